@@ -1,0 +1,1 @@
+"""Bodies: built-in ones, readers, refinement."""
