@@ -1,0 +1,82 @@
+"""Vectorised helpers on rows of vertex numbers, and measures of simplices."""
+
+import math
+from itertools import combinations
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+
+def distinct(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where each distinct row first stands, in the rows' order, and which of those each row is."""
+    order = np.lexsort(rows.T)
+    ordered = rows[order]
+    new = np.ones(len(rows), dtype=bool)
+    new[1:] = (ordered[1:] != ordered[:-1]).any(axis=1)
+    earliest = np.empty(len(rows), dtype=np.int64)
+    earliest[order] = order[new][np.cumsum(new) - 1]
+    is_first = earliest == np.arange(len(rows))
+    return np.flatnonzero(is_first), (np.cumsum(is_first) - 1)[earliest]
+
+
+def locate(rows: np.ndarray, table: np.ndarray) -> np.ndarray:
+    """The first row of ``table`` with the same vertices as each of ``rows``, or -1."""
+    first, kind = distinct(np.sort(np.concatenate([table, rows]), axis=1))
+    found = first[kind[len(table) :]]
+    return np.where(found < len(table), found, -1)
+
+
+def multiplicity(rows: np.ndarray) -> np.ndarray:
+    """How many rows have the same vertices as each."""
+    kind = distinct(np.sort(rows, axis=1))[1]
+    return np.bincount(kind)[kind]
+
+
+def repeats_vertex(rows: np.ndarray) -> np.ndarray:
+    return (np.diff(np.sort(rows, axis=-1), axis=-1) == 0).any(axis=-1)
+
+
+def sides(simplices: np.ndarray) -> np.ndarray:
+    """All facets of the simplices, those of one simplex together."""
+    width = simplices.shape[1] - 1
+    return simplices[:, list(combinations(range(width + 1), width))].reshape(-1, width)
+
+
+def boundary(simplices: np.ndarray) -> np.ndarray:
+    facets = sides(simplices)
+    return facets[multiplicity(facets) == 1]
+
+
+def components(pairs: np.ndarray, count: int) -> np.ndarray:
+    """Number the connected pieces of a graph on ``count`` nodes."""
+    graph = coo_array((np.ones(len(pairs), dtype=bool), tuple(pairs.T)), shape=(count, count))
+    return connected_components(graph, directed=False)[1]
+
+
+def coincident(points: np.ndarray, tolerance: float) -> np.ndarray:
+    """For each point, the first that coincides with it, within ``tolerance`` times the extent."""
+    first, kind = distinct(points)
+    pairs = KDTree(points[first]).query_pairs(tolerance * extent(points), output_type="ndarray")
+    cluster = components(pairs, len(first))
+    return first[np.unique(cluster, return_index=True)[1]][cluster][kind]
+
+
+def extent(points: np.ndarray) -> float:
+    """The diagonal of the bounding box."""
+    return float(np.linalg.norm(np.ptp(points, axis=0)))
+
+
+def measures(points: np.ndarray, simplices: np.ndarray) -> np.ndarray:
+    """The length, area or volume of each simplex."""
+    edges = points[simplices[:, 1:]] - points[simplices[:, :1]]
+    dim = edges.shape[1]
+    if dim == points.shape[1]:
+        return np.abs(np.linalg.det(edges)) / math.factorial(dim)
+    spanned = edges[:, 0] if dim == 1 else np.cross(edges[:, 0], edges[:, 1])
+    return np.linalg.norm(spanned, axis=1) / dim
+
+
+def volume_and_surface(points: np.ndarray, cells: np.ndarray) -> tuple[float, float]:
+    return float(measures(points, cells).sum()), float(measures(points, boundary(cells)).sum())

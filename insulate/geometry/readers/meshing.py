@@ -1,0 +1,169 @@
+"""Meshing a model: sizes, other algorithms when one fails, and a check against exact measures."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from insulate.errors import InputError
+from insulate.geometry.budget import Budget
+from insulate.geometry.gmsh_session import Gmsh
+from insulate.geometry.raw import Names, RawMesh
+from insulate.geometry.readers import sizing
+from insulate.geometry.readers.arrays import volume_and_surface
+from insulate.geometry.readers.assembly import assemble, present
+from insulate.geometry.readers.gmsh_model import Labels, elements_of, quiet_model
+from insulate.geometry.readers.models import Loaded, Model
+from insulate.geometry.readers.plane import lay_flat
+from insulate.geometry.readers.projection import OntoModel, is_curved
+from insulate.geometry.readers.reading import Reading
+
+_ACCURACY = 0.015  # of volume and surface, at the default size
+
+
+class MeshingFailed(InputError):
+    """gmsh could not mesh a model that it had loaded."""
+
+
+@dataclass(frozen=True)
+class Measures:
+    dim: int
+    volume: float
+    surface: float
+    exact: bool
+
+
+@dataclass(frozen=True)
+class _Settings:
+    per_circle: int
+    smallest: float
+    """As a fraction of the size."""
+    surfaces: int = sizing.FRONTAL
+    volumes: int = sizing.HXT
+
+
+def mesh_model(model: Model, measures: Measures, size: float | None, budget: Budget) -> Reading:
+    """Mesh with one edge length, which is shorter only on tight curves."""
+    plan = sizing.plan(measures.volume, measures.surface, measures.dim, size, budget)
+    usual = _Settings(12, 1 / 4) if size else _Settings({2: 48, 3: 20}[measures.dim], 1 / 8)
+    finer = _Settings(usual.per_circle * 3 // 2, usual.smallest / 4)
+    attempts = [
+        (usual, None),
+        (replace(usual, volumes=sizing.DELAUNAY), "gmsh's Delaunay algorithm"),
+        (finer, "smaller cells on curved faces"),
+        (
+            replace(finer, surfaces=sizing.ADAPT, volumes=sizing.DELAUNAY),
+            "gmsh's MeshAdapt algorithm",
+        ),
+    ]
+    failures: list[MeshingFailed] = []
+    for settings, remedy in attempts:
+        try:
+            reading = _attempt(model, measures.dim, plan, settings)
+        except MeshingFailed as failure:
+            failures.append(failure)
+            continue
+        if remedy:
+            reading.raw.notes.append(f"The usual meshing failed, so {remedy} had to be used.")
+        if not measures.exact or reading.raw.points.shape[1] != measures.dim:
+            return reading
+        for _ in range(2 if size is None else 0):
+            if _error(reading.raw, measures) <= _ACCURACY:
+                break
+            settings = replace(
+                settings, per_circle=settings.per_circle * 3 // 2, smallest=settings.smallest / 2
+            )
+            try:
+                better = _attempt(model, measures.dim, plan, settings)
+            except MeshingFailed:
+                break
+            better.raw.notes, reading = reading.raw.notes, better
+        if (error := _error(reading.raw, measures)) > 0.02:
+            reading.raw.notes.append(
+                f"The volume or surface of gmsh's mesh is {error:.0%} off that of the geometry."
+            )
+        return reading
+    raise failures[min(1, len(failures) - 1)]  # Delaunay's message names the faces
+
+
+def measure(gmsh: Gmsh) -> Measures | None:
+    """The exact volume and outer surface, if OpenCASCADE holds the whole model."""
+    dim = gmsh.model.getDimension()
+    if dim < 2:
+        raise InputError("the file has no faces or solids, so no cells with area or volume")
+    if not in_opencascade(gmsh):
+        return None
+    parts = gmsh.model.getEntities(dim)
+    outer = gmsh.model.getBoundary(parts, combined=True, oriented=False)
+    volume, surface = (
+        sum(abs(gmsh.model.occ.getMass(*e)) for e in each) for each in (parts, outer)
+    )
+    return Measures(dim, volume, surface, exact=True)
+
+
+def in_opencascade(gmsh: Gmsh) -> bool:
+    dim = gmsh.model.getDimension()
+    return sorted(gmsh.model.occ.getEntities(dim)) == sorted(gmsh.model.getEntities(dim))
+
+
+def forget_sizes(gmsh: Gmsh) -> None:
+    """Undo what a script says about its mesh."""
+    gmsh.model.mesh.clear()
+    gmsh.model.mesh.removeConstraints()
+    for field in gmsh.model.mesh.field.list():
+        gmsh.model.mesh.field.remove(field)
+    for option, value in {"ElementOrder": 1, "RecombineAll": 0, "SubdivisionAlgorithm": 0}.items():
+        gmsh.set(f"Mesh.{option}", value)
+
+
+def generate(gmsh: Gmsh, dim: int) -> None:
+    """Mesh the model, and make sure that no part was left out."""
+    try:
+        gmsh.model.mesh.generate(dim)
+    except Exception as error:  # gmsh raises the bare class
+        raise MeshingFailed(str(error).strip() + _culprits(gmsh)) from None
+    for _, tag in gmsh.model.getEntities(dim):
+        if not len(gmsh.model.mesh.getElementTypes(dim, tag)):
+            raise MeshingFailed(f"{('face', 'solid')[dim - 2]} {tag} got no cells")
+
+
+def harvest(gmsh: Gmsh, model: Model, loaded: Loaded) -> Reading:
+    """The mesh of the model, tagged with its entities. A curved shell keeps three coordinates."""
+    raw = assemble(elements_of(gmsh, lambda entity: [str(entity[1])]))
+    dim = raw.cells.shape[1] - 1
+    raw.regions = present(_names(loaded.labels, dim), raw.cell_tags) or raw.regions
+    raw.surfaces = present(_names(loaded.labels, dim - 1), raw.facet_tags) or raw.surfaces
+    raw.notes[:0] = loaded.notes
+    curved = frozenset(e[1] for e in gmsh.model.getEntities(dim - 1) if is_curved(gmsh, e))
+    return Reading(raw, projection=OntoModel(model, lay_flat(raw), curved))
+
+
+def _attempt(model: Model, dim: int, plan: sizing.Plan, settings: _Settings) -> Reading:
+    with quiet_model() as gmsh:
+        loaded = model.load(gmsh)
+        forget_sizes(gmsh)
+        gmsh.set("Mesh.Algorithm", settings.surfaces)
+        gmsh.set("Mesh.Algorithm3D", settings.volumes)
+        sizing.set_sizes(gmsh, plan.size, settings.per_circle, plan.size * settings.smallest)
+        generate(gmsh, dim)
+        reading = harvest(gmsh, model, loaded)
+    return replace(reading, size=plan.final_size, refinements=plan.refinements)
+
+
+def _names(labels: Labels, dim: int) -> Names:
+    tags = defaultdict(set)
+    for (own, tag), names in labels.items():
+        for name in names if own == dim else ():
+            tags[name].add(tag)
+    return {name: tuple(sorted(each)) for name, each in tags.items()}
+
+
+def _error(raw: RawMesh, measures: Measures) -> float:
+    found = volume_and_surface(raw.points, raw.cells)
+    return float(np.abs(np.divide(found, (measures.volume, measures.surface)) - 1).max())
+
+
+def _culprits(gmsh: Gmsh) -> str:
+    kinds = ("point", "curve", "face", "solid")
+    blamed = [f"{kinds[dim]} {tag}" for dim, tag in gmsh.model.mesh.getLastEntityError()[:5]]
+    return f" (at {', '.join(blamed)})" if blamed else ""
