@@ -14,8 +14,8 @@ from insulate.geometry.readers.arrays import extent, volume_and_surface
 from insulate.geometry.readers.assembly import assemble
 from insulate.geometry.readers.files import damaged, decode, load, private_copy
 from insulate.geometry.readers.gmsh_model import elements_of, physical_names, quiet_model
-from insulate.geometry.readers.meshing import Measures, MeshingFailed
-from insulate.geometry.readers.models import Loaded, fuse
+from insulate.geometry.readers.meshing import Measures
+from insulate.geometry.readers.models import Loaded, MeshingFailed, fuse
 from insulate.geometry.readers.reading import Reading
 
 _STRING = r'"[^"]*"'
@@ -24,6 +24,7 @@ _OUTPUT = re.compile(rf"({_STRING})|\b(?:Exit\b[^;]*|(?:Save|Print)\b(?!\.)(?:{_
 _INPUT = re.compile(rf"{_STRING}|\b(Include|Merge|ShapeFromFile)\b((?:{_STRING}|[^;])*);")
 _MESHING = re.compile(r"\b(?:Mesh\s+[123]|RefineMesh)\s*;")
 _STRUCTURED = re.compile(r"\b(?:Transfinite|Layers)\b")
+_LAYERS = re.compile(r"\b(?:Layers\s*\{[^;]*|Recombine\s*|QuadTri\w+[^;]*);")
 _UNSET = 1e22  # gmsh's size where none is given
 
 
@@ -41,19 +42,18 @@ class Script:
         gmsh.set("General.Terminal", 0)
         gmsh.set("General.NumThreads", 1)
         labels = physical_names(gmsh)
-        dim = gmsh.model.getDimension()
-        if dim < 2 or not meshing.in_opencascade(gmsh) or not _may_touch(gmsh, dim):
+        if not meshing.in_opencascade(gmsh):
             return Loaded(labels, [])
         return fuse(gmsh, labels)
 
 
 def read(path: Path, size: float | None, budget: Budget) -> Reading:
     script = Script(_portable(decode(load(path)), path.absolute().parent), path.name)
-    geometry = Script(_MESHING.sub("", script.text), script.name)
+    geometry = Script(_LAYERS.sub("", _MESHING.sub("", script.text)), script.name)
     with quiet_model() as gmsh:
         geometry.load(gmsh)
-        measures = meshing.measure(gmsh)
-        dim = gmsh.model.getDimension()
+        dim = meshing.dimension(gmsh)
+        measures = meshing.exact_measures(gmsh) if meshing.in_opencascade(gmsh) else None
         own = _own_size(gmsh, script.text)
         discrete = any(
             gmsh.model.getType(*e).startswith("Discrete") for e in gmsh.model.getEntities(dim)
@@ -95,15 +95,6 @@ def _portable(text: str, folder: Path) -> str:
         raise damaged("its last statement is unfinished")
     text = re.sub(r"\bCurrentDir(?:ectory)?\b", lambda _: f'"{folder}/"', text)
     return _INPUT.sub(anchored, _OUTPUT.sub(blank, text)) + "\n"
-
-
-def _may_touch(gmsh: Gmsh, dim: int) -> bool:
-    """Whether two parts that share no side come close, as parts that were never fused would."""
-    parts = gmsh.model.getEntities(dim)
-    boxes = np.array([gmsh.model.getBoundingBox(*part) for part in parts])
-    close = (boxes[:, None, :3] <= boxes[None, :, 3:]).all(axis=2)
-    sides = [set(gmsh.model.getAdjacencies(*part)[1]) for part in parts]
-    return any(not sides[a] & sides[b] for a, b in np.argwhere(np.triu(close & close.T, 1)))
 
 
 def _own_size(gmsh: Gmsh, text: str) -> float | None:

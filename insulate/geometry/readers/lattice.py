@@ -74,7 +74,7 @@ def _lattice(shape: Shape, layout: np.ndarray) -> tuple[int, dict[tuple[int, ...
     order = max(1, int((np.abs(unit[:, 1:]) < 1e-6).all(axis=1).sum()) - 1)
     sites = np.rint(unit * order).astype(int)
     on_lattice = np.flatnonzero(np.abs(unit * order - sites).max(axis=1) < 1e-6)
-    return order, {tuple(sites[node]): node for node in on_lattice}
+    return order, {tuple(sites[node]): int(node) for node in on_lattice}
 
 
 def _sites(shape: Shape, order: int) -> set[tuple[int, ...]]:
@@ -91,8 +91,8 @@ def _completed(
     """Add the face and cell centres that a serendipity cell lacks, to ``column`` too."""
     parents = shape.parents()
     sites = [tuple(site) for site in np.rint(2 * shape.layout(len(parents))).astype(int)]
-    edges = {p: column.get(site) for p, site in zip(parents, sites, strict=True) if len(p) == 2}
-    if None in edges.values():
+    edges = {p: column.get(site, -1) for p, site in zip(parents, sites, strict=True) if len(p) == 2}
+    if -1 in edges.values():
         return nodes
     for corners, site in zip(parents, sites, strict=True):
         if site not in column:

@@ -13,16 +13,13 @@ from insulate.geometry.readers import sizing
 from insulate.geometry.readers.arrays import volume_and_surface
 from insulate.geometry.readers.assembly import assemble, present
 from insulate.geometry.readers.gmsh_model import Labels, elements_of, quiet_model
-from insulate.geometry.readers.models import Loaded, Model
-from insulate.geometry.readers.plane import lay_flat
+from insulate.geometry.readers.models import Loaded, MeshingFailed, Model
+from insulate.geometry.readers.plane import Plane, lay_flat
 from insulate.geometry.readers.projection import OntoModel, is_curved
 from insulate.geometry.readers.reading import Reading
 
+_SEAM = 1e-6  # of the extent: the gap between faces that were never sewn
 _ACCURACY = 0.015  # of volume and surface, at the default size
-
-
-class MeshingFailed(InputError):
-    """gmsh could not mesh a model that it had loaded."""
 
 
 @dataclass(frozen=True)
@@ -42,8 +39,10 @@ class _Settings:
     volumes: int = sizing.HXT
 
 
-def mesh_model(model: Model, measures: Measures, size: float | None, budget: Budget) -> Reading:
-    """Mesh with one edge length, which is shorter only on tight curves."""
+def mesh_model(
+    model: Model, measures: Measures, size: float | None, budget: Budget, ways: slice = slice(None)
+) -> Reading:
+    """Mesh in the first of the ``ways`` that works. Edges are shorter on tight curves."""
     plan = sizing.plan(measures.volume, measures.surface, measures.dim, size, budget)
     usual = _Settings(12, 1 / 4) if size else _Settings({2: 48, 3: 20}[measures.dim], 1 / 8)
     finer = _Settings(usual.per_circle * 3 // 2, usual.smallest / 4)
@@ -57,7 +56,7 @@ def mesh_model(model: Model, measures: Measures, size: float | None, budget: Bud
         ),
     ]
     failures: list[MeshingFailed] = []
-    for settings, remedy in attempts:
+    for settings, remedy in attempts[ways]:
         try:
             reading = _attempt(model, measures.dim, plan, settings)
         except MeshingFailed as failure:
@@ -86,13 +85,16 @@ def mesh_model(model: Model, measures: Measures, size: float | None, budget: Bud
     raise failures[min(1, len(failures) - 1)]  # Delaunay's message names the faces
 
 
-def measure(gmsh: Gmsh) -> Measures | None:
-    """The exact volume and outer surface, if OpenCASCADE holds the whole model."""
+def dimension(gmsh: Gmsh) -> int:
     dim = gmsh.model.getDimension()
     if dim < 2:
         raise InputError("the file has no faces or solids, so no cells with area or volume")
-    if not in_opencascade(gmsh):
-        return None
+    return dim
+
+
+def exact_measures(gmsh: Gmsh) -> Measures:
+    """The volume and the outer surface of a model that OpenCASCADE holds."""
+    dim = dimension(gmsh)
     parts = gmsh.model.getEntities(dim)
     outer = gmsh.model.getBoundary(parts, combined=True, oriented=False)
     volume, surface = (
@@ -129,7 +131,10 @@ def generate(gmsh: Gmsh, dim: int) -> None:
 
 def harvest(gmsh: Gmsh, model: Model, loaded: Loaded) -> Reading:
     """The mesh of the model, tagged with its entities. A curved shell keeps three coordinates."""
-    raw = assemble(elements_of(gmsh, lambda entity: [str(entity[1])]))
+    elements = elements_of(gmsh, lambda entity: [str(entity[1])])
+    if gmsh.model.getDimension() == 2 and Plane.through(elements.points) is None:
+        elements = elements.welded(_SEAM)
+    raw = assemble(elements)
     dim = raw.cells.shape[1] - 1
     raw.regions = present(_names(loaded.labels, dim), raw.cell_tags) or raw.regions
     raw.surfaces = present(_names(loaded.labels, dim - 1), raw.facet_tags) or raw.surfaces

@@ -43,3 +43,12 @@ def set_sizes(gmsh: Gmsh, size: float, per_circle: float, smallest: float) -> No
     gmsh.set("Mesh.MeshSizeFactor", 1)
     gmsh.set("Mesh.MeshSizeFromPoints", 0)
     gmsh.set("Mesh.MeshSizeFromCurvature", per_circle)
+    # Left alone, gmsh would spread the short edges of a small hole over the whole face.
+    gmsh.set("Mesh.MeshSizeExtendFromBoundary", 0)
+    fields = gmsh.model.mesh.field
+    grading = fields.add("Extend")
+    for dim, name in ((1, "CurvesList"), (2, "SurfacesList")):
+        fields.setNumbers(grading, name, [tag for _, tag in gmsh.model.getEntities(dim)])
+    fields.setNumber(grading, "DistMax", 2 * size)
+    fields.setNumber(grading, "SizeMax", size)
+    fields.setAsBackgroundMesh(grading)

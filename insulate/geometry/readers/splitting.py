@@ -53,7 +53,8 @@ def _split_block(
 ) -> tuple[np.ndarray, np.ndarray]:
     shape, cells, tags = block
     if shape.size == shape.dim + 1:
-        return cells, tags
+        real = ~repeats_vertex(cells)
+        return cells[real], tags[real]
     if shape is QUADRILATERAL:
         pieces = _triangles(points, cells, crossed)
     else:

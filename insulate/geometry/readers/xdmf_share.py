@@ -44,7 +44,8 @@ def share_of(grids: list[Grid], rank: int, ranks: int) -> RawMesh | None:
     facet_marks = [(grid, values) for grid in of_facets for values in tag_arrays(grid).values()]
     if len(cell_marks) > 1 or len(facet_marks) > 1:
         return None
-    if any(len(data) != len(grid.topology) for grid, data, *_ in [*cell_marks, *facet_marks]):
+    marks = [mark[:2] for mark in cell_marks] + facet_marks
+    if any(len(data) != len(grid.topology) for grid, data in marks):
         return None
 
     def mine(length: int) -> slice:
