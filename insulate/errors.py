@@ -1,5 +1,9 @@
 """The failures that a caller can expect. Each is raised on every rank."""
 
+import difflib
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
 from typing import Any
 
 
@@ -25,3 +29,26 @@ class ConvergenceError(InsulateError, RuntimeError):
 
 class Interrupted(InsulateError):
     """SIGTERM arrived, and the run stopped after writing a checkpoint."""
+
+
+def require_positive(name: str, value: Any, *, or_zero: bool = False) -> None:
+    """Refuse anything but a finite number above zero."""
+    number = isinstance(value, Real) and not isinstance(value, bool)
+    if not (number and math.isfinite(value) and (value > 0 or (or_zero and value == 0))):
+        wanted = "a finite number, zero or more" if or_zero else "a positive, finite number"
+        raise InputError(f"{name} must be {wanted}, not {value!r}")
+
+
+def require_whole(name: str, value: Any, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
+
+
+def unknown(kind: str, name: str, choices: Iterable[str]) -> InputError:
+    """The error for a name that is not among the choices."""
+    choices = list(choices)
+    close = difflib.get_close_matches(name, choices, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    listed = ", ".join(choices[:60]) + (f" and {len(choices) - 60} more" if choices[60:] else "")
+    offer = f"The choices are: {listed}." if choices else "There are none to choose from."
+    return InputError(f"unknown {kind} {name!r}.{hint} {offer}")

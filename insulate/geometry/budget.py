@@ -1,6 +1,7 @@
 """Whether a mesh fits in memory, and how much of it one rank should make."""
 
 import math
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -56,6 +57,11 @@ class Budget:
 
 
 def _node_memory() -> float:
+    if allowed := os.environ.get("INSULATE_MEMORY_GB"):
+        try:
+            return 1e9 * float(allowed)
+        except ValueError:
+            raise InputError(f"INSULATE_MEMORY_GB must be a number, not {allowed!r}") from None
     memory = float(psutil.virtual_memory().available + psutil.Process().memory_info().rss)
     for name in _CGROUP_LIMITS:
         try:

@@ -195,16 +195,17 @@ def _placed(points: np.ndarray, placement: np.ndarray) -> np.ndarray:
 
 def _require_whole(elements: Elements, line_ended: bool) -> None:
     """The format has no end mark, so a file that stops in its elements is judged by its mesh."""
-    unused = int((~elements.used()).sum())
     raw = assemble(elements)
+    body = [block for block in elements.blocks if block.shape.dim == raw.cells.shape[1] - 1]
+    unused = int((~Elements(elements.points, body).used()).sum())
     # Where elements are missing here and there, more than two outer facets meet.
     pinched = (multiplicity(sides(boundary(raw.cells))) > 2).any()
-    many = unused > max(10, len(elements.points) / 10)
+    many = (~elements.used()).sum() > max(10, len(elements.points) / 10)
     if many or (not line_ended and (unused or pinched)) or (unused and pinched):
         raise InputError(
             "the file seems to be cut off: it stops among its elements, and some are missing. "
             "If it is whole, add a last line that holds **"
         )
     if unused or pinched:
-        sign = f"{unused} nodes belong to no element" if unused else "the surface touches itself"
+        sign = f"{unused} nodes belong to no cell" if unused else "the surface touches itself"
         elements.notes.append(f"The file stops among its elements, and {sign}. Is it whole?")

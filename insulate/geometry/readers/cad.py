@@ -94,6 +94,7 @@ def _labels(gmsh: Gmsh) -> Labels:
     labels = {}
     for entity in gmsh.model.getEntities():
         steps = re.sub(r" & & .*", "", gmsh.model.getEntityName(*entity)).split("/")
+        steps = [step for step in steps[:-1] if not step.isdecimal()] + steps[-1:]  # occurrences
         if names := [step.strip() for step in steps if not _UNNAMED.fullmatch(step.strip())]:
             labels[entity] = names[-1:]
     return labels

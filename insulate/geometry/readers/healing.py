@@ -82,9 +82,8 @@ def _sew(gmsh: Gmsh, scale: float) -> float | None:
     """Make solids of the loose faces. Returns the gap that it took, or None if they stay open."""
     occ = gmsh.model.occ
     for gap in scale * np.array(_SEWING):
-        before = _loose_faces(gmsh)
-        sewn = occ.healShapes(before, gap, False, False, False, sewFaces=True, makeSolids=False)
-        occ.remove(sorted(set(before) & set(occ.getEntities(2)) - set(sewn)), recursive=True)
+        # Given a list of faces, gmsh would treat each alone.
+        occ.healShapes([], gap, False, False, False, sewFaces=True, makeSolids=False)
         faces = _loose_faces(gmsh)
         rim = gmsh.model.getBoundary(faces, combined=True, oriented=False)
         if all(occ.getMass(*curve) <= gap for curve in rim):

@@ -1,0 +1,59 @@
+"""Numbering and measures of triangles and tetrahedra, in DOLFINx's conventions."""
+
+import math
+
+import numpy as np
+
+FACETS = {
+    2: np.array([[1, 2], [0, 2], [0, 1]]),
+    3: np.array([[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]]),
+}
+"""The vertices of each facet of a cell. Facet j lies opposite vertex j."""
+
+EDGES = {2: FACETS[2], 3: np.array([[2, 3], [1, 3], [1, 2], [0, 3], [0, 2], [0, 1]])}
+
+_BLOCK = 200_000  # cells at a time, which bounds the temporary arrays
+
+
+def signed_volumes(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    volumes = np.empty(len(cells))
+    for start in range(0, len(cells), _BLOCK):
+        block = cells[start : start + _BLOCK]
+        a, b, *rest = (points[column] - points[block[:, 0]] for column in block.T[1:])
+        if rest:
+            volumes[start : start + _BLOCK] = np.einsum("ij,ij->i", np.cross(a, b), rest[0]) / 6
+        else:
+            volumes[start : start + _BLOCK] = (a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0]) / 2
+    return volumes
+
+
+def edge_lengths(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """Shape (cells, edges of a cell)."""
+    edges = EDGES[cells.shape[1] - 1]
+    return np.column_stack(
+        [np.linalg.norm(points[cells[:, a]] - points[cells[:, b]], axis=1) for a, b in edges]
+    )
+
+
+def quality(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """Signed volume over that of the regular simplex with the same root-mean-square edge."""
+    dim = cells.shape[1] - 1
+    edge = np.sqrt(np.mean(edge_lengths(points, cells) ** 2, axis=1))
+    regular = edge**dim * math.sqrt((dim + 1) / 2**dim) / math.factorial(dim)
+    return signed_volumes(points, cells) / np.where(regular > 0, regular, 1)
+
+
+def area_vectors(points: np.ndarray, facets: np.ndarray) -> np.ndarray:
+    """Each facet's normal times its measure. It points right of a segment, up from a triangle."""
+    first = points[facets[:, 1]] - points[facets[:, 0]]
+    if facets.shape[1] == 2:
+        return np.column_stack([first[:, 1], -first[:, 0]])
+    return np.cross(first, points[facets[:, 2]] - points[facets[:, 0]]) / 2
+
+
+def spread(cells: np.ndarray, values: np.ndarray, vertices: int) -> np.ndarray:
+    """Add each cell's or facet's value, a number or a vector, to each of its vertices."""
+    result = np.zeros((vertices, *values.shape[1:]))
+    for column in cells.T:
+        np.add.at(result, column, values)
+    return result

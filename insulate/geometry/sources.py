@@ -1,0 +1,137 @@
+"""From what a user names, a file or a built-in body, to a `Body`."""
+
+import math
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from mpi4py import MPI
+
+import dolfinx
+
+from insulate.errors import InputError, require_positive, unknown
+from insulate.geometry import builtin
+from insulate.geometry.body import Body, Traits
+from insulate.geometry.budget import Budget
+from insulate.geometry.build import from_mesh, from_serial, from_shares, revolved
+from insulate.geometry.readers import read_file, xdmf
+from insulate.geometry.refine import refine
+from insulate.parallel import Comm, from_root, on_root, shared_errors
+
+Source = Body | dolfinx.mesh.Mesh | str | os.PathLike
+
+_BUILT_IN: dict[str, tuple[Callable[..., Body], str]] = {
+    "disk": (builtin.disk, ""),
+    "square": (builtin.square, ""),
+    "ball": (builtin.ball, ""),
+    "cube": (builtin.cube, ""),
+    "rectangle": (builtin.rectangle, ":A,B"),
+    "ellipse": (builtin.ellipse, ":A,B"),
+    "ellipsoid": (builtin.ellipsoid, ":A,B,C"),
+    "egg": (builtin.egg, ":A,B"),
+}
+_ROUND_SOLIDS = ("ball", "ellipsoid", "egg")
+
+
+def make_body(
+    source: Source,
+    *,
+    size: float | None = None,
+    axisymmetric: bool = False,
+    axis: str | None = None,
+    comm: Comm = MPI.COMM_WORLD,
+) -> Body:
+    """A body from a file, a name such as ``"ellipse:2,1"``, or a DOLFINx mesh. Collective.
+
+    CAD files and built-in bodies are meshed with edges of about ``size``. A mesh is kept as it
+    is, or refined until its edges are that short. With ``axisymmetric``, a planar body is the
+    profile of a body of revolution about ``axis``. A mesh keeps its own communicator.
+    """
+    if size is not None:
+        require_positive("size", size)
+    if axis is not None and not axisymmetric:
+        raise InputError("an axis is only for axisymmetric problems")
+    if isinstance(source, Body):
+        body = _refined_to(source, size)
+    elif isinstance(source, dolfinx.mesh.Mesh):
+        body = _refined_to(from_mesh(source), size)
+    elif not isinstance(source, str | os.PathLike):
+        raise InputError(f"a body is a name, a file or a DOLFINx mesh, not {type(source).__name__}")
+    elif (named := parse_name(source)) is None:
+        body = _read(Path(source), size, comm)
+    else:
+        name, lengths = named
+        options = {"axisymmetric": axisymmetric} if name in _ROUND_SOLIDS else {}
+        if axisymmetric and name not in (*_ROUND_SOLIDS, "square", "rectangle"):
+            raise InputError(
+                f"{name} is no body of revolution. Use ball, ellipsoid, egg, rectangle (which "
+                "sweeps a cylinder) or a file with a profile."
+            )
+        if options and axis not in (None, "x"):
+            raise InputError(f"the axis of {name} is x")
+        body = _BUILT_IN[name][0](*lengths, size=size, comm=comm, **options)
+    return revolved(body, axis) if axisymmetric and body.traits.axis is None else body
+
+
+def coarse_size(source: Source) -> float | None:
+    """A size that makes a built-in body a good base for refinement; None for other bodies."""
+    named = parse_name(source) if isinstance(source, str) else None
+    if named is None or not all(0 < length < math.inf for length in named[1]):
+        return None
+    name, lengths = named
+    if name == "egg":
+        lengths.append(math.sqrt(2 / sum(lengths)))
+    return min(lengths, default=1.0) / (2 if name in _ROUND_SOLIDS else 3)
+
+
+def parse_name(source: str | os.PathLike) -> tuple[str, list[float]] | None:
+    """The built-in body and its lengths, or None for what looks like a file."""
+    if not isinstance(source, str):
+        return None
+    word, colon, rest = source.partition(":")
+    name = word.strip().lower()
+    if name not in _BUILT_IN:
+        if "." not in word and os.sep not in word and not Path(source).exists():
+            forms = [key + form for key, (_, form) in _BUILT_IN.items()]
+            raise unknown("body", source, [*forms, "or a file"])
+        return None
+    form = _BUILT_IN[name][1]
+    try:
+        lengths = [float(part) for part in rest.split(",")] if colon else []
+    except ValueError:
+        lengths = None
+    if lengths is None or len(lengths) != sum(letter.isalpha() for letter in form):
+        raise InputError(f"write the body {source!r} as {name}{form}" + ", with numbers" * bool(form))
+    return name, lengths
+
+
+def _read(path: Path, size: float | None, comm: Comm) -> Body:
+    traits = Traits(path.name)
+    if path.suffix.lower() == ".xdmf" and from_root(comm, path.is_file):
+        with shared_errors(comm):
+            share = xdmf.read_share(path, comm.rank, comm.size)
+        if share is not None:
+            return _refined_to(from_shares(comm, share, traits), size)
+    budget = Budget.of(comm)
+    reading = on_root(comm, lambda: read_file(path, size, budget))
+    meshed_at, refinements, projection = comm.bcast(
+        reading and (reading.size, reading.refinements, reading.projection)
+    )
+    traits = replace(traits, size=meshed_at and meshed_at * 2**refinements, projection=projection)
+    body = from_serial(comm, reading.raw if reading else None, traits)
+    for _ in range(refinements):
+        body, _ = refine(body)
+    return body if meshed_at else _refined_to(body, size)
+
+
+def _refined_to(body: Body, size: float | None) -> Body:
+    """Refine until the edges are no longer than ``size``, give or take a fifth."""
+    if size is None:
+        return body
+    halvings = max(0, math.ceil(math.log2(body.mesh_size() / (1.2 * size))))
+    vertices = body.num_vertices * 2.0 ** min(body.dim * halvings, 300)
+    Budget.of(body.comm).require(vertices, body.dim, size)
+    for _ in range(halvings):
+        body, _ = refine(body)
+    return body

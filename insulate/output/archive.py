@@ -1,0 +1,166 @@
+"""A body, its fields and a record in one VTU file, which all ranks write and read together.
+
+ParaView opens it. Its arrays are raw and appended, so each rank handles only its own rows.
+"""
+
+import base64
+import json
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+
+from insulate.errors import InputError
+from insulate.geometry.body import Body, Traits, distribute
+from insulate.geometry.builtin import Quadric
+from insulate.parallel import Comm, from_root, on_root, share, shared_errors
+
+FORMAT = 1
+_TYPES = {"Float64": "<f8", "Int64": "<i8", "Int32": "<i4", "UInt8": "u1"}
+_DATA_MARK = b'<AppendedData encoding="raw">\n_'
+_TAIL = b"\n</AppendedData>\n</VTKFile>\n"
+_RECORD = re.compile(r"<!-- insulate (\d+) ([A-Za-z0-9+/=]*) -->")
+
+
+@dataclass
+class Archive:
+    body: Body
+    fields: dict[str, np.ndarray]
+    """Values at the owned vertices."""
+    record: dict[str, Any]
+
+
+def write_archive(
+    path: Path, body: Body, values: Mapping[str, np.ndarray], record: Mapping[str, Any]
+) -> None:
+    """Collective."""
+    comm, corners = body.comm, body.dim + 1
+    vertices_before, cells_before = (comm.exscan(n) or 0 for n in (body.owned, len(body.cells)))
+    ends = corners * (cells_before + 1 + np.arange(len(body.cells)))
+    sections: dict[str, dict[str, tuple[str, np.ndarray]]] = {
+        "PointData": {name: ("Float64", value[: body.owned]) for name, value in values.items()},
+        "CellData": {"region": ("Int32", body.cell_tags), "facet_tags": ("Int32", body.facet_tags)},
+        "Points": {
+            "points": ("Float64", np.pad(body.points[: body.owned], ((0, 0), (0, 3 - body.dim))))
+        },
+        "Cells": {
+            "connectivity": ("Int64", body.global_numbers()[body.cells]),
+            "offsets": ("Int64", ends),
+            "types": ("UInt8", np.full(len(ends), 5 if body.dim == 2 else 10)),
+        },
+    }
+    text = json.dumps({**record, "dim": body.dim, "traits": _plain(body.traits)}, default=_number)
+    lines = [
+        '<?xml version="1.0"?>',
+        f"<!-- insulate {FORMAT} {base64.b64encode(text.encode()).decode()} -->",
+        '<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" '
+        'header_type="UInt64">\n<UnstructuredGrid>',
+        f'<Piece NumberOfPoints="{body.num_vertices}" NumberOfCells="{body.num_cells}">',
+    ]
+    blocks, offset = [], 0
+    for section, arrays in sections.items():
+        by_vertex = section.startswith("Point")
+        rows, before = (body.num_vertices, vertices_before) if by_vertex else (body.num_cells, cells_before)
+        lines.append(f"<{section}>")
+        for name, (kind, array) in arrays.items():
+            width = int(np.prod(array.shape[1:]))
+            lines.append(
+                f'<DataArray Name="{name}" type="{kind}" format="appended" offset="{offset}" '
+                f'NumberOfComponents="{1 if section == "Cells" else width}"/>'
+            )
+            row_bytes = width * np.dtype(_TYPES[kind]).itemsize
+            blocks.append((offset, rows * row_bytes, before * row_bytes, array, _TYPES[kind]))
+            offset += 8 + rows * row_bytes
+        lines.append(f"</{section}>")
+    head = "\n".join([*lines, "</Piece>", "</UnstructuredGrid>", ""]).encode() + _DATA_MARK
+
+    def frame() -> None:
+        with path.open("wb") as file:
+            file.write(head)
+            for start, length, *_ in blocks:
+                file.seek(len(head) + start)
+                file.write(length.to_bytes(8, "little"))
+            file.seek(len(head) + offset)
+            file.write(_TAIL)
+
+    on_root(comm, frame)
+    with shared_errors(comm), path.open("r+b") as file:
+        for start, _, skipped, array, dtype in blocks:
+            file.seek(len(head) + start + 8 + skipped)
+            file.write(np.ascontiguousarray(array, dtype=dtype).ravel().data)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def read_archive(path: Path, comm: Comm) -> Archive:
+    """Read it on any number of ranks. Collective."""
+    record, vertices, cells, layout = from_root(comm, lambda: _read_head(path))
+    dim = record.pop("dim")
+
+    def rows(name: str, length: int, *shape: int) -> np.ndarray:
+        start, dtype, _ = layout[name]
+        mine, width = share(comm, length), int(np.prod(shape))
+        start += mine.start * width * np.dtype(dtype).itemsize
+        number = (mine.stop - mine.start) * width
+        return np.fromfile(path, dtype, count=number, offset=start).reshape(-1, *shape)
+
+    with shared_errors(comm):
+        points, corners = rows("points", vertices, 3)[:, :dim], rows("connectivity", cells, dim + 1)
+        tags = rows("region", cells), rows("facet_tags", cells, dim + 1)
+        values = {name: rows(name, vertices) for name in layout if layout[name][2] == "PointData"}
+        if np.any((corners < 0) | (corners >= vertices)):
+            raise InputError(f"{path} is damaged")
+    body = distribute(comm, points, corners, _traits(record.pop("traits")), *tags, partition=True)
+    return Archive(body, {name: body.take(value) for name, value in values.items()}, record)
+
+
+def _read_head(path: Path) -> tuple[dict[str, Any], int, int, dict[str, tuple[int, str, str]]]:
+    with path.open("rb") as file:
+        head = file.readline(100) + file.readline()
+        found = _RECORD.search(head.decode("latin-1"))
+        if found is None:
+            raise InputError(f"{path} was not written by insulate, or is damaged")
+        if int(found[1]) > FORMAT:
+            raise InputError(
+                f"{path} has format {found[1]}, and this release reads up to {FORMAT}: upgrade insulate"
+            )
+        xml, mark, _ = file.read(1 << 16).partition(_DATA_MARK)
+        file.seek(max(path.stat().st_size - len(_TAIL), 0))
+        if not mark or file.read() != _TAIL:
+            raise InputError(f"{path} is cut off")
+    first = len(head) + len(xml) + len(mark) + 8
+    try:
+        piece = ElementTree.fromstring(xml + b"</VTKFile>")[0][0]
+        layout = {
+            item.attrib["Name"]: (first + int(item.attrib["offset"]), _TYPES[item.attrib["type"]], section.tag)
+            for section in piece
+            for item in section
+        }
+        sizes = int(piece.attrib["NumberOfPoints"]), int(piece.attrib["NumberOfCells"])
+        return json.loads(base64.b64decode(found[2])), *sizes, layout
+    except (ValueError, LookupError, ElementTree.ParseError):
+        raise InputError(f"{path} is damaged") from None
+
+
+def _number(value: np.generic) -> Any:
+    return value.item()
+
+
+def _plain(traits: Traits) -> dict[str, Any]:
+    """A built-in body's geometry is kept. A CAD model stays in its own file."""
+    plain = {item.name: getattr(traits, item.name) for item in fields(traits)}
+    round_body = isinstance(traits.projection, Quadric)
+    return plain | {"projection": vars(traits.projection) if round_body else None}
+
+
+def _traits(plain: dict[str, Any]) -> Traits:
+    for key in ("regions", "surfaces"):
+        plain[key] = {name: tuple(tags) for name, tags in plain[key].items()}
+    if shape := plain["projection"]:
+        plain["projection"] = Quadric(tuple(shape["semi_axes"]), shape["back"])
+    return Traits(**plain | {"notes": tuple(plain["notes"])})

@@ -1,0 +1,91 @@
+"""What a solver finds, whichever method it uses."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import dolfinx
+
+from insulate.geometry.body import Body
+from insulate.problem import Problem
+
+FIELDS = ("temperature", "thickness", "gap")
+
+
+@dataclass(repr=False)
+class Solution:
+    """A layer and its performance. The numbers are the same on every rank."""
+
+    problem: Problem
+    temperature: dolfinx.fem.Function
+    """The slowest mode, with unit norm; with a source, the steady temperature."""
+    thickness: dolfinx.fem.Function
+    """The layer at the surface's vertices, and 0 inside and on surfaces with a given condition."""
+    gap: dolfinx.fem.Function
+    """1 at the surface's bare vertices, and 0 elsewhere."""
+    method: str
+    eigenvalue: float
+    """The decay rate. It is extrapolated where there is an ``error_estimate``."""
+    mesh_eigenvalue: float
+    """The decay rate on the mesh that the functions live on."""
+    uniform_eigenvalue: float
+    """The decay rate with the same mass spread evenly."""
+    bare_fraction: float
+    has_gap: bool
+    """Whether the layer leaves any of its own surface bare."""
+    volume: float
+    surface: float
+    converged: bool
+    iterations: int
+    """Those of the descent or the flow that gave the answer."""
+    starts: int = 1
+    proven_global: bool = False
+    mean_temperature: float | None = None
+    uniform_mean_temperature: float | None = None
+    error_estimate: float | None = None
+    """The relative error of the eigenvalue or, with a source, of the mean temperature."""
+    levels: list[dict[str, Any]] = field(default_factory=list)
+    """The meshes on the way to a tolerance, with their values."""
+    history: dict[str, list[float]] = field(default_factory=dict)
+    seconds: dict[str, float] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    failure: str | None = None
+    """Why it did not converge, and what to try."""
+
+    @property
+    def body(self) -> Body:
+        return self.problem.body
+
+    @property
+    def mesh(self) -> dolfinx.mesh.Mesh:
+        return self.body.mesh
+
+    @property
+    def mass(self) -> float:
+        return self.problem.mass
+
+    @property
+    def gain(self) -> float:
+        """The share by which the decay is slower, or the mean warmer, than with a uniform layer."""
+        if self.mean_temperature is not None and self.uniform_mean_temperature is not None:
+            return self.mean_temperature / self.uniform_mean_temperature - 1
+        return 1 - self.eigenvalue / self.uniform_eigenvalue
+
+    def record(self) -> dict[str, Any]:
+        """Everything but the problem and the functions, as plain data."""
+        names = [item.name for item in fields(Solution)]
+        return {name: getattr(self, name) for name in names if name not in ("problem", *FIELDS)}
+
+    def summary(self) -> dict[str, Any]:
+        """The object that ``--json`` prints."""
+        traits = self.body.traits
+        found = {key: value for key, value in self.record().items() if key != "history"}
+        return {
+            "body": traits.name,
+            "unit": traits.unit,
+            "axisymmetric": traits.axis is not None,
+            "mass": self.mass,
+            "vertices": self.body.num_vertices,
+            "cells": self.body.num_cells,
+            "gain": self.gain,
+            **{key: value for key, value in found.items() if value is not None},
+        }

@@ -1,0 +1,56 @@
+"""Error indicators, and meshes graded towards the places where they are large."""
+
+import numpy as np
+
+from insulate.geometry import simplex
+from insulate.geometry.body import Body
+from insulate.geometry.refine import bisect
+from insulate.parallel import combine, greatest, total
+from insulate.problem import Problem
+
+_BULK = 0.4  # the share of the estimated error that each round refines
+
+
+def indicators(problem: Problem, temperature: np.ndarray) -> np.ndarray:
+    """Each cell's energy in the difference of grad u from its average at the vertices. Collective.
+
+    This is Zienkiewicz and Zhu's estimate. Averages stay within a material, at whose border the
+    gradient jumps with no error.
+    """
+    body = problem.body
+    points, values = body.points, body.with_ghosts(temperature)
+    edges = points[body.cells[:, 1:]] - points[body.cells[:, :1]]
+    rises = values[body.cells[:, 1:]] - values[body.cells[:, :1]]
+    gradients = np.linalg.solve(edges, rises[..., None])[..., 0]
+    volumes = body.cell_volumes()
+    conductivity = problem.by_cell(problem.conductivity)
+    errors = np.zeros(len(volumes))
+    for k in sorted({1.0, *problem.conductivity.values()}):
+        inside = conductivity == k
+        cells, own = body.cells[inside], gradients[inside]
+        sums = simplex.spread(cells, np.column_stack([own, np.ones(len(own))]), len(points))
+        sums = combine(body.index_map, sums, "sum")
+        average = sums[:, :-1] / np.maximum(sums[:, -1:], 1)
+        difference = ((average[cells] - own[:, None]) ** 2).sum(axis=2).mean(axis=1)
+        errors[inside] = k * volumes[inside] * difference
+    return errors
+
+
+def concentration(body: Body, errors: np.ndarray) -> float:
+    """The greatest indicator over their mean. Collective.
+
+    Near a singularity r^a it grows by 4^(2 - a) with each uniform refinement. Order is lost for
+    a < 1, that is, where it grows by more than 4.
+    """
+    return greatest(body.comm, errors) * body.num_cells / float(total(body.comm, errors.sum()))
+
+
+def refine_worst(problem: Problem, temperature: np.ndarray) -> tuple[Body, np.ndarray]:
+    """Bisect the fewest cells that hold a fixed share of the error (Dörfler's rule). Collective."""
+    body = problem.body
+    errors = indicators(problem, temperature)
+    bins = greatest(body.comm, errors) * np.geomspace(1e-8, 1.001, 200)
+    held = total(body.comm, np.histogram(errors, bins, weights=errors)[0])
+    from_top = np.cumsum(held[::-1])[::-1]
+    threshold = bins[np.flatnonzero(from_top >= _BULK * from_top[0])[-1]]
+    return bisect(body, errors >= threshold, temperature)

@@ -1,0 +1,35 @@
+"""Where nested solvers note how far they are, so that a checkpoint can be written at any step."""
+
+from typing import Any
+
+import numpy as np
+
+from insulate.geometry.body import Body
+
+
+class Journal:
+    """Keeps notes and saves none. `insulate.output.checkpoint` extends it with a file.
+
+    Each solver owns one key of ``state`` (plain data) and some of ``fields`` (values at the owned
+    vertices of the body that it works on). After a restart it takes its key from ``restored``.
+    """
+
+    def __init__(self) -> None:
+        self.state: dict[str, Any] = {}
+        self.fields: dict[str, np.ndarray] = {}
+        self.restored: dict[str, Any] = {}
+        self.body: Body | None = None
+        """After a restart, the body that ``fields`` belong to."""
+
+    def resume(self, key: str, **fresh: Any) -> dict[str, Any]:
+        """The solver's notes: those restored, once, or else ``fresh``."""
+        self.state[key] = self.restored.pop(key, fresh)
+        return self.state[key]
+
+    def close(self, key: str, *fields: str) -> None:
+        del self.state[key]
+        for name in fields:
+            self.fields.pop(name, None)
+
+    def mark(self, body: Body) -> None:
+        """The notes are consistent now, and may be saved. Collective."""

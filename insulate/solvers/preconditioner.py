@@ -1,0 +1,68 @@
+"""The preconditioner of the descent: one multigrid cycle and a rank-one correction."""
+
+import numpy as np
+
+from insulate.parallel import total
+from insulate.solvers.layer import Layer
+from insulate.solvers.system import System
+
+_SHIFT = 0.25  # of the current rate
+_PENALTY = 3.0  # times a held vertex's stiffness, on the coarse levels
+_STALE = 0.02  # the share of the adapting vertices that may change before z is renewed
+
+
+class Preconditioner:
+    """Approximates the inverse of K + lambda M / 4 + the surface energy, with u = 0 where held.
+
+    The rank-one term is never assembled: with z = B q, Sherman and Morrison's formula gives
+    B r - z (z . r) / (1 + z . q). The diagonal follows every change, or a vertex that was set free
+    would stay put and the descent would seem converged. z costs a cycle, and may lag a little.
+    """
+
+    def __init__(self, system: System) -> None:
+        self._system = system
+        self._multigrid = system.multigrid
+        self._stiffness = self._multigrid.own_diagonal[system.nodes]
+        self._surface = np.full(len(system.nodes), -1.0)
+        self._shift = np.inf
+        self._coupled: np.ndarray | None = None
+        self._changes = 0.0
+
+    def __call__(
+        self, residual: np.ndarray, layer: Layer, held: np.ndarray, rate: float
+    ) -> tuple[np.ndarray, float]:
+        """B r, and r . B r. Collective."""
+        system, nodes = self._system, self._system.nodes
+        coupling = None if layer.coupling is None else np.where(held, 0.0, layer.coupling)
+        self._follow(np.where(held, 1e8 * self._stiffness, layer.conductance), coupling, rate)
+        correction = self._multigrid.cycle(residual)
+        correction[nodes[held]] = 0
+        if coupling is None:
+            return correction, float(total(system.comm, residual @ correction))
+        if self._coupled is None:
+            self._coupled, self._changes = self._multigrid.cycle(system.on_vertices(coupling)), 0
+        coupled = self._coupled
+        coupled[nodes[held]] = 0
+        products = [residual @ correction, coupling @ correction[nodes], residual @ coupled]
+        size, load, back, own = total(system.comm, [*products, coupling @ coupled[nodes]])
+        factor = load / (1 + abs(own))
+        return correction - factor * coupled, float(abs(size - factor * back))
+
+    def _follow(self, surface: np.ndarray, coupling: np.ndarray | None, rate: float) -> None:
+        system = self._system
+        adapting = 0 if coupling is None else np.count_nonzero(coupling)
+        changes, adapting = total(system.comm, [np.count_nonzero(surface != self._surface), adapting])
+        if not 0.5 < _SHIFT * rate / self._shift < 2:
+            self._shift, changes = _SHIFT * rate, np.inf
+        if not changes:
+            return
+        self._surface = surface
+        self._changes += changes
+        if self._changes > _STALE * adapting:
+            self._coupled = None
+        # Coarse functions cannot vanish on a gap alone, so they feel it as a softer spring.
+        soft = np.minimum(surface, _PENALTY * self._stiffness)
+        inertia = self._shift * system.lumped
+        self._multigrid.set_diagonal(
+            inertia + system.on_vertices(surface), inertia + system.on_vertices(soft)
+        )

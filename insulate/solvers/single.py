@@ -1,0 +1,151 @@
+"""One problem on one mesh, by either method, or for a layer that is given."""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from insulate import progress
+from insulate.parallel import count, total
+from insulate.problem import Problem
+from insulate.solution import Solution
+from insulate.solvers.descent import Descent, Norm, Quotient, descend
+from insulate.solvers.flow import run_flow
+from insulate.solvers.journal import Journal
+from insulate.solvers.layer import BestLayer, Layer, given_layer
+from insulate.solvers.search import search
+from insulate.solvers.settings import Settings
+from insulate.solvers.system import System
+
+# On a gap the flow's temperature is not 0 but a small multiple of epsilon.
+_FLOW_GAP = 3.0
+
+
+def solve_on_mesh(
+    problem: Problem, settings: Settings, journal: Journal, warm: np.ndarray | None = None
+) -> Solution:
+    """The best layer on the problem's own mesh. Collective."""
+    began = time.perf_counter()
+    with System(problem) as system:
+        system.check_mass(problem.mass)
+        method = _by_active_set if settings.flow is None else _by_flow
+        solution = method(system, settings, journal, warm)
+    solution.seconds["solve"] = time.perf_counter() - began
+    return solution
+
+
+def evaluate_on_mesh(problem: Problem, thickness: np.ndarray | None) -> Solution:
+    """The performance of a thickness at the owned vertices, or else of the uniform layer.
+
+    The problem's mass is replaced by that of the thickness. Collective.
+    """
+    began = time.perf_counter()
+    with System(problem) as system:
+        layer = given_layer(system, problem.mass / system.area)
+        if thickness is not None:
+            layer = given_layer(system, thickness[system.nodes])
+            mass = float(total(system.comm, system.weights @ layer.thickness))
+            system.problem = replace(problem, mass=max(mass, np.finfo(float).tiny))
+        uniform = _uniform(system)
+        found = uniform[-1] if thickness is None else slowest(system, layer, _goal(problem))
+        solution = _solution(system, "given", layer, found, uniform)
+    solution.seconds["solve"] = time.perf_counter() - began
+    return solution
+
+
+def slowest(
+    system: System, layer: Layer, norm: Norm = "consistent", start: np.ndarray | None = None
+) -> Descent:
+    """The least quotient under a layer that does not adapt. Collective."""
+    start = np.ones(system.body.owned) if start is None else start
+    found = descend(Quotient(system, layer, norm), start)
+    found.temperature *= np.copysign(1, total(system.comm, system.lumped @ found.temperature))
+    return found
+
+
+def _goal(problem: Problem) -> Norm:
+    return "consistent" if problem.source is None else "integral"
+
+
+def _uniform(system: System, norm: Norm = "consistent") -> list[Descent]:
+    """The uniform layer's decay and, with a source, its steady state."""
+    layer = given_layer(system, system.problem.mass / system.area)
+    heated = [] if system.problem.source is None else [slowest(system, layer, "integral")]
+    return [slowest(system, layer, norm), *heated]
+
+
+def _by_active_set(
+    system: System, settings: Settings, journal: Journal, warm: np.ndarray | None
+) -> Solution:
+    mass = system.problem.mass
+    uniform = _uniform(system)
+    found = search(system, mass, uniform[-1].temperature, warm, settings, journal)
+    layer = BestLayer(system, mass).exactly_at(found.descent.temperature[system.nodes])
+    layer = given_layer(system, layer.thickness)
+    details = {"starts": found.starts, "proven_global": found.proven}
+    return _solution(system, "active-set", layer, found.descent, uniform, **details)
+
+
+def _by_flow(
+    system: System, settings: Settings, journal: Journal, warm: np.ndarray | None
+) -> Solution:
+    mass = system.problem.mass
+    progress.stage(system.comm, f"flow on {system.body.num_vertices:,} vertices")
+    flow = run_flow(system, mass, settings, warm, journal)
+    warmth = np.abs(flow.temperature[system.nodes])
+    layer = given_layer(system, mass * warmth / total(system.comm, system.weights @ warmth))
+    found = Descent(flow.value, flow.temperature, converged=flow.converged)
+    found.history = flow.history["energy"]
+    # A thick layer is cold on a coarse mesh, where epsilon is large, and yet no gap.
+    thin = (warmth < _FLOW_GAP * flow.epsilon) & (layer.thickness < 0.5 * mass / system.area)
+    details = {"starts": settings.starts or 1, "history": flow.history}
+    return _solution(system, "flow", layer, found, _uniform(system, "lumped"), thin, **details)
+
+
+def _solution(
+    system: System,
+    method: str,
+    layer: Layer,
+    found: Descent,
+    uniform: list[Descent],
+    bare: np.ndarray | None = None,
+    **details: Any,
+) -> Solution:
+    problem, body = system.problem, system.body
+    bare = (layer.thickness == 0 if bare is None else bare) & (system.weights > 0)
+    decay, temperature = found, found.temperature
+    if problem.source is not None:
+        decay = slowest(system, layer, start=temperature)
+        temperature = temperature * problem.source / found.value
+        details["mean_temperature"] = float(problem.source / (found.value * system.volume))
+        details["uniform_mean_temperature"] = float(
+            problem.source / (uniform[-1].value * system.volume)
+        )
+    details.setdefault("history", {"energy": [float(value) for value in found.history]})
+    stalled = [item for item in (found, decay, *uniform) if not item.converged]
+    if stalled:
+        details["failure"] = (
+            f"the solver did not converge in {stalled[0].iterations} iterations. Allow more with "
+            "max_iterations (--max-iterations), or mesh the body with better cells."
+        )
+    gap = system.on_vertices(bare | system.kept_bare)
+    return Solution(
+        problem,
+        body.function(temperature, "temperature"),
+        body.function(system.on_vertices(layer.thickness), "thickness"),
+        body.function(gap, "gap"),
+        method,
+        eigenvalue=float(decay.value),
+        mesh_eigenvalue=float(decay.value),
+        uniform_eigenvalue=float(uniform[0].value),
+        bare_fraction=float(total(system.comm, system.weights @ bare) + system.bare_area)
+        / system.surface,
+        has_gap=bool(count(system.comm, bare)),
+        volume=float(system.volume),
+        surface=system.surface,
+        converged=not stalled,
+        iterations=found.iterations,
+        notes=list(body.traits.notes),
+        **details,
+    )

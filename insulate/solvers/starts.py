@@ -1,0 +1,64 @@
+"""Starting temperatures. They depend on the seed and the geometry, not on the partition."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from insulate.geometry.body import Body
+from insulate.parallel import greatest, least, total
+from insulate.solvers.system import System
+
+_WIDE, _NARROW = 0.3, 0.08  # the widths of bumps, beside the diagonal of their piece
+
+
+def noise(body: Body, seed: int) -> np.ndarray:
+    """Uniform in (-1, 1) at each owned vertex: SplitMix64 of its position. Collective."""
+    low, high = body.box
+    # The odd number of bins keeps the vertices of regular meshes off their borders.
+    bins = (body.points[: body.owned] - low) / (high - low).max() * 9_999_991 + 0.37
+    state = np.full(body.owned, seed % 2**64, dtype=np.uint64)
+    for column in bins.astype(np.uint64).T:
+        state = (state ^ column) + np.uint64(0x9E3779B97F4A7C15)
+        state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+        state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+        state ^= state >> np.uint64(31)
+    return state / 2.0**63 - 1
+
+
+def ramp(body: Body, seed: int) -> np.ndarray:
+    """From -1 to 1 across the body, in a random direction. Collective."""
+    height = body.points[: body.owned] @ np.random.default_rng(seed).normal(size=body.dim)
+    low, high = least(body.comm, height), greatest(body.comm, height)
+    return (2 * height - low - high) / (high - low)
+
+
+def unbiased(system: System, seed: int) -> np.ndarray:
+    """A start with a share in every low mode, and little in the constant. Collective."""
+    body = system.body
+    u = ramp(body, seed) + 0.5 * ramp(body, seed + 1) ** 2 + 0.02 * noise(body, seed)
+    return u - total(system.comm, system.lumped @ u) / system.capacity + 0.05
+
+
+def bumps(system: System, piece: np.ndarray, number: int, seed: int) -> Iterator[np.ndarray]:
+    """Warm spots in one piece, each as far as can be from those before. Collective.
+
+    Local minima differ in the end or the limb that gets the layer. Wide spots favour a side of the
+    body. The last third are narrow, at the first centres again, and find a limb that is warm alone.
+    """
+    body, comm = system.body, system.comm
+    points = body.points[: body.owned]
+    extent = [greatest(comm, x) - least(comm, x) for x in points[piece].T]
+    tie_break = 1 + 1e-6 * noise(body, seed)
+    eligible = piece & (system.on_vertices(system.weights) > 0)
+    score = 2 + ramp(body, seed)
+    centres: list[np.ndarray] = []
+    wide = number - number // 3
+    for index in range(number):
+        if index < wide:
+            # Vertices that take no layer still count, last, for a piece that has no others.
+            ranking = np.where(piece, score * tie_break * np.where(eligible, 1, 1e-9), -1.0)
+            best = [(ranking[i], tuple(points[i])) for i in np.flatnonzero(ranking == ranking.max(initial=-1))[:1]]
+            centres.append(np.array(max(item for part in comm.allgather(best) for item in part)[1]))
+        distance = np.linalg.norm(points - centres[index % wide], axis=1) / np.linalg.norm(extent)
+        score = np.minimum(score, distance)
+        yield piece * np.exp(-((distance / (_WIDE if index < wide else _NARROW)) ** 2))

@@ -1,0 +1,130 @@
+"""The matrices and surface weights of a problem, assembled once for all masses and layers."""
+
+import math
+from functools import cached_property
+
+from petsc4py import PETSc
+
+import numpy as np
+import ufl
+
+from insulate import forms
+from insulate.errors import InputError, InsulateError
+from insulate.jit import compile_form
+from insulate.parallel import total
+from insulate.problem import Problem
+from insulate.solvers import petsc
+from insulate.solvers.multigrid import Multigrid
+
+
+class System:
+    """K, M and b of one body. A context manager, which frees PETSc's objects. Collective.
+
+    Arrays hold the owned vertices. Those about the surface hold only the vertices ``nodes``.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        petsc.require_real()
+        self.problem = problem
+        self.body = body = problem.body
+        self.comm = body.comm
+        u, v = ufl.TrialFunction(body.space), ufl.TestFunction(body.space)
+        free, self.given = problem.surface_parts()
+        self.parts = [free, *self.given.values()]
+        self._surface_forms = [
+            compile_form(forms.surface_integral(body, v, forms.over(body, [sides])(0)))
+            for sides in self.parts
+        ]
+        self._volume_forms = [
+            compile_form(forms.stiffness(problem, u, v)),
+            compile_form(forms.inertia(problem, u, v)),
+        ]
+        self._load_form = compile_form(forms.volume_integral(body, v)) if problem.capacity else None
+        self._assemble_surface()
+        self.stiffness = petsc.matrix(self._volume_forms[0])
+        self.inertia = petsc.matrix(self._volume_forms[1], self.stiffness.duplicate())
+        self._work = petsc.Workspace(self.stiffness)
+        self._lump()
+
+    def _assemble_surface(self) -> None:
+        weights = np.array([petsc.vector(form) for form in self._surface_forms])
+        self.nodes = np.flatnonzero(weights.any(axis=0))
+        weights = weights[:, self.nodes]
+        areas = total(self.comm, weights.sum(axis=1))
+        self.weights: np.ndarray = weights[0]
+        """b: each vertex's share of the surface that takes the layer."""
+        self.area, self.surface = float(areas[0]), float(areas.sum())
+        if self.area == 0:
+            raise InputError("no surface is left to take the layer: all of it has a condition")
+        self.bare_area = 0.0
+        self.kept_bare = np.zeros(len(self.nodes), dtype=bool)
+        self.conductance = np.zeros(len(self.nodes))
+        """The Robin coefficient, lumped, of the surfaces whose layer is given."""
+        self.pinned = np.zeros(len(self.nodes), dtype=bool)
+        """Where those surfaces hold the temperature at zero."""
+        for thickness, share, area in zip(self.given, weights[1:], areas[1:], strict=True):
+            if thickness == 0:
+                self.bare_area, self.kept_bare = float(area), share > 0
+            if resistance := thickness + self.problem.film:
+                self.conductance += share / resistance
+            else:
+                self.pinned |= share > 0
+
+    def _lump(self) -> None:
+        self.lumped = self.apply(self.inertia, np.ones(self.body.owned))
+        """The row sums of M."""
+        self.volumes = self.lumped if self._load_form is None else petsc.vector(self._load_form)
+        """Each vertex's share of the volume."""
+        self.volume, self.capacity = total(self.comm, [self.volumes.sum(), self.lumped.sum()])
+
+    def reassemble(self) -> None:
+        """Follow a move of the mesh. The multigrid solver is set up again on its next use."""
+        self._assemble_surface()
+        for form, into in zip(self._volume_forms, (self.stiffness, self.inertia), strict=True):
+            petsc.matrix(form, into)
+        self._lump()
+        self._drop_multigrid()
+
+    def apply(self, operator: PETSc.Mat, x: np.ndarray) -> np.ndarray:
+        return self._work.apply(operator.mult, x)
+
+    @cached_property
+    def multigrid(self) -> Multigrid:
+        diagonal = self.stiffness.getDiagonal()
+        small = 1e-13 * diagonal.array_r
+        diagonal.destroy()
+        return Multigrid(self.stiffness, small)
+
+    def on_vertices(self, values: np.ndarray) -> np.ndarray:
+        """Extend values on the surface by zero."""
+        full = np.zeros(self.body.owned)
+        full[self.nodes] = values
+        return full
+
+    def check_mass(self, mass: float) -> None:
+        """Refuse a mass that the bounds on the thickness cannot hold."""
+        low, high = self.problem.min_thickness, self.problem.max_thickness or math.inf
+        if mass < low * self.area * (1 - 1e-12):
+            raise InputError(
+                f"the bounds cannot hold the mass {mass:g}: the least thickness, {low:g}, on a "
+                f"surface of {self.area:.6g} already takes {low * self.area:.6g}"
+            )
+        if mass > high * self.area * (1 + 1e-12):
+            raise InputError(
+                f"the bounds cannot hold the mass {mass:g}: the greatest thickness, {high:g}, on a "
+                f"surface of {self.area:.6g} takes only {high * self.area:.6g}"
+            )
+
+    def _drop_multigrid(self) -> None:
+        if (multigrid := self.__dict__.pop("multigrid", None)) is not None:
+            multigrid.destroy()
+
+    def __enter__(self) -> "System":
+        return self
+
+    def __exit__(self, kind: type | None, error: object, trace: object) -> None:
+        # After an unexpected error the other ranks may not be here, and destruction is collective.
+        if kind is None or isinstance(error, InsulateError):
+            self._drop_multigrid()
+            for item in (self._work, self.stiffness, self.inertia):
+                item.destroy()
