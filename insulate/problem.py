@@ -102,12 +102,11 @@ class Problem:
         return result
 
 
-def check_numbers(mass: float | None, **conditions: Any) -> None:
+def check_numbers(mass: float, **conditions: Any) -> None:
     """Refuse what is wrong whatever the body, so that no time is spent on meshing it."""
     for key in conditions.keys() - Conditions.__annotations__.keys():
         raise unknown("option", key, Conditions.__annotations__)
-    if mass is not None:
-        require_positive("the mass", mass)
+    require_positive("the mass", mass)
     low, high = conditions.get("min_thickness", 0.0), conditions.get("max_thickness")
     require_positive("the least thickness", low, or_zero=True)
     require_positive("the film resistance", conditions.get("film", 0.0), or_zero=True)

@@ -1,14 +1,18 @@
 """What a solver finds, whichever method it uses."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 import dolfinx
 
 from insulate.geometry.body import Body
+from insulate.geometry.surface import Patch, gather_facets
+from insulate.parallel import Comm
 from insulate.problem import Problem
+from insulate.scales import Scales
 
 FIELDS = ("temperature", "thickness", "gap")
+_NOT_PLAIN = ("problem", "frames", *FIELDS)
 
 
 @dataclass(repr=False)
@@ -50,6 +54,17 @@ class Solution:
     notes: list[str] = field(default_factory=list)
     failure: str | None = None
     """Why it did not converge, and what to try."""
+    cooling: dict[str, list[float]] | None = None
+    """The ``time``, and the share of the heat left under this ``layer`` and the ``uniform`` one."""
+    check_3d: dict[str, Any] | None = None
+    """How a solve in full 3D compares with an axisymmetric result."""
+    shape: dict[str, Any] | None = None
+    """How the body was found, if it was optimised."""
+    frames: list[Patch] = field(default_factory=list)
+    """The surface at each step of that optimisation, on rank 0."""
+    scales: Scales | None = None
+    physical: dict[str, Any] | None = None
+    """The answer in physical units, for a case."""
 
     @property
     def body(self) -> Body:
@@ -70,15 +85,21 @@ class Solution:
             return self.mean_temperature / self.uniform_mean_temperature - 1
         return 1 - self.eigenvalue / self.uniform_eigenvalue
 
+    def skin(self) -> Patch:
+        """The surface with the three functions' values, on rank 0. Collective."""
+        values = {name: getattr(self, name).x.array for name in FIELDS}
+        return gather_facets(self.body, self.body.surface_sides, **values)
+
     def record(self) -> dict[str, Any]:
-        """Everything but the problem and the functions, as plain data."""
+        """Everything but the problem, the functions and the frames, as plain data."""
         names = [item.name for item in fields(Solution)]
-        return {name: getattr(self, name) for name in names if name not in ("problem", *FIELDS)}
+        record = {key: getattr(self, key) for key in names if key not in _NOT_PLAIN}
+        return record | {"scales": self.scales and asdict(self.scales)}
 
     def summary(self) -> dict[str, Any]:
         """The object that ``--json`` prints."""
         traits = self.body.traits
-        found = {key: value for key, value in self.record().items() if key != "history"}
+        found = self.record() | {"history": None, "cooling": None}
         return {
             "body": traits.name,
             "unit": traits.unit,
@@ -89,3 +110,33 @@ class Solution:
             "gain": self.gain,
             **{key: value for key, value in found.items() if value is not None},
         }
+
+
+@dataclass(repr=False)
+class Table:
+    """What a sweep finds."""
+
+    body: str
+    rows: list[dict[str, Any]]
+    """One for each mass, in rising order, with some of the keys of a solution's summary."""
+    critical_mass: float | None
+    """The mass below which a gap opens, if the masses lie on both sides of it."""
+    vertices: int
+    cells: int
+    dimension: int
+    seconds: dict[str, float]
+    notes: list[str]
+    scales: Scales | None = None
+    comm: Comm = field(kw_only=True)
+
+    @property
+    def converged(self) -> bool:
+        return all(row["converged"] for row in self.rows)
+
+    def record(self) -> dict[str, Any]:
+        record = {item.name: getattr(self, item.name) for item in fields(Table)[:-1]}
+        return record | {"scales": self.scales and asdict(self.scales)}
+
+    def summary(self) -> dict[str, Any]:
+        """The object that ``--json`` prints."""
+        return self.record() | {"converged": self.converged}

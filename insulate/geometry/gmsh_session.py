@@ -9,7 +9,7 @@ import numpy as np
 from insulate.errors import InputError, SetupError
 from insulate.geometry.raw import RawMesh
 
-_SIMPLEX = {1: 1, 2: 2, 3: 4}  # gmsh's element type, by dimension
+SIMPLEX = {1: 1, 2: 2, 3: 4}  # gmsh's element type, by dimension
 
 
 class _Restoring:
@@ -101,7 +101,7 @@ def simplices(gmsh: Gmsh, dim: int) -> RawMesh:
 
     def elements(dim: int) -> tuple[np.ndarray, np.ndarray]:
         entities = [tag for _, tag in gmsh.model.getEntities(dim)]
-        blocks = [gmsh.model.mesh.getElementsByType(_SIMPLEX[dim], tag)[1] for tag in entities]
+        blocks = [gmsh.model.mesh.getElementsByType(SIMPLEX[dim], tag)[1] for tag in entities]
         nodes = np.concatenate([np.empty(0, np.int64), *blocks], dtype=np.int64, casting="unsafe")
         sizes = [len(block) // (dim + 1) for block in blocks]
         return number[nodes].reshape(-1, dim + 1), np.repeat(entities, sizes).astype(np.int32)

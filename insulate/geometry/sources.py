@@ -38,20 +38,19 @@ def make_body(
     source: Source,
     *,
     size: float | None = None,
-    axisymmetric: bool = False,
-    axis: str | None = None,
+    axisymmetric: bool | str = False,
     comm: Comm = MPI.COMM_WORLD,
 ) -> Body:
     """A body from a file, a name such as ``"ellipse:2,1"``, or a DOLFINx mesh. Collective.
 
     CAD files and built-in bodies are meshed with edges of about ``size``. A mesh is kept as it
     is, or refined until its edges are that short. With ``axisymmetric``, a planar body is the
-    profile of a body of revolution about ``axis``. A mesh keeps its own communicator.
+    profile of a body of revolution; ``"x"`` or ``"y"`` names the axis. A mesh keeps its own
+    communicator.
     """
     if size is not None:
         require_positive("size", size)
-    if axis is not None and not axisymmetric:
-        raise InputError("an axis is only for axisymmetric problems")
+    axis = axisymmetric if isinstance(axisymmetric, str) else None
     if isinstance(source, Body):
         body = _refined_to(source, size)
     elif isinstance(source, dolfinx.mesh.Mesh):
@@ -62,7 +61,7 @@ def make_body(
         body = _read(Path(source), size, comm)
     else:
         name, lengths = named
-        options = {"axisymmetric": axisymmetric} if name in _ROUND_SOLIDS else {}
+        options = {"axisymmetric": bool(axisymmetric)} if name in _ROUND_SOLIDS else {}
         if axisymmetric and name not in (*_ROUND_SOLIDS, "square", "rectangle"):
             raise InputError(
                 f"{name} is no body of revolution. Use ball, ellipsoid, egg, rectangle (which "
@@ -74,8 +73,12 @@ def make_body(
     return revolved(body, axis) if axisymmetric and body.traits.axis is None else body
 
 
-def coarse_size(source: Source) -> float | None:
-    """A size that makes a built-in body a good base for refinement; None for other bodies."""
+def base_for_refinement(source: Source, axisymmetric: bool | str) -> Body:
+    """As `make_body`, but a built-in body is as coarse as its shape allows. Collective."""
+    return make_body(source, size=_coarse_size(source), axisymmetric=axisymmetric)
+
+
+def _coarse_size(source: Source) -> float | None:
     named = parse_name(source) if isinstance(source, str) else None
     if named is None or not all(0 < length < math.inf for length in named[1]):
         return None

@@ -54,7 +54,7 @@ def write_archive(
             "types": ("UInt8", np.full(len(ends), 5 if body.dim == 2 else 10)),
         },
     }
-    text = json.dumps({**record, "dim": body.dim, "traits": _plain(body.traits)}, default=_number)
+    text = json.dumps({**record, "dim": body.dim, "traits": _recorded(body.traits)}, default=plain)
     lines = [
         '<?xml version="1.0"?>',
         f"<!-- insulate {FORMAT} {base64.b64encode(text.encode()).decode()} -->",
@@ -125,10 +125,7 @@ def _read_head(path: Path) -> tuple[dict[str, Any], int, int, dict[str, tuple[in
         found = _RECORD.search(head.decode("latin-1"))
         if found is None:
             raise InputError(f"{path} was not written by insulate, or is damaged")
-        if int(found[1]) > FORMAT:
-            raise InputError(
-                f"{path} has format {found[1]}, and this release reads up to {FORMAT}: upgrade insulate"
-            )
+        require_format(path, int(found[1]))
         xml, mark, _ = file.read(1 << 16).partition(_DATA_MARK)
         file.seek(max(path.stat().st_size - len(_TAIL), 0))
         if not mark or file.read() != _TAIL:
@@ -147,20 +144,28 @@ def _read_head(path: Path) -> tuple[dict[str, Any], int, int, dict[str, tuple[in
         raise InputError(f"{path} is damaged") from None
 
 
-def _number(value: np.generic) -> Any:
-    return value.item()
+def require_format(path: Path, version: int) -> None:
+    if version > FORMAT:
+        raise InputError(
+            f"{path} has format {version}, and this release reads up to {FORMAT}: upgrade insulate"
+        )
 
 
-def _plain(traits: Traits) -> dict[str, Any]:
+def plain(value: Any) -> Any:
+    """NumPy's numbers and arrays, and any mapping, as JSON's."""
+    return dict(value) if isinstance(value, Mapping) else value.tolist()
+
+
+def _recorded(traits: Traits) -> dict[str, Any]:
     """A built-in body's geometry is kept. A CAD model stays in its own file."""
-    plain = {item.name: getattr(traits, item.name) for item in fields(traits)}
+    record = {item.name: getattr(traits, item.name) for item in fields(traits)}
     round_body = isinstance(traits.projection, Quadric)
-    return plain | {"projection": vars(traits.projection) if round_body else None}
+    return record | {"projection": vars(traits.projection) if round_body else None}
 
 
-def _traits(plain: dict[str, Any]) -> Traits:
+def _traits(record: dict[str, Any]) -> Traits:
     for key in ("regions", "surfaces"):
-        plain[key] = {name: tuple(tags) for name, tags in plain[key].items()}
-    if shape := plain["projection"]:
-        plain["projection"] = Quadric(tuple(shape["semi_axes"]), shape["back"])
-    return Traits(**plain | {"notes": tuple(plain["notes"])})
+        record[key] = {name: tuple(tags) for name, tags in record[key].items()}
+    if shape := record["projection"]:
+        record["projection"] = Quadric(tuple(shape["semi_axes"]), shape["back"])
+    return Traits(**record | {"notes": tuple(record["notes"])})

@@ -14,7 +14,7 @@ from typing import Any
 from insulate import progress
 from insulate.errors import InputError, Interrupted, require_positive
 from insulate.geometry.body import Body
-from insulate.output.archive import read_archive, write_archive
+from insulate.output.archive import plain, read_archive, write_archive
 from insulate.output.folder import CHECKPOINT, remove_leftovers, staged
 from insulate.parallel import from_root, on_root, total
 from insulate.solvers.journal import Journal
@@ -87,12 +87,12 @@ def journal_for(
         yield Journal()
         return
     shape = {"vertices": body.num_vertices, "cells": body.num_cells, "volume": f"{body.volume:.6e}"}
-    journal = _SavedJournal(checkpoint, json.loads(json.dumps({**job, **shape}, default=_plain)))
+    journal = _SavedJournal(checkpoint, json.loads(json.dumps({**job, **shape}, default=plain)))
     if from_root(body.comm, checkpoint.path.exists):
         if not checkpoint.resume:
             raise InputError(
                 f"{checkpoint.path} is from an unfinished run. Continue it with --resume, or "
-                "start again with --overwrite."
+                "delete it (--overwrite does)."
             )
         journal.restore(body)
 
@@ -107,7 +107,3 @@ def journal_for(
         if may_listen:
             signal.signal(signal.SIGTERM, previous or signal.SIG_DFL)
     on_root(body.comm, lambda: checkpoint.path.unlink(missing_ok=True))
-
-
-def _plain(value: Any) -> Any:
-    return value.item() if hasattr(value, "item") else vars(value)

@@ -12,6 +12,7 @@ from insulate.parallel import Comm, from_root, on_root
 RESULT = "result.vtu"
 CHECKPOINT = "checkpoint.vtu"
 SUMMARY = "summary.json"
+FRAMES = "frames.npz"
 
 # Every name that a command writes. A new result removes those of the old, and leaves all else.
 OURS = (
@@ -32,6 +33,7 @@ OURS = (
     "history.csv",
     "shape.png",
     "shape.gif",
+    FRAMES,
     "family.csv",
     "family.png",
 )

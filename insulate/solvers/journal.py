@@ -33,3 +33,16 @@ class Journal:
 
     def mark(self, body: Body) -> None:
         """The notes are consistent now, and may be saved. Collective."""
+
+    def aside(self, body: Body) -> "Journal":
+        """A journal for work that is done again after a restart. It saves this one as it stands."""
+        return _Aside(self, body)
+
+
+class _Aside(Journal):
+    def __init__(self, outer: Journal, body: Body) -> None:
+        super().__init__()
+        self._outer, self._outer_body = outer, body
+
+    def mark(self, body: Body) -> None:
+        self._outer.mark(self._outer_body)

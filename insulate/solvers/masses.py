@@ -12,7 +12,7 @@ from insulate import progress
 from insulate.errors import ConvergenceError, InputError
 from insulate.problem import Problem
 from insulate.solution import Solution
-from insulate.solvers.accuracy import converge, optimum
+from insulate.solvers.accuracy import optimum
 from insulate.solvers.journal import Journal
 from insulate.solvers.settings import Settings
 from insulate.solvers.single import evaluate_on_mesh
@@ -90,13 +90,6 @@ def least_mass(problem: Problem, rate: float, settings: Settings) -> Solution:
     if problem.source is not None:
         raise InputError("a decay rate to reach cannot be combined with a source")
     return _reach(problem, rate, _Continuation(problem, settings, Journal()))
-
-
-def uniform_layer(problem: Problem, settings: Settings) -> Solution:
-    """The uniform layer, on the problem's mesh or to the settings' tolerance. Collective."""
-    if settings.tol is None:
-        return evaluate_on_mesh(problem, None)
-    return converge(problem, settings, Journal(), lambda here, *_: evaluate_on_mesh(here, None))
 
 
 def equivalent_uniform_mass(solution: Solution) -> float | None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from insulate import progress
+from insulate.errors import InputError
 from insulate.parallel import count, total
 from insulate.problem import Problem
 from insulate.solution import Solution
@@ -35,10 +36,12 @@ def solve_on_mesh(
     return solution
 
 
-def evaluate_on_mesh(problem: Problem, thickness: np.ndarray | None) -> Solution:
+def evaluate_on_mesh(
+    problem: Problem, thickness: np.ndarray | None, rescale: bool = False
+) -> Solution:
     """The performance of a thickness at the owned vertices, or else of the uniform layer.
 
-    The problem's mass is replaced by that of the thickness. Collective.
+    The thickness sets the problem's mass or, with ``rescale``, is scaled to it. Collective.
     """
     began = time.perf_counter()
     with System(problem) as system:
@@ -46,7 +49,12 @@ def evaluate_on_mesh(problem: Problem, thickness: np.ndarray | None) -> Solution
         if thickness is not None:
             layer = given_layer(system, thickness[system.nodes])
             mass = float(total(system.comm, system.weights @ layer.thickness))
-            system.problem = replace(problem, mass=max(mass, np.finfo(float).tiny))
+            if rescale and mass == 0:
+                raise InputError("the thickness is zero everywhere, and cannot be scaled to a mass")
+            if rescale:
+                layer = given_layer(system, layer.thickness * problem.mass / mass)
+            else:  # a problem's mass is positive, and this much is as good as none
+                system.problem = replace(problem, mass=mass or 1e-30 * system.volume)
         uniform = _uniform(system)
         found = uniform[-1] if thickness is None else slowest(system, layer, _goal(problem))
         solution = _solution(system, "given", layer, found, uniform)

@@ -4,11 +4,20 @@ import numpy as np
 
 from insulate.parallel import total
 from insulate.problem import Problem
+from insulate.solution import Solution
 from insulate.solvers.layer import given_layer
 from insulate.solvers.multigrid import Multigrid
 from insulate.solvers.system import System
 
 _STEPS_A_TIME_CONSTANT = 25
+
+
+def cooling_curves(solution: Solution) -> dict[str, list[float]]:
+    """The heat left over three time constants, under its layer and the uniform one. Collective."""
+    thickness = solution.thickness.x.array[: solution.body.owned]
+    time, layer = cool(solution.problem, thickness, solution.mesh_eigenvalue, 3)
+    _, uniform = cool(solution.problem, None, solution.mesh_eigenvalue, 3)
+    return {"time": time.tolist(), "layer": layer.tolist(), "uniform": uniform.tolist()}
 
 
 def cool(

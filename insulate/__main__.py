@@ -1,0 +1,3 @@
+from insulate.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""The library's functions: each checks its arguments, makes the body and calls a solver."""
