@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
-import scipy.linalg
+from scipy.linalg import lapack
 
 from insulate.parallel import total
 from insulate.solvers.layer import BestLayer, Layer
@@ -16,6 +16,7 @@ from insulate.solvers.system import System
 TOLERANCE = 1e-9
 """For r . B r / lambda, which is about the relative error of the value."""
 MAX_ITERATIONS = 500
+_RESTART = 50  # iterations, after which the products are formed anew, to shed their round-off
 Norm = Literal["consistent", "lumped", "integral"]
 
 
@@ -38,6 +39,8 @@ class Descent:
 class _Point:
     vectors: np.ndarray
     """The rows u, K u and M u."""
+    trace: np.ndarray
+    """u on the surface."""
     layer: Layer
     value: float
     norm: float
@@ -57,76 +60,115 @@ class Quotient:
     def __init__(self, system: System, law: Layer | BestLayer, norm: Norm = "consistent") -> None:
         self.system, self.law, self.norm = system, law, norm
 
-    def products(self, u: np.ndarray) -> np.ndarray:
+    def products(self, u: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """The rows u, K u and M u. Collective."""
         system = self.system
-        if self.norm == "integral":
-            inert = system.volumes * total(system.comm, system.volumes @ u)
-        elif self.norm == "lumped":
-            inert = system.lumped * u
-        else:
-            inert = system.apply(system.inertia, u)
-        return np.array([u, system.apply(system.stiffness, u), inert])
+        vectors = np.empty((3, len(u))) if out is None else out
+        vectors[0] = u
+        system.apply(system.stiffness, vectors[0], vectors[1])
+        self._weigh(vectors)
+        return vectors
 
-    def at(self, u: np.ndarray, before: Layer | None = None) -> _Point:
-        """Make u admissible, and evaluate it. Collective."""
+    def _weigh(self, vectors: np.ndarray) -> None:
+        system, u = self.system, vectors[0]
+        if self.norm == "integral":
+            vectors[2] = system.volumes * total(system.comm, system.volumes @ u)
+        elif self.norm == "lumped":
+            vectors[2] = system.lumped * u
+        else:
+            system.apply(system.inertia, u, vectors[2])
+
+    def amend(self, vectors: np.ndarray, change: np.ndarray) -> None:
+        """Add values on the surface to the `products`, at a surface's cost. Collective."""
         system = self.system
-        u[system.nodes] = trace = self.law.confine(u[system.nodes], before)
-        vectors, layer = self.products(u), self.law.at(trace)
+        vectors[0][system.nodes] += change
+        system.add_product(system.surface_stiffness, change, vectors[1])
+        if self.norm == "consistent":
+            system.add_product(system.surface_inertia, change, vectors[2])
+        else:
+            self._weigh(vectors)
+
+    def at(self, u: np.ndarray) -> _Point:
+        """Make u admissible, and evaluate it. Collective."""
+        nodes = self.system.nodes
+        u[nodes] = trace = self.law.confine(u[nodes], None)
+        return self._evaluate(self.products(u), trace)
+
+    def after(self, point: _Point, step: np.ndarray) -> _Point:
+        """Shorten the `products` of a step to an admissible one, and take it. Collective."""
+        nodes = self.system.nodes
+        wanted = point.trace + step[0][nodes]
+        trace = self.law.confine(wanted, point.layer)
+        self.amend(step, trace - wanted)
+        vectors = point.vectors + step
+        vectors[0][nodes] = trace
+        return self._evaluate(vectors, trace)
+
+    def _evaluate(self, vectors: np.ndarray, trace: np.ndarray) -> _Point:
+        system, u, layer = self.system, vectors[0], self.law.at(trace)
         coupled = 0.0 if layer.coupling is None else layer.coupling @ trace
-        energy = u @ vectors[1] + layer.conductance @ trace**2
-        sums = [energy, u @ vectors[2], coupled, (u * u) @ system.lumped, u @ system.lumped]
-        energy, norm, coupled, lumped, heat = total(system.comm, sums)
+        energy, norm = vectors[1:] @ u
+        square = (u * u) @ system.lumped if self.norm == "integral" else norm
+        sums = [energy + layer.conductance @ trace**2, norm, coupled, square, u @ system.lumped]
+        energy, norm, coupled, square, heat = total(system.comm, sums).tolist()
         if heat < 0 and isinstance(self.law, BestLayer):
             # A cold body with a bare surface is a local minimum too, and a useless one.
             return self.at(np.abs(u))
         energy += coupled**2
         if not norm > 0:
-            return _Point(vectors, layer, math.inf, 0.0, 0.0, math.inf)
-        return _Point(vectors, layer, energy / norm, norm, coupled, energy / lumped)
+            return _Point(vectors, trace, layer, math.inf, 0.0, 0.0, math.inf)
+        return _Point(vectors, trace, layer, energy / norm, norm, coupled, energy / square)
 
     def residual(self, point: _Point) -> tuple[np.ndarray, np.ndarray]:
         """Half the gradient, without the vertices that are held at zero; and those vertices."""
-        u, stiff, inert = point.vectors
         nodes, layer = self.system.nodes, point.layer
-        residual = stiff - point.value * inert
-        residual[nodes] += layer.conductance * u[nodes]
+        residual = np.array([1, -point.value]) @ point.vectors[1:]
+        surface = residual[nodes] + layer.conductance * point.trace
         if layer.coupling is not None:
-            residual[nodes] += layer.coupling * point.coupled
+            surface += layer.coupling * point.coupled
         held = layer.pinned
         if self.law.has_obstacle:
-            held = held | ((u[nodes] <= 0) & (residual[nodes] > 0) & (self.system.weights > 0))
-        residual[nodes[held]] = 0
+            held = held | ((point.trace <= 0) & (surface > 0) & (self.system.weights > 0))
+        surface[held] = 0
+        residual[nodes] = surface
         return residual, held
 
-    def best_step(self, point: _Point, directions: list[np.ndarray]) -> np.ndarray:
-        """The Rayleigh-Ritz step from u along the directions. One reduction."""
+    def best_weights(self, point: _Point, directions: np.ndarray) -> np.ndarray:
+        """Of the directions, given as `products`, in the Rayleigh-Ritz step. One reduction."""
         system, layer = self.system, point.layer
-        basis = [point.vectors, *directions]
-        traces = np.array([vectors[0, system.nodes] for vectors in basis])
-        size = len(basis)
+        size = len(directions) + 1
+        traces = np.empty((size, len(point.trace)))
         gram = np.zeros((3, size, size))
-        for i in range(size):
+        basis = [point.vectors, *directions]
+        traces[0] = point.trace
+        for i in range(1, size):
+            traces[i] = basis[i][0][system.nodes]
             for j in range(i + 1):
                 gram[:2, i, j] = gram[:2, j, i] = basis[j][1:] @ basis[i][0]
         gram[0] += (traces * layer.conductance) @ traces.T
         if layer.coupling is not None:
             gram[2, 0] = traces @ layer.coupling
         energy, norm, coupled = total(system.comm, gram)
-        weights = _least_quotient(energy + np.outer(coupled[0], coupled[0]), norm)
-        step = sum(w * vectors[0] for w, vectors in zip(weights, directions, strict=False))
-        return np.asarray(step)
+        energy += coupled[0] * coupled[0, :, None]
+        energy[0, 0], norm[0, 0] = point.value * point.norm, point.norm
+        return _least_quotient(energy, norm)
 
 
 def _least_quotient(energy: np.ndarray, norm: np.ndarray) -> np.ndarray:
     """The weights of the directions, beside 1 for u. The last is dropped if it is dependent."""
-    scale = 1 / np.sqrt(np.maximum(np.abs(np.diag(energy)), 1e-300))
-    energy, norm = (matrix * np.outer(scale, scale) for matrix in (energy, norm))
+    scale = 1 / np.sqrt(np.maximum(np.abs(energy.diagonal()), 1e-300))
+    square = scale * scale[:, None]
+    energy, norm = energy * square, norm * square
+    weights = np.zeros(len(scale) - 1)
     for size in range(len(scale), 1, -1):
-        if np.linalg.eigvalsh(energy[:size, :size])[0] > 1e-12:
-            best = scipy.linalg.eigh(norm[:size, :size], energy[:size, :size])[1][:, -1]
-            lead = math.copysign(max(abs(best[0]), 0.05 * np.linalg.norm(best)), best[0])
-            return best[1:] * scale[1:size] / (lead * scale[0])
-    return np.array([-1.0])
+        # LAPACK is called directly: on small meshes, SciPy's checks would cost more than a cycle.
+        if lapack.dsyev(energy[:size, :size], compute_v=0)[0][0] > 1e-10:
+            best = lapack.dsygv(norm[:size, :size], energy[:size, :size])[1][:, -1]
+            lead = math.copysign(max(abs(best[0]), 0.05 * math.hypot(*best)), best[0])
+            weights[: size - 1] = best[1:] * scale[1:size] / (lead * scale[0])
+            return weights
+    weights[0] = -1
+    return weights
 
 
 def descend(
@@ -147,7 +189,8 @@ def descend(
     precondition = Preconditioner(system)
     point = quotient.at(start.astype(float))
     state = Descent(point.value, point.vectors[0])
-    last: np.ndarray | None = None
+    directions = np.empty((2, *point.vectors.shape))  # the correction and the last step
+    fresh = True
     while math.isfinite(point.value):
         residual, held = quotient.residual(point)
         correction, size = precondition(residual, point.layer, held, point.rate)
@@ -157,26 +200,32 @@ def descend(
         state.history.append(point.value)
         if (watch and watch(state)) or state.converged or state.iterations >= max_iterations:
             break
-        directions = [quotient.products(correction)]
-        if last is not None:
-            last[system.nodes[held]] = 0
-            directions.append(quotient.products(last))
-        trial = _line_search(quotient, point, directions)
-        if trial is None and last is not None:
-            trial = _line_search(quotient, point, directions[:1])
-        if trial is None:  # round-off hides any further gain
+        quotient.products(correction, directions[0])
+        moved = None
+        if not fresh:
+            quotient.amend(directions[1], -directions[1, 0][system.nodes] * held)
+            moved = _line_search(quotient, point, directions)
+        moved = moved or _line_search(quotient, point, directions[:1])
+        if moved is None:  # round-off hides any further gain
             state.converged = state.error <= max(tolerance, 1e-7)
             break
-        last, point = trial.vectors[0] - point.vectors[0], trial
+        point, directions[1] = moved
+        if fresh := len(state.history) % _RESTART == 0:
+            point = quotient.at(point.vectors[0])
     if math.isfinite(point.value):
         state.temperature = state.temperature / math.sqrt(point.norm)
     return state
 
 
-def _line_search(quotient: Quotient, point: _Point, directions: list[np.ndarray]) -> _Point | None:
-    step = quotient.best_step(point, directions)
+def _line_search(
+    quotient: Quotient, point: _Point, directions: np.ndarray
+) -> tuple[_Point, np.ndarray] | None:
+    """A lower point and the step to it, if there is one."""
+    weights = quotient.best_weights(point, directions)
     for halvings in range(12 if len(directions) > 1 else 40):
-        trial = quotient.at(point.vectors[0] + step / 2**halvings, point.layer)
+        step = weights / 2**halvings @ directions.reshape(len(weights), point.vectors.size)
+        step = step.reshape(point.vectors.shape)
+        trial = quotient.after(point, step)
         if trial.value < point.value:
-            return trial
+            return trial, step
     return None

@@ -7,7 +7,6 @@ from typing import Any
 from petsc4py import PETSc
 
 import dolfinx
-import dolfinx.fem.petsc
 import numpy as np
 
 from insulate.errors import InputError, SetupError
@@ -22,17 +21,46 @@ def require_real() -> None:
         )
 
 
-def matrix(form: dolfinx.fem.Form, into: PETSc.Mat | None = None) -> PETSc.Mat:
-    """Assemble a symmetric form, into a matrix with its pattern if there is one. Collective."""
-    if into is None:
-        into = dolfinx.fem.petsc.create_matrix(form)
-    else:
-        into.zeroEntries()
-    dolfinx.fem.petsc.assemble_matrix(into, form)
-    into.assemble()
-    into.setOption(PETSc.Mat.Option.SYMMETRIC, True)
-    into.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
-    return into
+class Assembler:
+    """Assembles symmetric forms on one space, which share one sparsity pattern. Collective.
+
+    DOLFINx fills its own matrix faster than PETSc's, by far more than the copy costs.
+    """
+
+    def __init__(self, form: dolfinx.fem.Form) -> None:
+        self._comm = form.mesh.comm
+        self._local = local = dolfinx.fem.create_matrix(form)
+        self._rows = local.indptr[: local.index_map(0).size_local + 1].astype(PETSc.IntType)
+        columns = local.index_map(1).local_to_global(local.indices[: self._rows[-1]])
+        self._columns = columns.astype(PETSc.IntType)
+
+    def __call__(self, form: dolfinx.fem.Form) -> PETSc.Mat:
+        self._local.data[:] = 0
+        dolfinx.fem.assemble_matrix(self._local, form)
+        self._local.scatter_reverse()
+        size = (len(self._rows) - 1, PETSc.DETERMINE)
+        entries = (self._rows, self._columns, self._local.data[: len(self._columns)])
+        result = PETSc.Mat().createAIJ((size, size), csr=entries, comm=self._comm)
+        result.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+        result.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+        result.setOption(PETSc.Mat.Option.NO_OFF_PROC_ENTRIES, True)
+        return result
+
+
+def matrix(form: dolfinx.fem.Form) -> PETSc.Mat:
+    """Assemble one symmetric form on a scalar space. Collective."""
+    return Assembler(form)(form)
+
+
+def columns(operator: PETSc.Mat, chosen: np.ndarray) -> PETSc.Mat:
+    """The columns of these owned vertices, with every row. Collective."""
+    first, end = operator.getOwnershipRange()
+    rows = PETSc.IS().createStride(end - first, first, 1, comm=operator.comm)
+    kept = PETSc.IS().createGeneral((first + chosen).astype(PETSc.IntType), comm=operator.comm)
+    result = operator.createSubMatrix(rows, kept)
+    rows.destroy()
+    kept.destroy()
+    return result
 
 
 def vector(form: dolfinx.fem.Form) -> np.ndarray:
@@ -47,15 +75,28 @@ def scalar(form: dolfinx.fem.Form) -> float:
 
 
 class Workspace:
-    """Applies PETSc operations to the owned entries of vectors, held as arrays."""
+    """Applies PETSc operations to the owned entries of vectors, held as arrays, with no copy."""
 
     def __init__(self, operator: PETSc.Mat) -> None:
         self.source, self.target = operator.createVecs()
+        self._rows = self.target.getLocalSize()
 
-    def apply(self, operation: Callable[[PETSc.Vec, PETSc.Vec], Any], x: np.ndarray) -> np.ndarray:
-        self.source.array_w[:] = x
-        operation(self.source, self.target)
-        return self.target.array_r.copy()
+    def apply(
+        self,
+        operation: Callable[[PETSc.Vec, PETSc.Vec], Any],
+        x: np.ndarray,
+        out: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """``out``, if given, is a contiguous array of doubles."""
+        out = np.empty(self._rows) if out is None else out
+        self.source.placeArray(x)
+        self.target.placeArray(out)
+        try:
+            operation(self.source, self.target)
+        finally:
+            self.source.resetArray()
+            self.target.resetArray()
+        return out
 
     def destroy(self) -> None:
         self.source.destroy()

@@ -51,7 +51,8 @@ class Preconditioner:
     def _follow(self, surface: np.ndarray, coupling: np.ndarray | None, rate: float) -> None:
         system = self._system
         adapting = 0 if coupling is None else np.count_nonzero(coupling)
-        changes, adapting = total(system.comm, [np.count_nonzero(surface != self._surface), adapting])
+        changes: float = int(np.count_nonzero(surface != self._surface))
+        changes, adapting = total(system.comm, np.array([changes, adapting]))
         if not 0.5 < _SHIFT * rate / self._shift < 2:
             self._shift, changes = _SHIFT * rate, np.inf
         if not changes:

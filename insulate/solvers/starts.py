@@ -57,7 +57,10 @@ def bumps(system: System, piece: np.ndarray, number: int, seed: int) -> Iterator
         if index < wide:
             # Vertices that take no layer still count, last, for a piece that has no others.
             ranking = np.where(piece, score * tie_break * np.where(eligible, 1, 1e-9), -1.0)
-            best = [(ranking[i], tuple(points[i])) for i in np.flatnonzero(ranking == ranking.max(initial=-1))[:1]]
+            best = [
+                (ranking[i], tuple(points[i]))
+                for i in np.flatnonzero(ranking == ranking.max(initial=-1))[:1]
+            ]
             centres.append(np.array(max(item for part in comm.allgather(best) for item in part)[1]))
         distance = np.linalg.norm(points - centres[index % wide], axis=1) / np.linalg.norm(extent)
         score = np.minimum(score, distance)

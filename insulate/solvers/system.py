@@ -40,10 +40,16 @@ class System:
             compile_form(forms.inertia(problem, u, v)),
         ]
         self._load_form = compile_form(forms.volume_integral(body, v)) if problem.capacity else None
+        self._assembler = petsc.Assembler(self._volume_forms[0])
+        self._assemble()
+
+    def _assemble(self) -> None:
         self._assemble_surface()
-        self.stiffness = petsc.matrix(self._volume_forms[0])
-        self.inertia = petsc.matrix(self._volume_forms[1], self.stiffness.duplicate())
+        self.stiffness, self.inertia = map(self._assembler, self._volume_forms)
+        self.surface_stiffness = petsc.columns(self.stiffness, self.nodes)
+        self.surface_inertia = petsc.columns(self.inertia, self.nodes)
         self._work = petsc.Workspace(self.stiffness)
+        self._surface_work = petsc.Workspace(self.surface_stiffness)
         self._lump()
 
     def _assemble_surface(self) -> None:
@@ -78,15 +84,18 @@ class System:
         self.volume, self.capacity = total(self.comm, [self.volumes.sum(), self.lumped.sum()])
 
     def reassemble(self) -> None:
-        """Follow a move of the mesh. The multigrid solver is set up again on its next use."""
-        self._assemble_surface()
-        for form, into in zip(self._volume_forms, (self.stiffness, self.inertia), strict=True):
-            petsc.matrix(form, into)
-        self._lump()
-        self._drop_multigrid()
+        """Follow a move of the mesh. The matrices and the multigrid solver are new ones."""
+        self._destroy()
+        self._assemble()
 
-    def apply(self, operator: PETSc.Mat, x: np.ndarray) -> np.ndarray:
-        return self._work.apply(operator.mult, x)
+    def apply(
+        self, operator: PETSc.Mat, x: np.ndarray, out: np.ndarray | None = None
+    ) -> np.ndarray:
+        return self._work.apply(operator.mult, x, out)
+
+    def add_product(self, columns: PETSc.Mat, values: np.ndarray, to: np.ndarray) -> None:
+        """Add the product of `surface_stiffness` or `surface_inertia` with surface values."""
+        self._surface_work.apply(lambda x, y: columns.multAdd(x, y, y), values, to)
 
     @cached_property
     def multigrid(self) -> Multigrid:
@@ -115,9 +124,12 @@ class System:
                 f"surface of {self.area:.6g} takes only {high * self.area:.6g}"
             )
 
-    def _drop_multigrid(self) -> None:
+    def _destroy(self) -> None:
         if (multigrid := self.__dict__.pop("multigrid", None)) is not None:
             multigrid.destroy()
+        matrices = (self.stiffness, self.inertia, self.surface_stiffness, self.surface_inertia)
+        for item in (self._work, self._surface_work, *matrices):
+            item.destroy()
 
     def __enter__(self) -> "System":
         return self
@@ -125,6 +137,4 @@ class System:
     def __exit__(self, kind: type | None, error: object, trace: object) -> None:
         # After an unexpected error the other ranks may not be here, and destruction is collective.
         if kind is None or isinstance(error, InsulateError):
-            self._drop_multigrid()
-            for item in (self._work, self.stiffness, self.inertia):
-                item.destroy()
+            self._destroy()
