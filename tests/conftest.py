@@ -24,7 +24,12 @@ def launch(*arguments, ranks=1, **options):
     command = [sys.executable, *map(str, arguments)]
     if ranks > 1:
         beside = Path(sys.executable).with_name("mpirun")
-        command = [str(beside) if beside.exists() else shutil.which("mpirun"), "-n", str(ranks), *command]
+        command = [
+            str(beside) if beside.exists() else shutil.which("mpirun"),
+            "-n",
+            str(ranks),
+            *command,
+        ]
     # Open MPI leaves variables in this process that would make a child join its job.
     inherited = {k: v for k, v in os.environ.items() if not k.startswith(("OMPI_", "PMIX_"))}
     environment = inherited | {

@@ -98,7 +98,9 @@ def from_mesh(
         height = mesh.geometry.x[:, 2]
         level = max(body.comm.allgather(np.max(height, initial=-np.inf)))
         if count(body.comm, np.abs(height - level) > 1e-10 * np.ptp(body.box, axis=0).max()):
-            raise InputError("the mesh is a shell in space; pass a solid, or a mesh in the x-y plane")
+            raise InputError(
+                "the mesh is a shell in space; pass a solid, or a mesh in the x-y plane"
+            )
     if cell_tags is not None:
         body.cell_tags = _dense(body, cell_tags)[: len(body.cells)]
     if facet_tags is not None:

@@ -20,7 +20,10 @@ from insulate.parallel import Comm, on_root
 DEFAULT_DIVISIONS = {2: 50, 3: 20}
 """A built-in body's default size is the side of a square or cube of its volume over this."""
 
-_SIDES = {2: ("left", "right", "bottom", "top"), 3: ("left", "right", "front", "back", "bottom", "top")}
+_SIDES = {
+    2: ("left", "right", "bottom", "top"),
+    3: ("left", "right", "front", "back", "bottom", "top"),
+}
 
 
 @dataclass(frozen=True)
@@ -173,7 +176,9 @@ def square(*, size: float | None = None, comm: Comm = MPI.COMM_WORLD) -> Body:
     return _block("square", (1, 1), size, comm)
 
 
-def rectangle(a: float, b: float, *, size: float | None = None, comm: Comm = MPI.COMM_WORLD) -> Body:
+def rectangle(
+    a: float, b: float, *, size: float | None = None, comm: Comm = MPI.COMM_WORLD
+) -> Body:
     """The rectangle (0, a) x (0, b), with surfaces left, right, bottom and top."""
     return _block(f"rectangle:{a:g},{b:g}", (a, b), size, comm)
 
@@ -205,7 +210,9 @@ def ellipsoid(
         return _round(name, Quadric(axes, a), False, size, comm)
     for along in range(3):
         if axes[along - 1] == axes[along - 2]:
-            return _round(name, Quadric((axes[along], axes[along - 1]), axes[along]), True, size, comm)
+            return _round(
+                name, Quadric((axes[along], axes[along - 1]), axes[along]), True, size, comm
+            )
     raise InputError(f"{name} is no body of revolution: two of its semi-axes must be equal")
 
 

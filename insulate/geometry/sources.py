@@ -105,7 +105,9 @@ def parse_name(source: str | os.PathLike) -> tuple[str, list[float]] | None:
     except ValueError:
         lengths = None
     if lengths is None or len(lengths) != sum(letter.isalpha() for letter in form):
-        raise InputError(f"write the body {source!r} as {name}{form}" + ", with numbers" * bool(form))
+        raise InputError(
+            f"write the body {source!r} as {name}{form}" + ", with numbers" * bool(form)
+        )
     return name, lengths
 
 

@@ -65,7 +65,9 @@ def write_archive(
     blocks, offset = [], 0
     for section, arrays in sections.items():
         by_vertex = section.startswith("Point")
-        rows, before = (body.num_vertices, vertices_before) if by_vertex else (body.num_cells, cells_before)
+        rows, before = (
+            (body.num_vertices, vertices_before) if by_vertex else (body.num_cells, cells_before)
+        )
         lines.append(f"<{section}>")
         for name, (kind, array) in arrays.items():
             width = int(np.prod(array.shape[1:]))
@@ -78,6 +80,7 @@ def write_archive(
             offset += 8 + rows * row_bytes
         lines.append(f"</{section}>")
     head = "\n".join([*lines, "</Piece>", "</UnstructuredGrid>", ""]).encode() + _DATA_MARK
+    head = comm.bcast(head)  # the ranks' timings differ, and with them its length
 
     def frame() -> None:
         with path.open("wb") as file:
@@ -134,7 +137,11 @@ def _read_head(path: Path) -> tuple[dict[str, Any], int, int, dict[str, tuple[in
     try:
         piece = ElementTree.fromstring(xml + b"</VTKFile>")[0][0]
         layout = {
-            item.attrib["Name"]: (first + int(item.attrib["offset"]), _TYPES[item.attrib["type"]], section.tag)
+            item.attrib["Name"]: (
+                first + int(item.attrib["offset"]),
+                _TYPES[item.attrib["type"]],
+                section.tag,
+            )
             for section in piece
             for item in section
         }

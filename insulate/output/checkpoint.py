@@ -71,7 +71,11 @@ class _SavedJournal(Journal):
             )
         if not theirs:
             raise InputError(f"{path} is no checkpoint")
-        self.restored, self.fields, self.body = archive.record["state"], archive.fields, archive.body
+        self.restored, self.fields, self.body = (
+            archive.record["state"],
+            archive.fields,
+            archive.body,
+        )
         if "shape" not in self.restored:  # a shape that has moved has left its geometry
             self.body.traits = replace(self.body.traits, projection=body.traits.projection)
         on_root(body.comm, lambda: remove_leftovers(path.parent))

@@ -90,7 +90,9 @@ def _write_stl(path: Path, surface: Patch, axis: int | None) -> None:
 
 
 def write_columns(path: Path, columns: Mapping[str, Any]) -> None:
-    lists = [value.tolist() if isinstance(value, np.ndarray) else value for value in columns.values()]
+    lists = [
+        value.tolist() if isinstance(value, np.ndarray) else value for value in columns.values()
+    ]
     _write_csv(path, list(columns), zip(*lists, strict=True))
 
 

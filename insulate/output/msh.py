@@ -26,7 +26,9 @@ def _write(body: Body, cells: Patch, facets: Patch, path: Path) -> None:
     )
     with gmsh_model(f"writing {path.name}") as gmsh:
         for level, corners, tags, names, unnamed in parts:
-            entities = {tag: gmsh.model.addDiscreteEntity(level) for tag in np.unique(tags).tolist()}
+            entities = {
+                tag: gmsh.model.addDiscreteEntity(level) for tag in np.unique(tags).tolist()
+            }
             if level == dim:
                 points = np.pad(cells.points, ((0, 0), (0, 3 - dim)))
                 gmsh.model.mesh.addNodes(dim, 1, 1 + np.arange(len(points)), points.ravel())

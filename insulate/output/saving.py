@@ -109,7 +109,9 @@ def _find(path: Path) -> Path:
     for candidate in (folder / RESULT, folder / SUMMARY, path):
         if candidate.is_file():
             return candidate
-    raise InputError(f"{path} holds no saved result" if path.exists() else f"{path}: no such folder")
+    raise InputError(
+        f"{path} holds no saved result" if path.exists() else f"{path}: no such folder"
+    )
 
 
 def _read_table(file: Path) -> dict[str, Any]:

@@ -141,7 +141,9 @@ def _extrapolate_into(solution: Solution, levels: list[dict[str, Any]], chain: i
 
 
 def _describe(level: dict[str, Any]) -> str:
-    text = f"{level['vertices']:,} vertices: {level.get('mean_temperature', level['eigenvalue']):.9g}"
+    text = (
+        f"{level['vertices']:,} vertices: {level.get('mean_temperature', level['eigenvalue']):.9g}"
+    )
     if "extrapolated" in level:
         text += f", extrapolated {level['extrapolated']:.9g} ± {level['error_estimate']:.1e}"
     return text

@@ -48,7 +48,9 @@ def from_table(body: Body, path: Path, column: str, factor: float = 1.0) -> Form
     """The thickness of the nearest row of a CSV file with columns x, y (and z). Collective."""
     table = from_root(body.comm, lambda: read_columns(path, [*"xyz"[: body.dim], column]))
     extent = np.ptp(body.box, axis=0).max()
-    if np.any((table[:, :-1] < body.box[0] - extent / 4) | (table[:, :-1] > body.box[1] + extent / 4)):
+    if np.any(
+        (table[:, :-1] < body.box[0] - extent / 4) | (table[:, :-1] > body.box[1] + extent / 4)
+    ):
         raise InputError(f"{path} has points far from the body. Is it in another unit of length?")
     tree = KDTree(table[:, :-1])
     return lambda points: factor * table[tree.query(points.T)[1], -1]

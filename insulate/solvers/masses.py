@@ -138,7 +138,12 @@ def _reach(problem: Problem, rate: float, solve: Callable[[float], Solution]) ->
 
 
 def _root(
-    falling: Callable[[float], float], value: float, guess: float, low: float, high: float, width: float
+    falling: Callable[[float], float],
+    value: float,
+    guess: float,
+    low: float,
+    high: float,
+    width: float,
 ) -> float | None:
     """Where a falling function of the mass takes this value, if it does between the ends."""
     known: dict[float, float] = {}

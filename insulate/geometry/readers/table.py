@@ -24,7 +24,9 @@ def read_columns(path: Path, names: list[str]) -> np.ndarray:
         raise InputError(f"no header line has the columns {', '.join(names)}")
 
 
-def _rows(lines: list[str], first: int, delimiter: str, columns: list[int], width: int) -> np.ndarray:
+def _rows(
+    lines: list[str], first: int, delimiter: str, columns: list[int], width: int
+) -> np.ndarray:
     rows = []
     reader = csv.reader(lines[first:], delimiter=delimiter, skipinitialspace=True)
     try:
