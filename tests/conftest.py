@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from insulate import runtime
+
 ROOT = Path(__file__).resolve().parents[1]
 PUBLIC = ROOT.parent / "shared" / "meshes"
 
@@ -30,13 +32,10 @@ def launch(*arguments, ranks=1, **options):
             str(ranks),
             *command,
         ]
-    # Open MPI leaves variables in this process that would make a child join its job.
-    inherited = {k: v for k, v in os.environ.items() if not k.startswith(("OMPI_", "PMIX_"))}
-    environment = inherited | {
-        "OMPI_ALLOW_RUN_AS_ROOT": "1",
-        "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
-        "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
-    }
+    environment = runtime.outside_job() | dict(
+        item.split("=") for item in runtime.OPEN_MPI_LENIENCE
+    )
+    environment["MPIR_CVAR_ENABLE_HEAVY_YIELD"] = "1"  # MPICH, with more ranks than cores
     return subprocess.Popen(
         command,
         stdin=subprocess.DEVNULL,

@@ -24,7 +24,7 @@ def from_serial(comm: Comm, raw: RawMesh | None, traits: Traits) -> Body:
 
 
 def from_shares(comm: Comm, raw: RawMesh, traits: Traits) -> Body:
-    """Join the ranks' rows of the points and cells; every rank has all tagged facets. Collective."""
+    """Join the ranks' rows of the points and cells. Each has all tagged facets. Collective."""
     vertices = comm.allreduce(len(raw.points))
     with shared_errors(comm):
         if np.any((raw.cells < 0) | (raw.cells >= vertices)):

@@ -66,7 +66,7 @@ def _meshed(
     size: float | None,
     comm: Comm,
 ) -> Body:
-    """Mesh on rank 0 what ``draw`` draws in units of the largest extent, then refine to ``size``."""
+    """Mesh on rank 0 what ``draw`` draws, in units of the largest extent; refine to ``size``."""
     dim = len(extents)
     if size is None:
         size = min(volume ** (1 / dim) / DEFAULT_DIVISIONS[dim], min(extents) / 2)

@@ -8,6 +8,7 @@ import numpy as np
 
 from insulate.errors import InputError, SetupError
 from insulate.geometry.raw import RawMesh
+from insulate.runtime import GMSH_REMEDY
 
 SIMPLEX = {1: 1, 2: 2, 3: 4}  # gmsh's element type, by dimension
 
@@ -46,10 +47,7 @@ def import_gmsh() -> Any:
     try:
         import gmsh
     except (ImportError, OSError) as error:
-        raise SetupError(
-            f"gmsh cannot be loaded ({error}). On Debian and Ubuntu: apt-get install "
-            "libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 libgomp1"
-        ) from None
+        raise SetupError(f"gmsh cannot be loaded ({error}). {GMSH_REMEDY}") from None
     return gmsh
 
 

@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeAlias
 
 from mpi4py import MPI
 
@@ -19,7 +20,7 @@ from insulate.geometry.readers import read_file, xdmf
 from insulate.geometry.refine import refine
 from insulate.parallel import Comm, from_root, on_root, shared_errors
 
-Source = Body | dolfinx.mesh.Mesh | str | os.PathLike
+Source: TypeAlias = Body | dolfinx.mesh.Mesh | str | os.PathLike
 
 _BUILT_IN: dict[str, tuple[Callable[..., Body], str]] = {
     "disk": (builtin.disk, ""),

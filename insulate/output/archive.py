@@ -175,4 +175,5 @@ def _traits(record: dict[str, Any]) -> Traits:
         record[key] = {name: tuple(tags) for name, tags in record[key].items()}
     if shape := record["projection"]:
         record["projection"] = Quadric(tuple(shape["semi_axes"]), shape["back"])
-    return Traits(**record | {"notes": tuple(record["notes"])})
+    record["notes"] = tuple(record["notes"])
+    return Traits(**record)

@@ -11,12 +11,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from mpi4py import MPI
+
 from insulate import progress
 from insulate.errors import InputError, Interrupted, require_positive
 from insulate.geometry.body import Body
 from insulate.output.archive import plain, read_archive, write_archive
 from insulate.output.folder import CHECKPOINT, remove_leftovers, staged
-from insulate.parallel import from_root, on_root, total
+from insulate.parallel import Comm, from_root, on_root, total
 from insulate.solvers.journal import Journal
 
 
@@ -25,11 +27,14 @@ class Checkpoint:
     """Save a run's progress in ``folder``, ``every`` so many seconds and on SIGTERM.
 
     With ``resume``, continue from what is there, on any number of ranks; if nothing is, start.
+    The file is removed when the run ends. With ``keep`` it stays until `discard`, so that a kill
+    while the result is being saved loses nothing.
     """
 
     folder: str | os.PathLike
     every: float = 60.0
     resume: bool = False
+    keep: bool = False
 
     def __post_init__(self) -> None:
         require_positive("the time between checkpoints", self.every, or_zero=True)
@@ -37,6 +42,10 @@ class Checkpoint:
     @property
     def path(self) -> Path:
         return Path(self.folder) / CHECKPOINT
+
+    def discard(self, comm: Comm = MPI.COMM_WORLD) -> None:
+        """Remove the file, if there is one. Collective."""
+        on_root(comm, lambda: self.path.unlink(missing_ok=True))
 
 
 class _SavedJournal(Journal):
@@ -67,7 +76,8 @@ class _SavedJournal(Journal):
         if differing := [key for key in theirs if theirs[key] != self._job.get(key)]:
             key = differing[0]
             raise InputError(
-                f"{path} belongs to another run: its {key} is {theirs[key]}, not {self._job.get(key)}"
+                f"{path} belongs to another run: its {key} is {theirs[key]}, not "
+                f"{self._job.get(key)}"
             )
         if not theirs:
             raise InputError(f"{path} is no checkpoint")
@@ -86,7 +96,7 @@ class _SavedJournal(Journal):
 def journal_for(
     checkpoint: Checkpoint | None, body: Body, job: Mapping[str, Any]
 ) -> Iterator[Journal]:
-    """The journal of a run, which ``job`` identifies. Its file goes once the run ends. Collective."""
+    """The journal of the run that ``job`` identifies. Collective."""
     if checkpoint is None:
         yield Journal()
         return
@@ -110,4 +120,5 @@ def journal_for(
     finally:
         if may_listen:
             signal.signal(signal.SIGTERM, previous or signal.SIG_DFL)
-    on_root(body.comm, lambda: checkpoint.path.unlink(missing_ok=True))
+    if not checkpoint.keep:
+        checkpoint.discard(body.comm)

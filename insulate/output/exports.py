@@ -2,6 +2,7 @@
 
 import csv
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -14,6 +15,11 @@ from insulate.geometry.surface import Patch
 from insulate.output.msh import write_msh
 from insulate.parallel import on_root
 from insulate.solution import Solution
+
+# Some spreadsheets also start a cell after a semicolon or a tab, and read full-width signs.
+_FORMULA = re.compile(
+    r"""(?:^|(?<=[;\t\r\n]))(?=[\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])|^(?=[\t\r\n])"""
+)
 
 
 def export_solution(solution: Solution, folder: Path) -> None:
@@ -102,7 +108,7 @@ def write_rows(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
 
 
 def _write_csv(path: Path, header: list[str], rows: Iterable[Iterable[Any]]) -> None:
-    with path.open("w", newline="", encoding="utf-8") as file:
+    with path.open("w", newline="", encoding="utf-8", errors="replace") as file:
         writer = csv.writer(file)
         writer.writerow(header)
         writer.writerows([_inert(cell) for cell in row] for row in rows)
@@ -110,6 +116,4 @@ def _write_csv(path: Path, header: list[str], rows: Iterable[Iterable[Any]]) -> 
 
 def _inert(cell: Any) -> Any:
     """A spreadsheet would run text that starts like a formula. An apostrophe keeps it text."""
-    if isinstance(cell, str) and (cell[:1] in "\t\r\n" or cell.lstrip()[:1] in "=+-@") and cell:
-        return f"'{cell}"
-    return cell
+    return _FORMULA.sub("'", cell) if isinstance(cell, str) else cell

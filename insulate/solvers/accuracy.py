@@ -127,7 +127,7 @@ def converge(
 
 
 def _extrapolate_into(solution: Solution, levels: list[dict[str, Any]], chain: int) -> None:
-    """Add the solution to the levels, and replace its values by those extrapolated from ``chain``."""
+    """Add the solution to the levels, and extrapolate its values from level ``chain`` on."""
     names = [name for name in _VALUES if getattr(solution, name) is not None]
     level = {"vertices": solution.body.num_vertices, "iterations": solution.iterations}
     levels.append(level | {name: getattr(solution, name) for name in names})

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeAlias
 
 import dolfinx
 import numpy as np
@@ -22,13 +23,15 @@ from insulate.solvers.settings import Settings
 from insulate.solvers.single import evaluate_on_mesh
 
 Formula = Callable[[np.ndarray], np.ndarray]
-Thickness = float | Mapping[str, float] | Formula | dolfinx.fem.Function | str | os.PathLike
+Thickness: TypeAlias = (
+    float | Mapping[str, float] | Formula | dolfinx.fem.Function | str | os.PathLike
+)
 
 
 def performance(
     problem: Problem, thickness: Thickness | None, mass: float | None, settings: Settings
 ) -> Solution:
-    """Evaluate a thickness, scaled to ``mass`` if that is given, or the uniform layer. Collective."""
+    """Evaluate a thickness, scaled to any ``mass``, or else the uniform layer. Collective."""
     if isinstance(thickness, str | os.PathLike):
         thickness = from_table(problem.body, Path(thickness), "thickness")
 

@@ -102,7 +102,7 @@ def equivalent_uniform_mass(solution: Solution) -> float | None:
         return 1 / uniform.mean_temperature if uniform.mean_temperature else uniform.eigenvalue
 
     wanted = loss(problem.mass) * (1 / (1 + solution.gain) if heated else 1 - solution.gain)
-    return _root(loss, wanted, problem.mass, problem.mass, 1e6 * problem.mass, 1e-5)
+    return root(loss, wanted, problem.mass, problem.mass, 1e6 * problem.mass, 1e-5)
 
 
 def _reach(problem: Problem, rate: float, solve: Callable[[float], Solution]) -> Solution:
@@ -124,7 +124,7 @@ def _reach(problem: Problem, rate: float, solve: Callable[[float], Solution]) ->
             best[:] = [solution]
         return solution.eigenvalue
 
-    _root(decay, rate, min(max(guess, low), high), low, high, 1e-7)
+    root(decay, rate, min(max(guess, low), high), low, high, 1e-7)
     if not best:
         raise InputError(
             f"no mass reaches that: with the most that the conditions allow, the body still cools "
@@ -137,7 +137,7 @@ def _reach(problem: Problem, rate: float, solve: Callable[[float], Solution]) ->
     return best[0]
 
 
-def _root(
+def root(
     falling: Callable[[float], float],
     value: float,
     guess: float,

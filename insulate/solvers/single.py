@@ -91,7 +91,7 @@ def _by_active_set(
     found = search(system, mass, uniform[-1].temperature, warm, settings, journal)
     layer = BestLayer(system, mass).exactly_at(found.descent.temperature[system.nodes])
     layer = given_layer(system, layer.thickness)
-    details = {"starts": found.starts, "proven_global": found.proven}
+    details: dict[str, Any] = {"starts": found.starts, "proven_global": found.proven}
     return _solution(system, "active-set", layer, found.descent, uniform, **details)
 
 
