@@ -1,0 +1,1 @@
+"""Pictures of bodies, layers and curves. Only `scene.gather` is collective."""

@@ -1,0 +1,71 @@
+"""The picture of a solution: the body with its layer."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from insulate.output.describe import duration
+from insulate.output.drawing import camera, planar, solid, style
+from insulate.output.drawing.facets import GAP
+from insulate.output.drawing.model import coated
+from insulate.output.drawing.scene import Scene
+from insulate.solution import Solution
+
+
+def layer_figure(solution: Solution, scene: Scene) -> Figure:
+    figure = _planar_figure(scene) if scene.is_planar else _solid_figure(scene)
+    low, high = (style.short(value) for value in scene.thickness_range)
+    span = f"{high if low == high else f'{low} to {high}'} {scene.unit or ''}".strip()
+    details = f"thickness {span},  {solution.bare_fraction:.1%} bare"
+    section = ", section through the axis" * (scene.axis is not None)
+    name = solution.body.traits.name + section
+    style.add_title(figure, name, f"{headline(solution)}\n{details}")
+    return figure
+
+
+def headline(solution: Solution) -> str:
+    """How much insulant there is, and what it achieves."""
+    scales, dim = solution.scales, solution.body.physical_dim
+    if scales is None:
+        amount, kelvin = f"m = {solution.mass:.5g}", ""
+        outcome = f"λ = {solution.eigenvalue:.6g}"
+    else:
+        litres = solution.mass * scales.litres(dim)
+        amount, kelvin = f"{litres:.4g} L{' per metre' * (dim == 2)}", " K above ambient"
+        outcome = f"time constant {duration(scales.seconds / solution.eigenvalue)}"
+    if solution.mean_temperature is not None:
+        outcome = f"mean temperature {solution.mean_temperature:.5g}{kelvin}"
+    return f"{amount},  {outcome}"
+
+
+def _planar_figure(scene: Scene) -> Figure:
+    factor = planar.film_factor([scene])
+    width, height = np.ptp(planar.bounds([scene], factor), axis=0)
+    wide = width > 2.2 * height
+    inches = min(7.2 / width, 5.2 / height)
+    figure = style.new_figure(max(6.4, inches * width + 1.9 - wide), inches * height + 1.8 + wide)
+    figure.set_layout_engine("compressed")
+    axes = figure.add_subplot()
+    colours = planar.draw_layer(axes, scene, factor)
+    assert colours is not None
+    place = {"location": "bottom", "shrink": 0.6, "fraction": 0.5} if wide else {"shrink": 0.85}
+    style.add_colour_bar(figure, colours, scene.temperature_label, ax=axes, aspect=28, **place)
+    style.add_legend(figure, planar.legend_entries([scene], factor))
+    return figure
+
+
+def _solid_figure(scene: Scene) -> Figure:
+    model = coated(scene)
+    front = camera.best_frame(model)
+    photos = solid.photograph([model], [front, camera.opposite(front)])
+    height, width = photos[0].image.shape[:2]
+    inches = 4.2 / max(width, height)
+    figure = style.new_figure(max(7.0, 2 * inches * width + 1.4), inches * height + 2.2)
+    panels = figure.subplots(1, 2)
+    captions = ("towards the gap" if GAP in model.parts else "one side", "the opposite side")
+    for axes, photo, caption in zip(panels, photos, captions, strict=True):
+        solid.draw_photo(axes, photo)
+        axes.set_title(caption, fontsize=9, color=style.MUTED)
+    scale = model.scale
+    style.add_colour_bar(figure, scale.mappable(), scale.label, ax=panels, shrink=0.75, aspect=24)
+    style.add_legend(figure, solid.legend_entries([model]))
+    return figure
