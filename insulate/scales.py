@@ -18,6 +18,8 @@ class Scales:
     """rho c, in J/(m^3 K)."""
     insulant_conductivity: float
     """k_i, in W/(m K)."""
+    depth: float | None = None
+    """The length of a planar body, in metres. Without it, amounts are for each metre."""
 
     @property
     def thinning(self) -> float:
@@ -35,5 +37,30 @@ class Scales:
         return self.capacity * self.length**2 / self.conductivity
 
     def litres(self, dim: int) -> float:
-        """The insulant in a mass of 1. For a planar body, that on each metre of its length."""
-        return 1e3 * self.length**dim * self.thinning
+        """The insulant in a mass of 1."""
+        return 1e3 * self.cubic_metres(dim) * self.thinning
+
+    def cubic_metres(self, dim: int) -> float:
+        """The size of a body whose volume, or area in the plane, is 1."""
+        return self.length**dim * ((self.depth or 1.0) if dim == 2 else 1.0)
+
+    def square_metres(self, dim: int) -> float:
+        """The size of a surface whose measure is 1."""
+        return self.cubic_metres(dim) / self.length
+
+    def per_metre(self, dim: int) -> bool:
+        """Whether amounts are for each metre of a planar body's length."""
+        return dim == 2 and self.depth is None
+
+    def thickness(self, metres: float, conductivity: float | None = None) -> float:
+        """l = k t / k_i, for the insulant or for a layer of another conductivity."""
+        ratio = self.conductivity / (conductivity or self.insulant_conductivity)
+        return ratio * metres / self.length
+
+    def film(self, coefficient: float) -> float:
+        """r = k / h, for h in W/(m^2 K)."""
+        return self.conductivity / (coefficient * self.length)
+
+    def source(self, power_density: float) -> float:
+        """f = q L^2 / k, for q in W/m^3. The model's temperature is then in kelvin."""
+        return power_density * self.length**2 / self.conductivity

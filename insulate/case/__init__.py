@@ -1,0 +1,1 @@
+"""Cases: questions in physical units, put to the library and answered in the same units."""

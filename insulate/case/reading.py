@@ -1,0 +1,78 @@
+"""From a TOML file or a mapping to a checked `Case`, or to a message that says what is wrong."""
+
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from insulate.case.schema import Case
+from insulate.errors import InputError
+from insulate.geometry.readers.files import decode, load, naming, require_file
+from insulate.parallel import Comm, from_root, shared_errors
+
+MAX_BYTES = 10**7
+_MOST_ERRORS = 5
+# What a line that is not TOML looks like, and its remedy.
+_SLIPS = {
+    r"=\s*[-+]?\d*,\d": "It has a decimal comma: write a decimal point, and put a unit in quotes",
+    "[\u2018\u2019\u201c\u201d\u201e]": 'It has curly quotes: write straight ones, "',
+    r'"[^"]*\\': "Between double quotes a backslash starts an escape: write forward slashes",
+    r"(?i)=\s*(true|false|yes|no)\s*(#|$)": "Write true or false, in small letters, and a key once",
+    r"=\s*(\.?\d[\d.]*\s*[^\d\s.#eE]|[A-Za-z.]+[^\d])": 'Text and units go in quotes, as in "40 L"',
+}
+
+
+def read_case(given: str | os.PathLike | Mapping[str, Any], comm: Comm) -> Case:
+    """Paths are relative to the file or, in a mapping, to the current folder. Collective."""
+    if isinstance(given, Mapping):
+        with shared_errors(comm):
+            return _validated(given, Path())
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"a case is a TOML file or a mapping, not {type(given).__name__}")
+    path = Path(given)
+
+    def read() -> Case:
+        with naming(path):
+            return _validated(_parsed(path), path.parent)
+
+    return from_root(comm, read)
+
+
+def _parsed(path: Path) -> dict[str, Any]:
+    require_file(path)
+    if path.stat().st_size > MAX_BYTES:
+        raise InputError(f"this is no case file: it is larger than {MAX_BYTES / 1e6:g} MB")
+    text = decode(load(path))
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        if (place := re.search(r"at line (\d+)", str(error))) is not None:
+            line = text.split("\n")[int(place[1]) - 1][:120].strip()
+        else:
+            line = text.rstrip().rpartition("\n")[2][:120]
+        remedy = next((cure for slip, cure in _SLIPS.items() if re.search(slip, line)), None)
+        advice = f". {remedy}" if remedy else ""
+        raise InputError(f"this is not valid TOML: {error}, in {line!r}{advice}") from None
+
+
+def _validated(tables: Mapping[str, Any], folder: Path) -> Case:
+    try:
+        return Case.model_validate(tables, context={"folder": folder})
+    except ValidationError as error:
+        raise InputError("\n".join(map(_in_words, error.errors()[:_MOST_ERRORS]))) from None
+
+
+def _in_words(error: Any) -> str:
+    where = ".".join(str(step) for step in error["loc"] if step != "[key]")
+    if error["type"] == "missing":
+        return f"{where if '.' in where else f'[{where}]'} is missing"
+    if error["type"] == "value_error":
+        reason = str(error["ctx"]["error"])
+    else:
+        wanted = error["msg"].replace("Input", "it").replace("dictionary", "table")
+        reason = f"{wanted.replace('tuple', 'list')} (it is {str(error['input'])[:80]!r})"
+    return f"{where}: {reason}" if where else reason
