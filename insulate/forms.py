@@ -67,3 +67,27 @@ def frozen_robin(body: Body, u: Any, v: Any, previous: Any, epsilon: Any, factor
     """The paper's boundary term, with ``factor`` the regularised norm of ``previous`` over m."""
     ds = ufl.ds(domain=body.mesh, metadata=TRAPEZOIDAL)
     return surface_integral(body, factor * u * v / ufl.sqrt(previous**2 + epsilon**2), ds)
+
+
+def lagrangian(
+    problem: Problem, u: Any, value: Any, losses: list[Any], parts: list[np.ndarray]
+) -> ufl.Form:
+    """E(u) - value N(u), whose derivative along a move of the mesh is that of the least quotient.
+
+    ``losses[i]`` is the density of the surface energy on ``parts[i]``, with the multiplier of the
+    layer's mass in it. With a source, N is the square of an integral that is 1.
+    """
+    body = problem.body
+    heated = problem.source is not None
+    form = stiffness(problem, u, u)
+    form -= volume_integral(body, 2 * value * u) if heated else inertia(problem, value * u, u)
+    ds = over(body, parts)
+    for number, loss in enumerate(losses):
+        form += surface_integral(body, loss, ds(number))
+    return form
+
+
+def hadamard_density(body: Body, u: Any, eigenvalue: Any) -> Any:
+    """The paper's j_m(u), without its term in the curvature."""
+    normal = ufl.FacetNormal(body.mesh)
+    return ufl.grad(u) ** 2 - 2 * ufl.dot(ufl.grad(u), normal) ** 2 - eigenvalue * u**2

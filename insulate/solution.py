@@ -12,7 +12,7 @@ from insulate.problem import Problem
 from insulate.scales import Scales
 
 FIELDS = ("temperature", "thickness", "gap")
-_NOT_PLAIN = ("problem", "frames", *FIELDS)
+_NOT_PLAIN = ("problem", "frames", "coarse_body", *FIELDS)
 
 
 @dataclass(repr=False)
@@ -62,6 +62,8 @@ class Solution:
     """How the body was found, if it was optimised."""
     frames: list[Patch] = field(default_factory=list)
     """The surface at each step of that optimisation, on rank 0."""
+    coarse_body: Body | None = None
+    """The optimised body on the mesh of its descent, before refinement."""
     scales: Scales | None = None
     physical: dict[str, Any] | None = None
     """The answer in physical units, for a case."""

@@ -34,6 +34,31 @@ class Patch:
             normals[poles] = np.sign(normals[poles]) * np.eye(2)[axis]
         return self.points + distance[:, None] * normals
 
+    def winding(self, points: np.ndarray) -> np.ndarray:
+        """How many times a closed surface encloses each point: 1 inside a body, 0 outside."""
+        rays = self.points[self.cells] - points[:, None, None]
+        rays /= np.maximum(np.linalg.norm(rays, axis=3, keepdims=True), 1e-300)
+        dots = np.sum(rays * np.roll(rays, 1, axis=2), axis=3)
+        across = dots[..., 0] if self.cells.shape[1] == 2 else 1 + dots.sum(axis=2)
+        return np.arctan2(np.linalg.det(rays), across).sum(axis=1) / (2 * np.pi)
+
+    def loops(self) -> list[np.ndarray]:
+        """The points of an outline in order, with the body on the left.
+
+        A closed loop ends with its first point. A profile's outline is open at the axis.
+        """
+        leaving: dict[int, list[int]] = {}
+        for start, end in self.cells.tolist():
+            leaving.setdefault(start, []).append(end)
+        loops = []
+        for first in [*np.setdiff1d(*self.cells.T).tolist(), *leaving]:
+            loop = [first]
+            while leaving.get(loop[-1]):
+                loop.append(leaving[loop[-1]].pop())
+            if len(loop) > 1:
+                loops.append(np.array(loop))
+        return loops
+
     def mirrored(self, axis: int) -> "Patch":
         """A profile together with its image in the axis."""
         points = np.vstack([self.points, self.points * (2 * np.eye(2)[axis] - 1)])
@@ -50,7 +75,9 @@ class Patch:
         points[..., 1 - axis] = self.points[:, 1 - axis] * np.cos(angles)
         points[..., 2] = self.points[:, 1 - axis] * np.sin(angles)
         here = self._ring_numbers(sectors, axis)
-        (a, b), (c, d) = (ring[:, self.cells].reshape(-1, 2).T for ring in (here, np.roll(here, -1, 0)))
+        (a, b), (c, d) = (
+            ring[:, self.cells].reshape(-1, 2).T for ring in (here, np.roll(here, -1, 0))
+        )
         cells = np.vstack([np.column_stack([a, c, b]), np.column_stack([b, c, d])])
         cells = cells[(cells != np.roll(cells, 1, axis=1)).all(axis=1)]
         values = {name: np.tile(value, sectors) for name, value in self.values.items()}
@@ -77,7 +104,9 @@ def gather_cells(body: Body, **values: np.ndarray) -> Patch:
     return _gather(body, body.cells, body.cell_tags, values)
 
 
-def _gather(body: Body, cells: np.ndarray, tags: np.ndarray, values: dict[str, np.ndarray]) -> Patch:
+def _gather(
+    body: Body, cells: np.ndarray, tags: np.ndarray, values: dict[str, np.ndarray]
+) -> Patch:
     comm, used, numbers = body.comm, np.unique(cells), body.global_numbers()
     kept, first = np.unique(gather(comm, numbers[used]), return_index=True)
     return Patch(

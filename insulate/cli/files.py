@@ -1,0 +1,61 @@
+"""The commands that start from a case file or a saved result."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from insulate.cli import options
+from insulate.cli.session import session
+
+
+@click.command()
+@click.argument("case", type=options.FOLDER)
+@options.together(options.output, options.resume)
+def run(case: Path, resume: bool, **given: Any) -> None:
+    """Run a case file, in physical units.
+
+    \b
+    Example:
+      insulate run demos/tank.toml --out results/tank
+    """
+    with session(given) as current:
+        from insulate import run_case
+
+        outcome = run_case(case, out=current.out, overwrite=current.overwrite, resume=resume)
+    current.report(outcome)
+
+
+@click.command()
+@click.argument("result", type=options.FOLDER)
+@options.flag("--cooling", "Add the cooling curve, from a solve in time.")
+@options.output
+def plot(result: Path, cooling: bool, **given: Any) -> None:
+    """Draw the pictures and the report of a saved result.
+
+    They go to the --out folder, or else replace those beside the result.
+
+    \b
+    Example:
+      insulate plot results/disk --cooling
+    """
+    with session(given) as current:
+        from insulate import Result, load, progress
+        from insulate.output import gallery
+        from insulate.output.folder import check_folder
+        from insulate.parallel import from_root
+
+        outcome = load(result)
+        beside = from_root(current.comm, lambda: result if result.is_dir() else result.parent)
+        folder = current.out or beside
+        check_folder(folder, current.comm, current.overwrite or not current.out, gallery.PICTURES)
+        if isinstance(outcome, Result):
+            if cooling:
+                outcome.cool()
+            gallery.draw_solution(outcome, folder)
+        elif cooling:
+            raise click.UsageError("a sweep has no cooling curve.")
+        else:
+            gallery.draw_table(outcome, folder)
+        progress.stage(current.comm, f"drew the pictures in {folder}, in place of any earlier ones")
+    current.report(outcome)

@@ -1,0 +1,1 @@
+"""The best body: derivative, Stokes velocity, descent and families."""

@@ -1,0 +1,96 @@
+"""The shape derivative, as a force on each vertex."""
+
+import dolfinx
+import numpy as np
+import ufl
+
+from insulate import forms
+from insulate.geometry.body import Body
+from insulate.jit import compile_form
+from insulate.parallel import total
+from insulate.solvers import petsc
+from insulate.solvers.descent import Descent
+from insulate.solvers.layer import BestLayer
+from insulate.solvers.system import System
+
+
+def displacements(body: Body) -> dolfinx.fem.FunctionSpace:
+    """The P1 vector space. Its nodes are numbered as the body's vertices."""
+    return dolfinx.fem.functionspace(body.mesh, ("Lagrange", 1, (body.dim,)))
+
+
+class Forces:
+    """The derivative of an integral with respect to the coordinates of the owned vertices."""
+
+    def __init__(self, body: Body, integral: ufl.Form) -> None:
+        move = ufl.TestFunction(displacements(body))
+        self._form = compile_form(ufl.derivative(integral, ufl.SpatialCoordinate(body.mesh), move))
+        self._dim = body.dim
+
+    def __call__(self) -> np.ndarray:
+        """Collective."""
+        return petsc.vector(self._form).reshape(-1, self._dim)
+
+
+class Derivative:
+    """The exact derivative of the least discrete quotient, in volume form.
+
+    The temperature and the layer are optimal, so they stay frozen in the Lagrangian
+
+        int k |grad u|^2 - lambda c u^2 dx + int u^2 / (r + l) + t^2 l ds,
+
+    where t^2, the square of the flux through the layer, is the multiplier of its mass.
+    """
+
+    def __init__(self, system: System) -> None:
+        self._system, body = system, system.body
+        self._temperature = dolfinx.fem.Function(body.space)
+        self._value = dolfinx.fem.Constant(body.mesh, 1.0)
+        self._losses = [dolfinx.fem.Function(body.space) for _ in system.parts]
+        self._forces = Forces(
+            body,
+            forms.lagrangian(
+                system.problem, self._temperature, self._value, self._losses, system.parts
+            ),
+        )
+
+    def __call__(self, minimum: Descent) -> np.ndarray:
+        """Shape (owned vertices, dim). Collective."""
+        system, problem, body = self._system, self._system.problem, self._system.body
+        trace = minimum.temperature[system.nodes]
+        layer = BestLayer(system, problem.mass).exactly_at(trace)
+        for function, thickness in zip(self._losses, [layer.thickness, *system.given], strict=True):
+            resistance = thickness + problem.film
+            loss = trace**2 / np.where(resistance > 0, resistance, np.inf)
+            if function is self._losses[0]:
+                loss += thickness / layer.scale**2
+            function.x.array[:] = body.with_ghosts(system.on_vertices(loss))
+        self._temperature.x.array[:] = body.with_ghosts(minimum.temperature)
+        self._value.value = minimum.value
+        return self._forces()
+
+
+def unit(vectors: np.ndarray) -> np.ndarray:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-300)
+
+
+def boundary_formula(system: System, minimum: Descent, move: np.ndarray) -> float:
+    """The paper's derivative along ``move``: the integral over the surface of w . n times
+
+        |grad u|^2 - 2 |du/dn|^2 - lambda u^2 + (2 / m) |u|_L1 H u.
+
+    H n is the derivative of the area. For the paper's problem on a smooth body. Collective.
+    """
+    body = system.body
+    u = body.function(minimum.temperature, "temperature")
+    w = dolfinx.fem.Function(displacements(body))
+    w.x.array[:] = body.with_ghosts(move).ravel()
+    ds = forms.over(body, [body.surface_sides])(0)
+    density = forms.hadamard_density(body, u, dolfinx.fem.Constant(body.mesh, minimum.value))
+    outward = ufl.dot(w, ufl.FacetNormal(body.mesh))
+    smooth = petsc.scalar(compile_form(forms.surface_integral(body, density * outward, ds)))
+    curvature = Forces(body, forms.surface_integral(body, 1, ds))()
+    bending = minimum.temperature @ np.sum(curvature * move, axis=1)
+    heat = system.weights @ minimum.temperature[system.nodes]
+    bending, heat = total(body.comm, [bending, heat])
+    return float(smooth + 2 * heat / system.problem.mass * bending)

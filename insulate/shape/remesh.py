@@ -1,0 +1,97 @@
+"""A new mesh of a body that has moved. gmsh works on rank 0, from the surface alone."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import ConvexHull
+
+from insulate.geometry.body import Body
+from insulate.geometry.budget import Budget
+from insulate.geometry.build import from_serial
+from insulate.geometry.gmsh_session import generate, gmsh_model, simplices
+from insulate.geometry.outline import AXIS, Arc, Face, faces_of
+from insulate.geometry.raw import RawMesh
+from insulate.geometry.readers.filling import fill
+from insulate.geometry.refine import refine
+from insulate.geometry.surface import gather_facets
+from insulate.parallel import on_root
+from insulate.shape.convex import whole_outline
+
+
+def remeshed(body: Body, size: float, held: set[int]) -> Body:
+    """The body with even cells. The surfaces with the ``held`` tags stay as they are. Collective."""
+    comm, traits = body.comm, replace(body.traits, size=size)
+    if body.dim == 2:
+        faces = faces_of(body)
+        for arc in (arc for face in faces for loop in face for arc in loop):
+            arc.points = arc.points if arc.tag in held else arc.resampled(size)
+        return _filled(body, faces, size)
+    patch, budget = gather_facets(body, body.surface_sides), Budget.of(comm)
+    names = {name: tags for name, tags in traits.surfaces.items() if held.issuperset(tags)}
+    tags = np.where(np.isin(patch.tags, list(held)), patch.tags, 0)
+    surface = RawMesh(patch.points, patch.cells, tags, regions=names, unit=traits.unit)
+    reading = on_root(comm, lambda: fill(surface, size, budget, curved=not held))
+    fresh = from_serial(comm, reading and replace(reading.raw, notes=[]), traits)
+    for _ in range(comm.bcast(reading and reading.refinements)):
+        fresh, _ = refine(fresh)
+    return _of_one_material(fresh, body)
+
+
+def convex_hull(body: Body, size: float) -> Body:
+    """The hull of a planar body, or that of a body of revolution. Collective."""
+    points, axis = whole_outline(body).points, body.traits.axis
+
+    def hull() -> list[Face]:
+        cloud = points
+        if axis is not None:
+            cloud = np.vstack([points[points[:, 1 - axis] >= 0], points * np.eye(2)[axis]])
+        corners = cloud[ConvexHull(cloud).vertices]
+        arcs = []
+        for ends in zip(corners, np.roll(corners, -1, axis=0), strict=True):
+            number = max(1, round(float(np.linalg.norm(ends[1] - ends[0])) / size))
+            on_axis = axis is not None and not np.any(np.array(ends)[:, 1 - axis])
+            arcs.append(Arc(np.linspace(*ends, number + 1), AXIS if on_axis else 0))
+        return [[arcs]]
+
+    fresh = _filled(body, on_root(body.comm, hull) or [], size)
+    fresh.traits = replace(fresh.traits, surfaces={})
+    return fresh
+
+
+def _filled(body: Body, faces: list[Face], size: float) -> Body:
+    """Triangles inside these polygons, whose sides become edges of the mesh."""
+
+    def mesh() -> RawMesh:
+        with gmsh_model("remeshing") as gmsh:
+            geo, tags = gmsh.model.geo, [0]
+            gmsh.set("Geometry.AutoCoherence", 0)
+            for face in faces:
+                wires = []
+                for loop in face:
+                    points = np.vstack([arc.points[:-1] for arc in loop]) / size
+                    corners = [geo.addPoint(x, y, 0) for x, y in points]
+                    ends = zip(corners, np.roll(corners, -1), strict=True)
+                    lines = [geo.addLine(start, end) for start, end in ends]
+                    for line in lines:
+                        geo.mesh.setTransfiniteCurve(line, 2)
+                    tags += [max(arc.tag, 0) for arc in loop for _ in arc.points[1:]]
+                    wires.append(geo.addCurveLoop(lines))
+                geo.addPlaneSurface(wires)
+            geo.synchronize()
+            generate(gmsh, 2, 1.0)
+            raw = simplices(gmsh, 2)
+        facet_tags = np.array(tags, dtype=np.int32)[raw.facet_tags]
+        known = {"surfaces": body.traits.surfaces, "unit": body.traits.unit}
+        return replace(raw, points=raw.points * size, facet_tags=facet_tags, **known)  # type: ignore[arg-type]
+
+    fresh = from_serial(body.comm, on_root(body.comm, mesh), replace(body.traits, size=size))
+    return _of_one_material(fresh, body)
+
+
+def _of_one_material(fresh: Body, old: Body) -> Body:
+    """The old regions had one material, so any of their tags stands for all of them."""
+    tags = {tag for part in old.comm.allgather(np.unique(old.cell_tags).tolist()) for tag in part}
+    fresh.cell_tags = np.full(len(fresh.cells), max(tags), dtype=np.int32)
+    regions = {name: (max(tags),) for name, own in old.traits.regions.items() if tags & set(own)}
+    fresh.traits = replace(fresh.traits, regions=regions)
+    return fresh

@@ -1,0 +1,68 @@
+"""The Taylor test of the shape derivative."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from insulate.geometry.body import Body
+from insulate.parallel import total
+from insulate.problem import Problem
+from insulate.shape.derivative import Derivative, boundary_formula
+from insulate.shape.moving import settle
+from insulate.solvers.journal import Journal
+from insulate.solvers.settings import Settings
+from insulate.solvers.single import solve_on_mesh
+from insulate.solvers.system import System
+
+_STEPS = 2e-3 * 0.5 ** np.arange(4)
+_DEFORMATION = 0.1
+_TIGHT = 1e-15
+
+
+@dataclass(frozen=True)
+class TaylorTest:
+    """The remainders |lambda(s) - lambda(0) - s lambda'| of moves along a smooth random field."""
+
+    steps: list[float]
+    remainders: list[float]
+    rate: float
+    """Their slope against the steps, in logarithms. It is 2 for a correct derivative."""
+    derivative: float
+    boundary_formula: float | None
+    """The paper's formula for it, which agrees up to the mesh's error. None with conditions."""
+
+
+def _waves(body: Body, generator: np.random.Generator) -> np.ndarray:
+    """A smooth field with slopes of about 1. It moves the points of an axis along it."""
+    length = np.ptp(body.box, axis=0).max() / 2
+    points = body.points
+    numbers = generator.uniform(0.7, 1.5, (body.dim,) * 2) * generator.choice(
+        [-1, 1], (body.dim,) * 2
+    )
+    field = np.sin(
+        (points - body.box.mean(axis=0)) / length @ numbers + generator.uniform(0, 6, body.dim)
+    )
+    if (axis := body.traits.axis) is not None:
+        field[:, 1 - axis] *= points[:, 1 - axis] / length
+    return length * field
+
+
+def run_test(problem: Problem, seed: int, deform: bool) -> TaylorTest:
+    """Collective. It works on a copy of the body."""
+    body, generator = problem.body.copy(projection=None), np.random.default_rng(seed)
+    if deform:
+        body.move_to(body.points + _DEFORMATION * _waves(body, generator))
+    problem, points, field = replace(problem, body=body), body.points, _waves(body, generator)
+    start = solve_on_mesh(problem, Settings(seed=seed), Journal()).temperature.x.array[: body.owned]
+    with System(problem) as system:
+        minimum, move = settle(system, start, _TIGHT), field[: body.owned]
+        slope = float(total(body.comm, np.vdot(Derivative(system)(minimum), move)))
+        formula = None if problem.extras() else boundary_formula(system, minimum, move)
+        remainders = []
+        for step in _STEPS:
+            body.move_to(points + step * field)
+            system.reassemble()
+            value = settle(system, minimum.temperature, _TIGHT).value
+            remainders.append(float(abs(value - minimum.value - step * slope)))
+    rate = float(np.polyfit(np.log(_STEPS), np.log(remainders), 1)[0])
+    return TaylorTest(_STEPS.tolist(), remainders, rate, slope, formula)

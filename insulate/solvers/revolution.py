@@ -1,0 +1,44 @@
+"""The check of an axisymmetric answer by a solve in full 3D."""
+
+from dataclasses import replace
+from typing import Any
+
+from insulate import progress
+from insulate.errors import InputError
+from insulate.geometry.revolve import solid_of
+from insulate.solution import Solution
+from insulate.solvers.accuracy import optimum
+from insulate.solvers.journal import Journal
+from insulate.solvers.settings import Settings
+
+_DIVISIONS = 8  # of the side of a cube of the body's volume, on the first mesh
+
+
+def compare_in_3d(solution: Solution, tol: float) -> dict[str, Any]:
+    """Both problems' values at this tolerance, and whether they agree within it. Collective."""
+    problem = solution.problem
+    if problem.body.traits.axis is None:
+        raise InputError("only an axisymmetric result can be checked in full 3D")
+    if solution.method == "given":
+        raise InputError("a given axisymmetric layer has an axisymmetric mode: it needs no check")
+    if problem.conductivity or problem.capacity:
+        raise InputError("the check in full 3D cannot honour materials by region")
+    progress.stage(problem.body.comm, "checking in full 3D")
+    settings = Settings.of(tol=tol)
+    thinness = 1.5 * solution.volume / solution.surface
+    solid = solid_of(problem.body, min(solution.volume ** (1 / 3) / _DIVISIONS, thinness))
+    full = optimum(replace(problem, body=solid), settings, Journal())
+    flat = solution
+    if solution.error_estimate is None or solution.error_estimate > tol:
+        flat = optimum(problem, settings, Journal())
+    key = "eigenvalue" if problem.source is None else "mean_temperature"
+    difference = getattr(full, key) / getattr(flat, key) - 1
+    margin = max(tol, 2 * ((full.error_estimate or 0) + (flat.error_estimate or 0)))
+    return {
+        "eigenvalue": full.eigenvalue,
+        key: getattr(full, key),
+        "error_estimate": full.error_estimate,
+        "vertices": full.body.num_vertices,
+        "difference": difference,
+        "agrees": bool(abs(difference) <= margin),
+    }
