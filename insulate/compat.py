@@ -9,8 +9,9 @@ import dolfinx
 import numpy as np
 import ufl
 
-VERSION = tuple(int(part) for part in dolfinx.__version__.split(".")[:2])
-SUPPORTED = ((0, 9), (0, 11))
+from insulate.runtime import release
+
+VERSION = release(dolfinx.__version__)
 
 
 def cell_nodes(mesh: dolfinx.mesh.Mesh) -> np.ndarray:

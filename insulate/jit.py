@@ -1,11 +1,14 @@
 """Compiling UFL forms, in a cache that survives killed and concurrent runs."""
 
+import atexit
 import fcntl
 import os
+import shutil
 import tempfile
 import time
+from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
@@ -14,6 +17,7 @@ import ufl
 
 from insulate.errors import SetupError
 from insulate.parallel import from_root
+from insulate.runtime import missing_build_tools
 
 _LONGEST_COMPILATION = 120  # seconds
 
@@ -29,10 +33,8 @@ def compile_form(form: ufl.Form) -> dolfinx.fem.Form:
         except Exception as error:
             if "compil" not in f"{type(error).__name__} {error}".lower():
                 raise
-            raise SetupError(
-                f"a form could not be compiled ({error}). This needs a C compiler and Python's "
-                "headers: run `insulate doctor`."
-            ) from None
+            cause, remedy = missing_build_tools() or (error, "Run `insulate doctor`.")
+            raise SetupError(f"a form could not be compiled: {cause}. {remedy}") from None
 
 
 @cache
@@ -45,26 +47,39 @@ def cache_folder() -> Path:
             return folder
     except (OSError, RuntimeError):
         pass
-    return Path(tempfile.mkdtemp(prefix="insulate-"))
+    folder = Path(tempfile.mkdtemp(prefix="insulate-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
 
 
 @contextmanager
 def _sole_use(folder: Path) -> Iterator[Path]:
-    """Lock the cache, and drop what a killed run left half written.
-
-    FFCx claims a form by creating NAME.c, and marks it done with NAME.c.cached. With the lock
-    held nobody else is compiling, so a claim without its mark is dead.
-    """
+    """Lock the cache, and drop what a killed run left half written, or a purge half removed."""
     folder.mkdir(parents=True, exist_ok=True)
     with (folder / "lock").open("a") as lock:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX)
-            dead_before = float("inf")
+            dead_before = float("inf")  # nobody else is compiling
         except OSError:  # a file system without locks: go by age
             dead_before = time.time() - _LONGEST_COMPILATION / 2
-        names = {entry.name for entry in folder.iterdir()}
-        for name in names:
-            unfinished = name.endswith(".c") and f"{name}.cached" not in names
-            if unfinished and (folder / name).stat().st_mtime < dead_before:
-                (folder / name).unlink(missing_ok=True)
+        for files in _incomplete(folder):
+            with suppress(FileNotFoundError):
+                if max(file.stat().st_mtime for file in files) < dead_before:
+                    for file in files:
+                        file.unlink()
         yield folder
+
+
+def _incomplete(folder: Path) -> Iterator[list[Path]]:
+    """The files of each form that FFCx would wait for in vain, or fail to load.
+
+    It claims a form by creating NAME.c, builds NAME.*.so, and marks it done with NAME.c.cached.
+    """
+    forms = defaultdict(list)
+    for entry in os.scandir(folder):
+        if entry.name.startswith("libffcx_"):
+            forms[entry.name.partition(".")[0]].append(entry)
+    for name, entries in forms.items():
+        built = any(entry.name.endswith(".so") and entry.stat().st_size for entry in entries)
+        if not (built and {f"{name}.c", f"{name}.c.cached"} <= {entry.name for entry in entries}):
+            yield [Path(entry) for entry in entries]

@@ -1,8 +1,16 @@
-"""The process that a run finds itself in: its launcher and its threads. It needs no FEniCSx."""
+"""The process that a run finds itself in: its libraries, launcher and threads.
+
+Importing this needs no FEniCSx.
+"""
 
 import os
+import re
+import shutil
+import sys
+import sysconfig
 from collections.abc import Callable
 from functools import cache, wraps
+from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 from insulate.errors import SetupError
@@ -10,6 +18,19 @@ from insulate.errors import SetupError
 P = ParamSpec("P")
 T = TypeVar("T")
 
+SUPPORTED = ((0, 9), (0, 11))  # the oldest and the newest DOLFINx
+GMSH_REMEDY = (
+    "On Debian and Ubuntu: apt-get install libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 "
+    "libgomp1"
+)
+# Without these, Open MPI refuses to run as root, or to start more ranks than there are cores.
+OPEN_MPI_LENIENCE = (
+    "OMPI_ALLOW_RUN_AS_ROOT=1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1",
+    "OMPI_MCA_rmaps_base_oversubscribe=1",
+    "PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe",
+)
+_JOB = ("OMPI_", "PMI_", "PMIX_", "HYDRA_", "HYDI_", "MPI_LOCAL", "MV2_COMM_", "SLURM_")
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
 _SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 _RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "MV2_COMM_WORLD_RANK", "SLURM_PROCID")
@@ -20,9 +41,24 @@ def _first_number(names: tuple[str, ...], otherwise: int) -> int:
     return next((int(value) for value in values if value.isdigit()), otherwise)
 
 
+def launcher_size() -> int:
+    """How many processes mpirun or srun says it started, whether or not its MPI is ours."""
+    return _first_number(_SIZES, 1)
+
+
 def launcher_rank() -> int:
     """This process's number according to mpirun or srun, whether or not its MPI is ours."""
     return _first_number(_RANKS, 0) if _first_number(_SIZES, 2) > 1 else 0
+
+
+def outside_job() -> dict[str, str]:
+    """The environment for a child that must not try to join this process's MPI job."""
+    return {name: value for name, value in os.environ.items() if not name.startswith(_JOB)}
+
+
+def release(version: str) -> tuple[int, ...]:
+    """The first two numbers of a version."""
+    return tuple(map(int, re.findall(r"\d+", version)[:2]))
 
 
 def require_libraries() -> None:
@@ -31,24 +67,41 @@ def require_libraries() -> None:
         from mpi4py import MPI  # noqa: F401
         from petsc4py import PETSc  # noqa: F401
 
-        import dolfinx  # noqa: F401
-    except (ImportError, RuntimeError) as error:
+        import dolfinx
+    except (ImportError, OSError, RuntimeError) as error:
         raise SetupError(
             f"FEniCSx cannot be loaded ({error}). Run `insulate doctor` for the remedy."
         ) from None
+    if release(dolfinx.__version__) < SUPPORTED[0]:
+        raise SetupError(f"DOLFINx {dolfinx.__version__} is too old: run `insulate doctor`.")
 
 
 def check_launcher() -> None:
     """Stop copies that another MPI's mpirun started, each of which believes it is alone."""
     from mpi4py import MPI
 
-    started = _first_number(_SIZES, 1)
-    if started > 1 and MPI.COMM_WORLD.size == 1:
+    if launcher_size() > 1 and MPI.COMM_WORLD.size == 1:
         raise SetupError(
-            f"{started} processes were started, but each is alone: the launcher belongs to another "
-            f"MPI than mpi4py's {MPI.get_vendor()[0]}. Use the mpirun that came with it "
+            f"{launcher_size()} processes were started, but each is alone: the launcher belongs to "
+            f"another MPI than mpi4py's {MPI.get_vendor()[0]}. Use the mpirun that came with it "
             "(`./run mpirun` in a checkout), or tell srun its interface, as in `srun --mpi=pmi2`."
         )
+
+
+def compiler() -> str:
+    """The program that compiles forms."""
+    return (os.environ.get("CC", "").strip() or sysconfig.get_config_var("CC") or "cc").split()[0]
+
+
+def missing_build_tools() -> tuple[str, str] | None:
+    """What compiling a form lacks, and the remedy."""
+    if not shutil.which(compiler()):
+        remedy = "On Debian and Ubuntu: apt-get install gcc. Or name another compiler in CC."
+        return f"there is no C compiler ({compiler()})", remedy
+    if not Path(sysconfig.get_path("include"), "Python.h").exists():
+        package = "python{}.{}-dev".format(*sys.version_info)
+        return "Python's headers are missing", f"On Debian and Ubuntu: apt-get install {package}"
+    return None
 
 
 def default_to_one_thread() -> None:

@@ -1,0 +1,230 @@
+"""What is installed, what is wrong with it, and how to mend it.
+
+A broken MPI, PETSc or OpenGL kills the process that loads it, so every check runs in a child.
+"""
+
+import json
+import os
+import platform
+import shutil
+import signal
+import subprocess
+import sys
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import Any, Literal
+
+import insulate
+from insulate import runtime
+from insulate.errors import SetupError
+
+_PATIENCE = 120  # seconds for one check; a cluster's file system can be this slow
+_INSTALL = (
+    "Activate your FEniCSx environment, and install insulate into it.\n"
+    "If you have none, use Python 3.12 or newer, and in the checkout: pip install '.[wheels]'"
+)
+_REAL = (
+    "Use a real, double-precision PETSc:\n"
+    "  Docker:  source /usr/local/bin/dolfinx-real-mode\n"
+    "  Debian:  apt-get install python3-dolfinx-real, and unset PETSC_DIR and SLEPC_DIR\n"
+    "  conda:   conda install -c conda-forge 'petsc=*=*real*'\n"
+    "  Spack:   spack install py-fenics-dolfinx ^petsc~complex+double\n"
+    "  wheels:  pip install '.[wheels]' in a new environment"
+)
+_PACKAGES = ("hypre", "mumps", "superlu_dist", "suitesparse")
+_LIBRARIES = ("numpy", "scipy", "h5py", "meshio", "matplotlib", "pyvista", "pint", "pydantic")
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The outcome of one check. A warning limits what can be done; a problem prevents solving."""
+
+    name: str
+    status: Literal["ok", "warning", "problem"]
+    detail: str
+    remedy: str = ""
+
+
+def examine() -> list[Finding]:
+    """Run every check. Under a launcher it is collective, and only rank 0 gets the findings."""
+    if runtime.launcher_rank() > 0:
+        _joined()
+        return []
+    launcher = _joined() if runtime.launcher_size() > 1 else None
+    python = f"Python {platform.python_version()} ({sys.executable})"
+    findings = [Finding("insulate", "ok", f"{insulate.__version__} on {python}")]
+    findings.append(mpi := _mpi())
+    if mpi.status == "ok":
+        findings.append(launcher or _mpirun())
+        findings.append(_petsc())
+    findings.append(dolfinx := _dolfinx())
+    if dolfinx.status == "ok":
+        findings.append(_compiler())
+    return [*findings, _gmsh(), _libraries(), _rendering()]
+
+
+class _Failure(Exception):
+    """A child ended badly; the message is its last word."""
+
+
+def _ask(code: str, *launcher: str) -> Any:
+    """The value that ``code`` gives to ``answer``, in a process outside this MPI job."""
+    script = f"import json\n{code}\nprint('\\nanswer:' + json.dumps(answer), flush=True)"
+    with subprocess.Popen(
+        [*launcher, sys.executable, "-P", "-c", script],
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        errors="replace",
+        env=runtime.outside_job(),
+        start_new_session=True,
+    ) as child:
+        try:
+            out, err = child.communicate(timeout=_PATIENCE)
+        except subprocess.TimeoutExpired:
+            raise _Failure(f"no answer in {_PATIENCE} s") from None
+        finally:
+            if child.poll() is None:
+                os.killpg(child.pid, signal.SIGKILL)
+    answers = [line[7:] for line in out.splitlines() if line.startswith("answer:")]
+    if answers and child.returncode == 0:
+        return json.loads(answers[0])
+    said = [line for line in (out + err).splitlines() if any(map(str.isalpha, line))]
+    raised = [line for line in said if line.partition(":")[0].endswith(("Error", "Exception"))]
+    if raised:
+        raise _Failure(raised[-1].partition(":")[2].strip() or raised[-1])
+    crash = signal.strsignal(-child.returncode) if child.returncode < 0 else None
+    raise _Failure(" ".join(" ".join(said[:3]).split()) or crash or f"status {child.returncode}")
+
+
+def _mpi() -> Finding:
+    try:
+        version, library = _ask(
+            "import mpi4py; from mpi4py import MPI\n"
+            "name, release = MPI.get_vendor()\n"
+            "answer = mpi4py.__version__, name + ' ' + '.'.join(map(str, release))"
+        )
+    except _Failure as error:
+        remedy = "On one machine: export UCX_TLS=self,sm,tcp" if "UCX" in str(error) else _INSTALL
+        return Finding("mpi", "problem", f"MPI does not start: {error}", remedy)
+    return Finding("mpi", "ok", f"{library}, mpi4py {version}")
+
+
+def _joined() -> Finding:
+    """Whether the launcher that started this process made one job of its copies."""
+    try:
+        runtime.check_launcher()
+    except (SetupError, ImportError, RuntimeError) as error:
+        return Finding("launcher", "problem", str(error))
+    return Finding("launcher", "ok", f"{runtime.launcher_size()} ranks form one job")
+
+
+def _mpirun() -> Finding:
+    """Whether the mpirun on PATH can start two ranks that see each other."""
+    found = shutil.which("mpirun") or shutil.which("mpiexec")
+    beside = Path(sys.executable).with_name("mpirun")
+    remedy = "Use the mpirun or the module of the MPI that mpi4py was built with."
+    if beside.exists() and str(beside) != found:
+        remedy = f"Use {beside}, or activate its environment."
+    if not found:
+        return Finding("launcher", "warning", "there is no mpirun on PATH", remedy)
+    code = "from mpi4py import MPI; answer = MPI.COMM_WORLD.size"
+    try:
+        size = _ask(code, "env", *runtime.OPEN_MPI_LENIENCE, found, "-n", "2")
+    except _Failure as error:
+        return Finding("launcher", "warning", f"{found} -n 2 failed: {error}", remedy)
+    if size != 2:
+        detail = f"{found} belongs to another MPI: it starts copies that each run alone"
+        return Finding("launcher", "problem", detail, remedy)
+    return Finding("launcher", "ok", f"{found} starts two ranks that form one job")
+
+
+def _petsc() -> Finding:
+    try:
+        version, scalar, index, packages = _ask(
+            "from mpi4py import MPI; from petsc4py import PETSc; import numpy\n"
+            "answer = ('.'.join(map(str, PETSc.Sys.getVersion())),\n"
+            "    numpy.dtype(PETSc.ScalarType).name, numpy.dtype(PETSc.IntType).name,\n"
+            f"    [name for name in {_PACKAGES} if PETSc.Sys.hasExternalPackage(name)])"
+        )
+    except _Failure as error:
+        return Finding("petsc", "problem", f"PETSc does not load: {error}", _INSTALL)
+    if scalar != "float64":
+        return Finding("petsc", "problem", f"{version} has {scalar} scalars, not float64", _REAL)
+    solvers = ", ".join(["gamg", *packages])
+    return Finding("petsc", "ok", f"{version}, {scalar}, {index} indices; solvers: {solvers}")
+
+
+def _dolfinx() -> Finding:
+    try:
+        version, *others = _ask(
+            "from mpi4py import MPI; import basix, dolfinx, ffcx, ufl\n"
+            "answer = [module.__version__ for module in (dolfinx, ufl, ffcx, basix)]"
+        )
+    except _Failure as error:
+        return Finding("dolfinx", "problem", f"DOLFINx does not load: {error}", _INSTALL)
+    detail = "{}, with UFL {}, FFCx {} and Basix {}".format(version, *others)
+    oldest, newest = runtime.SUPPORTED
+    if oldest <= runtime.release(version) <= newest:
+        return Finding("dolfinx", "ok", detail)
+    remedy = "Use DOLFINx {}.{} to {}.{}.".format(*oldest, *newest)
+    if runtime.release(version) > newest:
+        return Finding("dolfinx", "warning", f"{detail}: newer than any supported", remedy)
+    return Finding("dolfinx", "problem", f"{detail}: too old", remedy)
+
+
+def _compiler() -> Finding:
+    """Compile a form that is in no cache, and integrate it."""
+    if missing := runtime.missing_build_tools():
+        return Finding("compiler", "problem", *missing)
+    try:
+        _ask(
+            "from mpi4py import MPI; import tempfile, dolfinx, ufl\n"
+            "mesh = dolfinx.mesh.create_unit_interval(MPI.COMM_SELF, 1)\n"
+            "with tempfile.TemporaryDirectory() as cache:\n"
+            "    form = dolfinx.fem.form(1 * ufl.dx(mesh), jit_options={'cache_dir': cache})\n"
+            "answer = float(dolfinx.fem.assemble_scalar(form).real)"
+        )
+    except _Failure as error:
+        remedy = "Name a working C compiler in CC, and have setuptools installed."
+        return Finding("compiler", "problem", f"a form does not compile: {error}", remedy)
+    return Finding("compiler", "ok", f"{runtime.compiler()} compiles forms")
+
+
+def _gmsh() -> Finding:
+    try:
+        version, cad = _ask(
+            "import gmsh; gmsh.initialize(readConfigFiles=False)\n"
+            "options = gmsh.option.getString('General.BuildOptions')\n"
+            "answer = gmsh.__version__, 'OpenCASCADE' in options"
+        )
+    except _Failure as error:
+        remedy = "pip install gmsh" if "No module" in str(error) else runtime.GMSH_REMEDY
+        return Finding("gmsh", "problem", f"gmsh does not load: {error}", remedy)
+    if not cad:
+        detail = f"{version} lacks OpenCASCADE, which the built-in bodies and CAD files need"
+        return Finding("gmsh", "problem", detail, "pip install --ignore-installed gmsh")
+    return Finding("gmsh", "ok", f"{version}, with OpenCASCADE")
+
+
+def _libraries() -> Finding:
+    try:
+        versions = [f"{name} {metadata.version(name)}" for name in _LIBRARIES]
+    except metadata.PackageNotFoundError as error:
+        detail = f"{error.name} is not installed"
+        return Finding("libraries", "problem", detail, f"pip install {error.name}")
+    return Finding("libraries", "ok", ", ".join(versions))
+
+
+def _rendering() -> Finding:
+    try:
+        problem = _ask(
+            "from insulate.output.rendering import rendering_problem\nanswer = rendering_problem()"
+        )
+    except _Failure as error:
+        problem = f"pyvista cannot draw: {error}"
+    if problem:
+        return Finding("rendering", "warning", problem)
+    return Finding("rendering", "ok", "solids can be drawn")

@@ -1,0 +1,107 @@
+"""`insulate doctor`, on this installation and on ones broken by stand-in modules and programs."""
+
+import json
+import os
+import sys
+from pathlib import Path
+
+import pytest
+from conftest import cli
+
+from insulate import doctor
+
+
+@pytest.fixture
+def stand_in(tmp_path, monkeypatch):
+    """Put modules, given as source, ahead of the real ones in child processes."""
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+
+    def write(**sources):
+        for name, source in sources.items():
+            (tmp_path / f"{name}.py").write_text(source)
+
+    return write
+
+
+def test_a_sound_installation_reports_once_under_mpirun():
+    from mpi4py import MPI  # noqa: F401
+    from petsc4py import PETSc
+
+    import dolfinx
+
+    run = cli("doctor", "--json", ranks=2)
+    report = json.loads(run.stdout)
+    assert (run.returncode, report["ok"]) == (0, True), report
+    checks = report["checks"]
+    assert checks["launcher"]["detail"] == "2 ranks form one job"
+    assert dolfinx.__version__ in checks["dolfinx"]["detail"]
+    assert ("hypre" in checks["petsc"]["detail"]) == PETSc.Sys.hasExternalPackage("hypre")
+    assert checks["compiler"]["status"] == "ok"
+
+
+def test_it_runs_where_nothing_loads(stand_in):
+    stand_in(
+        mpi4py="import os; os.abort()",
+        gmsh="raise OSError('libGLU.so.1: cannot open shared object file')",
+        pyvista="raise ImportError('no VTK')",
+    )
+    run = cli("doctor")
+    assert run.returncode == 2
+    assert "Traceback" not in run.stdout + run.stderr
+    for words in ("MPI does not start: Aborted", "[wheels]", "libGLU.so.1", "libglu1-mesa"):
+        assert words in run.stdout
+    assert "warning  rendering" in run.stdout
+
+
+def test_complex_scalars(stand_in):
+    stand_in(
+        mpi4py="MPI = None",
+        petsc4py="class PETSc:\n"
+        "    ScalarType, IntType = complex, int\n"
+        "    class Sys:\n"
+        "        getVersion, hasExternalPackage = lambda: (3, 22, 0), lambda name: False",
+    )
+    finding = doctor._petsc()
+    assert finding.status == "problem"
+    assert "complex128" in finding.detail
+    assert "dolfinx-real-mode" in finding.remedy
+
+
+@pytest.mark.parametrize(
+    ("version", "status"),
+    [("0.8.0", "problem"), ("0.9.0", "ok"), ("0.10.0.post2", "ok"), ("0.12.0.dev0", "warning")],
+)
+def test_supported_releases(stand_in, version, status):
+    source = f"__version__ = {version!r}"
+    stand_in(mpi4py="MPI = None", dolfinx=source, ufl=source, ffcx=source, basix=source)
+    assert doctor._dolfinx().status == status
+
+
+def test_the_mpirun_on_path_is_tried(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    assert doctor._mpirun().status == "ok"
+
+    foreign = tmp_path / "mpirun"
+    foreign.write_text('#!/bin/sh\nshift 2\n"$@" && "$@"\n')
+    foreign.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
+    finding = doctor._mpirun()
+    assert finding.status == "problem"
+    assert f"{foreign} belongs to another MPI" in finding.detail
+
+
+@pytest.mark.parametrize(
+    ("compiler", "words"), [("no-such-compiler", "no C compiler"), ("false", "does not compile")]
+)
+def test_a_missing_or_failing_compiler(monkeypatch, compiler, words):
+    monkeypatch.setenv("CC", compiler)
+    finding = doctor._compiler()
+    assert finding.status == "problem"
+    assert words in finding.detail
+
+
+def test_missing_headers(tmp_path, monkeypatch):
+    monkeypatch.setattr("sysconfig.get_path", lambda name: str(tmp_path))
+    finding = doctor._compiler()
+    assert finding.status == "problem"
+    assert "-dev" in finding.remedy
