@@ -118,7 +118,12 @@ def run_flow(
             fresh = warm is None or notes["start"] > 0
             u = noise(system.body, settings.seed + notes["start"]) if fresh else np.asarray(warm)
             journal.fields["iterate"] = u = u / math.sqrt(stepper.inner(u, u))
-            notes["history"] = {"energy": [stepper.energy(u)], "norm": [1.0], "speed": [], "restarts": []}
+            notes["history"] = {
+                "energy": [stepper.energy(u)],
+                "norm": [1.0],
+                "speed": [],
+                "restarts": [],
+            }
         history = notes["history"]
         converged = _follow(system, mass, stepper, history, settings, journal)
         value = history["energy"][-1] / history["norm"][-1] ** 2

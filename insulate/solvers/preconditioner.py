@@ -7,8 +7,8 @@ from insulate.solvers.layer import Layer
 from insulate.solvers.system import System
 
 _SHIFT = 0.25  # of the current rate
-_PENALTY = 3.0  # times a held vertex's stiffness, on the coarse levels
-_STALE = 0.02  # the share of the adapting vertices that may change before z is renewed
+_PENALTY = 2.0  # times a held vertex's stiffness, on the coarse levels
+_STALE = 0.15  # the share of the adapting vertices that may change before z is renewed
 
 
 class Preconditioner:

@@ -9,6 +9,7 @@ import numpy as np
 
 from insulate import progress
 from insulate.geometry.pieces import pieces
+from insulate.parallel import total
 from insulate.solvers import starts
 from insulate.solvers.descent import MAX_ITERATIONS, TOLERANCE, Descent, Quotient, descend
 from insulate.solvers.journal import Journal
@@ -19,9 +20,11 @@ from insulate.solvers.system import System
 _BUMPS = 15
 _BUMPS_A_PIECE = 4
 # A descent is given up once it could not beat the best by _WORTH, were it to fall _OPTIMISM times
-# as far as its residual predicts.
-_OPTIMISM = 30
-_WORTH = 1e-6
+# as far as its residual predicts. Close to a minimum, the true factor is between 1 and 5.
+_OPTIMISM, _OPTIMISM_WHEN_CLOSE, _CLOSE = 30, 8, 1e-5
+_WORTH = 3e-6
+_TIE = 1e-5
+_SPREAD = 0.5  # the share of the body beyond which a narrow spot has left its limb
 
 
 @dataclass
@@ -64,14 +67,20 @@ def search(
         others = [np.maximum(sign * bound.temperature, 0) for sign in (1, -1)]
     if settings.starts != 1:
         wanted = settings.starts and settings.starts - 1
-        cold = _cold_starts(system, uniform, settings) if settings.explore else ()
+        cold = _cold_starts(system, uniform, settings, race) if settings.explore else ()
         for start in itertools.islice(itertools.chain(others, cold), wanted):
             race.run(start)
     return race.finish(proven=False)
 
 
-def _cold_starts(system: System, uniform: np.ndarray, settings: Settings) -> Iterator[np.ndarray]:
-    """Each piece warm alone, since the best layer serves only one; then bumps in each in turn."""
+def _cold_starts(
+    system: System, uniform: np.ndarray, settings: Settings, race: "_Race"
+) -> Iterator[np.ndarray]:
+    """Each piece warm alone, since the best layer serves only one; then bumps in each in turn.
+
+    If the first wide bumps all end at the best value so far, more of them would too. What is left
+    to ask is whether a limb can stay warm alone.
+    """
     piece, number = pieces(system.body, starts.noise(system.body, 0))
     for index in range(number):
         yield uniform if number == 1 else (piece == index).astype(float)
@@ -80,7 +89,11 @@ def _cold_starts(system: System, uniform: np.ndarray, settings: Settings) -> Ite
     else:
         each = math.ceil((settings.starts - 1 - number) / number)
     series = [starts.bumps(system, piece == index, each, settings.seed) for index in range(number)]
-    for _, bumps in itertools.product(range(each), series):
+    for turn, bumps in itertools.product(range(each), series):
+        if turn == each // 3 and number == 1 and settings.starts is None and race.tied(turn):
+            race.limbs_only = True
+            yield from itertools.islice(bumps, turn)
+            return
         yield next(bumps)
 
 
@@ -92,7 +105,11 @@ class _Race:
         self._limit = settings.max_iterations or MAX_ITERATIONS
         self._tolerance = min(TOLERANCE, (settings.tol or 1) * 1e-3)
         self._offered = 0
-        self.notes = journal.resume("search", done=0, best=None, history=[], may_prove=None)
+        self.notes = journal.resume(
+            "search", ties=[], best=None, history=[], may_prove=None, unfinished=[]
+        )
+        self.limbs_only = False
+        """Give up a descent as soon as its warmth has spread over the body."""
 
     @property
     def best(self) -> Descent:
@@ -101,7 +118,7 @@ class _Race:
     def run(self, start: np.ndarray) -> None:
         self._offered += 1
         notes, fields, system = self.notes, self._journal.fields, self._quotient.system
-        if self._offered <= notes["done"]:  # before a restart
+        if self._offered <= len(notes["ties"]):  # before a restart
             return
         earlier = notes["history"][:-1]
         rival = notes["best"]["value"] * (1 - _WORTH) if notes["best"] else math.inf
@@ -114,7 +131,9 @@ class _Race:
                 f"start {self._offered}, iteration {len(notes['history']) - 1}: "
                 f"{state.value:.8g}, residual {state.error:.1e}",
             )
-            return state.value * (1 - _OPTIMISM * state.error) > rival
+            if self.limbs_only and _warm_share(system, state.temperature) > _SPREAD:
+                return state.value > rival
+            return _least_hope(state) > rival
 
         found = descend(
             self._quotient,
@@ -123,6 +142,10 @@ class _Race:
             max_iterations=self._limit - len(earlier),
             watch=watch,
         )
+        if not found.converged and len(earlier) + found.iterations >= self._limit:
+            notes["unfinished"].append(_least_hope(found))
+        close = found.error < _CLOSE and _least_hope(found) < rival * (1 + _TIE)
+        notes["ties"].append(bool(close and found.value > rival * (1 - _TIE)))
         if found.value < rival or notes["best"] is None:
             fields["best"] = found.temperature
             notes["best"] = {
@@ -131,9 +154,28 @@ class _Race:
                 "converged": bool(found.converged),
                 "history": earlier + found.history,
             }
-        notes["done"], notes["history"] = self._offered, []
+        notes["history"] = []
+
+    def tied(self, number: int) -> bool:
+        """Whether this many of the latest starts each ended at the best value before it."""
+        return all(self.notes["ties"][self._offered - number : self._offered])
 
     def finish(self, proven: bool) -> Found:
         found = Found(self.best, self._offered, proven)
+        # A start that the limit cut short might have won, and the best might be a saddle.
+        rival = found.descent.value * (1 - _WORTH)
+        if not proven and any(hope < rival for hope in self.notes["unfinished"]):
+            found.descent.converged = False
         self._journal.close("search", "iterate", "best")
         return found
+
+
+def _least_hope(state: Descent) -> float:
+    optimism = _OPTIMISM_WHEN_CLOSE if state.error < _CLOSE else _OPTIMISM
+    return state.value * (1 - optimism * state.error)
+
+
+def _warm_share(system: System, u: np.ndarray) -> float:
+    """1 for a constant, and s for what is constant on a share s of the body. Collective."""
+    heat, square = total(system.comm, [system.lumped @ u, system.lumped @ (u * u)])
+    return float(heat**2 / (square * system.capacity))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from insulate.geometry.body import Body
-from insulate.parallel import greatest, least, total
+from insulate.parallel import Comm, greatest, least, total
 from insulate.solvers.system import System
 
 _WIDE, _NARROW = 0.3, 0.08  # the widths of bumps, beside the diagonal of their piece
@@ -43,25 +43,29 @@ def bumps(system: System, piece: np.ndarray, number: int, seed: int) -> Iterator
     """Warm spots in one piece, each as far as can be from those before. Collective.
 
     Local minima differ in the end or the limb that gets the layer. Wide spots favour a side of the
-    body. The last third are narrow, at the first centres again, and find a limb that is warm alone.
+    body. The second third are narrow, at the first centres again, and find a limb that is warm
+    alone.
     """
     body, comm = system.body, system.comm
     points = body.points[: body.owned]
-    extent = [greatest(comm, x) - least(comm, x) for x in points[piece].T]
-    tie_break = 1 + 1e-6 * noise(body, seed)
-    eligible = piece & (system.on_vertices(system.weights) > 0)
+    diagonal = np.linalg.norm([greatest(comm, x) - least(comm, x) for x in points[piece].T])
+    # Vertices that take no layer still count, last, for a piece that has no others.
+    preference = np.where(system.on_vertices(system.weights) > 0, 1, 1e-9)
+    preference *= 1 + 1e-6 * noise(body, seed)
     score = 2 + ramp(body, seed)
     centres: list[np.ndarray] = []
-    wide = number - number // 3
+    third = number // 3
     for index in range(number):
-        if index < wide:
-            # Vertices that take no layer still count, last, for a piece that has no others.
-            ranking = np.where(piece, score * tie_break * np.where(eligible, 1, 1e-9), -1.0)
-            best = [
-                (ranking[i], tuple(points[i]))
-                for i in np.flatnonzero(ranking == ranking.max(initial=-1))[:1]
-            ]
-            centres.append(np.array(max(item for part in comm.allgather(best) for item in part)[1]))
-        distance = np.linalg.norm(points - centres[index % wide], axis=1) / np.linalg.norm(extent)
+        if narrow := third <= index < 2 * third:
+            centre = centres[index - third]
+        else:
+            centres.append(centre := _highest(comm, points[piece], (score * preference)[piece]))
+        distance = np.linalg.norm(points - centre, axis=1) / diagonal
         score = np.minimum(score, distance)
-        yield piece * np.exp(-((distance / (_WIDE if index < wide else _NARROW)) ** 2))
+        yield piece * np.exp(-((distance / (_NARROW if narrow else _WIDE)) ** 2))
+
+
+def _highest(comm: Comm, points: np.ndarray, ranking: np.ndarray) -> np.ndarray:
+    """The point with the greatest ranking on any rank."""
+    mine = (ranking.max(), tuple(points[ranking.argmax()])) if len(points) else (-np.inf, ())
+    return np.array(comm.allreduce(mine, op=max)[1])
