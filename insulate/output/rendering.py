@@ -15,15 +15,15 @@ from typing import Any, Literal
 import numpy as np
 
 from insulate.errors import SetupError
+from insulate.runtime import outside_job
 
 Set = Mapping[str, Any]
 """A surface with its colours and cameras, in the arrays that `studio` describes."""
 
-_LAUNCHERS = ("PMI_", "PMIX_", "OMPI_", "PRTE_", "HYDRA_", "HYDI_", "I_MPI_", "MV2_", "SLURM_")
 _PATIENCE = 180  # seconds
 _REMEDY = (
-    "On Debian or Ubuntu, install libegl1, libegl-mesa0 and libgl1-mesa-dri, or libosmesa6. "
-    "A VTK older than 9.4 needs a display: install xvfb and start with xvfb-run"
+    "On Debian or Ubuntu, install libegl1, libegl-mesa0 and libgl1-mesa-dri, or libosmesa6 "
+    "(or xvfb, and start with xvfb-run, for a VTK older than 9.4)"
 )
 
 
@@ -33,10 +33,10 @@ def rendering_problem() -> str | None:
         "points": np.eye(3),
         "cells": [[0, 1, 2]],
         "parts": [0],
-        "values": np.arange(3.0),
-        "limits": [0, 2],
+        "values": [0.0, 0.5, 1.0],
         "ramp": ["#000000", "#0000ff"],
         "colours": ["#000000"],
+        "cuts": [np.inf],
         "frames": [np.eye(3)],
         "windows": [[-1, 1, -1, 1]],
         "pixels": 16,
@@ -75,7 +75,7 @@ def _run(task: Literal["photographs", "page", "window"], sets: Sequence[Set]) ->
     if find_spec("pyvista") is None:
         raise SetupError("pyvista is missing. Install it with `pip install pyvista`")
     # A VTK that is linked to MPI must not try to join this job.
-    environment = {key: text for key, text in os.environ.items() if not key.startswith(_LAUNCHERS)}
+    environment = outside_job()
     environment["PYTHONPATH"] = os.pathsep.join(str(Path(p).absolute()) for p in sys.path[1:])
     with tempfile.TemporaryDirectory(prefix="insulate-") as scratch:
         files = [Path(scratch, f"{number}.npz") for number in range(len(sets))]

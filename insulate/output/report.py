@@ -64,7 +64,7 @@ def _view(model: Model) -> dict[str, Any]:
     scale = model.scale
     arrays = {
         "points": ((model.points - centre) / radius).astype("<f4"),
-        "levels": np.interp(model.values, [scale.low, scale.high], [0, 1]).astype("<f4"),
+        "levels": model.levels().astype("<f4"),
         "cells": model.cells.astype("<u4"),
         "parts": model.parts.astype("u1"),
     }

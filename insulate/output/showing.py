@@ -84,8 +84,7 @@ def _to_turn(scene: Scene | None) -> dict[str, Any]:
     if scene is None:
         return {}
     body = model.to_turn(scene)
-    frame = camera.best_frame(body)
-    return solid.as_set(body, [frame], [camera.window_around([body], frame)], pixels=600)
+    return solid.as_set(body, [camera.View.of([body], camera.best_frame(body))], pixels=600)
 
 
 def _publish(figure: "Figure", scene: Scene | None) -> None:
@@ -97,7 +96,7 @@ def _publish(figure: "Figure", scene: Scene | None) -> None:
 
     image, width = style.encoded(figure), round(85 * figure.get_figwidth())
     url = report.data_url("png", image)
-    bundle = {"image/png": url.partition(",")[2], "text/plain": figure.texts[0].get_text()}
+    bundle = {"image/png": url.partition(",")[2], "text/plain": str(figure.get_label())}
     try:
         page = None if scene is None else rendering.interactive_page(_to_turn(scene))
     except SetupError as error:

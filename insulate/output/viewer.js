@@ -6,20 +6,26 @@ const VERTEX_SHADER = `
   uniform mat3 frame;
   uniform vec2 zoom;
   varying vec3 facing, paint;
+  varying float depth;
   void main() {
     vec3 seen = position * frame;
     facing = normal * frame;
     paint = colour;
+    depth = seen.z;
     gl_Position = vec4(seen.xy * zoom, -0.9 * seen.z, 1.0);
   }`;
 
 const FRAGMENT_SHADER = `
   precision mediump float;
+  uniform vec4 cut; // its colour, and how near to the viewer it is
   varying vec3 facing, paint;
+  varying float depth;
   void main() {
+    if (depth > cut.w) discard;
     vec3 normal = normalize(facing) * (gl_FrontFacing ? 1.0 : -1.0);
-    float light = max(dot(normal, vec3(-0.3, 0.43, 0.85)), 0.0);
-    gl_FragColor = vec4(paint * (0.42 + 0.6 * light), 1.0);
+    float light = max(dot(normal, vec3(-0.25, 0.33, 0.91)), 0.0);
+    gl_FragColor = vec4(paint * (0.55 + 0.47 * light), 1.0);
+    if (cut.w < 1.0 && !gl_FrontFacing) gl_FragColor = vec4(cut.rgb, 1.0);
   }`;
 
 const SMOOTH = Math.cos((25 * Math.PI) / 180);
@@ -84,7 +90,7 @@ function painter(gl, attributes) {
   gl.enable(gl.DEPTH_TEST);
   gl.clearColor(1, 1, 1, 1);
 
-  return (frame, zoom) => {
+  return (frame, zoom, cut) => {
     const canvas = gl.canvas;
     const [width, height] = [canvas.clientWidth, canvas.clientHeight].map((x) => Math.round(x * devicePixelRatio));
     if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
@@ -92,6 +98,7 @@ function painter(gl, attributes) {
     gl.viewport(0, 0, width, height);
     gl.uniformMatrix3fv(gl.getUniformLocation(program, "frame"), false, frame.flat());
     gl.uniform2f(gl.getUniformLocation(program, "zoom"), side / width, side / height);
+    gl.uniform4fv(gl.getUniformLocation(program, "cut"), cut);
     gl.clear(gl.COLOR_BUFFER_BIT | gl.DEPTH_BUFFER_BIT);
     gl.drawArrays(gl.TRIANGLES, 0, attributes.position.length / 3);
   };
@@ -114,12 +121,14 @@ function start(section, model) {
   const attributes = corners(model);
   let paint = painter(gl, attributes);
   let [frame, zoom, pending] = [model.frame, 1, false];
+  const slider = section.querySelector("input");
+  const draw = () => paint(frame, zoom, [...rgb(model.colours.at(-1)), 1.01 - 2 * slider.value]);
   const redraw = () => {
     if (pending) return;
     pending = true;
     requestAnimationFrame(() => {
       pending = false;
-      paint(frame, zoom);
+      draw();
     });
   };
   const turn = (across, down) => (frame = turned(frame, across, down));
@@ -171,7 +180,8 @@ function start(section, model) {
   on("webglcontextlost", (event) => event.preventDefault());
   on("webglcontextrestored", () => (paint = painter(gl, attributes)));
   new ResizeObserver(redraw).observe(canvas);
-  paint(frame, zoom);
+  slider.addEventListener("input", redraw);
+  draw();
 }
 
 start(document.getElementById("view"), JSON.parse(document.getElementById("model").textContent));

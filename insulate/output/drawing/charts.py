@@ -42,7 +42,7 @@ def _masses(table: Table) -> tuple[np.ndarray, float | None, str]:
     factor, label = 1.0, "mass m"
     if table.scales is not None:
         factor = table.scales.litres(table.dimension)
-        label = f"insulant (L{' per metre' * (table.dimension == 2)})"
+        label = f"insulant (L{' per metre' * table.scales.per_metre(table.dimension)})"
     masses = factor * np.array([row["mass"] for row in table.rows])
     return masses, table.critical_mass and factor * table.critical_mass, label
 
@@ -54,7 +54,7 @@ def draw_sweep(axes: Axes, table: Table) -> None:
     best, label = _performance(columns, table.scales)
     uniform, _ = _performance(columns, table.scales, "uniform_")
     axes.plot(masses, best, "o-", label="best layer", **_BEST)
-    axes.plot(masses, uniform, "_" * (len(masses) == 1), label="uniform layer", **_UNIFORM)
+    axes.plot(masses, uniform, marker="_" * (len(masses) == 1), label="uniform layer", **_UNIFORM)
     if (failed := ~columns["converged"]).any():
         axes.plot(masses[failed], best[failed], "x", color=style.CRIMSON, label="not converged")
     if critical is not None:
@@ -116,7 +116,7 @@ def cooling_figure(solution: Solution) -> Figure:
     bottom.axhline(0, **_UNIFORM)
     bottom.plot(time, lead, **_BEST)
     _from_zero(bottom, lead)
-    bottom.set_ylabel("lead over uniform\n(% of initial heat)")
+    bottom.set_ylabel("minus uniform\n(% of initial heat)")
     bottom.set_xlabel("time" if solution.scales is None else "time (s)")
     if solution.scales is not None and time[-1] > 7200:
         hours = top.secondary_xaxis("top", functions=(lambda s: s / 3600, lambda h: h * 3600))

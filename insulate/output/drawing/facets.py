@@ -5,7 +5,7 @@ import numpy as np
 from insulate.geometry import simplex
 from insulate.geometry.surface import Patch
 
-LAYER, GAP, FIXED, INSULATED, FILM = range(5)
+LAYER, GAP, FIXED, INSULATED, FILM, CUT = range(6)
 """The parts of a picture. `FILM` is the layer drawn as a band, where colour shows another field."""
 
 

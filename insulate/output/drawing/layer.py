@@ -30,7 +30,7 @@ def headline(solution: Solution) -> str:
         outcome = f"λ = {solution.eigenvalue:.6g}"
     else:
         litres = solution.mass * scales.litres(dim)
-        amount, kelvin = f"{litres:.4g} L{' per metre' * (dim == 2)}", " K above ambient"
+        amount, kelvin = f"{litres:.4g} L{' per metre' * scales.per_metre(dim)}", " K above ambient"
         outcome = f"time constant {duration(scales.seconds / solution.eigenvalue)}"
     if solution.mean_temperature is not None:
         outcome = f"mean temperature {solution.mean_temperature:.5g}{kelvin}"
@@ -43,7 +43,6 @@ def _planar_figure(scene: Scene) -> Figure:
     wide = width > 2.2 * height
     inches = min(7.2 / width, 5.2 / height)
     figure = style.new_figure(max(6.4, inches * width + 1.9 - wide), inches * height + 1.8 + wide)
-    figure.set_layout_engine("compressed")
     axes = figure.add_subplot()
     colours = planar.draw_layer(axes, scene, factor)
     assert colours is not None
@@ -55,14 +54,19 @@ def _planar_figure(scene: Scene) -> Figure:
 
 def _solid_figure(scene: Scene) -> Figure:
     model = coated(scene)
-    front = camera.best_frame(model)
-    photos = solid.photograph([model], [front, camera.opposite(front)])
+    front = camera.View.of([model], camera.best_frame(model))
+    views = {
+        "towards the gap" if GAP in model.parts else "one side": front,
+        "the opposite side": camera.View.of([model], camera.opposite(front.frame)),
+    }
+    if (cut := camera.cut_open(model, front)) is not None:
+        views["cut open"] = cut
+    photos = solid.photograph([model], list(views.values()))
     height, width = photos[0].image.shape[:2]
-    inches = 4.2 / max(width, height)
-    figure = style.new_figure(max(7.0, 2 * inches * width + 1.4), inches * height + 2.2)
-    panels = figure.subplots(1, 2)
-    captions = ("towards the gap" if GAP in model.parts else "one side", "the opposite side")
-    for axes, photo, caption in zip(panels, photos, captions, strict=True):
+    inches = min(4.2 / height, 8.4 / (len(views) * width))
+    figure = style.new_figure(max(7.0, len(views) * inches * width + 1.6), inches * height + 2.0)
+    panels = figure.subplots(1, len(views))
+    for axes, photo, caption in zip(panels, photos, views, strict=True):
         solid.draw_photo(axes, photo)
         axes.set_title(caption, fontsize=9, color=style.MUTED)
     scale = model.scale

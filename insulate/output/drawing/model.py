@@ -26,6 +26,10 @@ class Model:
         centre = (self.points.min(axis=0) + self.points.max(axis=0)) / 2
         return centre, float(np.linalg.norm(self.points - centre, axis=1).max())
 
+    def levels(self) -> np.ndarray:
+        """The values, from 0 at the low end of the colour scale to 1 at the high end."""
+        return np.interp(self.values, [self.scale.low, self.scale.high], [0, 1])
+
     def legend(self) -> list[tuple[str, str]]:
         """The name and colour of each plain part that occurs."""
         names = {FILM: "layer", **style.PART_NAMES}

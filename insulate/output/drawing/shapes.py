@@ -15,7 +15,7 @@ from insulate.output.drawing.model import coated, thickness_scale
 from insulate.output.drawing.scene import Scene, of_surface
 from insulate.solution import Solution
 
-_MOST_FRAMES = 20
+_MOST_FRAMES = 16
 
 
 class _Outlines:
@@ -46,8 +46,8 @@ class _Solids:
     def __init__(self, scenes: Sequence[Scene]) -> None:
         self._scale = thickness_scale(*scenes)
         self._models = [coated(scene, self._scale) for scene in scenes]
-        frame = camera.side_frame(self._models[-1])
-        self._photos = solid.photograph(self._models, [frame], pixels=800)
+        view = camera.View.of(self._models, camera.side_frame(self._models[-1]))
+        self._photos = solid.photograph(self._models, [view], pixels=800)
         height, width = self._photos[0].image.shape[:2]
         self.aspect = height / width + 0.1
 
@@ -84,6 +84,7 @@ def _before_and_after(solution: Solution, bodies: _Outlines | _Solids, last: int
     chart = charts.draw_family if "members" in solution.shape else charts.draw_history
     height = float(np.clip(3.7 * bodies.aspect, 1.5, 4.5)) + 0.9
     figure = style.new_figure(8.8, height + 3.2)
+    figure.set_layout_engine("constrained", w_pad=0.09)  # "compressed" ignores subfigures
     upper, lower = figure.subfigures(2, height_ratios=[height + 0.3, 2.3])
     panels = list(upper.subplots(1, 2))
     before, after = "before", "after"

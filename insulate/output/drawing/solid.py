@@ -16,51 +16,43 @@ from insulate import progress
 from insulate.errors import SetupError
 from insulate.geometry import simplex
 from insulate.output import rendering
-from insulate.output.drawing import camera, style
+from insulate.output.drawing import style
+from insulate.output.drawing.camera import View
+from insulate.output.drawing.facets import CUT
 from insulate.output.drawing.model import Model
 
 
 @dataclass
 class Photo:
-    """A parallel projection of a model."""
-
     model: Model
-    frame: np.ndarray
-    window: np.ndarray
-    """In the model's units, as `camera.window_around` gives it."""
+    view: View
     image: np.ndarray
 
 
-def photograph(
-    models: Sequence[Model], frames: Sequence[np.ndarray], pixels: int = 1400
-) -> list[Photo]:
-    """Each model from each side, all to one scale. One call starts pyvista once."""
-    windows = [camera.window_around(list(models), frame) for frame in frames]
-    shots = [(model, *view) for model in models for view in zip(frames, windows, strict=True)]
+def photograph(models: Sequence[Model], views: Sequence[View], pixels: int = 1400) -> list[Photo]:
+    """Each model in each view. One call starts pyvista once."""
+    shots = [(model, view) for model in models for view in views]
     try:
-        images = rendering.photographs([as_set(model, frames, windows, pixels) for model in models])
+        images = rendering.photographs([as_set(model, views, pixels) for model in models])
     except SetupError as error:
         _warn_once(str(error))
         images = [_painted(*shot, pixels) for shot in shots]
     return [Photo(*shot, image) for shot, image in zip(shots, images, strict=True)]
 
 
-def as_set(
-    model: Model, frames: Sequence[np.ndarray], windows: Sequence[np.ndarray], pixels: int
-) -> dict[str, Any]:
+def as_set(model: Model, views: Sequence[View], pixels: int) -> dict[str, Any]:
     """The arrays that `rendering` takes."""
     centre, radius = model.ball()
-    shifts = [np.repeat(frame[:2] @ centre, 2) for frame in frames]
     return {
         "points": (model.points - centre) / radius,
         "cells": model.cells,
         "parts": model.parts,
-        "values": np.interp(model.values, [model.scale.low, model.scale.high], [0, 1]),
-        "limits": [0, 1],
+        "values": model.levels(),
         "ramp": model.scale.swatches(256),
         "colours": style.PART_COLOURS,
-        "frames": frames,
-        "windows": (np.array(windows) - shifts) / radius,
+        "frames": [view.frame for view in views],
+        "windows": [(view.window - (view.frame[:2] @ centre).repeat(2)) / radius for view in views],
+        "cuts": [(view.cut - view.frame[2] @ centre) / radius for view in views],
         "pixels": pixels,
     }
 
@@ -70,19 +62,20 @@ def _warn_once(problem: str) -> None:
     progress.logger.warning(f"{problem}. Until then, matplotlib draws solids, more coarsely.")
 
 
-def _painted(model: Model, frame: np.ndarray, window: np.ndarray, pixels: int) -> np.ndarray:
-    """The triangles that face the viewer, from the farthest to the nearest."""
-    seen = model.points @ frame.T
+def _painted(model: Model, view: View, pixels: int) -> np.ndarray:
+    """Triangles from the farthest to the nearest. Their backs show only in a cut, and fill it."""
+    seen, window = model.points @ view.frame.T, view.window
     normals = simplex.area_vectors(seen, model.cells)
-    front = np.flatnonzero(normals[:, 2] > 0)
-    front = front[np.argsort(seen[model.cells[front], 2].mean(axis=1))]
-    cells, parts, normals = model.cells[front], model.parts[front], normals[front]
+    depths = seen[model.cells, 2].mean(axis=1)
+    front = normals[:, 2] > 0
+    order = np.flatnonzero(depths < view.cut if view.cut < np.inf else front)
+    order = order[np.argsort(depths[order])]
+    cells, parts, normals = model.cells[order], model.parts[order], normals[order]
     colours = to_rgba_array(style.PART_COLOURS)[parts]
-    colours[parts == 0] = model.scale.mappable().to_rgba(
-        model.values[cells[parts == 0]].mean(axis=1)
-    )
-    light = normals @ np.array([-0.3, 0.43, 0.85]) / np.linalg.norm(normals, axis=1)
-    colours[:, :3] *= 0.42 + 0.58 * light.clip(0, 1)[:, None]
+    colours[parts == 0] = model.scale.ramp(model.levels()[cells[parts == 0]].mean(axis=1))
+    light = normals @ np.array([-0.25, 0.33, 0.91]) / np.linalg.norm(normals, axis=1).clip(1e-300)
+    colours[:, :3] *= 0.53 + 0.47 * light.clip(0, 1)[:, None]
+    colours[~front[order]] = to_rgba_array(style.PART_COLOURS[CUT])
 
     sides = window[1::2] - window[::2]
     figure = style.new_figure(*(pixels / 100 * sides / sides.max()), dpi=100)
@@ -99,7 +92,7 @@ def _painted(model: Model, frame: np.ndarray, window: np.ndarray, pixels: int) -
 
 def draw_photo(axes: Axes, photo: Photo, *, bearings: bool = True) -> None:
     """The image and, with ``bearings``, the coordinate directions and a scale bar beneath it."""
-    width, height = photo.window[1::2] - photo.window[::2]
+    width, height = photo.view.window[1::2] - photo.view.window[::2]
     size = max(width, height)
     axes.imshow(photo.image, extent=(0, width / size, 0, height / size))
     axes.set_axis_off()
@@ -113,7 +106,7 @@ def draw_photo(axes: Axes, photo: Photo, *, bearings: bool = True) -> None:
         "parse_math": False,
     }
     origin = np.array([0.07, -0.085])
-    for name, direction in zip("xyz", photo.frame[:2].T, strict=True):
+    for name, direction in zip("xyz", photo.view.frame[:2].T, strict=True):
         line = np.array([origin, origin + 0.055 * direction])
         axes.plot(*line.T, color=style.MUTED, linewidth=0.9, clip_on=False, scalex=False)
         x, y = line[1] + 0.022 * direction / np.linalg.norm(direction)

@@ -13,11 +13,12 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Colormap, ListedColormap, Normalize, to_hex
 from matplotlib.figure import Figure, FigureBase
+from matplotlib.text import Annotation
 
 from insulate.output.drawing.facets import FIXED, GAP, INSULATED
 
 INK, MUTED, BLUE, CRIMSON = "#24292f", "#6e7781", "#1f6fb2", "#d1143f"
-PART_COLOURS = (BLUE, CRIMSON, "#8d6bb8", "#8c959f", "#8ec4e6")
+PART_COLOURS = (BLUE, CRIMSON, "#8d6bb8", "#8c959f", "#8ec4e6", "#d9d2c5")
 """By the parts of `facets`."""
 PART_NAMES = {GAP: "bare", FIXED: "fixed layer", INSULATED: "perfectly insulated"}
 
@@ -53,7 +54,8 @@ class ColourScale:
 
 def new_figure(width: float, height: float, dpi: int = 160) -> Figure:
     """A figure, in inches, that pyplot knows nothing of."""
-    figure = Figure((width, height), dpi=dpi, layout="constrained", facecolor="white")
+    figure = Figure((width, height), dpi=dpi, facecolor="white")
+    figure.set_layout_engine("compressed", w_pad=0.09, h_pad=0.08)
     FigureCanvasAgg(figure)
     return figure
 
@@ -77,10 +79,12 @@ def tidy(axes: Axes, *, grid: bool = True) -> None:
 def add_title(figure: Figure, name: str, facts: str) -> None:
     """A name from the user, which stays text, above a line of facts."""
     name = "".join(letter if letter.isprintable() else "?" for letter in name)
-    name = name if len(name) <= 60 else f"{name[:28]}…{name[-31:]}"
-    figure.suptitle(
-        f"{name}\n{facts}", fontsize=11, parse_math=False, usetex=False, linespacing=1.5
-    )
+    name = name if len(name) <= 50 else f"{name[:22]}…{name[-27:]}"
+    plain: dict[str, Any] = {"parse_math": False, "usetex": False}
+    lines = figure.suptitle(f"\n{facts}", fontsize=10, linespacing=1.6, color="#424a53", **plain)
+    place = {"xy": (0.5, 1), "xycoords": lines, "ha": "center", "va": "top", "in_layout": False}
+    figure.add_artist(Annotation(name, fontsize=12, fontweight="bold", **place, **plain))
+    figure.set_label(f"{name}\n{facts}")
 
 
 def round_down(value: float) -> float:
