@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -53,7 +54,7 @@ def faces_within(boundary: Patch) -> list[Face]:
     loops = []
     for order in boundary.loops():
         points = boundary.points[order]
-        own = np.array([tags[pair] for pair in zip(order[:-1], order[1:], strict=True)])
+        own = np.array([tags[pair] for pair in pairwise(order)])
         area = np.sum(points[:-1, 0] * points[1:, 1] - points[1:, 0] * points[:-1, 1])
         loops.append(
             (

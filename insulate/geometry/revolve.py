@@ -55,7 +55,7 @@ def _foot(line: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 
 def solid_of(profile: Body, size: float) -> Body:
-    """The body of revolution, with its named surfaces. Refinement follows the profile. Collective."""
+    """The solid, with the profile's named surfaces and its geometry. Collective."""
     axis, comm = profile.traits.axis, profile.comm
     assert axis is not None
     faces: list[Face] = comm.bcast(faces_of(profile))

@@ -62,7 +62,7 @@ class _Members:
         return solve_on_mesh(problem, self._settings, Journal())
 
     def row(self, a: float, b: float) -> dict[str, float]:
-        """The member's values, extrapolated from two meshes; infinite if it cannot hold the mass."""
+        """Values extrapolated from two meshes; infinite if the member cannot hold the mass."""
         row = {"a": float(a * self._radius), "b": float(b * self._radius), "eigenvalue": math.inf}
         try:
             coarse, fine = (self.solve(a, b, level) for level in (0, 1))

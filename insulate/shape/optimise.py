@@ -22,6 +22,7 @@ _NO_OPTIMUM = (
     "In space no best body exists without convexity: a small, well insulated bud cools as slowly "
     "as one likes. This is the result of a local descent."
 )
+_NO_GAIN = "No better body was found: keep the starting one."
 _HELD = "Surfaces with a condition of their own were held in place."
 _HULL = "The starting body is not convex, so the descent began at its hull, scaled to its volume."
 
@@ -62,7 +63,7 @@ def best_shape(problem: Problem, plan: Plan, final: Settings, journal: Journal) 
     if len(solution.frames) == 1:
         solution.frames.append(solution.skin())
     solution.coarse_body, solution.iterations = body, notes["steps"]
-    solution.notes += remarks
+    solution.notes += remarks + [_NO_GAIN] * bool(solution.shape["gain"] <= (final.tol or 0))
     if notes["stop"] == STEP_LIMIT:
         solution.converged = False
         solution.failure = (

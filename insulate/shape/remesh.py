@@ -19,7 +19,7 @@ from insulate.shape.convex import whole_outline
 
 
 def remeshed(body: Body, size: float, held: set[int]) -> Body:
-    """The body with even cells. The surfaces with the ``held`` tags stay as they are. Collective."""
+    """The body with even cells. Surfaces with the ``held`` tags stay as they are. Collective."""
     comm, traits = body.comm, replace(body.traits, size=size)
     if body.dim == 2:
         faces = faces_of(body)

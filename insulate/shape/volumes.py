@@ -16,7 +16,7 @@ from insulate.shape.velocity import Velocity
 
 
 def exact_volume(body: Body) -> float:
-    """The volume of the true geometry; for a CAD model, extrapolated from two meshes. Collective."""
+    """The volume of the true geometry; for CAD, extrapolated from two meshes. Collective."""
     if body.traits.volume is not None:
         return body.traits.volume
     if body.traits.projection is None:

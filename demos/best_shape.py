@@ -1,0 +1,44 @@
+# ---
+# jupyter:
+#   jupytext:
+#     text_representation:
+#       extension: .py
+#       format_name: percent
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # The best shape
+#
+# Now the body may change too, at fixed volume. First we check the shape derivative: the remainder
+# of its Taylor expansion must fall at the rate 2.
+
+# %%
+import insulate
+
+taylor = insulate.taylor_test("disk", mass=0.9, size=0.08)
+print(f"rate {taylor.rate:.2f}")
+
+# %% [markdown]
+# From the disk, the descent flattens the bare side and draws out the warm one. The eigenvalue is
+# that of the last body on refined meshes, so that mesh error cannot pass for a gain.
+
+# %%
+planar = insulate.optimise_shape("disk", mass=0.9, size=0.06)
+planar.plot()
+planar
+
+# %% [markdown]
+# In space, ever smaller warm buds do ever better, so the question needs a constraint. This is the
+# best convex body of revolution. The paper's egg has 4.577.
+
+# %%
+solid = insulate.optimise_shape("ball", mass=5.0, size=0.05, axisymmetric=True, convex=True)
+solid.plot()
+solid
+
+# %% [markdown]
+# `solid.save("results/shape")` writes its mesh, its STL file and an animation.

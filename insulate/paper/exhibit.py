@@ -1,0 +1,40 @@
+"""A table and its figure."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from insulate.output.describe import aligned
+from insulate.output.exports import write_rows
+from insulate.output.folder import staged
+from insulate.parallel import Comm, on_root
+
+
+@dataclass
+class Exhibit:
+    name: str
+    title: str
+    rows: list[dict[str, Any]]
+    remark: str
+    draw: Callable[[], bytes]
+    """Gives the figure's PNG file. It runs on rank 0."""
+
+    def __str__(self) -> str:
+        header = list(dict.fromkeys(key for row in self.rows for key in row))
+        grid = [[_cell(row.get(key, "")) for key in header] for row in self.rows]
+        titles = [key.replace("_", " ") for key in header]
+        return f"{self.title}\n{aligned([titles, *grid])}\n{self.remark}"
+
+    def save(self, folder: Path, comm: Comm) -> None:
+        """The table is in place before the figure is drawn. Collective."""
+        with staged(folder, comm) as scratch:
+            on_root(comm, lambda: write_rows(scratch / f"{self.name}.csv", self.rows))
+        with staged(folder, comm) as scratch:
+            on_root(comm, lambda: (scratch / f"{self.name}.png").write_bytes(self.draw()))
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.1e}" if 0 < abs(value) < 0.05 else f"{value:.7g}"
+    return str(value)

@@ -1,0 +1,101 @@
+"""The paper's figures, as the contents of PNG files. They are drawn on rank 0."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy.optimize import brentq
+from scipy.special import jn_zeros, jnp_zeros, spherical_jn
+
+from insulate.output.drawing import camera, charts, planar, solid, style
+from insulate.output.drawing.model import coated, thickness_scale
+from insulate.output.drawing.scene import Scene
+from insulate.solution import Solution, Table
+
+_FILM = 0.1  # the paper's factor on the thickness of bodies of revolution
+
+
+def _finished(figure: Figure, title: str) -> bytes:
+    figure.suptitle(title, fontweight="bold")
+    return style.encoded(figure)
+
+
+def reliefs(title: str, scenes: Mapping[str, Scene]) -> bytes:
+    """The temperature over each planar mesh, as the paper shows it, and the layer below it."""
+    figure = style.new_figure(10, 9.5)
+    figure.set_layout_engine("constrained")
+    factor = planar.film_factor(list(scenes.values()))
+    for column, (caption, scene) in enumerate(scenes.items(), start=1):
+        assert scene.interior is not None
+        cells = scene.interior
+        axes = figure.add_subplot(2, len(scenes), column, projection="3d", title=caption)
+        look = {"cmap": style.HEAT, "edgecolor": style.INK, "linewidth": 0.1}
+        axes.plot_trisurf(
+            *cells.points.T, cells.values["temperature"], triangles=cells.cells, **look
+        )
+        axes.set(xlabel="x", ylabel="y", zlabel="u")
+        axes.locator_params(nbins=4)
+        planar.draw_layer(figure.add_subplot(2, len(scenes), len(scenes) + column), scene, factor)
+    style.add_legend(figure, planar.legend_entries(list(scenes.values()), factor))
+    return _finished(figure, title)
+
+
+def solids(title: str, scenes: Mapping[str, Scene]) -> bytes:
+    """The layer, which is proportional to the surface's temperature: from the side, and its gap."""
+    figure = style.new_figure(9.5, 9)
+    panels = figure.subplots(2, len(scenes))
+    scale = thickness_scale(*scenes.values())
+    for column, (caption, scene) in zip(panels.T, scenes.items(), strict=True):
+        model = coated(scene, scale)
+        towards = -scene.skin.values["thickness"] @ scene.skin.points
+        azimuth = np.degrees(np.arctan2(towards[1], towards[0]))
+        facing = camera.frame_at(
+            azimuth, np.degrees(np.arcsin(towards[2] / np.linalg.norm(towards)))
+        )
+        turn = np.array([[0.34, 0, 0.94], [0, 1, 0], [-0.94, 0, 0.34]])
+        views = [camera.View.of([model], frame) for frame in (turn @ facing, facing)]
+        for axes, photo in zip(column, solid.photograph([model], views, 900), strict=True):
+            solid.draw_photo(axes, photo, bearings=False)
+        column[0].set_title(caption)
+    style.add_colour_bar(figure, scale.mappable(), scale.label, ax=panels, shrink=0.6)
+    style.add_legend(figure, solid.legend_entries([model]))
+    return _finished(figure, title)
+
+
+def sweeps(title: str, tables: Mapping[str, Table]) -> bytes:
+    """The curves start at Dirichlet's eigenvalue, and the gap closes at Neumann's."""
+    roots = {
+        "disk": (jn_zeros(0, 1)[0], jnp_zeros(1, 1)[0]),
+        "ball": (np.pi, brentq(lambda k: spherical_jn(1, k, derivative=True), 1, 3)),
+    }
+    figure = style.new_figure(11, 4.8)
+    for axes, (name, table) in zip(figure.subplots(1, len(tables)), tables.items(), strict=True):
+        for root, label, dashes in zip(
+            roots[name], ("Dirichlet", "Neumann"), ("-", "-."), strict=True
+        ):
+            axes.axhline(root**2, color=style.MUTED, linewidth=0.8, linestyle=dashes, label=label)
+        charts.draw_sweep(axes, table)
+        axes.set(title=name, xscale="linear")
+        axes.legend(frameon=False, fontsize=9, loc="upper right", bbox_to_anchor=(1, 0.94))
+    return _finished(figure, title)
+
+
+def profiles(
+    title: str, scenes: Mapping[str, Scene], families: Mapping[str, Solution] | None = None
+) -> bytes:
+    """Four bodies to one scale, below the families' eigenvalues against a if there are any."""
+    figure = style.new_figure(10, 12 if families else 10)
+    figure.set_layout_engine("constrained")
+    grid = figure.add_gridspec(3 if families else 2, 2)
+    bodies = list(scenes.values())
+    factor = _FILM if families else planar.film_factor(bodies)
+    for number, (caption, scene) in enumerate(scenes.items(), start=2 if families else 0):
+        axes = figure.add_subplot(grid[number], title=caption)
+        planar.draw_layer(axes, scene, factor)
+        planar.frame(axes, bodies, factor)
+    for number, (caption, solution) in enumerate((families or {}).items()):
+        axes = figure.add_subplot(grid[number], title=caption)
+        charts.draw_family(axes, solution)
+        axes.set(xlim=(0.98, 1.52 + number), ylim=(4.56, 4.71))
+    style.add_legend(figure, planar.legend_entries(bodies, factor))
+    return _finished(figure, title)
