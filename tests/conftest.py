@@ -5,6 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+from mpi4py import MPI  # noqa: F401  (before any test imports DOLFINx)
+
 import pytest
 
 from insulate import runtime
@@ -61,3 +63,12 @@ def python(*arguments, timeout=240, **options):
 
 def cli(*arguments, **options):
     return python("-m", "insulate", *arguments, **options)
+
+
+@pytest.fixture
+def no_pictures(monkeypatch):
+    """Saving without rendering, which takes most of its time."""
+    from insulate.output import gallery
+
+    for name in ("draw_solution", "draw_table"):
+        monkeypatch.setattr(gallery, name, lambda *_, **__: None)

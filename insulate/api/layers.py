@@ -135,9 +135,9 @@ def sweep(
     **conditions: Unpack[Conditions],
 ) -> Sweep:
     """`solve` at each mass, each from the last, and the mass at which a gap opens. Collective."""
-    masses = list(masses)
+    masses = list(masses) if isinstance(masses, Iterable) else []
     if not masses:
-        raise InputError("a sweep needs at least one mass")
+        raise InputError("a sweep needs a list with at least one mass")
     for mass in masses:
         check_numbers(mass, **conditions)
     masses = sorted({float(mass) for mass in masses})

@@ -130,6 +130,13 @@ class Body:
             return volumes
         return volumes * self.weight(points)[self.cells].mean(axis=1)
 
+    def facet_shares(self, sides: np.ndarray) -> np.ndarray:
+        """The integral over each of these facets of each of its vertices' hat functions."""
+        points, facets = self.points, self.facets(sides)
+        areas = np.linalg.norm(simplex.area_vectors(points, facets), axis=1, keepdims=True)
+        weights = self.weight(points)[facets]
+        return areas * (weights + weights.sum(axis=1, keepdims=True)) / (self.dim * (self.dim + 1))
+
     @cached_property
     def volume(self) -> float:
         return float(total(self.comm, self.cell_volumes().sum()))
@@ -139,6 +146,11 @@ class Body:
         """The least and the greatest coordinates, shape (2, dim)."""
         columns = self.points.T
         return np.array([[end(self.comm, x) for x in columns] for end in (least, greatest)])
+
+    @property
+    def curved(self) -> bool:
+        """Whether the cells have more nodes than their corners, as a caller's mesh may."""
+        return compat.cell_nodes(self.mesh).shape[1] > self.dim + 1
 
     @property
     def physical_dim(self) -> int:

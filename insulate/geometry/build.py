@@ -94,6 +94,9 @@ def from_mesh(
             "whose cells are then split"
         )
     body = Body(mesh, Traits())
+    for tags, dim in ((cell_tags, body.dim), (facet_tags, body.dim - 1)):
+        if tags is not None and tags.dim != dim:
+            raise InputError(f"tags of dimension {tags.dim} were given where {dim} is needed")
     if body.dim < mesh.geometry.dim:
         height = mesh.geometry.x[:, 2]
         level = max(body.comm.allgather(np.max(height, initial=-np.inf)))
@@ -116,18 +119,23 @@ def from_mesh(
 
 
 def _dense(body: Body, tags: dolfinx.mesh.MeshTags) -> np.ndarray:
-    """One tag for each entity, shifted by one so that 0 stays free for the untagged."""
+    """One tag for each entity, and 0 for the untagged."""
     index_map = body.mesh.topology.index_map(tags.dim)
     values = np.zeros(index_map.size_local + index_map.num_ghosts, dtype=np.int32)
-    values[tags.indices] = tags.values + 1
+    values[tags.indices] = _shifted(tags.values)
     return values
+
+
+def _shifted(values: np.ndarray) -> np.ndarray:
+    """A caller's tags, moved out of the way of 0."""
+    return values + (values >= 0)
 
 
 def _names(comm: Comm, tags: np.ndarray, given: Mapping[str, int | Sequence[int]] | None) -> Names:
     present = np.unique(np.concatenate(comm.allgather(np.unique(tags[tags != 0]))))
-    names: Names = {str(tag - 1): (int(tag),) for tag in present}
+    names: Names = {str(tag - (tag > 0)): (int(tag),) for tag in present}
     for name, values in (given or {}).items():
-        names[name] = tuple(int(value) + 1 for value in np.atleast_1d(values))
+        names[name] = tuple(_shifted(np.atleast_1d(values)).tolist())
     return names
 
 

@@ -3,6 +3,7 @@
 import itertools
 from dataclasses import replace
 
+import dolfinx
 import numpy as np
 
 from insulate import compat
@@ -13,6 +14,10 @@ from insulate.parallel import combine, count, shared_errors
 _OFF_GEOMETRY = (
     "The mesh is too coarse for a curved face: some new vertices could not be put on it without "
     "folding cells. The error estimate leaves that out; a smaller size mends it."
+)
+_STRAIGHTENED = (
+    "The curved cells were split into straight ones through the middles of their edges, and that "
+    "polyhedron is taken as the body."
 )
 
 
@@ -87,12 +92,19 @@ def refine(body: Body, values: np.ndarray | None = None) -> tuple[Body, np.ndarr
     width = children[0].size
     cells = np.take_along_axis(nodes, children.reshape(-1, width).astype(np.int8)[pattern], axis=1)
     facet_tags = _inherit(body.facet_tags, parent_facets.reshape(-1, width)[pattern])
-    size = body.traits.size
+    size, notes = body.traits.size, body.traits.notes
+    fine_points = extend(points)
+    if body.curved:
+        quadratic = dolfinx.fem.functionspace(body.mesh, ("Lagrange", 2))
+        dofs = np.zeros(len(of_edge), dtype=np.int32)
+        dofs[edges] = quadratic.dofmap.list[: len(edges), dim + 1 :]
+        fine_points[body.owned :] = quadratic.tabulate_dof_coordinates()[dofs[: len(ends)], :dim]
+        notes += (_STRAIGHTENED,)
     fine = distribute(
         comm,
-        extend(points),
+        fine_points,
         cells.reshape(-1, dim + 1),
-        replace(body.traits, size=size and size / 2),
+        replace(body.traits, size=size and size / 2, notes=notes),
         np.repeat(body.cell_tags, 2**dim),
         facet_tags.reshape(-1, dim + 1),
     )

@@ -130,7 +130,7 @@ def _read_head(path: Path) -> tuple[dict[str, Any], int, int, dict[str, tuple[in
             raise InputError(f"{path} was not written by insulate, or is damaged")
         require_format(path, int(found[1]))
         xml, mark, _ = file.read(1 << 16).partition(_DATA_MARK)
-        file.seek(max(path.stat().st_size - len(_TAIL), 0))
+        end = file.seek(max(path.stat().st_size - len(_TAIL), 0))
         if not mark or file.read() != _TAIL:
             raise InputError(f"{path} is cut off")
     first = len(head) + len(xml) + len(mark) + 8
@@ -146,8 +146,18 @@ def _read_head(path: Path) -> tuple[dict[str, Any], int, int, dict[str, tuple[in
             for item in section
         }
         sizes = int(piece.attrib["NumberOfPoints"]), int(piece.attrib["NumberOfCells"])
-        return json.loads(base64.b64decode(found[2])), *sizes, layout
-    except (ValueError, LookupError, ElementTree.ParseError):
+        record = json.loads(base64.b64decode(found[2]))
+        starts = sorted(start for start, *_ in layout.values())
+        lengths = dict(zip(starts, np.diff([*starts, end + 8]) - 8, strict=True))
+        corners = record["dim"] + 1
+        widths = {"points": 3, "connectivity": corners, "facet_tags": corners, "region": 1}
+        for name in layout.keys() | widths.keys():
+            start, dtype, section = layout[name]
+            items = sizes[not section.startswith("Point")] * widths.get(name, 1)
+            if lengths[start] != items * np.dtype(dtype).itemsize:
+                raise ValueError(name)
+        return record, *sizes, layout
+    except (ValueError, LookupError, TypeError, ElementTree.ParseError):
         raise InputError(f"{path} is damaged") from None
 
 

@@ -52,6 +52,9 @@ def check_folder(folder: Path, comm: Comm, overwrite: bool, names: tuple[str, ..
         except OSError as error:
             raise InputError(f"cannot write to {folder}: {error.strerror}") from None
         present = [name for name in names if (folder / name).exists()]
+        for name in present:
+            if (folder / name).is_dir():
+                raise InputError(f"cannot write to {folder}: its {name} is a folder")
         if present and not overwrite:
             raise InputError(
                 f"{folder} already holds {present[0]}. Choose another folder, or replace it with "

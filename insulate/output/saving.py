@@ -12,7 +12,7 @@ from insulate.errors import InputError
 from insulate.geometry.surface import Patch
 from insulate.output import exports
 from insulate.output.archive import FORMAT, plain, read_archive, require_format, write_archive
-from insulate.output.folder import FRAMES, OURS, RESULT, SUMMARY, check_folder, staged
+from insulate.output.folder import CHECKPOINT, FRAMES, OURS, RESULT, SUMMARY, check_folder, staged
 from insulate.parallel import Comm, from_root, on_root
 from insulate.problem import Problem
 from insulate.scales import Scales
@@ -106,7 +106,7 @@ def load(path: Path, comm: Comm) -> tuple[type, dict[str, Any]]:
 
 def _find(path: Path) -> Path:
     folder = path.parent if path.name == SUMMARY else path
-    for candidate in (folder / RESULT, folder / SUMMARY, path):
+    for candidate in (folder / RESULT, folder / SUMMARY, folder / CHECKPOINT, path):
         if candidate.is_file():
             return candidate
     raise InputError(

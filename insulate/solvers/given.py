@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
@@ -11,16 +10,15 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from insulate.errors import InputError, require_positive
-from insulate.geometry import simplex
 from insulate.geometry.body import Body
 from insulate.geometry.readers.table import read_columns
-from insulate.parallel import combine, count, from_root, shared_errors
+from insulate.parallel import combine, count, from_root, shared_errors, total
 from insulate.problem import Problem
 from insulate.solution import Solution
 from insulate.solvers.accuracy import converge
 from insulate.solvers.journal import Journal
 from insulate.solvers.settings import Settings
-from insulate.solvers.single import evaluate_on_mesh
+from insulate.solvers.single import evaluate_on_mesh, scale_to
 
 Formula = Callable[[np.ndarray], np.ndarray]
 Thickness: TypeAlias = (
@@ -38,7 +36,9 @@ def performance(
     def on_mesh(here: Problem, *_: object) -> Solution:
         if thickness is None:
             return evaluate_on_mesh(here, None)
-        return evaluate_on_mesh(here, _at_vertices(here, thickness), rescale=mass is not None)
+        if isinstance(thickness, Mapping):
+            return _by_surface(here, thickness, mass)
+        return evaluate_on_mesh(here, _at_vertices(here.body, thickness), rescale=mass is not None)
 
     if settings.tol is None:
         return on_mesh(problem)
@@ -59,10 +59,7 @@ def from_table(body: Body, path: Path, column: str, factor: float = 1.0) -> Form
     return lambda points: factor * table[tree.query(points.T)[1], -1]
 
 
-def _at_vertices(problem: Problem, thickness: Thickness) -> np.ndarray:
-    body = problem.body
-    if isinstance(thickness, Mapping):
-        return _by_surface(problem, thickness)
+def _at_vertices(body: Body, thickness: Thickness) -> np.ndarray:
     values = np.zeros(len(body.points))
     if isinstance(thickness, dolfinx.fem.Function):
         if thickness.function_space.mesh is not body.mesh:
@@ -72,7 +69,10 @@ def _at_vertices(problem: Problem, thickness: Thickness) -> np.ndarray:
         values = nodal.x.array
     elif callable(thickness):
         with shared_errors(body.comm):
-            values[:] = thickness(body.points.T)
+            given = np.asarray(thickness(body.points.T))
+            if given.shape not in ((), values.shape):
+                raise InputError("the thickness function must return one number for each point")
+            values[:] = given
     else:
         require_positive("the thickness", thickness, or_zero=True)
         values[:] = thickness
@@ -82,17 +82,37 @@ def _at_vertices(problem: Problem, thickness: Thickness) -> np.ndarray:
     return values[: body.owned]
 
 
-def _by_surface(problem: Problem, thickness: Mapping[str, float]) -> np.ndarray:
-    """Where surfaces meet, a vertex takes their mean by area. Those not named are bare."""
+def _by_surface(problem: Problem, thickness: Mapping[str, float], mass: float | None) -> Solution:
+    """Surfaces that are not named are bare.
+
+    Where surfaces meet, their shares of a vertex conduct side by side. The vertex takes the
+    thickness that conducts as much, which keeps the error of second order.
+    """
     body = problem.body
-    named = replace(problem, fixed={**problem.fixed, **thickness})
-    named.surface_parts()
-    sides, _ = problem.surface_parts()
-    tags, facets = body.facet_tags[tuple(sides.T)], body.facets(sides)
-    values = np.zeros(len(sides))
-    for tag, value in named.thickness_by_tag().items():
+    layer = Problem(body, problem.mass, fixed=thickness)
+    layer.surface_parts()
+    by_tag = layer.thickness_by_tag()
+    if by_tag.keys() & problem.thickness_by_tag().keys():
+        raise InputError("the surfaces of the layer overlap those that have another condition")
+    sides, given = problem.surface_parts()
+    tags, values = body.facet_tags[tuple(sides.T)], np.zeros(len(sides))
+    for tag, value in by_tag.items():
         values[tags == tag] = value
-    areas = np.linalg.norm(simplex.area_vectors(body.points, facets), axis=1)
-    sums = simplex.spread(facets, np.column_stack([areas * values, areas]), len(body.points))
-    held, area = combine(body.index_map, sums, "sum")[: body.owned].T
-    return held / np.where(area > 0, area, 1)
+    shares = body.facet_shares(sides)
+    areas, kept_bare = shares.sum(axis=1), body.facet_shares(given.get(0.0, sides[:0])).sum()
+    held, bare = total(body.comm, [areas @ values, areas @ (values == 0)])
+    values *= scale_to(mass, held)
+    resistance = values + problem.film
+    per_area = [
+        np.ones(len(sides)),
+        1 / np.where(resistance > 0, resistance, np.inf),
+        resistance == 0,
+    ]
+    sums = np.zeros((len(body.points), 3))
+    np.add.at(sums, body.facets(sides), shares[..., None] * np.column_stack(per_area)[:, None])
+    area, conductance, pinned = combine(body.index_map, sums, "sum")[: body.owned].T
+    nodal = area / np.where((pinned == 0) & (conductance > 0), conductance, np.inf) - problem.film
+    solution = evaluate_on_mesh(problem, np.maximum(nodal, 0), mass=mass or float(held))
+    solution.has_gap = bool(bare)
+    solution.bare_fraction = float(bare + total(body.comm, kept_bare)) / solution.surface
+    return solution

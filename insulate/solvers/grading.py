@@ -9,6 +9,7 @@ from insulate.parallel import combine, greatest, total
 from insulate.problem import Problem
 
 _BULK = 0.4  # the share of the estimated error that each round refines
+_LEAST_ORDER = 0.2
 
 
 def indicators(problem: Problem, temperature: np.ndarray) -> np.ndarray:
@@ -36,13 +37,15 @@ def indicators(problem: Problem, temperature: np.ndarray) -> np.ndarray:
     return errors
 
 
-def concentration(body: Body, errors: np.ndarray) -> float:
-    """The greatest indicator over their mean. Collective.
+def local_order(coarse: float, fine: float, dim: int) -> float:
+    """The order that a singularity leaves, from the greatest indicator before and after halving.
 
-    Near a singularity r^a it grows by 4^(2 - a) with each uniform refinement. Order is lost for
-    a < 1, that is, where it grows by more than 4.
+    At a corner in the plane or an edge in space where u grows as r^a, a cell's indicator falls as
+    h^(2a + dim - 2), and the eigenvalue's error as h^2a. The order is 2 at most.
     """
-    return greatest(body.comm, errors) * body.num_cells / float(total(body.comm, errors.sum()))
+    if not (coarse > 0 and fine > 0):
+        return 2.0
+    return float(np.clip(np.log2(coarse / fine) - (dim - 2), _LEAST_ORDER, 2))
 
 
 def refine_worst(problem: Problem, temperature: np.ndarray) -> tuple[Body, np.ndarray]:

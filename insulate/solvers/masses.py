@@ -12,7 +12,7 @@ from insulate import progress
 from insulate.errors import ConvergenceError, InputError
 from insulate.problem import Problem
 from insulate.solution import Solution
-from insulate.solvers.accuracy import optimum
+from insulate.solvers.accuracy import mass_range, optimum
 from insulate.solvers.journal import Journal
 from insulate.solvers.settings import Settings
 from insulate.solvers.single import evaluate_on_mesh
@@ -54,9 +54,11 @@ def sweep(
     problem: Problem, masses: Sequence[float], settings: Settings, journal: Journal
 ) -> tuple[list[dict[str, Any]], float | None]:
     """A row for each mass, and the mass below which a gap opens, if they bracket it. Collective."""
+    low, high = (math.inf, 0.0) if settings.tol is None else mass_range(problem)
     with System(problem) as system:
         for mass in (min(masses), max(masses)):
-            system.check_mass(mass)
+            if not low <= mass <= high:
+                system.check_mass(mass)
     solve = _Continuation(problem, settings, journal)
     notes = journal.resume("sweep", rows=[], bracket=None)
     rows: list[dict[str, Any]] = notes["rows"]
@@ -89,7 +91,7 @@ def least_mass(problem: Problem, rate: float, settings: Settings) -> Solution:
     """The best layer of the least mass whose decay rate is ``rate`` or less. Collective."""
     if problem.source is not None:
         raise InputError("a decay rate to reach cannot be combined with a source")
-    return _reach(problem, rate, _Continuation(problem, settings, Journal()))
+    return _reach(problem, rate, _Continuation(problem, settings, Journal()), settings.tol)
 
 
 def equivalent_uniform_mass(solution: Solution) -> float | None:
@@ -105,12 +107,21 @@ def equivalent_uniform_mass(solution: Solution) -> float | None:
     return root(loss, wanted, problem.mass, problem.mass, 1e6 * problem.mass, 1e-5)
 
 
-def _reach(problem: Problem, rate: float, solve: Callable[[float], Solution]) -> Solution:
+def _reach(problem: Problem, rate: float, solve: _Continuation, tol: float | None) -> Solution:
+    """With a tolerance, the problem's own mesh gives the first guess."""
     with System(problem) as system:
         guess = system.area**2 / (rate * system.capacity)  # enough for a body that is evenly warm
-        low = max(problem.min_thickness * system.area, 1e-9 * guess)
-        high = min((problem.max_thickness or math.inf) * system.area, 1e9 * guess)
-    low = min(low, high)
+        low = problem.min_thickness * system.area
+        high = most = (problem.max_thickness or math.inf) * system.area
+    if tol is not None:
+        low, high = mass_range(problem)
+    high = min(high, 1e9 * guess)
+    low = min(max(low, 1e-9 * guess), high)
+    guess, stride, width = min(max(guess, low), high), 0.5, tol or 1e-7
+    if tol is not None and guess <= most:
+        ends = low, min(high, most)
+        rough = root(lambda mass: solve(mass, tol=None).eigenvalue, rate, guess, *ends, 1e-3)
+        guess, stride = (guess, stride) if rough is None else (rough, 0.05)
     tried: dict[float, float] = {}
     best: list[Solution] = []
 
@@ -120,11 +131,11 @@ def _reach(problem: Problem, rate: float, solve: Callable[[float], Solution]) ->
             raise ConvergenceError(str(solution.failure), solution)
         progress.stage(problem.body.comm, f"mass {mass:.7g}: eigenvalue {solution.eigenvalue:.7g}")
         tried[mass] = solution.eigenvalue
-        if solution.eigenvalue <= rate * (1 + 1e-7) and (not best or mass < best[0].mass):
+        if solution.eigenvalue <= rate * (1 + width / 9) and (not best or mass < best[0].mass):
             best[:] = [solution]
         return solution.eigenvalue
 
-    root(decay, rate, min(max(guess, low), high), low, high, 1e-7)
+    root(decay, rate, guess, low, high, width, stride)
     if not best:
         raise InputError(
             f"no mass reaches that: with the most that the conditions allow, the body still cools "
@@ -144,8 +155,13 @@ def root(
     low: float,
     high: float,
     width: float,
+    stride: float = 0.5,
 ) -> float | None:
-    """Where a falling function of the mass takes this value, if it does between the ends."""
+    """Where a falling function of the mass takes this value, if it does between the ends.
+
+    The search strides out from ``guess``. It ends when the mass is known to the relative ``width``,
+    or the value to a tenth of that.
+    """
     known: dict[float, float] = {}
 
     def excess(log_mass: float) -> float:
@@ -153,7 +169,7 @@ def root(
             known[log_mass] = math.log(falling(min(max(math.exp(log_mass), low), high)) / value)
         return known[log_mass] if abs(known[log_mass]) > width / 10 else 0.0
 
-    here, stride = math.log(guess), 0.5
+    here = math.log(guess)
     while excess(here):
         there = here + math.copysign(stride, excess(here))
         there = min(max(there, math.log(low)), math.log(high))

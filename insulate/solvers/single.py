@@ -37,22 +37,22 @@ def solve_on_mesh(
 
 
 def evaluate_on_mesh(
-    problem: Problem, thickness: np.ndarray | None, rescale: bool = False
+    problem: Problem, thickness: np.ndarray | None, rescale: bool = False, mass: float | None = None
 ) -> Solution:
     """The performance of a thickness at the owned vertices, or else of the uniform layer.
 
-    The thickness sets the problem's mass or, with ``rescale``, is scaled to it. Collective.
+    The thickness sets the problem's mass or, with ``rescale``, is scaled to it. ``mass`` is that of
+    a layer that the values at the vertices only stand for. Collective.
     """
     began = time.perf_counter()
     with System(problem) as system:
         layer = given_layer(system, problem.mass / system.area)
         if thickness is not None:
             layer = given_layer(system, thickness[system.nodes])
-            mass = float(total(system.comm, system.weights @ layer.thickness))
-            if rescale and mass == 0:
-                raise InputError("the thickness is zero everywhere, and cannot be scaled to a mass")
+            if mass is None:
+                mass = float(total(system.comm, system.weights @ layer.thickness))
             if rescale:
-                layer = given_layer(system, layer.thickness * problem.mass / mass)
+                layer = given_layer(system, layer.thickness * scale_to(problem.mass, mass))
             else:  # a problem's mass is positive, and this much is as good as none
                 system.problem = replace(problem, mass=mass or 1e-30 * system.volume)
         uniform = _uniform(system)
@@ -60,6 +60,13 @@ def evaluate_on_mesh(
         solution = _solution(system, "given", layer, found, uniform)
     solution.seconds["solve"] = time.perf_counter() - began
     return solution
+
+
+def scale_to(wanted: float | None, mass: float) -> float:
+    """The factor that gives a layer of this mass the one that is wanted, if any is."""
+    if wanted is not None and mass == 0:
+        raise InputError("the thickness is zero everywhere, and cannot be scaled to a mass")
+    return 1.0 if wanted is None else wanted / mass
 
 
 def slowest(

@@ -30,8 +30,11 @@ Faces = dict[int, int]
 """For each surface of the gmsh model, one of the triangles that it stands for."""
 
 
-def fill(surface: RawMesh, size: float | None, budget: Budget) -> Reading:
-    """Mesh what the surface encloses. Its regions become the body's named surfaces."""
+def fill(surface: RawMesh, size: float | None, budget: Budget, *, curved: bool = False) -> Reading:
+    """Mesh what the surface encloses. Its regions become the body's named surfaces.
+
+    With ``curved``, the triangles stand for smooth faces, and are not kept as flat ones.
+    """
     tags = (
         np.zeros(len(surface.cells), np.int32) if surface.cell_tags is None else surface.cell_tags
     )
@@ -42,7 +45,7 @@ def fill(surface: RawMesh, size: float | None, budget: Budget) -> Reading:
         (_smooth_faces, 1e-2, "The surface was triangulated again, keeping its creases."),
         (_own_triangles, 1e-5, "The surface keeps its own triangles, whatever their size."),
     ]
-    for build, tolerance, note in ways:
+    for build, tolerance, note in ways[curved:]:
         try:
             raw = _mesh(shells, build, plan.size)
         except InputError as error:
