@@ -1,0 +1,178 @@
+"""What is measured. Each job is a process of its own, so that its peak memory is its own.
+
+python -m benchmarks.jobs OUTPUT NAME ARGUMENTS_AS_JSON
+"""
+
+import json
+import resource
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+from petsc4py import PETSc
+
+import dolfinx
+
+import insulate
+from benchmarks import reductions
+from benchmarks.unit import poisson
+from insulate.geometry.body import Body
+from insulate.output.msh import write_msh
+
+Record = dict[str, Any]
+BALL_MASS, DISK_MASS, SQUARE_MASS, SHAPE_MASS = 5.0, 0.4, 0.1, 0.9
+_COMM = MPI.COMM_WORLD
+
+
+def _solve(body: Any, mass: float, **options: Any) -> Record:
+    _COMM.Barrier()
+    result = insulate.solve(body, mass, **options)
+    return {
+        "seconds": result.seconds["solve"],
+        "meshing": result.seconds["mesh"],
+        "eigenvalue": result.eigenvalue,
+        "iterations": result.iterations,
+        "starts": result.starts,
+        "vertices": result.body.num_vertices,
+    }
+
+
+def _medians(repeats: int, **runs: Callable[[], Record]) -> Record:
+    """Each run's median by time. They take turns, so that a slow spell hits them alike."""
+    rounds = [{name: run() for name, run in runs.items()} for _ in range(repeats)]
+    return {
+        name: sorted((one[name] for one in rounds), key=lambda run: run["seconds"])[repeats // 2]
+        for name in runs
+    }
+
+
+def _compile(small: Body) -> None:
+    """Fill the cache of forms, and load every library, before a clock starts."""
+    for method in ("active-set", "flow"):
+        insulate.solve(small, 1.0, method=method)
+
+
+def _peak() -> list[int]:
+    """The most memory that each rank has held so far, in bytes."""
+    unit = 1 if sys.platform == "darwin" else 1024
+    return _COMM.allgather(unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+
+
+def libraries() -> Record:
+    petsc = ".".join(map(str, PETSc.Sys.getVersion()[:2]))
+    return {
+        "versions": f"DOLFINx {dolfinx.__version__}, PETSc {petsc}, {MPI.get_vendor()[0]}",
+        "hypre": PETSc.Sys.hasExternalPackage("hypre"),
+    }
+
+
+def write_ball(path: str, size: float) -> Record:
+    write_msh(insulate.ball(size=size), Path(path))
+    return {}
+
+
+def ball(path: str, repeats: int, runs: list[str]) -> Record:
+    """The named runs on the ball in a file."""
+    _compile(insulate.ball(size=0.5))
+    body = insulate.make_body(path)
+    known = {
+        "unit": lambda: poisson(body),
+        "descent": lambda: _solve(body, BALL_MASS, starts=1),
+        "default": lambda: _solve(body, BALL_MASS),
+        "flow": lambda: _solve(body, BALL_MASS, method="flow"),
+    }
+    return _medians(repeats, **{name: known[name] for name in runs})
+
+
+def count(path: str) -> Record:
+    return reductions.count(insulate.make_body(path), BALL_MASS)
+
+
+def preconditioners(path: str, repeats: int, choices: dict[str, str]) -> Record:
+    """One descent under each of these PETSc options."""
+    _compile(insulate.ball(size=0.5))
+    body = insulate.make_body(path)
+
+    def under(options: str) -> Callable[[], Record]:
+        def run() -> Record:
+            database = PETSc.Options()
+            database.insertString(options)
+            record = _solve(body, BALL_MASS, starts=1)
+            for name in options.split()[::2]:
+                del database[name]
+            return record
+
+        return run
+
+    return _medians(repeats, **{name: under(options) for name, options in choices.items()})
+
+
+def memory(name: str, size: float) -> Record:
+    """Mesh and solve a built-in body, and note the memory before and after."""
+    _compile(insulate.make_body(name, size=0.5))
+    before = _peak()
+    record = _solve(name, BALL_MASS if name == "ball" else DISK_MASS, size=size)
+    return record | {"idle": before, "peak": _peak()}
+
+
+def tolerances(values: list[float], repeats: int) -> Record:
+    """The disk to each tolerance. The time is that of the whole call, with all meshing."""
+    insulate.solve("disk", DISK_MASS, tol=1e-3)
+
+    def run(tol: float) -> Record:
+        began = time.perf_counter()
+        return _solve("disk", DISK_MASS, tol=tol) | {"seconds": time.perf_counter() - began}
+
+    return {"runs": [_medians(repeats, run=lambda t=t: run(t))["run"] | {"tol": t} for t in values]}
+
+
+def level(number: int) -> Record:
+    """The peer and both methods on one of the paper's disks. Serial."""
+    from benchmarks import peer
+
+    _compile(insulate.paper_disk(2))
+    body = insulate.paper_disk(number)
+    return {
+        "level": number,
+        "peer": peer.measure(body.points, body.cells, DISK_MASS, 2.0**-number),
+        "flow": _solve(body, DISK_MASS, method="flow"),
+        "active-set": _solve(body, DISK_MASS),
+    }
+
+
+def paper(name: str, number: int) -> Record:
+    """Both methods on one of the paper's meshes, or on a ball with as many vertices."""
+    if name == "ball":
+        _compile(insulate.ball(size=0.5))
+        body, mass = insulate.ball(size=0.872 * 2.0**-number), BALL_MASS
+    else:
+        nested = insulate.paper_disk if name == "disk" else insulate.paper_square
+        _compile(nested(2))
+        body, mass = nested(number), DISK_MASS if name == "disk" else SQUARE_MASS
+    flow = insulate.Flow(epsilon=2.0**-number / 10, stop=2.0**-number / 10)
+    return {
+        "level": number,
+        "flow": _solve(body, mass, method=flow),
+        "active-set": _solve(body, mass),
+    }
+
+
+def shape(size: float | None, repeats: int) -> Record:
+    """A whole optimisation from the disk, and the default solve on its mesh."""
+    insulate.optimise_shape("disk", SHAPE_MASS, size=0.25)
+
+    def optimise() -> Record:
+        result = insulate.optimise_shape("disk", SHAPE_MASS, size=size)
+        return {"seconds": result.seconds["solve"], "eigenvalue": result.eigenvalue}
+
+    return _medians(repeats, shape=optimise, default=lambda: _solve("disk", SHAPE_MASS, size=size))
+
+
+if __name__ == "__main__":
+    output, job, arguments = sys.argv[1:]
+    measured = globals()[job](**json.loads(arguments))
+    if _COMM.rank == 0:
+        Path(output).write_text(json.dumps(measured))

@@ -1,0 +1,124 @@
+"""The parts of the benchmark: which jobs each runs, on how many ranks and on what meshes."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from insulate import runtime
+
+Record = dict[str, Any]
+ROOT = Path(__file__).resolve().parents[1]
+_BOOMERAMG = "-insulate_pc_type hypre"
+_AGGRESSIVE = {"coarsen_type": "HMIS", "interp_type": "ext+i", "P_max": 4, "agg_nl": 1}
+
+
+@dataclass
+class Bench:
+    """Runs jobs. With ``quick`` their meshes are small, and each runs once."""
+
+    scratch: Path
+    quick: bool
+
+    def pick(self, full: Any, quick: Any) -> Any:
+        return quick if self.quick else full
+
+    @property
+    def repeats(self) -> int:
+        return self.pick(3, 1)
+
+    @property
+    def ball_size(self) -> float:
+        return self.pick(0.0285, 0.12)
+
+    @cached_property
+    def ball_file(self) -> str:
+        path = str(self.scratch / "ball.msh")
+        self.run("write_ball", path=path, size=self.ball_size)
+        return path
+
+    def run(self, job: str, ranks: int = 1, **arguments: Any) -> Record:
+        output = self.scratch / "job.json"
+        # mpi4py's runner aborts the other ranks if one fails.
+        command = [sys.executable, "-m", "mpi4py", "-m", "benchmarks.jobs"]
+        runtime.default_to_one_thread()
+        environment = runtime.outside_job()
+        if ranks > 1:
+            path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+            command = [shutil.which("mpirun", path=path) or "mpirun", "-n", str(ranks), *command]
+            environment |= dict(item.split("=") for item in runtime.OPEN_MPI_LENIENCE)
+        if ranks > (os.cpu_count() or 1):
+            environment["MPIR_CVAR_ENABLE_HEAVY_YIELD"] = "1"
+        command += [str(output), job, json.dumps(arguments)]
+        subprocess.run(command, cwd=ROOT, env=environment, stdin=subprocess.DEVNULL, check=True)
+        return json.loads(output.read_text())
+
+
+def units(bench: Bench) -> Record:
+    """Both methods on the ball, against one Poisson solve."""
+    runs = ["unit", "descent", "default", "flow"]
+    return bench.run("ball", path=bench.ball_file, repeats=bench.repeats, runs=runs)
+
+
+def ranks(bench: Bench) -> Record:
+    """The same solve on 1, 2 and 8 ranks, and its reductions."""
+    ball = {"path": bench.ball_file, "runs": ["descent", "default"]}
+    plan = {1: bench.repeats, 2: bench.repeats, 8: 1}
+    return {
+        "runs": {str(n): bench.run("ball", n, repeats=times, **ball) for n, times in plan.items()},
+        "reductions": bench.run("count", 2, path=bench.ball_file),
+    }
+
+
+def peer(bench: Bench) -> Record:
+    """Accuracy against time on the disk: --tol, both methods, and the paper's in scikit-fem."""
+    wanted = [1e-3, 1e-4, 1e-5, 1e-6]
+    return {
+        "levels": [bench.run("level", number=n) for n in bench.pick([5, 6, 7, 8], [4, 5])],
+        "tolerances": bench.run("tolerances", values=wanted, repeats=bench.repeats)["runs"],
+    }
+
+
+def large(bench: Bench) -> Record:
+    """Time and memory on two ranks, for tenfold meshes."""
+    sizes = {
+        "ball": [bench.ball_size, bench.pick(0.0132, 0.06)],
+        "disk": bench.pick([0.0055, 0.00174], [0.04, 0.0125]),
+    }
+    return {
+        name: [bench.run("memory", 2, name=name, size=size) for size in sizes[name]]
+        for name in sizes
+    }
+
+
+def paper(bench: Bench) -> Record:
+    """The paper's largest disk, square and ball, by both methods on two ranks."""
+    levels = bench.pick({"disk": 9, "square": 9, "ball": 5}, {"disk": 5, "square": 5, "ball": 2})
+    return {name: bench.run("paper", 2, name=name, number=n) for name, n in levels.items()}
+
+
+def shape(bench: Bench) -> Record:
+    """A planar shape optimisation, against the default solve."""
+    return bench.run("shape", size=bench.pick(None, 0.15), repeats=bench.repeats)
+
+
+def hypre(bench: Bench) -> Record:
+    """BoomerAMG against GAMG, where PETSc has hypre."""
+    tuned = " ".join(f"-insulate_pc_hypre_boomeramg_{k} {v}" for k, v in _AGGRESSIVE.items())
+    choices = {
+        "GAMG, the default": "",
+        "BoomerAMG": _BOOMERAMG,
+        "BoomerAMG with HMIS, ext+i and aggressive coarsening": f"{_BOOMERAMG} {tuned}",
+    }
+    return bench.run("preconditioners", path=bench.ball_file, repeats=1, choices=choices)
+
+
+PARTS: dict[str, Callable[[Bench], Record]] = {
+    part.__name__: part for part in (units, ranks, peer, large, paper, shape, hypre)
+}

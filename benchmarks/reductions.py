@@ -1,0 +1,68 @@
+"""Counting global reductions: ours through the communicator, and PETSc's through its log."""
+
+from collections.abc import Callable
+from typing import Any
+
+from mpi4py import MPI
+from petsc4py import PETSc
+
+import insulate
+from insulate.geometry.body import Body
+from insulate.problem import Problem
+from insulate.solvers import starts
+from insulate.solvers.descent import Descent, Quotient, descend
+from insulate.solvers.flow import Stepper
+from insulate.solvers.layer import BestLayer
+from insulate.solvers.system import System
+
+_FLOW_STEPS = 10
+
+
+class _Counting(MPI.Intracomm):
+    calls = 0
+
+
+def _counted(name: str) -> Callable[..., Any]:
+    def method(self: _Counting, *args: Any, **kwargs: Any) -> Any:
+        _Counting.calls += 1
+        return getattr(MPI.Intracomm, name)(self, *args, **kwargs)
+
+    return method
+
+
+for _name in ("Allreduce", "allreduce", "Allgather", "allgather", "Bcast", "bcast"):
+    setattr(_Counting, _name, _counted(_name))
+
+
+def _tally(name: str, work: Callable[[], int]) -> dict[str, float]:
+    """The reductions of ``work``, over the number that it returns."""
+    event, before = PETSc.Log.Event(name), _Counting.calls
+    with event:
+        repeats = work()
+    counts = {"ours": _Counting.calls - before, "petsc": event.getPerfInfo()["numReductions"]}
+    return {key: value / repeats for key, value in counts.items()}
+
+
+def count(body: Body, mass: float) -> dict[str, dict[str, float]]:
+    """In an iteration, in a step of the flow, and in the whole default solve. Collective."""
+    PETSc.Log.begin()
+    body.comm = _Counting(body.comm)
+    with System(Problem(body, mass)) as system:
+        _ = system.multigrid  # set up before the count
+        start = 1 + 0.9 * starts.ramp(body, 0)
+        stepper = Stepper(system, mass, insulate.Flow())
+
+        def descent() -> Descent:
+            return descend(Quotient(system, BestLayer(system, mass)), start)
+
+        def flow() -> int:
+            u = start
+            for _ in range(_FLOW_STEPS):
+                u, _ = stepper.advance(u)
+                stepper.energy(u), stepper.inner(u, u)
+            return _FLOW_STEPS
+
+        counts = {"iteration": _tally("descent", lambda: descent().iterations)}
+        counts["step"] = _tally("flow", flow)
+    counts["solve"] = _tally("solve", lambda: int(insulate.solve(body, mass).converged))
+    return counts

@@ -1,0 +1,218 @@
+"""The results as Markdown, one section for each part."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from benchmarks.parts import PARTS, Record
+
+# The disk's limit at m = 0.4, by a Bessel expansion, to about 1e-7 (relative).
+DISK_EIGENVALUE = 5.071692
+_PAPER = {("disk", 9): 5.071709, ("square", 9): 17.089322, ("ball", 5): 4.692733}
+_CLUSTER_VERTICES, _CLUSTER_RANKS = 1e8, 1000
+_REDUCTION_SECONDS = 1e-4  # assumed, on that many ranks
+
+
+def _table(head: str, rows: Iterable[Iterable[Any]]) -> str:
+    lines = [head, "|".join(["---"] * len(head.split("|")))]
+    lines += [" | ".join(map(str, row)) for row in rows]
+    return "\n".join(f"| {line} |" for line in lines)
+
+
+def _figure(value: float) -> str:
+    """Three digits, with no exponent."""
+    return f"{value:.3g}" if value < 100 else f"{float(f'{value:.3g}'):,.0f}"
+
+
+def _goal(value: float, at_most: float | None = None, at_least: float | None = None) -> str:
+    met = value <= at_most if at_least is None else value >= at_least
+    aim = f"at most {at_most:g}" if at_least is None else f"at least {at_least:g}"
+    return f"**{_figure(value)}** (target: {aim}{'' if met else '; missed'})"
+
+
+def disk_error(run: Record) -> float:
+    return abs(run["eigenvalue"] / DISK_EIGENVALUE - 1)
+
+
+def costs(measured: Record) -> list[tuple[str, float, float]]:
+    """The name, the seconds and the target in units of each run on the ball."""
+    flow = measured["flow"]
+    return [
+        ("One descent", measured["descent"]["seconds"], 2.5),
+        ("Default solve", measured["default"]["seconds"], 6),
+        ("Step of the flow", flow["seconds"] / flow["iterations"], 0.25),
+    ]
+
+
+def _units(measured: Record) -> str:
+    unit, flow, default = measured["unit"], measured["flow"], measured["default"]
+    notes = [
+        f"{measured['descent']['iterations']} iterations",
+        f"{default['starts']} starts",
+        f"the mean of {flow['iterations']}, with assembly and set-up",
+    ]
+    shares = (
+        f"assembly {unit['assembly']:.2f} s, set-up {unit['setup']:.2f} s, "
+        f"{unit['iterations']} CG iterations {unit['cg']:.2f} s"
+    )
+    rows = [("Poisson solve", _figure(unit["seconds"]), 1, shares)]
+    for (name, seconds, target), note in zip(costs(measured), notes, strict=True):
+        rows.append((name, _figure(seconds), _goal(seconds / unit["seconds"], target), note))
+    rows.append(
+        ("Whole flow", _figure(flow["seconds"]), _figure(flow["seconds"] / unit["seconds"]), "")
+    )
+    return _table(f"Ball of {default['vertices']:,} vertices | Seconds | Units | Notes", rows)
+
+
+def _ranks(measured: Record) -> str:
+    runs = measured["runs"]
+    rows = [
+        (
+            ranks,
+            _figure(run["descent"]["seconds"]),
+            run["descent"]["iterations"],
+            _figure(run["default"]["seconds"]),
+            run["default"]["starts"],
+            f"{run['default']['eigenvalue']:.7f}",
+        )
+        for ranks, run in runs.items()
+    ]
+    gain = {key: runs["1"][key]["seconds"] / runs["2"][key]["seconds"] for key in runs["1"]}
+    names = {"iteration": "An iteration", "step": "A step of the flow", "solve": "A default solve"}
+    counts = [
+        (names[key], _figure(count["ours"]), _figure(count["petsc"]))
+        for key, count in measured["reductions"].items()
+    ]
+    head = "Ranks | One descent (s) | Iterations | Default solve (s) | Starts | Eigenvalue"
+    return (
+        f"{_table(head, rows)}\n\nThe speed-up on two ranks is "
+        f"{_goal(gain['default'], at_least=1.6)} for the default solve,\nand "
+        f"{_figure(gain['descent'])} for one descent.\n\n"
+        + _table("Global reductions, on two ranks | Ours | PETSc's", counts)
+    )
+
+
+def _peer(measured: Record) -> str:
+    finest, tightest = measured["levels"][-1], measured["tolerances"][-1]
+    peer, level = finest["peer"], f"level {finest['level']}"
+    runs = {
+        f"Peer, {level} ({peer['iterations']} steps)": peer,
+        f"`--method flow`, {level} ({finest['flow']['iterations']} steps)": finest["flow"],
+        f"Default solve, {level}": finest["active-set"],
+        f"`--tol {tightest['tol']:.0e}`".replace("e-0", "e-"): tightest,
+    }
+    rows = [
+        (name, f"{run['vertices']:,}", _figure(run["seconds"]), f"{disk_error(run):.0e}")
+        for name, run in runs.items()
+    ]
+    trials = "; ".join(f"{name} {_figure(step)} s" for name, step in peer["trials"].items())
+    return (
+        f"{_table('Disk, m = 0.4 | Vertices | Seconds | Relative error', rows)}\n\n`--tol` is "
+        f"sooner than the peer by a factor of "
+        f"{_goal(peer['seconds'] / tightest['seconds'], at_least=100)}.\n"
+        f"The peer ran with the solver whose step was fastest: {trials}."
+    )
+
+
+def _bytes_a_vertex(run: Record) -> float:
+    return (sum(run["peak"]) - sum(run["idle"])) / run["vertices"]
+
+
+def _large(measured: Record) -> str:
+    rows = [
+        (
+            name.capitalize(),
+            f"{run['vertices']:,}",
+            _figure(run["meshing"]),
+            _figure(run["seconds"]),
+            run["iterations"],
+            _figure(1e6 * run["seconds"] / run["vertices"]),
+            " + ".join(f"{peak / 1e9:.2f}" for peak in run["peak"]),
+            _figure(_bytes_a_vertex(run)),
+        )
+        for name, runs in measured.items()
+        for run in runs
+    ]
+    small, big = measured["ball"]
+    slower = big["seconds"] / big["vertices"] / (small["seconds"] / small["vertices"])
+    head = (
+        "Body | Vertices | Meshing (s) | Solve (s) | Iterations | µs a vertex | "
+        "Peak GB of each rank | Bytes a vertex"
+    )
+    return (
+        f"{_table(head, rows)}\n\nThe large ball takes {_goal(sum(big['peak']) / 1e9, 10)} GB in "
+        f"all. Beside the small one, its time a vertex is\n{_goal(slower, 1.5)} times as much, and "
+        f"its memory a vertex {_goal(_bytes_a_vertex(big) / _bytes_a_vertex(small), 1.5)} times.\n"
+        f"Bytes a vertex leave out the {max(big['idle']) / 1e9:.2f} GB that a rank holds before "
+        "it has a mesh."
+    )
+
+
+def _estimate(big: Record, reductions: Record) -> str:
+    share = _CLUSTER_VERTICES / _CLUSTER_RANKS
+    work = big["seconds"] * len(big["peak"]) / big["vertices"] * share
+    number = sum(reductions["solve"].values())
+    waiting = number * _REDUCTION_SECONDS
+    memory = max(big["idle"]) + _bytes_a_vertex(big) * share
+    rows = [
+        ("Arithmetic", f"{work:.2g} s", f"the large ball's rate, for {share:,.0f} vertices a rank"),
+        ("Reductions", f"{waiting:.2g} s", f"{number:,.0f}, at an assumed 100 µs each"),
+        (
+            "Default solve",
+            f"{work + waiting:.0f} to {3 * (work + waiting):.0f} s",
+            "their sum, and three times that",
+        ),
+        ("Memory a rank", f"{memory / 1e9:.1f} GB", "the large ball's bytes a vertex"),
+    ]
+    return _table("10⁸ vertices on 1,000 ranks | Estimate | From", rows)
+
+
+def _paper(measured: Record) -> str:
+    rows = []
+    for name, runs in measured.items():
+        row = [name.capitalize(), f"{runs['flow']['vertices']:,}"]
+        for run in (runs["flow"], runs["active-set"]):
+            row += [f"{run['eigenvalue']:.6f}", run["iterations"], _figure(run["seconds"])]
+        rows.append([*row, _PAPER.get((name, runs["level"]), "")])
+    head = "Body | Vertices | Flow | Steps | Seconds | Default | Iterations | Seconds | The paper"
+    return _table(head, rows)
+
+
+def _shape(measured: Record) -> str:
+    shape, default = measured["shape"], measured["default"]
+    return (
+        f"From the disk of {default['vertices']:,} vertices at m = 0.9, the optimisation takes "
+        f"{_figure(shape['seconds'])} s and reaches {shape['eigenvalue']:.5f}.\nA default solve "
+        f"on that mesh takes {_figure(default['seconds'])} s, so it costs "
+        f"{_goal(shape['seconds'] / default['seconds'], 150)} solves."
+    )
+
+
+def _hypre(measured: Record) -> str:
+    rows = [(name, _figure(run["seconds"]), run["iterations"]) for name, run in measured.items()]
+    return _table("One descent on the ball | Seconds | Iterations", rows)
+
+
+def sections(results: Record) -> dict[str, str]:
+    """The text of each marker of the page that the results can fill."""
+    writers = (_units, _ranks, _peer, _large, _paper, _shape, _hypre)
+    measured = {name: results[name]["measured"] for name in PARTS if name in results}
+    texts = {
+        name: write(measured[name])
+        for write in writers
+        if (name := write.__name__.lstrip("_")) in measured
+    }
+    if {"large", "ranks"} <= measured.keys():
+        texts["estimate"] = _estimate(measured["large"]["ball"][1], measured["ranks"]["reductions"])
+    rows = [(f"`{n}`", f"{results[n]['seconds']:.0f}", results[n]["machine"]) for n in measured]
+    return texts | {"parts": _table("Part | Took (s) | Measured on", rows)}
+
+
+def fill(page: str, texts: dict[str, str]) -> str:
+    """Replace what stands between each <!-- benchmark NAME --> and the next <!-- end -->."""
+
+    def filled(match: re.Match[str]) -> str:
+        text = texts.get(match[1], "Not measured.")
+        return f"<!-- benchmark {match[1]} -->\n\n{text}\n\n<!-- end -->"
+
+    return re.sub(r"<!-- benchmark (\w+) -->.*?<!-- end -->", filled, page, flags=re.DOTALL)
