@@ -34,6 +34,7 @@ VARIANTS = {
     "utf-16 without a mark": TEXT.encode("utf-16-be"),
     "windows-1252": TEXT.encode("cp1252"),
     "capitals": TEXT.upper().replace("FALSE", "false").encode(),
+    "unbreakable spaces": TEXT.replace(" ", "\xa0").encode(),
     "hyphens": TEXT.replace("_", "-").encode(),
     "backslash": TEXT.replace('"parts/pièce.geo"', r"'parts\pièce.geo'").encode(),
     "decomposed accent": TEXT.replace("è", unicodedata.normalize("NFD", "è")).encode(),

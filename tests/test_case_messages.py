@@ -27,6 +27,7 @@ RANGE = {"start": "60 °C", "end": "30 °C", "ambient": "20 °C"}
         ({"regions": {"core": WATER}}, "unknown region 'core'"),
         ({"solver": {"tol": "0,01"}}, "solver.tol.*decimal comma"),
         ({"solver": {"starts": 0}}, "solver.starts.*1"),
+        ({"solver": {"size": "0.001 um"}}, "memory.*in units of 0.1 m"),
         ({"body": {"unit": None}}, "rectangle:2,1 has no unit of length"),
         ({"body": {"builtin": "bal"}}, "unknown body 'bal'"),
         ({"body": {"builtin": None, "file": "absent.step"}}, "absent.step: no such file"),

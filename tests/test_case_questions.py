@@ -140,3 +140,17 @@ def test_sharp_edges_alone_raise_no_warning(body, size, error):
     )
     assert result.physical["thin_film_volume_error"] == pytest.approx(error, rel=0.1)
     assert not result.notes
+
+
+def test_the_best_ellipsoid_scales_to_its_reference_value():
+    """m = 5 on a radius of 0.1 m: 5 * 0.1^3 * 0.04 / 0.6 m^3."""
+    result = insulate.run_case(
+        changed(
+            body={"builtin": "ball"},
+            insulant={"volume": f"{1 / 3} L"},
+            shape={"family": "Ellipsoid"},
+            solver={"size": None, "tol": 1e-3},
+        )
+    )
+    assert result.physical["time_constant_s"] == pytest.approx(4e4 / 0.6 / 4.59053, rel=1e-3)
+    assert result.physical["body_litres"] == pytest.approx(4 * math.pi / 3, rel=0.01)

@@ -47,12 +47,14 @@ def _performance(values: dict[str, Any], setting: Setting) -> dict[str, Any]:
 def _figures(result: Result, setting: Setting, cover: validity.Cover) -> dict[str, Any]:
     scales, dim, comm = setting.scales, setting.dim, result.body.comm
     thickness = result.thickness.x.array[: result.body.owned][cover.areas > 0] * scales.millimetres
-    mean = result.mass / float(total(comm, cover.areas.sum())) * scales.millimetres
-    return _performance(result.summary(), setting) | {
+    thickest = greatest(comm, thickness)
+    mass = result.mass if thickest else 0.0  # a bare body's mass is not quite zero
+    mean = mass / float(total(comm, cover.areas.sum())) * scales.millimetres
+    return _performance(result.summary() | {"mass": mass}, setting) | {
         "thickness_mm": {
             "least": least(comm, thickness),
             "mean": mean,
-            "greatest": greatest(comm, thickness),
+            "greatest": thickest,
         },
         "uniform_thickness_mm": mean,
         "body_litres": 1e3 * result.volume * scales.cubic_metres(dim),

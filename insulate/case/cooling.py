@@ -18,6 +18,7 @@ from insulate.solvers.transient import cool
 
 WIDTH = 1e-4
 """Of a mass that is found from a cooling time, whose own error is about that."""
+_TIE = 1e-6  # the simpler layer wins one
 _SPANS = 3  # `cool` takes a fixed number of steps in each
 
 
@@ -61,12 +62,12 @@ def longest_lasting(problem: Problem, left: float, settings: Settings) -> tuple[
         error_estimate=heated.error_estimate,
     )
     layers = {
+        "the uniform layer": uniform_layer(problem, settings.tol),
         "the layer of slowest decay": slowest,
         "the layer that is best for steady heating": warmest,
-        "the uniform layer": uniform_layer(problem, settings.tol),
     }
     times = {name: cooling_time(layer, left) for name, layer in layers.items()}
-    best = max(times, key=times.__getitem__)
+    best = next(name for name in times if times[name] >= max(times.values()) * (1 - _TIE))
     layers[best].proven_global = False
     layers[best].notes.append(f"Of three candidates, {best} needs the least insulant.")
     return times[best], layers[best]

@@ -16,6 +16,8 @@ from insulate.parallel import Comm, from_root, shared_errors
 
 MAX_BYTES = 10**7
 _MOST_ERRORS = 5
+# Outside quotes, the unbreakable and invisible spaces that come with text copied from a page.
+_ODD_SPACE = re.compile(r"""("[^"\n]*"|'[^'\n]*')|[\xa0\u2009\u200b\u202f\ufeff]""")
 # What a line that is not TOML looks like, and its remedy.
 _SLIPS = {
     r"=\s*[-+]?\d*,\d": "It has a decimal comma: write a decimal point, and put a unit in quotes",
@@ -46,7 +48,7 @@ def _parsed(path: Path) -> dict[str, Any]:
     require_file(path)
     if path.stat().st_size > MAX_BYTES:
         raise InputError(f"this is no case file: it is larger than {MAX_BYTES / 1e6:g} MB")
-    text = decode(load(path))
+    text = _ODD_SPACE.sub(lambda found: found[1] or " ", decode(load(path)))
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -4,13 +4,13 @@ import os
 import re
 from collections.abc import Mapping
 from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 
-from insulate.api import layers
+from insulate import progress
+from insulate.api import layers, shapes
 from insulate.case import answer
 from insulate.case.inverse import least_insulant
 from insulate.case.reading import read_case
@@ -19,7 +19,6 @@ from insulate.case.setting import Setting
 from insulate.errors import ConvergenceError, InputError
 from insulate.output.checkpoint import Checkpoint
 from insulate.output.folder import check_folder
-from insulate.parallel import on_root
 from insulate.result import Result, Sweep
 from insulate.runtime import entry_point
 from insulate.solvers.given import Thickness, from_table
@@ -55,14 +54,16 @@ def run_case(
     if out is not None:
         check_folder(Path(out), comm, overwrite)
     setting = Setting.of(checked, comm)
-    checkpoint = None if out is None else Checkpoint(out, resume=resume)
+    checkpoint = None if out is None else Checkpoint(out, resume=resume, keep=True)
     if checkpoint is not None and overwrite and not resume:
-        on_root(comm, lambda: checkpoint.path.unlink(missing_ok=True))
+        checkpoint.discard(comm)
 
     def finish(outcome: Result | Sweep) -> Result | Sweep:
         answer.attach(outcome, setting)
-        if out is not None:
-            outcome.save(out, overwrite=overwrite)
+        if checkpoint is not None:
+            outcome.save(checkpoint.folder, overwrite=overwrite)
+            checkpoint.discard(comm)
+            progress.stage(comm, f"saved in {out}")
         return outcome
 
     try:
@@ -89,21 +90,20 @@ def _ask(setting: Setting, checkpoint: Checkpoint | None) -> Result | Sweep:
     if case.evaluate is not None:
         return layers.evaluate(body, mass, thickness=_thickness(case.evaluate, setting), **options)
     options |= {"starts": case.solver.starts, "seed": case.solver.seed, "checkpoint": checkpoint}
+    if case.shape is None:
+        options["max_iterations"] = case.solver.max_iterations
+    if case.sweep is not None:
+        return layers.sweep(body, map(setting.mass, case.sweep.amounts()), **options)
+    assert mass is not None
     if case.shape is not None:
         options |= {
             "size": setting.size,
             "axisymmetric": case.body.axisymmetric,
             **dict(case.shape),
         }
-        result = import_module("insulate.api.shapes").optimise_shape(
-            setting.source, mass, **options
-        )
+        result = shapes.optimise_shape(setting.source, mass, **options)
         result.body.traits = replace(result.body.traits, unit=body.traits.unit)
         return result
-    options["max_iterations"] = case.solver.max_iterations
-    if case.sweep is not None:
-        return layers.sweep(body, map(setting.mass, case.sweep.amounts()), **options)
-    assert mass is not None
     return layers.solve(body, mass, **options)
 
 

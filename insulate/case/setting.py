@@ -2,6 +2,7 @@
 
 import copy
 import math
+import re
 import time
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -44,10 +45,15 @@ class Setting:
         source = given.file or given.builtin or given.mesh
         metres = _unit_of_length(given, comm)
         size = case.solver.size and case.solver.size / metres
-        if size is None and case.solver.tol is not None:
-            body = base_for_refinement(source, given.axisymmetric)
-        else:
-            body = make_body(source, size=size, axisymmetric=given.axisymmetric)
+        try:
+            if size is None and case.solver.tol is not None:
+                body = base_for_refinement(source, given.axisymmetric)
+            else:
+                body = make_body(source, size=size, axisymmetric=given.axisymmetric)
+        except InputError as error:
+            if re.search(r"\bsize (of )?\d", str(error)):
+                raise InputError(f"{error} (Sizes here are in {unit_name(metres)}.)") from None
+            raise
         if given.length is not None and body.physical_dim == 3:
             raise InputError(f"body.length is for a planar body, and {body.traits.name} is solid")
         body = copy.copy(body)  # it may be the caller's
