@@ -25,7 +25,7 @@ COPY meshes /opt/insulate/meshes
 USER insulate
 WORKDIR /data
 # tini passes SIGTERM on, so that `docker stop` lets a run write its checkpoint.
-ENTRYPOINT ["tini", "--"]
+ENTRYPOINT ["tini", "-s", "--"]
 CMD ["insulate", "--help"]
 
 FROM cli AS lab

@@ -70,7 +70,9 @@ class _Failure(Exception):
 
 def _ask(code: str, *launcher: str) -> Any:
     """The value that ``code`` gives to ``answer``, in a process outside this MPI job."""
-    script = f"import json\n{code}\nprint('\\nanswer:' + json.dumps(answer), flush=True)"
+    home = str(Path(insulate.__file__).parents[1])
+    script = f"import json, sys\nsys.path.append({home!r})\n{code}\n"
+    script += "print('\\nanswer:' + json.dumps(answer), flush=True)"
     with subprocess.Popen(
         [*launcher, sys.executable, "-P", "-c", script],
         stdin=subprocess.DEVNULL,
@@ -130,7 +132,7 @@ def _mpirun() -> Finding:
         remedy = f"Use {beside}, or activate its environment."
     if not found:
         return Finding("launcher", "warning", "there is no mpirun on PATH", remedy)
-    code = "from mpi4py import MPI; answer = MPI.COMM_WORLD.size"
+    code = "from insulate.runtime import load_mpi; answer = load_mpi().COMM_WORLD.size"
     try:
         size = _ask(code, "env", *runtime.OPEN_MPI_LENIENCE, found, "-n", "2")
     except _Failure as error:
@@ -220,11 +222,9 @@ def _libraries() -> Finding:
 
 def _rendering() -> Finding:
     try:
-        problem = _ask(
-            "from insulate.output.rendering import rendering_problem\nanswer = rendering_problem()"
-        )
-    except _Failure as error:
-        problem = f"pyvista cannot draw: {error}"
-    if problem:
+        from insulate.output.rendering import rendering_problem
+    except ImportError as error:
+        return Finding("rendering", "warning", str(error))
+    if problem := rendering_problem():
         return Finding("rendering", "warning", problem)
     return Finding("rendering", "ok", "solids can be drawn")

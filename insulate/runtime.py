@@ -30,9 +30,9 @@ OPEN_MPI_LENIENCE = (
     "OMPI_MCA_rmaps_base_oversubscribe=1",
     "PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe",
 )
-_JOB = ("OMPI_", "PMI_", "PMIX_", "HYDRA_", "HYDI_", "MPI_LOCAL", "MV2_COMM_", "SLURM_")
+_JOB = ("OMPI_", "PMI_", "PMIX_", "PRTE_", "HYDRA_", "HYDI_", "MPI_LOCAL", "MV2_COMM_", "SLURM_")
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
-_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE")
 _RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "MV2_COMM_WORLD_RANK", "SLURM_PROCID")
 
 
@@ -43,12 +43,14 @@ def _first_number(names: tuple[str, ...], otherwise: int) -> int:
 
 def launcher_size() -> int:
     """How many processes mpirun or srun says it started, whether or not its MPI is ours."""
-    return _first_number(_SIZES, 1)
+    # A shell from `srun --pty` belongs to a step of many tasks, and runs programs by itself.
+    shell = "SLURM_PTY_PORT" in os.environ
+    return _first_number(_SIZES if shell else (*_SIZES, "SLURM_STEP_NUM_TASKS"), 1)
 
 
 def launcher_rank() -> int:
     """This process's number according to mpirun or srun, whether or not its MPI is ours."""
-    return _first_number(_RANKS, 0) if _first_number(_SIZES, 2) > 1 else 0
+    return _first_number(_RANKS, 0)
 
 
 def outside_job() -> dict[str, str]:
@@ -61,10 +63,31 @@ def release(version: str) -> tuple[int, ...]:
     return tuple(map(int, re.findall(r"\d+", version)[:2]))
 
 
+def load_mpi() -> Any:
+    """mpi4py's MPI, started.
+
+    MPICH aborts, with no useful word, under Open MPI's mpirun. It is started alone there, so that
+    `check_launcher` can name the cause.
+    """
+    import mpi4py
+
+    look_first = "OMPI_COMM_WORLD_SIZE" in os.environ and "mpi4py.MPI" not in sys.modules
+    if look_first:
+        mpi4py.rc(initialize=False, finalize=True)
+    from mpi4py import MPI
+
+    if look_first and not MPI.Is_initialized():
+        if MPI.get_vendor()[0] == "MPICH":
+            for name in [name for name in os.environ if name.startswith(("PMIX_", "PRTE_"))]:
+                del os.environ[name]
+        MPI.Init_thread()
+    return MPI
+
+
 def require_libraries() -> None:
     """Load MPI, before anything that links to it, and then DOLFINx."""
     try:
-        from mpi4py import MPI  # noqa: F401
+        load_mpi()
         from petsc4py import PETSc  # noqa: F401
 
         import dolfinx
@@ -78,12 +101,11 @@ def require_libraries() -> None:
 
 def check_launcher() -> None:
     """Stop copies that another MPI's mpirun started, each of which believes it is alone."""
-    from mpi4py import MPI
-
-    if launcher_size() > 1 and MPI.COMM_WORLD.size == 1:
+    mpi = load_mpi()
+    if launcher_size() > 1 and mpi.COMM_WORLD.size == 1:
         raise SetupError(
             f"{launcher_size()} processes were started, but each is alone: the launcher belongs to "
-            f"another MPI than mpi4py's {MPI.get_vendor()[0]}. Use the mpirun that came with it "
+            f"another MPI than mpi4py's {mpi.get_vendor()[0]}. Use the mpirun that came with it "
             "(`./run mpirun` in a checkout), or tell srun its interface, as in `srun --mpi=pmi2`."
         )
 

@@ -33,22 +33,30 @@ def test_a_lone_copy_from_another_launcher_is_stopped(monkeypatch, size, rank):
         solve("disk", mass=1.0)
 
 
+def foreign_launcher(rank):
+    """What another MPI's mpirun sets. MPICH would abort on seeing Open MPI's PMIX_RANK."""
+    if runtime.load_mpi().get_vendor()[0] != "MPICH":
+        return {"MV2_COMM_WORLD_SIZE": "2", "MV2_COMM_WORLD_RANK": rank}
+    job = {"OMPI_COMM_WORLD_SIZE": "2", "PMIX_NAMESPACE": "job", "PRTE_LAUNCHED": "1"}
+    return job | {"OMPI_COMM_WORLD_RANK": rank, "PMIX_RANK": rank}
+
+
 def test_lone_copies_write_nothing_and_only_the_first_speaks(tmp_path):
     command = ("solve", "disk", "--mass", 1, "--out", tmp_path / "result")
-    first, second = (
-        cli(*command, env={"MV2_COMM_WORLD_SIZE": "2", "MV2_COMM_WORLD_RANK": rank})
-        for rank in "01"
-    )
+    first, second = (cli(*command, env=foreign_launcher(rank)) for rank in "01")
     assert (first.returncode, second.returncode) == (2, 2)
     assert "another MPI" in first.stderr
     assert "another MPI" not in second.stderr
     assert not list(tmp_path.iterdir())
 
 
-def test_a_batch_script_with_many_tasks_may_run_one_process(monkeypatch):
-    monkeypatch.setenv("SLURM_NTASKS", "64")
-    monkeypatch.setenv("SLURM_PROCID", "0")
-    assert (runtime.launcher_size(), runtime.launcher_rank()) == (1, 0)
+def test_slurm_scripts_and_shells_may_run_one_process(monkeypatch):
+    monkeypatch.setenv("SLURM_NTASKS", "64")  # sbatch
+    assert runtime.launcher_size() == 1
+    monkeypatch.setenv("SLURM_STEP_NUM_TASKS", "64")  # srun
+    assert runtime.launcher_size() == 64
+    monkeypatch.setenv("SLURM_PTY_PORT", "40000")  # srun --pty bash
+    assert runtime.launcher_size() == 1
 
 
 @pytest.mark.parametrize(("chosen", "expected"), [(None, 1), ("2", 2)])
