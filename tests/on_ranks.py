@@ -71,7 +71,7 @@ def fewer_cells_than_ranks():
     body = insulate.paper_square(0)
     results = [
         insulate.solve(body, 1, starts=3),
-        insulate.solve(body, 2, method="flow"),
+        insulate.solve(body, 2, method=insulate.Flow(epsilon=1e-3, stop=1e-4)),
         insulate.solve(body, 1, tol=1e-2, starts=1),
     ]
     results[0].save(OUT / "tiny")

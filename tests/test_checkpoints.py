@@ -13,6 +13,7 @@ from conftest import ROOT, cli, launch
 import insulate
 from insulate.output import checkpoint
 
+slow = pytest.mark.slow
 OLD = ROOT / "tests" / "data" / "checkpoint-1"
 L_SHAPE = ROOT / "meshes" / "l-shape.geo"
 
@@ -33,7 +34,7 @@ JOBS = {
 def answer(outcome):
     summary = outcome if isinstance(outcome, dict) else outcome.summary()
     if "rows" in summary:
-        return [row["eigenvalue"] for row in summary["rows"]] + [summary["critical_mass"]]
+        return [row["eigenvalue"] for row in summary["rows"]] + [summary["critical_mass"] or 0]
     return summary["eigenvalue"]
 
 
@@ -76,8 +77,10 @@ def test_stopping_again_and_again_changes_nothing(job, tmp_path, monkeypatch):
     [
         ("solve ellipse:2,1 --mass 0.4 --size 0.05", signal.SIGTERM, 1, 2),
         ("solve disk --mass 0.4 --size 0.05 --method flow", signal.SIGKILL, 2, 1),
-        pytest.param("solve disk --mass 0.4 --tol 1e-6", signal.SIGKILL, 1, 3),
-        pytest.param("sweep square --mass 0.3,2 --size 0.1 --starts 2", signal.SIGTERM, 2, 1),
+        pytest.param("solve disk --mass 0.4 --tol 1e-6", signal.SIGKILL, 1, 3, marks=slow),
+        pytest.param(
+            "sweep square --mass 0.3,2 --size 0.1 --starts 2", signal.SIGTERM, 2, 1, marks=slow
+        ),
     ],
 )
 def test_a_killed_command_resumes_on_other_ranks(job, stop, before, after, tmp_path):

@@ -26,6 +26,8 @@ class Budget:
     """The memory that the ranks can use together, in bytes."""
 
     memory: float
+    coarse: bool = False
+    """Whether the mesh is only the first of several levels, and so is to be small."""
 
     @classmethod
     def of(cls, comm: Comm) -> "Budget":

@@ -75,7 +75,9 @@ def make_body(
 
 
 def base_for_refinement(source: Source, axisymmetric: bool | str) -> Body:
-    """As `make_body`, but a built-in body is as coarse as its shape allows. Collective."""
+    """As `make_body`, but geometry is meshed as coarsely as its shape allows. Collective."""
+    if isinstance(source, str | os.PathLike) and parse_name(source) is None:
+        source = _read(Path(source), None, MPI.COMM_WORLD, coarse=True)
     return make_body(source, size=_coarse_size(source), axisymmetric=axisymmetric)
 
 
@@ -112,14 +114,14 @@ def parse_name(source: str | os.PathLike) -> tuple[str, list[float]] | None:
     return name, lengths
 
 
-def _read(path: Path, size: float | None, comm: Comm) -> Body:
+def _read(path: Path, size: float | None, comm: Comm, coarse: bool = False) -> Body:
     traits = Traits(path.name)
     if path.suffix.lower() == ".xdmf" and from_root(comm, path.is_file):
         with shared_errors(comm):
             share = xdmf.read_share(path, comm.rank, comm.size)
         if share is not None:
             return _refined_to(from_shares(comm, share, traits), size)
-    budget = Budget.of(comm)
+    budget = replace(Budget.of(comm), coarse=coarse)
     reading = on_root(comm, lambda: read_file(path, size, budget))
     meshed_at, refinements, projection = comm.bcast(
         reading and (reading.size, reading.refinements, reading.projection)

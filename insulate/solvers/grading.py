@@ -1,5 +1,7 @@
 """Error indicators, and meshes graded towards the places where they are large."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from insulate.geometry import simplex
@@ -51,6 +53,9 @@ def local_order(coarse: float, fine: float, dim: int) -> float:
 def refine_worst(problem: Problem, temperature: np.ndarray) -> tuple[Body, np.ndarray]:
     """Bisect the fewest cells that hold a fixed share of the error (Dörfler's rule). Collective."""
     body = problem.body
+    if body.comm.allreduce(body.mesh.topology.index_map(body.dim).num_ghosts):
+        body = body.copy()  # DOLFINx cannot trace the children of a mesh with ghost cells
+        problem, temperature = replace(problem, body=body), body.take(temperature)
     errors = indicators(problem, temperature)
     bins = greatest(body.comm, errors) * np.geomspace(1e-8, 1.001, 200)
     held = total(body.comm, np.histogram(errors, bins, weights=errors)[0])

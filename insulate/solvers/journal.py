@@ -22,8 +22,8 @@ class Journal:
         """After a restart, the body that ``fields`` belong to."""
 
     def resume(self, key: str, **fresh: Any) -> dict[str, Any]:
-        """The solver's notes: those restored, once, or else ``fresh``."""
-        self.state[key] = self.restored.pop(key, fresh)
+        """The solver's notes: those restored, once, and ``fresh`` for any that the file lacks."""
+        self.state[key] = fresh | self.restored.pop(key, {})
         return self.state[key]
 
     def close(self, key: str, *fields: str) -> None:

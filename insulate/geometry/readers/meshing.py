@@ -1,6 +1,7 @@
 """Meshing a model: sizes, other algorithms when one fails, and a check against exact measures."""
 
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -45,6 +46,13 @@ def mesh_model(
     """Mesh in the first of the ``ways`` that works. Edges are shorter on tight curves."""
     plan = sizing.plan(measures.volume, measures.surface, measures.dim, size, budget)
     usual = _Settings(12, 1 / 4) if size else _Settings({2: 48, 3: 20}[measures.dim], 1 / 8)
+    if size is None and budget.coarse and not ways.start:
+        with suppress(MeshingFailed):
+            settings = _Settings({2: 24, 3: 12}[measures.dim], 1 / 8)
+            reading = _attempt(model, measures.dim, sizing.Plan(2 * plan.size), settings)
+            filled = reading.raw.points.shape[1] == measures.dim
+            if filled and not (measures.exact and _error(reading.raw, measures) > 4 * _ACCURACY):
+                return reading
     finer = _Settings(usual.per_circle * 3 // 2, usual.smallest / 4)
     attempts = [
         (usual, None),
