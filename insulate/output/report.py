@@ -72,6 +72,7 @@ def _view(model: Model) -> dict[str, Any]:
         "label": scale.label,
         "ticks": [style.short(value) for value in np.linspace(scale.low, scale.high, 3)],
         "gradient": ", ".join(scale.swatches(16)),
+        "is_relief": model.is_relief,
         "legend": model.legend(),
         "data": {
             **{name: _base64(array.tobytes()) for name, array in arrays.items()},

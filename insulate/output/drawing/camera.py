@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from insulate.geometry import simplex
-from insulate.output.drawing.facets import FILM, GAP, LAYER
+from insulate.output.drawing.facets import GAP, LAYER
 from insulate.output.drawing.model import Model
 
 # No view runs along an axis, where a box would look flat. The numbers favour the usual views.
@@ -82,8 +82,11 @@ class _Sample:
 
 def best_frame(model: Model) -> np.ndarray:
     """The view that shows much of the gap, or else of the thinnest layer, and some of the rest."""
-    if FILM in model.parts:  # a relief, which is seen from above
-        return frame_at(-60, 35)
+    if model.is_relief:  # from above, with the gap to the front
+        gap = model.points[model.cells[model.parts == GAP].ravel()] - model.ball()[0]
+        x, y, _ = gap.mean(axis=0) if len(gap) else np.zeros(3)
+        one_sided = np.hypot(x, y) > 0.2 * model.ball()[1]
+        return frame_at(np.degrees(np.arctan2(y, x)) + 55 if one_sided else -60, 35)
     covered, thin = model.parts == LAYER, model.parts == GAP
     if not thin.any():
         thin = covered * (1 - model.levels()[model.cells].mean(axis=1)) ** 4

@@ -145,19 +145,12 @@ def draw_family(axes: Axes, solution: Solution) -> None:
     assert solution.shape is not None
     columns = _columns(sorted(solution.shape["members"], key=lambda row: row["a"]))
     a, (values, label) = columns["a"], _performance(columns, solution.scales)
-    loss = -values if "mean_temperature" in columns else columns["eigenvalue"]
-    order = np.lexsort((loss, a))
-    leading = order[np.unique(a[order], return_index=True)[1]]
-    best = loss.argmin()
-    found = f"best: a = {a[best]:.4g}"
-    if "b" in columns:
-        found += f", b = {columns['b'][best]:.4g}"
-        others = np.setdiff1d(order, leading)
-        if len(others):
-            axes.plot(a[others], values[others], ".", color="#b6bec7", label="other values of b")
-    axes.plot(a[leading], values[leading], "o-", **_BEST)
-    axes.plot(a[best], values[best], "*", color=style.CRIMSON, markersize=12, label=found)
-    axes.set(xlabel="semi-axis a", ylabel=label)
+    best = values.argmax() if "mean_temperature" in columns else columns["eigenvalue"].argmin()
+    found = ", ".join(f"{key} = {columns[key][best]:.4g}" for key in "ab" if key in columns)
+    axes.plot(a, values, "o-", **_BEST)
+    axes.axvline(a[best], label=f"best: {found}", **_MARK)
+    axes.plot(a[best], values[best], "*", color=style.CRIMSON, markersize=12)
+    axes.set(xlabel="semi-axis a" + ", each with its best b" * ("b" in columns), ylabel=label)
     axes.ticklabel_format(axis="y", useOffset=False)
     axes.legend(**_LEGEND)
     style.tidy(axes)

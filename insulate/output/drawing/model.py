@@ -20,6 +20,8 @@ class Model:
     values: np.ndarray
     scale: ColourScale
     unit: str | None = None
+    is_relief: bool = False
+    """Whether it is the graph of a field on a planar body, and no closed surface."""
 
     def ball(self) -> tuple[np.ndarray, float]:
         """A centre, and the radius that holds all points. Graphics need coordinates near 1."""
@@ -78,7 +80,7 @@ def relief(scene: Scene) -> Model:
     parts = np.repeat([0, *bands], [len(cells), *map(len, bands.values())])
     cells = np.vstack([cells, np.arange(2 * count, len(points)).reshape(-1, 3)])
     values = np.pad(np.tile(values, 2), (0, len(points) - 2 * count))
-    return Model(points, cells, parts, values, scale, scene.unit)
+    return Model(points, cells, parts, values, scale, scene.unit, is_relief=True)
 
 
 def to_turn(scene: Scene) -> Model:
