@@ -117,7 +117,7 @@ def cut_open(model: Model, view: View) -> View | None:
     centre, radius = model.ball()
     for weights, tolerated in ((model.parts == GAP, 0.5), (model.parts == LAYER, 0.5), (1.0, 0.1)):
         sample = _Sample(model, weights, _SAMPLES // 10)
-        hidden = sum(map(sample.facing, frames, depths)) == 0
+        hidden = ~np.any(list(map(sample.facing, frames, depths)), axis=0)
         if hidden.mean() > tolerated:
             middle = centre + radius * np.median(sample.places[hidden], axis=0)
             return replace(view, cut=float(middle @ view.frame[2]))

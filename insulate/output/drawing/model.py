@@ -39,9 +39,12 @@ class Model:
 
 
 def thickness_scale(*scenes: Scene) -> ColourScale:
+    """It spans at least a fifth of the thickness, so that an even layer looks even."""
     ranges = np.array([scene.thickness_range for scene in scenes])
+    low, high = ranges.min(), ranges.max()
+    margin = max(0.2 * high - (high - low), 0) / 2
     label = scenes[0].labelled("thickness")
-    return ColourScale.spanning(label, style.COAT, ranges.min(), ranges.max())
+    return ColourScale.spanning(label, style.COAT, low - margin, high + margin)
 
 
 def coated(scene: Scene, scale: ColourScale | None = None) -> Model:

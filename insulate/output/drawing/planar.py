@@ -1,6 +1,7 @@
 """A planar body, or the section of a body of revolution, with the film around it."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib import patches
@@ -12,6 +13,7 @@ from matplotlib.colors import BoundaryNorm
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
+from matplotlib.tri import Triangulation
 
 from insulate.geometry import simplex
 from insulate.geometry.surface import Patch
@@ -145,10 +147,10 @@ def _draw_temperature(axes: Axes, interior: Patch) -> ScalarMappable:
     )
     colours = ScalarMappable(BoundaryNorm(levels, scale.ramp.N), scale.ramp)
     values = values.clip(*np.interp([1e-6, 1 - 1e-6], [0, 1], levels[[0, -1]]))
-    x, y = drawn.points.T
-    paint = {"cmap": colours.cmap, "norm": colours.norm, "zorder": 3}
+    mesh = Triangulation(drawn.points[:, 0], drawn.points[:, 1], drawn.cells)
+    paint: dict[str, Any] = {"cmap": colours.cmap, "norm": colours.norm, "zorder": 3}
     if drawn is interior:
-        axes.tricontourf(x, y, drawn.cells, values, levels=levels, **paint)
+        axes.tricontourf(mesh, values, levels=levels, **paint)
     else:  # merged triangles may overlap, which contouring cannot take
-        axes.tripcolor(x, y, drawn.cells, values, shading="gouraud", rasterized=True, **paint)
+        axes.tripcolor(mesh, values, shading="gouraud", rasterized=True, **paint)
     return colours

@@ -85,7 +85,8 @@ def _before_and_after(solution: Solution, bodies: _Outlines | _Solids, last: int
     height = float(np.clip(3.7 * bodies.aspect, 1.5, 4.5)) + 0.9
     figure = style.new_figure(8.8, height + 3.2)
     figure.set_layout_engine("constrained", w_pad=0.09)  # "compressed" ignores subfigures
-    upper, lower = figure.subfigures(2, height_ratios=[height + 0.3, 2.3])
+    rows = figure.add_gridspec(2, 1, height_ratios=[height + 0.3, 2.3])
+    upper, lower = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
     panels = list(upper.subplots(1, 2))
     before, after = "before", "after"
     if solution.scales is None and solution.mean_temperature is None:

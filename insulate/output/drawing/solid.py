@@ -78,7 +78,8 @@ def _painted(model: Model, view: View, pixels: int) -> np.ndarray:
     colours[~front[order]] = to_rgba_array(style.PART_COLOURS[CUT])
 
     sides = window[1::2] - window[::2]
-    figure = style.new_figure(*(pixels / 100 * sides / sides.max()), dpi=100)
+    width, height = np.ceil(pixels * sides / sides.max())
+    figure = style.new_figure(width / 128, height / 128, dpi=128)
     figure.set(layout_engine="none", facecolor=(1, 1, 1, 0))
     axes = figure.add_axes((0, 0, 1, 1), xlim=window[:2], ylim=window[2:])
     axes.set_axis_off()

@@ -82,8 +82,9 @@ def add_title(figure: Figure, name: str, facts: str) -> None:
     name = name if len(name) <= 50 else f"{name[:22]}…{name[-27:]}"
     plain: dict[str, Any] = {"parse_math": False, "usetex": False}
     lines = figure.suptitle(f"\n{facts}", fontsize=10, linespacing=1.6, color="#424a53", **plain)
-    place = {"xy": (0.5, 1), "xycoords": lines, "ha": "center", "va": "top", "in_layout": False}
-    figure.add_artist(Annotation(name, fontsize=12, fontweight="bold", **place, **plain))
+    heading = Annotation(name, (0.5, 1), xycoords=lines, ha="center", va="top", in_layout=False)
+    heading.set(fontsize=12, fontweight="bold", **plain)
+    figure.add_artist(heading)
     figure.set_label(f"{name}\n{facts}")
 
 
