@@ -77,7 +77,7 @@ def test_a_slip_on_two_ranks_gives_one_message(plain):
     assert "Traceback" not in done.stderr
 
 
-def test_the_last_iterate_is_saved_and_its_thickness_can_be_evaluated(tmp_path):
+def test_the_last_iterate_is_saved_and_its_thickness_can_be_evaluated(tmp_path, no_pictures):
     with pytest.raises(insulate.ConvergenceError) as caught:
         insulate.run_case(changed(solver={"max_iterations": 2, "starts": 1}), out=tmp_path)
     last = caught.value.result
