@@ -20,7 +20,7 @@
 import insulate
 
 case = {
-    "body": {"file": "../meshes/tank.step", "size": "70 mm"},
+    "body": {"file": "../meshes/tank.step"},
     "material": {
         "conductivity": "0.6 W/(m K)",
         "density": "1000 kg/m3",
@@ -28,6 +28,7 @@ case = {
     },
     "insulant": {"conductivity": "0.04 W/(m K)", "volume": "40 L", "min_thickness": "10 mm"},
     "surfaces": {"film": "10 W/(m2 K)"},
+    "solver": {"size": "70 mm"},
 }
 result = insulate.run_case(case)
 result

@@ -118,7 +118,7 @@ def test_best_convex_body_of_revolution_holds_in_full_3d():
 
 def test_the_check_in_3d_finds_a_layer_without_an_axis():
     """A flat ellipsoid is best kept warm on one side of its rim."""
-    result = insulate.solve("ellipsoid:0.5,1.4,1.4", 3.0, axisymmetric=True, size=0.08)
+    result = insulate.solve("ellipsoid:0.5,1.4,1.4", 15.0, axisymmetric=True, size=0.08)
     check = result.check_in_3d(tol=5e-3)
     assert not check["agrees"]
     assert check["difference"] < -0.02

@@ -37,7 +37,10 @@ def solve(**given: Any) -> None:
 
 def _thickness(_: Any, __: Any, items: tuple[str, ...]) -> Any:
     if len(items) == 1 and "=" not in items[0]:
-        return click.FLOAT.convert(items[0], None, None)
+        try:
+            return float(items[0])
+        except ValueError:
+            raise click.BadParameter(f"{items[0]!r} is no number.") from None
     return options.by_name(items)
 
 

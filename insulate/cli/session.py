@@ -1,5 +1,6 @@
 """The frame around a command: set up, compute, print and save."""
 
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -19,19 +20,16 @@ class Session:
     def __init__(self, options: dict[str, Any]) -> None:
         self.as_json: bool = options.pop("as_json")
         self._write: Callable[[str], None] = sole_output() if self.as_json else click.echo
+        if petsc := options.pop("petsc"):  # PETSc reads some options only as it starts
+            os.environ["PETSC_OPTIONS"] = f"{os.environ.get('PETSC_OPTIONS', '')} {petsc}"
         runtime.require_libraries()
         runtime.check_launcher()
         from mpi4py import MPI
-        from petsc4py import PETSc
 
         self.comm = MPI.COMM_WORLD
         self.out: Path | None = options.pop("out")
         self.overwrite: bool = options.pop("overwrite")
         self.quiet: bool = options.pop("quiet")
-        try:
-            PETSc.Options().insertString(options.pop("petsc") or "")
-        except PETSc.Error:
-            raise InputError("PETSc cannot read the options of --petsc") from None
 
     def say(self, text: str) -> None:
         if self.comm.rank == 0:

@@ -78,7 +78,7 @@ class Patch:
         (a, b), (c, d) = (
             ring[:, self.cells].reshape(-1, 2).T for ring in (here, np.roll(here, -1, 0))
         )
-        cells = np.vstack([np.column_stack([a, c, b]), np.column_stack([b, c, d])])
+        cells = np.vstack([np.column_stack([a, b, c]), np.column_stack([b, d, c])])
         cells = cells[(cells != np.roll(cells, 1, axis=1)).all(axis=1)]
         values = {name: np.tile(value, sectors) for name, value in self.values.items()}
         return Patch(points.reshape(-1, 3), cells, values)._without_unused()
@@ -107,11 +107,14 @@ def gather_cells(body: Body, **values: np.ndarray) -> Patch:
 def _gather(
     body: Body, cells: np.ndarray, tags: np.ndarray, values: dict[str, np.ndarray]
 ) -> Patch:
-    comm, used, numbers = body.comm, np.unique(cells), body.global_numbers()
+    comm, numbers = body.comm, body.global_numbers()
+    used = np.flatnonzero(np.bincount(cells.ravel()))
     kept, first = np.unique(gather(comm, numbers[used]), return_index=True)
+    position = np.zeros(kept.max(initial=0) + 1, dtype=np.int64)
+    position[kept] = np.arange(len(kept))
     return Patch(
         gather(comm, body.points[used])[first],
-        np.searchsorted(kept, gather(comm, numbers[cells])),
+        position[gather(comm, numbers[cells])],
         {name: gather(comm, value[used])[first] for name, value in values.items()},
         gather(comm, tags),
     )

@@ -145,7 +145,7 @@ def _of_table(table: Table) -> Rows:
     ]
 
 
-def _grid(outcome: Solution | Table) -> list[list[str]]:
+def grid(outcome: Solution | Table) -> list[list[str]]:
     """A sweep's rows under their header."""
     if not isinstance(outcome, Table):
         return []
@@ -154,10 +154,10 @@ def _grid(outcome: Solution | Table) -> list[list[str]]:
     return [[title for title, _ in shown.values()], *body]
 
 
-def aligned(grid: list[list[str]]) -> str:
+def aligned(lines: list[list[str]]) -> str:
     """Cells in columns, to the right."""
-    widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
-    return "\n".join("  ".join(map(str.rjust, cells, widths)) for cells in grid)
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.rjust, cells, widths)) for cells in lines)
 
 
 def as_text(outcome: Solution | Table) -> str:
@@ -166,15 +166,15 @@ def as_text(outcome: Solution | Table) -> str:
     lines = [f"{label:<{width}}  {text}" for label, text in found]
     lines += [f"Note: {note}" for note in notes(outcome)]
     printable = ("".join(c if c.isprintable() else "?" for c in line) for line in lines)
-    return "\n\n".join(filter(None, [aligned(_grid(outcome)), "\n".join(printable)]))
+    return "\n\n".join(filter(None, [aligned(grid(outcome)), "\n".join(printable)]))
 
 
 def as_html(outcome: Solution | Table) -> str:
-    def table(grid: Any, align: str) -> str:
+    def table(entries: Any, align: str) -> str:
         cell = f'<td style="text-align:{align};white-space:pre-wrap">{{}}</td>'.format
-        lines = ("".join(cell(escape(text)) for text in cells) for cells in grid)
+        lines = ("".join(cell(escape(text)) for text in cells) for cells in entries)
         return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
 
-    grid = _grid(outcome)
+    cells = grid(outcome)
     remarks = "".join(f"<p>{escape(note)}</p>" for note in notes(outcome))
-    return (table(grid, "right") if grid else "") + table(rows(outcome), "left") + remarks
+    return (table(cells, "right") if cells else "") + table(rows(outcome), "left") + remarks

@@ -35,6 +35,4 @@ class Exhibit:
 
 
 def _cell(value: Any) -> str:
-    if isinstance(value, float):
-        return f"{value:.1e}" if 0 < abs(value) < 0.05 else f"{value:.7g}"
-    return str(value)
+    return f"{value:.7g}" if isinstance(value, float) else str(value)

@@ -96,6 +96,6 @@ def profiles(
     for number, (caption, solution) in enumerate((families or {}).items()):
         axes = figure.add_subplot(grid[number], title=caption)
         charts.draw_family(axes, solution)
-        axes.set(xlim=(0.98, 1.52 + number), ylim=(4.56, 4.71))
+        axes.set(xlim=(0.98, 1.52 + number / 2), ylim=(4.56, 4.71))
     style.add_legend(figure, planar.legend_entries(bodies, factor))
     return _finished(figure, title)

@@ -59,7 +59,8 @@ class Derivative:
         system, problem, body = self._system, self._system.problem, self._system.body
         trace = minimum.temperature[system.nodes]
         layer = BestLayer(system, problem.mass).exactly_at(trace)
-        for function, thickness in zip(self._losses, [layer.thickness, *system.given], strict=True):
+        thicknesses: list[np.ndarray | float] = [layer.thickness, *system.given]
+        for function, thickness in zip(self._losses, thicknesses, strict=True):
             resistance = thickness + problem.film
             loss = trace**2 / np.where(resistance > 0, resistance, np.inf)
             if function is self._losses[0]:

@@ -10,11 +10,10 @@ from insulate import progress
 from insulate.errors import InputError
 from insulate.geometry.body import Body
 from insulate.geometry.surface import Patch
-from insulate.parallel import least
 from insulate.problem import Problem
-from insulate.shape import soundness
 from insulate.shape.moving import MovingBody
 from insulate.shape.remesh import remeshed
+from insulate.shape.soundness import least_quality
 from insulate.shape.steps import RULES
 from insulate.shape.volumes import centre_of
 from insulate.solvers.journal import Journal
@@ -26,7 +25,7 @@ STEP_LIMIT = "the limit on steps was reached"
 _STATIONARY = "no step brings a gain"
 _LEVELLED = "the gain has levelled off"
 _DEGENERATING = "stopped before the body degenerates"
-_WORN_OUT = "the mesh cannot follow the body further"
+_WORN_OUT = "stopped before the mesh degenerates"
 
 _WINDOW, _LEAST_GAIN = 5, {2: 2e-6, 3: 2e-4}  # over that many steps, by the mesh's dimension
 _WEAR = {2: 0.5, 3: 0.3}  # the share of its quality that a cell keeps before a new mesh is due
@@ -109,7 +108,8 @@ class ShapeDescent:
     def _downhill(self, moving: MovingBody) -> str | Body:
         notes, body = self._notes, moving.body
         rule, values = RULES[self._plan.rule](moving), [moving.minimum.value]
-        may_remesh, surfaces = len(notes["volumes"]) == 1, notes["history"]["surface"]
+        surfaces = notes["history"]["surface"]
+        due = _WEAR[body.dim] if len(notes["volumes"]) == 1 else 0
         while notes["steps"] < self._plan.max_steps:
             if not rule.step():
                 return _STATIONARY
@@ -127,21 +127,18 @@ class ShapeDescent:
             if unbounded and surfaces[-1] > _MOST_SURFACE * min(surfaces):
                 return _DEGENERATING
             wear = moving.wear()
-            if wear < _WEAR[body.dim] and may_remesh and notes["rival"] is None:
+            if wear < due and notes["rival"] is None:
                 if (fresh := self._better_mesh(body)) is not None:
                     return fresh
-                may_remesh = False
+                due = 0.7 * wear
             if wear < _LAST_WEAR:
-                return _DEGENERATING if unbounded else _WORN_OUT
+                return _WORN_OUT
         return STEP_LIMIT
 
     def _better_mesh(self, body: Body) -> Body | None:
         progress.stage(body.comm, "remeshing")
-        try:
-            fresh = remeshed(body, self._notes["size"], set(self.problem.thickness_by_tag()))
-        except InputError:
-            return None
-        return fresh if _least_quality(fresh) > 1.1 * _least_quality(body) else None
+        fresh = remeshed(body, self._notes["size"], set(self.problem.thickness_by_tag()))
+        return fresh if fresh and least_quality(fresh) > 1.1 * least_quality(body) else None
 
     def _searched(self, warm: np.ndarray | None = None) -> tuple[float, np.ndarray]:
         body = self.problem.body
@@ -201,14 +198,10 @@ class ShapeDescent:
 
     def _record(self, moving: MovingBody, remeshed: bool = False, pushed: bool = False) -> None:
         notes, body, value = self._notes, moving.body, moving.minimum.value
-        row = (value, body.volume, moving.system.surface, _least_quality(body), remeshed, pushed)
+        row = (value, body.volume, moving.system.surface, least_quality(body), remeshed, pushed)
         for column, entry in zip(notes["history"].values(), row, strict=True):
             column.append(float(entry))
         self.frames.append(moving.frame())
         progress.tick(body.comm, f"shape step {notes['steps']}: {value:.8g}")
         self._journal.fields["temperature"] = moving.minimum.temperature
         self._journal.mark(body)
-
-
-def _least_quality(body: Body) -> float:
-    return least(body.comm, np.abs(soundness.quality(body)))

@@ -1,7 +1,9 @@
 """The best ellipsoid, and the best egg of two half-ellipsoids; in the plane, of half-ellipses."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize, minimize_scalar
@@ -21,13 +23,12 @@ from insulate.solvers.journal import Journal
 from insulate.solvers.settings import Settings
 from insulate.solvers.single import solve_on_mesh
 
-FAMILIES = ("ellipsoid", "egg")
+Row = dict[str, float]
+
 # Semi-axes and mesh sizes, over the radius of the round body of the same volume.
 _SHORTEST, _LONGEST = 0.2, 4.0
-_SCANS = {
-    "ellipsoid": (0.6, 0.8, *np.linspace(1, 1.5, 11), 1.75, 2, 2.5, 3, _LONGEST),
-    "egg": (1, 1.2, 1.4, 1.6, 1.8, 2, 2.5, 3, _LONGEST),
-}
+_ELLIPSOIDS = (0.6, 0.8, *np.linspace(1, 1.5, 11), 1.75, 2, 2.5, 3, _LONGEST)
+_EGGS = (1, 1.1, 1.2, 1.4, 1.6, 1.8, 2, 2.5, 3, _LONGEST)
 _SIZE = 0.125
 _STARTS = 4
 
@@ -47,40 +48,75 @@ class _Members:
 
     def body(self, a: float, b: float, level: int = 0) -> Body:
         """The member that is ``a`` radii long for x < 0, and ``b`` for x > 0."""
-        width = (2 / (a + b)) ** (0.5 if self._in_space else 1)
+        width, start = (2 / (a + b)) ** (0.5 if self._in_space else 1), self._problem.body.traits
         shape = Quadric((b * self._radius, width * self._radius), a * self._radius)
-        name = (
-            f"{'ellipsoid' if a == b else 'egg'} of the volume of {self._problem.body.traits.name}"
-        )
-        traits = replace(shape.traits(name, self._in_space), unit=self._problem.body.traits.unit)
+        name = f"{'ellipsoid' if a == b else 'egg'} of the volume of {start.name}"
+        traits = replace(shape.traits(name, self._in_space), unit=start.unit)
         body = self._round[level].copy(**vars(traits))
         body.move_to(body.points * shape.stretch(body.points))
         return body
 
-    def solve(self, a: float, b: float, level: int) -> Solution:
-        problem = replace(self._problem, body=self.body(a, b, level))
-        return solve_on_mesh(problem, self._settings, Journal())
-
-    def row(self, a: float, b: float) -> dict[str, float]:
+    def row(self, a: float, b: float, rough: bool = False) -> Row:
         """Values extrapolated from two meshes; infinite if the member cannot hold the mass."""
         row = {"a": float(a * self._radius), "b": float(b * self._radius), "eigenvalue": math.inf}
+        problems = [replace(self._problem, body=self.body(a, b, n)) for n in range(2 - rough)]
         try:
-            coarse, fine = (self.solve(a, b, level) for level in (0, 1))
+            found = [solve_on_mesh(problem, self._settings, Journal()) for problem in problems]
         except InputError:
             return row
         for key in ("eigenvalue", "mean_temperature")[: 1 + bool(self._problem.source)]:
-            row[key] = (4 * getattr(fine, key) - getattr(coarse, key)) / 3
+            row[key] = (4 * getattr(found[-1], key) - getattr(found[0], key)) / 3
         progress.tick(self._problem.body.comm, f"a = {a:.4f}, b = {b:.4f}: {row['eigenvalue']:.7g}")
         return row
 
-    def loss(self, a: float, b: float) -> float:
-        return _loss(self.row(a, b))
+
+def _loss(row: Row) -> float:
+    if "mean_temperature" in row:
+        return -math.log(row["mean_temperature"])
+    return math.log(min(row["eigenvalue"], 1e300))
 
 
-def _loss(row: dict[str, float]) -> float:
-    return min(
-        1 / row["mean_temperature"] if "mean_temperature" in row else row["eigenvalue"], 1e300
-    )
+def _least_near(
+    loss: Callable[[float], float], scan: Any, values: list[float], width: float
+) -> Any:
+    """The minimum between the neighbours of the scan's least point."""
+    best = int(np.argmin(values))
+    bounds = scan[max(best - 1, 0)], scan[min(best + 1, len(scan) - 1)]
+    found = minimize_scalar(loss, bounds=bounds, options={"xatol": width})
+    return found.x if found.fun < values[best] else scan[best]
+
+
+def _ellipsoids(members: _Members) -> tuple[list[Row], float, float]:
+    rows = [members.row(a, a) for a in _ELLIPSOIDS]
+    a = _least_near(lambda a: _loss(members.row(a, a)), _ELLIPSOIDS, [*map(_loss, rows)], 5e-4)
+    return rows, a, a
+
+
+def _eggs(members: _Members) -> tuple[list[Row], float, float]:
+    """The gap can lie at either end, so for one a there can be two minima in b."""
+
+    def best_b(a: float) -> float:
+        def loss(b: float) -> float:
+            return _loss(members.row(a, b, rough=True))
+
+        scan = np.geomspace(_SHORTEST, a, 7)
+        return _least_near(loss, scan, [*map(loss, scan)], 0.02)
+
+    lengths = [(a, best_b(a)) for a in _EGGS]
+    rows = [members.row(*pair) for pair in lengths]
+    guess = np.array(lengths[int(np.argmin([*map(_loss, rows)]))])
+    options = {"initial_simplex": guess - 0.08 * np.eye(3, 2), "xatol": 3e-3, "fatol": 1e-6}
+    a, b = minimize(
+        lambda pair: _loss(members.row(*pair)),
+        guess,
+        method="Nelder-Mead",
+        bounds=[(_SHORTEST, _LONGEST)] * 2,
+        options=options,
+    ).x
+    return rows, a, b
+
+
+FAMILIES = {"ellipsoid": _ellipsoids, "egg": _eggs}
 
 
 def best_member(problem: Problem, family: str, final: Settings) -> Solution:
@@ -91,36 +127,13 @@ def best_member(problem: Problem, family: str, final: Settings) -> Solution:
             f"a family has no named parts, and cannot honour {', '.join(sorted(named))}"
         )
     start = problem.body
-    radius = ball_radius(exact_volume(start), start.physical_dim)
     initial = optimum(problem, final, Journal())
-    members = _Members(problem, radius, final.seed)
-
-    def best_b(a: float) -> float:
-        options = {"xatol": 0.02}
-        bounds = (_SHORTEST, a)
-        return minimize_scalar(lambda b: members.loss(a, b), bounds=bounds, options=options).x
-
+    members = _Members(problem, ball_radius(exact_volume(start), start.physical_dim), final.seed)
     progress.stage(start.comm, f"scanning the {family}s")
-    scan = _SCANS[family]
-    rows = [members.row(a, a if family == "ellipsoid" else best_b(a)) for a in scan]
-    nearest = int(np.argmin([_loss(row) for row in rows]))
-    if family == "ellipsoid":
-        bounds = scan[max(nearest - 1, 0)], scan[min(nearest + 1, len(scan) - 1)]
-        options = {"xatol": 5e-4}
-        a = b = minimize_scalar(lambda a: members.loss(a, a), bounds=bounds, options=options).x
-    else:
-        guess = np.array([rows[nearest]["a"], rows[nearest]["b"]]) / radius
-        a, b = minimize(
-            lambda lengths: math.log(members.loss(*lengths)),
-            guess,
-            method="Nelder-Mead",
-            bounds=[(_SHORTEST, _LONGEST)] * 2,
-            options={"initial_simplex": guess - 0.08 * np.eye(3, 2), "xatol": 3e-3, "fatol": 1e-6},
-        ).x
+    rows, a, b = FAMILIES[family](members)
     best = members.row(a, b)
-    rows = sorted(
-        (row for row in [*rows, best] if row["eigenvalue"] < math.inf), key=lambda row: row["a"]
-    )
+    by_a = {row["a"]: row for row in [*rows, best] if row["eigenvalue"] < math.inf}
+    rows = [by_a[key] for key in sorted(by_a)]
     if family == "ellipsoid":
         for row in rows:
             del row["b"]

@@ -1,37 +1,54 @@
 """A new mesh of a body that has moved. gmsh works on rank 0, from the surface alone."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import ConvexHull
 
+from insulate.errors import InputError
 from insulate.geometry.body import Body
 from insulate.geometry.budget import Budget
 from insulate.geometry.build import from_serial
 from insulate.geometry.gmsh_session import generate, gmsh_model, simplices
 from insulate.geometry.outline import AXIS, Arc, Face, faces_of
-from insulate.geometry.raw import RawMesh
+from insulate.geometry.raw import Names, RawMesh
 from insulate.geometry.readers.filling import fill
 from insulate.geometry.refine import refine
 from insulate.geometry.surface import gather_facets
 from insulate.parallel import on_root
 from insulate.shape.convex import whole_outline
+from insulate.shape.soundness import least_quality
 
 
-def remeshed(body: Body, size: float, held: set[int]) -> Body:
-    """The body with even cells. Surfaces with the ``held`` tags stay as they are. Collective."""
-    comm, traits = body.comm, replace(body.traits, size=size)
+def remeshed(body: Body, size: float, held: set[int]) -> Body | None:
+    """The body with even cells, or None if gmsh fails. Collective.
+
+    Surfaces with the ``held`` tags stay as they are.
+    """
+    found = []
     if body.dim == 2:
         faces = faces_of(body)
         for arc in (arc for face in faces for loop in face for arc in loop):
             arc.points = arc.points if arc.tag in held else arc.resampled(size)
-        return _filled(body, faces, size)
+        with suppress(InputError):
+            found.append(_filled(body, faces, size))
+    else:
+        for curved in (False,) if held else (True, False):
+            with suppress(InputError):
+                found.append(_solid(body, size, held, curved))
+    return max(found, key=least_quality, default=None)
+
+
+def _solid(body: Body, size: float, held: set[int], curved: bool) -> Body:
+    """New tetrahedra; with ``curved``, within a new triangulation of the surface."""
+    comm, traits = body.comm, replace(body.traits, size=size)
     patch, budget = gather_facets(body, body.surface_sides), Budget.of(comm)
     names = {name: tags for name, tags in traits.surfaces.items() if held.issuperset(tags)}
     tags = np.where(np.isin(patch.tags, list(held)), patch.tags, 0)
     surface = RawMesh(patch.points, patch.cells, tags, regions=names, unit=traits.unit)
-    reading = on_root(comm, lambda: fill(surface, size, budget, curved=not held))
-    fresh = from_serial(comm, reading and replace(reading.raw, notes=[]), traits)
+    reading = on_root(comm, lambda: fill(surface, 1.3 * size, budget, curved=curved))
+    fresh = from_serial(comm, replace(reading.raw, notes=[]) if reading else None, traits)
     for _ in range(comm.bcast(reading and reading.refinements)):
         fresh, _ = refine(fresh)
     return _of_one_material(fresh, body)
@@ -92,6 +109,8 @@ def _of_one_material(fresh: Body, old: Body) -> Body:
     """The old regions had one material, so any of their tags stands for all of them."""
     tags = {tag for part in old.comm.allgather(np.unique(old.cell_tags).tolist()) for tag in part}
     fresh.cell_tags = np.full(len(fresh.cells), max(tags), dtype=np.int32)
-    regions = {name: (max(tags),) for name, own in old.traits.regions.items() if tags & set(own)}
+    regions: Names = {
+        name: (max(tags),) for name, own in old.traits.regions.items() if tags & set(own)
+    }
     fresh.traits = replace(fresh.traits, regions=regions)
     return fresh

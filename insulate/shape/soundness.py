@@ -17,6 +17,10 @@ def quality(body: Body) -> np.ndarray:
     return simplex.quality(body.points, body.cells)
 
 
+def least_quality(body: Body) -> float:
+    return least(body.comm, np.abs(quality(body)))
+
+
 def worst_ratio(body: Body, earlier: np.ndarray) -> float:
     """The least share of its earlier quality that a cell has kept; negative if one is inverted."""
     return least(body.comm, quality(body) / earlier)
@@ -32,14 +36,18 @@ def overlaps(body: Body) -> bool:
 
 
 def _encloses_itself(surface: Patch) -> bool:
-    """Where two sheets cross, near facets face apart. Just outside one of them is then inside."""
+    """Look for facets whose outside is inside, where near facets meet as no edge's do.
+
+    At an edge each facet lies on the same side of the other. Where sheets cross, some do not.
+    """
     corners = surface.points[surface.cells]
-    centres, normals = (
-        corners.mean(axis=1),
-        unit(simplex.area_vectors(surface.points, surface.cells)),
-    )
+    centres = corners.mean(axis=1)
+    normals = unit(simplex.area_vectors(surface.points, surface.cells))
     near = KDTree(centres).query(centres, min(8, len(centres)))[1]
-    suspects = np.flatnonzero((np.einsum("fi,fni->fn", normals, normals[near]) < -0.2).any(axis=1))
+    apart, own, other = centres[near] - centres[:, None], normals[:, None], normals[near]
+    cosines = np.sum(own * other, axis=2)
+    askew = np.sum(apart * own, axis=2) * np.sum(apart * other, axis=2) > 0
+    suspects = np.flatnonzero(((cosines < -0.2) | (askew & (cosines < 0.9))).any(axis=1))
     suspects = suspects[:: len(suspects) // _MOST_PROBES + 1]
     reach = 1e-3 * np.linalg.norm(corners[suspects, 0] - centres[suspects], axis=1, keepdims=True)
     probes = centres[suspects] + reach * normals[suspects]
