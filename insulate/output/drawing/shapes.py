@@ -113,7 +113,7 @@ def _animation(bodies: _Outlines | _Solids, captions: list[str]) -> bytes:
         axes.set_axis_off()
         axes.set_title(caption, fontsize=10, color=style.MUTED)
         image = Image.fromarray(style.pixels_of(figure)).convert("RGB")
-        images.append(image.quantize(method=Image.Quantize.FASTOCTREE))
+        images.append(image.quantize())
         figure.set_layout_engine("none")  # the first frame's layout holds for all
     pauses = [160] * len(images)
     pauses[0], pauses[-1] = 700, 2000
