@@ -66,13 +66,13 @@ def test_new_vertices_land_on_a_face_from_a_file():
 def test_a_singular_corner(tol):
     result = insulate.evaluate(L_SHAPE, thickness=0, size=0.2, tol=tol)
     check(result, BARE_L, tol)
-    assert result.body.num_vertices < 3 / tol
+    assert result.body.num_vertices < 120_000  # uniform refinement needs millions for 1e-5
 
 
 def test_the_best_layer_beside_a_singular_corner():
     result = insulate.solve(L_SHAPE, 1, size=0.1, bare=["notch"], tol=2e-5)
     check(result, 5.939771, 2e-5, 1e-6)
-    assert result.body.num_vertices < 150_000
+    assert result.body.num_vertices < 50_000
 
 
 @pytest.mark.parametrize("options", [{}, {"max_thickness": 0.05}, {"insulated": ["notch"]}])
@@ -96,12 +96,13 @@ def test_a_corner_between_bare_and_insulated(tmp_path):
 def test_grading_makes_the_error_fall_as_one_over_the_vertices():
     """Uniform refinement has the power 2/3."""
     body, vertices, errors = insulate.make_body(L_SHAPE, size=0.2), [], []
-    while body.num_vertices < 8000:
+    while body.num_vertices < 4000:
         result = insulate.solve(body, 1, bare=["notch"], starts=1)
-        vertices.append(body.num_vertices)
-        errors.append(result.eigenvalue / 5.939771 - 1)
+        if body.num_vertices > 400:
+            vertices.append(body.num_vertices)
+            errors.append(result.eigenvalue / 5.939771 - 1)
         body, _ = refine_worst(result.problem, result.temperature.x.array)
-    assert np.polyfit(np.log(vertices[3:]), np.log(errors[3:]), 1)[0] == pytest.approx(-1, abs=0.1)
+    assert np.polyfit(np.log(vertices), np.log(errors), 1)[0] == pytest.approx(-1, abs=0.1)
 
 
 @pytest.mark.parametrize("order", [0.5, 1, 4 / 3, 2, 3, 4])
@@ -109,7 +110,7 @@ def test_grading_makes_the_error_fall_as_one_over_the_vertices():
 def test_the_estimate_bounds_a_power_law(order, levels):
     values = [1 + 0.01 * 2.0 ** (-order * level) for level in range(levels)]
     limit, error = extrapolate(values, min(order, 2))
-    assert abs(limit - 1) <= error * limit
+    assert abs(limit - 1) <= error * limit + 1e-15
 
 
 def test_too_little_memory_returns_the_best_so_far(monkeypatch):

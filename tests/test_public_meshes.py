@@ -1,4 +1,4 @@
-"""Other people's files: each solves, on one rank and on two, and the search finds the least value."""
+"""Other people's files: each solves on one rank and two, and the search finds the least value."""
 
 import csv
 import json

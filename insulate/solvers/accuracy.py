@@ -109,7 +109,7 @@ def converge(
 
         graded_to = _next_base(notes, dim, error / settings.tol)
         if graded_to and budget.holds(graded_to * 4**dim, dim):
-            base = body, warm = _graded(problem, settings, solver, *base, graded_to)
+            base = body, warm = _graded(problem, settings, solver, *base, graded_to, notes["order"])
             notes["chain"] = len(levels)
         elif budget.holds(body.num_vertices * 2**dim, dim):
             body, warm = refine(body, warm)
@@ -193,11 +193,12 @@ def _graded(
     body: Body,
     warm: np.ndarray | None,
     vertices: float,
+    order: float,
 ) -> tuple[Body, np.ndarray | None]:
     """Refine adaptively until there are this many vertices."""
     while body.num_vertices < vertices:
         progress.tick(body.comm, f"grading the mesh: {body.num_vertices:,} vertices")
         here = replace(problem, body=body)
         solution = solver(here, replace(settings, explore=warm is None), Journal(), warm)
-        body, warm = refine_worst(here, solution.temperature.x.array[: body.owned])
+        body, warm = refine_worst(here, solution.temperature.x.array[: body.owned], order / 2)
     return body, warm

@@ -10,8 +10,11 @@ from insulate.geometry.refine import bisect
 from insulate.parallel import combine, greatest, total
 from insulate.problem import Problem
 
-_BULK = 0.4  # the share of the estimated error that each round refines
+# The share of the estimated error that each round refines. A round halves the cells at a corner
+# only once, so it takes many small ones to get deep into it with few vertices.
+_BULK = 0.1
 _LEAST_ORDER = 0.2
+_SMALLEST = 1e-10  # of the coordinates: smaller cells would be lost in round-off
 
 
 def indicators(problem: Problem, temperature: np.ndarray) -> np.ndarray:
@@ -50,13 +53,21 @@ def local_order(coarse: float, fine: float, dim: int) -> float:
     return float(np.clip(np.log2(coarse / fine) - (dim - 2), _LEAST_ORDER, 2))
 
 
-def refine_worst(problem: Problem, temperature: np.ndarray) -> tuple[Body, np.ndarray]:
-    """Bisect the fewest cells that hold a fixed share of the error (Dörfler's rule). Collective."""
+def refine_worst(
+    problem: Problem, temperature: np.ndarray, bias: float = 0.0
+) -> tuple[Body, np.ndarray]:
+    """Bisect the fewest cells that hold a fixed share of the error (Dörfler's rule). Collective.
+
+    A cell of size h counts with the weight h^-bias. Extrapolation removes the error of all cells
+    but those at a singularity, so it gains if they are finer than their share of it asks.
+    """
     body = problem.body
     if body.comm.allreduce(body.mesh.topology.index_map(body.dim).num_ghosts):
         body = body.copy()  # DOLFINx cannot trace the children of a mesh with ghost cells
         problem, temperature = replace(problem, body=body), body.take(temperature)
-    errors = indicators(problem, temperature)
+    sizes = np.abs(simplex.signed_volumes(body.points, body.cells)) ** (1 / body.dim)
+    sizes /= np.abs(body.box).max()
+    errors = indicators(problem, temperature) * sizes**-bias * (sizes > _SMALLEST)
     bins = greatest(body.comm, errors) * np.geomspace(1e-8, 1.001, 200)
     held = total(body.comm, np.histogram(errors, bins, weights=errors)[0])
     from_top = np.cumsum(held[::-1])[::-1]
