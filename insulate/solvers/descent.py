@@ -16,6 +16,8 @@ from insulate.solvers.system import System
 TOLERANCE = 1e-9
 """For r . B r / lambda, which is about the relative error of the value."""
 MAX_ITERATIONS = 500
+# A descent that is this slow has soft modes, as near the critical mass, and keeps more steps.
+_SLOW, _MEMORY = 10, 3
 _RESTART = 50  # iterations, after which the products are formed anew, to shed their round-off
 Norm = Literal["consistent", "lumped", "integral"]
 
@@ -155,7 +157,7 @@ class Quotient:
 
 
 def _least_quotient(energy: np.ndarray, norm: np.ndarray) -> np.ndarray:
-    """The weights of the directions, beside 1 for u. The last is dropped if it is dependent."""
+    """The weights of the directions, beside 1 for u. The last are dropped if dependent."""
     scale = 1 / np.sqrt(np.maximum(np.abs(energy.diagonal()), 1e-300))
     square = scale * scale[:, None]
     energy, norm = energy * square, norm * square
@@ -189,8 +191,8 @@ def descend(
     precondition = Preconditioner(system)
     point = quotient.at(start.astype(float))
     state = Descent(point.value, point.vectors[0])
-    directions = np.empty((2, *point.vectors.shape))  # the correction and the last step
-    fresh = True
+    directions = np.empty((2, *point.vectors.shape))  # the correction, then the latest steps
+    steps = 0
     while math.isfinite(point.value):
         residual, held = quotient.residual(point)
         correction, size = precondition(residual, point.layer, held, point.rate)
@@ -202,16 +204,21 @@ def descend(
             break
         quotient.products(correction, directions[0])
         moved = None
-        if not fresh:
-            quotient.amend(directions[1], -directions[1, 0][system.nodes] * held)
-            moved = _line_search(quotient, point, directions)
+        if steps:
+            for step in directions[1 : 1 + steps]:
+                quotient.amend(step, -step[0][system.nodes] * held)
+            moved = _line_search(quotient, point, directions[: 1 + steps])
         moved = moved or _line_search(quotient, point, directions[:1])
         if moved is None:  # round-off hides any further gain
             state.converged = state.error <= max(tolerance, 1e-7)
             break
+        if state.iterations == _SLOW:
+            directions = np.resize(directions, (1 + _MEMORY, *point.vectors.shape))
+        directions[2:] = directions[1:-1]
         point, directions[1] = moved
-        if fresh := len(state.history) % _RESTART == 0:
-            point = quotient.at(point.vectors[0])
+        steps = min(steps + 1, len(directions) - 1)
+        if len(state.history) % _RESTART == 0:
+            point, steps = quotient.at(point.vectors[0]), 0
     if math.isfinite(point.value):
         state.temperature = state.temperature / math.sqrt(point.norm)
     return state

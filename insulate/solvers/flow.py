@@ -163,10 +163,8 @@ def _follow(
             relaxed = Quotient(system, BestLayer(system, mass).relaxed(), "lumped")
             downhill = descend(relaxed, unbiased(system, settings.seed), tolerance=1e-5).temperature
         lower = _escape(stepper, u, downhill)
-        if lower is None:
+        if lower is None or len(history["restarts"]) == _MAX_RESTARTS:
             return True
-        if len(history["restarts"]) == _MAX_RESTARTS:
-            break
         history["restarts"].append(len(history["speed"]))
         journal.fields["iterate"] = u = lower
     return False
@@ -179,7 +177,9 @@ def _escape(stepper: Stepper, u: np.ndarray, downhill: np.ndarray) -> np.ndarray
     down is the least mode of the problem without the modulus.
     """
     norm = math.sqrt(stepper.inner(u, u))
-    best, lowest = None, stepper.energy(u) * (1 - 1e-5)
+    energy = stepper.energy(u)
+    # What one step gains at the speed that stops the flow is no sign of a saddle.
+    best, lowest = None, energy - max(1e-5 * energy, stepper.step * stepper.stop**2)
     for amount in (0, *(sign * 0.7**power for power in range(12) for sign in (1, -1))):
         trial = np.abs(np.abs(u) + amount * norm * downhill)
         size = math.sqrt(stepper.inner(trial, trial))

@@ -1,5 +1,8 @@
 """The preconditioner of the descent: one multigrid cycle and a rank-one correction."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from insulate.parallel import total
@@ -8,6 +11,9 @@ from insulate.solvers.system import System
 
 _SHIFT = 0.25  # of the current rate
 _PENALTY = 2.0  # times a held vertex's stiffness, on the coarse levels
+# A coarse mesh roughens a round body's valley of minima. Where a descent comes to rest then depends
+# on its path, which must be the same on any number of ranks. So B is a Krylov solve there.
+_ROUGH = {2: [(300, 1e-8)], 3: [(3_500, 1e-8), (5_500, 1e-3)]}  # vertices, and its tolerance
 _STALE = 0.15  # the share of the adapting vertices that may change before z is renewed
 
 
@@ -22,6 +28,10 @@ class Preconditioner:
     def __init__(self, system: System) -> None:
         self._system = system
         self._multigrid = system.multigrid
+        self._invert: Callable[[np.ndarray], np.ndarray] = self._multigrid.cycle
+        for vertices, tolerance in reversed(_ROUGH[system.body.dim]):
+            if system.body.num_vertices <= vertices:
+                self._invert = partial(self._multigrid.solve, tolerance=tolerance)
         self._stiffness = self._multigrid.own_diagonal[system.nodes]
         self._surface = np.full(len(system.nodes), -1.0)
         self._shift = np.inf
@@ -35,12 +45,12 @@ class Preconditioner:
         system, nodes = self._system, self._system.nodes
         coupling = None if layer.coupling is None else np.where(held, 0.0, layer.coupling)
         self._follow(np.where(held, 1e8 * self._stiffness, layer.conductance), coupling, rate)
-        correction = self._multigrid.cycle(residual)
+        correction = self._invert(residual)
         correction[nodes[held]] = 0
         if coupling is None:
             return correction, float(total(system.comm, residual @ correction))
         if self._coupled is None:
-            self._coupled, self._changes = self._multigrid.cycle(system.on_vertices(coupling)), 0
+            self._coupled, self._changes = self._invert(system.on_vertices(coupling)), 0
         coupled = self._coupled
         coupled[nodes[held]] = 0
         products = [residual @ correction, coupling @ correction[nodes], residual @ coupled]
