@@ -83,6 +83,14 @@ def test_names_stay_text(report):
     assert not [key for _, attributes in parsed.tags for key in attributes if key.startswith("on")]
 
 
+def test_a_sweep_lists_its_rows(tmp_path):
+    sweep = insulate.sweep("disk", [0.5, 1.5], size=0.3, starts=2)
+    gallery.draw_table(sweep, tmp_path)
+    assert {f"{row['eigenvalue']:.7g}" for row in sweep.rows} <= set(
+        Parsed(tmp_path / "report.html").texts
+    )
+
+
 def test_a_result_that_did_not_converge_says_so(result, report, tmp_path):
     gallery.draw_solution(replace(result, converged=False, failure="why", cooling=None), tmp_path)
     assert {"Not converged.", " why"} <= set(Parsed(tmp_path / "report.html").texts)

@@ -40,6 +40,7 @@ def page(
         converged=outcome.converged,
         failure=getattr(outcome, "failure", None),
         rows=describe.rows(outcome),
+        grid=describe.grid(outcome),
         notes=describe.notes(outcome),
         pictures=[(_CAPTIONS[name], data_url(name[-3:], data)) for name, data in pictures.items()],
         view=scene and _view(to_turn(scene)),
