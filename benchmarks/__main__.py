@@ -43,7 +43,7 @@ def _measure(names: tuple[str, ...], quick: bool, results: Record) -> list[str]:
     failed = []
     with tempfile.TemporaryDirectory() as scratch:
         bench = Bench(Path(scratch), quick)
-        libraries = bench.run("libraries")
+        libraries = bench.libraries
         for name in names:
             if name == "hypre" and not libraries["hypre"]:
                 click.echo("hypre: skipped, since this PETSc has none", err=True)

@@ -65,6 +65,7 @@ def libraries() -> Record:
     petsc = ".".join(map(str, PETSc.Sys.getVersion()[:2]))
     return {
         "versions": f"DOLFINx {dolfinx.__version__}, PETSc {petsc}, {MPI.get_vendor()[0]}",
+        "mpi": MPI.__file__,
         "hypre": PETSc.Sys.hasExternalPackage("hypre"),
     }
 
@@ -92,7 +93,7 @@ def count(path: str) -> Record:
 
 
 def preconditioners(path: str, repeats: int, choices: dict[str, str]) -> Record:
-    """One descent under each of these PETSc options."""
+    """One descent under each of these PETSc options, in processor time. Serial."""
     _compile(insulate.ball(size=0.5))
     body = insulate.make_body(path)
 
@@ -100,7 +101,8 @@ def preconditioners(path: str, repeats: int, choices: dict[str, str]) -> Record:
         def run() -> Record:
             database = PETSc.Options()
             database.insertString(options)
-            record = _solve(body, BALL_MASS, starts=1)
+            began = time.process_time()
+            record = _solve(body, BALL_MASS, starts=1) | {"seconds": time.process_time() - began}
             for name in options.split()[::2]:
                 del database[name]
             return record

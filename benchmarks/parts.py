@@ -43,12 +43,24 @@ class Bench:
         self.run("write_ball", path=path, size=self.ball_size)
         return path
 
-    def run(self, job: str, ranks: int = 1, **arguments: Any) -> Record:
+    @cached_property
+    def libraries(self) -> Record:
+        return self.run("libraries")
+
+    def counting(self) -> dict[str, str]:
+        """The variables under which a job can count its reductions."""
+        library, source = self.scratch / "reductions.so", ROOT / "benchmarks" / "reductions.c"
+        subprocess.run(["cc", "-shared", "-fPIC", source, "-o", library, "-ldl"], check=True)
+        return {"LD_PRELOAD": str(library), "COUNTED_MPI": self.libraries["mpi"]}
+
+    def run(
+        self, job: str, ranks: int = 1, variables: dict[str, str] | None = None, **arguments: Any
+    ) -> Record:
         output = self.scratch / "job.json"
         # mpi4py's runner aborts the other ranks if one fails.
         command = [sys.executable, "-m", "mpi4py", "-m", "benchmarks.jobs"]
         runtime.default_to_one_thread()
-        environment = runtime.outside_job()
+        environment = runtime.outside_job() | (variables or {})
         if ranks > 1:
             path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
             command = [shutil.which("mpirun", path=path) or "mpirun", "-n", str(ranks), *command]
@@ -72,7 +84,7 @@ def ranks(bench: Bench) -> Record:
     plan = {1: bench.repeats, 2: bench.repeats, 8: 1}
     return {
         "runs": {str(n): bench.run("ball", n, repeats=times, **ball) for n, times in plan.items()},
-        "reductions": bench.run("count", 2, path=bench.ball_file),
+        "reductions": bench.run("count", 2, bench.counting(), path=bench.ball_file),
     }
 
 

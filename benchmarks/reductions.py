@@ -1,10 +1,11 @@
-"""Counting global reductions: ours through the communicator, and PETSc's through its log."""
+"""Counting global reductions. It needs reductions.c preloaded, since PETSc's log misses most."""
 
+import ctypes
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
 from mpi4py import MPI
-from petsc4py import PETSc
 
 import insulate
 from insulate.geometry.body import Body
@@ -19,12 +20,12 @@ _FLOW_STEPS = 10
 
 
 class _Counting(MPI.Intracomm):
-    calls = 0
+    calls: Counter[str] = Counter()  # noqa: RUF012
 
 
 def _counted(name: str) -> Callable[..., Any]:
     def method(self: _Counting, *args: Any, **kwargs: Any) -> Any:
-        _Counting.calls += 1
+        _Counting.calls[name] += 1
         return getattr(MPI.Intracomm, name)(self, *args, **kwargs)
 
     return method
@@ -34,18 +35,18 @@ for _name in ("Allreduce", "allreduce", "Allgather", "allgather", "Bcast", "bcas
     setattr(_Counting, _name, _counted(_name))
 
 
-def _tally(name: str, work: Callable[[], int]) -> dict[str, float]:
+def _tally(work: Callable[[], int]) -> dict[str, float]:
     """The reductions of ``work``, over the number that it returns."""
-    event, before = PETSc.Log.Event(name), _Counting.calls
-    with event:
-        repeats = work()
-    counts = {"ours": _Counting.calls - before, "petsc": event.getPerfInfo()["numReductions"]}
-    return {key: value / repeats for key, value in counts.items()}
+    everyone = ctypes.c_long.in_dll(ctypes.CDLL(None), "counted_reductions")
+    everyone.value = 0
+    _Counting.calls.clear()
+    repeats = work()
+    theirs = everyone.value - _Counting.calls["Allreduce"]
+    return {"ours": _Counting.calls.total() / repeats, "petsc": theirs / repeats}
 
 
 def count(body: Body, mass: float) -> dict[str, dict[str, float]]:
     """In an iteration, in a step of the flow, and in the whole default solve. Collective."""
-    PETSc.Log.begin()
     body.comm = _Counting(body.comm)
     with System(Problem(body, mass)) as system:
         _ = system.multigrid  # set up before the count
@@ -62,7 +63,7 @@ def count(body: Body, mass: float) -> dict[str, dict[str, float]]:
                 stepper.energy(u), stepper.inner(u, u)
             return _FLOW_STEPS
 
-        counts = {"iteration": _tally("descent", lambda: descent().iterations)}
-        counts["step"] = _tally("flow", flow)
-    counts["solve"] = _tally("solve", lambda: int(insulate.solve(body, mass).converged))
+        counts = {"iteration": _tally(lambda: descent().iterations)}
+        counts["step"] = _tally(flow)
+    counts["solve"] = _tally(lambda: int(insulate.solve(body, mass).converged))
     return counts

@@ -14,7 +14,7 @@ _REDUCTION_SECONDS = 1e-4  # assumed, on that many ranks
 
 
 def _table(head: str, rows: Iterable[Iterable[Any]]) -> str:
-    lines = [head, "|".join(["---"] * len(head.split("|")))]
+    lines = [head, " | ".join(["---"] * len(head.split("|")))]
     lines += [" | ".join(map(str, row)) for row in rows]
     return "\n".join(f"| {line} |" for line in lines)
 
@@ -190,7 +190,7 @@ def _shape(measured: Record) -> str:
 
 def _hypre(measured: Record) -> str:
     rows = [(name, _figure(run["seconds"]), run["iterations"]) for name, run in measured.items()]
-    return _table("One descent on the ball | Seconds | Iterations", rows)
+    return _table("One descent on the ball | Processor seconds | Iterations", rows)
 
 
 def sections(results: Record) -> dict[str, str]:

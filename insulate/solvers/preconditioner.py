@@ -1,10 +1,10 @@
 """The preconditioner of the descent: one multigrid cycle and a rank-one correction."""
 
-from collections.abc import Callable
-from functools import partial
+from contextlib import suppress
 
 import numpy as np
 
+from insulate.errors import ConvergenceError
 from insulate.parallel import total
 from insulate.solvers.layer import Layer
 from insulate.solvers.system import System
@@ -28,10 +28,8 @@ class Preconditioner:
     def __init__(self, system: System) -> None:
         self._system = system
         self._multigrid = system.multigrid
-        self._invert: Callable[[np.ndarray], np.ndarray] = self._multigrid.cycle
-        for vertices, tolerance in reversed(_ROUGH[system.body.dim]):
-            if system.body.num_vertices <= vertices:
-                self._invert = partial(self._multigrid.solve, tolerance=tolerance)
+        size, rough = system.body.num_vertices, _ROUGH[system.body.dim]
+        self._tolerance = next((tolerance for most, tolerance in rough if size <= most), None)
         self._stiffness = self._multigrid.own_diagonal[system.nodes]
         self._surface = np.full(len(system.nodes), -1.0)
         self._shift = np.inf
@@ -57,6 +55,12 @@ class Preconditioner:
         size, load, back, own = total(system.comm, [*products, coupling @ coupled[nodes]])
         factor = load / (1 + abs(own))
         return correction - factor * coupled, float(abs(size - factor * back))
+
+    def _invert(self, load: np.ndarray) -> np.ndarray:
+        if self._tolerance is not None:
+            with suppress(ConvergenceError):  # a cycle will do
+                return self._multigrid.solve(load, self._tolerance)
+        return self._multigrid.cycle(load)
 
     def _follow(self, surface: np.ndarray, coupling: np.ndarray | None, rate: float) -> None:
         system = self._system
