@@ -90,6 +90,11 @@ def test_the_search_tries_every_piece(tmp_path, seed):
     assert skin.values["thickness"][skin.points[:, 1] > 1.5].max() < 1e-3
 
 
+def test_numpy_numbers_are_numbers():
+    result = insulate.solve("disk", np.float32(3), size=np.float32(0.1), seed=np.int64(2))
+    assert result.eigenvalue == pytest.approx(insulate.solve("disk", 3, size=0.1).eigenvalue, 1e-5)
+
+
 def test_too_few_iterations_raise_with_the_best_so_far():
     with pytest.raises(insulate.ConvergenceError, match="max_iterations") as caught:
         insulate.solve("disk", 0.4, size=0.1, max_iterations=2)

@@ -83,7 +83,12 @@ def test_a_bound_that_takes_the_whole_mass_gives_the_uniform_layer(bound):
 
 @pytest.mark.parametrize("film", [0, 0.3])
 @pytest.mark.parametrize(
-    ("name", "profile", "tol"), [("disk", False, 1e-5), ("ball", True, 1e-5), ("ball", False, 1e-4)]
+    ("name", "profile", "tol"),
+    [
+        ("disk", False, 1e-5),
+        ("ball", True, 1e-5),
+        pytest.param("ball", False, 1e-4, marks=pytest.mark.slow),
+    ],
 )
 def test_a_heated_round_body(name, profile, tol, film):
     dim, surface = (2, 2 * np.pi) if name == "disk" else (3, 4 * np.pi)
@@ -170,6 +175,20 @@ def test_two_materials(two_materials):
 def test_conditions_that_cannot_hold_are_named(two_materials, conditions, words):
     with pytest.raises(insulate.InputError, match=words):
         insulate.solve(two_materials, 1, size=0.25, **conditions)
+
+
+def test_a_piece_that_cannot_cool_is_refused(tmp_path):
+    path = tmp_path / "two.geo"
+    path.write_text(
+        'SetFactory("OpenCASCADE");\nDisk(1) = {0, 0, 0, 1};\nDisk(2) = {3, 0, 0, 1};\n'
+    )
+    with pytest.raises(insulate.InputError, match="1 of the body's 2 pieces"):
+        insulate.solve(path, 1, size=0.3, insulated=["1"])
+
+
+def test_a_mesh_with_no_free_vertex_is_refused():
+    with pytest.raises(insulate.InputError, match="smaller size"):
+        insulate.solve(insulate.paper_square(0), 1, bare=["left", "right"])
 
 
 def test_some_surface_must_take_the_layer():

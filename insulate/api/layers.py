@@ -57,7 +57,7 @@ def solve(
     check_numbers(mass, **conditions)
     settings = Settings.of(method, tol, starts, seed, max_iterations)
     made, meshing = timed_body(body, size, axisymmetric, tol)
-    problem = Problem(made, mass, **conditions)
+    problem = Problem(made, float(mass), **conditions)
     with journal_for(checkpoint, made, job("solve", problem, settings)) as journal:
         solution = optimum(_resumed(problem, settings, journal), settings, journal)
     return deliver(solution, meshing)
@@ -115,7 +115,7 @@ def evaluate(
         raise InputError("bounds on the thickness cannot be honoured for a layer that is given")
     settings = Settings.of(tol=tol)
     made, meshing = timed_body(body, size, axisymmetric, tol)
-    problem = Problem(made, mass or 1.0, **conditions)
+    problem = Problem(made, float(mass or 1), **conditions)
     return deliver(performance(problem, thickness, mass, settings), meshing)
 
 

@@ -52,6 +52,7 @@ class Budget:
 
     def plan(self, volume: float, dim: int, size: float) -> tuple[float, int]:
         """The size for gmsh, and how many refinements then reach ``size``, if that fits."""
+        size = float(size)
         vertices = _DENSITY[dim] * volume * min(1 / size, 1e90) ** dim
         self.require(vertices, dim, size)
         refinements = max(0, math.ceil(math.log2(max(vertices, 1) / _SERIAL_VERTICES) / dim))

@@ -56,11 +56,13 @@ def _export(solution: Solution, skin: Patch, folder: Path) -> None:
 
 def _export_shape(solution: Solution, folder: Path) -> None:
     assert solution.shape is not None
-    last = solution.frames[-1]
     if "members" in solution.shape:
         write_rows(folder / "family.csv", solution.shape["members"])
     else:
         write_columns(folder / "history.csv", solution.history)
+    if not solution.frames:  # reopened without their file
+        return
+    last = solution.frames[-1]
     if solution.body.dim == 2:
         loops = last.loops()
         order = np.concatenate(loops)

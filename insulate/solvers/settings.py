@@ -64,7 +64,9 @@ class Settings:
             if value is not None:
                 require_whole(name, value, 1)
         require_whole("the seed", seed, 0)
-        return cls(flow, tol, starts, seed, max_iterations)
+        return cls(
+            flow, tol, starts and int(starts), int(seed), max_iterations and int(max_iterations)
+        )
 
     def check(self, problem: Problem) -> None:
         """Refuse what the method cannot honour."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from insulate import progress
 from insulate.errors import InputError
+from insulate.geometry.pieces import pieces
 from insulate.parallel import count, total
 from insulate.problem import Problem
 from insulate.solution import Solution
@@ -75,6 +76,11 @@ def slowest(
     """The least quotient under a layer that does not adapt. Collective."""
     start = np.ones(system.body.owned) if start is None else start
     found = descend(Quotient(system, layer, norm), start)
+    if (
+        not np.isfinite(found.value)
+        and count(system.comm, layer.pinned) == system.body.num_vertices
+    ):
+        raise InputError("every vertex of the mesh lies on a bare surface: use a smaller size")
     found.temperature *= np.copysign(1, total(system.comm, system.lumped @ found.temperature))
     return found
 
@@ -86,8 +92,20 @@ def _goal(problem: Problem) -> Norm:
 def _uniform(system: System, norm: Norm = "consistent") -> list[Descent]:
     """The uniform layer's decay and, with a source, its steady state."""
     layer = given_layer(system, system.problem.mass / system.area)
+    if system.problem.insulated:
+        _refuse_sealed_pieces(system, layer)
     heated = [] if system.problem.source is None else [slowest(system, layer, "integral")]
     return [slowest(system, layer, norm), *heated]
+
+
+def _refuse_sealed_pieces(system: System, layer: Layer) -> None:
+    piece, number = pieces(system.body, np.zeros(system.body.owned))
+    leaks = piece[system.nodes[(layer.conductance > 0) | layer.pinned]]
+    if sealed := np.count_nonzero(total(system.comm, np.bincount(leaks, minlength=number)) == 0):
+        raise InputError(
+            f"the insulated surfaces enclose {sealed} of the body's {number} pieces, from which no "
+            "heat can ever leave"
+        )
 
 
 def _by_active_set(
