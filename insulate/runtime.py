@@ -55,7 +55,13 @@ def launcher_rank() -> int:
 
 def outside_job() -> dict[str, str]:
     """The environment for a child that must not try to join this process's MPI job."""
-    return {name: value for name, value in os.environ.items() if not name.startswith(_JOB)}
+    # Open MPI's parameters are the user's own, unless its mpirun has added the job's to them.
+    own = () if "OMPI_COMM_WORLD_SIZE" in os.environ else ("OMPI_MCA_",)
+    return {
+        name: value
+        for name, value in os.environ.items()
+        if name.startswith(own) or not name.startswith(_JOB)
+    }
 
 
 def release(version: str) -> tuple[int, ...]:
