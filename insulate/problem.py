@@ -116,7 +116,12 @@ def check_numbers(mass: float, **conditions: Any) -> None:
             raise InputError(f"the least thickness, {low:g}, exceeds the greatest, {high:g}")
     if conditions.get("source") is not None:
         require_positive("the source", conditions["source"])
+    for key in ("bare", "insulated"):
+        if not isinstance(conditions.get(key, ()), Iterable):
+            raise InputError(f"{key} takes the names of surfaces, not {conditions[key]!r}")
     for key in ("fixed", "conductivity", "capacity"):
+        if not isinstance(conditions.get(key, {}), Mapping):
+            raise InputError(f"{key} takes a mapping of names to numbers, not {conditions[key]!r}")
         for name, value in conditions.get(key, {}).items():
             subject = "fixed thickness" if key == "fixed" else key
             require_positive(f"the {subject} of {name!r}", value, or_zero=key == "fixed")

@@ -95,6 +95,7 @@ def test_both_stokes_solvers_agree():
     "make",
     [
         lambda: insulate.disk(size=0.12),
+        lambda: insulate.ball(size=0.12, axisymmetric=True),
         pytest.param(lambda: insulate.ball(size=0.25), marks=pytest.mark.slow),
     ],
 )

@@ -8,9 +8,11 @@ import dolfinx
 import dolfinx.fem.petsc
 import numpy as np
 import ufl
+from scipy.sparse import csr_array
 
 from insulate import forms
 from insulate.errors import ConvergenceError
+from insulate.geometry import simplex
 from insulate.geometry.body import Body
 from insulate.jit import compile_form
 from insulate.solvers import petsc
@@ -29,10 +31,17 @@ _ITERATIVE = {
     "pc_type": "fieldsplit",
     "pc_fieldsplit_type": "additive",
     "fieldsplit_0_ksp_type": "preonly",
-    "fieldsplit_0_pc_type": "gamg",
+    "fieldsplit_0_pc_type": "mg",
+    "fieldsplit_0_pc_mg_levels": 2,
+    "fieldsplit_0_pc_mg_galerkin": "both",
     "fieldsplit_0_mg_levels_ksp_type": "richardson",
     "fieldsplit_0_mg_levels_ksp_max_it": 1,
     "fieldsplit_0_mg_levels_pc_type": "sor",
+    "fieldsplit_0_mg_coarse_pc_type": "gamg",
+    "fieldsplit_0_mg_coarse_pc_gamg_aggressive_coarsening": 0,
+    "fieldsplit_0_mg_coarse_mg_levels_ksp_type": "richardson",
+    "fieldsplit_0_mg_coarse_mg_levels_ksp_max_it": 3,
+    "fieldsplit_0_mg_coarse_mg_levels_pc_type": "sor",
     "fieldsplit_1_ksp_type": "preonly",
     "fieldsplit_1_pc_type": "sor",
 }
@@ -135,6 +144,7 @@ class Stokes:
         with petsc.defaults(PREFIX, _DIRECT if self._direct else _ITERATIVE):
             if not self._ksp.getType():
                 self._ksp.setFromOptions()
+                self._offer_linear_level()
             solution = self._work.apply(self._ksp.solve, right)
         if (reason := self._ksp.getConvergedReason()) < 0:
             raise ConvergenceError(
@@ -142,6 +152,38 @@ class Stokes:
             )
         self.iterations = self._ksp.getIterationNumber()
         return solution[: self._owned]
+
+    def _offer_linear_level(self) -> None:
+        """Algebraic multigrid suits linear elements, so the quadratic ones coarsen to them first."""
+        preconditioner = self._ksp.getPC()
+        if preconditioner.getType() != "fieldsplit":
+            return
+        preconditioner.setUp()
+        multigrid = preconditioner.getFieldSplitSubKSP()[0].getPC()
+        if multigrid.getType() == "mg":
+            self._objects.append(self._interpolation())
+            multigrid.setMGInterpolation(1, self._objects[-1])
+
+    def _interpolation(self) -> PETSc.Mat:
+        """Each quadratic node is the mean of two vertices, which are the same for a vertex."""
+        body, dim = self._body, self._body.dim
+        pairs = np.vstack([np.repeat(np.arange(dim + 1), 2).reshape(-1, 2), simplex.EDGES[dim]])
+        parents = np.zeros((len(self.free), 2), dtype=np.int64)
+        nodes = self.space.dofmap.list[: len(body.cells)]
+        parents[nodes] = body.global_numbers()[body.cells[:, pairs]]
+        columns = (dim * parents[:, None] + np.arange(dim)[:, None]).ravel()[: 2 * self._owned]
+        weights = np.full(len(columns), 0.5)
+        rows = csr_array(
+            (weights, columns, 2 * np.arange(self._owned + 1)),
+            (self._owned, dim * body.num_vertices),
+        )
+        rows.sum_duplicates()
+        return PETSc.Mat().createAIJ(
+            ((self._owned, None), (dim * body.owned, None)),
+            bsize=dim,
+            csr=(rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data),
+            comm=body.comm,
+        )
 
     def destroy(self) -> None:
         while self._objects:
