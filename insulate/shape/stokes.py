@@ -154,7 +154,7 @@ class Stokes:
         return solution[: self._owned]
 
     def _offer_linear_level(self) -> None:
-        """Algebraic multigrid suits linear elements, so the quadratic ones coarsen to them first."""
+        """Algebraic multigrid suits linear elements, so quadratic ones coarsen to them first."""
         preconditioner = self._ksp.getPC()
         if preconditioner.getType() != "fieldsplit":
             return
