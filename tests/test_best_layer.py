@@ -71,7 +71,7 @@ def test_iterations_do_not_grow_on_the_disk(level):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "mass", "size"), [("disk", 0.4, 0.0053), ("ball", 5, 0.0295)])
+@pytest.mark.parametrize(("name", "mass", "size"), [("disk", 0.4, 0.0053), ("ball", 5, 0.0285)])
 def test_iterations_on_large_meshes_from_gmsh(name, mass, size):
     result = insulate.solve(name, mass, size=size, starts=1)
     assert result.body.num_vertices > 115_000

@@ -13,7 +13,7 @@ from insulate.errors import InputError
 from insulate.parallel import Comm
 
 # Peak memory of meshing and solving, rounded up from benchmarks/.
-_BYTES_PER_VERTEX = {2: 1_500, 3: 6_000}
+_BYTES_PER_VERTEX = {2: 2_200, 3: 6_000}
 # Vertices of a gmsh mesh in a square or a cube whose side is the mesh size.
 _DENSITY = {2: 1.16, 3: 0.8}
 # gmsh makes at most this many vertices, on one rank; distributed refinement makes the rest.

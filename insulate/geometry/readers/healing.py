@@ -99,6 +99,8 @@ def _sew(gmsh: Gmsh, scale: float) -> float | None:
     tags = np.array(faces)[:, 1]
     solids = [(3, occ.addVolume([occ.addSurfaceLoop(tags[shell == n])])) for n in np.unique(shell)]
     _hollow(gmsh, solids)
+    # A solid may have mended a face with a pole, and then the sewn one is left over.
+    occ.remove(_loose_faces(gmsh), recursive=True)
     return float(gap)
 
 
