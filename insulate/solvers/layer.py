@@ -133,7 +133,10 @@ class BestLayer:
         """
         system = self._system
         if self.has_obstacle:
-            temperature = np.where(self._takes_layer, np.maximum(temperature, 0), temperature)
+            wanted = temperature
+            temperature = np.where(self._takes_layer, np.maximum(wanted, 0), wanted)
+            if before is not None and before.coupling is not None:
+                temperature = self._keep_loss(temperature, wanted, before.coupling)
         if before is not None and before.coupling is not None and math.isfinite(before.scale):
             stiffness = system.multigrid.own_diagonal[system.nodes]
             for bound, beyond in ((self._low, np.minimum), (self._high, np.maximum)):
@@ -142,3 +145,19 @@ class BestLayer:
                     spring = system.weights * (before.coupling > 0) / resistance
                     temperature = temperature - excess * spring / (spring + stiffness)
         return np.where(system.pinned, 0.0, temperature)
+
+    def _keep_loss(
+        self, clipped: np.ndarray, wanted: np.ndarray, coupling: np.ndarray
+    ) -> np.ndarray:
+        """Scale a clipped temperature back toward the coupling . u that the step meant. Collective.
+
+        Clipping raises that sum, which costs 1 / m. Scaling costs stiffness, and wins where the
+        layer is thinner than a cell.
+        """
+        system, adapting = self._system, clipped * (coupling > 0)
+        stiffness = system.multigrid.own_diagonal[system.nodes]
+        sums = [coupling @ clipped, coupling @ wanted, stiffness @ adapting**2]
+        got, meant, spring = total(system.comm, sums).tolist()
+        if got <= max(meant, 0):
+            return clipped
+        return clipped - adapting + adapting * ((spring + got * max(meant, 0)) / (spring + got**2))
