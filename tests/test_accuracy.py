@@ -10,7 +10,7 @@ from insulate.solvers.accuracy import extrapolate
 from insulate.solvers.grading import refine_worst
 
 L_SHAPE = ROOT / "meshes" / "l-shape.geo"
-# The L-shape of three unit squares, bare all round (Fox, Henrici and Moler's membrane).
+# The L-shape of three unit squares, bare all round: the well-known L-shaped membrane.
 BARE_L = 9.6397238440219
 
 
