@@ -130,3 +130,13 @@ def test_a_coarse_mesh_does_not_refuse_bounds_that_the_true_body_can_hold():
         insulate.solve("disk", 0.902, max_thickness=thickest, tol=1e-4)
     least = insulate.least_mass("disk", 5, min_thickness=0.1, tol=1e-3)
     assert least.mass == pytest.approx(0.2 * np.pi, rel=1e-3)
+
+
+@pytest.mark.parametrize("tol", [1e-2, pytest.param(1e-3, marks=pytest.mark.slow)])
+def test_a_singular_edge(tmp_path, tol):
+    path = tmp_path / "prism.geo"
+    path.write_text(
+        'SetFactory("OpenCASCADE");\nBox(1) = {0, 0, 0, 2, 2, 1};\nBox(2) = {1, 1, 0, 1, 1, 1};\n'
+        "BooleanDifference(3) = {Volume{1}; Delete;}{Volume{2}; Delete;};\n"
+    )
+    check(insulate.evaluate(path, thickness=0, size=0.4, tol=tol), BARE_L + np.pi**2, tol)

@@ -11,9 +11,9 @@ from insulate.geometry import simplex
 from insulate.geometry.body import Body, distribute
 from insulate.parallel import combine, count, shared_errors
 
-_OFF_GEOMETRY = (
+OFF_GEOMETRY = (
     "The mesh is too coarse for a curved face: some new vertices could not be put on it without "
-    "folding cells. The error estimate leaves that out; a smaller size mends it."
+    "folding cells. The error estimate leaves that out; a smaller size may mend it."
 )
 _STRAIGHTENED = (
     "The curved cells were split into straight ones through the middles of their edges, and that "
@@ -167,6 +167,6 @@ def _project(body: Body, is_new: np.ndarray) -> None:
             break
         blamed = simplex.spread(cells[folded], np.ones(folded.sum()), len(points))
         shift[combine(body.index_map, blamed, "sum") > 0] *= 0.5 if attempt < 4 else 0
-        if _OFF_GEOMETRY not in body.traits.notes:
-            body.traits = replace(body.traits, notes=(*body.traits.notes, _OFF_GEOMETRY))
+        if OFF_GEOMETRY not in body.traits.notes:
+            body.traits = replace(body.traits, notes=(*body.traits.notes, OFF_GEOMETRY))
     body.move_to(points + shift)

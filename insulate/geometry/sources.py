@@ -17,7 +17,7 @@ from insulate.geometry.body import Body, Traits
 from insulate.geometry.budget import Budget
 from insulate.geometry.build import from_mesh, from_serial, from_shares, revolved
 from insulate.geometry.readers import read_file, xdmf
-from insulate.geometry.refine import refine
+from insulate.geometry.refine import OFF_GEOMETRY, refine
 from insulate.parallel import Comm, from_root, on_root, shared_errors
 
 Source: TypeAlias = Body | dolfinx.mesh.Mesh | str | os.PathLike
@@ -77,7 +77,9 @@ def make_body(
 def base_for_refinement(source: Source, axisymmetric: bool | str) -> Body:
     """As `make_body`, but geometry is meshed as coarsely as its shape allows. Collective."""
     if isinstance(source, str | os.PathLike) and parse_name(source) is None:
-        source = _read(Path(source), None, MPI.COMM_WORLD, coarse=True)
+        body = _read(Path(source), None, MPI.COMM_WORLD, coarse=True)
+        if body.traits.projection is None or OFF_GEOMETRY not in refine(body)[0].traits.notes:
+            source = body
     return make_body(source, size=_coarse_size(source), axisymmetric=axisymmetric)
 
 

@@ -25,7 +25,8 @@ _VALUES = ("eigenvalue", "uniform_eigenvalue", "mean_temperature", "uniform_mean
 _SEARCHED_VERTICES = {2: 2_500, 3: 12_000}  # finer meshes stay in the basin found so far
 _SINGULAR_ORDER = 1.9
 _CAUTION = 1.4  # the order is measured, and so is a little off
-_GRADED_DEPTH = {2: 3, 3: 2}  # uniform refinements of a graded mesh, before it is graded further
+_GRADED_DEPTH = 3  # uniform refinements of a graded mesh, before it is graded further
+_BASE_SHARE = {2: 1 / 16, 3: 1 / 8}  # the size of a new base, beside the finest level so far
 
 
 def optimum(
@@ -108,7 +109,7 @@ def converge(
             break
 
         graded_to = _next_base(notes, dim, error / settings.tol)
-        if graded_to and budget.holds(graded_to * 4**dim, dim):
+        if graded_to and budget.holds(1.5 * graded_to * 4**dim, dim):  # grading overshoots
             base = body, warm = _graded(problem, settings, solver, *base, graded_to, notes["order"])
             notes["chain"] = len(levels)
         elif budget.holds(body.num_vertices * 2**dim, dim):
@@ -154,11 +155,10 @@ def _next_base(notes: dict[str, Any], dim: int, excess: float) -> float | None:
     """The vertices of the graded base of a new chain, or None if this chain is to go on."""
     sizes = [level["vertices"] for level in notes["levels"][notes["chain"] :]]
     if notes["chain"]:
-        due = len(sizes) > _GRADED_DEPTH[dim] and excess > 2 ** notes["order"]
+        due = len(sizes) > _GRADED_DEPTH and excess > 2 ** notes["order"]
     else:
         due = notes["order"] < _SINGULAR_ORDER
-    # At its full depth, the new chain is to be one level finer than this one.
-    return max(1.5 * sizes[0], sizes[-1] / 2 ** (dim * (_GRADED_DEPTH[dim] - 1))) if due else None
+    return max(1.5 * sizes[0], _BASE_SHARE[dim] * sizes[-1]) if due else None
 
 
 def _extrapolate_into(
@@ -171,6 +171,8 @@ def _extrapolate_into(
     goal = "eigenvalue" if solution.mean_temperature is None else "mean_temperature"
     for name in names:
         limit, error = extrapolate([level[name] for level in levels[chain:]], order)
+        if order < _SINGULAR_ORDER and not chain:  # ungraded, its terms can cancel for a while
+            error *= 2
         setattr(solution, name, limit)
         if name == goal and np.isfinite(error):
             solution.error_estimate = error

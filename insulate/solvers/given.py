@@ -75,7 +75,7 @@ def _at_vertices(body: Body, thickness: Thickness) -> np.ndarray:
             values[:] = given
     else:
         require_positive("the thickness", thickness, or_zero=True)
-        values[:] = thickness
+        values[:] = np.asarray(thickness)
     on_surface = values[body.facets(body.surface_sides)]
     if count(body.comm, ~(np.isfinite(on_surface) & (on_surface >= 0))):
         raise InputError("the thickness must be finite, and zero or more, all over the surface")

@@ -82,7 +82,8 @@ def sweep(
             progress.tick(problem.body.comm, f"critical mass near {middle:.5g}")
             gap = solve(middle, flow=None, starts=None, explore=False).has_gap
             bracket[0 if gap else 1] = middle
-        critical = sum(bracket) / 2
+        if settings.flow is None or min(masses) < bracket[0] < bracket[1] < max(masses):
+            critical = sum(bracket) / 2
     journal.close("sweep")
     return rows, critical
 
