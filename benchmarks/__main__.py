@@ -49,6 +49,7 @@ def _measure(names: tuple[str, ...], quick: bool, results: Record) -> list[str]:
                 click.echo("hypre: skipped, since this PETSc has none", err=True)
                 continue
             click.echo(f"{name}: {PARTS[name].__doc__}", err=True)
+            busy = "; the machine was busy" if psutil.cpu_percent(interval=1) > 30 else ""
             began = time.perf_counter()
             try:
                 measured = PARTS[name](bench)
@@ -56,7 +57,7 @@ def _measure(names: tuple[str, ...], quick: bool, results: Record) -> list[str]:
                 failed.append(name)
                 continue
             results[name] = {
-                "machine": f"{_hardware()}; {libraries['versions']}",
+                "machine": f"{_hardware()}; {libraries['versions']}{busy}",
                 "seconds": time.perf_counter() - began,
                 "measured": measured,
             }

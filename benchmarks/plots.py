@@ -27,10 +27,11 @@ def _cost(axes: Axes, measured: Record) -> None:
     names, seconds, targets = zip(*costs(measured), strict=True)
     axes.barh(["Poisson solve"], [1], color="0.65")
     axes.barh(names, [value / unit for value in seconds], color="C0")
-    axes.plot(targets, names, "|", color="k", markersize=20, markeredgewidth=2, label="target")
+    axes.plot(targets, names, "|", color="k", markersize=20, markeredgewidth=2)
+    for name, target in zip(names, targets, strict=True):
+        axes.annotate("target", (target, name), (5, 0), textcoords="offset points", va="center")
     axes.invert_yaxis()
     axes.set_xlabel(f"Poisson solves, on a ball of {measured['default']['vertices']:,} vertices")
-    axes.legend(frameon=False, loc="upper right")
 
 
 def _time(axes: Axes, measured: Record) -> None:
