@@ -35,7 +35,7 @@ class Bench:
 
     @property
     def ball_size(self) -> float:
-        return self.pick(0.0285, 0.12)
+        return self.pick(0.0285, 0.08)
 
     @cached_property
     def ball_file(self) -> str:
@@ -100,7 +100,7 @@ def peer(bench: Bench) -> Record:
 def large(bench: Bench) -> Record:
     """Time and memory on two ranks, for tenfold meshes."""
     sizes = {
-        "ball": [bench.ball_size, bench.pick(0.0132, 0.06)],
+        "ball": [bench.ball_size, bench.pick(0.0132, 0.05)],
         "disk": bench.pick([0.0055, 0.00174], [0.04, 0.0125]),
     }
     return {
