@@ -20,8 +20,8 @@ from insulate.solvers.system import System
 _BUMPS = 15
 _BUMPS_A_PIECE = 4
 # A descent is given up once it could not beat the best by _WORTH, were it to fall _OPTIMISM times
-# as far as its residual predicts. Close to a minimum, the true factor is between 1 and 5.
-_OPTIMISM, _OPTIMISM_WHEN_CLOSE, _CLOSE = 30, 8, 1e-5
+# as far as its residual predicts.
+_OPTIMISM = 30
 _WORTH = 3e-6
 _TIE = 1e-5
 _SPREAD = 0.5  # the share of the body beyond which a narrow spot has left its limb
@@ -144,7 +144,7 @@ class _Race:
         )
         if not found.converged and len(earlier) + found.iterations >= self._limit:
             notes["unfinished"].append(_least_hope(found))
-        close = found.error < _CLOSE and _least_hope(found) < rival * (1 + _TIE)
+        close = found.error < _TIE and _least_hope(found) < rival * (1 + _TIE)
         notes["ties"].append(bool(close and found.value > rival * (1 - _TIE)))
         if found.value < rival or notes["best"] is None:
             fields["best"] = found.temperature
@@ -171,8 +171,7 @@ class _Race:
 
 
 def _least_hope(state: Descent) -> float:
-    optimism = _OPTIMISM_WHEN_CLOSE if state.error < _CLOSE else _OPTIMISM
-    return state.value * (1 - optimism * state.error)
+    return state.value * (1 - _OPTIMISM * state.error)
 
 
 def _warm_share(system: System, u: np.ndarray) -> float:
