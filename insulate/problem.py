@@ -12,6 +12,8 @@ from insulate.geometry.body import Body
 from insulate.geometry.raw import Names
 from insulate.parallel import count
 
+_OTHER_OPTIONS = ("size", "tol", "axisymmetric", "method", "starts", "seed", "max_iterations")
+
 
 class Conditions(TypedDict, total=False):
     """The keywords that describe a problem, beside its body and mass. See `Problem`."""
@@ -105,7 +107,7 @@ class Problem:
 def check_numbers(mass: float, **conditions: Any) -> None:
     """Refuse what is wrong whatever the body, so that no time is spent on meshing it."""
     for key in conditions.keys() - Conditions.__annotations__.keys():
-        raise unknown("option", key, Conditions.__annotations__)
+        raise unknown("option", key, [*Conditions.__annotations__, *_OTHER_OPTIONS])
     require_positive("the mass", mass)
     low, high = conditions.get("min_thickness", 0.0), conditions.get("max_thickness")
     require_positive("the least thickness", low, or_zero=True)

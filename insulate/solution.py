@@ -101,7 +101,7 @@ class Solution:
     def summary(self) -> dict[str, Any]:
         """The object that ``--json`` prints."""
         traits = self.body.traits
-        found = self.record() | {"history": None, "cooling": None}
+        found = self.record() | {"history": None}
         return {
             "body": traits.name,
             "unit": traits.unit,

@@ -129,6 +129,30 @@ def test_solve_save_plot_and_evaluate(run, folder):
     assert figure(out, "Eigenvalue") == pytest.approx(best, rel=1e-6)
 
 
+def test_a_saved_profile_is_still_one_as_a_body(run, no_pictures):
+    first = run("solve ball --mass 5 --size 0.15 --axisymmetric --cooling --out r")[1]
+    again = run("solve r/result.vtu --mass 5")[1]
+    assert figure(again, "Eigenvalue") == pytest.approx(figure(first, "Eigenvalue"))
+    assert "Heat left" in first
+
+
+def test_a_solid_layer_is_refused_on_a_planar_body(run, folder):
+    (folder / "t.csv").write_text("x,y,z,thickness\n1,0,0,1\n0,0,1,2\n")
+    status, _, err = run("evaluate disk --size 0.3 --layer t.csv")
+    assert (status, "z varies" in err) == (2, True)
+
+
+def test_an_unconverged_rate_is_saved(run, folder, no_pictures):
+    status, out, _ = run("solve disk --rate 4 --size 0.2 --max-iterations 2 --out r")
+    assert (status, "NOT CONVERGED" in out) == (3, True)
+    assert (folder / "r" / "result.vtu").exists()
+
+
+def test_a_layer_that_serves_one_part_is_flagged(run):
+    assert "lets the rest cool" in run("solve rectangle:20,1 --mass 10 --size 0.4")[1]
+    assert "Note" not in run("solve disk --mass 0.9 --size 0.2")[1]
+
+
 def test_rate_inverts_the_mass(run):
     _, out, _ = run("solve disk --rate 2.630433 --tol 1e-5")
     assert figure(out, "Mass") == pytest.approx(3, rel=1e-4)

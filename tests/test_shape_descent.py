@@ -124,6 +124,12 @@ def test_the_check_in_3d_finds_a_layer_without_an_axis():
     assert check["difference"] < -0.02
 
 
+def test_a_ring_is_checked_in_3d(tmp_path):
+    (tmp_path / "ring.geo").write_text('SetFactory("OpenCASCADE"); Disk(1) = {2, 0, 0, 0.5};')
+    result = insulate.solve(tmp_path / "ring.geo", 3.0, axisymmetric=True, size=0.08)
+    assert result.check_in_3d()["difference"] < -0.3
+
+
 def test_best_ellipsoid():
     result = insulate.optimise_shape("ball", 5.0, family="ellipsoid")
     assert result.shape["a"] == pytest.approx(1.234, abs=0.01)

@@ -85,7 +85,12 @@ def least_mass(
     settings = Settings.of("active-set", tol, starts, seed, max_iterations)
     made, meshing = timed_body(body, size, axisymmetric, tol)
     began = time.perf_counter()
-    solution = over_masses.least_mass(Problem(made, 1.0, **conditions), rate, settings)
+    try:
+        solution = over_masses.least_mass(Problem(made, 1.0, **conditions), rate, settings)
+    except ConvergenceError as error:  # at one of the masses that were tried
+        if error.result is None:
+            raise
+        solution = error.result
     solution.seconds["solve"] = time.perf_counter() - began
     return deliver(solution, meshing)
 
@@ -148,6 +153,9 @@ def sweep(
     with journal_for(checkpoint, made, job("sweep", problem, settings, masses=masses)) as journal:
         problem = _resumed(problem, settings, journal)
         rows, critical = over_masses.sweep(problem, masses, settings, journal)
+    remarks = list(made.traits.notes)
+    if tol is not None:
+        remarks.append("Each row is extrapolated from refinements of that mesh.")
     result = Sweep(
         made.traits.name,
         rows,
@@ -156,7 +164,7 @@ def sweep(
         made.num_cells,
         made.physical_dim,
         {"mesh": meshing, "solve": time.perf_counter() - began},
-        list(made.traits.notes),
+        remarks,
         comm=made.comm,
     )
     if failed := [f"{row['mass']:g}" for row in rows if not row["converged"]]:

@@ -11,7 +11,7 @@ import click
 from insulate import runtime
 from insulate.cli.options import keywords
 from insulate.cli.terminal import showing_progress, sole_output
-from insulate.errors import ConvergenceError, InputError
+from insulate.errors import ConvergenceError, InputError, InsulateError
 
 
 class Session:
@@ -100,6 +100,9 @@ def compute(function: str, options: dict[str, Any]) -> None:
                 outcome.cool()
             if check_3d:
                 outcome.check_in_3d()
+        except InsulateError:
+            current.report(outcome)
+            raise
         finally:
             save(outcome)
     current.report(outcome)

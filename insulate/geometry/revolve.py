@@ -91,6 +91,9 @@ def _draw(gmsh: Gmsh, face: Face, size: float) -> int:
     """A plane surface, in units of ``size``."""
     occ, wires = gmsh.model.occ, []
     for loop in face:
+        if len(loop) == 1:  # gmsh cannot mesh a surface that closes in both directions
+            points, half = loop[0].points, len(loop[0].points) // 2
+            loop = [Arc(points[: half + 1], 0), Arc(points[half:], 0)]
         corners = [occ.addPoint(*arc.points[0] / size, 0) for arc in loop]
         curves = []
         for arc, start, end in zip(loop, corners, np.roll(corners, -1), strict=True):

@@ -8,6 +8,7 @@ import json
 import os
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -120,6 +121,12 @@ def read_archive(path: Path, comm: Comm) -> Archive:
             raise InputError(f"{path} is damaged")
     body = distribute(comm, points, corners, _traits(record.pop("traits")), *tags, partition=True)
     return Archive(body, {name: body.take(value) for name, value in values.items()}, record)
+
+
+def is_archive(path: Path) -> bool:
+    with suppress(OSError, ValueError), path.open("rb") as file:
+        return b"\n<!-- insulate " in file.read(50)
+    return False
 
 
 def _read_head(path: Path) -> tuple[dict[str, Any], int, int, dict[str, tuple[int, str, str]]]:

@@ -100,6 +100,8 @@ def journal_for(
     if checkpoint is None:
         yield Journal()
         return
+    if not isinstance(checkpoint, Checkpoint):
+        raise InputError(f"checkpoint takes an insulate.Checkpoint(folder), not {checkpoint!r}")
     shape = {"vertices": body.num_vertices, "cells": body.num_cells, "volume": f"{body.volume:.6e}"}
     journal = _SavedJournal(checkpoint, json.loads(json.dumps({**job, **shape}, default=plain)))
     if from_root(body.comm, checkpoint.path.exists):

@@ -15,6 +15,8 @@ _SWEEP_COLUMNS = {
     "eigenvalue": ("eigenvalue", ".7g"),
     "uniform_eigenvalue": ("uniform", ".7g"),
     "mean_temperature": ("mean temperature", ".7g"),
+    "uniform_mean_temperature": ("uniform", ".7g"),
+    "error_estimate": ("error", ".0e"),
     "gain": ("gain", "z.2%"),
     "bare_fraction": ("bare", ".1%"),
 }
@@ -27,9 +29,10 @@ def rows(outcome: Solution | Table) -> Rows:
     body = outcome.body
     kind = ", axisymmetric" * (body.traits.axis is not None)
     unit = f", lengths in {body.traits.unit}" if body.traits.unit else ""
+    mass = outcome.mass * (outcome.mass > 1e-29 * outcome.volume)  # less stands for no layer
     return [
         ("Body", f"{body.traits.name}{kind}{unit}"),
-        *(_physical(outcome.physical) if outcome.physical else [("Mass", f"{outcome.mass:.7g}")]),
+        *(_physical(outcome.physical) if outcome.physical else [("Mass", f"{mass:.7g}")]),
         *_performance(outcome),
         *_shape(outcome),
         ("Mesh", f"{body.num_vertices:,} vertices, {body.num_cells:,} cells"),
@@ -94,6 +97,11 @@ def _performance(solution: Solution) -> Rows:
     gain = 0.0 if abs(solution.gain) < 1e-8 else 100 * solution.gain
     found.append(("Gain over uniform", f"{gain:.3g}%"))
     found.append(("Bare", f"{solution.bare_fraction:.1%} of the surface"))
+    if solution.cooling is not None and solution.physical is None:
+        time, layer, uniform = (solution.cooling[key] for key in ("time", "layer", "uniform"))
+        at = len(time) // 3
+        left = f"{layer[at]:.2%} at t = {time[at]:.4g}, and {uniform[at]:.2%} with a uniform layer"
+        found.append(("Heat left", left))
     if (check := solution.check_3d) is not None:
         verdict = "agrees" if check["agrees"] else "DIFFERS: the best layer is not axisymmetric"
         found.append(("In full 3D", f"{check['eigenvalue']:.5g}, which {verdict}"))
@@ -149,9 +157,19 @@ def grid(outcome: Solution | Table) -> list[list[str]]:
     """A sweep's rows under their header."""
     if not isinstance(outcome, Table):
         return []
-    shown = {key: style for key, style in _SWEEP_COLUMNS.items() if key in outcome.rows[0]}
-    body = [[format(row[key], form) for key, (_, form) in shown.items()] for row in outcome.rows]
-    return [[title for title, _ in shown.values()], *body]
+    shown = {
+        key: style
+        for key, style in _SWEEP_COLUMNS.items()
+        if all(key in row for row in outcome.rows)
+    }
+    if "mean_temperature" in shown:
+        del shown["uniform_eigenvalue"]
+    cells = [[format(row[key], form) for key, (_, form) in shown.items()] for row in outcome.rows]
+    lines = [[title for title, _ in shown.values()], *cells]
+    if not outcome.converged:
+        marks = ["converged", *("yes" if row["converged"] else "NO" for row in outcome.rows)]
+        lines = [[*line, mark] for line, mark in zip(lines, marks, strict=True)]
+    return lines
 
 
 def aligned(lines: list[list[str]]) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from insulate import progress
 from insulate.output.drawing.scene import Scene, gather
 from insulate.output.folder import staged
 from insulate.parallel import Comm, on_root
@@ -21,6 +22,7 @@ PICTURES = (
 
 def draw_solution(solution: Solution, folder: Path) -> None:
     """Write those of the `PICTURES` that apply. Collective."""
+    progress.stage(solution.body.comm, "drawing")
     scene = gather(solution)
     _write(folder, solution.body.comm, lambda: _of_solution(solution, scene))
 

@@ -105,7 +105,7 @@ def load(path: Path, comm: Comm) -> tuple[type, dict[str, Any]]:
 
 
 def _find(path: Path) -> Path:
-    folder = path.parent if path.name == SUMMARY else path
+    folder = path.parent if path.name in OURS and path.is_file() else path
     for candidate in (folder / RESULT, folder / SUMMARY, folder / CHECKPOINT, path):
         if candidate.is_file():
             return candidate

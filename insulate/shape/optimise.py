@@ -22,7 +22,6 @@ _NO_OPTIMUM = (
     "In space no best body exists without convexity: a small, well insulated bud cools as slowly "
     "as one likes. This is the result of a local descent."
 )
-_NO_GAIN = "No better body was found: keep the starting one."
 _HELD = "Surfaces with a condition of their own were held in place."
 _HULL = "The starting body is not convex, so the descent began at its hull, scaled to its volume."
 
@@ -63,7 +62,11 @@ def best_shape(problem: Problem, plan: Plan, final: Settings, journal: Journal) 
     if len(solution.frames) == 1:
         solution.frames.append(solution.skin())
     solution.coarse_body, solution.iterations = body, notes["steps"]
-    solution.notes += remarks + [_NO_GAIN] * bool(solution.shape["gain"] <= (final.tol or 0))
+    solution.notes += remarks
+    if solution.shape["gain"] <= 0:
+        solution.notes.append("No better body was found: keep the starting one.")
+    elif solution.shape["gain"] <= (solution.error_estimate or 0) + (initial.error_estimate or 0):
+        solution.notes.append("The gain from the shape is within the estimated error.")
     if notes["stop"] == STEP_LIMIT:
         solution.converged = False
         solution.failure = (

@@ -49,7 +49,8 @@ def performance(
 
 def from_table(body: Body, path: Path, column: str, factor: float = 1.0) -> Formula:
     """The thickness of the nearest row of a CSV file with columns x, y (and z). Collective."""
-    table = from_root(body.comm, lambda: read_columns(path, [*"xyz"[: body.dim], column]))
+    names = [*"xyz"[: body.dim], column]
+    table = from_root(body.comm, lambda: read_columns(path, names, level="z" * (body.dim == 2)))
     extent = np.ptp(body.box, axis=0).max()
     if np.any(
         (table[:, :-1] < body.box[0] - extent / 4) | (table[:, :-1] > body.box[1] + extent / 4)

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from insulate import progress
-from insulate.errors import InputError
+from insulate.errors import InputError, require_positive
 from insulate.geometry.revolve import solid_of
 from insulate.solution import Solution
 from insulate.solvers.accuracy import optimum
@@ -12,6 +12,7 @@ from insulate.solvers.journal import Journal
 from insulate.solvers.settings import Settings
 
 _DIVISIONS = 8  # of the side of a cube of the body's volume, on the first mesh
+_ROUGH = 0.03  # a tolerance that shows a plain disagreement at little cost
 
 
 def compare_in_3d(solution: Solution, tol: float) -> dict[str, Any]:
@@ -24,16 +25,19 @@ def compare_in_3d(solution: Solution, tol: float) -> dict[str, Any]:
     if problem.conductivity or problem.capacity:
         raise InputError("the check in full 3D cannot honour materials by region")
     progress.stage(problem.body.comm, "checking in full 3D")
-    settings = Settings.of(tol=tol)
+    require_positive("the tolerance", tol)
     thinness = 1.5 * solution.volume / solution.surface
     solid = solid_of(problem.body, min(solution.volume ** (1 / 3) / _DIVISIONS, thinness))
-    full = optimum(replace(problem, body=solid), settings, Journal())
     flat = solution
     if solution.error_estimate is None or solution.error_estimate > tol:
-        flat = optimum(problem, settings, Journal())
+        flat = optimum(problem, Settings.of(tol=tol), Journal())
     key = "eigenvalue" if problem.source is None else "mean_temperature"
-    difference = getattr(full, key) / getattr(flat, key) - 1
-    margin = max(tol, 2 * ((full.error_estimate or 0) + (flat.error_estimate or 0)))
+    for wanted in (max(_ROUGH, tol), tol):
+        full = optimum(replace(problem, body=solid), Settings.of(tol=wanted), Journal())
+        difference = getattr(full, key) / getattr(flat, key) - 1
+        margin = max(tol, 2 * ((full.error_estimate or 0) + (flat.error_estimate or 0)))
+        if abs(difference) > 2 * margin or (full.error_estimate or 0) <= tol:
+            break
     return {
         "eigenvalue": full.eigenvalue,
         key: getattr(full, key),

@@ -131,7 +131,7 @@ class _Race:
                 f"start {self._offered}, iteration {len(notes['history']) - 1}: "
                 f"{state.value:.8g}, residual {state.error:.1e}",
             )
-            if self.limbs_only and _warm_share(system, state.temperature) > _SPREAD:
+            if self.limbs_only and warm_share(system, state.temperature) > _SPREAD:
                 return state.value > rival
             return _least_hope(state) > rival
 
@@ -174,7 +174,7 @@ def _least_hope(state: Descent) -> float:
     return state.value * (1 - _OPTIMISM * state.error)
 
 
-def _warm_share(system: System, u: np.ndarray) -> float:
+def warm_share(system: System, u: np.ndarray) -> float:
     """1 for a constant, and s for what is constant on a share s of the body. Collective."""
     heat, square = total(system.comm, [system.lumped @ u, system.lumped @ (u * u)])
     return float(heat**2 / (square * system.capacity))

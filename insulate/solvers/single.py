@@ -16,12 +16,17 @@ from insulate.solvers.descent import Descent, Norm, Quotient, descend
 from insulate.solvers.flow import run_flow
 from insulate.solvers.journal import Journal
 from insulate.solvers.layer import BestLayer, Layer, given_layer
-from insulate.solvers.search import search
+from insulate.solvers.search import search, warm_share
 from insulate.solvers.settings import Settings
 from insulate.solvers.system import System
 
 # On a gap the flow's temperature is not 0 but a small multiple of epsilon.
 _FLOW_GAP = 3.0
+_ONE_PART = 0.6  # of the share of the body that the uniform layer's slowest mode fills
+_ONLY_A_PART = (
+    "This layer keeps about {:.0%} of the body warm, and lets the rest cool sooner than a uniform "
+    "layer would. To keep all of it warm, use a heat source or a least thickness."
+)
 
 
 def solve_on_mesh(
@@ -162,6 +167,11 @@ def _solution(
             f"the solver did not converge in {stalled[0].iterations} iterations. Allow more with "
             "max_iterations (--max-iterations), or mesh the body with better cells."
         )
+    notes = list(body.traits.notes)
+    if method != "given" and problem.source is None:
+        share = warm_share(system, temperature)
+        if share < _ONE_PART * warm_share(system, uniform[0].temperature):
+            notes.append(_ONLY_A_PART.format(share))
     gap = system.on_vertices(bare | system.kept_bare)
     return Solution(
         problem,
@@ -179,6 +189,6 @@ def _solution(
         surface=system.surface,
         converged=not stalled,
         iterations=found.iterations,
-        notes=list(body.traits.notes),
+        notes=notes,
         **details,
     )

@@ -48,6 +48,8 @@ def read_file(path: Path, size: float | None, budget: Budget) -> Reading:
         elif suffix in _MESHES:
             reading = Reading(assemble(_MESHES[suffix](path)))
             lay_flat(reading.raw)
+        elif suffix == ".toml":
+            raise InputError("this is a case file, which `insulate run` (run_case) takes")
         else:
             problem = f"the suffix '{path.suffix}' is unknown" if suffix else "it has no suffix"
             raise InputError(f"{problem}. The known ones are {', '.join(SUFFIXES)}")

@@ -10,8 +10,11 @@ from insulate.errors import InputError
 from insulate.geometry.readers.files import decode, load, naming
 
 
-def read_columns(path: Path, names: list[str]) -> np.ndarray:
-    """The named columns, shape (rows, names). Lines above the header are skipped."""
+def read_columns(path: Path, names: list[str], level: str = "") -> np.ndarray:
+    """The named columns, shape (rows, names). Lines above the header are skipped.
+
+    If the file has a column named ``level``, that must be constant.
+    """
     with naming(path):
         lines = decode(load(path)).split("\n")
         for first, line in enumerate(lines[:100]):
@@ -19,8 +22,12 @@ def read_columns(path: Path, names: list[str]) -> np.ndarray:
                 cells = next(csv.reader([line[:100_000]], delimiter=delimiter), [])
                 header = [cell.strip().lower() for cell in cells]
                 if set(names) <= set(header):
-                    columns = [header.index(name) for name in names]
-                    return _rows(lines, first + 1, delimiter, columns, len(header))
+                    wanted = [*names, level] if level and level in header else names
+                    columns = [header.index(name) for name in wanted]
+                    rows = _rows(lines, first + 1, delimiter, columns, len(header))
+                    if np.any(np.ptp(rows[:, len(names) :], axis=0) > 1e-9 * np.ptp(rows[:, 0])):
+                        raise InputError(f"its {level} varies, and the body is planar")
+                    return rows[:, : len(names)]
         raise InputError(f"no header line has the columns {', '.join(names)}")
 
 
