@@ -110,3 +110,8 @@ def test_the_uniform_layer_that_does_as_well(source):
     goal = "mean_temperature" if source else "eigenvalue"
     assert uniform.mass > 0.11
     assert getattr(uniform, goal) == pytest.approx(getattr(best, goal), rel=1e-5)
+
+
+def test_a_rate_close_to_the_bare_body_is_reached():
+    """On the way, a descent meets a Ritz vector that lies beyond infinity."""
+    assert insulate.least_mass("disk", 5.8, size=0.2).eigenvalue == pytest.approx(5.8, rel=1e-7)

@@ -148,7 +148,10 @@ def _least_quotient(energy: np.ndarray, norm: np.ndarray) -> np.ndarray:
         # LAPACK is called directly: on small meshes, SciPy's checks would cost more than a cycle.
         if lapack.dsyev(energy[:size, :size], compute_v=0)[0][0] > 1e-10:
             best = lapack.dsygv(norm[:size, :size], energy[:size, :size])[1][:, -1]
-            lead = math.copysign(max(abs(best[0]), 0.05 * math.hypot(*best)), best[0])
+            # The way downhill can pass through infinity, beyond which u's weight changes sign.
+            slope = (energy[0, 1:size] * norm[0, 0] - norm[0, 1:size]) @ best[1:]
+            best = -best if slope > 0 else best
+            lead = max(best[0], 0.05 * math.hypot(*best))
             weights[: size - 1] = best[1:] * scale[1:size] / (lead * scale[0])
             return weights
     weights[0] = -1
