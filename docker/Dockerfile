@@ -5,7 +5,7 @@
 #
 # Every Python package is pinned by constraints.txt. With --build-arg OFFLINE=1, pip takes them
 # from docker/wheels alone; see docs/install.md.
-ARG BASE=docker.io/library/debian:13.8-slim
+ARG BASE=debian:13.8-slim
 
 FROM ${BASE} AS cli
 # Forms are compiled at run time; gmsh links to GL and X; EGL and Mesa draw without a display.
