@@ -103,10 +103,21 @@ def large(bench: Bench) -> Record:
         "ball": [bench.ball_size, bench.pick(0.0132, 0.05)],
         "disk": bench.pick([0.0055, 0.00174], [0.04, 0.0125]),
     }
-    return {
-        name: [bench.run("memory", 2, name=name, size=size) for size in sizes[name]]
-        for name in sizes
-    }
+    found = {}
+    for name, pair in sizes.items():
+        # In turns, so that a change in the machine's speed meets both meshes.
+        rounds = [
+            [bench.run("memory", 2, name=name, size=size) for size in pair]
+            for _ in range(bench.repeats)
+        ]
+        found[name] = [_middle(runs) for runs in zip(*rounds, strict=True)]
+    return found
+
+
+def _middle(runs: tuple[Record, ...]) -> Record:
+    """The run with the median time, and the times of all."""
+    ordered = sorted(runs, key=lambda run: run["seconds"])
+    return ordered[len(runs) // 2] | {"all_seconds": [run["seconds"] for run in runs]}
 
 
 def paper(bench: Bench) -> Record:

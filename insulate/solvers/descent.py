@@ -52,7 +52,7 @@ def descend(
     precondition = Preconditioner(system)
     point = quotient.at(start.astype(float))
     state = Descent(point.value, point.vectors[0])
-    directions = np.empty((2, *point.vectors.shape))  # the correction, then the latest steps
+    directions = np.empty((1 + _MEMORY, *point.vectors.shape))  # the correction, then past steps
     steps = 0
     while math.isfinite(point.value):
         residual, held = quotient.residual(point)
@@ -74,11 +74,9 @@ def descend(
         if moved is None:  # round-off hides any further gain
             state.converged = state.error <= max(tolerance, 1e-7)
             break
-        if state.iterations == _SLOW:
-            directions = np.resize(directions, (1 + _MEMORY, *point.vectors.shape))
-        directions[2:] = directions[1:-1]
+        steps = min(steps + 1, 1 if state.iterations < _SLOW else _MEMORY)
+        directions[2 : 1 + steps] = directions[1:steps]
         point, directions[1] = moved
-        steps = min(steps + 1, len(directions) - 1)
         if len(state.history) % _RESTART == 0:
             point, steps = quotient.at(point.vectors[0]), 0
     if math.isfinite(point.value):
