@@ -23,7 +23,8 @@ if body.comm.rank == 0:
 """
 
 
-@pytest.mark.parametrize("large", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("large", [False, True])
 def test_every_file_solves(public, large):
     with (public / "SOURCES.tsv").open() as table:
         rows = list(csv.DictReader(table, delimiter="\t"))
@@ -45,8 +46,6 @@ def test_every_file_solves(public, large):
         assert one[3] > 0, name
     gaps = {name: abs(answers[1][name][2] / answers[0][name][2] - 1) for name in rows}
     apart = {name: gap for name, gap in gaps.items() if gap > 1e-5}
-    if list(apart) == ["screw.step"] and gaps["screw.step"] < 1e-4:
-        pytest.xfail(f"the search ends in neighbouring local minima round the axis: {apart}")
     assert not apart
 
 
