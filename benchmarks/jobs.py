@@ -18,11 +18,11 @@ import dolfinx
 
 import insulate
 from benchmarks import reductions
+from benchmarks.timing import Record, medians
 from benchmarks.unit import poisson
 from insulate.geometry.body import Body
 from insulate.output.msh import write_msh
 
-Record = dict[str, Any]
 BALL_MASS, DISK_MASS, SQUARE_MASS, SHAPE_MASS = 5.0, 0.4, 0.1, 0.9
 _COMM = MPI.COMM_WORLD
 
@@ -37,15 +37,6 @@ def _solve(body: Any, mass: float, **options: Any) -> Record:
         "iterations": result.iterations,
         "starts": result.starts,
         "vertices": result.body.num_vertices,
-    }
-
-
-def _medians(repeats: int, **runs: Callable[[], Record]) -> Record:
-    """Each run's median by time. They take turns, so that a slow spell hits them alike."""
-    rounds = [{name: run() for name, run in runs.items()} for _ in range(repeats)]
-    return {
-        name: sorted((one[name] for one in rounds), key=lambda run: run["seconds"])[repeats // 2]
-        for name in runs
     }
 
 
@@ -85,7 +76,7 @@ def ball(path: str, repeats: int, runs: list[str]) -> Record:
         "default": lambda: _solve(body, BALL_MASS),
         "flow": lambda: _solve(body, BALL_MASS, method="flow"),
     }
-    return _medians(repeats, **{name: known[name] for name in runs})
+    return medians(repeats, **{name: known[name] for name in runs})
 
 
 def count(path: str) -> Record:
@@ -109,7 +100,7 @@ def preconditioners(path: str, repeats: int, choices: dict[str, str]) -> Record:
 
         return run
 
-    return _medians(repeats, **{name: under(options) for name, options in choices.items()})
+    return medians(repeats, **{name: under(options) for name, options in choices.items()})
 
 
 def memory(name: str, size: float) -> Record:
@@ -128,7 +119,7 @@ def tolerances(values: list[float], repeats: int) -> Record:
         began = time.perf_counter()
         return _solve("disk", DISK_MASS, tol=tol) | {"seconds": time.perf_counter() - began}
 
-    return {"runs": [_medians(repeats, run=lambda t=t: run(t))["run"] | {"tol": t} for t in values]}
+    return {"runs": [medians(repeats, run=lambda t=t: run(t))["run"] | {"tol": t} for t in values]}
 
 
 def level(number: int) -> Record:
@@ -170,7 +161,7 @@ def shape(size: float | None, repeats: int) -> Record:
         result = insulate.optimise_shape("disk", SHAPE_MASS, size=size)
         return {"seconds": result.seconds["solve"], "eigenvalue": result.eigenvalue}
 
-    return _medians(repeats, shape=optimise, default=lambda: _solve("disk", SHAPE_MASS, size=size))
+    return medians(repeats, shape=optimise, default=lambda: _solve("disk", SHAPE_MASS, size=size))
 
 
 if __name__ == "__main__":

@@ -7,13 +7,13 @@ import subprocess
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
+from benchmarks.timing import Record, medians
 from insulate import runtime
 
-Record = dict[str, Any]
 ROOT = Path(__file__).resolve().parents[1]
 _BOOMERAMG = "-insulate_pc_type hypre"
 _AGGRESSIVE = {"coarsen_type": "HMIS", "interp_type": "ext+i", "P_max": 4, "agg_nl": 1}
@@ -104,20 +104,11 @@ def large(bench: Bench) -> Record:
         "disk": bench.pick([0.0055, 0.00174], [0.04, 0.0125]),
     }
     found = {}
-    for name, pair in sizes.items():
-        # In turns, so that a change in the machine's speed meets both meshes.
-        rounds = [
-            [bench.run("memory", 2, name=name, size=size) for size in pair]
-            for _ in range(bench.repeats)
-        ]
-        found[name] = [_middle(runs) for runs in zip(*rounds, strict=True)]
+    for name, (small, big) in sizes.items():
+        run = partial(bench.run, "memory", 2, name=name)
+        runs = medians(bench.repeats, small=partial(run, size=small), big=partial(run, size=big))
+        found[name] = list(runs.values())
     return found
-
-
-def _middle(runs: tuple[Record, ...]) -> Record:
-    """The run with the median time, and the times of all."""
-    ordered = sorted(runs, key=lambda run: run["seconds"])
-    return ordered[len(runs) // 2] | {"all_seconds": [run["seconds"] for run in runs]}
 
 
 def paper(bench: Bench) -> Record:
