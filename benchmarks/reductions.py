@@ -11,9 +11,10 @@ import insulate
 from insulate.geometry.body import Body
 from insulate.problem import Problem
 from insulate.solvers import starts
-from insulate.solvers.descent import Descent, Quotient, descend
+from insulate.solvers.descent import Descent, descend
 from insulate.solvers.flow import Stepper
 from insulate.solvers.layer import BestLayer
+from insulate.solvers.quotient import Quotient
 from insulate.solvers.system import System
 
 _FLOW_STEPS = 10

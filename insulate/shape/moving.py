@@ -11,8 +11,9 @@ from insulate.shape.convex import Convexity
 from insulate.shape.derivative import Derivative, unit
 from insulate.shape.velocity import Velocity
 from insulate.shape.volumes import Volumes, ball_radius
-from insulate.solvers.descent import TOLERANCE, Descent, Quotient, descend
+from insulate.solvers.descent import TOLERANCE, Descent, descend
 from insulate.solvers.layer import BestLayer
+from insulate.solvers.quotient import Quotient
 from insulate.solvers.system import System
 
 _MOST_DAMAGE = 0.4  # the share of its quality that a cell must keep through one move

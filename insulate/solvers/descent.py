@@ -7,9 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from insulate.solvers.preconditioner import Preconditioner
-from insulate.solvers.quotient import Norm, Point, Quotient
-
-__all__ = ["MAX_ITERATIONS", "TOLERANCE", "Descent", "Norm", "Quotient", "descend"]
+from insulate.solvers.quotient import Point, Quotient
 
 TOLERANCE = 1e-9
 """For r . B r / lambda, which is about the relative error of the value."""

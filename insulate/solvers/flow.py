@@ -11,9 +11,10 @@ from insulate import forms, progress
 from insulate.jit import compile_form
 from insulate.parallel import total
 from insulate.solvers import petsc
-from insulate.solvers.descent import Quotient, descend
+from insulate.solvers.descent import descend
 from insulate.solvers.journal import Journal
 from insulate.solvers.layer import BestLayer
+from insulate.solvers.quotient import Quotient
 from insulate.solvers.settings import Flow, Settings
 from insulate.solvers.starts import noise, unbiased
 from insulate.solvers.system import System

@@ -11,9 +11,10 @@ from insulate import progress
 from insulate.geometry.pieces import pieces
 from insulate.parallel import total
 from insulate.solvers import starts
-from insulate.solvers.descent import MAX_ITERATIONS, TOLERANCE, Descent, Quotient, descend
+from insulate.solvers.descent import MAX_ITERATIONS, TOLERANCE, Descent, descend
 from insulate.solvers.journal import Journal
 from insulate.solvers.layer import BestLayer
+from insulate.solvers.quotient import Quotient
 from insulate.solvers.settings import Settings
 from insulate.solvers.system import System
 

@@ -12,10 +12,11 @@ from insulate.geometry.pieces import pieces
 from insulate.parallel import count, total
 from insulate.problem import Problem
 from insulate.solution import Solution
-from insulate.solvers.descent import Descent, Norm, Quotient, descend
+from insulate.solvers.descent import Descent, descend
 from insulate.solvers.flow import run_flow
 from insulate.solvers.journal import Journal
 from insulate.solvers.layer import BestLayer, Layer, given_layer
+from insulate.solvers.quotient import Norm, Quotient
 from insulate.solvers.search import search, warm_share
 from insulate.solvers.settings import Settings
 from insulate.solvers.system import System
