@@ -20,8 +20,8 @@ import insulate
 from benchmarks import reductions
 from benchmarks.timing import Record, medians
 from benchmarks.unit import poisson
-from insulate.geometry.body import Body
-from insulate.output.msh import write_msh
+from insulate.io.results.msh_writer import write_msh
+from insulate.mesh.body import Body
 
 BALL_MASS, DISK_MASS, SQUARE_MASS, SHAPE_MASS = 5.0, 0.4, 0.1, 0.9
 _COMM = MPI.COMM_WORLD

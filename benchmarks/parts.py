@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.timing import Record, medians
-from insulate import runtime
+from insulate.runtime import environment
 
 ROOT = Path(__file__).resolve().parents[1]
 _BOOMERAMG = "-insulate_pc_type hypre"
@@ -59,16 +59,16 @@ class Bench:
         output = self.scratch / "job.json"
         # mpi4py's runner aborts the other ranks if one fails.
         command = [sys.executable, "-m", "mpi4py", "-m", "benchmarks.jobs"]
-        runtime.default_to_one_thread()
-        environment = runtime.outside_job() | (variables or {})
+        environment.default_to_one_thread()
+        env = environment.outside_job() | (variables or {})
         if ranks > 1:
             path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
             command = [shutil.which("mpirun", path=path) or "mpirun", "-n", str(ranks), *command]
-            environment |= dict(item.split("=") for item in runtime.OPEN_MPI_LENIENCE)
+            env |= dict(item.split("=") for item in environment.OPEN_MPI_LENIENCE)
         if ranks > (os.cpu_count() or 1):
-            environment["MPIR_CVAR_ENABLE_HEAVY_YIELD"] = "1"
+            env["MPIR_CVAR_ENABLE_HEAVY_YIELD"] = "1"
         command += [str(output), job, json.dumps(arguments)]
-        subprocess.run(command, cwd=ROOT, env=environment, stdin=subprocess.DEVNULL, check=True)
+        subprocess.run(command, cwd=ROOT, env=env, stdin=subprocess.DEVNULL, check=True)
         return json.loads(output.read_text())
 
 

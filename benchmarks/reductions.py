@@ -8,14 +8,14 @@ from typing import Any
 from mpi4py import MPI
 
 import insulate
-from insulate.geometry.body import Body
-from insulate.problem import Problem
+from insulate.fem.system import System
+from insulate.mesh.body import Body
+from insulate.model.problem import Problem
 from insulate.solvers import starts
-from insulate.solvers.descent import Descent, descend
-from insulate.solvers.flow import Stepper
-from insulate.solvers.layer import BestLayer
-from insulate.solvers.quotient import Quotient
-from insulate.solvers.system import System
+from insulate.solvers.active_set import Descent, descend
+from insulate.solvers.gradient_flow import Stepper
+from insulate.solvers.rayleigh_quotient import Quotient
+from insulate.solvers.thickness_law import BestLayer
 
 _FLOW_STEPS = 10
 

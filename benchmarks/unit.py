@@ -8,8 +8,8 @@ import dolfinx
 import dolfinx.fem.petsc
 import ufl
 
-from insulate.geometry.body import Body
-from insulate.jit import compile_form
+from insulate.mesh.body import Body
+from insulate.runtime.jit import compile_form
 
 
 def poisson(body: Body) -> dict[str, float]:

@@ -7,15 +7,15 @@ and `insulate doctor` work even where FEniCSx does not.
 from importlib import import_module
 from typing import Any
 
-from insulate import runtime
+from insulate.runtime import environment
 
 __version__ = "0.1.0"
 
 _EXPORTS = {
     "errors": ("ConvergenceError", "InputError", "InsulateError", "Interrupted", "SetupError"),
-    "geometry.body": ("Body",),
-    "geometry.build": ("from_mesh",),
-    "geometry.builtin": (
+    "mesh.body": ("Body",),
+    "mesh.build": ("from_mesh",),
+    "mesh.builtin": (
         "ball",
         "cube",
         "disk",
@@ -25,13 +25,13 @@ _EXPORTS = {
         "rectangle",
         "square",
     ),
-    "geometry.nested": ("paper_disk", "paper_square"),
-    "geometry.sources": ("make_body",),
+    "mesh.paper_meshes": ("paper_disk", "paper_square"),
+    "io.bodies": ("make_body",),
     "solvers.settings": ("Flow",),
-    "output.checkpoint": ("Checkpoint",),
+    "io.results.checkpoint": ("Checkpoint",),
     "result": ("Result", "Sweep", "load"),
     "api.layers": ("evaluate", "least_mass", "solve", "sweep"),
-    "api.shapes": ("optimise_shape", "taylor_test"),
+    "api.shape_optimisation": ("optimise_shape", "taylor_test"),
     "case.running": ("run_case",),
 }
 _HOMES = {name: home for home, names in _EXPORTS.items() for name in names}
@@ -42,7 +42,7 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'insulate' has no attribute {name!r}")
     if _HOMES[name] != "errors":
-        runtime.require_libraries()
+        environment.require_libraries()
     return getattr(import_module(f"insulate.{_HOMES[name]}"), name)
 
 

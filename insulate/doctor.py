@@ -16,8 +16,8 @@ from pathlib import Path
 from typing import Any, Literal
 
 import insulate
-from insulate import runtime
 from insulate.errors import SetupError
+from insulate.runtime import environment
 
 _PATIENCE = 120  # seconds for one check; a cluster's file system can be this slow
 _INSTALL = (
@@ -48,10 +48,10 @@ class Finding:
 
 def examine() -> list[Finding]:
     """Run every check. Under a launcher it is collective, and only rank 0 gets the findings."""
-    if runtime.launcher_rank() > 0:
+    if environment.launcher_rank() > 0:
         _joined()
         return []
-    launcher = _joined() if runtime.launcher_size() > 1 else None
+    launcher = _joined() if environment.launcher_size() > 1 else None
     python = f"Python {platform.python_version()} ({sys.executable})"
     findings = [Finding("insulate", "ok", f"{insulate.__version__} on {python}")]
     findings.append(mpi := _mpi())
@@ -80,7 +80,7 @@ def _ask(code: str, *launcher: str) -> Any:
         stderr=subprocess.PIPE,
         text=True,
         errors="replace",
-        env=runtime.outside_job(),
+        env=environment.outside_job(),
         start_new_session=True,
     ) as child:
         try:
@@ -117,10 +117,10 @@ def _mpi() -> Finding:
 def _joined() -> Finding:
     """Whether the launcher that started this process made one job of its copies."""
     try:
-        runtime.check_launcher()
+        environment.check_launcher()
     except (SetupError, ImportError, RuntimeError) as error:
         return Finding("launcher", "problem", str(error))
-    return Finding("launcher", "ok", f"{runtime.launcher_size()} ranks form one job")
+    return Finding("launcher", "ok", f"{environment.launcher_size()} ranks form one job")
 
 
 def _mpirun() -> Finding:
@@ -132,9 +132,9 @@ def _mpirun() -> Finding:
         remedy = f"Use {beside}, or activate its environment."
     if not found:
         return Finding("launcher", "warning", "there is no mpirun on PATH", remedy)
-    code = "from insulate.runtime import load_mpi; answer = load_mpi().COMM_WORLD.size"
+    code = "from insulate.runtime.environment import load_mpi; answer = load_mpi().COMM_WORLD.size"
     try:
-        size = _ask(code, "env", *runtime.OPEN_MPI_LENIENCE, found, "-n", "2")
+        size = _ask(code, "env", *environment.OPEN_MPI_LENIENCE, found, "-n", "2")
     except _Failure as error:
         return Finding("launcher", "warning", f"{found} -n 2 failed: {error}", remedy)
     if size != 2:
@@ -168,18 +168,18 @@ def _dolfinx() -> Finding:
     except _Failure as error:
         return Finding("dolfinx", "problem", f"DOLFINx does not load: {error}", _INSTALL)
     detail = "{}, with UFL {}, FFCx {} and Basix {}".format(version, *others)
-    oldest, newest = runtime.SUPPORTED
-    if oldest <= runtime.release(version) <= newest:
+    oldest, newest = environment.SUPPORTED
+    if oldest <= environment.release(version) <= newest:
         return Finding("dolfinx", "ok", detail)
     remedy = "Use DOLFINx {}.{} to {}.{}.".format(*oldest, *newest)
-    if runtime.release(version) > newest:
+    if environment.release(version) > newest:
         return Finding("dolfinx", "warning", f"{detail}: newer than any supported", remedy)
     return Finding("dolfinx", "problem", f"{detail}: too old", remedy)
 
 
 def _compiler() -> Finding:
     """Compile a form that is in no cache, and integrate it."""
-    if missing := runtime.missing_build_tools():
+    if missing := environment.missing_build_tools():
         return Finding("compiler", "problem", *missing)
     try:
         _ask(
@@ -192,7 +192,7 @@ def _compiler() -> Finding:
     except _Failure as error:
         remedy = "Name a working C compiler in CC, and have setuptools installed."
         return Finding("compiler", "problem", f"a form does not compile: {error}", remedy)
-    return Finding("compiler", "ok", f"{runtime.compiler()} compiles forms")
+    return Finding("compiler", "ok", f"{environment.compiler()} compiles forms")
 
 
 def _gmsh() -> Finding:
@@ -203,7 +203,7 @@ def _gmsh() -> Finding:
             "answer = gmsh.__version__, 'OpenCASCADE' in options"
         )
     except _Failure as error:
-        remedy = "pip install gmsh" if "No module" in str(error) else runtime.GMSH_REMEDY
+        remedy = "pip install gmsh" if "No module" in str(error) else environment.GMSH_REMEDY
         return Finding("gmsh", "problem", f"gmsh does not load: {error}", remedy)
     if not cad:
         detail = f"{version} lacks OpenCASCADE, which the built-in bodies and CAD files need"
@@ -222,7 +222,7 @@ def _libraries() -> Finding:
 
 def _rendering() -> Finding:
     try:
-        from insulate.output.rendering import rendering_problem
+        from insulate.report.rendering import rendering_problem
     except ImportError as error:
         return Finding("rendering", "warning", str(error))
     if problem := rendering_problem():

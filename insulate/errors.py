@@ -1,18 +1,42 @@
 """The failures that a caller can expect. Each is raised on every rank."""
 
+import copy
 import difflib
 import math
 from collections.abc import Iterable
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Self
 
 
 class InsulateError(Exception):
-    """An expected failure, with a message written for the user."""
+    """An expected failure, with a message written for the user. It is raised on every rank."""
+
+    def reworded(self, message: str) -> Self:
+        """A copy with the same fields and another message."""
+        error = copy.copy(self)
+        error.args = (message,)
+        return error
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Copies, and those sent to other ranks, keep their fields whatever ``__init__`` takes."""
+        return type(self).__new__, (type(self),), {"args": self.args, **vars(self)}
 
 
 class InputError(InsulateError, ValueError):
     """The body, a file or an option cannot be used."""
+
+
+class MeshTooLarge(InputError):
+    """A mesh of the edge length ``size`` does not fit in memory. Both amounts are in bytes."""
+
+    def __init__(self, size: float, vertices: float, dim: int, needed: float, memory: float):
+        self.size, self.vertices, self.needed, self.memory = size, vertices, needed, memory
+        self.suggested_size = 1.1 * size * (needed / memory) ** (1 / dim)
+        super().__init__(
+            f"size {size:g} needs about {vertices:.2g} vertices and {needed / 1e9:.3g} GB of "
+            f"memory, and there are {memory / 1e9:.3g} GB. Try a size of "
+            f"{self.suggested_size:.2g} or more."
+        )
 
 
 class SetupError(InsulateError, RuntimeError):
@@ -52,3 +76,8 @@ def unknown(kind: str, name: str, choices: Iterable[str]) -> InputError:
     listed = ", ".join(choices[:60]) + (f" and {len(choices) - 60} more" if choices[60:] else "")
     offer = f"The choices are: {listed}." if choices else "There are none to choose from."
     return InputError(f"unknown {kind} {name!r}.{hint} {offer}")
+
+
+def damaged(evidence: str) -> InputError:
+    """The error for a file that breaks the rules of its format."""
+    return InputError(f"the file is cut off or damaged: {evidence}")

@@ -7,20 +7,21 @@ from typing import Any
 
 from mpi4py import MPI
 
-from insulate.output import describe, saving
-from insulate.parallel import Comm
-from insulate.runtime import entry_point
-from insulate.solution import Solution, Table
-from insulate.solvers.revolution import compare_in_3d
-from insulate.solvers.transient import cooling_curves
+from insulate.io.results import saving
+from insulate.model.solution import Solution, Table
+from insulate.report import gallery, summary
+from insulate.runtime.environment import entry_point
+from insulate.runtime.parallel import Comm
+from insulate.solvers.bdf2 import cooling_curves
+from insulate.studies.check_3d import compare_in_3d
 
 
 class _Shown:
     def __repr__(self) -> str:
-        return describe.as_text(self)  # type: ignore[arg-type]
+        return summary.as_text(self)  # type: ignore[arg-type]
 
     def _repr_html_(self) -> str:
-        return describe.as_html(self)  # type: ignore[arg-type]
+        return summary.as_html(self)  # type: ignore[arg-type]
 
 
 @dataclass(repr=False)
@@ -31,12 +32,13 @@ class Result(_Shown, Solution):
     def save(self, folder: str | os.PathLike, *, overwrite: bool = False) -> None:
         """Write the result, files for ParaView and CAD, pictures and a report into a folder."""
         saving.save_solution(self, Path(folder), overwrite)
+        gallery.draw_solution(self, Path(folder))  # last, since rendering may fail
 
     def plot(self, path: str | os.PathLike | None = None) -> None:
         """Show the layer in a notebook or a window, or write its picture to ``path``."""
-        from insulate.output import showing
+        from insulate.report import display
 
-        showing.show_solution(self, None if path is None else Path(path))
+        display.show_solution(self, None if path is None else Path(path))
 
     @entry_point
     def cool(self) -> dict[str, list[float]]:
@@ -58,12 +60,13 @@ class Sweep(_Shown, Table):
     def save(self, folder: str | os.PathLike, *, overwrite: bool = False) -> None:
         """Write the rows as JSON and as CSV, and their plot, into a folder."""
         saving.save_table(self, Path(folder), overwrite)
+        gallery.draw_table(self, Path(folder))
 
     def plot(self, path: str | os.PathLike | None = None) -> None:
         """Show the eigenvalue against the mass, or write that picture to ``path``."""
-        from insulate.output import showing
+        from insulate.report import display
 
-        showing.show_table(self, None if path is None else Path(path))
+        display.show_table(self, None if path is None else Path(path))
 
 
 def load(path: str | os.PathLike, *, comm: Comm = MPI.COMM_WORLD) -> Result | Sweep:

@@ -6,9 +6,10 @@ import sys
 from pathlib import Path
 
 import pytest
-from conftest import cli
 
 from insulate import doctor
+
+from tests.support.processes import cli
 
 
 @pytest.fixture

@@ -1,22 +1,16 @@
 """What the library's functions share."""
 
-import os
 import time
 from dataclasses import asdict, fields
-from pathlib import Path
 from typing import Any
 
-from mpi4py import MPI
-
-from insulate import progress
 from insulate.errors import ConvergenceError
-from insulate.geometry.body import Body
-from insulate.geometry.sources import Source, base_for_refinement, make_body
-from insulate.output.archive import is_archive, read_archive
-from insulate.parallel import from_root
-from insulate.problem import Problem
+from insulate.io.bodies import Source, first_mesh
+from insulate.mesh.body import Body
+from insulate.model.problem import Problem
+from insulate.model.solution import Solution
 from insulate.result import Result
-from insulate.solution import Solution
+from insulate.runtime import progress
 from insulate.solvers.settings import Settings
 
 
@@ -25,14 +19,7 @@ def timed_body(
 ) -> tuple[Body, float]:
     """The body, and the seconds that it took. On the way to a tolerance it starts coarse."""
     began = time.perf_counter()
-    if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".vtu":
-        path, comm = Path(source), MPI.COMM_WORLD
-        if from_root(comm, lambda: is_archive(path)):  # with its names, its unit and its axis
-            source = read_archive(path, comm).body
-    if size is None and tol is not None:
-        body = base_for_refinement(source, axisymmetric)
-    else:
-        body = make_body(source, size=size, axisymmetric=axisymmetric)
+    body = first_mesh(source, size, axisymmetric, coarse=tol is not None)
     progress.stage(
         body.comm, f"{body.traits.name}: {body.num_vertices:,} vertices, {body.num_cells:,} cells"
     )

@@ -7,16 +7,16 @@ from typing import Unpack
 
 from insulate.api.common import deliver, job, timed_body
 from insulate.errors import ConvergenceError, InputError, require_positive
-from insulate.geometry.sources import Source
-from insulate.output.checkpoint import Checkpoint, journal_for
-from insulate.problem import Conditions, Problem, check_numbers
+from insulate.io.bodies import Source
+from insulate.io.results.checkpoint import Checkpoint, journal_for
+from insulate.model.problem import Conditions, Problem, check_numbers
 from insulate.result import Result, Sweep
-from insulate.runtime import entry_point
-from insulate.solvers import masses as over_masses
-from insulate.solvers.accuracy import optimum
-from insulate.solvers.given import Thickness, performance
-from insulate.solvers.journal import Journal
+from insulate.runtime.environment import entry_point
 from insulate.solvers.settings import Flow, Settings
+from insulate.solvers.state import Journal
+from insulate.studies import least_mass as over_masses
+from insulate.studies.extrapolation import optimum
+from insulate.studies.given_layer import Thickness, performance
 
 
 @entry_point

@@ -2,15 +2,15 @@
 
 from typing import Any
 
-from insulate import progress
-from insulate.case import validity
-from insulate.case.cooling import cooling_time, equally_lasting_mass
-from insulate.case.setting import Setting
-from insulate.output.describe import duration
-from insulate.parallel import greatest, least, total
-from insulate.problem import Problem
+from insulate.case.cooling_time import cooling_time, equally_lasting_mass
+from insulate.case.nondimensional import Setting
+from insulate.insulation import thin_film_error
+from insulate.model.problem import Problem
+from insulate.report.summary import duration
 from insulate.result import Result, Sweep
-from insulate.solvers.masses import equivalent_uniform_mass
+from insulate.runtime import progress
+from insulate.runtime.parallel import greatest, least, total
+from insulate.studies.least_mass import equivalent_uniform_mass
 
 _SLIGHT_GAIN = 0.01
 _NO_GAIN = 1e-8  # the solver's own error is not far below
@@ -23,11 +23,11 @@ def attach(outcome: Result | Sweep, setting: Setting) -> None:
     if isinstance(outcome, Sweep):
         _attach_to_rows(outcome, setting)
         return
-    cover = validity.Cover.of(outcome.problem)
+    cover = thin_film_error.Cover.of(outcome.problem)
     outcome.physical = physical = _figures(outcome, setting, cover)
-    loss, volume = validity.errors(outcome, cover, setting.scales)
+    loss, volume = thin_film_error.errors(outcome, cover, setting.scales)
     physical |= {"thin_film_error": loss, "thin_film_volume_error": volume}
-    outcome.notes += validity.warnings(outcome, setting.scales, loss, volume)
+    outcome.notes += thin_film_error.warnings(outcome, setting.scales, loss, volume)
     if outcome.converged:
         physical |= _saving(outcome, setting) | _cooling(outcome, setting)
         outcome.notes += _remarks(outcome, physical)
@@ -44,7 +44,7 @@ def _performance(values: dict[str, Any], setting: Setting) -> dict[str, Any]:
     return found
 
 
-def _figures(result: Result, setting: Setting, cover: validity.Cover) -> dict[str, Any]:
+def _figures(result: Result, setting: Setting, cover: thin_film_error.Cover) -> dict[str, Any]:
     scales, dim, comm = setting.scales, setting.dim, result.body.comm
     thickness = result.thickness.x.array[: result.body.owned][cover.areas > 0] * scales.millimetres
     thickest = greatest(comm, thickness)
@@ -113,8 +113,9 @@ def _remarks(result: Result, physical: dict[str, Any]) -> list[str]:
 def _attach_to_rows(table: Sweep, setting: Setting) -> None:
     table.rows = [_performance(row, setting) | row for row in table.rows]
     problem = Problem(setting.body, 1.0, **setting.conditions)
-    if (most := validity.thin_enough(problem, setting.scales)) < table.rows[-1]["mass"]:
+    if (most := thin_film_error.thin_enough(problem, setting.scales)) < table.rows[-1]["mass"]:
         table.notes.append(
             f"Warning: above {setting.in_litres(most)} the layer is too thick for the thin-film "
-            f"model, beside the body's size or curvature. Errors may exceed {validity.LIMIT:.0%}."
+            f"model, beside the body's size or curvature. "
+            f"Errors may exceed {thin_film_error.LIMIT:.0%}."
         )

@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 
 from insulate.errors import InputError
-from insulate.geometry.readers.files import naming, require_file
+from insulate.io.files import naming, require_file
 
 
 def locate(written: str, folder: Path) -> Path:

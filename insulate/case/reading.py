@@ -11,8 +11,8 @@ from pydantic import ValidationError
 
 from insulate.case.schema import Case
 from insulate.errors import InputError
-from insulate.geometry.readers.files import decode, load, naming, require_file
-from insulate.parallel import Comm, from_root, shared_errors
+from insulate.io.files import decode, load, naming, require_file
+from insulate.runtime.parallel import Comm, from_root, shared_errors
 
 MAX_BYTES = 10**7
 _MOST_ERRORS = 5

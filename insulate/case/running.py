@@ -9,19 +9,19 @@ from typing import Any
 
 from mpi4py import MPI
 
-from insulate import progress
-from insulate.api import layers, shapes
+from insulate.api import layers, shape_optimisation
 from insulate.case import answer
-from insulate.case.inverse import least_insulant
+from insulate.case.least_insulant import least_insulant
+from insulate.case.nondimensional import Setting
 from insulate.case.reading import read_case
 from insulate.case.schema import Evaluate
-from insulate.case.setting import Setting
 from insulate.errors import ConvergenceError, InputError
-from insulate.output.checkpoint import Checkpoint
-from insulate.output.folder import check_folder
+from insulate.io.results.checkpoint import Checkpoint
+from insulate.io.results.folder import check_folder
 from insulate.result import Result, Sweep
-from insulate.runtime import entry_point
-from insulate.solvers.given import Thickness, from_table
+from insulate.runtime import progress
+from insulate.runtime.environment import entry_point
+from insulate.studies.given_layer import Thickness, from_table
 
 
 @entry_point
@@ -101,7 +101,7 @@ def _ask(setting: Setting, checkpoint: Checkpoint | None) -> Result | Sweep:
             "axisymmetric": case.body.axisymmetric,
             **dict(case.shape),
         }
-        result = shapes.optimise_shape(setting.source, mass, **options)
+        result = shape_optimisation.optimise_shape(setting.source, mass, **options)
         result.body.traits = replace(result.body.traits, unit=body.traits.unit)
         return result
     return layers.solve(body, mass, **options)

@@ -8,10 +8,11 @@ from typing import NoReturn
 
 import click
 
-from insulate import __version__, runtime
+from insulate import __version__
 from insulate.cli import files, layers, paper, shape
 from insulate.cli.doctor import doctor
 from insulate.errors import ConvergenceError, InsulateError, Interrupted
+from insulate.runtime import environment
 
 BAD_INPUT, NOT_CONVERGED, INTERRUPTED, TERMINATED = 2, 3, 130, 143
 
@@ -47,7 +48,7 @@ def insulate(context: click.Context) -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
-    runtime.default_to_one_thread()
+    environment.default_to_one_thread()
     try:
         status = insulate.main(arguments, prog_name="insulate", standalone_mode=False)
     except click.ClickException as error:
@@ -71,7 +72,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
 
 def _fail(message: str, status: int) -> NoReturn:
     """End after an error that every rank has."""
-    if runtime.launcher_rank() == 0:
+    if environment.launcher_rank() == 0:
         click.echo(f"insulate: {message}", err=True)
     with suppress(ImportError, RuntimeError):  # a launcher may kill rank 0 once another has left
         from mpi4py import MPI

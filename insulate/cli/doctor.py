@@ -7,7 +7,7 @@ import textwrap
 import click
 
 from insulate.doctor import Finding, examine
-from insulate.runtime import launcher_rank
+from insulate.runtime.environment import launcher_rank
 
 _COLOURS = {"ok": "green", "warning": "yellow", "problem": "red"}
 

@@ -40,10 +40,11 @@ def plot(result: Path, cooling: bool, **given: Any) -> None:
       insulate plot results/disk --cooling
     """
     with session(given) as current:
-        from insulate import Result, load, progress
-        from insulate.output import gallery
-        from insulate.output.folder import check_folder
-        from insulate.parallel import from_root
+        from insulate import Result, load
+        from insulate.io.results.folder import check_folder
+        from insulate.report import gallery
+        from insulate.runtime import progress
+        from insulate.runtime.parallel import from_root
 
         outcome = load(result)
         beside = from_root(current.comm, lambda: result if result.is_dir() else result.parent)

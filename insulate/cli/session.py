@@ -8,10 +8,10 @@ from typing import Any
 
 import click
 
-from insulate import runtime
 from insulate.cli.options import keywords
 from insulate.cli.terminal import showing_progress, sole_output
 from insulate.errors import ConvergenceError, InputError, InsulateError
+from insulate.runtime import environment
 
 
 class Session:
@@ -22,8 +22,8 @@ class Session:
         self._write: Callable[[str], None] = sole_output() if self.as_json else click.echo
         if petsc := options.pop("petsc"):  # PETSc reads some options only as it starts
             os.environ["PETSC_OPTIONS"] = f"{os.environ.get('PETSC_OPTIONS', '')} {petsc}"
-        runtime.require_libraries()
-        runtime.check_launcher()
+        environment.require_libraries()
+        environment.check_launcher()
         from mpi4py import MPI
 
         self.comm = MPI.COMM_WORLD
@@ -36,7 +36,7 @@ class Session:
             self._write(text)
 
     def report(self, outcome: Any) -> None:
-        from insulate.output.saving import as_json
+        from insulate.io.results.saving import as_json
 
         self.say(as_json(outcome) if self.as_json else repr(outcome))
 
@@ -71,8 +71,8 @@ def compute(function: str, options: dict[str, Any]) -> None:
     import insulate
 
     with session(options) as current:
-        from insulate import progress
-        from insulate.output.folder import check_folder
+        from insulate.io.results.folder import check_folder
+        from insulate.runtime import progress
 
         cooling, check_3d = options.pop("cooling", False), options.pop("check_3d", False)
         if check_3d and not (options["axisymmetric"] or options["axis"]):

@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 
 import click
 
-from insulate.runtime import launcher_rank
+from insulate.runtime.environment import launcher_rank
 
 _SECONDS_BETWEEN_TICKS = 5
 

@@ -7,20 +7,20 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from insulate import progress
-from insulate.output.archive import plain
-from insulate.output.folder import check_folder
-from insulate.paper import layers, shapes
+from insulate.io.results.archive import plain
+from insulate.io.results.folder import check_folder
+from insulate.paper import layer_experiments, shape_experiments
 from insulate.paper.exhibit import Exhibit
-from insulate.parallel import from_root
+from insulate.runtime import progress
+from insulate.runtime.parallel import from_root
 
 _EXPERIMENTS = {
-    "disk": layers.disk,
-    "square": layers.square,
-    "ball": layers.ball,
-    "masses": layers.masses,
-    "shapes": shapes.planar,
-    "ellipsoids": shapes.ellipsoids,
+    "disk": layer_experiments.disk,
+    "square": layer_experiments.square,
+    "ball": layer_experiments.ball,
+    "masses": layer_experiments.masses,
+    "shapes": shape_experiments.planar,
+    "ellipsoids": shape_experiments.ellipsoids,
 }
 
 

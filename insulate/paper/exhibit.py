@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from insulate.output.describe import aligned
-from insulate.output.exports import write_rows
-from insulate.output.folder import staged
-from insulate.parallel import Comm, on_root
+from insulate.io.results.exports import write_rows
+from insulate.io.results.folder import staged
+from insulate.report.summary import aligned
+from insulate.runtime.parallel import Comm, on_root
 
 
 @dataclass

@@ -7,10 +7,10 @@ from matplotlib.figure import Figure
 from scipy.optimize import brentq
 from scipy.special import jn_zeros, jnp_zeros, spherical_jn
 
-from insulate.output.drawing import camera, charts, planar, solid, style
-from insulate.output.drawing.model import coated, thickness_scale
-from insulate.output.drawing.scene import Scene
-from insulate.solution import Solution, Table
+from insulate.model.solution import Solution, Table
+from insulate.report.figures import camera, charts, planar, solid, style
+from insulate.report.figures.model import coated, thickness_scale
+from insulate.report.figures.scene import Scene
 
 _FILM = 0.1  # the paper's factor on the thickness of bodies of revolution
 

@@ -7,9 +7,9 @@ import scipy.linalg
 from scipy.optimize import nnls
 from scipy.spatial import ConvexHull
 
-from insulate.geometry.body import Body
-from insulate.geometry.surface import Patch, gather_facets
-from insulate.parallel import from_root, total
+from insulate.mesh.body import Body
+from insulate.mesh.surface import Patch, gather_facets
+from insulate.runtime.parallel import from_root, total
 
 _LEFT = np.array([[0, 1], [-1, 0]])  # turns row vectors by a right angle
 

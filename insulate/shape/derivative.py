@@ -4,14 +4,14 @@ import dolfinx
 import numpy as np
 import ufl
 
-from insulate import forms
-from insulate.geometry.body import Body
-from insulate.jit import compile_form
-from insulate.parallel import total
-from insulate.solvers import petsc
-from insulate.solvers.descent import Descent
-from insulate.solvers.layer import BestLayer
-from insulate.solvers.system import System
+from insulate.fem import petsc
+from insulate.fem.system import System
+from insulate.mesh.body import Body
+from insulate.model import forms
+from insulate.runtime.jit import compile_form
+from insulate.runtime.parallel import total
+from insulate.solvers.active_set import Descent
+from insulate.solvers.thickness_law import BestLayer
 
 
 def displacements(body: Body) -> dolfinx.fem.FunctionSpace:

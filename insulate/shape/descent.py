@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from insulate import progress
 from insulate.errors import InputError
-from insulate.geometry.body import Body
-from insulate.geometry.surface import Patch
-from insulate.problem import Problem
-from insulate.shape.moving import MovingBody
+from insulate.fem.system import System
+from insulate.insulation.thin_film import solve_on_mesh
+from insulate.mesh.body import Body
+from insulate.mesh.surface import Patch
+from insulate.model.problem import Problem
+from insulate.runtime import progress
+from insulate.shape.mesh_quality import least_quality
+from insulate.shape.moving_mesh import MovingBody
 from insulate.shape.remesh import remeshed
-from insulate.shape.soundness import least_quality
-from insulate.shape.steps import RULES
+from insulate.shape.step_rules import RULES
 from insulate.shape.volumes import centre_of
-from insulate.solvers.journal import Journal
 from insulate.solvers.settings import Settings
-from insulate.solvers.single import solve_on_mesh
-from insulate.solvers.system import System
+from insulate.solvers.state import Journal
 
 STEP_LIMIT = "the limit on steps was reached"
 _STATIONARY = "no step brings a gain"

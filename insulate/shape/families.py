@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 
-from insulate import progress
 from insulate.errors import InputError
-from insulate.geometry import builtin
-from insulate.geometry.body import Body
-from insulate.geometry.builtin import Quadric
-from insulate.geometry.refine import refine
-from insulate.problem import Problem
+from insulate.insulation.thin_film import solve_on_mesh
+from insulate.mesh import builtin
+from insulate.mesh.body import Body
+from insulate.mesh.builtin import Quadric
+from insulate.mesh.refine import refine
+from insulate.model.problem import Problem
+from insulate.model.solution import Solution
+from insulate.runtime import progress
 from insulate.shape.optimise import comparison
 from insulate.shape.volumes import ball_radius, exact_volume
-from insulate.solution import Solution
-from insulate.solvers.accuracy import optimum
-from insulate.solvers.journal import Journal
 from insulate.solvers.settings import Settings
-from insulate.solvers.single import solve_on_mesh
+from insulate.solvers.state import Journal
+from insulate.studies.extrapolation import optimum
 
 Row = dict[str, float]
 

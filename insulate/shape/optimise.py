@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from insulate import progress
 from insulate.errors import InputError
-from insulate.problem import Problem
+from insulate.insulation.thin_film import solve_on_mesh
+from insulate.model.problem import Problem
+from insulate.model.solution import Solution
+from insulate.runtime import progress
 from insulate.shape.convex import is_convex
 from insulate.shape.descent import STEP_LIMIT, Plan, ShapeDescent
 from insulate.shape.remesh import convex_hull
 from insulate.shape.volumes import exact_volume, materials, volumes_of
-from insulate.solution import Solution
-from insulate.solvers.accuracy import optimum
-from insulate.solvers.journal import Journal
 from insulate.solvers.settings import Settings
-from insulate.solvers.single import solve_on_mesh
+from insulate.solvers.state import Journal
+from insulate.studies.extrapolation import optimum
 
 _NO_OPTIMUM = (
     "In space no best body exists without convexity: a small, well insulated bud cools as slowly "

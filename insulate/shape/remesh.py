@@ -7,18 +7,18 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from insulate.errors import InputError
-from insulate.geometry.body import Body
-from insulate.geometry.budget import Budget
-from insulate.geometry.build import from_serial
-from insulate.geometry.gmsh_session import generate, gmsh_model, simplices
-from insulate.geometry.outline import AXIS, Arc, Face, faces_of
-from insulate.geometry.raw import Names, RawMesh
-from insulate.geometry.readers.filling import fill
-from insulate.geometry.refine import refine
-from insulate.geometry.surface import gather_facets
-from insulate.parallel import on_root
+from insulate.mesh.body import Body
+from insulate.mesh.build import from_serial
+from insulate.mesh.cad.gmsh_session import generate, gmsh_model, simplices
+from insulate.mesh.cad.tetrahedralise import fill
+from insulate.mesh.memory import Budget
+from insulate.mesh.outline import AXIS, Arc, Face, faces_of
+from insulate.mesh.raw import Names, RawMesh
+from insulate.mesh.refine import refine
+from insulate.mesh.surface import gather_facets
+from insulate.runtime.parallel import on_root
 from insulate.shape.convex import whole_outline
-from insulate.shape.soundness import least_quality
+from insulate.shape.mesh_quality import least_quality
 
 
 def remeshed(body: Body, size: float, held: set[int]) -> Body | None:

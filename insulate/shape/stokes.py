@@ -10,12 +10,12 @@ import numpy as np
 import ufl
 from scipy.sparse import csr_array
 
-from insulate import forms
 from insulate.errors import ConvergenceError
-from insulate.geometry import simplex
-from insulate.geometry.body import Body
-from insulate.jit import compile_form
-from insulate.solvers import petsc
+from insulate.fem import petsc
+from insulate.mesh import simplex
+from insulate.mesh.body import Body
+from insulate.model import forms
+from insulate.runtime.jit import compile_form
 
 PREFIX = "insulate_stokes_"
 _DIRECT = {

@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from insulate.geometry.body import Body
-from insulate.parallel import total
-from insulate.problem import Problem
+from insulate.fem.system import System
+from insulate.insulation.thin_film import solve_on_mesh
+from insulate.mesh.body import Body
+from insulate.model.problem import Problem
+from insulate.runtime.parallel import total
 from insulate.shape.derivative import Derivative, boundary_formula
-from insulate.shape.moving import settle
-from insulate.solvers.journal import Journal
+from insulate.shape.moving_mesh import settle
 from insulate.solvers.settings import Settings
-from insulate.solvers.single import solve_on_mesh
-from insulate.solvers.system import System
+from insulate.solvers.state import Journal
 
 _STEPS = 2e-3 * 0.5 ** np.arange(4)
 _DEFORMATION = 0.1

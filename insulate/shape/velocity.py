@@ -4,13 +4,13 @@ import dolfinx
 import numpy as np
 import ufl
 
-from insulate import forms
-from insulate.geometry.body import Body
-from insulate.jit import compile_form
-from insulate.parallel import greatest
+from insulate.fem import petsc
+from insulate.mesh.body import Body
+from insulate.model import forms
+from insulate.runtime.jit import compile_form
+from insulate.runtime.parallel import greatest
 from insulate.shape.derivative import displacements
 from insulate.shape.stokes import Stokes
-from insulate.solvers import petsc
 
 _STALE = 0.1  # of the body's length: how far the mesh moves before Stokes is assembled again
 

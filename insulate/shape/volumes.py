@@ -5,12 +5,12 @@ import math
 import dolfinx
 import numpy as np
 
-from insulate import forms
-from insulate.geometry import simplex
-from insulate.geometry.body import Body
-from insulate.geometry.refine import refine
-from insulate.parallel import combine, total
-from insulate.problem import Problem
+from insulate.mesh import simplex
+from insulate.mesh.body import Body
+from insulate.mesh.refine import refine
+from insulate.model import forms
+from insulate.model.problem import Problem
+from insulate.runtime.parallel import combine, total
 from insulate.shape.derivative import Forces
 from insulate.shape.velocity import Velocity
 

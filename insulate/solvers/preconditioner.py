@@ -5,9 +5,9 @@ from contextlib import suppress
 import numpy as np
 
 from insulate.errors import ConvergenceError
-from insulate.parallel import total
-from insulate.solvers.layer import Layer
-from insulate.solvers.system import System
+from insulate.fem.system import System
+from insulate.runtime.parallel import total
+from insulate.solvers.thickness_law import Layer
 
 _SHIFT = 0.25  # of the current rate
 _PENALTY = 2.0  # times a held vertex's stiffness, on the coarse levels

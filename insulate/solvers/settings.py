@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from insulate.errors import InputError, require_positive, require_whole, unknown
-from insulate.problem import Problem
+from insulate.model.problem import Problem
 
 METHODS = ("active-set", "flow")
 METRICS = ("l2", "h1")

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from insulate.geometry.body import Body
-from insulate.parallel import Comm, greatest, least, total
-from insulate.solvers.system import System
+from insulate.fem.system import System
+from insulate.mesh.body import Body
+from insulate.runtime.parallel import Comm, greatest, least, total
 
 _WIDE, _NARROW = 0.3, 0.08  # the widths of bumps, beside the diagonal of their piece
 

@@ -1,0 +1,171 @@
+"""A case in the model's numbers: its body, its scales and its conditions."""
+
+import copy
+import math
+import time
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from insulate.case import schema, units
+from insulate.case.values import Amount
+from insulate.errors import InputError, MeshTooLarge
+from insulate.io.bodies import (
+    Source,
+    first_mesh,
+    parse_name,
+    units_of,
+)
+from insulate.mesh.body import Body
+from insulate.mesh.refine import refine
+from insulate.model.problem import Conditions, Problem
+from insulate.model.scales import Scales
+from insulate.runtime.parallel import Comm, count
+
+_UNITS = {"µm": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0, "in": 0.0254, "ft": 0.3048}
+
+
+@dataclass(frozen=True)
+class Setting:
+    case: schema.Case
+    source: Source
+    size: float | None
+    body: Body
+    scales: Scales
+    meshing: float
+    """The seconds that the body took."""
+
+    @classmethod
+    def of(cls, case: schema.Case, comm: Comm) -> "Setting":
+        """Settle the unit of length, and then make the body. Collective."""
+        began = time.perf_counter()
+        given = case.body
+        if given.builtin is not None and parse_name(given.builtin) is None:
+            raise InputError(f"body.builtin: {given.builtin!r} looks like a file. Use body.file")
+        source = given.file or given.builtin or given.mesh
+        metres = _unit_of_length(given, comm)
+        size = case.solver.size and case.solver.size / metres
+        try:
+            body = first_mesh(source, size, given.axisymmetric, coarse=case.solver.tol is not None)
+        except MeshTooLarge as error:
+            raise error.reworded(f"{error} (Sizes here are in {unit_name(metres)}.)") from None
+        if given.length is not None and body.physical_dim == 3:
+            raise InputError(f"body.length is for a planar body, and {body.traits.name} is solid")
+        body = copy.copy(body)  # it may be the caller's
+        body.traits = replace(body.traits, unit=unit_name(metres))
+        material = case.material or next(iter(case.regions.values()))
+        scales = Scales(
+            metres,
+            material.conductivity,
+            material.capacity,
+            case.insulant.conductivity,
+            given.length,
+        )
+        return cls(case, source, size, body, scales, time.perf_counter() - began)
+
+    def mass(self, volume: Amount) -> float:
+        return 1e3 * self._whole(volume, "the insulant", "L") / self.scales.litres(self.dim)
+
+    def in_litres(self, mass: float) -> str:
+        unit = "L/m" if self.scales.per_metre(self.dim) else "L"
+        return f"{mass * self.scales.litres(self.dim):.5g} {unit}"
+
+    @property
+    def dim(self) -> int:
+        return self.body.physical_dim
+
+    @cached_property
+    def conditions(self) -> Conditions:
+        """Collective."""
+        case, scales = self.case, self.scales
+        low, high = case.insulant.min_thickness, case.insulant.max_thickness
+        regions = case.regions.items()
+        conditions = Conditions(
+            min_thickness=scales.thickness(low),
+            max_thickness=high and scales.thickness(max(low, high)),
+            film=scales.film(case.surfaces.film) if case.surfaces.film else 0.0,
+            source=scales.source(self._power_density(case.heating)) if case.heating else None,
+            bare=case.surfaces.bare,
+            insulated=case.surfaces.insulated,
+            fixed={
+                name: scales.thickness(layer.thickness, layer.conductivity)
+                for name, layer in case.surfaces.fixed.items()
+            },
+            conductivity={name: item.conductivity / scales.conductivity for name, item in regions},
+            capacity={name: item.capacity / scales.capacity for name, item in regions},
+        )
+        if case.material is None:
+            self._require_materials(Problem(self.body, 1.0, **conditions))
+        return conditions
+
+    def _require_materials(self, problem: Problem) -> None:
+        unnamed = problem.by_cell(dict.fromkeys(self.case.regions, 0.0)) != 0
+        comm, tags = self.body.comm, self.body.cell_tags
+        if count(comm, unnamed):
+            left = set(np.concatenate(comm.allgather(np.unique(tags[unnamed]))))
+            names = [name for name, held in self.body.traits.regions.items() if left & set(held)]
+            raise InputError(
+                f"part of the body has no material: {', '.join(names[:20]) or 'it has no name'}. "
+                "Add it to [regions], or give [material] for all the rest"
+            )
+
+    def _whole(self, amount: Amount, what: str, unit: str) -> float:
+        """The amount for the whole body, or for one metre of a planar one without a length."""
+        name, depth = self.body.traits.name, self.scales.depth
+        if amount.per_metre and self.dim == 3:
+            raise InputError(
+                f"{what} has the wrong dimension: it is for each metre of length, but {name} is "
+                f"solid. Give the whole amount, in {unit} for example"
+            )
+        if not amount.per_metre and self.scales.per_metre(self.dim):
+            raise InputError(
+                f"{name} is planar. Give {what} for each metre of its length, in {unit}/m for "
+                "example, or set body.length, or body.axisymmetric if it is a profile"
+            )
+        return amount.value * (depth or 1.0) if amount.per_metre else amount.value
+
+    def _power_density(self, heating: schema.Heating) -> float:
+        if heating.power is None:
+            return heating.power_density or 0.0
+        body = self.body
+        volume = body.volume
+        if self.case.solver.tol is not None or self.case.shape is not None:  # of the true body
+            volume = body.traits.volume or volume + (refine(body)[0].volume - volume) * 4 / 3
+        watts = self._whole(heating.power, "heating.power", "W")
+        return watts / (volume * self.scales.cubic_metres(self.dim))
+
+
+def unit_name(metres: float) -> str:
+    usual = (name for name, length in _UNITS.items() if math.isclose(length, metres))
+    return next(usual, f"units of {metres:g} m")
+
+
+def _unit_of_length(given: schema.Body, comm: Comm) -> float:
+    """The metres in a unit of the mesh. A case may repeat a file's unit, but not deny it."""
+    name, stated, meshed_in = given.builtin or "the mesh", None, None
+    if (file := given.file) is not None:
+        name, (stated, meshed_in) = file.name, units_of(file, comm)
+    elif isinstance(given.mesh, Body):
+        stated = meshed_in = given.mesh.traits.unit
+    if stated is None or meshed_in is None:
+        if given.unit is None:
+            raise InputError(
+                f'{name} has no unit of length. Give it under [body], as in unit = "mm", or as a '
+                f'length, such as "0.3 m". The choices include: {", ".join(_UNITS)}.'
+            )
+        return given.unit
+    stated, meshed_in = (unit.removeprefix("units of ") for unit in (stated, meshed_in))
+    if given.unit is not None and not _is(stated, given.unit):
+        raise InputError(
+            f"body.unit says {unit_name(given.unit)}, but the unit of {name} is the {stated}. "
+            "Remove body.unit to use the file's, or export the body again in the right unit"
+        )
+    return units.unit_of_length(meshed_in)
+
+
+def _is(unit: str, metres: float) -> bool:
+    try:
+        return math.isclose(units.unit_of_length(unit), metres)
+    except InputError:  # several units, or a rare one
+        return False

@@ -1,0 +1,1 @@
+"""Finite elements in PETSc: the assembled system and its multigrid solver."""

@@ -1,0 +1,126 @@
+"""A multigrid solver for K + diag(d), where K stays and d changes at almost no cost."""
+
+from petsc4py import PETSc
+
+import numpy as np
+
+from insulate.errors import ConvergenceError
+from insulate.fem.petsc import Workspace, defaults
+
+PREFIX = "insulate_"
+OPTIONS = {
+    "ksp_type": "cg",
+    "ksp_max_it": 500,
+    "pc_type": "gamg",
+    "pc_gamg_coarse_eq_limit": 200,
+    # These three more than halve the set-up. The eigenvalues are those of diag(K)^-1 K.
+    "pc_gamg_aggressive_square_graph": False,
+    "pc_gamg_graph_symmetrize": False,
+    "pc_gamg_eigenvalues": "0.1,1.8",
+    # Gauss-Seidel needs no eigenvalue bounds, which a new diagonal would outdate.
+    "mg_levels_ksp_type": "richardson",
+    "mg_levels_ksp_max_it": 1,
+    "mg_levels_pc_type": "sor",
+}
+
+
+class Multigrid:
+    """GAMG is set up once. A new d is then lumped onto the diagonal of each coarse level.
+
+    For an interpolation P without negative entries and any c > 0, diag(P' D P c / c) bounds
+    P' D P from above, so the coarse correction stays a safe one. With c the coarse image of a
+    constant, the two agree on smooth functions. If the user picks another preconditioner than
+    GAMG, PETSc sets that up again at each change.
+    """
+
+    def __init__(self, operator: PETSc.Mat, diagonal: np.ndarray) -> None:
+        """Copy ``operator``, which the small ``diagonal`` makes definite. Collective."""
+        self._work = Workspace(operator)
+        self._levels = [_Level(operator.copy())]
+        self.own_diagonal = self._levels[0].own
+        self._levels[0].set(diagonal)
+        self.ksp = PETSc.KSP().create(operator.comm)
+        self.ksp.setOptionsPrefix(PREFIX)
+        self.ksp.setOperators(self._levels[0].matrix)
+        self._pc = self.ksp.getPC()
+        with defaults(PREFIX, OPTIONS):
+            self.ksp.setFromOptions()
+            self.ksp.setUp()
+            self.cycle(diagonal)  # inner solvers read their options on first use
+        if self._pc.getType() == "gamg":
+            self._pc.setReusePreconditioner(True)
+            self._take_levels()
+
+    def _take_levels(self) -> None:
+        constant = np.ones_like(self.own_diagonal)
+        for number in range(self._pc.getMGLevels() - 1, 0, -1):
+            level = _Level(self._pc.getMGSmoother(number - 1).getOperators()[1])
+            constant = level.link(self._pc.getMGInterpolation(number), constant)
+            self._levels.append(level)
+
+    def set_diagonal(self, diagonal: np.ndarray, coarse: np.ndarray | None = None) -> None:
+        """Change d. The coarse levels see ``coarse`` in its place, if given. Collective."""
+        self._levels[0].set(diagonal)
+        diagonal = diagonal if coarse is None else coarse
+        for level in self._levels[1:]:
+            diagonal = level.lump(diagonal)
+            level.set(diagonal)
+
+    def cycle(self, residual: np.ndarray) -> np.ndarray:
+        """Apply the preconditioner once. Collective."""
+        return self._work.apply(self._pc.apply, residual)
+
+    def multiply(self, x: np.ndarray) -> np.ndarray:
+        return self._work.apply(self._levels[0].matrix.mult, x)
+
+    def solve(self, load: np.ndarray, tolerance: float) -> np.ndarray:
+        """Solve with the Krylov method, to this relative tolerance unless the user set one."""
+        if not PETSc.Options(PREFIX).hasName("ksp_rtol"):
+            self.ksp.setTolerances(rtol=tolerance, atol=0.0)
+        solution = self._work.apply(self.ksp.solve, load)
+        if (reason := self.ksp.getConvergedReason()) < 0:
+            raise ConvergenceError(
+                f"a linear solve failed (PETSc's reason {reason}); see -{PREFIX}ksp_monitor"
+            )
+        return solution
+
+    def destroy(self) -> None:
+        for level in self._levels:
+            level.destroy()
+        self.ksp.destroy()
+        self._work.destroy()
+
+
+class _Level:
+    """One level's matrix, and the map from the finer level's diagonal to its own."""
+
+    def __init__(self, matrix: PETSc.Mat) -> None:
+        self.matrix = matrix
+        self._vector = matrix.getDiagonal()
+        self._held = [matrix, self._vector]
+        self.own = self._vector.array_r.copy()
+
+    def link(self, interpolation: PETSc.Mat, constant: np.ndarray) -> np.ndarray:
+        self._interpolation, self._fine = interpolation, interpolation.createVecLeft()
+        self._held += [interpolation, self._fine]
+        self._constant = np.maximum(np.abs(self._restrict(constant)), 1e-3)
+        self._vector.array_w[:] = self._constant
+        interpolation.mult(self._vector, self._fine)
+        self._image = np.abs(self._fine.array_r)
+        return self._constant
+
+    def _restrict(self, x: np.ndarray) -> np.ndarray:
+        self._fine.array_w[:] = x
+        self._interpolation.multTranspose(self._fine, self._vector)
+        return self._vector.array_r.copy()
+
+    def lump(self, diagonal: np.ndarray) -> np.ndarray:
+        return np.abs(self._restrict(diagonal * self._image)) / self._constant
+
+    def set(self, diagonal: np.ndarray) -> None:
+        self._vector.array_w[:] = self.own + diagonal
+        self.matrix.setDiagonal(self._vector)
+
+    def destroy(self) -> None:
+        for item in self._held:
+            item.destroy()

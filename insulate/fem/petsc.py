@@ -1,0 +1,123 @@
+"""Assembly into PETSc, and solvers that users can tune through the options database."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from petsc4py import PETSc
+
+import dolfinx
+import numpy as np
+
+from insulate.errors import InputError, SetupError
+from insulate.runtime.parallel import total
+
+
+def require_real() -> None:
+    if np.dtype(PETSc.ScalarType) != np.float64:
+        raise SetupError(
+            f"PETSc's scalars are {np.dtype(PETSc.ScalarType)}, and real doubles are needed: "
+            "run `insulate doctor`."
+        )
+
+
+class Assembler:
+    """Assembles symmetric forms on one space, which share one sparsity pattern. Collective.
+
+    DOLFINx fills its own matrix faster than PETSc's, by far more than the copy costs.
+    """
+
+    def __init__(self, form: dolfinx.fem.Form) -> None:
+        self._comm = form.mesh.comm
+        self._local = local = dolfinx.fem.create_matrix(form)
+        self._rows = local.indptr[: local.index_map(0).size_local + 1].astype(PETSc.IntType)
+        columns = local.index_map(1).local_to_global(local.indices[: self._rows[-1]])
+        self._columns = columns.astype(PETSc.IntType)
+
+    def __call__(self, form: dolfinx.fem.Form) -> PETSc.Mat:
+        self._local.data[:] = 0
+        dolfinx.fem.assemble_matrix(self._local, form)
+        self._local.scatter_reverse()
+        size = (len(self._rows) - 1, PETSc.DETERMINE)
+        entries = (self._rows, self._columns, self._local.data[: len(self._columns)])
+        result = PETSc.Mat().createAIJ((size, size), csr=entries, comm=self._comm)
+        result.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+        result.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+        result.setOption(PETSc.Mat.Option.NO_OFF_PROC_ENTRIES, True)
+        return result
+
+
+def matrix(form: dolfinx.fem.Form) -> PETSc.Mat:
+    """Assemble one symmetric form on a scalar space. Collective."""
+    return Assembler(form)(form)
+
+
+def columns(operator: PETSc.Mat, chosen: np.ndarray) -> PETSc.Mat:
+    """The columns of these owned vertices, with every row. Collective."""
+    first, end = operator.getOwnershipRange()
+    rows = PETSc.IS().createStride(end - first, first, 1, comm=operator.comm)
+    kept = PETSc.IS().createGeneral((first + chosen).astype(PETSc.IntType), comm=operator.comm)
+    result = operator.createSubMatrix(rows, kept)
+    rows.destroy()
+    kept.destroy()
+    return result
+
+
+def vector(form: dolfinx.fem.Form) -> np.ndarray:
+    """The owned entries of a linear form. Collective."""
+    assembled = dolfinx.fem.assemble_vector(form)
+    assembled.scatter_reverse(dolfinx.la.InsertMode.add)
+    return assembled.array[: assembled.index_map.size_local * assembled.block_size].copy()
+
+
+def scalar(form: dolfinx.fem.Form) -> float:
+    return float(total(form.mesh.comm, dolfinx.fem.assemble_scalar(form)))
+
+
+class Workspace:
+    """Applies PETSc operations to the owned entries of vectors, held as arrays, with no copy."""
+
+    def __init__(self, operator: PETSc.Mat) -> None:
+        self.source, self.target = operator.createVecs()
+        self._rows = self.target.getLocalSize()
+
+    def apply(
+        self,
+        operation: Callable[[PETSc.Vec, PETSc.Vec], Any],
+        x: np.ndarray,
+        out: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """``out``, if given, is a contiguous array of doubles."""
+        out = np.empty(self._rows) if out is None else out
+        self.source.placeArray(x)
+        self.target.placeArray(out)
+        try:
+            operation(self.source, self.target)
+        finally:
+            self.source.resetArray()
+            self.target.resetArray()
+        return out
+
+    def destroy(self) -> None:
+        self.source.destroy()
+        self.target.destroy()
+
+
+@contextmanager
+def defaults(prefix: str, values: Mapping[str, Any]) -> Iterator[None]:
+    """Set options that the user has not set, for the length of the block."""
+    database = PETSc.Options(prefix)
+    ours = [key for key in values if not database.hasName(key)]
+    for key in ours:
+        database[key] = values[key]
+    try:
+        yield
+    except PETSc.Error as error:
+        theirs = [f"-{prefix}{key}" for key in database.getAll() if key not in ours]
+        if not theirs:
+            raise
+        detail = str(error).strip().splitlines()[-1].removeprefix("[0] ")
+        raise InputError(f"PETSc refused the options {' '.join(theirs)}: {detail}") from None
+    finally:
+        for key in ours:
+            del database[key]

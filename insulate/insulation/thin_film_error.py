@@ -1,0 +1,96 @@
+"""Whether a real layer is thin enough for the model, which takes it as flat.
+
+On a surface of mean curvature H, a layer of thickness t holds 1 + H t times the volume, and its
+outside has 1 + 2 H t times the area. So it conducts 1 + H t (l + 2 r) / (l + r) times as well.
+H is integrated over the surface, so that a sharp edge counts by its length and its angle.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from insulate.mesh import simplex
+from insulate.model.problem import Problem
+from insulate.model.scales import Scales
+from insulate.model.solution import Solution
+from insulate.runtime.parallel import combine, greatest, total
+
+LIMIT = 0.05
+"""Of either error. docs/model.md compares the estimates with a layer that is meshed."""
+_THICKEST = 0.2  # of the body's extent
+
+
+@dataclass(frozen=True)
+class Cover:
+    """The surface that takes the layer, by owned vertex."""
+
+    areas: np.ndarray
+    curvatures: np.ndarray
+    """The integral of |H| around each vertex."""
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Cover":
+        """2 H is the rate at which area grows along the normal. Collective."""
+        body = problem.body
+        facets, points = body.facets(problem.surface_parts()[0]), body.points
+        vectors = simplex.area_vectors(points, facets)
+        measures = np.linalg.norm(vectors, axis=1, keepdims=True)
+        weights = body.weight(points)[facets]
+        weight = weights.mean(axis=1, keepdims=True)
+        sums = np.zeros((len(points), 2 * body.dim + 1))
+        for corner in range(body.dim):
+            here, after, before = (points[facets[:, (corner + i) % body.dim]] for i in (0, 1, -1))
+            if body.dim == 3:
+                growth = np.cross(vectors / measures, before - after) / 2
+            else:
+                growth = (here - after) / measures * weight
+            if body.traits.axis is not None:
+                growth[:, 1 - body.traits.axis] += np.pi * measures[:, 0]
+            share = (weights[:, [corner]] + body.dim * weight) / (body.dim * (body.dim + 1))
+            np.add.at(sums, facets[:, corner], np.hstack([measures * share, growth, vectors]))
+        sums = combine(body.index_map, sums, "sum")[: body.owned]
+        areas, growth, normals = np.split(sums, [1, 1 + body.dim], axis=1)
+        normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
+        return cls(areas[:, 0], np.abs((growth * normals).sum(axis=1)) / 2)
+
+
+def errors(solution: Solution, cover: Cover, scales: Scales) -> tuple[float, float]:
+    """First-order bounds on the relative errors of the heat loss and of the volume. Collective."""
+    body, problem = solution.body, solution.problem
+    layer, u = (item.x.array[: body.owned] for item in (solution.thickness, solution.temperature))
+    bulge = cover.curvatures * layer * scales.thinning
+    resistance = np.where(layer > 0, layer + problem.film, 1)
+    leak = u**2 * (layer + 2 * problem.film) / resistance**2
+    energy = solution.mesh_eigenvalue
+    if problem.source is not None and solution.mean_temperature is not None:
+        energy = problem.source * solution.mean_temperature * solution.volume
+    loss, volume = total(body.comm, [bulge @ leak, bulge @ layer])
+    return float(loss / energy), float(volume / solution.mass)
+
+
+def warnings(solution: Solution, scales: Scales, loss: float, volume: float) -> list[str]:
+    """Collective."""
+    body = solution.body
+    thickest = greatest(body.comm, solution.thickness.x.array) * scales.millimetres
+    extents = np.ptp(body.box, axis=0)
+    if body.traits.axis is not None:
+        extents[1 - body.traits.axis] = 2 * body.box[1, 1 - body.traits.axis]
+    extent = 1e3 * scales.length * extents.max()
+    start = f"Warning: the layer, up to {thickest:.3g} mm, is too thick for the thin-film model"
+    if thickest > _THICKEST * extent:
+        return [f"{start} on a body {extent:.4g} mm across. The figures are only a rough guide."]
+    if max(loss, volume) > LIMIT:
+        return [
+            f"{start} beside the body's curvature. Built as given, it may lose up to about "
+            f"{loss:.0%} more heat, and take up to about {volume:.0%} more insulant."
+        ]
+    return []
+
+
+def thin_enough(problem: Problem, scales: Scales) -> float:
+    """The mass at which a uniform layer's volume is wrong by the limit. Collective."""
+    cover = Cover.of(problem)
+    area, curvature = total(problem.body.comm, [cover.areas.sum(), cover.curvatures.sum()])
+    extent = np.ptp(problem.body.box, axis=0).max()
+    thickness = min(LIMIT * area / max(curvature, 1e-30 * area / extent), _THICKEST * extent)
+    return float(thickness * area / scales.thinning)

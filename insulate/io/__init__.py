@@ -1,0 +1,1 @@
+"""Files: the bodies that users give, and the results that they get."""

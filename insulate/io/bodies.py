@@ -1,0 +1,170 @@
+"""From what a user names, a file or a built-in body, to a `Body`."""
+
+import math
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeAlias
+
+from mpi4py import MPI
+
+import dolfinx
+
+from insulate.errors import InputError, require_positive, unknown
+from insulate.io.formats import declared_unit
+from insulate.io.formats.xdmf import reader as xdmf
+from insulate.io.reading import read_file
+from insulate.io.results.archive import is_archive, read_archive, read_traits
+from insulate.mesh import builtin
+from insulate.mesh.body import Body, Traits
+from insulate.mesh.build import from_mesh, from_serial, from_shares, revolved
+from insulate.mesh.memory import Budget
+from insulate.mesh.refine import OFF_GEOMETRY, refine
+from insulate.runtime.parallel import Comm, from_root, on_root, shared_errors
+
+Source: TypeAlias = Body | dolfinx.mesh.Mesh | str | os.PathLike
+
+_BUILT_IN: dict[str, tuple[Callable[..., Body], str]] = {
+    "disk": (builtin.disk, ""),
+    "square": (builtin.square, ""),
+    "ball": (builtin.ball, ""),
+    "cube": (builtin.cube, ""),
+    "rectangle": (builtin.rectangle, ":A,B"),
+    "ellipse": (builtin.ellipse, ":A,B"),
+    "ellipsoid": (builtin.ellipsoid, ":A,B,C"),
+    "egg": (builtin.egg, ":A,B"),
+}
+_ROUND_SOLIDS = ("ball", "ellipsoid", "egg")
+
+
+def make_body(
+    source: Source,
+    *,
+    size: float | None = None,
+    axisymmetric: bool | str = False,
+    comm: Comm = MPI.COMM_WORLD,
+) -> Body:
+    """A body from a file, a name such as ``"ellipse:2,1"``, or a DOLFINx mesh. Collective.
+
+    CAD files and built-in bodies are meshed with edges of about ``size``. A mesh is kept as it
+    is, or refined until its edges are that short. With ``axisymmetric``, a planar body is the
+    profile of a body of revolution; ``"x"`` or ``"y"`` names the axis. A mesh keeps its own
+    communicator.
+    """
+    if size is not None:
+        require_positive("size", size)
+    axis = axisymmetric if isinstance(axisymmetric, str) else None
+    if isinstance(source, Body):
+        body = _refined_to(source, size)
+    elif isinstance(source, dolfinx.mesh.Mesh):
+        body = _refined_to(from_mesh(source), size)
+    elif not isinstance(source, str | os.PathLike):
+        raise InputError(f"a body is a name, a file or a DOLFINx mesh, not {type(source).__name__}")
+    elif (named := parse_name(source)) is None:
+        body = _read(Path(source), size, comm)
+    else:
+        name, lengths = named
+        options = {"axisymmetric": bool(axisymmetric)} if name in _ROUND_SOLIDS else {}
+        if axisymmetric and name not in (*_ROUND_SOLIDS, "square", "rectangle"):
+            raise InputError(
+                f"{name} is no body of revolution. Use ball, ellipsoid, egg, rectangle (which "
+                "sweeps a cylinder) or a file with a profile."
+            )
+        if options and axis not in (None, "x"):
+            raise InputError(f"the axis of {name} is x")
+        body = _BUILT_IN[name][0](*lengths, size=size, comm=comm, **options)
+    return revolved(body, axis) if axisymmetric and body.traits.axis is None else body
+
+
+def first_mesh(source: Source, size: float | None, axisymmetric: bool | str, coarse: bool) -> Body:
+    """As `make_body`. Collective.
+
+    With ``coarse`` and no size, geometry is meshed as coarsely as its shape allows, to be refined.
+    """
+    if size is not None or not coarse:
+        return make_body(source, size=size, axisymmetric=axisymmetric)
+    if isinstance(source, str | os.PathLike) and parse_name(source) is None:
+        body = _read(Path(source), None, MPI.COMM_WORLD, coarse=True)
+        if body.traits.projection is None or OFF_GEOMETRY not in refine(body)[0].traits.notes:
+            source = body
+    return make_body(source, size=_coarse_size(source), axisymmetric=axisymmetric)
+
+
+def _coarse_size(source: Source) -> float | None:
+    named = parse_name(source) if isinstance(source, str) else None
+    if named is None or not all(0 < length < math.inf for length in named[1]):
+        return None
+    name, lengths = named
+    if name == "egg":
+        lengths.append(math.sqrt(2 / sum(lengths)))
+    return min(lengths, default=1.0) / (2 if name in _ROUND_SOLIDS else 3)
+
+
+def parse_name(source: str | os.PathLike) -> tuple[str, list[float]] | None:
+    """The built-in body and its lengths, or None for what looks like a file."""
+    if not isinstance(source, str):
+        return None
+    word, colon, rest = source.partition(":")
+    name = word.strip().lower()
+    if name not in _BUILT_IN:
+        if "." not in word and os.sep not in word and not Path(source).exists():
+            forms = [key + form for key, (_, form) in _BUILT_IN.items()]
+            raise unknown("body", source, [*forms, "or a file"])
+        return None
+    form = _BUILT_IN[name][1]
+    try:
+        lengths = [float(part) for part in rest.split(",")] if colon else []
+    except ValueError:
+        lengths = None
+    if lengths is None or len(lengths) != sum(letter.isalpha() for letter in form):
+        raise InputError(
+            f"write the body {source!r} as {name}{form}" + ", with numbers" * bool(form)
+        )
+    return name, lengths
+
+
+def units_of(path: Path, comm: Comm) -> tuple[str | None, str | None]:
+    """The unit of length that a file states, and that of its mesh, without meshing. Collective."""
+    if _is_saved_result(path, comm):
+        unit = from_root(comm, lambda: read_traits(path).unit)
+        return unit, unit
+    declared = from_root(comm, lambda: declared_unit(path))
+    return declared, declared and "mm"
+
+
+def _is_saved_result(path: Path, comm: Comm) -> bool:
+    return from_root(comm, lambda: path.is_file() and is_archive(path))
+
+
+def _read(path: Path, size: float | None, comm: Comm, coarse: bool = False) -> Body:
+    if _is_saved_result(path, comm):  # with its names, its unit and its axis
+        return _refined_to(read_archive(path, comm).body, size)
+    traits = Traits(path.name)
+    if path.suffix.lower() == ".xdmf" and from_root(comm, path.is_file):
+        with shared_errors(comm):
+            share = xdmf.read_share(path, comm.rank, comm.size)
+        if share is not None:
+            return _refined_to(from_shares(comm, share, traits), size)
+    budget = replace(Budget.of(comm), coarse=coarse)
+    reading = on_root(comm, lambda: read_file(path, size, budget))
+    meshed_at, refinements, projection = comm.bcast(
+        reading and (reading.size, reading.refinements, reading.projection)
+    )
+    traits = replace(traits, size=meshed_at and meshed_at * 2**refinements, projection=projection)
+    body = from_serial(comm, reading.raw if reading else None, traits)
+    for _ in range(refinements):
+        body, _ = refine(body)
+    return body if meshed_at else _refined_to(body, size)
+
+
+def _refined_to(body: Body, size: float | None) -> Body:
+    """Refine until the edges are no longer than ``size``, give or take a fifth."""
+    if size is None:
+        return body
+    halvings = max(0, math.ceil(math.log2(body.mesh_size() / (1.2 * size))))
+    vertices = body.num_vertices * 2.0 ** min(body.dim * halvings, 300)
+    Budget.of(body.comm).require(vertices, body.dim, size)
+    for _ in range(halvings):
+        body, _ = refine(body)
+    return body

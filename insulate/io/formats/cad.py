@@ -1,0 +1,101 @@
+"""STEP, IGES and BREP files."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from insulate.errors import InputError, damaged
+from insulate.io.files import decode, load, private_copy
+from insulate.io.formats import cad_headers
+from insulate.mesh.cad import meshing
+from insulate.mesh.cad.gmsh_model import Labels, quiet_model
+from insulate.mesh.cad.gmsh_session import Gmsh
+from insulate.mesh.cad.healing import Remedy, heal
+from insulate.mesh.cad.models import Loaded, MeshingFailed, fuse
+from insulate.mesh.memory import Budget
+from insulate.mesh.raw import Reading
+
+_UNNAMED = re.compile(r"Open CASCADE STEP translator.*|Shapes|SOLID|COMPOUND|SHELL|FACE|NONE|=>.*|")
+# Each remedy, with the ways of meshing that are tried on it.
+_ATTEMPTS = (
+    (Remedy(), slice(0, 2)),
+    (Remedy(refill=True), slice(None)),
+    (Remedy(), slice(2, None)),
+    (Remedy(sew=False), slice(0, 1)),
+    (Remedy(tolerance=1e-5), slice(1, 3)),
+    (Remedy(tolerance=1e-3), slice(1, 3)),
+)
+
+
+@dataclass(frozen=True)
+class CadFile:
+    data: bytes
+    suffix: str
+    remedy: Remedy
+
+    def load(self, gmsh: Gmsh) -> Loaded:
+        with private_copy(self.data, self.suffix) as copy:
+            # OpenCASCADE keeps its unit for the whole process. Until its first import, the unit
+            # cannot be set, and is the millimetre.
+            for unit in ("MM", ""):
+                gmsh.set("Geometry.OCCTargetUnit", unit)
+                with suppress(Exception):  # gmsh raises the bare class, and names only the copy
+                    gmsh.model.occ.importShapes(copy, highestDimOnly=False)
+                    break
+            else:
+                raise damaged("OpenCASCADE cannot read it")
+        gmsh.model.occ.synchronize()
+        healed = heal(gmsh, self.remedy, _labels(gmsh))
+        dim = gmsh.model.getDimension()
+        fused = fuse(gmsh, _numbers(gmsh, dim) | healed.labels)
+        return Loaded(_numbers(gmsh, dim - 1) | fused.labels, healed.notes + fused.notes)
+
+
+def read(path: Path, size: float | None, budget: Budget) -> Reading:
+    suffix, inspect = cad_headers.FORMATS[path.suffix.lower()]
+    text = decode(load(path))
+    text, unit = inspect(text)
+    # IGES counts columns, so each character has to stay one byte.
+    data = text.encode("latin-1" if suffix == ".iges" else "utf-8", "replace")
+    reading = _mesh(CadFile(data, suffix, Remedy()), size, budget)
+    if unit is not None:
+        reading.raw.unit = "mm"
+        if unit != "millimetre":
+            reading.raw.notes.insert(0, f"The file's unit is the {unit}. Lengths are now in mm.")
+    return reading
+
+
+def _mesh(model: CadFile, size: float | None, budget: Budget) -> Reading:
+    failures: list[MeshingFailed] = []
+    for remedy, ways in _ATTEMPTS:
+        healed = replace(model, remedy=remedy)
+        try:
+            with quiet_model() as gmsh:
+                healed.load(gmsh)
+                measures = meshing.exact_measures(gmsh)
+            return meshing.mesh_model(healed, measures, size, budget, ways)
+        except MeshingFailed as failure:
+            failures.append(failure)
+        except InputError:
+            if remedy == Remedy():  # any other may just not apply
+                raise
+    raise InputError(
+        f"gmsh cannot mesh it, even after healing: {failures[0]}. Try a smaller size, or repair "
+        "the part in a CAD program and export it again as STEP"
+    )
+
+
+def _numbers(gmsh: Gmsh, dim: int) -> Labels:
+    return {entity: [str(entity[1])] for entity in gmsh.model.getEntities(dim)}
+
+
+def _labels(gmsh: Gmsh) -> Labels:
+    """Names of parts. gmsh gives the path through the assembly, with layers after an ampersand."""
+    labels = {}
+    for entity in gmsh.model.getEntities():
+        steps = re.sub(r" & & .*", "", gmsh.model.getEntityName(*entity)).split("/")
+        steps = [step for step in steps[:-1] if not step.isdecimal()] + steps[-1:]  # occurrences
+        if names := [step.strip() for step in steps if not _UNNAMED.fullmatch(step.strip())]:
+            labels[entity] = names[-1:]
+    return labels

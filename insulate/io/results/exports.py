@@ -1,0 +1,121 @@
+"""Files for other programs: CSV, VTU, STL and gmsh's mesh. Rank 0 writes them."""
+
+import csv
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import meshio
+import numpy as np
+
+from insulate.io.results.msh_writer import write_msh
+from insulate.mesh.surface import Patch
+from insulate.model.solution import Solution
+from insulate.runtime.parallel import on_root
+
+# Some spreadsheets also start a cell after a semicolon or a tab, and read full-width signs.
+_FORMULA = re.compile(
+    r"""(?:^|(?<=[;\t\r\n]))(?=[\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])|^(?=[\t\r\n])"""
+)
+
+
+def export_solution(solution: Solution, folder: Path) -> None:
+    """Collective."""
+    skin = solution.skin()
+    on_root(solution.body.comm, lambda: _export(solution, skin, folder))
+    if solution.shape is not None:
+        write_msh(solution.coarse_body or solution.body, folder / "shape.msh")
+
+
+def _export(solution: Solution, skin: Patch, folder: Path) -> None:
+    scales, axis = solution.scales, solution.body.traits.axis
+    values = dict(skin.values)
+    if scales is not None:
+        values = {"thickness_mm": values.pop("thickness") * scales.millimetres, **values}
+    coordinates = dict(zip("xyz", skin.points.T, strict=False))
+    columns = coordinates | values | {"gap": values["gap"].astype(int)}
+    write_columns(folder / "thickness.csv", columns | {"surface": _names(solution, skin)})
+
+    points = np.pad(skin.points, ((0, 0), (0, 3 - skin.points.shape[1])))
+    kind = "line" if solution.body.dim == 2 else "triangle"
+    meshio.vtu.write(folder / "surface.vtu", meshio.Mesh(points, [(kind, skin.cells)], values))
+    if solution.body.physical_dim == 3:
+        depth = _whole_thickness(solution, skin) * (scales.thinning if scales else 1)
+        _write_stl(folder / "coat.stl", replace(skin, points=skin.offset(depth, axis)), axis)
+    if solution.cooling is not None:
+        curves: dict[str, Any] = dict(solution.cooling)
+        if scales is not None:
+            curves = {"time_s": np.array(curves.pop("time")) * scales.seconds, **curves}
+        write_columns(folder / "cooling.csv", curves)
+    if solution.shape is not None:
+        _export_shape(solution, folder)
+
+
+def _export_shape(solution: Solution, folder: Path) -> None:
+    assert solution.shape is not None
+    if "members" in solution.shape:
+        write_rows(folder / "family.csv", solution.shape["members"])
+    else:
+        write_columns(folder / "history.csv", solution.history)
+    if not solution.frames:  # reopened without their file
+        return
+    last = solution.frames[-1]
+    if solution.body.dim == 2:
+        loops = last.loops()
+        order = np.concatenate(loops)
+        number = np.repeat(np.arange(len(loops)), [len(loop) for loop in loops])
+        x, y = last.points[order].T
+        write_columns(folder / "outline.csv", {"x": x, "y": y, "loop": number})
+    if solution.body.physical_dim == 3:
+        _write_stl(folder / "shape.stl", last, solution.body.traits.axis)
+
+
+def _whole_thickness(solution: Solution, skin: Patch) -> np.ndarray:
+    """The layer that was placed, or the fixed one where there is one."""
+    thickness = skin.values["thickness"].copy()
+    for tag, value in solution.problem.thickness_by_tag().items():
+        if math.isfinite(value):
+            points = skin.cells[skin.tags == tag]
+            thickness[points] = np.maximum(thickness[points], value)
+    return thickness
+
+
+def _names(solution: Solution, skin: Patch) -> list[str]:
+    """The smallest named surface that each point lies on."""
+    names = np.full(len(skin.points), "", dtype=object)
+    groups = solution.body.traits.surfaces
+    for name in sorted(groups, key=lambda name: (not name.isdigit(), -len(groups[name]))):
+        names[skin.cells[np.isin(skin.tags, groups[name])]] = name
+    return names.tolist()
+
+
+def _write_stl(path: Path, surface: Patch, axis: int | None) -> None:
+    surface = surface if axis is None else surface.revolved(axis)
+    meshio.stl.write(path, meshio.Mesh(surface.points, [("triangle", surface.cells)]), binary=True)
+
+
+def write_columns(path: Path, columns: Mapping[str, Any]) -> None:
+    lists = [
+        value.tolist() if isinstance(value, np.ndarray) else value for value in columns.values()
+    ]
+    _write_csv(path, list(columns), zip(*lists, strict=True))
+
+
+def write_rows(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
+    header = list(dict.fromkeys(key for row in rows for key in row))
+    _write_csv(path, header, ([row.get(key, "") for key in header] for row in rows))
+
+
+def _write_csv(path: Path, header: list[str], rows: Iterable[Iterable[Any]]) -> None:
+    with path.open("w", newline="", encoding="utf-8", errors="replace") as file:
+        writer = csv.writer(file)
+        writer.writerow(header)
+        writer.writerows([_inert(cell) for cell in row] for row in rows)
+
+
+def _inert(cell: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula. An apostrophe keeps it text."""
+    return _FORMULA.sub("'", cell) if isinstance(cell, str) else cell

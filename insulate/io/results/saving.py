@@ -1,0 +1,134 @@
+"""Saving solutions and sweeps in a folder, and opening them again."""
+
+import json
+import zipfile
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from insulate.errors import InputError
+from insulate.io.results import exports
+from insulate.io.results.archive import FORMAT, plain, read_archive, require_format, write_archive
+from insulate.io.results.folder import (
+    CHECKPOINT,
+    FRAMES,
+    OURS,
+    RESULT,
+    SUMMARY,
+    check_folder,
+    staged,
+)
+from insulate.mesh.surface import Patch
+from insulate.model.problem import Problem
+from insulate.model.scales import Scales
+from insulate.model.solution import FIELDS, Solution, Table
+from insulate.runtime.parallel import Comm, from_root, on_root
+
+
+def as_json(outcome: Solution | Table, **more: Any) -> str:
+    return json.dumps(more | outcome.summary(), indent=2, default=plain, allow_nan=False)
+
+
+def save_solution(solution: Solution, folder: Path, overwrite: bool) -> None:
+    """Everything but the pictures. Collective."""
+    body = solution.body
+    check_folder(folder, body.comm, overwrite)
+    with staged(folder, body.comm, replaces=OURS) as scratch:
+        record = {
+            "kind": "result",
+            "mass": solution.mass,
+            "conditions": solution.problem.conditions(),
+            "solution": solution.record(),
+        }
+        values = {name: getattr(solution, name).x.array for name in FIELDS}
+        write_archive(scratch / RESULT, body, values, record)
+        on_root(body.comm, lambda: _write_summary(solution, scratch, "result"))
+        on_root(body.comm, lambda: _write_frames(solution.frames, scratch / FRAMES))
+        exports.export_solution(solution, scratch)
+
+
+def save_table(table: Table, folder: Path, overwrite: bool) -> None:
+    check_folder(folder, table.comm, overwrite)
+    with staged(folder, table.comm, replaces=OURS) as scratch:
+        on_root(table.comm, lambda: _write_summary(table, scratch, "sweep"))
+        on_root(table.comm, lambda: exports.write_rows(scratch / "sweep.csv", table.rows))
+
+
+def _write_summary(outcome: Solution | Table, folder: Path, kind: str) -> None:
+    (folder / SUMMARY).write_text(as_json(outcome, format=FORMAT, kind=kind) + "\n")
+
+
+def _write_frames(frames: list[Patch], path: Path) -> None:
+    arrays: dict[str, Any] = {}
+    for number, frame in enumerate(frames):
+        parts = {"points": frame.points, "cells": frame.cells, **frame.values}
+        arrays |= {f"{name}_{number}": array for name, array in parts.items()}
+    if arrays:
+        np.savez_compressed(path, **arrays)
+
+
+def _read_frames(path: Path) -> list[Patch]:
+    if not path.exists():
+        return []
+    try:
+        with np.load(path, allow_pickle=False) as arrays:
+            return [
+                Patch(
+                    arrays[f"points_{number}"],
+                    arrays[f"cells_{number}"],
+                    {name: arrays[f"{name}_{number}"] for name in ("thickness", "gap")},
+                )
+                for number in range(len(arrays) // 4)
+            ]
+    except (ValueError, KeyError, EOFError, zipfile.BadZipFile):
+        raise InputError(f"{path} is damaged. Without it, the result still opens.") from None
+
+
+def load(path: Path, comm: Comm) -> tuple[type, dict[str, Any]]:
+    """Whether a `Solution` or a `Table` is saved there, and its fields. Collective."""
+    file = from_root(comm, lambda: _find(path))
+    try:
+        if file.suffix == ".json":
+            return Table, from_root(comm, lambda: _read_table(file)) | {"comm": comm}
+        archive = read_archive(file, comm)
+        body, record = archive.body, archive.record
+        if record["kind"] != "result":
+            raise InputError(f"{file} is a checkpoint. Finish its run with --resume.")
+        return Solution, {
+            "problem": Problem(body, record["mass"], **record["conditions"]),
+            **{name: body.function(archive.fields[name], name) for name in FIELDS},
+            **_revived(record["solution"], Solution),
+            "frames": on_root(comm, lambda: _read_frames(file.with_name(FRAMES))) or [],
+        }
+    except (KeyError, TypeError):
+        raise InputError(f"{file} is damaged") from None
+
+
+def _find(path: Path) -> Path:
+    folder = path.parent if path.name in OURS and path.is_file() else path
+    for candidate in (folder / RESULT, folder / SUMMARY, folder / CHECKPOINT, path):
+        if candidate.is_file():
+            return candidate
+    raise InputError(
+        f"{path} holds no saved result" if path.exists() else f"{path}: no such folder"
+    )
+
+
+def _read_table(file: Path) -> dict[str, Any]:
+    try:
+        record = json.loads(file.read_bytes())
+        require_format(file, record["format"])
+        if record["kind"] != "sweep":
+            raise InputError(f"{file.with_name(RESULT)} is missing")
+        return _revived(record, Table)
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{file} was not written by insulate, or is damaged") from None
+
+
+def _revived(record: dict[str, Any], kind: type) -> dict[str, Any]:
+    known = {item.name: record[item.name] for item in fields(kind) if item.name in record}
+    return known | {"scales": record["scales"] and Scales(**record["scales"])}

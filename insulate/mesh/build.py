@@ -1,0 +1,168 @@
+"""Bodies from plain arrays and from a caller's DOLFINx mesh."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import dolfinx
+import numpy as np
+
+from insulate.errors import InputError
+from insulate.mesh import simplex
+from insulate.mesh.body import Body, Traits, check_cells, distribute
+from insulate.mesh.raw import Names, RawMesh
+from insulate.runtime.parallel import Comm, count, shared_errors
+
+
+def from_serial(comm: Comm, raw: RawMesh | None, traits: Traits) -> Body:
+    """Distribute the mesh that rank 0 holds. Collective."""
+    header = None
+    if raw is not None:
+        header = replace(raw, points=raw.points[:0], cells=raw.cells[:0], cell_tags=None)
+    header = comm.bcast(header)
+    assert header is not None
+    return from_shares(comm, header if raw is None else raw, traits)
+
+
+def from_shares(comm: Comm, raw: RawMesh, traits: Traits) -> Body:
+    """Join the ranks' rows of the points and cells. Each has all tagged facets. Collective."""
+    vertices = comm.allreduce(len(raw.points))
+    with shared_errors(comm):
+        if np.any((raw.cells < 0) | (raw.cells >= vertices)):
+            raise InputError(f"{traits.name}: a cell refers to a vertex that is not there")
+        if np.any(np.diff(np.sort(raw.cells, axis=1), axis=1) == 0):
+            raise InputError(f"{traits.name}: a cell is degenerate: it has one vertex twice")
+    traits = replace(
+        traits,
+        regions=raw.regions,
+        surfaces=raw.surfaces,
+        unit=raw.unit,
+        notes=(*traits.notes, *raw.notes),
+    )
+    cell_tags = np.zeros(len(raw.cells)) if raw.cell_tags is None else raw.cell_tags
+    try:
+        body = distribute(
+            comm,
+            raw.points,
+            raw.cells,
+            traits,
+            cell_tags.astype(np.int32),
+            _tags_by_cell(raw),
+            partition=True,
+        )
+    except RuntimeError as error:
+        if comm.size > 1:  # the other ranks may not have seen it
+            raise
+        raise InputError(f"{traits.name}: the cells do not form a mesh ({error})") from None
+    check_cells(body)
+    return body
+
+
+def _tags_by_cell(raw: RawMesh) -> np.ndarray:
+    """Look up the tag of every facet of every cell."""
+    tags = np.zeros(raw.cells.shape, dtype=np.int32)
+    if raw.facets is None or raw.facet_tags is None or not len(raw.facets):
+        return tags
+    tagged = np.isin(raw.cells, raw.facets)
+    cell, local = np.nonzero(tagged.sum(axis=1, keepdims=True) - tagged == raw.facets.shape[1])
+    corners = simplex.FACETS[raw.facets.shape[1]][local]
+    candidates = np.take_along_axis(raw.cells[cell], corners, axis=1)
+    both = np.sort(np.concatenate([raw.facets, candidates]), axis=1)
+    keys = np.unique(both, axis=0, return_inverse=True)[1].ravel()
+    table = np.zeros(len(both), dtype=np.int32)
+    table[keys[: len(raw.facets)]] = raw.facet_tags
+    tags[cell, local] = table[keys[len(raw.facets) :]]
+    return tags
+
+
+def from_mesh(
+    mesh: dolfinx.mesh.Mesh,
+    *,
+    cell_tags: dolfinx.mesh.MeshTags | None = None,
+    facet_tags: dolfinx.mesh.MeshTags | None = None,
+    regions: Mapping[str, int | Sequence[int]] | None = None,
+    surfaces: Mapping[str, int | Sequence[int]] | None = None,
+) -> Body:
+    """A body on a DOLFINx mesh of triangles or tetrahedra, which is not changed. Collective.
+
+    ``regions`` and ``surfaces`` give names to the values of the tags. Each value can also be
+    called by its number, as in ``"3"``.
+    """
+    kind = mesh.topology.cell_type.name
+    if kind not in ("triangle", "tetrahedron"):
+        raise InputError(
+            f"the mesh has {kind} cells; pass one of triangles or tetrahedra, or pass its file, "
+            "whose cells are then split"
+        )
+    body = Body(mesh, Traits())
+    for tags, dim in ((cell_tags, body.dim), (facet_tags, body.dim - 1)):
+        if tags is not None and tags.dim != dim:
+            raise InputError(f"tags of dimension {tags.dim} were given where {dim} is needed")
+    if body.dim < mesh.geometry.dim:
+        height = mesh.geometry.x[:, 2]
+        level = max(body.comm.allgather(np.max(height, initial=-np.inf)))
+        if count(body.comm, np.abs(height - level) > 1e-10 * np.ptp(body.box, axis=0).max()):
+            raise InputError(
+                "the mesh is a shell in space; pass a solid, or a mesh in the x-y plane"
+            )
+    if cell_tags is not None:
+        body.cell_tags = _dense(body, cell_tags)[: len(body.cells)]
+    if facet_tags is not None:
+        body.facet_tags = _dense(body, facet_tags)[body.entities(body.dim - 1)]
+    body.traits = Traits(
+        regions=_names(body.comm, body.cell_tags, regions),
+        surfaces=_names(body.comm, body.facet_tags, surfaces),
+    )
+    check_cells(body)
+    if body.dim < mesh.geometry.dim or mesh.geometry.x.dtype != np.float64:
+        return body.copy()
+    return body
+
+
+def _dense(body: Body, tags: dolfinx.mesh.MeshTags) -> np.ndarray:
+    """One tag for each entity, and 0 for the untagged."""
+    index_map = body.mesh.topology.index_map(tags.dim)
+    values = np.zeros(index_map.size_local + index_map.num_ghosts, dtype=np.int32)
+    values[tags.indices] = _shifted(tags.values)
+    return values
+
+
+def _shifted(values: np.ndarray) -> np.ndarray:
+    """A caller's tags, moved out of the way of 0."""
+    return values + (values >= 0)
+
+
+def _names(comm: Comm, tags: np.ndarray, given: Mapping[str, int | Sequence[int]] | None) -> Names:
+    present = np.unique(np.concatenate(comm.allgather(np.unique(tags[tags != 0]))))
+    names: Names = {str(tag - (tag > 0)): (int(tag),) for tag in present}
+    for name, values in (given or {}).items():
+        names[name] = tuple(_shifted(np.atleast_1d(values)).tolist())
+    return names
+
+
+def revolved(profile: Body, axis: str | None = None) -> Body:
+    """The body that a planar profile sweeps about the ``"x"`` or the ``"y"`` axis. Collective.
+
+    By default the axis is the one that the profile does not cross, and x if it crosses neither
+    and does not touch y alone.
+    """
+    name = profile.traits.name
+    if profile.dim != 2:
+        raise InputError(f"{name} is a solid; an axisymmetric problem takes its planar profile")
+    if axis not in (None, "x", "y"):
+        raise InputError(f"the axis is x or y, not {axis!r}")
+    slack = 1e-9 * np.ptp(profile.box, axis=0).max()
+    distance = dict(zip("yx", profile.box[0], strict=True))
+    allowed = [along for along in axis or "xy" if distance[along] >= -slack]
+    if not allowed:
+        raise InputError(
+            f"{name} is no profile of a body of revolution, which lies in y >= 0 (about the x "
+            "axis) or in x >= 0 (about the y axis)"
+        )
+    chosen = min(allowed, key=lambda along: distance[along] > slack)
+    note = f"The profile is revolved about the {chosen} axis."
+    body = profile.copy(axis="xy".index(chosen), volume=None, notes=(*profile.traits.notes, note))
+    points = body.points
+    radius = points[:, 1 - "xy".index(chosen)]
+    radius[radius < slack] = 0
+    body.move_to(points)
+    return body

@@ -1,0 +1,1 @@
+"""Geometry through gmsh: healing, meshing, and projection onto the true surface."""

@@ -1,0 +1,157 @@
+"""Repairs of CAD models. Each says what it did."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from insulate.errors import InputError
+from insulate.mesh.cad.gmsh_model import Entity, Labels
+from insulate.mesh.cad.gmsh_session import Gmsh
+from insulate.mesh.cad.models import Loaded
+from insulate.mesh.conversion.arrays import components, extent
+from insulate.mesh.conversion.plane import Plane
+
+_SEWING = (1e-6, 1e-4, 1e-3)  # gaps, as fractions of the model's extent
+_CHANGE = 0.05  # of the volume: a repair that changes more has made another body
+
+
+@dataclass(frozen=True)
+class Remedy:
+    sew: bool = True
+    """Sewing harms faces with a pole. Without it, the faces are meshed as a closed surface."""
+    refill: bool = False
+    """Replace faces that lie on the wrong side of their outline."""
+    tolerance: float = 0.0
+    """Remove features, and close gaps between solids, up to this fraction of the extent."""
+
+
+def heal(gmsh: Gmsh, remedy: Remedy, labels: Labels) -> Loaded:
+    """Apply the remedy, and sew the faces of a curved model that has no solid."""
+    occ = gmsh.model.occ
+    notes: list[str] = []
+    if gmsh.model.getDimension() < 2:
+        return Loaded(labels, notes)
+    centres = {entity: occ.getCenterOfMass(*entity) for entity in labels if entity[0] > 1}
+    scale = extent(np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3)))
+    loose = _loose_faces(gmsh)
+    if loose and occ.getEntities(3):
+        occ.remove(loose, recursive=True)
+        notes.append(f"{len(loose)} faces that belong to no solid were left out.")
+    elif loose and remedy.sew and not _is_planar(gmsh) and (gap := _sew(gmsh, scale)):
+        notes.append(
+            f"The file has no solid. Its faces were sewn, closing gaps of up to {gap:.1g}."
+        )
+    volume = _volume(gmsh)
+    if not remedy.sew:
+        if volume:
+            raise InputError("there is nothing to sew")
+        gmsh.set("Geometry.ToleranceBoolean", _SEWING[0] * scale)
+        notes.append("The file has no solid. Its faces were meshed, and that surface was filled.")
+    if remedy.refill:
+        notes.append(_refill(gmsh, scale))
+    if remedy.tolerance:
+        tolerance = remedy.tolerance * scale
+        occ.healShapes(tolerance=tolerance, sewFaces=False, makeSolids=False)
+        gmsh.set("Geometry.ToleranceBoolean", tolerance)
+        notes.append(f"OpenCASCADE removed edges, faces and gaps smaller than {tolerance:.1g}.")
+    if abs(_volume(gmsh) - volume) > _CHANGE * volume:
+        raise InputError("healing changes the body")
+    return Loaded(_relabelled(gmsh, labels, centres) if notes else labels, notes)
+
+
+def _volume(gmsh: Gmsh) -> float:
+    gmsh.model.occ.synchronize()
+    return sum(abs(gmsh.model.occ.getMass(*solid)) for solid in gmsh.model.getEntities(3))
+
+
+def _loose_faces(gmsh: Gmsh) -> list[Entity]:
+    gmsh.model.occ.synchronize()
+    return [e for e in gmsh.model.getEntities(2) if not len(gmsh.model.getAdjacencies(*e)[0])]
+
+
+def _is_planar(gmsh: Gmsh) -> bool:
+    samples = []
+    for face in gmsh.model.getEntities(2):
+        low, high = gmsh.model.getParametrizationBounds(*face)
+        u, v = np.linspace(low, high, 6).T
+        samples.append(gmsh.model.getValue(*face, np.dstack(np.meshgrid(u, v)).ravel()))
+    return Plane.through(np.reshape(samples, (-1, 3))) is not None
+
+
+def _sew(gmsh: Gmsh, scale: float) -> float | None:
+    """Make solids of the loose faces. Returns the gap that it took, or None if they stay open."""
+    occ = gmsh.model.occ
+    for gap in scale * np.array(_SEWING):
+        # Given a list of faces, gmsh would treat each alone.
+        occ.healShapes([], gap, False, False, False, sewFaces=True, makeSolids=False)
+        faces = _loose_faces(gmsh)
+        rim = gmsh.model.getBoundary(faces, combined=True, oriented=False)
+        if all(occ.getMass(*curve) <= gap for curve in rim):
+            break
+    else:
+        return None
+    links = [
+        (n, len(faces) + curve)
+        for n, face in enumerate(faces)
+        for curve in gmsh.model.getAdjacencies(*face)[1]
+    ]
+    shell = components(np.array(links), np.max(links) + 1)[: len(faces)]
+    tags = np.array(faces)[:, 1]
+    solids = [(3, occ.addVolume([occ.addSurfaceLoop(tags[shell == n])])) for n in np.unique(shell)]
+    _hollow(gmsh, solids)
+    # A solid may have mended a face with a pole, and then the sewn one is left over.
+    occ.remove(_loose_faces(gmsh), recursive=True)
+    return float(gap)
+
+
+def _hollow(gmsh: Gmsh, solids: list[Entity]) -> None:
+    """Make cavities of the solids that lie inside an odd number of others."""
+    if len(solids) < 2:
+        return
+    pieces = [set(each) for each in gmsh.model.occ.fragment(solids, [])[1]]
+    cavities = [
+        piece
+        for own in pieces
+        if sum(own < other for other in pieces) % 2
+        for piece in own.difference(*(other for other in pieces if other < own))
+    ]
+    gmsh.model.occ.remove(cavities)
+
+
+def _refill(gmsh: Gmsh, scale: float) -> str:
+    """Mend the faces that are a whole torus less the patch that was meant.
+
+    A translator makes them when it takes an outline the wrong way round.
+    """
+    occ, outlines = gmsh.model.occ, {}
+    for _, face in gmsh.model.getEntities(2):
+        loops = occ.getCurveLoops(face)[1]
+        real = [loop for loop in loops if 2 * len(set(np.abs(loop))) > len(loop)]  # not all seams
+        if len(loops) == 2 and len(real) == 1:
+            outlines[face] = real[0]
+    if not outlines:
+        raise InputError("no face is inside out")
+    for outline in outlines.values():
+        occ.addSurfaceFilling(occ.addCurveLoop(outline))
+    solids = {(3, int(tag)) for face in outlines for tag in gmsh.model.getAdjacencies(2, face)[0]}
+    occ.remove(sorted(solids))
+    occ.remove([(2, face) for face in outlines], recursive=True)
+    if _sew(gmsh, scale) is None:
+        raise InputError("the mended faces do not close the solid")
+    return (
+        f"Faces {', '.join(map(str, outlines))} of the file lay on the wrong side of their "
+        "outlines. They were replaced by smooth patches, and all faces were numbered again."
+    )
+
+
+def _relabelled(gmsh: Gmsh, labels: Labels, centres: dict[Entity, tuple[float, ...]]) -> Labels:
+    """Healing changes tags, so each label goes to the entity that is now nearest to its centre."""
+    result: Labels = {}
+    for dim in {dim for dim, _ in centres}:
+        entities = gmsh.model.getEntities(dim)
+        now = np.array([gmsh.model.occ.getCenterOfMass(*entity) for entity in entities])
+        for entity, centre in centres.items():
+            if entity[0] == dim and entities:
+                nearest = entities[np.linalg.norm(now - centre, axis=1).argmin()]
+                result.setdefault(nearest, []).extend(labels[entity])
+    return result

@@ -1,0 +1,82 @@
+"""Moving new boundary points onto the geometry that a mesh was made from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from insulate.mesh.cad.gmsh_model import Entity, quiet_model
+from insulate.mesh.cad.gmsh_session import Gmsh
+from insulate.mesh.cad.models import Model
+from insulate.mesh.conversion.arrays import distinct
+from insulate.mesh.conversion.elements import numbered
+from insulate.mesh.conversion.plane import Plane
+
+_STRAIGHT = ("Line", "Plane")
+
+
+@dataclass(frozen=True)
+class OntoModel:
+    """A `Projection` that opens its own gmsh model each time that it is called."""
+
+    model: Model
+    plane: Plane | None
+    curved: frozenset[int]
+    """The tags of the facets that can move. An edge between two planes is straight."""
+
+    def __call__(self, points: np.ndarray, tags: np.ndarray) -> np.ndarray:
+        result = np.array(points, dtype=np.float64)
+        movable = np.flatnonzero(np.isin(tags, list(self.curved)).any(axis=1))
+        if not len(movable):
+            return result
+        first, kind = distinct(tags[movable])
+        with quiet_model() as gmsh:
+            self.model.load(gmsh)
+            dim = points.shape[1] - 1
+            known = {tag for _, tag in gmsh.model.getEntities(dim)}
+            for pair, group in zip(tags[movable[first]], numbered(kind).values(), strict=True):
+                targets = _targets(gmsh, dim, *pair.tolist()) if set(pair) <= known else []
+                if any(is_curved(gmsh, target) for target in targets):
+                    rows = movable[group]
+                    start = self.plane.lift(result[rows]) if self.plane else result[rows]
+                    end = _nearest(gmsh, targets, start)
+                    result[rows] = self.plane.flatten(end) if self.plane else end
+        return result
+
+
+def is_curved(gmsh: Gmsh, entity: Entity) -> bool:
+    """Whether the entity has an exact shape that its mesh only approximates."""
+    kind = gmsh.model.getType(*entity)
+    return kind not in _STRAIGHT and not kind.startswith("Discrete")
+
+
+def _targets(gmsh: Gmsh, dim: int, low: int, high: int) -> list[Entity]:
+    if low == high:
+        return [(dim, low)]
+    if dim == 1:  # a corner
+        return []
+    one, other = (set(gmsh.model.getAdjacencies(2, tag)[1].tolist()) for tag in (low, high))
+    return [(1, curve) for curve in sorted(one & other)]
+
+
+def _nearest(gmsh: Gmsh, targets: list[Entity], points: np.ndarray) -> np.ndarray:
+    """The closest point on any target. A point stays where gmsh finds none."""
+    best, least = points.copy(), np.full(len(points), np.inf)
+    for target in targets:
+        found = _closest(gmsh, target, points)
+        distance = np.linalg.norm(found - points, axis=1)
+        nearer = distance < least
+        best[nearer], least[nearer] = found[nearer], distance[nearer]
+    return best
+
+
+def _closest(gmsh: Gmsh, target: Entity, points: np.ndarray) -> np.ndarray:
+    """gmsh's closest points, and NaN for those that it fails on."""
+    try:
+        found = gmsh.model.getClosestPoint(*target, points.ravel())[0]
+    except Exception:  # gmsh raises the bare class
+        found = np.empty(0)
+    if found.size == points.size:
+        return found.reshape(-1, 3)
+    if len(points) == 1:
+        return np.full((1, 3), np.nan)
+    return np.concatenate([_closest(gmsh, target, half) for half in np.array_split(points, 2)])

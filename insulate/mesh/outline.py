@@ -1,0 +1,81 @@
+"""The boundary of a planar body as smooth arcs between corners, on rank 0, for gmsh."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from insulate.mesh.body import Body
+from insulate.mesh.surface import Patch, gather_facets
+
+AXIS = -1
+"""The tag of an arc on the axis of a profile."""
+_CORNER = math.radians(30)
+
+
+@dataclass
+class Arc:
+    points: np.ndarray
+    """With both ends, which coincide for a whole loop."""
+    tag: int
+
+    def stations(self) -> np.ndarray:
+        return np.append(0, np.cumsum(np.linalg.norm(np.diff(self.points, axis=0), axis=1)))
+
+    def resampled(self, size: float) -> np.ndarray:
+        """Points about ``size`` apart on a spline through the arc, with its ends."""
+        stations = self.stations()
+        closed = np.array_equal(self.points[0], self.points[-1])
+        spline = CubicSpline(stations, self.points, bc_type="periodic" if closed else "not-a-knot")
+        number = max(round(stations[-1] / size), min(len(stations) - 1, 12 if closed else 2))
+        points = spline(np.linspace(0, stations[-1], number + 1))
+        points[[0, -1]] = self.points[[0, -1]]
+        return points
+
+
+Loop = list[Arc]
+Face = list[Loop]
+"""An outer loop, then its holes."""
+
+
+def faces_of(body: Body) -> list[Face]:
+    """The body's pieces, on rank 0. Collective."""
+    boundary = gather_facets(body, body.boundary)
+    if body.traits.axis is not None:
+        radius = boundary.points[:, 1 - body.traits.axis]
+        boundary.tags[(radius[boundary.cells] == 0).all(axis=1)] = AXIS
+    return faces_within(boundary)
+
+
+def faces_within(boundary: Patch) -> list[Face]:
+    tags = dict(zip(map(tuple, boundary.cells.tolist()), boundary.tags.tolist(), strict=True))
+    loops = []
+    for order in boundary.loops():
+        points = boundary.points[order]
+        own = np.array([tags[pair] for pair in pairwise(order)])
+        area = np.sum(points[:-1, 0] * points[1:, 1] - points[1:, 0] * points[:-1, 1])
+        loops.append(
+            (
+                area,
+                Patch(boundary.points, np.column_stack([order[:-1], order[1:]]), {}),
+                _arcs(points[:-1], own),
+            )
+        )
+    outer = sorted((loop for loop in loops if loop[0] > 0), key=lambda loop: loop[0])
+    faces = [[arcs] for _, _, arcs in outer]
+    for _, _, arcs in (loop for loop in loops if loop[0] < 0):
+        probe = arcs[0].points[:2].mean(axis=0, keepdims=True)
+        around = next(i for i, loop in enumerate(outer) if loop[1].winding(probe)[0] > 0.5)
+        faces[around].append(arcs)
+    return faces
+
+
+def _arcs(points: np.ndarray, tags: np.ndarray) -> Loop:
+    """Cut a closed polygon at its corners, and where the tag of its sides changes."""
+    sides = (np.roll(points, -1, axis=0) - points) @ np.array([1, 1j])
+    turns = np.abs(np.angle(sides / np.roll(sides, 1)))
+    cuts = np.flatnonzero((turns > _CORNER) | (tags != np.roll(tags, 1))).tolist() or [0]
+    ends = zip(cuts, [*cuts[1:], cuts[0] + len(points)], strict=True)
+    return [Arc(points[np.arange(a, b + 1) % len(points)], int(tags[a])) for a, b in ends]

@@ -1,0 +1,49 @@
+"""A mesh as plain arrays: what readers and meshers hand to `Body`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+Names = dict[str, tuple[int, ...]]
+"""The tags that make up each named group. Groups may overlap."""
+
+Projection = Callable[[np.ndarray, np.ndarray], np.ndarray]
+"""Moves points, shape (n, dim), onto the true geometry.
+
+The second argument, shape (n, 2), holds the least and the greatest tag of the facets that meet at
+each point. They differ on the edge between two faces. It runs on any rank, without communication.
+"""
+
+
+@dataclass
+class RawMesh:
+    """Triangles in the plane or tetrahedra in space, with positive tags; 0 means untagged."""
+
+    points: np.ndarray
+    """Coordinates, shape (vertices, dim)."""
+    cells: np.ndarray
+    """Vertex numbers from 0, shape (cells, dim + 1), in either orientation, each cell once."""
+    cell_tags: np.ndarray | None = None
+    facets: np.ndarray | None = None
+    """Vertex numbers of the tagged facets, shape (facets, dim), on the surface or inside."""
+    facet_tags: np.ndarray | None = None
+    regions: Names = field(default_factory=dict)
+    surfaces: Names = field(default_factory=dict)
+    unit: str | None = None
+    """The length unit of ``points``, such as ``"mm"``, if the file states one."""
+    notes: list[str] = field(default_factory=list)
+    """What the user should know about how the file was read."""
+
+
+@dataclass
+class Reading:
+    """A body's mesh, and what is left to do to reach the size that was asked for."""
+
+    raw: RawMesh
+    refinements: int = 0
+    """Uniform refinements that the caller still has to make."""
+    size: float | None = None
+    """The edge length after those refinements; None where the file itself decides the mesh."""
+    projection: Projection | None = None
+    """For CAD and .geo files, whose facet tags are gmsh's entity tags. It can be pickled."""

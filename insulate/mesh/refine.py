@@ -1,0 +1,172 @@
+"""Distributed refinement, which keeps tags and puts new vertices on the true geometry."""
+
+import itertools
+from dataclasses import replace
+
+import dolfinx
+import numpy as np
+
+from insulate.mesh import simplex
+from insulate.mesh.body import Body, distribute
+from insulate.runtime import compat
+from insulate.runtime.parallel import combine, count, shared_errors
+
+OFF_GEOMETRY = (
+    "The mesh is too coarse for a curved face: some new vertices could not be put on it without "
+    "folding cells. The error estimate leaves that out; a smaller size may mend it."
+)
+_STRAIGHTENED = (
+    "The curved cells were split into straight ones through the middles of their edges, and that "
+    "polyhedron is taken as the body."
+)
+
+
+def _red_patterns(dim: int) -> tuple[np.ndarray, np.ndarray]:
+    """The children of a cell, and the parent's facet under each of theirs (dim + 1 for none).
+
+    Vertices are numbered as the cell's own, then its edges' midpoints. A tetrahedron has three
+    patterns, one for each diagonal of its inner octahedron. The first is Bey's.
+    """
+    ends = [(i, i) for i in range(dim + 1)] + [(int(a), int(b)) for a, b in simplex.EDGES[dim]]
+    if dim == 2:
+        words, orders = "00 01 02,01 11 12,02 12 22,12 02 01", [(0, 1, 2)]
+    else:
+        words = (
+            "00 01 02 03,01 11 12 13,02 12 22 23,03 13 23 33,"
+            "01 02 03 13,01 02 12 13,02 03 13 23,02 12 13 23"
+        )
+        orders = [(0, 1, 2, 3), (0, 2, 1, 3), (0, 1, 3, 2)]  # type: ignore[list-item]
+    children = np.array(
+        [
+            [
+                [ends.index(tuple(sorted(order[int(i)] for i in pair))) for pair in child.split()]  # type: ignore[arg-type]
+                for child in words.split(",")
+            ]
+            for order in orders
+        ]
+    )
+    involves = np.array([[i in pair for i in range(dim + 1)] for pair in ends])
+    return children, _parent_facets(involves[children])
+
+
+def _parent_facets(involves: np.ndarray) -> np.ndarray:
+    """``involves[..., v, j]`` says whether a child's vertex v lies off its parent's facet j."""
+    corners = involves.shape[-1]
+    on_facet = ~involves[..., simplex.FACETS[corners - 1], :].any(axis=-2)
+    return np.where(on_facet.any(axis=-1), on_facet.argmax(axis=-1), corners).astype(np.int8)
+
+
+def _inherit(facet_tags: np.ndarray, parent_facets: np.ndarray) -> np.ndarray:
+    return np.take_along_axis(np.pad(facet_tags, ((0, 0), (0, 1))), parent_facets, axis=1)
+
+
+def refine(body: Body, values: np.ndarray | None = None) -> tuple[Body, np.ndarray]:
+    """Halve every edge. Returns the new body, and the vertex ``values`` on it. Collective.
+
+    Each cell is cut as a piece of a regular lattice, which gives the error the expansion in
+    powers of the mesh size that extrapolation needs. DOLFINx's bisection does not.
+    """
+    comm, dim = body.comm, body.dim
+    edges = body.entities(1)
+    edge_map = body.mesh.topology.index_map(1)
+    ends = np.zeros((edge_map.size_local + edge_map.num_ghosts, 2), dtype=np.int32)
+    ends[edges] = body.cells[:, simplex.EDGES[dim]]
+    ends = ends[: edge_map.size_local]
+
+    def extend(nodal: np.ndarray) -> np.ndarray:
+        return np.concatenate([nodal[: body.owned], (nodal[ends[:, 0]] + nodal[ends[:, 1]]) / 2])
+
+    def numbers(index_map: object, first: int, owned: int, length: int) -> np.ndarray:
+        padded = np.zeros(length)
+        padded[:owned] = first + np.arange(owned)
+        return combine(index_map, padded, "sum").astype(np.int64)
+
+    first = comm.exscan(body.owned + len(ends)) or 0
+    points = body.points
+    of_vertex = numbers(body.index_map, first, body.owned, len(points))
+    of_edge = numbers(edge_map, first + body.owned, len(ends), len(ends) + edge_map.num_ghosts)
+    nodes = np.hstack([of_vertex[body.cells], of_edge[edges]])
+
+    children, parent_facets = _red_patterns(dim)
+    pattern = _shortest_diagonal(points, body.cells) if dim == 3 else np.zeros(len(nodes), int)
+    width = children[0].size
+    cells = np.take_along_axis(nodes, children.reshape(-1, width).astype(np.int8)[pattern], axis=1)
+    facet_tags = _inherit(body.facet_tags, parent_facets.reshape(-1, width)[pattern])
+    size, notes = body.traits.size, body.traits.notes
+    fine_points = extend(points)
+    if body.curved:
+        quadratic = dolfinx.fem.functionspace(body.mesh, ("Lagrange", 2))
+        dofs = np.zeros(len(of_edge), dtype=np.int32)
+        dofs[edges] = quadratic.dofmap.list[: len(edges), dim + 1 :]
+        fine_points[body.owned :] = quadratic.tabulate_dof_coordinates()[dofs[: len(ends)], :dim]
+        notes += (_STRAIGHTENED,)
+    fine = distribute(
+        comm,
+        fine_points,
+        cells.reshape(-1, dim + 1),
+        replace(body.traits, size=size and size / 2, notes=notes),
+        np.repeat(body.cell_tags, 2**dim),
+        facet_tags.reshape(-1, dim + 1),
+    )
+    is_new = np.arange(body.owned + len(ends)) >= body.owned
+    _project(fine, fine.with_ghosts(fine.take(is_new.astype(float))) > 0)
+    return fine, np.empty(0) if values is None else fine.take(extend(body.with_ghosts(values)))
+
+
+def _shortest_diagonal(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """The pattern with the shortest inner edge; Bey's unless another is clearly shorter."""
+    x0, x1, x2, x3 = (points[column] for column in cells.T)
+    diagonals = [x0 + x2 - x1 - x3, x0 + x1 - x2 - x3, x0 + x3 - x1 - x2]
+    lengths = np.linalg.norm(diagonals, axis=2)
+    return np.argmin(lengths * np.array([[1], [1.001], [1.002]]), axis=0)
+
+
+def bisect(body: Body, marked: np.ndarray, values: np.ndarray) -> tuple[Body, np.ndarray]:
+    """Refine the marked cells, and neighbours as conformity needs. Collective."""
+    mesh, parents = compat.bisect(body.mesh, np.unique(body.entities(1)[marked]))
+    fine = Body(mesh, replace(body.traits, size=None))
+    corners = body.points[body.cells[parents]]
+    offsets = fine.points[fine.cells] - corners[:, :1]
+    local = offsets @ np.linalg.inv(corners[:, 1:] - corners[:, :1])
+    barycentric = np.round(2 * np.dstack([1 - local.sum(axis=2), local])) / 2
+    fine.cell_tags = body.cell_tags[parents]
+    fine.facet_tags = _inherit(body.facet_tags[parents], _parent_facets(barycentric > 0))
+    carried, is_new = np.zeros((2, len(fine.points)))
+    at_corners = body.with_ghosts(values)[body.cells[parents]]
+    carried[fine.cells] = np.einsum("cvj,cj->cv", barycentric, at_corners)
+    is_new[fine.cells] = barycentric.max(axis=2) < 1
+    _project(fine, is_new > 0)
+    return fine, carried[: fine.owned]
+
+
+def _project(body: Body, is_new: np.ndarray) -> None:
+    """Move the new vertices of tagged facets onto the geometry, as far as no cell folds."""
+    if body.traits.projection is None:
+        return
+    sides = np.argwhere(body.facet_tags)
+    points = body.points
+    tags = body.facet_tags[tuple(sides.T)].astype(float)
+    extremes = np.full((len(points), 2), -np.inf)
+    for column in body.facets(sides).T:
+        np.maximum.at(extremes, column, np.column_stack([-tags, tags]))
+    extremes = combine(body.index_map, extremes, "max")
+    moving = np.flatnonzero((is_new & np.isfinite(extremes[:, 1]))[: body.owned])
+    shift = np.zeros_like(points)
+    with shared_errors(body.comm):
+        if len(moving):
+            pairs = np.abs(extremes[moving]).astype(np.int32)
+            shift[moving] = body.traits.projection(points[moving], pairs) - points[moving]
+    shift = body.with_ghosts(shift)
+    shift[body.on_axis()] = 0
+
+    cells = body.cells[shift.any(axis=1)[body.cells].any(axis=1)]
+    before = simplex.signed_volumes(points, cells)
+    for attempt in itertools.count():
+        folded = simplex.signed_volumes(points + shift, cells) / before < 0.05
+        if not count(body.comm, folded):
+            break
+        blamed = simplex.spread(cells[folded], np.ones(folded.sum()), len(points))
+        shift[combine(body.index_map, blamed, "sum") > 0] *= 0.5 if attempt < 4 else 0
+        if OFF_GEOMETRY not in body.traits.notes:
+            body.traits = replace(body.traits, notes=(*body.traits.notes, OFF_GEOMETRY))
+    body.move_to(points + shift)

@@ -1,0 +1,120 @@
+"""A body's surface, or a whole planar body, gathered on rank 0 for output and for gmsh."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from insulate.mesh import simplex
+from insulate.mesh.body import Body
+from insulate.runtime.parallel import gather
+
+
+@dataclass
+class Patch:
+    """Simplices on rank 0, with values at their points. On other ranks it is empty."""
+
+    points: np.ndarray
+    cells: np.ndarray
+    """Facets are ordered to face outwards."""
+    values: dict[str, np.ndarray]
+    tags: np.ndarray = field(default_factory=lambda: np.empty(0, np.int32))
+    """Of the cells."""
+
+    def normals(self) -> np.ndarray:
+        """The unit normal at each point of a surface: the mean of its facets', by area."""
+        areas = simplex.area_vectors(self.points, self.cells)
+        normals = simplex.spread(self.cells, areas, len(self.points))
+        return normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
+
+    def offset(self, distance: np.ndarray, axis: int | None = None) -> np.ndarray:
+        """The points, moved outwards. Those on the axis of a profile stay on it."""
+        normals = self.normals()
+        if axis is not None:
+            poles = self.points[:, 1 - axis] == 0
+            normals[poles] = np.sign(normals[poles]) * np.eye(2)[axis]
+        return self.points + distance[:, None] * normals
+
+    def winding(self, points: np.ndarray) -> np.ndarray:
+        """How many times a closed surface encloses each point: 1 inside a body, 0 outside."""
+        rays = self.points[self.cells] - points[:, None, None]
+        rays /= np.maximum(np.linalg.norm(rays, axis=3, keepdims=True), 1e-300)
+        dots = np.sum(rays * np.roll(rays, 1, axis=2), axis=3)
+        across = dots[..., 0] if self.cells.shape[1] == 2 else 1 + dots.sum(axis=2)
+        return np.arctan2(np.linalg.det(rays), across).sum(axis=1) / (2 * np.pi)
+
+    def loops(self) -> list[np.ndarray]:
+        """The points of an outline in order, with the body on the left.
+
+        A closed loop ends with its first point. A profile's outline is open at the axis.
+        """
+        leaving: dict[int, list[int]] = {}
+        for start, end in self.cells.tolist():
+            leaving.setdefault(start, []).append(end)
+        loops = []
+        for first in [*np.setdiff1d(*self.cells.T).tolist(), *leaving]:
+            loop = [first]
+            while leaving.get(loop[-1]):
+                loop.append(leaving[loop[-1]].pop())
+            if len(loop) > 1:
+                loops.append(np.array(loop))
+        return loops
+
+    def mirrored(self, axis: int) -> "Patch":
+        """A profile together with its image in the axis."""
+        points = np.vstack([self.points, self.points * (2 * np.eye(2)[axis] - 1)])
+        number = self._ring_numbers(2, axis)
+        cells = np.vstack([number[0][self.cells], number[1][self.cells][:, ::-1]])
+        values = {name: np.tile(value, 2) for name, value in self.values.items()}
+        return Patch(points, cells, values)._without_unused()
+
+    def revolved(self, axis: int, sectors: int = 96) -> "Patch":
+        """The triangles that a profile's outline sweeps."""
+        angles = np.linspace(0, 2 * np.pi, sectors, endpoint=False)[:, None]
+        points = np.empty((sectors, len(self.points), 3))
+        points[..., axis] = self.points[:, axis]
+        points[..., 1 - axis] = self.points[:, 1 - axis] * np.cos(angles)
+        points[..., 2] = self.points[:, 1 - axis] * np.sin(angles)
+        here = self._ring_numbers(sectors, axis)
+        (a, b), (c, d) = (
+            ring[:, self.cells].reshape(-1, 2).T for ring in (here, np.roll(here, -1, 0))
+        )
+        cells = np.vstack([np.column_stack([a, b, c]), np.column_stack([b, d, c])])
+        cells = cells[(cells != np.roll(cells, 1, axis=1)).all(axis=1)]
+        values = {name: np.tile(value, sectors) for name, value in self.values.items()}
+        return Patch(points.reshape(-1, 3), cells, values)._without_unused()
+
+    def _ring_numbers(self, copies: int, axis: int) -> np.ndarray:
+        """The number of each point in each copy. Copies share the points on the axis."""
+        off_axis = self.points[:, 1 - axis] != 0
+        return np.arange(len(off_axis)) + np.arange(copies)[:, None] * len(off_axis) * off_axis
+
+    def _without_unused(self) -> "Patch":
+        used, cells = np.unique(self.cells, return_inverse=True)
+        values = {name: value[used] for name, value in self.values.items()}
+        return Patch(self.points[used], cells.reshape(self.cells.shape), values)
+
+
+def gather_facets(body: Body, sides: np.ndarray, **values: np.ndarray) -> Patch:
+    """These facets, with values that are given on owned and ghost vertices. Collective."""
+    return _gather(body, body.facets(sides), body.facet_tags[tuple(sides.T)], values)
+
+
+def gather_cells(body: Body, **values: np.ndarray) -> Patch:
+    """All cells. Collective."""
+    return _gather(body, body.cells, body.cell_tags, values)
+
+
+def _gather(
+    body: Body, cells: np.ndarray, tags: np.ndarray, values: dict[str, np.ndarray]
+) -> Patch:
+    comm, numbers = body.comm, body.global_numbers()
+    used = np.flatnonzero(np.bincount(cells.ravel()))
+    kept, first = np.unique(gather(comm, numbers[used]), return_index=True)
+    position = np.zeros(kept.max(initial=0) + 1, dtype=np.int64)
+    position[kept] = np.arange(len(kept))
+    return Patch(
+        gather(comm, body.points[used])[first],
+        position[gather(comm, numbers[cells])],
+        {name: gather(comm, value[used])[first] for name, value in values.items()},
+        gather(comm, tags),
+    )

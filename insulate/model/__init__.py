@@ -1,0 +1,1 @@
+"""The mathematical problem: its goal, its conditions, its insulation, their forms and units."""

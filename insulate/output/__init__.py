@@ -1,1 +1,0 @@
-"""Saved results, checkpoints, pictures and reports."""

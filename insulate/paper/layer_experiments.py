@@ -1,0 +1,79 @@
+"""The paper's experiments on the disk, the square and the ball."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from insulate.api.layers import solve, sweep
+from insulate.mesh import builtin, paper_meshes
+from insulate.mesh.body import Body
+from insulate.paper import figures, printed
+from insulate.paper.exhibit import Exhibit
+from insulate.report.figures.scene import gather
+
+
+def disk(full: bool) -> Exhibit:
+    return _levels("disk", paper_meshes.paper_disk, 9 if full else 6, (4, 5))
+
+
+def square(full: bool) -> Exhibit:
+    return _levels("square", paper_meshes.paper_square, 9 if full else 7, (4, 5))
+
+
+def ball(full: bool) -> Exhibit:
+    return _levels("ball", lambda level: builtin.ball(size=2.0**-level), 5 if full else 4, (3, 4))
+
+
+def _levels(name: str, mesh: Callable[[int], Body], last: int, drawn: tuple[int, ...]) -> Exhibit:
+    mass, rows, scenes = printed.MASS[name], [], {}
+    for level, (vertices, steps, value) in enumerate(printed.FLOW[name][:last], start=1):
+        body = mesh(level)
+        flow, sharp = solve(body, mass, method="flow"), solve(body, mass)
+        rows.append(
+            {
+                "level": level,
+                "vertices": body.num_vertices,
+                **({"paper_vertices": vertices} if name == "ball" else {}),
+                "paper_steps": steps,
+                "paper": value,
+                "flow_steps": flow.iterations,
+                "flow": flow.eigenvalue,
+                "difference": f"{flow.eigenvalue / value - 1:+.1e}",
+                "iterations": sharp.iterations,
+                "active_set": sharp.eigenvalue,
+            }
+        )
+        if level in drawn:
+            scenes[f"level {level}: {body.num_vertices:,} vertices"] = gather(flow)
+    exact = solve(name, mass, tol=1e-6, axisymmetric=name == "ball")
+    remark = (
+        f"Extrapolated to h = 0: {exact.eigenvalue:.7g}, and {exact.uniform_eigenvalue:.7g} with a "
+        "uniform layer.\nThe flow starts at random, so its steps and its coarse rows vary with "
+        "the start."
+    )
+    title = f"The {name}, m = {mass:g}, h = 2^-level"
+    draw = figures.solids if name == "ball" else figures.reliefs
+    return Exhibit(name, title, rows, remark, lambda: draw(title, scenes))
+
+
+def masses(full: bool) -> Exhibit:
+    """The paper sketches the ball's curve. Here it is computed, with the disk's."""
+    steps = np.linspace(0, 1, 60 if full else 16) ** 1.5
+    size = 0.02 if full else 0.04
+    tables = {
+        "disk": sweep("disk", 0.02 + 5 * steps, size=size),
+        "ball": sweep("ball", 0.05 + 15 * steps, size=size, axisymmetric=True),
+    }
+    keys = ("mass", "eigenvalue", "uniform_eigenvalue", "bare_fraction")
+    rows: list[dict[str, Any]] = [
+        {"body": name, **{key: round(row[key], 5) for key in keys}}
+        for name, table in tables.items()
+        for row in table.rows
+    ]
+    remark = "\n".join(
+        f"The {name}'s gap opens below m = {table.critical_mass:.4g}."
+        for name, table in tables.items()
+    )
+    title = "The eigenvalue against the mass"
+    return Exhibit("masses", title, rows, remark, lambda: figures.sweeps(title, tables))

@@ -1,0 +1,124 @@
+"""From where to look at a solid, so that its gap is in view."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from insulate.mesh import simplex
+from insulate.report.figures.facets import GAP, LAYER
+from insulate.report.figures.model import Model
+
+# No view runs along an axis, where a box would look flat. The numbers favour the usual views.
+_ELEVATIONS = {22: 1.0, -22: 0.9, 50: 0.85, -50: 0.8}
+_AZIMUTHS = {azimuth: 0.85 if azimuth % 30 else 1.0 for azimuth in range(-60, 300, 45)}
+_SAMPLES, _PIXELS = 40_000, 64
+
+
+def frame_at(azimuth: float, elevation: float) -> np.ndarray:
+    """The rows point right, up and towards the viewer. Angles are in degrees, and z is upright."""
+    turn, tilt = np.radians([azimuth, elevation])
+    towards = np.array([np.cos(turn) * np.cos(tilt), np.sin(turn) * np.cos(tilt), np.sin(tilt)])
+    right = np.array([-np.sin(turn), np.cos(turn), 0])
+    return np.array([right, np.cross(towards, right), towards])
+
+
+def opposite(frame: np.ndarray) -> np.ndarray:
+    return frame * np.array([[-1], [1], [-1]])
+
+
+@dataclass(frozen=True)
+class View:
+    """A parallel projection, in the model's units."""
+
+    frame: np.ndarray
+    window: np.ndarray
+    """The picture's left, right, bottom and top."""
+    cut: float = np.inf
+    """What is nearer to the viewer than this is left out."""
+
+    @classmethod
+    def of(cls, models: Sequence[Model], frame: np.ndarray) -> "View":
+        """The view that any of these models fits."""
+        seen = np.concatenate([model.points @ frame[:2].T for model in models])
+        low, high = seen.min(axis=0), seen.max(axis=0)
+        sides = np.maximum(high - low, 0.45 * (high - low).max()) + 0.05 * (high - low).max()
+        return cls(frame, ((low + high)[:, None] / 2 + np.outer(sides, [-0.5, 0.5])).ravel())
+
+
+class _Sample:
+    """Random points on a model's triangles, as dense as their weights, within the unit ball."""
+
+    def __init__(self, model: Model, weights: np.ndarray | float, number: int) -> None:
+        centre, radius = model.ball()
+        points = (model.points - centre) / radius
+        vectors = simplex.area_vectors(points, model.cells)
+        areas = np.linalg.norm(vectors, axis=1)
+        chances = areas * (weights + 1e-12)
+        random = np.random.default_rng(0)
+        cells = random.choice(len(areas), number, p=chances / chances.sum())
+        mixture = random.dirichlet(np.ones(3), number)
+        self.places = np.einsum("ij,ijk->ik", mixture, points[model.cells[cells]])
+        self.normals = vectors[cells] / areas[cells, None]
+
+    def _pixels(self, frame: np.ndarray) -> np.ndarray:
+        column, row = ((frame[:2] @ self.places.T + 1) / 2 * _PIXELS).astype(int)
+        return row * (_PIXELS + 1) + column
+
+    def depths(self, frame: np.ndarray) -> np.ndarray:
+        """Of the nearest point in each pixel of a coarse image."""
+        nearest = np.full((_PIXELS + 1) ** 2, -1.0)
+        np.maximum.at(nearest, self._pixels(frame), self.places @ frame[2])
+        return nearest
+
+    def facing(self, frame: np.ndarray, depths: np.ndarray | None = None) -> np.ndarray:
+        """How squarely each point faces the viewer; 0 where something at ``depths`` hides it."""
+        facing = np.maximum(self.normals @ frame[2], 0)
+        if depths is None:
+            return facing
+        behind = depths[self._pixels(frame)] - self.places @ frame[2]
+        return facing * (behind * facing < 3 / _PIXELS)
+
+
+def best_frame(model: Model) -> np.ndarray:
+    """The view that shows much of the gap, or else of the thinnest layer, and some of the rest."""
+    if model.is_relief:  # from above, with the gap to the front
+        gap = model.points[model.cells[model.parts == GAP].ravel()] - model.ball()[0]
+        x, y, _ = gap.mean(axis=0) if len(gap) else np.zeros(3)
+        one_sided = np.hypot(x, y) > 0.2 * model.ball()[1]
+        return frame_at(np.degrees(np.arctan2(y, x)) + 55 if one_sided else -60, 35)
+    covered, thin = model.parts == LAYER, model.parts == GAP
+    if not thin.any():
+        thin = covered * (1 - model.levels()[model.cells].mean(axis=1)) ** 4
+    whole = _Sample(model, 1.0, _SAMPLES)
+    parts = [_Sample(model, weights, _SAMPLES // 10) for weights in (thin, covered)]
+
+    def score(frame: np.ndarray) -> float:
+        depths = whole.depths(frame)
+        gap, layer = (part.facing(frame, depths).mean() + 1e-3 for part in parts)
+        return gap * layer ** (2 / 3)
+
+    views = {(a, e): _AZIMUTHS[a] * _ELEVATIONS[e] for e in _ELEVATIONS for a in _AZIMUTHS}
+    return frame_at(*max(views, key=lambda angles: views[angles] * score(frame_at(*angles))))
+
+
+def side_frame(model: Model) -> np.ndarray:
+    """A view near `best_frame` in which a body that is long towards its gap shows its length."""
+    best = best_frame(model)
+    azimuth = np.degrees(np.arctan2(best[2, 1], best[2, 0]))
+    frames = [best, *(frame_at(azimuth + turn, np.copysign(15, best[2, 2])) for turn in (-35, 35))]
+    return max(frames, key=lambda frame: np.ptp(model.points @ frame[:2].T, axis=0).prod())
+
+
+def cut_open(model: Model, view: View) -> View | None:
+    """A cut through what this view and its opposite hide, such as a cavity, if that is much."""
+    whole, frames = _Sample(model, 1.0, _SAMPLES), (view.frame, opposite(view.frame))
+    depths = [whole.depths(frame) for frame in frames]
+    centre, radius = model.ball()
+    for weights, tolerated in ((model.parts == GAP, 0.5), (model.parts == LAYER, 0.5), (1.0, 0.1)):
+        sample = _Sample(model, weights, _SAMPLES // 10)
+        hidden = ~np.any(list(map(sample.facing, frames, depths)), axis=0)
+        if hidden.mean() > tolerated:
+            middle = centre + radius * np.median(sample.places[hidden], axis=0)
+            return replace(view, cut=float(middle @ view.frame[2]))
+    return None

@@ -1,0 +1,94 @@
+"""Preparing simplices for drawing: fewer of them, and a sharp rim around the gap."""
+
+import numpy as np
+
+from insulate.mesh import simplex
+from insulate.mesh.surface import Patch
+
+LAYER, GAP, FIXED, INSULATED, FILM, CUT = range(6)
+"""The parts of a picture. `FILM` is the layer drawn as a band, where colour shows another field."""
+
+
+def measures(patch: Patch) -> np.ndarray:
+    """The length or area of each cell."""
+    if patch.cells.shape[1] > patch.points.shape[1]:
+        return np.abs(simplex.signed_volumes(patch.points, patch.cells))
+    return np.linalg.norm(simplex.area_vectors(patch.points, patch.cells), axis=1)
+
+
+def simplified(patch: Patch, triangles: int) -> Patch:
+    """About this many triangles, if there are more, by merging the points in each box of a grid."""
+    if len(patch.cells) <= triangles:
+        return patch
+    spacing = np.sqrt(2.5 * measures(patch).sum() / triangles)
+    boxes = ((patch.points - patch.points.min(axis=0)) / spacing).astype(np.int64)
+    if patch.points.shape[1] == 3:  # the two sides of a thin wall stay apart
+        normals = patch.normals()
+        along = np.abs(normals).argmax(axis=1)
+        boxes = np.column_stack([boxes, 2 * along + (normals[np.arange(len(along)), along] > 0)])
+    keys = np.ravel_multi_index(tuple(boxes.T), boxes.max(axis=0) + 1)
+    _, cluster, members = np.unique(keys, return_inverse=True, return_counts=True)
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        return np.bincount(cluster, values) / members
+
+    cells = cluster[patch.cells]
+    kept = (cells != np.roll(cells, 1, axis=1)).all(axis=1)
+    return Patch(
+        np.column_stack([mean(column) for column in patch.points.T]),
+        cells[kept],
+        {name: mean(values) for name, values in patch.values.items()},
+        patch.tags[kept] if len(patch.tags) else patch.tags,
+    )
+
+
+def with_gap(surface: Patch) -> Patch:
+    """Cut the facets between bare and covered points, and tag the bare side as `GAP`.
+
+    Each point keeps its share of the facets around it, as it does in the bare fraction.
+    Facets that are tagged as another part than `LAYER` keep their tag.
+    """
+    cells, bare = surface.cells, surface.values["gap"] > 0.5
+    width = cells.shape[1]
+    tags = surface.tags if len(surface.tags) else np.full(len(cells), LAYER)
+    flags = bare[cells]
+    mixed = flags.any(axis=1) & ~flags.all(axis=1)
+
+    # Turn each mixed triangle so that its odd corner comes first.
+    odd = flags[mixed] == (flags[mixed].sum(axis=1, keepdims=True) == 1)
+    first = odd.argmax(axis=1, keepdims=True) * (width == 3)
+    a, *others = np.take_along_axis(cells[mixed], (first + np.arange(width)) % width, axis=1).T
+    pairs = np.sort(np.concatenate([np.column_stack([a, other]) for other in others]), axis=1)
+    edges, number = np.unique(pairs, axis=0, return_inverse=True)
+    cuts = len(bare) + number.reshape(width - 1, -1)
+    if width == 2:
+        pieces = [(a, cuts[0]), (cuts[0], others[0])]
+    else:
+        (b, c), (ab, ac) = others, cuts
+        pieces = [(a, ab, ac), (ab, b, c), (ab, c, ac)]
+    share = _crossings(cells, bare, edges) if width == 3 else np.full(len(edges), 0.5)
+
+    def extended(values: np.ndarray) -> np.ndarray:
+        start, end = values[edges[:, 0]].T, values[edges[:, 1]].T
+        return np.concatenate([values, (start + share * (end - start)).T])
+
+    is_bare = np.concatenate([flags[~mixed, 0], bare[a], *[~bare[a]] * (width - 1)])
+    tags = np.concatenate([tags[~mixed], *[tags[mixed]] * width])
+    return Patch(
+        extended(surface.points),
+        np.concatenate([cells[~mixed], *map(np.column_stack, pieces)]),
+        {"thickness": extended(surface.values["thickness"])},
+        np.where(is_bare & (tags == LAYER), GAP, tags),
+    )
+
+
+def _crossings(cells: np.ndarray, bare: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """Where along these edges a blurred gap is one half. Their midpoints would make a zigzag."""
+    level = bare.astype(float)
+    degree = np.maximum(np.bincount(cells.ravel(), minlength=len(bare)), 1)
+    for _ in range(2):
+        level = simplex.spread(cells, level[cells].mean(axis=1), len(bare)) / degree
+    start, end = level[edges].T
+    share = (0.5 - start) / np.where(start == end, np.inf, end - start)
+    # Blurring wipes out a gap that is one point wide, which the midpoints keep.
+    return np.where((share > -0.3) & (share < 1.3) & (start != end), share.clip(0.05, 0.95), 0.5)

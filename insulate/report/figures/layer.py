@@ -1,0 +1,75 @@
+"""The picture of a solution: the body with its layer."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from insulate.model.solution import Solution
+from insulate.report.figures import camera, planar, solid, style
+from insulate.report.figures.facets import GAP
+from insulate.report.figures.model import coated
+from insulate.report.figures.scene import Scene
+from insulate.report.summary import duration
+
+
+def layer_figure(solution: Solution, scene: Scene) -> Figure:
+    figure = _planar_figure(scene) if scene.is_planar else _solid_figure(scene)
+    low, high = (style.short(value) for value in scene.thickness_range)
+    span = f"{high if low == high else f'{low} to {high}'} {scene.unit or ''}".strip()
+    details = f"thickness {span},  {solution.bare_fraction:.1%} bare"
+    section = ", section through the axis" * (scene.axis is not None)
+    name = solution.body.traits.name + section
+    style.add_title(figure, name, f"{headline(solution)}\n{details}")
+    return figure
+
+
+def headline(solution: Solution) -> str:
+    """How much insulant there is, and what it achieves."""
+    scales, dim = solution.scales, solution.body.physical_dim
+    if scales is None:
+        amount, kelvin = f"m = {solution.mass:.5g}", ""
+        outcome = f"λ = {solution.eigenvalue:.6g}"
+    else:
+        litres = solution.mass * scales.litres(dim)
+        amount, kelvin = f"{litres:.4g} L{' per metre' * scales.per_metre(dim)}", " K above ambient"
+        outcome = f"time constant {duration(scales.seconds / solution.eigenvalue)}"
+    if solution.mean_temperature is not None:
+        outcome = f"mean temperature {solution.mean_temperature:.5g}{kelvin}"
+    return f"{amount},  {outcome}"
+
+
+def _planar_figure(scene: Scene) -> Figure:
+    factor = planar.film_factor([scene])
+    width, height = np.ptp(planar.bounds([scene], factor), axis=0)
+    wide = width > 2.2 * height
+    inches = min(7.2 / width, 5.2 / height)
+    figure = style.new_figure(max(6.4, inches * width + 1.9 - wide), inches * height + 1.8 + wide)
+    axes = figure.add_subplot()
+    colours = planar.draw_layer(axes, scene, factor)
+    assert colours is not None
+    place = {"location": "bottom", "shrink": 0.6, "fraction": 0.5} if wide else {"shrink": 0.85}
+    style.add_colour_bar(figure, colours, scene.temperature_label, ax=axes, aspect=28, **place)
+    style.add_legend(figure, planar.legend_entries([scene], factor))
+    return figure
+
+
+def _solid_figure(scene: Scene) -> Figure:
+    model = coated(scene)
+    front = camera.View.of([model], camera.best_frame(model))
+    views = {
+        "towards the gap" if GAP in model.parts else "one side": front,
+        "the opposite side": camera.View.of([model], camera.opposite(front.frame)),
+    }
+    if (cut := camera.cut_open(model, front)) is not None:
+        views["cut open"] = cut
+    photos = solid.photograph([model], list(views.values()))
+    height, width = photos[0].image.shape[:2]
+    inches = min(4.2 / height, 8.4 / (len(views) * width))
+    figure = style.new_figure(max(7.0, len(views) * inches * width + 1.6), inches * height + 2.0)
+    panels = figure.subplots(1, len(views))
+    for axes, photo, caption in zip(panels, photos, views, strict=True):
+        solid.draw_photo(axes, photo)
+        axes.set_title(caption, fontsize=9, color=style.MUTED)
+    scale = model.scale
+    style.add_colour_bar(figure, scale.mappable(), scale.label, ax=panels, shrink=0.75, aspect=24)
+    style.add_legend(figure, solid.legend_entries([model]))
+    return figure

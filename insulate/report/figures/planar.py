@@ -1,0 +1,156 @@
+"""A planar body, or the section of a body of revolution, with the film around it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import patches
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import BoundaryNorm
+from matplotlib.lines import Line2D
+from matplotlib.path import Path
+from matplotlib.ticker import MaxNLocator
+from matplotlib.tri import Triangulation
+
+from insulate.mesh import simplex
+from insulate.mesh.surface import Patch
+from insulate.report.figures import style
+from insulate.report.figures.facets import FILM, LAYER, measures, simplified
+from insulate.report.figures.scene import MOST_TRIANGLES, Scene
+
+_FAN = 4  # triangles that round the film off at a corner
+
+
+def film_factor(scenes: Sequence[Scene]) -> float:
+    """A round factor on the thickness that makes the film plain to see, and leaves holes open."""
+    outline = scenes[0].mirrored().skin
+    greatest = max(scene.thickness_range[1] for scene in scenes)
+    centred = outline.points - outline.points.mean(axis=0)
+    area = np.sum(centred[outline.cells[:, 0]] * simplex.area_vectors(centred, outline.cells)) / 2
+    room = max(0.55 * area / measures(outline).sum(), 0.02 * np.ptp(centred, axis=0).max())
+    if greatest == 0 or room / 3 <= greatest <= room:
+        return 1.0
+    return style.round_down(room / greatest)
+
+
+def band(outline: Patch, depth: np.ndarray, part: int = LAYER) -> np.ndarray:
+    """Triangles, shape (n, 3, 2), that cover what lies within ``depth`` outside a part.
+
+    They may overlap each other and the body, so that corners and narrow slots need no care.
+    """
+    cells = outline.cells[outline.tags == part]
+    normals = simplex.area_vectors(outline.points, cells) @ np.array([1, 1j])
+    normals /= np.abs(normals)
+    inner = (outline.points @ np.array([1, 1j]))[cells]
+    outer = inner + depth[cells] * normals[:, None]
+    triangles = [
+        np.column_stack([inner[:, 0], outer[:, 0], outer[:, 1]]),
+        np.column_stack([inner[:, 0], outer[:, 1], inner[:, 1]]),
+    ]
+    _, before, after = np.intersect1d(cells[:, 1], cells[:, 0], return_indices=True)
+    turn = np.angle(normals[after] / normals[before])
+    for fan, chosen in ((1, (turn > 0) & (turn <= 0.3)), (2 * _FAN, turn > 0.3)):
+        corner, start = inner[before[chosen], 1], outer[before[chosen], 1]
+        rim = [
+            corner + (start - corner) * np.exp(1j * turn[chosen] * k / fan) for k in range(fan + 1)
+        ]
+        triangles += [np.column_stack([corner, rim[k], rim[k + 1]]) for k in range(fan)]
+    corners = np.concatenate(triangles)
+    return np.stack([corners.real, corners.imag], axis=-1)
+
+
+def outline_path(scene: Scene) -> Path:
+    """Holes run clockwise, and so stay empty when the path is filled."""
+    skin = scene.mirrored().skin
+    return Path.make_compound_path(*(Path(skin.points[loop], closed=True) for loop in skin.loops()))
+
+
+def draw_layer(axes: Axes, scene: Scene, factor: float) -> ScalarMappable | None:
+    """The body with its film, ``factor`` times as thick as it is, and the gap.
+
+    If the scene has a temperature, that fills the body, and its colours are returned.
+    """
+    section = scene.mirrored()
+    outline = section.surface
+    film = band(outline, factor * outline.values["thickness"])
+    # The first, with its wider stroke, shows only as the film's outer edge.
+    for colour, width in ((style.BLUE, 1.7), (style.PART_COLOURS[FILM], 0.4)):
+        shape = PolyCollection(
+            list(film), color=colour, linewidth=width, joinstyle="round", zorder=1
+        )
+        axes.add_collection(shape)
+    path = outline_path(scene)
+    axes.add_artist(patches.PathPatch(path, facecolor="#fdeec0", linewidth=0, zorder=2))
+    colours = None if section.interior is None else _draw_temperature(axes, section.interior)
+    axes.add_artist(patches.PathPatch(path, fill=False, color=style.INK, linewidth=0.8, zorder=4))
+    for part in style.PART_NAMES:
+        segments = list(outline.points[outline.cells[outline.tags == part]])
+        colour = style.PART_COLOURS[part]
+        axes.add_collection(
+            LineCollection(segments, color=colour, linewidth=3, capstyle="round", zorder=5)
+        )
+    if scene.axis is not None:
+        line = axes.axvline if scene.axis else axes.axhline
+        line(0, color=style.INK, linewidth=0.6, linestyle=(0, (12, 3, 2, 3)), zorder=6)
+    frame(axes, [scene], factor)
+    axes.set_xlabel(scene.labelled("x"), parse_math=False)
+    axes.set_ylabel(scene.labelled("y"), parse_math=False)
+    style.tidy(axes, grid=False)
+    return colours
+
+
+def bounds(scenes: Sequence[Scene], factor: float) -> np.ndarray:
+    """The corners of a box around these bodies and their films, with a margin."""
+    reached = []
+    for scene in scenes:
+        skin = scene.mirrored().skin
+        depth = factor * skin.values["thickness"][:, None]
+        reached += [skin.points - depth, skin.points + depth]
+    points = np.concatenate(reached)
+    margin = 0.03 * np.ptp(points, axis=0).max()
+    return np.array([points.min(axis=0) - margin, points.max(axis=0) + margin])
+
+
+def frame(axes: Axes, scenes: Sequence[Scene], factor: float) -> None:
+    """Set the limits so that any of these scenes fits."""
+    across, up = bounds(scenes, factor).T
+    axes.set(xlim=across, ylim=up, aspect="equal")
+
+
+def legend_entries(scenes: Sequence[Scene], factor: float) -> list[Artist]:
+    """The film, with its factor, and those other parts that occur."""
+    drawn = (
+        "to scale" if factor == 1 else f"drawn at {factor:g} \N{MULTIPLICATION SIGN} its thickness"
+    )
+    entries: list[Artist] = [
+        patches.Patch(
+            facecolor=style.PART_COLOURS[FILM], edgecolor=style.BLUE, label=f"layer, {drawn}"
+        )
+    ]
+    for part, name in style.PART_NAMES.items():
+        if any(part in scene.surface.tags for scene in scenes):
+            entries.append(Line2D([], [], color=style.PART_COLOURS[part], linewidth=3, label=name))
+    return entries
+
+
+def _draw_temperature(axes: Axes, interior: Patch) -> ScalarMappable:
+    drawn = simplified(interior, MOST_TRIANGLES)
+    values = np.nan_to_num(drawn.values["temperature"])
+    # What the flow leaves below zero on its blurred gap is not worth a band of colour.
+    low = values.min() if values.min() < -0.02 * values.max() else max(values.min(), 0)
+    scale = style.ColourScale.spanning("", style.HEAT, low, values.max())
+    levels = np.asarray(
+        MaxNLocator(16, steps=[1, 2, 2.5, 5, 10]).tick_values(scale.low, scale.high)
+    )
+    colours = ScalarMappable(BoundaryNorm(levels, scale.ramp.N), scale.ramp)
+    values = values.clip(*np.interp([1e-6, 1 - 1e-6], [0, 1], levels[[0, -1]]))
+    mesh = Triangulation(drawn.points[:, 0], drawn.points[:, 1], drawn.cells)
+    paint: dict[str, Any] = {"cmap": colours.cmap, "norm": colours.norm, "zorder": 3}
+    if drawn is interior:
+        axes.tricontourf(mesh, values, levels=levels, **paint)
+    else:  # merged triangles may overlap, which contouring cannot take
+        axes.tripcolor(mesh, values, shading="gouraud", rasterized=True, **paint)
+    return colours

@@ -1,0 +1,107 @@
+"""What the pictures of a solution show, as plain arrays on rank 0, in the units of their labels."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from insulate.mesh.surface import Patch, gather_cells
+from insulate.model.solution import Solution
+from insulate.report.figures.facets import FIXED, GAP, INSULATED, LAYER, simplified, with_gap
+
+MOST_TRIANGLES = 150_000
+"""More than these cannot be told apart in a picture."""
+
+
+@dataclass
+class Scene:
+    """A body and its layer. Thickness and coordinates are in the same unit."""
+
+    skin: Patch
+    """The outline or surface, with ``thickness`` and ``gap``. Its tags, if any, are parts."""
+    axis: int | None = None
+    interior: Patch | None = None
+    """The cells of a planar body or a profile, with their ``temperature``."""
+    unit: str | None = None
+    temperature_label: str = "temperature"
+
+    @property
+    def is_planar(self) -> bool:
+        """Whether it is drawn in the plane, as profiles are too."""
+        return self.skin.points.shape[1] == 2
+
+    @cached_property
+    def surface(self) -> Patch:
+        """The skin as it is drawn, with every facet tagged by its part."""
+        return with_gap(simplified(self.skin, MOST_TRIANGLES) if not self.is_planar else self.skin)
+
+    @cached_property
+    def thickness_range(self) -> tuple[float, float]:
+        """Over the surfaces that take the layer."""
+        skin = self.skin
+        cells = skin.cells[skin.tags == LAYER] if len(skin.tags) else skin.cells
+        values = skin.values["thickness"][cells]
+        return (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
+
+    def labelled(self, quantity: str) -> str:
+        return f"{quantity} ({self.unit})" if self.unit else quantity
+
+    def mirrored(self) -> "Scene":
+        """The whole section of a body of revolution. Other scenes stay as they are."""
+        if self.axis is None:
+            return self
+        skin = replace(self.skin.mirrored(self.axis), tags=np.tile(self.skin.tags, 2))
+        interior = self.interior and self.interior.mirrored(self.axis)
+        return replace(self, skin=skin, interior=interior, axis=None)
+
+    def revolved(self) -> "Scene":
+        """The solid that a profile sweeps. Other scenes stay as they are."""
+        if self.axis is None:
+            return self
+        # The outline is cut first, which makes the gap's rim a circle.
+        outline = self.surface
+        values = {**outline.values, "number": np.arange(len(outline.points))}
+        solid = replace(outline, values=values).revolved(self.axis)
+        corners = solid.values.pop("number")[solid.cells]
+        keys = outline.cells.min(axis=1) * len(outline.points) + outline.cells.max(axis=1)
+        order = np.argsort(keys)
+        wanted = corners.min(axis=1) * len(outline.points) + corners.max(axis=1)
+        solid.tags = outline.tags[order[np.searchsorted(keys, wanted, sorter=order)]]
+        solid.values["gap"] = np.zeros(len(solid.points))
+        whole = replace(self, skin=solid, interior=None, axis=None)
+        whole.thickness_range = self.thickness_range
+        return whole
+
+
+def gather(solution: Solution) -> Scene:
+    """Collective. The scene is empty on all ranks but the first."""
+    skin = solution.skin()
+    parts = np.full(len(skin.cells), LAYER)
+    for tag, thickness in solution.problem.thickness_by_tag().items():
+        parts[skin.tags == tag] = {0: GAP, math.inf: INSULATED}.get(thickness, FIXED)
+    scene = of_surface(solution, skin)
+    scene.skin.tags = parts
+    if solution.body.dim == 2:
+        cells = gather_cells(solution.body, temperature=solution.temperature.x.array)
+        scene.interior = replace(cells, points=cells.points * _units(solution)[0])
+    if solution.mean_temperature is None:
+        scene.temperature_label = "temperature of the slowest mode"
+    elif solution.scales is not None:
+        scene.temperature_label = "temperature rise (K)"
+    return scene
+
+
+def of_surface(solution: Solution, surface: Patch) -> Scene:
+    """A surface in the solution's units, such as one of its ``frames``."""
+    length, thickness, unit = _units(solution)
+    values = {"thickness": surface.values["thickness"] * thickness, "gap": surface.values["gap"]}
+    skin = Patch(surface.points * length, surface.cells.astype(np.int64), values)
+    return Scene(skin, solution.body.traits.axis, unit=unit)
+
+
+def _units(solution: Solution) -> tuple[float, float, str | None]:
+    """The factors on coordinates and on thickness, and the unit that they lead to."""
+    if solution.scales is None:
+        return 1.0, 1.0, solution.body.traits.unit
+    return 1e3 * solution.scales.length, solution.scales.millimetres, "mm"

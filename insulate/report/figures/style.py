@@ -1,0 +1,122 @@
+"""The look that all pictures share: heat is orange, insulation blue, and the gap crimson."""
+
+import io
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Colormap, ListedColormap, Normalize, to_hex
+from matplotlib.figure import Figure, FigureBase
+from matplotlib.text import Annotation
+
+from insulate.report.figures.facets import FIXED, GAP, INSULATED
+
+INK, MUTED, BLUE, CRIMSON = "#24292f", "#6e7781", "#1f6fb2", "#d1143f"
+PART_COLOURS = (BLUE, CRIMSON, "#8d6bb8", "#8c959f", "#8ec4e6", "#d9d2c5")
+"""By the parts of `facets`."""
+PART_NAMES = {GAP: "bare", FIXED: "fixed layer", INSULATED: "perfectly insulated"}
+
+
+def _ramp(name: str, start: float, end: float) -> Colormap:
+    return ListedColormap(matplotlib.colormaps[name](np.linspace(start, end, 256)))
+
+
+HEAT = _ramp("YlOrBr", 0.02, 0.85)
+COAT = _ramp("YlGnBu", 0.1, 0.88)
+
+
+@dataclass(frozen=True)
+class ColourScale:
+    label: str
+    ramp: Colormap
+    low: float
+    high: float
+
+    @classmethod
+    def spanning(cls, label: str, ramp: Colormap, low: float, high: float) -> "ColourScale":
+        """A field that is constant but for rounding gets one colour, in the middle of the bar."""
+        if high - low <= 1e-6 * abs(high):
+            low, high = sorted([0.0, 2 * high or 1.0])
+        return cls(label, ramp, low, high)
+
+    def mappable(self) -> ScalarMappable:
+        return ScalarMappable(Normalize(self.low, self.high), self.ramp)
+
+    def swatches(self, number: int) -> list[str]:
+        return [to_hex(colour) for colour in self.ramp(np.linspace(0, 1, number))]
+
+
+def new_figure(width: float, height: float, dpi: int = 160) -> Figure:
+    """A figure, in inches, that pyplot knows nothing of."""
+    figure = Figure((width, height), dpi=dpi, facecolor="white")
+    figure.set_layout_engine("compressed", w_pad=0.09, h_pad=0.08)
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def add_colour_bar(figure: FigureBase, mappable: ScalarMappable, label: str, **place: Any) -> None:
+    bar = figure.colorbar(mappable, **place)
+    bar.set_label(label, parse_math=False)
+    bar.ax.spines["outline"].set_linewidth(0.5)
+    bar.ax.tick_params(labelsize=9, width=0.5)
+
+
+def tidy(axes: Axes, *, grid: bool = True) -> None:
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.spines[:].set_color(MUTED)
+    axes.tick_params(labelsize=9, color=MUTED)
+    if grid:
+        axes.grid(color="#e6e9ed", linewidth=0.7)
+        axes.set_axisbelow(True)
+
+
+def add_title(figure: Figure, name: str, facts: str) -> None:
+    """A name from the user, which stays text, above a line of facts."""
+    name = "".join(letter if letter.isprintable() else "?" for letter in name)
+    name = name if len(name) <= 50 else f"{name[:22]}…{name[-27:]}"
+    plain: dict[str, Any] = {"parse_math": False, "usetex": False}
+    lines = figure.suptitle(f"\n{facts}", fontsize=10, linespacing=1.6, color="#424a53", **plain)
+    heading = Annotation(name, (0.5, 1), xycoords=lines, ha="center", va="top", in_layout=False)
+    heading.set(fontsize=12, fontweight="bold", **plain)
+    figure.add_artist(heading)
+    figure.set_label(f"{name}\n{facts}")
+
+
+def round_down(value: float) -> float:
+    """The greatest of ..., 0.5, 1, 2, 5, 10, ... that does not exceed ``value``."""
+    power = 10.0 ** np.floor(np.log10(value))
+    return float(power * max(step for step in (0.5, 1, 2, 5) if step * power <= value))
+
+
+def encoded(figure: Figure, kind: str = "png") -> bytes:
+    """The contents of the figure's file."""
+    file = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure.savefig(file, format=kind, dpi="figure")
+    return file.getvalue()
+
+
+def pixels_of(figure: Figure) -> np.ndarray:
+    """The figure as an RGBA image."""
+    width, height = figure.canvas.get_width_height()
+    return np.frombuffer(encoded(figure, "rgba"), np.uint8).reshape(height, width, 4)
+
+
+def add_legend(figure: FigureBase, entries: list[Artist]) -> None:
+    if entries:
+        columns = len(entries) if len(entries) < 4 else 2
+        figure.legend(
+            handles=entries, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
+        )
+
+
+def short(value: float) -> str:
+    """Three digits, or a whole number where those would need an exponent."""
+    return f"{value:.0f}" if 999 < abs(value) < 1e6 else f"{value:.3g}"

@@ -1,0 +1,61 @@
+"""The pictures and the report that go into a results folder. Rank 0 alone loads matplotlib."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from insulate.io.results.folder import staged
+from insulate.model.solution import Solution, Table
+from insulate.report.figures.scene import Scene, gather
+from insulate.runtime import progress
+from insulate.runtime.parallel import Comm, on_root
+
+PICTURES = (
+    "layer.png",
+    "report.html",
+    "cooling.png",
+    "shape.png",
+    "shape.gif",
+    "family.png",
+    "sweep.png",
+)
+
+
+def draw_solution(solution: Solution, folder: Path) -> None:
+    """Write those of the `PICTURES` that apply. Collective."""
+    progress.stage(solution.body.comm, "drawing")
+    scene = gather(solution)
+    _write(folder, solution.body.comm, lambda: _of_solution(solution, scene))
+
+
+def draw_table(table: Table, folder: Path) -> None:
+    """Write the sweep's plot and its report. Collective."""
+    _write(folder, table.comm, lambda: _of_table(table))
+
+
+def _write(folder: Path, comm: Comm, draw: Callable[[], dict[str, bytes]]) -> None:
+    files = on_root(comm, draw) or {}
+    with staged(folder, comm) as scratch:
+        on_root(comm, lambda: [(scratch / name).write_bytes(data) for name, data in files.items()])
+
+
+def _of_solution(solution: Solution, scene: Scene) -> dict[str, bytes]:
+    from insulate.report import page
+    from insulate.report.figures import charts, layer, shape_history, style
+
+    files = {"layer.png": style.encoded(layer.layer_figure(solution, scene))}
+    if solution.shape is not None and solution.frames:
+        figure, animation = shape_history.shape_pictures(solution)
+        files |= {"shape.png": style.encoded(figure), "shape.gif": animation}
+    if solution.shape is not None and "members" in solution.shape:
+        files["family.png"] = style.encoded(charts.family_figure(solution))
+    if solution.cooling is not None:
+        files["cooling.png"] = style.encoded(charts.cooling_figure(solution))
+    return files | {"report.html": page.page(solution, files, scene)}
+
+
+def _of_table(table: Table) -> dict[str, bytes]:
+    from insulate.report import page
+    from insulate.report.figures import charts, style
+
+    files = {"sweep.png": style.encoded(charts.sweep_figure(table))}
+    return files | {"report.html": page.page(table, files)}

@@ -1,0 +1,1 @@
+"""Series of solves: over meshes, over masses and in time."""

@@ -1,0 +1,198 @@
+"""Run by test_ranks_agree.py under mpirun: many small jobs, and their answers as JSON.
+
+Its arguments are a folder to write in, and folders that other launches wrote.
+"""
+
+import json
+import sys
+from pathlib import Path
+
+from mpi4py import MPI
+
+import dolfinx
+import numpy as np
+
+import insulate
+from insulate.io.results.msh_writer import write_msh
+from insulate.report import gallery
+
+WORLD = MPI.COMM_WORLD
+MESHES = Path(__file__).resolve().parents[2] / "meshes"
+L_SHAPE = MESHES / "l-shape.geo"
+JOBS = {}
+
+
+def job(function):
+    JOBS[function.__name__] = function
+    return function
+
+
+def numbers(result):
+    return [result.eigenvalue, result.uniform_eigenvalue, result.volume, result.surface]
+
+
+def moments(result):
+    """Sums over the vertices, which tell whether each value sits at its own point."""
+    owned, body = result.body.owned, result.body
+    fields = np.array([result.temperature.x.array, result.thickness.x.array])[:, :owned]
+    return WORLD.allreduce(fields @ np.exp(body.points[:owned])).ravel().tolist()
+
+
+def refusal(function):
+    try:
+        function()
+    except insulate.InputError as error:
+        return str(error)
+    return None
+
+
+@job
+def disk():
+    return numbers(insulate.solve("disk", 0.4, size=0.1))
+
+
+@job
+def solid():
+    return numbers(insulate.solve("egg:1.4,0.8", 2, size=0.3, starts=3, film=0.01))
+
+
+@job
+def flow():
+    return numbers(insulate.solve(insulate.paper_disk(4), 0.4, method="flow"))
+
+
+@job
+def flow_in_h1():
+    return numbers(insulate.solve(insulate.paper_square(3), 0.1, method=insulate.Flow(metric="h1")))
+
+
+@job
+def fewer_cells_than_ranks():
+    body = insulate.paper_square(0)
+    results = [
+        insulate.solve(body, 1, starts=3),
+        insulate.solve(body, 2, method=insulate.Flow(epsilon=1e-3, stop=1e-4)),
+        insulate.solve(body, 1, tol=1e-2, starts=1),
+    ]
+    results[0].save(OUT / "tiny")
+    return [
+        value for result in (*results, insulate.load(OUT / "tiny")) for value in numbers(result)
+    ]
+
+
+@job
+def bounds_on_a_profile():
+    options = {"min_thickness": 0.05, "max_thickness": 0.25, "starts": 1}
+    return numbers(insulate.solve("ball", 2, size=0.15, axisymmetric=True, **options))
+
+
+@job
+def heating_and_cooling():
+    options = {"fixed": {"top": 0.1}, "insulated": ["left"], "capacity": {"plate": 2}}
+    result = insulate.solve(L_SHAPE, 0.5, size=0.3, source=1, **options)
+    return [result.mean_temperature, result.cool()["layer"][-1], *numbers(result)]
+
+
+@job
+def grading():
+    result = insulate.evaluate(L_SHAPE, thickness=0, size=0.25, tol=2e-3)
+    return [*numbers(result), result.body.num_vertices]
+
+
+@job
+def refinement_onto_cad_faces():
+    return numbers(insulate.evaluate(MESHES / "ball.geo", 5, size=0.6, tol=5e-2))
+
+
+@job
+def given_layers():
+    by_side = insulate.evaluate("square", thickness={"left": 0.1, "top": 0.3}, size=0.2)
+    by_formula = insulate.evaluate("disk", 1, thickness=lambda x: 1.1 + x[0], size=0.2)
+    return [*numbers(by_side), by_side.bare_fraction, *numbers(by_formula)]
+
+
+@job
+def masses():
+    body = insulate.square(size=0.25)
+    sweep = insulate.sweep(body, [0.1, 0.3], starts=1)
+    sweep.save(OUT / "sweep")
+    rows = insulate.load(OUT / "sweep").rows
+    return [insulate.least_mass(body, 5, starts=1).mass, *(row["eigenvalue"] for row in rows)]
+
+
+@job
+def pieces():
+    path = OUT / f"pieces-{WORLD.rank}.geo"
+    path.write_text(
+        'SetFactory("OpenCASCADE");\nDisk(1) = {0, 0, 0, 1};\nDisk(2) = {4, 0, 0, 2, 0.7};\n'
+    )
+    return numbers(insulate.solve(WORLD.bcast(path), 5, size=0.25, starts=4))
+
+
+@job
+def a_callers_mesh_with_ghost_cells():
+    mesh = dolfinx.mesh.create_unit_cube(WORLD, 4, 4, 4)
+    top = dolfinx.mesh.locate_entities_boundary(mesh, 2, lambda x: x[2] > 0.999)
+    low = dolfinx.mesh.locate_entities(mesh, 3, lambda x: x[0] < 0.501)
+    body = insulate.from_mesh(
+        mesh,
+        facet_tags=dolfinx.mesh.meshtags(mesh, 2, np.sort(top), 7),
+        cell_tags=dolfinx.mesh.meshtags(mesh, 3, np.sort(low), 1),
+    )
+    options = {"bare": ["7"], "conductivity": {"1": 3}, "starts": 1}
+    result = insulate.solve(body, 1, **options)
+    result.save(OUT / "cube")
+    write_msh(body, OUT / "cube.msh")
+    finer = insulate.evaluate(body, 1, size=0.2, bare=["7"], conductivity={"1": 3})
+    again = insulate.solve(OUT / "cube.msh", 1, **options)
+    return [*numbers(result), *numbers(again), finer.volume, finer.surface, *moments(result)]
+
+
+@job
+def grading_a_callers_mesh():
+    mesh = dolfinx.mesh.create_unit_square(WORLD, 8, 8)
+    half = dolfinx.mesh.locate_entities_boundary(mesh, 1, lambda x: x[0] < 0.501)
+    tags = dolfinx.mesh.meshtags(mesh, 1, np.sort(half), 1)
+    body = insulate.from_mesh(mesh, facet_tags=tags)
+    result = insulate.evaluate(body, thickness=0, insulated=["1"], tol=5e-3)
+    return [*numbers(result), result.body.num_vertices]
+
+
+@job
+def xdmf_in_shares():
+    with dolfinx.io.XDMFFile(WORLD, OUT / "mesh.xdmf", "w") as file:
+        file.write_mesh(dolfinx.mesh.create_unit_square(WORLD, 20, 20))
+    return numbers(insulate.solve(OUT / "mesh.xdmf", 1))
+
+
+@job
+def on_a_communicator_of_its_own():
+    return numbers(insulate.solve(insulate.disk(size=0.3, comm=MPI.COMM_SELF), 3))
+
+
+@job
+def refusals():
+    def on_one_rank(x):
+        return x[0] * 0 - (WORLD.rank == WORLD.size - 1)
+
+    (OUT / "empty.msh").touch()
+    messages = [
+        refusal(lambda: insulate.solve(OUT / "absent.msh", 1)),
+        refusal(lambda: insulate.solve(OUT / "empty.msh", 1)),
+        refusal(lambda: insulate.solve("ball", 1, size=1e-5)),
+        refusal(lambda: insulate.solve("square", 1, size=0.3, max_thickness=0.1)),
+        refusal(lambda: insulate.evaluate("square", size=0.3, thickness=on_one_rank)),
+        refusal(lambda: insulate.load(OUT / "cube").save(OUT / "cube")),
+        refusal(lambda: insulate.load(OUT / "empty.msh")),
+    ]
+    return [message is not None for message in messages]
+
+
+if __name__ == "__main__":
+    OUT, *others = map(Path, sys.argv[1:])
+    gallery.draw_solution = gallery.draw_table = lambda *_, **__: None
+    answers = {name: function() for name, function in JOBS.items()}
+    answers["reopened"] = [moments(insulate.load(folder / "cube")) for folder in (OUT, *others)]
+    everyone = WORLD.gather(answers)
+    if everyone:
+        (OUT / "answers.json").write_text(json.dumps(everyone))
