@@ -1,6 +1,7 @@
 """Counting global reductions. It needs reductions.c preloaded, since PETSc's log misses most."""
 
 import ctypes
+import itertools
 from collections import Counter
 from collections.abc import Callable
 from typing import Any
@@ -9,11 +10,11 @@ from mpi4py import MPI
 
 import insulate
 from insulate.fem.system import System
+from insulate.insulation import make_problem
 from insulate.mesh.body import Body
-from insulate.model.problem import Problem
 from insulate.solvers import starts
 from insulate.solvers.active_set import Descent, descend
-from insulate.solvers.gradient_flow import Stepper
+from insulate.solvers.gradient_flow import GradientFlow
 from insulate.solvers.rayleigh_quotient import Quotient
 from insulate.solvers.thickness_law import BestLayer
 
@@ -49,19 +50,17 @@ def _tally(work: Callable[[], int]) -> dict[str, float]:
 def count(body: Body, mass: float) -> dict[str, dict[str, float]]:
     """In an iteration, in a step of the flow, and in the whole default solve. Collective."""
     body.comm = _Counting(body.comm)
-    with System(Problem(body, mass)) as system:
+    with System(make_problem(body, mass)) as system:
         _ = system.multigrid  # set up before the count
         start = 1 + 0.9 * starts.ramp(body, 0)
-        stepper = Stepper(system, mass, insulate.Flow())
+        stepper = GradientFlow(system, insulate.Flow(stop=1e-12))
 
         def descent() -> Descent:
-            return descend(Quotient(system, BestLayer(system, mass)), start)
+            return descend(Quotient(system, BestLayer(system)), start)
 
         def flow() -> int:
-            u = start
-            for _ in range(_FLOW_STEPS):
-                u, _ = stepper.advance(u)
-                stepper.energy(u), stepper.inner(u, u)
+            for u, _ in itertools.islice(stepper.iterates(start), _FLOW_STEPS):
+                stepper.energy(u), stepper.norm(u)
             return _FLOW_STEPS
 
         counts = {"iteration": _tally(lambda: descent().iterations)}

@@ -1,7 +1,7 @@
 """What the library's functions share."""
 
 import time
-from dataclasses import asdict, fields
+from dataclasses import asdict, replace
 from typing import Any
 
 from insulate.errors import ConvergenceError
@@ -11,15 +11,15 @@ from insulate.model.problem import Problem
 from insulate.model.solution import Solution
 from insulate.result import Result
 from insulate.runtime import progress
-from insulate.solvers.settings import Settings
+from insulate.settings import Settings
 
 
 def timed_body(
-    source: Source, size: float | None, axisymmetric: bool | str, tol: float | None
+    source: Source, size: float | None, axisymmetric: bool | str, coarse: bool
 ) -> tuple[Body, float]:
-    """The body, and the seconds that it took. On the way to a tolerance it starts coarse."""
+    """The body, and the seconds that it took. On the way to a tolerance it starts ``coarse``."""
     began = time.perf_counter()
-    body = first_mesh(source, size, axisymmetric, coarse=tol is not None)
+    body = first_mesh(source, size, axisymmetric, coarse)
     progress.stage(
         body.comm, f"{body.traits.name}: {body.num_vertices:,} vertices, {body.num_cells:,} cells"
     )
@@ -32,10 +32,9 @@ def job(command: str, problem: Problem, settings: Settings, **more: Any) -> dict
     return {"command": command, "mass": problem.mass, **problem.conditions(), **choices, **more}
 
 
-def deliver(solution: Solution, meshing: float) -> Result:
-    """Give a solution its methods, or raise it if it did not converge."""
-    result = Result(**{item.name: getattr(solution, item.name) for item in fields(solution)})
-    result.seconds = {"mesh": meshing, **result.seconds}
+def as_result(solution: Solution, meshing: float) -> Result:
+    """A solution with its public methods and its time for meshing. Raised if not converged."""
+    result = Result(**vars(replace(solution, seconds={"mesh": meshing, **solution.seconds})))
     if not result.converged:
         raise ConvergenceError(str(result.failure), result)
     return result

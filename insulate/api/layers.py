@@ -1,179 +1,223 @@
 """Questions about the layer on a given body."""
 
-import time
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Unpack
 
-from insulate.api.common import deliver, job, timed_body
-from insulate.errors import ConvergenceError, InputError, require_positive
+from insulate.api.common import as_result, job, timed_body
+from insulate.checkpointer import Checkpointer
+from insulate.errors import ConvergenceError, InputError
+from insulate.insulation import check_problem, make_problem
 from insulate.io.bodies import Source
-from insulate.io.results.checkpoint import Checkpoint, journal_for
-from insulate.model.problem import Conditions, Problem, check_numbers
+from insulate.io.results.checkpoint import Checkpoint, checkpointer_for
+from insulate.model.insulation import MASS, MAX_THICKNESS, MIN_THICKNESS
+from insulate.model.keywords import Conditions, problem_options
+from insulate.model.problem import Problem
+from insulate.options import documenting
 from insulate.result import Result, Sweep
 from insulate.runtime.environment import entry_point
-from insulate.solvers.settings import Flow, Settings
-from insulate.solvers.state import Journal
-from insulate.studies import least_mass as over_masses
+from insulate.settings import (
+    AXISYMMETRIC,
+    MAX_ITERATIONS,
+    METHOD,
+    RATE,
+    SEED,
+    SIZE,
+    SOLVE_OPTIONS,
+    STARTS,
+    TOL,
+    Flow,
+    Settings,
+)
 from insulate.studies.extrapolation import optimum
 from insulate.studies.given_layer import Thickness, performance
+from insulate.studies.least_mass import mass_for_rate
+from insulate.studies.sweep import sweep_masses
 
 
+@documenting(*SOLVE_OPTIONS, *problem_options())
 @entry_point
 def solve(
     body: Source,
     mass: float,
     *,
-    size: float | None = None,
-    tol: float | None = None,
-    axisymmetric: bool | str = False,
-    method: str | Flow = "active-set",
-    starts: int | None = None,
-    seed: int = 0,
-    max_iterations: int | None = None,
+    size: float | None = SIZE.default,
+    tol: float | None = TOL.default,
+    axisymmetric: bool | str = AXISYMMETRIC.default,
+    method: str | Flow = METHOD.default,
+    starts: int | None = STARTS.default,
+    seed: int = SEED.default,
+    max_iterations: int | None = MAX_ITERATIONS.default,
     checkpoint: Checkpoint | None = None,
     **conditions: Unpack[Conditions],
 ) -> Result:
-    """The layer of this mass under which the body cools most slowly. Collective.
+    """The best layer of this mass: by default, that under which the body cools most slowly.
+
+    It is collective. The keywords are the command line's options. Beyond those, ``axisymmetric``
+    takes ``"x"`` or ``"y"`` for the axis, and ``method`` takes a `Flow` with its parameters.
 
     Args:
         body: A `Body`, a DOLFINx mesh, a file, or a name such as ``"ellipse:2,1"``.
-        mass: The integral of the layer's thickness over the surface.
-        size: The edge length to mesh at, or to refine to.
-        tol: Refine until the eigenvalue's relative error is below this.
-        axisymmetric: Take a planar body as a profile. ``"x"`` or ``"y"`` names the axis.
-        method: ``"active-set"``, ``"flow"``, or a `Flow` with its parameters.
-        starts: How many starts to search from; 1 is a single descent.
-        seed: Chooses the starts.
-        max_iterations: Of each descent or flow.
+        mass: The layer's thickness, integrated over the surface.
         checkpoint: Where to save progress, and whether to resume.
-        conditions: ``min_thickness``, ``max_thickness``, ``film``, ``source``; the surfaces that
-            are ``bare``, ``insulated`` or ``fixed``; ``conductivity`` and ``capacity`` by region.
+
+    Returns:
+        The layer, with its ``eigenvalue`` and its ``gain`` over a uniform one.
 
     Raises:
         InputError: The body or an option cannot be used.
-        ConvergenceError: Its ``result`` holds the best so far.
+        ConvergenceError: A solver stopped short. Its ``result`` holds the best so far.
+        Interrupted: SIGTERM arrived, and a checkpoint was written.
+
+    Example:
+        >>> result = insulate.solve("disk", 0.4, tol=1e-6)
+        >>> result.eigenvalue, result.bare_fraction
     """
-    check_numbers(mass, **conditions)
+    mass, keywords = MASS.require(mass), check_problem(conditions)
     settings = Settings.of(method, tol, starts, seed, max_iterations)
-    made, meshing = timed_body(body, size, axisymmetric, tol)
-    problem = Problem(made, float(mass), **conditions)
-    with journal_for(checkpoint, made, job("solve", problem, settings)) as journal:
-        solution = optimum(_resumed(problem, settings, journal), settings, journal)
-    return deliver(solution, meshing)
+    made, meshing = timed_body(body, size, axisymmetric, coarse=tol is not None)
+    problem = make_problem(made, mass, **keywords)
+    with checkpointer_for(checkpoint, made, job("solve", problem, settings)) as checkpointer:
+        solution = optimum(_on_saved_mesh(problem, settings, checkpointer), settings, checkpointer)
+    return as_result(solution, meshing)
 
 
+@documenting(*(option for option in SOLVE_OPTIONS if option is not METHOD), *problem_options())
 @entry_point
 def least_mass(
     body: Source,
     rate: float,
     *,
-    size: float | None = None,
-    tol: float | None = None,
-    axisymmetric: bool | str = False,
-    starts: int | None = None,
-    seed: int = 0,
-    max_iterations: int | None = None,
+    size: float | None = SIZE.default,
+    tol: float | None = TOL.default,
+    axisymmetric: bool | str = AXISYMMETRIC.default,
+    starts: int | None = STARTS.default,
+    seed: int = SEED.default,
+    max_iterations: int | None = MAX_ITERATIONS.default,
     **conditions: Unpack[Conditions],
 ) -> Result:
-    """The best layer of the least mass that brings the eigenvalue down to ``rate``. Collective.
+    """The best layer of the least mass that brings the decay rate down to ``rate``. Collective.
 
-    The answer is the result's ``mass``. The other arguments are those of `solve`.
+    Args:
+        body: As for `solve`.
+        rate: The eigenvalue to reach.
+
+    Returns:
+        That layer. The answer is its ``mass``.
+
+    Raises:
+        InputError: No mass reaches the rate, the bare body already does, or an option is wrong.
+        ConvergenceError: A solver stopped short at one of the masses, which its ``result`` holds.
     """
-    require_positive("the decay rate", rate)
-    check_numbers(1.0, **conditions)
-    settings = Settings.of("active-set", tol, starts, seed, max_iterations)
-    made, meshing = timed_body(body, size, axisymmetric, tol)
-    began = time.perf_counter()
+    rate, keywords = RATE.require(rate), check_problem(conditions)
+    settings = Settings.of(tol=tol, starts=starts, seed=seed, max_iterations=max_iterations)
+    made, meshing = timed_body(body, size, axisymmetric, coarse=tol is not None)
     try:
-        solution = over_masses.least_mass(Problem(made, 1.0, **conditions), rate, settings)
+        solution = mass_for_rate(make_problem(made, 0, **keywords), rate, settings)
     except ConvergenceError as error:  # at one of the masses that were tried
         if error.result is None:
             raise
         solution = error.result
-    solution.seconds["solve"] = time.perf_counter() - began
-    return deliver(solution, meshing)
+    return as_result(solution, meshing)
 
 
+@documenting(
+    SIZE,
+    TOL,
+    AXISYMMETRIC,
+    *(option for option in problem_options() if option not in (MIN_THICKNESS, MAX_THICKNESS)),
+)
 @entry_point
 def evaluate(
     body: Source,
     mass: float | None = None,
     *,
     thickness: Thickness | None = None,
-    size: float | None = None,
-    tol: float | None = None,
-    axisymmetric: bool | str = False,
+    size: float | None = SIZE.default,
+    tol: float | None = TOL.default,
+    axisymmetric: bool | str = AXISYMMETRIC.default,
     **conditions: Unpack[Conditions],
 ) -> Result:
-    """The decay rate under a layer that is given. Collective.
+    """The performance of a layer that is given. Collective.
 
-    With ``mass`` alone the layer is uniform. ``thickness`` is a number, a mapping from surfaces to
-    numbers, a function of points of shape (dim, n), a DOLFINx function on the body's mesh, or the
-    path of a CSV file. With both, the thickness is scaled to that mass. The other arguments are
-    those of `solve`.
+    Args:
+        body: As for `solve`.
+        mass: Alone, that of a uniform layer. With ``thickness``, the mass to scale that to.
+        thickness: A number; a mapping from surfaces to numbers, where the others are bare; a
+            function of points of shape (dim, n); a DOLFINx function on the body's mesh; or the
+            path of a CSV file with the columns x, y, (z) and thickness.
+
+    Returns:
+        The layer, with its ``eigenvalue`` beside that of a uniform layer of the same mass.
+
+    Raises:
+        InputError: The body, the layer or an option cannot be used.
+        ConvergenceError: A solver stopped short. Its ``result`` holds the best so far.
+
+    Example:
+        >>> insulate.evaluate("square", thickness={"left": 0.1, "top": 0.3})
     """
     if mass is None and thickness is None:
         raise InputError("give the layer's mass, or its thickness")
-    check_numbers(1.0 if mass is None else mass, **conditions)
-    if conditions.get("min_thickness") or conditions.get("max_thickness"):
+    mass, keywords = MASS.check(mass), check_problem(conditions)
+    if keywords["min_thickness"] or keywords["max_thickness"]:
         raise InputError("bounds on the thickness cannot be honoured for a layer that is given")
     settings = Settings.of(tol=tol)
-    made, meshing = timed_body(body, size, axisymmetric, tol)
-    problem = Problem(made, float(mass or 1), **conditions)
-    return deliver(performance(problem, thickness, mass, settings), meshing)
+    made, meshing = timed_body(body, size, axisymmetric, coarse=tol is not None)
+    problem = make_problem(made, mass or 0, **keywords)
+    return as_result(performance(problem, thickness, mass, settings), meshing)
 
 
+@documenting(*SOLVE_OPTIONS, *problem_options())
 @entry_point
 def sweep(
     body: Source,
     masses: Iterable[float],
     *,
-    size: float | None = None,
-    tol: float | None = None,
-    axisymmetric: bool | str = False,
-    method: str | Flow = "active-set",
-    starts: int | None = None,
-    seed: int = 0,
-    max_iterations: int | None = None,
+    size: float | None = SIZE.default,
+    tol: float | None = TOL.default,
+    axisymmetric: bool | str = AXISYMMETRIC.default,
+    method: str | Flow = METHOD.default,
+    starts: int | None = STARTS.default,
+    seed: int = SEED.default,
+    max_iterations: int | None = MAX_ITERATIONS.default,
     checkpoint: Checkpoint | None = None,
     **conditions: Unpack[Conditions],
 ) -> Sweep:
-    """`solve` at each mass, each from the last, and the mass at which a gap opens. Collective."""
+    """`solve` at each mass, each from the last, and find the mass at which a gap opens. Collective.
+
+    Args:
+        body: As for `solve`.
+        masses: In any order.
+        checkpoint: Where to save progress, and whether to resume.
+
+    Returns:
+        The ``rows``, in rising order of mass, and the ``critical_mass`` if the masses span it.
+
+    Raises:
+        InputError: The body or an option cannot be used.
+        ConvergenceError: A solver stopped short at some mass. Its ``result`` holds all the rows.
+        Interrupted: SIGTERM arrived, and a checkpoint was written.
+    """
     masses = list(masses) if isinstance(masses, Iterable) else []
     if not masses:
         raise InputError("a sweep needs a list with at least one mass")
-    for mass in masses:
-        check_numbers(mass, **conditions)
-    masses = sorted({float(mass) for mass in masses})
+    masses, keywords = sorted({MASS.require(m) for m in masses}), check_problem(conditions)
     settings = Settings.of(method, tol, starts, seed, max_iterations)
-    made, meshing = timed_body(body, size, axisymmetric, tol)
-    began = time.perf_counter()
-    problem = Problem(made, masses[0], **conditions)
-    with journal_for(checkpoint, made, job("sweep", problem, settings, masses=masses)) as journal:
-        problem = _resumed(problem, settings, journal)
-        rows, critical = over_masses.sweep(problem, masses, settings, journal)
-    remarks = list(made.traits.notes)
-    if tol is not None:
-        remarks.append("Each row is extrapolated from refinements of that mesh.")
-    result = Sweep(
-        made.traits.name,
-        rows,
-        critical,
-        made.num_vertices,
-        made.num_cells,
-        made.physical_dim,
-        {"mesh": meshing, "solve": time.perf_counter() - began},
-        remarks,
-        comm=made.comm,
-    )
-    if failed := [f"{row['mass']:g}" for row in rows if not row["converged"]]:
+    made, meshing = timed_body(body, size, axisymmetric, coarse=tol is not None)
+    problem = make_problem(made, masses[0], **keywords)
+    identity = job("sweep", problem, settings, masses=masses)
+    with checkpointer_for(checkpoint, made, identity) as checkpointer:
+        problem = _on_saved_mesh(problem, settings, checkpointer)
+        table = sweep_masses(problem, masses, settings, checkpointer)
+    result = Sweep(**vars(replace(table, seconds={"mesh": meshing, **table.seconds})))
+    if failed := [f"{row['mass']:g}" for row in table.rows if not row["converged"]]:
         raise ConvergenceError(f"the solver did not converge for m = {', '.join(failed)}", result)
     return result
 
 
-def _resumed(problem: Problem, settings: Settings, journal: Journal) -> Problem:
-    """Saved fields belong to the saved copy of the mesh. A refining run picks that up itself."""
-    if journal.body is None or settings.tol is not None:
+def _on_saved_mesh(problem: Problem, settings: Settings, checkpointer: Checkpointer) -> Problem:
+    """Saved arrays belong to the saved copy of the mesh. A refining run picks that up itself."""
+    if checkpointer.saved_body is None or settings.tol is not None:
         return problem
-    return replace(problem, body=journal.body)
+    return replace(problem, body=checkpointer.saved_body)

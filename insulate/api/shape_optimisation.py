@@ -1,67 +1,84 @@
 """Questions about the body."""
 
-import time
 from dataclasses import replace
 from typing import Unpack
 
-from insulate.api.common import deliver, job, timed_body
-from insulate.errors import InputError, require_whole, unknown
+from insulate.api.common import as_result, job, timed_body
+from insulate.errors import InputError
+from insulate.insulation import check_problem, make_problem
 from insulate.io.bodies import Source, make_body, parse_name
-from insulate.io.results.checkpoint import Checkpoint, journal_for
-from insulate.model.problem import Conditions, Problem, check_numbers
+from insulate.io.results.checkpoint import Checkpoint, checkpointer_for
+from insulate.model.insulation import MASS
+from insulate.model.keywords import Conditions, problem_options
+from insulate.options import documenting
 from insulate.result import Result
 from insulate.runtime.environment import entry_point
+from insulate.settings import (
+    AXISYMMETRIC,
+    CONVEX,
+    DESCENT,
+    FAMILY,
+    MAX_STEPS,
+    SEED,
+    SIZE,
+    STARTS,
+    TOL,
+    Settings,
+)
 from insulate.shape.descent import Plan
-from insulate.shape.families import FAMILIES, best_member
+from insulate.shape.families import best_member
 from insulate.shape.optimise import best_shape
-from insulate.shape.step_rules import RULES
 from insulate.shape.taylor import TaylorTest, run_test
-from insulate.solvers.settings import Settings
 
+# Of the last body's value, by the mesh's dimension: what a few refinements reach.
 _TOLERANCE = {2: 1e-5, 3: 1e-3}
-_MAX_STEPS = {"quasi-newton": 400, "gradient": 4000}
-_SOLID_DIVISIONS = 12  # of the side of a cube of the body's volume
+_MAX_STEPS = {"quasi-newton": 400, "gradient": 4000}  # safeguards, far above what either takes
+_SOLID_DIVISIONS = 12  # of the side of a cube of the body's volume: each step solves Stokes on it
 
 
+@documenting(
+    SIZE, AXISYMMETRIC, CONVEX, FAMILY, DESCENT, MAX_STEPS, STARTS, SEED, *problem_options()
+)
 @entry_point
 def optimise_shape(
     body: Source,
     mass: float,
     *,
-    size: float | None = None,
-    tol: float | None = None,
-    axisymmetric: bool | str = False,
-    convex: bool = False,
-    family: str | None = None,
-    descent: str | None = None,
-    max_steps: int | None = None,
-    starts: int | None = None,
-    seed: int = 0,
+    size: float | None = SIZE.default,
+    tol: float | None = TOL.default,
+    axisymmetric: bool | str = AXISYMMETRIC.default,
+    convex: bool = CONVEX.default,
+    family: str | None = FAMILY.default,
+    descent: str | None = DESCENT.default,
+    max_steps: int | None = MAX_STEPS.default,
+    starts: int | None = STARTS.default,
+    seed: int = SEED.default,
     checkpoint: Checkpoint | None = None,
     **conditions: Unpack[Conditions],
 ) -> Result:
-    """The body of the same volume that, with its best layer, cools most slowly. Collective.
-
-    The given body is not changed. The result's ``shape`` says how the new one was found.
+    """The body of the same volume that, with its best layer, serves the goal best. Collective.
 
     Args:
-        size: The edge length of the mesh that moves.
-        tol: Of the last body's eigenvalue: by default 1e-5, or 1e-3 in full 3D.
-        convex: Keep a planar body, or a body of revolution, convex.
-        family: ``"ellipsoid"`` or ``"egg"``: search among these, in place of a descent.
-        descent: ``"quasi-newton"``, the default, or the paper's ``"gradient"``.
-        max_steps: Of the descent.
+        body: The body to start from, as for `solve`. It is not changed.
+        mass: The layer's thickness, integrated over the surface.
+        tol: Of the last body's value: by default 1e-5, or 1e-3 in full 3D.
+        checkpoint: Where to save progress, and whether to resume.
 
-    The other arguments are those of `solve`.
+    Returns:
+        The new ``body`` with its layer. Its ``shape`` says how it was found, and what it gains.
+
+    Raises:
+        InputError: The body or an option cannot be used.
+        ConvergenceError: The steps ran out. Its ``result`` holds the best body so far.
+        Interrupted: SIGTERM arrived, and a checkpoint was written.
+
+    Example:
+        >>> insulate.optimise_shape("disk", 0.9).shape["gain"]
     """
-    check_numbers(mass, **conditions)
+    mass, keywords = MASS.require(mass), check_problem(conditions)
     final = Settings.of(tol=tol, starts=starts, seed=seed)
-    if family not in (None, *FAMILIES):
-        raise unknown("family", str(family), FAMILIES)
-    if descent not in (None, *RULES):
-        raise unknown("descent", str(descent), RULES)
-    if max_steps is not None:
-        require_whole("max_steps", max_steps, 1)
+    family, descent = FAMILY.check(family), DESCENT.check(descent)
+    max_steps = MAX_STEPS.check(max_steps)
     if family is not None and (descent or max_steps):
         raise InputError("a family is searched without a descent, and cannot honour its options")
 
@@ -71,39 +88,47 @@ def optimise_shape(
         axisymmetric = axisymmetric or True
     if size is None and (round_solid or name == "cube") and not axisymmetric:
         size = make_body(body).volume ** (1 / 3) / _SOLID_DIVISIONS
-    made, meshing = timed_body(body, size, axisymmetric, None if family is None else 1.0)
-    problem = Problem(made, mass, **conditions)
+    made, meshing = timed_body(body, size, axisymmetric, coarse=family is not None)
+    problem = make_problem(made, mass, **keywords)
     final = replace(final, tol=tol or _TOLERANCE[made.dim])
-    began = time.perf_counter()
     if family is not None:
-        solution = best_member(problem, family, final)
-    else:
-        rule = descent or "quasi-newton"
-        plan = Plan(convex, rule, max_steps or _MAX_STEPS[rule], replace(final, tol=None))
-        identity = job("shape", problem, plan.settings, convex=convex, descent=rule)
-        with journal_for(checkpoint, made, identity) as journal:
-            solution = best_shape(problem, plan, final, journal)
-    solution.seconds["solve"] = time.perf_counter() - began
-    return deliver(solution, meshing)
+        return as_result(best_member(problem, family, final), meshing)
+    rule = descent or "quasi-newton"
+    plan = Plan(convex, rule, max_steps or _MAX_STEPS[rule], replace(final, tol=None))
+    identity = job("shape", problem, plan.settings, convex=convex, descent=rule)
+    with checkpointer_for(checkpoint, made, identity) as checkpointer:
+        solution = best_shape(problem, plan, final, checkpointer)
+    return as_result(solution, meshing)
 
 
+@documenting(SIZE, AXISYMMETRIC, *problem_options())
 @entry_point
 def taylor_test(
     body: Source,
     mass: float,
     *,
-    size: float | None = None,
-    axisymmetric: bool | str = False,
+    size: float | None = SIZE.default,
+    axisymmetric: bool | str = AXISYMMETRIC.default,
     deform: bool = True,
-    seed: int = 0,
+    seed: int = SEED.default,
     **conditions: Unpack[Conditions],
 ) -> TaylorTest:
-    """Check the shape derivative against differences of the eigenvalue. Collective.
+    """Check the shape derivative against differences of the least quotient. Collective.
 
-    With ``deform``, a copy of the body is bent out of any symmetry first. On a round body the
-    gap can lie anywhere, and the eigenvalue has no derivative.
+    Args:
+        body: As for `solve`. It is not changed.
+        mass: The layer's thickness, integrated over the surface.
+        deform: Bend a copy of the body out of any symmetry first. On a round body the gap can lie
+            anywhere, and the eigenvalue has no derivative.
+        seed: Chooses the deformation, and the direction of the derivative.
+
+    Returns:
+        The ``steps``, their ``remainders``, and the ``rate`` at which those fall, which is 2 for a
+        correct ``derivative``. For the paper's problem, also its ``boundary_formula``.
+
+    Raises:
+        InputError: The body or an option cannot be used.
     """
-    check_numbers(mass, **conditions)
-    require_whole("the seed", seed, 0)
+    mass, keywords, seed = MASS.require(mass), check_problem(conditions), SEED.check(seed)
     made = make_body(body, size=size, axisymmetric=axisymmetric)
-    return run_test(Problem(made, mass, **conditions), seed, deform)
+    return run_test(make_problem(made, mass, **keywords), seed, deform)

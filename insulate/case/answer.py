@@ -1,121 +1,101 @@
 """A result in physical units."""
 
+from dataclasses import replace
 from typing import Any
 
 from insulate.case.cooling_time import cooling_time, equally_lasting_mass
-from insulate.case.nondimensional import Setting
-from insulate.insulation import thin_film_error
-from insulate.model.problem import Problem
-from insulate.report.summary import duration
+from insulate.case.nondimensional import ScaledCase
+from insulate.model.goals import Goal, reported_with
+from insulate.model.quantity import COOLING_TIME
+from insulate.model.solution import NO_GAIN, Solution, goal_of
 from insulate.result import Result, Sweep
 from insulate.runtime import progress
-from insulate.runtime.parallel import greatest, least, total
+from insulate.solvers.bdf2 import cooling_curves
 from insulate.studies.least_mass import equivalent_uniform_mass
 
-_SLIGHT_GAIN = 0.01
-_NO_GAIN = 1e-8  # the solver's own error is not far below
+_SLIGHT_GAIN = 0.01  # less than the uncertainty of any insulant's conductivity
 
 
-def attach(outcome: Result | Sweep, setting: Setting) -> None:
-    """Give the outcome its scales, its physical figures and its warnings. Collective."""
-    outcome.scales = setting.scales
-    outcome.seconds["mesh"] = setting.meshing
+def in_physical_units(outcome: Result | Sweep, scaled: ScaledCase) -> Result | Sweep:
+    """The outcome with its scales, its physical figures and its warnings. Collective."""
+    seconds = outcome.seconds | {"mesh": scaled.meshing}
     if isinstance(outcome, Sweep):
-        _attach_to_rows(outcome, setting)
-        return
-    cover = thin_film_error.Cover.of(outcome.problem)
-    outcome.physical = physical = _figures(outcome, setting, cover)
-    loss, volume = thin_film_error.errors(outcome, cover, setting.scales)
-    physical |= {"thin_film_error": loss, "thin_film_volume_error": volume}
-    outcome.notes += thin_film_error.warnings(outcome, setting.scales, loss, volume)
-    if outcome.converged:
-        physical |= _saving(outcome, setting) | _cooling(outcome, setting)
-        outcome.notes += _remarks(outcome, physical)
+        return replace(outcome, scales=scaled.scales, seconds=seconds, **_of_sweep(outcome, scaled))
+    return replace(outcome, scales=scaled.scales, seconds=seconds, **_of_result(outcome, scaled))
 
 
-def _performance(values: dict[str, Any], setting: Setting) -> dict[str, Any]:
-    """From the keys that a result's summary shares with a sweep's row."""
-    scales = setting.scales
-    found = {"insulant_litres": values["mass"] * scales.litres(setting.dim)}
-    for layer in ("", "uniform_"):
-        found[f"{layer}time_constant_s"] = scales.seconds / values[f"{layer}eigenvalue"]
-        if f"{layer}mean_temperature" in values:
-            found[f"{layer}mean_temperature_rise_K"] = values[f"{layer}mean_temperature"]
-    return found
+def _of_sweep(table: Sweep, scaled: ScaledCase) -> dict[str, Any]:
+    rows = [_performance(goal_of(table), row, scaled) | row for row in table.rows]
+    problem, warnings = scaled.problem(), []
+    most, why = problem.insulation.greatest_valid_mass(problem, scaled.scales)
+    if most < rows[-1]["mass"]:
+        warnings.append(f"Warning: above {scaled.in_litres(most)} {why}")
+    return {"rows": rows, "notes": table.notes + warnings}
 
 
-def _figures(result: Result, setting: Setting, cover: thin_film_error.Cover) -> dict[str, Any]:
-    scales, dim, comm = setting.scales, setting.dim, result.body.comm
-    thickness = result.thickness.x.array[: result.body.owned][cover.areas > 0] * scales.millimetres
-    thickest = greatest(comm, thickness)
-    mass = result.mass if thickest else 0.0  # a bare body's mass is not quite zero
-    mean = mass / float(total(comm, cover.areas.sum())) * scales.millimetres
-    return _performance(result.summary() | {"mass": mass}, setting) | {
-        "thickness_mm": {
-            "least": least(comm, thickness),
-            "mean": mean,
-            "greatest": thickest,
-        },
-        "uniform_thickness_mm": mean,
+def _of_result(result: Result, scaled: ScaledCase) -> dict[str, Any]:
+    scales, dim, problem = scaled.scales, scaled.dim, result.problem
+    layer, warnings = problem.insulation.in_physical_units(result, scales)
+    physical = _performance(problem.goal, {"mass": result.mass, **result.values}, scaled) | {
+        **layer,
         "body_litres": 1e3 * result.volume * scales.cubic_metres(dim),
         "surface_m2": result.surface * scales.square_metres(dim),
         "per_metre": scales.per_metre(dim),
     }
+    if not result.converged:
+        return {"physical": physical, "notes": result.notes + warnings}
+    physical |= _saving(result, scaled)
+    curves = None
+    if scaled.case.solver.cooling_curve:
+        progress.stage(result.body.comm, "solving for the cooling curve")
+        curves = cooling_curves(result)
+    if (cooling := scaled.case.cooling) is not None:
+        for key, uniform in ((COOLING_TIME.key, False), (COOLING_TIME.uniform_key, True)):
+            physical[key] = scales.seconds * cooling_time(result, cooling.left, uniform=uniform)
+    notes = result.notes + warnings + _advice(result, physical)
+    return {"physical": physical, "cooling": curves, "notes": notes}
 
 
-def _saving(result: Result, setting: Setting) -> dict[str, float]:
+def _performance(own: Goal, values: dict[str, Any], scaled: ScaledCase) -> dict[str, Any]:
+    """From the mass and the values of a result, or of a sweep's row."""
+    scales = scaled.scales
+    found = {"insulant_litres": values["mass"] * scales.litres(scaled.dim)}
+    for goal in reported_with(own):
+        model, physical = goal.quantity, goal.physical
+        found[physical.key] = goal.in_physical_units(values[model.key], scales)
+        found[physical.uniform_key] = goal.in_physical_units(values[model.uniform_key], scales)
+    return found
+
+
+def _saving(solution: Solution, scaled: ScaledCase) -> dict[str, float]:
     """Beside the uniform layer that does as well, if there is one."""
-    target, cooling = setting.case.target, setting.case.cooling
-    equal: float | None = result.mass
+    target, cooling = scaled.case.target, scaled.case.cooling
+    equal: float | None = solution.mass
     if target and target.cooling_time and cooling:
-        equal = equally_lasting_mass(result, cooling.left)
-    elif abs(result.gain) > _NO_GAIN:
-        equal = equivalent_uniform_mass(result)
+        equal = equally_lasting_mass(solution, cooling.left)
+    elif solution.mass and abs(solution.gain) > NO_GAIN:
+        equal = equivalent_uniform_mass(solution)
     if equal is None:
         return {}
-    fraction = round(1 - result.mass / equal, 12)
+    fraction = round(1 - solution.mass / equal, 12) if equal else 0.0
     return {
-        "insulant_saved_litres": fraction * equal * setting.scales.litres(setting.dim),
+        "insulant_saved_litres": fraction * equal * scaled.scales.litres(scaled.dim),
         "insulant_saved_fraction": fraction,
     }
 
 
-def _cooling(result: Result, setting: Setting) -> dict[str, float]:
-    case = setting.case
-    if case.solver.cooling_curve:
-        progress.stage(result.body.comm, "solving for the cooling curve")
-        result.cool()
-    if case.cooling is None:
-        return {}
-    return {
-        key: setting.scales.seconds * cooling_time(result, case.cooling.left, uniform=uniform)
-        for key, uniform in (("cooling_time_s", False), ("uniform_cooling_time_s", True))
-    }
-
-
-def _remarks(result: Result, physical: dict[str, Any]) -> list[str]:
-    if result.method == "given":
+def _advice(solution: Solution, physical: dict[str, Any]) -> list[str]:
+    if solution.method == "given":
         return []
-    if abs(result.gain) < _SLIGHT_GAIN:
+    if abs(solution.gain) < _SLIGHT_GAIN:
         return [
             f"A uniform layer of {physical['uniform_thickness_mm']:.3g} mm does nearly as well: "
             f"the best one gains less than {_SLIGHT_GAIN:.0%}."
         ]
-    if (longer := physical.get("uniform_cooling_time_s", 0)) > physical.get("cooling_time_s", 0):
+    if (longer := physical.get(COOLING_TIME.uniform_key, 0)) > physical.get(COOLING_TIME.key, 0):
         return [
             f"Over this range of temperature a uniform layer keeps the heat longer, for "
-            f"{duration(longer)}. This layer is best in the long run; with [target], ask for a "
-            "cooling_time instead."
+            f"{COOLING_TIME.text(longer)}. This layer is best in the long run; with [target], ask "
+            "for a cooling_time instead."
         ]
     return []
-
-
-def _attach_to_rows(table: Sweep, setting: Setting) -> None:
-    table.rows = [_performance(row, setting) | row for row in table.rows]
-    problem = Problem(setting.body, 1.0, **setting.conditions)
-    if (most := thin_film_error.thin_enough(problem, setting.scales)) < table.rows[-1]["mass"]:
-        table.notes.append(
-            f"Warning: above {setting.in_litres(most)} the layer is too thick for the thin-film "
-            f"model, beside the body's size or curvature. "
-            f"Errors may exceed {thin_film_error.LIMIT:.0%}."
-        )

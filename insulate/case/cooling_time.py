@@ -5,21 +5,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from insulate.api.common import deliver
-from insulate.insulation.thin_film import evaluate_on_mesh
+from insulate.errors import ConvergenceError
+from insulate.insulation import make_problem
+from insulate.model.goals import DECAY_RATE
+from insulate.model.goals.mean_temperature import MeanTemperature
+from insulate.model.insulation import GivenLayer
 from insulate.model.problem import Problem
 from insulate.model.solution import Solution
+from insulate.settings import Settings
 from insulate.solvers.bdf2 import cool
-from insulate.solvers.settings import Settings
-from insulate.solvers.state import Journal
-from insulate.studies import least_mass
 from insulate.studies.extrapolation import optimum
 from insulate.studies.given_layer import performance
+from insulate.studies.least_mass import MOST_UNIFORM, root
 
 WIDTH = 1e-4
 """Of a mass that is found from a cooling time, whose own error is about that."""
-_TIE = 1e-6  # the simpler layer wins one
-_SPANS = 3  # `cool` takes a fixed number of steps in each
+_TIE = 1e-6  # of two times that differ by less, the simpler layer's wins
+_SPANS = 3  # time constants, as `cool` counts them, up to the horizon: that makes 75 steps
 
 
 def cooling_time(solution: Solution, left: float, *, uniform: bool = False) -> float:
@@ -29,19 +31,19 @@ def cooling_time(solution: Solution, left: float, *, uniform: bool = False) -> f
     as it does on bare surfaces, the solve is repeated with shorter steps.
     """
     thickness = None if uniform else solution.thickness.x.array[: solution.body.owned]
-    sharpening = solution.mesh_eigenvalue / solution.eigenvalue  # 1, unless it is extrapolated
+    mesh_error = solution.mesh_eigenvalue / solution.eigenvalue  # 1, unless it is extrapolated
     rate = solution.uniform_eigenvalue if uniform else solution.eigenvalue
-    fall = -math.log(left)
-    time = fall / (rate * sharpening)
+    fall = -math.log(left)  # the logarithm of the mean is nearly linear in time
+    time = fall / (rate * mesh_error)
     horizon = 1.05 * time
-    for _ in range(8):
+    for _ in range(8):  # each round that fails brings the horizon within a factor of the time
         times, means = cool(solution.problem, thickness, _SPANS / horizon, _SPANS)
         falls = np.maximum.accumulate(-np.log(np.maximum(means, 1e-300)))
         time = float(np.interp(fall, falls, times))
         if horizon / 3 < time < times[-1]:
             break
         horizon = 1.5 * time
-    return time * sharpening
+    return time * mesh_error
 
 
 def longest_lasting(problem: Problem, left: float, settings: Settings) -> tuple[float, Solution]:
@@ -50,27 +52,33 @@ def longest_lasting(problem: Problem, left: float, settings: Settings) -> tuple[
     The layer of slowest decay is best only in the long run: at first its thin parts lose much heat.
     The best layer for steady heating keeps the mean highest on average over all time.
     """
-    slowest = deliver(optimum(problem, settings, Journal()), 0.0)
-    heated = deliver(optimum(replace(problem, source=1.0), settings, Journal()), 0.0)
-    thickness = heated.thickness.x.array[: heated.body.owned]
+    slowest = _converged(optimum(problem, settings))
+    keywords = problem.conditions() | {"goal": MeanTemperature.name, "source": 1.0}
+    heated = _converged(optimum(make_problem(problem.body, problem.mass, **keywords), settings))
+    layer = GivenLayer(heated.thickness.x.array[: heated.body.owned])
+    decay = (DECAY_RATE.quantity.key, DECAY_RATE.quantity.uniform_key)
     warmest = replace(
-        evaluate_on_mesh(replace(heated.problem, source=None), thickness),
+        problem.insulation.evaluate(replace(problem, body=heated.body), layer),
         method=heated.method,
         iterations=heated.iterations,
-        eigenvalue=heated.eigenvalue,
-        uniform_eigenvalue=heated.uniform_eigenvalue,
+        values={key: heated.values[key] for key in decay},
         error_estimate=heated.error_estimate,
     )
     layers = {
-        "the uniform layer": uniform_layer(problem, settings.tol),
+        "the uniform layer": under_uniform_layer(problem, settings.tol),
         "the layer of slowest decay": slowest,
         "the layer that is best for steady heating": warmest,
     }
     times = {name: cooling_time(layer, left) for name, layer in layers.items()}
     best = next(name for name in times if times[name] >= max(times.values()) * (1 - _TIE))
-    layers[best].proven_global = False
-    layers[best].notes.append(f"Of three candidates, {best} needs the least insulant.")
-    return times[best], layers[best]
+    notes = [*layers[best].notes, f"Of three candidates, {best} needs the least insulant."]
+    return times[best], replace(layers[best], proven_global=False, notes=notes)
+
+
+def _converged(solution: Solution) -> Solution:
+    if not solution.converged:
+        raise ConvergenceError(str(solution.failure), solution)
+    return solution
 
 
 def equally_lasting_mass(solution: Solution, left: float) -> float | None:
@@ -78,12 +86,12 @@ def equally_lasting_mass(solution: Solution, left: float) -> float | None:
     problem = solution.problem
     wanted = cooling_time(solution, left) * solution.eigenvalue / solution.mesh_eigenvalue
 
-    def haste(mass: float) -> float:
-        return wanted / cooling_time(uniform_layer(replace(problem, mass=mass), None), left)
+    def time_ratio(mass: float) -> float:
+        return wanted / cooling_time(under_uniform_layer(problem.with_mass(mass), None), left)
 
-    return least_mass.root(haste, 1.0, problem.mass, problem.mass / 2, 1e6 * problem.mass, WIDTH)
+    return root(time_ratio, 1.0, problem.mass, problem.mass / 2, MOST_UNIFORM * problem.mass, WIDTH)
 
 
-def uniform_layer(problem: Problem, tol: float | None) -> Solution:
+def under_uniform_layer(problem: Problem, tol: float | None) -> Solution:
     """Collective."""
     return performance(problem, None, None, Settings.of(tol=tol))

@@ -5,12 +5,14 @@ import math
 import time
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from insulate.case import schema, units
 from insulate.case.values import Amount
 from insulate.errors import InputError, MeshTooLarge
+from insulate.insulation import make_problem
 from insulate.io.bodies import (
     Source,
     first_mesh,
@@ -19,7 +21,9 @@ from insulate.io.bodies import (
 )
 from insulate.mesh.body import Body
 from insulate.mesh.refine import refine
-from insulate.model.problem import Conditions, Problem
+from insulate.model.conditions.heat_source import HeatSource
+from insulate.model.conditions.materials import Capacity, Conductivity
+from insulate.model.problem import Problem, tags_of
 from insulate.model.scales import Scales
 from insulate.runtime.parallel import Comm, count
 
@@ -27,7 +31,9 @@ _UNITS = {"µm": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0, "in": 0.0254, "ft": 0.3
 
 
 @dataclass(frozen=True)
-class Setting:
+class ScaledCase:
+    """A case with its body, and with the scales that take its quantities to the model's units."""
+
     case: schema.Case
     source: Source
     size: float | None
@@ -37,7 +43,7 @@ class Setting:
     """The seconds that the body took."""
 
     @classmethod
-    def of(cls, case: schema.Case, comm: Comm) -> "Setting":
+    def of(cls, case: schema.Case, comm: Comm) -> "ScaledCase":
         """Settle the unit of length, and then make the body. Collective."""
         began = time.perf_counter()
         given = case.body
@@ -76,31 +82,47 @@ class Setting:
         return self.body.physical_dim
 
     @cached_property
-    def conditions(self) -> Conditions:
-        """Collective."""
+    def keywords(self) -> dict[str, Any]:
+        """The library's keywords for the goal, the insulation and the conditions. Collective."""
         case, scales = self.case, self.scales
         low, high = case.insulant.min_thickness, case.insulant.max_thickness
         regions = case.regions.items()
-        conditions = Conditions(
-            min_thickness=scales.thickness(low),
-            max_thickness=high and scales.thickness(max(low, high)),
-            film=scales.film(case.surfaces.film) if case.surfaces.film else 0.0,
-            source=scales.source(self._power_density(case.heating)) if case.heating else None,
-            bare=case.surfaces.bare,
-            insulated=case.surfaces.insulated,
-            fixed={
-                name: scales.thickness(layer.thickness, layer.conductivity)
-                for name, layer in case.surfaces.fixed.items()
+        keywords = {
+            "goal": case.goal.kind,
+            "model": case.solver.model,
+            "min_thickness": scales.thickness(low),
+            "max_thickness": high and scales.thickness(max(low, high)),
+            "film": scales.film(case.surfaces.film) if case.surfaces.film else 0.0,
+            "conductivity": {
+                name: Conductivity.in_model_units(scales, material.conductivity)
+                for name, material in regions
             },
-            conductivity={name: item.conductivity / scales.conductivity for name, item in regions},
-            capacity={name: item.capacity / scales.capacity for name, item in regions},
-        )
+            "capacity": {
+                name: Capacity.in_model_units(scales, material.capacity)
+                for name, material in regions
+            },
+        }
+        if case.heating:
+            keywords["source"] = HeatSource.in_model_units(
+                scales, self._power_density(case.heating)
+            )
+        for key, kind in schema.SURFACE_KEYS.items():
+            keywords[key] = given = getattr(case.surfaces, key)
+            if kind.quantities:
+                convert = kind.in_model_units
+                keywords[key] = {name: convert(scales, **dict(si)) for name, si in given.items()}
         if case.material is None:
-            self._require_materials(Problem(self.body, 1.0, **conditions))
-        return conditions
+            self._require_materials()
+        return keywords
 
-    def _require_materials(self, problem: Problem) -> None:
-        unnamed = problem.by_cell(dict.fromkeys(self.case.regions, 0.0)) != 0
+    def problem(self, mass: float = 0.0) -> Problem:
+        """Collective."""
+        return make_problem(self.body, mass, **self.keywords)
+
+    def _require_materials(self) -> None:
+        regions = self.body.traits.regions
+        named = [tag for name in self.case.regions for tag in tags_of("region", regions, name)]
+        unnamed = ~np.isin(self.body.cell_tags, named)
         comm, tags = self.body.comm, self.body.cell_tags
         if count(comm, unnamed):
             left = set(np.concatenate(comm.allgather(np.unique(tags[unnamed]))))

@@ -2,24 +2,24 @@
 
 import os
 import re
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import tomli
 from pydantic import ValidationError
 
-from insulate.case.schema import Case
+from insulate.case.schema import Case, keys_by_table
 from insulate.errors import InputError
 from insulate.io.files import decode, load, naming, require_file
 from insulate.runtime.parallel import Comm, from_root, shared_errors
 
-MAX_BYTES = 10**7
-_MOST_ERRORS = 5
+MAX_BYTES = 10**7  # a larger file is a mesh that was named by mistake
+_MOST_ERRORS = 5  # in one message: later ones mostly follow from the first
 # Outside quotes, the unbreakable and invisible spaces that come with text copied from a page.
 _ODD_SPACE = re.compile(r"""("[^"\n]*"|'[^'\n]*')|[\xa0\u2009\u200b\u202f\ufeff]""")
 # What a line that is not TOML looks like, and its remedy.
-_SLIPS = {
+_MISTAKES = {
     r"=\s*[-+]?\d*,\d": "It has a decimal comma: write a decimal point, and put a unit in quotes",
     "[\u2018\u2019\u201c\u201d\u201e]": 'It has curly quotes: write straight ones, "',
     r'"[^"]*\\': "Between double quotes a backslash starts an escape: write forward slashes",
@@ -50,20 +50,20 @@ def _parsed(path: Path) -> dict[str, Any]:
         raise InputError(f"this is no case file: it is larger than {MAX_BYTES / 1e6:g} MB")
     text = _ODD_SPACE.sub(lambda found: found[1] or " ", decode(load(path)))
     try:
-        return tomllib.loads(text)
+        return tomli.loads(text)
     except (ValueError, RecursionError) as error:
-        if (place := re.search(r"at line (\d+)", str(error))) is not None:
-            line = text.split("\n")[int(place[1]) - 1][:120].strip()
-        else:
-            line = text.rstrip().rpartition("\n")[2][:120]
-        remedy = next((cure for slip, cure in _SLIPS.items() if re.search(slip, line)), None)
+        lines = text.rstrip().split("\n")
+        line = lines[min(getattr(error, "lineno", len(lines)), len(lines)) - 1][:120].strip()
+        remedy = next(
+            (cure for pattern, cure in _MISTAKES.items() if re.search(pattern, line)), None
+        )
         advice = f". {remedy}" if remedy else ""
         raise InputError(f"this is not valid TOML: {error}, in {line!r}{advice}") from None
 
 
 def _validated(tables: Mapping[str, Any], folder: Path) -> Case:
     try:
-        return Case.model_validate(tables, context={"folder": folder})
+        return Case.model_validate(tables, context={"folder": folder, "tables": keys_by_table()})
     except ValidationError as error:
         raise InputError("\n".join(map(_in_words, error.errors()[:_MOST_ERRORS]))) from None
 

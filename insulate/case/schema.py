@@ -1,14 +1,18 @@
 """The tables and keys of a case. Once validated, every quantity is an SI number."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, create_model, field_validator, model_validator
 
 from insulate.case import values
 from insulate.case.values import Amount, Name, Section
 from insulate.errors import InputError
+from insulate.insulation import MODEL
+from insulate.model.conditions import CONDITIONS, SurfaceCondition
+from insulate.model.goals import GOAL
+from insulate.settings import CONVEX, FAMILY, MAX_ITERATIONS, SEED, STARTS, TOL
 
 
 class Body(Section):
@@ -69,28 +73,42 @@ class Insulant(Section):
         return self
 
 
-class Coating(Section):
-    """A layer that a surface already has. It is of the insulant, unless it says otherwise."""
+def _condition_key(kind: type[SurfaceCondition]) -> tuple[Any, Any]:
+    """The type and the default of a condition's key: names, or its quantities by name."""
+    if not kind.quantities:
+        return values.Names, ()
+    first, *others = kind.quantities
+    types = {key: getattr(values, name) for key, name in kind.quantities.items()}
+    keys: dict[str, Any] = {
+        first: (types[first], ...),
+        **{key: (types[key], None) for key in others},
+    }
+    entry = create_model(kind.__name__, __base__=Section, **keys)
 
-    thickness: values.Thickness
-    conductivity: values.Conductivity | None = None
-
-
-class Surfaces(Section):
-    film: values.Film | None = None
-    bare: values.Names = ()
-    insulated: values.Names = ()
-    fixed: dict[Name, Coating] = Field(default_factory=dict)
-
-    @field_validator("fixed", mode="before")
-    @classmethod
-    def _thickness_alone(cls, fixed: Any) -> Any:
-        if not isinstance(fixed, Mapping):
-            raise InputError('give surfaces with their thickness, as in { lid = "5 mm" }')
+    def as_tables(given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            raise InputError(f'give surfaces with their {first}, as in {{ lid = "..." }}')
         return {
-            name: layer if isinstance(layer, Mapping) else {"thickness": layer}
-            for name, layer in fixed.items()
+            name: value if isinstance(value, Mapping) else {first: value}
+            for name, value in given.items()
         }
+
+    return Annotated[dict[Name, entry], BeforeValidator(as_tables)], {}  # type: ignore[valid-type]
+
+
+SURFACE_KEYS = {
+    key: kind
+    for kind in CONDITIONS
+    if issubclass(kind, SurfaceCondition)
+    for key in kind.option.names
+}
+"""The keys of ``[surfaces]`` that are conditions."""
+_keys: dict[str, Any] = {key: _condition_key(kind) for key, kind in SURFACE_KEYS.items()}
+Surfaces: Any = create_model("Surfaces", __base__=Section, film=(values.Film | None, None), **_keys)
+
+
+class Goal(Section):
+    kind: values.checked_as(GOAL) = None  # type: ignore[valid-type]
 
 
 class Heating(Section):
@@ -170,17 +188,12 @@ class Sweep(Section):
         return [Amount(float(value), self.start.per_metre) for value in series]
 
 
-class Shape(Section):
-    convex: bool = False
-    family: values.Word | None = None
+class Shape(values.option_keys(CONVEX, FAMILY)):  # type: ignore[misc]
+    pass
 
 
-class Solver(Section):
+class Solver(values.option_keys(TOL, STARTS, SEED, MAX_ITERATIONS, MODEL)):  # type: ignore[misc]
     size: values.Length | None = None
-    tol: values.Fraction | None = None
-    starts: Annotated[values.Whole, Field(ge=1)] | None = None
-    seed: Annotated[values.Whole, Field(ge=0)] = 0
-    max_iterations: Annotated[values.Whole, Field(ge=1)] | None = None
     cooling_curve: bool = True
 
 
@@ -192,6 +205,7 @@ class Case(Section):
     regions: dict[Name, Material] = Field(default_factory=dict)
     insulant: Insulant
     surfaces: Surfaces = Surfaces()
+    goal: Goal = Goal()
     heating: Heating | None = None
     cooling: Cooling | None = None
     target: Target | None = None
@@ -224,6 +238,7 @@ class Case(Section):
         return self
 
 
+# The keys that each question cannot honour.
 _UNUSED = {
     "target": ("insulant.volume", "heating"),
     "evaluate": (
@@ -233,3 +248,13 @@ _UNUSED = {
     "sweep": ("insulant.volume", "cooling"),
     "shape": ("solver.max_iterations",),
 }
+
+
+def keys_by_table() -> dict[str, list[str]]:
+    """For the message about a key that stands in the wrong table."""
+    return {
+        name: list(table.model_fields)
+        for name, field in Case.model_fields.items()
+        for table in get_args(field.annotation) or [field.annotation]
+        if isinstance(table, type) and issubclass(table, Section) and name != "regions"
+    }

@@ -8,18 +8,21 @@ from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
-    Field,
     PlainValidator,
     ValidationInfo,
+    create_model,
     model_validator,
 )
 
+from insulate import options
 from insulate.case import units
 from insulate.case.paths import locate
 from insulate.errors import InputError, unknown
+from insulate.options import Option
 
 
 class Section(BaseModel):
@@ -29,7 +32,7 @@ class Section(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, given: Any) -> dict[str, Any]:
+    def _known_keys(cls, given: Any, info: ValidationInfo) -> dict[str, Any]:
         if not isinstance(given, Mapping):
             raise InputError(f"it must be a table, with keys among: {', '.join(cls.model_fields)}")
         table: dict[str, Any] = {}
@@ -37,9 +40,9 @@ class Section(BaseModel):
             key = re.sub("[- ]", "_", str(written).strip().lower())
             if key not in cls.model_fields:
                 homes = [
-                    f"[{other.__name__.lower()}]"
-                    for other in Section.__subclasses__()
-                    if key in other.model_fields and other.__name__ not in ("Case", "Coating")
+                    f"[{name}]"
+                    for name, keys in (info.context or {})["tables"].items()
+                    if key in keys
                 ]
                 hint = f" This key belongs under {' or '.join(homes)}." if homes else ""
                 raise InputError(f"{unknown('key', key, cls.model_fields)}{hint}")
@@ -121,4 +124,22 @@ Word = Annotated[str, BeforeValidator(lambda value: str(value).strip().lower())]
 Name = Annotated[str, PlainValidator(_name)]
 Names = Annotated[tuple[Name, ...], BeforeValidator(_listed)]
 Whole = Annotated[int, BeforeValidator(_number)]
-Fraction = Annotated[float, Field(gt=0, lt=1), BeforeValidator(_number)]
+
+
+def checked_as(option: Option) -> Any:
+    """The type of a key that is one of the library's options, with that option's check."""
+    kind = option.kind
+    if isinstance(kind, options.Switch):
+        return bool
+    written: Any = Word
+    if isinstance(kind, options.Number | options.Whole):
+        written = Annotated[
+            int if isinstance(kind, options.Whole) else float, BeforeValidator(_number)
+        ]
+    return Annotated[written, AfterValidator(lambda value: option.check(value))]
+
+
+def option_keys(*chosen: Option) -> Any:
+    """A base for a table with these options as its keys."""
+    keys: dict[str, Any] = {option.name: (checked_as(option), option.default) for option in chosen}
+    return create_model("_Options", __base__=Section, **keys)

@@ -7,13 +7,14 @@ import click
 
 from insulate.cli import options
 from insulate.cli.session import compute
+from insulate.model.insulation import MASS
+from insulate.settings import METHOD, RATE
 
-_MOST_MASSES = 100_000
+_MOST_MASSES = 100_000  # a larger count is a slip, and its list alone could fill the memory
 
 
 @click.command(epilog=options.BODIES)
-@options.number("--mass", "M", "Amount of insulation: its thickness, integrated over the surface.")
-@options.number("--rate", "LAMBDA", "Instead, find the least mass that reaches this decay rate.")
+@options.all_of(MASS, RATE)
 @options.together(options.body, options.conditions, options.search, options.method)
 @options.together(options.extras, options.output, options.checkpoints)
 def solve(**given: Any) -> None:
@@ -30,7 +31,7 @@ def solve(**given: Any) -> None:
     if given["rate"] is None:
         return compute("solve", given)
     resume, every = given.pop("resume"), given.pop("checkpoint_every")
-    if given.pop("method") == "flow" or resume or every is not None:
+    if METHOD.check(given.pop("method") or METHOD.default) == "flow" or resume or every is not None:
         raise click.UsageError("--rate cannot honour the flow, or checkpoints.")
     return compute("least_mass", given)
 
@@ -45,7 +46,7 @@ def _thickness(_: Any, __: Any, items: tuple[str, ...]) -> Any:
 
 
 @click.command(epilog=options.BODIES)
-@options.number("--mass", "M", "Mass of a uniform layer, or that to scale the given one to.")
+@options.of(MASS, help="The mass of a uniform layer, or that to scale the given one to.")
 @click.option(
     "--thickness",
     multiple=True,

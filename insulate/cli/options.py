@@ -1,4 +1,4 @@
-"""The options that several commands share, and their translation into the library's keywords."""
+"""The library's options as flags, and flags as the library's keywords."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -7,6 +7,20 @@ from typing import Any
 import click
 
 from insulate.errors import InputError
+from insulate.model.keywords import problem_options
+from insulate.options import ByName, Choice, Names, Option, Switch, Whole
+from insulate.settings import (
+    AXISYMMETRIC,
+    EVERY,
+    FLOW_OPTIONS,
+    MAX_ITERATIONS,
+    METHOD,
+    SEED,
+    SIZE,
+    STARTS,
+    TOL,
+    Flow,
+)
 
 Decorator = Callable[[Any], Any]
 FOLDER = click.Path(path_type=Path, readable=False)
@@ -23,10 +37,6 @@ def together(*decorators: Decorator) -> Decorator:
         return command
 
     return apply
-
-
-def number(name: str, metavar: str, text: str, **more: Any) -> Decorator:
-    return click.option(name, type=float, metavar=metavar, help=text, **more)
 
 
 def flag(name: str, text: str) -> Decorator:
@@ -49,51 +59,45 @@ def by_name(items: tuple[str, ...]) -> dict[str, float]:
     return values
 
 
-def _pairs(name: str, metavar: str, text: str) -> Decorator:
-    return click.option(
-        name, multiple=True, metavar=metavar, help=text, callback=lambda _, __, got: by_name(got)
-    )
+def _spelled(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def of(option: Option, **more: Any) -> Decorator:
+    """The flag for one of the library's options. The library checks it, and knows its default."""
+    kind, text = option.kind, option.help
+    flags = [_spelled(name) for name in option.names]
+    more = {"metavar": option.metavar} | more
+    if isinstance(kind, Switch):
+        flags = [f"{flags[0]}/--no-{flags[0][2:]}"] if option.default else flags
+        more |= {"is_flag": True, "default": None}
+    elif isinstance(kind, Choice):
+        more["metavar"] = f"[{'|'.join(kind.names)}]"
+    elif isinstance(kind, Names | ByName):
+        more["multiple"] = True
+        if isinstance(kind, ByName):
+            more["callback"] = lambda _, __, items: by_name(items)
+    else:
+        more["type"] = int if isinstance(kind, Whole) else float
+    if option.default or (option.default == 0 and isinstance(kind, Whole)):
+        shown = {float: "{:g}", bool: "on"}.get(type(option.default), "{}").format(option.default)
+        text += f"  [default: {shown}]"
+    more.setdefault("help", text)
+    return click.option(*flags, option.name, **more)
+
+
+def all_of(*options: Option) -> Decorator:
+    return together(*map(of, options))
 
 
 body = together(
     click.argument("body"),
-    number("--size", "H", "Edge length to mesh at, or to refine a mesh to."),
-    number("--tol", "T", "Refine until the eigenvalue's relative error is below this."),
-    flag("--axisymmetric", "Solve on the profile of a body of revolution."),
+    all_of(SIZE, TOL, AXISYMMETRIC),
     click.option("--axis", type=click.Choice(["x", "y"]), help="The axis of that profile."),
 )
-
-conditions = together(
-    number("--min-thickness", "L", "Least thickness of the layer."),
-    number("--max-thickness", "L", "Greatest thickness of the layer."),
-    number("--film", "R", "Resistance of an outer film."),
-    number("--source", "F", "Heat supplied per volume: keep the body warmest instead."),
-    click.option("--bare", multiple=True, metavar="SURFACE", help="A surface that stays bare."),
-    click.option("--insulated", multiple=True, metavar="SURFACE", help="One that no heat crosses."),
-    _pairs("--fixed", "SURFACE=L", "One that already carries a layer."),
-    _pairs("--conductivity", "REGION=K", "Conductivity of a region, where it is not 1."),
-    _pairs("--capacity", "REGION=C", "Heat capacity of a region, where it is not 1."),
-)
-
-search = together(
-    click.option(
-        "--starts", type=int, metavar="N", help="Starts to search from; 1 is one descent."
-    ),
-    click.option("--seed", type=int, metavar="N", help="Chooses the starts.  [default: 0]"),
-)
-
-method = together(
-    click.option(
-        "--method",
-        type=click.Choice(["active-set", "flow"]),
-        help="The flow is the paper's.  [default: active-set]",
-    ),
-    click.option("--max-iterations", type=int, metavar="N", help="Of each descent or flow."),
-    number("--epsilon", "E", "The flow's regularisation.  [default: h/10]"),
-    number("--step", "TAU", "The flow's step size.  [default: 1]"),
-    number("--stop", "E", "The flow stops below this speed.  [default: h/10]"),
-    click.option("--metric", type=click.Choice(["l2", "h1"]), help="The flow's.  [default: l2]"),
-)
+conditions = all_of(*problem_options())
+search = all_of(STARTS, SEED)
+method = all_of(METHOD, MAX_ITERATIONS, *FLOW_OPTIONS)
 
 extras = together(
     flag("--cooling", "Also solve in time, for this layer and the uniform one."),
@@ -101,27 +105,23 @@ extras = together(
 )
 
 resume = flag("--resume", "Continue from the checkpoint in the --out folder, if there is one.")
-checkpoints = together(
-    resume, number("--checkpoint-every", "S", "Seconds between checkpoints.  [default: 60]")
-)
+checkpoints = together(resume, of(EVERY))
 
 output = together(
     click.option("--out", type=FOLDER, metavar="DIR", help="Save results and pictures here."),
     flag("--overwrite", "Replace what an earlier run saved there."),
     click.option("--json", "as_json", is_flag=True, help="Print one JSON object, and no summary."),
     flag("--quiet", "Show no progress."),
-    click.option("--petsc", metavar="OPTIONS", help="Such as '-insulate_pc_type hypre'."),
+    click.option("--petsc", metavar="OPTIONS", help="Such as '-insulate_ksp_view'."),
 )
 
 
 def keywords(options: dict[str, Any]) -> dict[str, Any]:
     """The library's keywords, for the options that were given."""
-    from insulate import Flow
-
     given = {key: value for key, value in options.items() if value not in (None, (), {})}
     if axis := given.pop("axis", None):
         given["axisymmetric"] = axis
-    flow = {key: given.pop(key) for key in ("epsilon", "step", "stop", "metric") if key in given}
+    flow = {key: given.pop(key) for key in (option.name for option in FLOW_OPTIONS) if key in given}
     if given.get("method") == "flow":
         given["method"] = Flow(**flow)
     elif flow:

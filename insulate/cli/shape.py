@@ -6,22 +6,13 @@ import click
 
 from insulate.cli import options
 from insulate.cli.session import compute
+from insulate.model.insulation import MASS
+from insulate.settings import CONVEX, DESCENT, FAMILY, MAX_STEPS
 
 
 @click.command(epilog=options.BODIES)
-@options.number("--mass", "M", "Amount of insulation.", required=True)
-@options.flag("--convex", "Keep a planar body, or a body of revolution, convex.")
-@click.option(
-    "--family",
-    type=click.Choice(["ellipsoid", "egg"]),
-    help="Search only among these bodies of revolution.",
-)
-@click.option(
-    "--descent",
-    type=click.Choice(["quasi-newton", "gradient"]),
-    help="The gradient descent is the paper's.  [default: quasi-newton]",
-)
-@click.option("--max-steps", type=int, metavar="N", help="Of the shape descent.")
+@options.of(MASS, required=True)
+@options.all_of(CONVEX, FAMILY, DESCENT, MAX_STEPS)
 @options.together(options.body, options.conditions, options.search)
 @options.together(options.extras, options.output, options.checkpoints)
 def shape(**given: Any) -> None:

@@ -1,195 +1,231 @@
-"""One problem on one mesh, by either method, or for a layer that is given."""
+"""The paper's model: the layer is not meshed, and is the Robin condition (r + l) du/dn + u = 0."""
 
 import time
-from dataclasses import replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from insulate.checkpointer import Checkpointer
 from insulate.errors import InputError
-from insulate.fem.system import System
+from insulate.fem.operators import LumpedMass, Operator
+from insulate.fem.system import System, layer_area
+from insulate.insulation import thin_film_error
 from insulate.mesh.pieces import pieces
+from insulate.model.goals import DECAY_RATE, Goal, reported_with
+from insulate.model.insulation import GivenLayer, Insulation, MassRange, scale_to
 from insulate.model.problem import Problem
+from insulate.model.scales import Scales
 from insulate.model.solution import Solution
 from insulate.runtime import progress
-from insulate.runtime.parallel import count, total
-from insulate.solvers.active_set import Descent, descend
-from insulate.solvers.gradient_flow import run_flow
-from insulate.solvers.multistart import search, warm_share
-from insulate.solvers.rayleigh_quotient import Norm, Quotient
-from insulate.solvers.settings import Settings
-from insulate.solvers.state import Journal
-from insulate.solvers.thickness_law import BestLayer, Layer, given_layer
+from insulate.runtime.parallel import greatest, least, total
+from insulate.settings import Settings
+from insulate.solvers.active_set import Descent, least_under
+from insulate.solvers.flow_runs import run_flow
+from insulate.solvers.multistart import multistart, participation_ratio
+from insulate.solvers.thickness_law import BestLayer, Layer, robin_layer
 
-# On a gap the flow's temperature is not 0 but a small multiple of epsilon.
-_FLOW_GAP = 3.0
-_ONE_PART = 0.6  # of the share of the body that the uniform layer's slowest mode fills
-_ONLY_A_PART = (
+_FLOW_GAP = 3.0  # on a gap the flow's temperature is not 0, but a small multiple of epsilon
+# A mode is called localised below this share of the participation ratio under the uniform layer.
+# The gap of a round body alone stays above it.
+_LOCALISED = 0.6
+_LOCALISED_NOTE = (
     "This layer keeps about {:.0%} of the body warm, and lets the rest cool sooner than a uniform "
     "layer would. To keep all of it warm, use a heat source or a least thickness."
 )
 
 
-def solve_on_mesh(
-    problem: Problem, settings: Settings, journal: Journal, warm: np.ndarray | None = None
-) -> Solution:
-    """The best layer on the problem's own mesh. Collective."""
-    began = time.perf_counter()
-    with System(problem) as system:
-        system.check_mass(problem.mass)
-        method = _by_active_set if settings.flow is None else _by_flow
-        solution = method(system, settings, journal, warm)
-    solution.seconds["solve"] = time.perf_counter() - began
-    return solution
+class ThinFilm(Insulation):
+    """The mass is the integral of the thickness l over the body's own surface."""
+
+    name = "thin"
+
+    def mass_range(self, problem: Problem, area: float | None = None) -> MassRange:
+        area = area or layer_area(problem)
+        low, high = self.bounds
+        return MassRange(low * area, high * area, area)
+
+    def optimise(
+        self,
+        problem: Problem,
+        settings: Settings,
+        checkpointer: Checkpointer | None = None,
+        warm: np.ndarray | None = None,
+    ) -> Solution:
+        began = time.perf_counter()
+        with System(problem) as system:
+            self.require_mass(self.mass_range(problem, system.area))
+            method = _by_active_set if settings.flow is None else _by_flow
+            found = method(system, settings, checkpointer or Checkpointer(), warm)
+            return _solution(system, problem, found, began)
+
+    def evaluate(
+        self, problem: Problem, layer: GivenLayer | None = None, rescale: bool = False
+    ) -> Solution:
+        began = time.perf_counter()
+        with System(problem) as system:
+            thickness: np.ndarray | float = self.mass / system.area
+            if layer is not None:
+                thickness, mass = layer.thickness[system.nodes], layer.mass
+                if mass is None:
+                    mass = float(total(system.comm, system.weights @ thickness))
+                if rescale:
+                    thickness = thickness * scale_to(self.mass, mass)
+                else:
+                    problem = problem.with_mass(mass)
+            robin, uniform = robin_layer(system, thickness), _under_uniform(system, problem.mass)
+            minimum = uniform[problem.goal] if layer is None else least_under(system, robin)
+            found = _Found(
+                "given", robin, minimum, uniform, bare_area=layer.bare_area if layer else None
+            )
+            return _solution(system, problem, found, began)
+
+    def in_physical_units(
+        self, solution: Solution, scales: Scales
+    ) -> tuple[dict[str, Any], list[str]]:
+        body, cover = solution.body, thin_film_error.CoveredSurface.of(solution.problem)
+        thickness = solution.thickness.x.array[: body.owned][cover.areas > 0] * scales.millimetres
+        mean = solution.mass / float(total(body.comm, cover.areas.sum())) * scales.millimetres
+        loss, volume = thin_film_error.errors(solution, cover, scales)
+        figures = {
+            "thickness_mm": {
+                "least": least(body.comm, thickness),
+                "mean": mean,
+                "greatest": greatest(body.comm, thickness),
+            },
+            "uniform_thickness_mm": mean,
+            "thin_film_error": loss,
+            "thin_film_volume_error": volume,
+        }
+        return figures, thin_film_error.warnings(solution, scales, loss, volume)
+
+    def greatest_valid_mass(self, problem: Problem, scales: Scales) -> tuple[float, str]:
+        return thin_film_error.thin_enough(problem, scales), (
+            "the layer is too thick for the thin-film model, beside the body's size or curvature. "
+            f"Errors may exceed {thin_film_error.LIMIT:.0%}."
+        )
+
+    def rows(self, physical: dict[str, Any]) -> list[tuple[str, str]]:
+        return [("Thin-film model", f"off by about {100 * physical['thin_film_error']:.2g}%")]
 
 
-def evaluate_on_mesh(
-    problem: Problem, thickness: np.ndarray | None, rescale: bool = False, mass: float | None = None
-) -> Solution:
-    """The performance of a thickness at the owned vertices, or else of the uniform layer.
+@dataclass(frozen=True)
+class _Found:
+    """What a method hands to `_solution`."""
 
-    The thickness sets the problem's mass or, with ``rescale``, is scaled to it. ``mass`` is that of
-    a layer that the values at the vertices only stand for. Collective.
-    """
-    began = time.perf_counter()
-    with System(problem) as system:
-        layer = given_layer(system, problem.mass / system.area)
-        if thickness is not None:
-            layer = given_layer(system, thickness[system.nodes])
-            if mass is None:
-                mass = float(total(system.comm, system.weights @ layer.thickness))
-            if rescale:
-                layer = given_layer(system, layer.thickness * scale_to(problem.mass, mass))
-            else:  # a problem's mass is positive, and this much is as good as none
-                system.problem = replace(problem, mass=mass or 1e-30 * system.volume)
-        uniform = _uniform(system)
-        found = uniform[-1] if thickness is None else slowest(system, layer, _goal(problem))
-        solution = _solution(system, "given", layer, found, uniform)
-    solution.seconds["solve"] = time.perf_counter() - began
-    return solution
+    method: str
+    layer: Layer
+    minimum: Descent
+    """Of the goal's quotient, under that layer."""
+    uniform: dict[Goal, Descent]
+    starts: int = 1
+    proven_global: bool = False
+    history: dict[str, list[float]] | None = None
+    """By default, the quotient at each iterate of the minimum's descent."""
+    bare: np.ndarray | None = None
+    """The surface's bare vertices; by default, those of no thickness."""
+    bare_area: float | None = None
+    """By default, the weight of those vertices."""
 
 
-def scale_to(wanted: float | None, mass: float) -> float:
-    """The factor that gives a layer of this mass the one that is wanted, if any is."""
-    if wanted is not None and mass == 0:
-        raise InputError("the thickness is zero everywhere, and cannot be scaled to a mass")
-    return 1.0 if wanted is None else wanted / mass
+def _by_active_set(
+    system: System, settings: Settings, checkpointer: Checkpointer, warm: np.ndarray | None
+) -> _Found:
+    uniform = _under_uniform(system, system.problem.mass)
+    start = uniform[system.problem.goal].temperature
+    best = multistart(system, start, warm, settings, checkpointer)
+    thickness = BestLayer(system).exactly_at(best.descent.temperature[system.nodes]).thickness
+    layer = robin_layer(system, thickness)
+    return _Found("active-set", layer, best.descent, uniform, best.starts, best.proven_global)
 
 
-def slowest(
-    system: System, layer: Layer, norm: Norm = "consistent", start: np.ndarray | None = None
-) -> Descent:
-    """The least quotient under a layer that does not adapt. Collective."""
-    start = np.ones(system.body.owned) if start is None else start
-    found = descend(Quotient(system, layer, norm), start)
-    if (
-        not np.isfinite(found.value)
-        and count(system.comm, layer.pinned) == system.body.num_vertices
-    ):
-        raise InputError("every vertex of the mesh lies on a bare surface: use a smaller size")
-    found.temperature *= np.copysign(1, total(system.comm, system.lumped @ found.temperature))
-    return found
+def _by_flow(
+    system: System, settings: Settings, checkpointer: Checkpointer, warm: np.ndarray | None
+) -> _Found:
+    progress.stage(system.comm, f"flow on {system.body.num_vertices:,} vertices")
+    mass, best = system.problem.mass, run_flow(system, settings, warm, checkpointer)
+    modulus = np.abs(best.temperature[system.nodes])
+    layer = robin_layer(system, mass * modulus / total(system.comm, system.weights @ modulus))
+    run = best.run
+    minimum = Descent(run.eigenvalue, best.temperature, converged=run.converged, history=run.energy)
+    # On a coarse mesh epsilon is large, and u may be below it under a thick layer, which is no gap.
+    bare = (modulus < _FLOW_GAP * best.epsilon) & (layer.thickness < 0.5 * mass / system.area)
+    uniform = _under_uniform(system, mass, LumpedMass(system.lumped_mass))  # as the flow's is
+    starts = settings.starts or 1
+    return _Found("flow", layer, minimum, uniform, starts, history=run.history(), bare=bare)
 
 
-def _goal(problem: Problem) -> Norm:
-    return "consistent" if problem.source is None else "integral"
-
-
-def _uniform(system: System, norm: Norm = "consistent") -> list[Descent]:
-    """The uniform layer's decay and, with a source, its steady state."""
-    layer = given_layer(system, system.problem.mass / system.area)
-    if system.problem.insulated:
+def _under_uniform(
+    system: System, mass: float, denominator: Operator | None = None
+) -> dict[Goal, Descent]:
+    """The least quotient of each reported goal, under this mass spread evenly."""
+    layer = robin_layer(system, mass / system.area)
+    if system.condition_facets:
         _refuse_sealed_pieces(system, layer)
-    heated = [] if system.problem.source is None else [slowest(system, layer, "integral")]
-    return [slowest(system, layer, norm), *heated]
+    return {
+        goal: least_under(system, layer, denominator or system.denominator(goal))
+        for goal in reported_with(system.problem.goal)
+    }
 
 
 def _refuse_sealed_pieces(system: System, layer: Layer) -> None:
     piece, number = pieces(system.body, np.zeros(system.body.owned))
-    leaks = piece[system.nodes[(layer.conductance > 0) | layer.pinned]]
+    leaks = piece[system.nodes[(layer.conductance > 0) | layer.dirichlet]]
     if sealed := np.count_nonzero(total(system.comm, np.bincount(leaks, minlength=number)) == 0):
         raise InputError(
-            f"the insulated surfaces enclose {sealed} of the body's {number} pieces, from which no "
+            f"the adiabatic surfaces enclose {sealed} of the body's {number} pieces, from which no "
             "heat can ever leave"
         )
 
 
-def _by_active_set(
-    system: System, settings: Settings, journal: Journal, warm: np.ndarray | None
-) -> Solution:
-    mass = system.problem.mass
-    uniform = _uniform(system)
-    found = search(system, mass, uniform[-1].temperature, warm, settings, journal)
-    layer = BestLayer(system, mass).exactly_at(found.descent.temperature[system.nodes])
-    layer = given_layer(system, layer.thickness)
-    details: dict[str, Any] = {"starts": found.starts, "proven_global": found.proven}
-    return _solution(system, "active-set", layer, found.descent, uniform, **details)
+def _solution(system: System, problem: Problem, found: _Found, began: float) -> Solution:
+    body, goal, layer, minimum = system.body, problem.goal, found.layer, found.minimum
+    minima = {goal: minimum}
+    if goal is not DECAY_RATE:  # every result gives the decay rate too
+        minima[DECAY_RATE] = least_under(system, layer, system.mass_matrix, minimum.temperature)
+    values = {}
+    for each in reported_with(goal):
+        own, uniform = float(minima[each].value), float(found.uniform[each].value)
+        values[each.quantity.key] = each.value(problem, own, system.volume)
+        values[each.quantity.uniform_key] = each.value(problem, uniform, system.volume)
+    amplitude = goal.amplitude(problem, minimum.value)
 
+    bare = (layer.thickness == 0 if found.bare is None else found.bare) & (system.weights > 0)
+    bare_area = found.bare_area
+    if bare_area is None:
+        bare_area = float(total(system.comm, system.weights @ bare))
 
-def _by_flow(
-    system: System, settings: Settings, journal: Journal, warm: np.ndarray | None
-) -> Solution:
-    mass = system.problem.mass
-    progress.stage(system.comm, f"flow on {system.body.num_vertices:,} vertices")
-    flow = run_flow(system, mass, settings, warm, journal)
-    warmth = np.abs(flow.temperature[system.nodes])
-    layer = given_layer(system, mass * warmth / total(system.comm, system.weights @ warmth))
-    found = Descent(flow.value, flow.temperature, converged=flow.converged)
-    found.history = flow.history["energy"]
-    # A thick layer is cold on a coarse mesh, where epsilon is large, and yet no gap.
-    thin = (warmth < _FLOW_GAP * flow.epsilon) & (layer.thickness < 0.5 * mass / system.area)
-    details = {"starts": settings.starts or 1, "history": flow.history}
-    return _solution(system, "flow", layer, found, _uniform(system, "lumped"), thin, **details)
-
-
-def _solution(
-    system: System,
-    method: str,
-    layer: Layer,
-    found: Descent,
-    uniform: list[Descent],
-    bare: np.ndarray | None = None,
-    **details: Any,
-) -> Solution:
-    problem, body = system.problem, system.body
-    bare = (layer.thickness == 0 if bare is None else bare) & (system.weights > 0)
-    decay, temperature = found, found.temperature
-    if problem.source is not None:
-        decay = slowest(system, layer, start=temperature)
-        temperature = temperature * problem.source / found.value
-        details["mean_temperature"] = float(problem.source / (found.value * system.volume))
-        details["uniform_mean_temperature"] = float(
-            problem.source / (uniform[-1].value * system.volume)
-        )
-    details.setdefault("history", {"energy": [float(value) for value in found.history]})
-    stalled = [item for item in (found, decay, *uniform) if not item.converged]
-    if stalled:
-        details["failure"] = (
+    failure = None
+    if stalled := [d for d in (*minima.values(), *found.uniform.values()) if not d.converged]:
+        failure = (
             f"the solver did not converge in {stalled[0].iterations} iterations. Allow more with "
             "max_iterations (--max-iterations), or mesh the body with better cells."
         )
     notes = list(body.traits.notes)
-    if method != "given" and problem.source is None:
-        share = warm_share(system, temperature)
-        if share < _ONE_PART * warm_share(system, uniform[0].temperature):
-            notes.append(_ONLY_A_PART.format(share))
-    gap = system.on_vertices(bare | system.kept_bare)
+    if found.method != "given" and not goal.convex:
+        share = participation_ratio(system, minimum.temperature)
+        if share < _LOCALISED * participation_ratio(system, found.uniform[goal].temperature):
+            notes.append(_LOCALISED_NOTE.format(share))
+
     return Solution(
         problem,
-        body.function(temperature, "temperature"),
+        body.function(amplitude * minimum.temperature, "temperature"),
         body.function(system.on_vertices(layer.thickness), "thickness"),
-        body.function(gap, "gap"),
-        method,
-        eigenvalue=float(decay.value),
-        mesh_eigenvalue=float(decay.value),
-        uniform_eigenvalue=float(uniform[0].value),
-        bare_fraction=float(total(system.comm, system.weights @ bare) + system.bare_area)
-        / system.surface,
-        has_gap=bool(count(system.comm, bare)),
-        volume=float(system.volume),
+        body.function(system.on_vertices(bare | system.kept_bare), "gap"),
+        values=values,
+        mesh_eigenvalue=values["eigenvalue"],
+        bare_fraction=(bare_area + system.kept_bare_area) / system.surface,
+        has_gap=bare_area > 0,
+        volume=system.volume,
         surface=system.surface,
-        converged=not stalled,
-        iterations=found.iterations,
+        method=found.method,
+        converged=failure is None,
+        iterations=minimum.iterations,
+        starts=found.starts,
+        proven_global=found.proven_global,
+        failure=failure,
+        history=found.history or {"energy": [float(value) for value in minimum.history]},
+        energy=float(minimum.value * amplitude**2),
+        seconds={"solve": time.perf_counter() - began},
         notes=notes,
-        **details,
     )

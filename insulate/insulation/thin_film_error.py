@@ -17,11 +17,11 @@ from insulate.runtime.parallel import combine, greatest, total
 
 LIMIT = 0.05
 """Of either error. docs/model.md compares the estimates with a layer that is meshed."""
-_THICKEST = 0.2  # of the body's extent
+_THICKEST = 0.2  # of the body's extent: beyond it, an estimate of first order means little
 
 
 @dataclass(frozen=True)
-class Cover:
+class CoveredSurface:
     """The surface that takes the layer, by owned vertex."""
 
     areas: np.ndarray
@@ -29,7 +29,7 @@ class Cover:
     """The integral of |H| around each vertex."""
 
     @classmethod
-    def of(cls, problem: Problem) -> "Cover":
+    def of(cls, problem: Problem) -> "CoveredSurface":
         """2 H is the rate at which area grows along the normal. Collective."""
         body = problem.body
         facets, points = body.facets(problem.surface_parts()[0]), body.points
@@ -54,18 +54,16 @@ class Cover:
         return cls(areas[:, 0], np.abs((growth * normals).sum(axis=1)) / 2)
 
 
-def errors(solution: Solution, cover: Cover, scales: Scales) -> tuple[float, float]:
+def errors(solution: Solution, cover: CoveredSurface, scales: Scales) -> tuple[float, float]:
     """First-order bounds on the relative errors of the heat loss and of the volume. Collective."""
-    body, problem = solution.body, solution.problem
+    body, film = solution.body, solution.problem.insulation.film
     layer, u = (item.x.array[: body.owned] for item in (solution.thickness, solution.temperature))
-    bulge = cover.curvatures * layer * scales.thinning
-    resistance = np.where(layer > 0, layer + problem.film, 1)
-    leak = u**2 * (layer + 2 * problem.film) / resistance**2
-    energy = solution.mesh_eigenvalue
-    if problem.source is not None and solution.mean_temperature is not None:
-        energy = problem.source * solution.mean_temperature * solution.volume
-    loss, volume = total(body.comm, [bulge @ leak, bulge @ layer])
-    return float(loss / energy), float(volume / solution.mass)
+    bulge = cover.curvatures * layer * scales.thinning  # the integral of |H| t
+    resistance = np.where(layer > 0, layer + film, 1)
+    sensitivity = u**2 * (layer + 2 * film) / resistance**2
+    loss, volume = total(body.comm, [bulge @ sensitivity, bulge @ layer])
+    assert solution.energy is not None
+    return float(loss / solution.energy), float(volume / solution.mass) if solution.mass else 0.0
 
 
 def warnings(solution: Solution, scales: Scales, loss: float, volume: float) -> list[str]:
@@ -89,8 +87,8 @@ def warnings(solution: Solution, scales: Scales, loss: float, volume: float) -> 
 
 def thin_enough(problem: Problem, scales: Scales) -> float:
     """The mass at which a uniform layer's volume is wrong by the limit. Collective."""
-    cover = Cover.of(problem)
+    cover = CoveredSurface.of(problem)
     area, curvature = total(problem.body.comm, [cover.areas.sum(), cover.curvatures.sum()])
     extent = np.ptp(problem.body.box, axis=0).max()
-    thickness = min(LIMIT * area / max(curvature, 1e-30 * area / extent), _THICKEST * extent)
+    thickness = min(LIMIT * area / curvature if curvature else np.inf, _THICKEST * extent)
     return float(thickness * area / scales.thinning)

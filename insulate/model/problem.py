@@ -1,135 +1,114 @@
-"""What is asked: a body, an amount of insulation, and the conditions on both."""
+"""What is asked: a body, a goal, some insulation, and the conditions on the body."""
 
-import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, fields
-from typing import Any, TypedDict
+from collections.abc import Iterable
+from dataclasses import astuple, dataclass, replace
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from insulate.errors import InputError, require_positive, unknown
+from insulate.errors import InputError, unknown
 from insulate.mesh.body import Body
 from insulate.mesh.raw import Names
+from insulate.model.conditions import CONDITIONS, Condition, RegionProperty, SurfaceCondition
+from insulate.model.goals import DECAY_RATE, Goal
+from insulate.model.insulation import INSULATION_OPTIONS, Insulation
+from insulate.model.keywords import problem_options
 from insulate.runtime.parallel import count
 
-_OTHER_OPTIONS = ("size", "tol", "axisymmetric", "method", "starts", "seed", "max_iterations")
-
-
-class Conditions(TypedDict, total=False):
-    """The keywords that describe a problem, beside its body and mass. See `Problem`."""
-
-    min_thickness: float
-    max_thickness: float | None
-    film: float
-    source: float | None
-    bare: Iterable[str]
-    insulated: Iterable[str]
-    fixed: Mapping[str, float]
-    conductivity: Mapping[str, float]
-    capacity: Mapping[str, float]
+C = TypeVar("C", bound=Condition)
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
 class Problem:
-    """Spread ``mass`` as a thickness l over the surface, where (film + l) du/dn + u = 0.
-
-    The layer is to make the decay rate least or, with a ``source``, the mean temperature greatest.
-    """
+    """Spread the insulation over the surface that has no condition, as best serves the goal."""
 
     body: Body
-    mass: float
-    min_thickness: float = 0.0
-    max_thickness: float | None = None
-    film: float = 0.0
-    """The resistance of an outer film, in series with the layer everywhere."""
-    source: float | None = None
-    """The heat supplied to each unit of volume."""
-    bare: Iterable[str] = ()
-    """Surfaces that must stay bare."""
-    insulated: Iterable[str] = ()
-    """Surfaces that no heat crosses, such as planes of symmetry."""
-    fixed: Mapping[str, float] = field(default_factory=dict)
-    """Surfaces that already carry a layer, with its thickness. It is no part of ``mass``."""
-    conductivity: Mapping[str, float] = field(default_factory=dict)
-    """By region, where it is not 1."""
-    capacity: Mapping[str, float] = field(default_factory=dict)
-    """The heat capacity of a unit volume, by region, where it is not 1."""
+    insulation: Insulation
+    goal: Goal = DECAY_RATE
+    imposed: tuple[Condition, ...] = ()
+    """The conditions, of all kinds."""
 
     def __post_init__(self) -> None:
-        check_numbers(self.mass, **self.conditions())
-        for key in ("bare", "insulated"):
-            names = getattr(self, key)
-            object.__setattr__(self, key, (names,) if isinstance(names, str) else tuple(names))
-        self.thickness_by_tag()
-        for values in (self.conductivity, self.capacity):
-            self.by_cell(values)
+        """Refuse unknown names, and parts that overlap with different conditions."""
+        self.condition_by_tag()
+        for kind in CONDITIONS:
+            if issubclass(kind, RegionProperty):
+                self.by_cell(kind)
 
-    def conditions(self) -> Any:
-        """The `Conditions` of this problem."""
-        return {item.name: getattr(self, item.name) for item in fields(self)[2:]}
+    @property
+    def mass(self) -> float:
+        return self.insulation.mass
 
-    def extras(self) -> list[str]:
-        """The conditions that go beyond the paper's problem."""
-        return [key for key, value in self.conditions().items() if value]
+    def with_mass(self, mass: float) -> "Problem":
+        return replace(self, insulation=replace(self.insulation, mass=mass))
 
-    def thickness_by_tag(self) -> dict[int, float]:
-        """The thickness on the surfaces where it is given; infinite where they are insulated."""
-        given = [
-            *((name, 0.0) for name in self.bare),
-            *((name, math.inf) for name in self.insulated),
-            *self.fixed.items(),
-        ]
-        return _by_tag("surface", self.body.traits.surfaces, given)
+    def having(self, kind: type[C]) -> list[C]:
+        """The conditions of this kind."""
+        return [condition for condition in self.imposed if isinstance(condition, kind)]
 
-    def surface_parts(self) -> tuple[np.ndarray, dict[float, np.ndarray]]:
-        """The facets that take the layer, and those of each given thickness. Collective."""
+    @property
+    def surface_conditions(self) -> list[SurfaceCondition]:
+        return [condition for condition in self.imposed if isinstance(condition, SurfaceCondition)]
+
+    def conditions(self) -> dict[str, Any]:
+        """The keywords that pose this problem, with its body and its mass."""
+        keywords: dict[str, Any] = {"goal": self.goal.name, "model": self.insulation.name}
+        for option in INSULATION_OPTIONS:
+            keywords[option.name] = getattr(self.insulation, option.name)
+        for kind in CONDITIONS:
+            entries = [astuple(condition) for condition in self.imposed if type(condition) is kind]
+            keywords[kind.option.name] = kind.option.kind.join(entries)
+        return keywords
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            """Each keyword reads as an attribute, as in ``result.problem.film``."""
+            for option in problem_options():
+                if name in option.names:
+                    return self.conditions()[option.name]
+            raise AttributeError(f"a problem has no attribute {name!r}")
+
+    def beyond_the_paper(self) -> list[str]:
+        """The keywords that make this another problem than the paper's."""
+        keywords = self.conditions() | {"goal": None, "model": None}
+        given = [key for key, value in keywords.items() if value]
+        return given or ["goal"] * (self.goal is not DECAY_RATE)
+
+    def condition_by_tag(self) -> dict[int, SurfaceCondition]:
+        """The condition on each facet tag that has one."""
+        given = [(each.surface, each.simplified()) for each in self.surface_conditions]
+        return by_tag("surface", self.body.traits.surfaces, given)
+
+    def surface_parts(self) -> tuple[np.ndarray, dict[SurfaceCondition, np.ndarray]]:
+        """The facets that take the layer, and those under each condition. Collective.
+
+        Facets are rows of a cell and a local facet number.
+        """
         body = self.body
         sides = body.surface_sides
         tags = body.facet_tags[tuple(sides.T)]
-        for name in (*self.bare, *self.insulated, *self.fixed):
-            if not count(body.comm, np.isin(tags, _lookup("surface", body.traits.surfaces, name))):
+        for name in (each.surface for each in self.surface_conditions):
+            if not count(body.comm, np.isin(tags, tags_of("surface", body.traits.surfaces, name))):
                 raise InputError(f"the surface {name!r} is not on the outside of the body")
-        given = self.thickness_by_tag()
+        given = self.condition_by_tag()
         parts = {
-            value: sides[np.isin(tags, [tag for tag in given if given[tag] == value])]
-            for value in sorted(set(given.values()))
+            condition: sides[np.isin(tags, [tag for tag in given if given[tag] == condition])]
+            for condition in dict.fromkeys(given.values())
         }
         return sides[~np.isin(tags, list(given))], parts
 
-    def by_cell(self, values: Mapping[str, float]) -> np.ndarray:
-        """A material's value in each cell."""
+    def by_cell(self, kind: type[RegionProperty]) -> np.ndarray:
+        """A material's value in each owned cell."""
+        given = [(each.region, each.value) for each in self.having(kind)]
         result = np.ones(len(self.body.cells))
-        for tag, value in _by_tag("region", self.body.traits.regions, values.items()).items():
+        for tag, value in by_tag("region", self.body.traits.regions, given).items():
             result[self.body.cell_tags == tag] = value
         return result
 
 
-def check_numbers(mass: float, **conditions: Any) -> None:
-    """Refuse what is wrong whatever the body, so that no time is spent on meshing it."""
-    for key in conditions.keys() - Conditions.__annotations__.keys():
-        raise unknown("option", key, [*Conditions.__annotations__, *_OTHER_OPTIONS])
-    require_positive("the mass", mass)
-    low, high = conditions.get("min_thickness", 0.0), conditions.get("max_thickness")
-    require_positive("the least thickness", low, or_zero=True)
-    require_positive("the film resistance", conditions.get("film", 0.0), or_zero=True)
-    if high is not None:
-        require_positive("the greatest thickness", high)
-        if high < low:
-            raise InputError(f"the least thickness, {low:g}, exceeds the greatest, {high:g}")
-    if conditions.get("source") is not None:
-        require_positive("the source", conditions["source"])
-    for key in ("bare", "insulated"):
-        if not isinstance(conditions.get(key, ()), Iterable):
-            raise InputError(f"{key} takes the names of surfaces, not {conditions[key]!r}")
-    for key in ("fixed", "conductivity", "capacity"):
-        if not isinstance(conditions.get(key, {}), Mapping):
-            raise InputError(f"{key} takes a mapping of names to numbers, not {conditions[key]!r}")
-        for name, value in conditions.get(key, {}).items():
-            subject = "fixed thickness" if key == "fixed" else key
-            require_positive(f"the {subject} of {name!r}", value, or_zero=key == "fixed")
-
-
-def _lookup(kind: str, names: Names, name: str) -> tuple[int, ...]:
+def tags_of(kind: str, names: Names, name: str) -> tuple[int, ...]:
     """The tags of a group. Letter case matters only where it tells two groups apart."""
     name = str(name)
     alike = [key for key in names if key.casefold() == name.strip().casefold()]
@@ -138,11 +117,12 @@ def _lookup(kind: str, names: Names, name: str) -> tuple[int, ...]:
     return names[name if name in names else alike[0]]
 
 
-def _by_tag(kind: str, names: Names, given: Iterable[tuple[str, float]]) -> dict[int, float]:
-    values: dict[int, float] = {}
+def by_tag(kind: str, names: Names, given: Iterable[tuple[str, T]]) -> dict[int, T]:
+    """From values by the name of a surface or a region, to values by tag."""
+    values: dict[int, T] = {}
     givers: dict[int, str] = {}
     for name, value in given:
-        for tag in _lookup(kind, names, name):
+        for tag in tags_of(kind, names, name):
             if values.setdefault(tag, value) != value:
                 raise InputError(
                     f"the {kind}s {givers[tag]!r} and {name!r} overlap, and their conditions differ"

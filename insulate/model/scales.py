@@ -60,7 +60,3 @@ class Scales:
     def film(self, coefficient: float) -> float:
         """r = k / h, for h in W/(m^2 K)."""
         return self.conductivity / (coefficient * self.length)
-
-    def source(self, power_density: float) -> float:
-        """f = q L^2 / k, for q in W/m^3. The model's temperature is then in kelvin."""
-        return power_density * self.length**2 / self.conductivity

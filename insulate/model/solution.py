@@ -7,53 +7,73 @@ import dolfinx
 
 from insulate.mesh.body import Body
 from insulate.mesh.surface import Patch, gather_facets
+from insulate.model.goals import DECAY_RATE, GOALS, Goal
 from insulate.model.problem import Problem
 from insulate.model.scales import Scales
 from insulate.runtime.parallel import Comm
 
 FIELDS = ("temperature", "thickness", "gap")
-_NOT_PLAIN = ("problem", "frames", "coarse_body", *FIELDS)
+NO_GAIN = 1e-8
+"""A smaller gain counts as none, since the solver's own error is not far below."""
+_NOT_PLAIN_DATA = ("problem", "frames", "coarse_body", *FIELDS)
+_NOT_IN_SUMMARY = ("values", "history", "energy")
 
 
-@dataclass(repr=False)
+@dataclass(frozen=True, repr=False)
 class Solution:
-    """A layer and its performance. The numbers are the same on every rank."""
+    """A layer and its performance. The numbers are the same on every rank.
+
+    It is built whole. A study that knows more, such as an extrapolated value, makes a new one with
+    `dataclasses.replace`.
+    """
 
     problem: Problem
+    """What was asked. Its ``conditions()`` are the keywords that ask it again."""
     temperature: dolfinx.fem.Function
-    """The slowest mode, with unit norm; with a source, the steady temperature."""
+    """The slowest mode, with unit norm; with a source, the steady temperature. P1."""
     thickness: dolfinx.fem.Function
-    """The layer at the surface's vertices, and 0 inside and on surfaces with a given condition."""
+    """The layer at the surface's vertices, and 0 inside and on surfaces with a condition. P1."""
     gap: dolfinx.fem.Function
-    """1 at the surface's bare vertices, and 0 elsewhere."""
-    method: str
-    eigenvalue: float
-    """The decay rate. It is extrapolated where there is an ``error_estimate``."""
+    """1 at the surface's bare vertices, and 0 elsewhere. P1."""
+
+    values: dict[str, float]
+    """The eigenvalue and the goal's value, each with its ``uniform_`` twin, by their JSON keys."""
     mesh_eigenvalue: float
     """The decay rate on the mesh that the functions live on."""
-    uniform_eigenvalue: float
-    """The decay rate with the same mass spread evenly."""
     bare_fraction: float
+    """The share of the whole surface that is bare."""
     has_gap: bool
     """Whether the layer leaves any of its own surface bare."""
     volume: float
+    """Of the meshed body."""
     surface: float
+    """The area of the meshed body's surface, or in the plane its perimeter."""
+
+    method: str
+    """``"active-set"``, ``"flow"``, or ``"given"`` for a layer that was only evaluated."""
     converged: bool
+    """Whether every solver met its tolerance."""
     iterations: int
     """Those of the descent or the flow that gave the answer."""
     starts: int = 1
+    """How many starts the multistart took."""
     proven_global: bool = False
-    mean_temperature: float | None = None
-    uniform_mean_temperature: float | None = None
-    error_estimate: float | None = None
-    """The relative error of the eigenvalue or, with a source, of the mean temperature."""
-    levels: list[dict[str, Any]] = field(default_factory=list)
-    """The meshes on the way to a tolerance, with their values."""
-    history: dict[str, list[float]] = field(default_factory=dict)
-    seconds: dict[str, float] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    """Whether no layer can do better on this mesh. Otherwise it is the best of the ``starts``."""
     failure: str | None = None
     """Why it did not converge, and what to try."""
+    history: dict[str, list[float]] = field(default_factory=dict)
+    """Figures of each iteration, such as its ``energy``, or of each step of a shape descent."""
+    energy: float | None = None
+    """E(u) of ``temperature``: its conduction energy, with that of the surface."""
+    seconds: dict[str, float] = field(default_factory=dict)
+    """The time taken to ``mesh`` and to ``solve``."""
+    notes: list[str] = field(default_factory=list)
+    """Warnings, and what was assumed."""
+
+    error_estimate: float | None = None
+    """The relative error of the goal's value. Where there is one, ``values`` are extrapolated."""
+    levels: list[dict[str, Any]] = field(default_factory=list)
+    """The meshes on the way to a tolerance, with their values."""
     cooling: dict[str, list[float]] | None = None
     """The ``time``, and the share of the heat left under this ``layer`` and the ``uniform`` one."""
     check_3d: dict[str, Any] | None = None
@@ -65,27 +85,55 @@ class Solution:
     coarse_body: Body | None = None
     """The optimised body on the mesh of its descent, before refinement."""
     scales: Scales | None = None
+    """The factors between the model's units and physical ones, for a case."""
     physical: dict[str, Any] | None = None
     """The answer in physical units, for a case."""
 
     @property
     def body(self) -> Body:
+        """The body that the functions live on."""
         return self.problem.body
 
     @property
     def mesh(self) -> dolfinx.mesh.Mesh:
+        """The DOLFINx mesh of that body."""
         return self.body.mesh
 
     @property
     def mass(self) -> float:
+        """The layer's thickness, integrated over the surface."""
         return self.problem.mass
 
     @property
+    def eigenvalue(self) -> float:
+        """The decay rate. It is extrapolated where there is an ``error_estimate``."""
+        return self.values["eigenvalue"]
+
+    @property
+    def uniform_eigenvalue(self) -> float:
+        """The decay rate with the same mass spread evenly."""
+        return self.values["uniform_eigenvalue"]
+
+    @property
+    def mean_temperature(self) -> float | None:
+        """The steady mean temperature, if that is the goal."""
+        return self.values.get("mean_temperature")
+
+    @property
+    def uniform_mean_temperature(self) -> float | None:
+        """The same, with the mass spread evenly."""
+        return self.values.get("uniform_mean_temperature")
+
+    @property
+    def value(self) -> float:
+        """The value of the goal: ``eigenvalue``, or ``mean_temperature``."""
+        return self.values[self.problem.goal.quantity.key]
+
+    @property
     def gain(self) -> float:
-        """The share by which the decay is slower, or the mean warmer, than with a uniform layer."""
-        if self.mean_temperature is not None and self.uniform_mean_temperature is not None:
-            return self.mean_temperature / self.uniform_mean_temperature - 1
-        return 1 - self.eigenvalue / self.uniform_eigenvalue
+        """The share by which the layer serves its goal better than a uniform one."""
+        goal = self.problem.goal
+        return goal.gain(self.value, self.values[goal.quantity.uniform_key])
 
     def skin(self) -> Patch:
         """The surface with the three functions' values, on rank 0. Collective."""
@@ -94,51 +142,70 @@ class Solution:
 
     def record(self) -> dict[str, Any]:
         """Everything but the problem, the functions and the frames, as plain data."""
-        names = [item.name for item in fields(Solution)]
-        record = {key: getattr(self, key) for key in names if key not in _NOT_PLAIN}
+        names = [item.name for item in fields(Solution) if item.name not in _NOT_PLAIN_DATA]
+        record = {name: getattr(self, name) for name in names}
         return record | {"scales": self.scales and asdict(self.scales)}
 
     def summary(self) -> dict[str, Any]:
         """The object that ``--json`` prints."""
         traits = self.body.traits
-        found = self.record() | {"history": None}
+        found = self.record() | dict.fromkeys(_NOT_IN_SUMMARY)
         return {
             "body": traits.name,
             "unit": traits.unit,
             "axisymmetric": traits.axis is not None,
+            "goal": self.problem.goal.name,
             "mass": self.mass,
             "vertices": self.body.num_vertices,
             "cells": self.body.num_cells,
             "gain": self.gain,
+            **self.values,
             **{key: value for key, value in found.items() if value is not None},
         }
 
 
-@dataclass(repr=False)
-class Table:
+@dataclass(frozen=True, repr=False)
+class SweepTable:
     """What a sweep finds."""
 
     body: str
+    """The body's name."""
     rows: list[dict[str, Any]]
-    """One for each mass, in rising order, with some of the keys of a solution's summary."""
+    """One for each mass, in rising order, with some of the keys of a result's summary."""
     critical_mass: float | None
     """The mass below which a gap opens, if the masses lie on both sides of it."""
     vertices: int
+    """Of the first mesh."""
     cells: int
+    """Of the first mesh."""
     dimension: int
+    """Of the body; 3 for a body of revolution."""
     seconds: dict[str, float]
+    """The time taken to ``mesh`` and to ``solve``."""
     notes: list[str]
+    """Warnings, and what was assumed."""
     scales: Scales | None = None
+    """The factors between the model's units and physical ones, for a case."""
+    goal: str = DECAY_RATE.name
+    """The name of what was optimised."""
     comm: Comm = field(kw_only=True)
+    """The communicator on which the methods are collective."""
 
     @property
     def converged(self) -> bool:
+        """Whether every row did."""
         return all(row["converged"] for row in self.rows)
 
     def record(self) -> dict[str, Any]:
-        record = {item.name: getattr(self, item.name) for item in fields(Table)[:-1]}
+        """Everything but the communicator, as plain data."""
+        names = [item.name for item in fields(SweepTable) if item.name != "comm"]
+        record = {name: getattr(self, name) for name in names}
         return record | {"scales": self.scales and asdict(self.scales)}
 
     def summary(self) -> dict[str, Any]:
         """The object that ``--json`` prints."""
         return self.record() | {"converged": self.converged}
+
+
+def goal_of(outcome: Solution | SweepTable) -> Goal:
+    return outcome.problem.goal if isinstance(outcome, Solution) else GOALS[outcome.goal]

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from scipy.optimize import brentq
 from scipy.special import jn_zeros, jnp_zeros, spherical_jn
 
-from insulate.model.solution import Solution, Table
+from insulate.model.solution import Solution, SweepTable
 from insulate.report.figures import camera, charts, planar, solid, style
 from insulate.report.figures.model import coated, thickness_scale
 from insulate.report.figures.scene import Scene
@@ -62,7 +62,7 @@ def solids(title: str, scenes: Mapping[str, Scene]) -> bytes:
     return _finished(figure, title)
 
 
-def sweeps(title: str, tables: Mapping[str, Table]) -> bytes:
+def sweeps(title: str, tables: Mapping[str, SweepTable]) -> bytes:
     """The curves start at Dirichlet's eigenvalue, and the gap closes at Neumann's."""
     roots = {
         "disk": (jn_zeros(0, 1)[0], jnp_zeros(1, 1)[0]),

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from insulate.errors import SetupError, unknown
 from insulate.io.results.folder import staged
-from insulate.model.solution import Solution, Table
+from insulate.model.solution import Solution, SweepTable
 from insulate.report import rendering
 from insulate.report.figures.scene import Scene, gather
 from insulate.runtime import progress
@@ -34,7 +34,7 @@ def show_solution(solution: Solution, path: Path | None) -> None:
     _show(solution.body.comm, draw, path, scene)
 
 
-def show_table(table: Table, path: Path | None) -> None:
+def show_table(table: SweepTable, path: Path | None) -> None:
     """The sweep's plot. Collective."""
 
     def draw() -> "Figure":

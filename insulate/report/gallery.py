@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from insulate.io.results.folder import staged
-from insulate.model.solution import Solution, Table
+from insulate.model.solution import Solution, SweepTable
 from insulate.report.figures.scene import Scene, gather
 from insulate.runtime import progress
 from insulate.runtime.parallel import Comm, on_root
@@ -27,7 +27,7 @@ def draw_solution(solution: Solution, folder: Path) -> None:
     _write(folder, solution.body.comm, lambda: _of_solution(solution, scene))
 
 
-def draw_table(table: Table, folder: Path) -> None:
+def draw_table(table: SweepTable, folder: Path) -> None:
     """Write the sweep's plot and its report. Collective."""
     _write(folder, table.comm, lambda: _of_table(table))
 
@@ -53,7 +53,7 @@ def _of_solution(solution: Solution, scene: Scene) -> dict[str, bytes]:
     return files | {"report.html": page.page(solution, files, scene)}
 
 
-def _of_table(table: Table) -> dict[str, bytes]:
+def _of_table(table: SweepTable) -> dict[str, bytes]:
     from insulate.report import page
     from insulate.report.figures import charts, style
 

@@ -9,7 +9,7 @@ import jinja2
 import numpy as np
 
 from insulate import __version__
-from insulate.model.solution import Solution, Table
+from insulate.model.solution import Solution, SweepTable
 from insulate.report import summary
 from insulate.report.figures import camera, style
 from insulate.report.figures.model import Model, to_turn
@@ -26,7 +26,7 @@ _CAPTIONS = {
 
 
 def page(
-    outcome: Solution | Table, pictures: dict[str, bytes], scene: Scene | None = None
+    outcome: Solution | SweepTable, pictures: dict[str, bytes], scene: Scene | None = None
 ) -> bytes:
     """The report. It loads nothing, and its policy lets no script run but the viewer."""
     folder = files("insulate.report")
@@ -36,12 +36,12 @@ def page(
     )
     template = environment.from_string(folder.joinpath("report.html").read_text(encoding="utf-8"))
     text = template.render(
-        name=outcome.body if isinstance(outcome, Table) else outcome.body.traits.name,
+        name=outcome.body if isinstance(outcome, SweepTable) else outcome.body.traits.name,
         converged=outcome.converged,
         failure=getattr(outcome, "failure", None),
         rows=summary.rows(outcome),
         grid=summary.grid(outcome),
-        notes=summary.notes(outcome),
+        notes=outcome.notes,
         pictures=[(_CAPTIONS[name], data_url(name[-3:], data)) for name, data in pictures.items()],
         view=scene and _view(to_turn(scene)),
         script=script,

@@ -4,35 +4,25 @@ import math
 from html import escape
 from typing import Any
 
-from insulate.model.solution import Solution, Table
+from insulate.model.goals import DECAY_RATE, reported_with
+from insulate.model.quantity import COOLING_TIME, Quantity
+from insulate.model.solution import NO_GAIN, Solution, SweepTable, goal_of
 
 Rows = list[tuple[str, str]]
-
-_SWEEP_COLUMNS = {
-    "insulant_litres": ("insulant/L", ".5g"),
-    "time_constant_s": ("time constant/s", ".6g"),
-    "mass": ("mass", ".5g"),
-    "eigenvalue": ("eigenvalue", ".7g"),
-    "uniform_eigenvalue": ("uniform", ".7g"),
-    "mean_temperature": ("mean temperature", ".7g"),
-    "uniform_mean_temperature": ("uniform", ".7g"),
-    "error_estimate": ("error", ".0e"),
-    "gain": ("gain", "z.2%"),
-    "bare_fraction": ("bare", ".1%"),
-}
+_UNIFORM = "  with a uniform layer"
 
 
-def rows(outcome: Solution | Table) -> Rows:
+def rows(outcome: Solution | SweepTable) -> Rows:
     """Labels and their values, the answer first."""
-    if isinstance(outcome, Table):
+    if isinstance(outcome, SweepTable):
         return _of_table(outcome)
     body = outcome.body
     kind = ", axisymmetric" * (body.traits.axis is not None)
     unit = f", lengths in {body.traits.unit}" if body.traits.unit else ""
-    mass = outcome.mass * (outcome.mass > 1e-29 * outcome.volume)  # less stands for no layer
+    amount = [("Mass", f"{outcome.mass:.7g}")]
     return [
         ("Body", f"{body.traits.name}{kind}{unit}"),
-        *(_physical(outcome.physical) if outcome.physical else [("Mass", f"{mass:.7g}")]),
+        *(_physical(outcome, outcome.physical) if outcome.physical else amount),
         *_performance(outcome),
         *_shape(outcome),
         ("Mesh", f"{body.num_vertices:,} vertices, {body.num_cells:,} cells"),
@@ -41,60 +31,39 @@ def rows(outcome: Solution | Table) -> Rows:
     ]
 
 
-def notes(outcome: Solution | Table) -> list[str]:
-    """What the reader must know beside the numbers."""
-    return list(outcome.notes)
+def _capitalised(quantity: Quantity) -> str:
+    return quantity.label[:1].upper() + quantity.label[1:]
 
 
-def duration(seconds: float) -> str:
-    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 3 * length:
-            return f"{seconds / length:.5g} {unit}"
-    return f"{seconds:.5g} s"
-
-
-def _physical(answer: dict[str, Any]) -> Rows:
-    litres = "L per metre" if answer.get("per_metre") else "L"
-    writers = {
-        "insulant_litres": ("Insulant", lambda value: f"{value:.5g} {litres}"),
-        "thickness_mm": (
-            "Thickness",
-            lambda mm: f"{mm['least']:.4g} to {mm['greatest']:.4g} mm, mean {mm['mean']:.4g} mm",
-        ),
-        "time_constant_s": ("Time constant", duration),
-        "uniform_time_constant_s": ("  with a uniform layer", duration),
-        "cooling_time_s": ("Cooling time", duration),
-        "uniform_cooling_time_s": ("  with a uniform layer", duration),
-        "mean_temperature_rise_K": ("Mean temperature rise", "{:.5g} K".format),
-        "uniform_mean_temperature_rise_K": ("  with a uniform layer", "{:.5g} K".format),
-        "insulant_saved_litres": (
-            "Insulant saved",
-            lambda value: f"{value:.3g} {litres}, beside a uniform layer that does as well",
-        ),
-        "thin_film_error": ("Thin-film model", lambda value: f"off by about {100 * value:.2g}%"),
-    }
-    return [
-        (label, write(answer[key]))
-        for key, (label, write) in writers.items()
-        if answer.get(key) is not None
+def _physical(solution: Solution, answer: dict[str, Any]) -> Rows:
+    litres, mm = "L per metre" if answer["per_metre"] else "L", answer["thickness_mm"]
+    found = [
+        ("Insulant", f"{answer['insulant_litres']:.5g} {litres}"),
+        ("Thickness", f"{mm['least']:.4g} to {mm['greatest']:.4g} mm, mean {mm['mean']:.4g} mm"),
     ]
+    decay, *others = (goal.physical for goal in reported_with(solution.problem.goal))
+    for quantity in (decay, COOLING_TIME, *others):
+        if quantity.key in answer:
+            found.append((_capitalised(quantity), quantity.text(answer[quantity.key])))
+            found.append((_UNIFORM, quantity.text(answer[quantity.uniform_key])))
+    if (saved := answer.get("insulant_saved_litres")) is not None:
+        text = f"{saved:.3g} {litres}, beside a uniform layer that does as well"
+        found.append(("Insulant saved", text))
+    return found + solution.problem.insulation.rows(answer)
 
 
 def _performance(solution: Solution) -> Rows:
-    error = solution.error_estimate
+    error, goal = solution.error_estimate, solution.problem.goal
     digits = 7 if error is None else min(10, max(4, 2 - math.floor(math.log10(error + 1e-12))))
     basis = "on this mesh" if error is None else f"extrapolated, relative error about {error:.0e}"
-    found = [("Eigenvalue", f"{solution.eigenvalue:.{digits}g} ({basis})")]
-    if error is not None:
+    found = [(_capitalised(goal.quantity), f"{solution.value:.{digits}g} ({basis})")]
+    if error is not None and goal is DECAY_RATE:
         found.append(("  on the finest mesh", f"{solution.mesh_eigenvalue:.{digits}g}"))
-    found.append(("  with a uniform layer", f"{solution.uniform_eigenvalue:.{digits}g}"))
-    if solution.mean_temperature is not None:
-        found = [
-            ("Mean temperature", f"{solution.mean_temperature:.{digits}g} ({basis})"),
-            ("  with a uniform layer", f"{solution.uniform_mean_temperature:.{digits}g}"),
-            ("Eigenvalue", f"{solution.eigenvalue:.{digits}g}"),
-        ]
-    gain = 0.0 if abs(solution.gain) < 1e-8 else 100 * solution.gain
+    found.append((_UNIFORM, f"{solution.values[goal.quantity.uniform_key]:.{digits}g}"))
+    for other in reported_with(goal)[:-1]:
+        value = solution.values[other.quantity.key]
+        found.append((_capitalised(other.quantity), f"{value:.{digits}g}"))
+    gain = 100 * solution.gain if abs(solution.gain) > NO_GAIN else 0.0
     found.append(("Gain over uniform", f"{gain:.3g}%"))
     found.append(("Bare", f"{solution.bare_fraction:.1%} of the surface"))
     if solution.cooling is not None and solution.physical is None:
@@ -111,9 +80,9 @@ def _performance(solution: Solution) -> Rows:
 def _shape(solution: Solution) -> Rows:
     if (shape := solution.shape) is None:
         return []
-    found = [("Starting body", f"{shape['initial_eigenvalue']:.7g}")]
-    if "initial_mean_temperature" in shape:
-        found = [("Starting body", f"mean temperature {shape['initial_mean_temperature']:.7g}")]
+    quantity = solution.problem.goal.quantity
+    name = "" if quantity.symbol else f"{quantity.label} "
+    found = [("Starting body", f"{name}{shape[f'initial_{quantity.key}']:.7g}")]
     found.append(("Gain from the shape", f"{100 * shape['gain']:.3g}%"))
     if "members" in shape:
         lengths = ", ".join(f"{key} = {shape[key]:.4f}" for key in "ab" if key in shape)
@@ -137,7 +106,7 @@ def _time(seconds: dict[str, float]) -> str:
     return ", ".join(f"{name} {value:.2f} s" for name, value in seconds.items())
 
 
-def _of_table(table: Table) -> Rows:
+def _of_table(table: SweepTable) -> Rows:
     if table.critical_mass is None:
         critical = "not between these masses"
     else:
@@ -153,17 +122,23 @@ def _of_table(table: Table) -> Rows:
     ]
 
 
-def grid(outcome: Solution | Table) -> list[list[str]]:
+def grid(outcome: Solution | SweepTable) -> list[list[str]]:
     """A sweep's rows under their header."""
-    if not isinstance(outcome, Table):
+    if not isinstance(outcome, SweepTable):
         return []
-    shown = {
-        key: style
-        for key, style in _SWEEP_COLUMNS.items()
-        if all(key in row for row in outcome.rows)
+    goal = goal_of(outcome)
+    time = DECAY_RATE.physical
+    columns = {
+        "insulant_litres": ("insulant/L", ".5g"),
+        time.key: (f"{time.label}/{time.unit}", ".6g"),
+        "mass": ("mass", ".5g"),
+        **{each.quantity.key: (each.quantity.label, ".7g") for each in reported_with(goal)},
+        goal.quantity.uniform_key: ("uniform", ".7g"),
+        "error_estimate": ("error", ".0e"),
+        "gain": ("gain", "z.2%"),
+        "bare_fraction": ("bare", ".1%"),
     }
-    if "mean_temperature" in shown:
-        del shown["uniform_eigenvalue"]
+    shown = {key: columns[key] for key in columns if all(key in row for row in outcome.rows)}
     cells = [[format(row[key], form) for key, (_, form) in shown.items()] for row in outcome.rows]
     lines = [[title for title, _ in shown.values()], *cells]
     if not outcome.converged:
@@ -178,21 +153,21 @@ def aligned(lines: list[list[str]]) -> str:
     return "\n".join("  ".join(map(str.rjust, cells, widths)) for cells in lines)
 
 
-def as_text(outcome: Solution | Table) -> str:
+def as_text(outcome: Solution | SweepTable) -> str:
     found = rows(outcome)
     width = max(len(label) for label, _ in found)
     lines = [f"{label:<{width}}  {text}" for label, text in found]
-    lines += [f"Note: {note}" for note in notes(outcome)]
+    lines += [f"Note: {note}" for note in outcome.notes]
     printable = ("".join(c if c.isprintable() else "?" for c in line) for line in lines)
     return "\n\n".join(filter(None, [aligned(grid(outcome)), "\n".join(printable)]))
 
 
-def as_html(outcome: Solution | Table) -> str:
+def as_html(outcome: Solution | SweepTable) -> str:
     def table(entries: Any, align: str) -> str:
         cell = f'<td style="text-align:{align};white-space:pre-wrap">{{}}</td>'.format
         lines = ("".join(cell(escape(text)) for text in cells) for cells in entries)
         return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
 
     cells = grid(outcome)
-    remarks = "".join(f"<p>{escape(note)}</p>" for note in notes(outcome))
+    remarks = "".join(f"<p>{escape(note)}</p>" for note in outcome.notes)
     return (table(cells, "right") if cells else "") + table(rows(outcome), "left") + remarks

@@ -37,35 +37,43 @@ class Derivative:
 
     The temperature and the layer are optimal, so they stay frozen in the Lagrangian
 
-        int k |grad u|^2 - lambda c u^2 dx + int u^2 / (r + l) + t^2 l ds,
+        int k |grad u|^2 dx - lambda N(u) + int u^2 / (r + l) + t^2 l ds,
 
-    where t^2, the square of the flux through the layer, is the multiplier of its mass.
+    where N is the goal's denominator and t^2, the square of the flux through the layer, is the
+    multiplier of its mass.
     """
 
     def __init__(self, system: System) -> None:
         self._system, body = system, system.body
-        self._temperature = dolfinx.fem.Function(body.space)
-        self._value = dolfinx.fem.Constant(body.mesh, 1.0)
-        self._losses = [dolfinx.fem.Function(body.space) for _ in system.parts]
-        self._forces = Forces(
-            body,
-            forms.lagrangian(
-                system.problem, self._temperature, self._value, self._losses, system.parts
-            ),
+        self._temperature = u = dolfinx.fem.Function(body.space)
+        self._value = value = dolfinx.fem.Constant(body.mesh, 1.0)
+        parts = [system.layer_facets, *system.condition_facets.values()]
+        self._densities = [dolfinx.fem.Function(body.space) for _ in parts]
+        """Of the surface energy on each part, lumped: its values at the vertices, interpolated."""
+        goal, ds = system.problem.goal, forms.over(body, parts)
+        tested = goal.denominator(system.forms, ufl.TrialFunction(body.space), u)
+        # A linear form l has N = l(u)^2, which varies as 2 l(u) does, since l(u) = 1.
+        lagrangian = system.forms.stiffness(u, u) - goal.denominator(
+            system.forms, u, (1 if tested.arguments() else 2) * value * u
         )
+        for number, density in enumerate(self._densities):
+            lagrangian += forms.surface_integral(body, density, ds(number))
+        self._forces = Forces(body, lagrangian)
 
     def __call__(self, minimum: Descent) -> np.ndarray:
         """Shape (owned vertices, dim). Collective."""
-        system, problem, body = self._system, self._system.problem, self._system.body
-        trace = minimum.temperature[system.nodes]
-        layer = BestLayer(system, problem.mass).exactly_at(trace)
-        thicknesses: list[np.ndarray | float] = [layer.thickness, *system.given]
-        for function, thickness in zip(self._losses, thicknesses, strict=True):
-            resistance = thickness + problem.film
-            loss = trace**2 / np.where(resistance > 0, resistance, np.inf)
-            if function is self._losses[0]:
-                loss += thickness / layer.scale**2
-            function.x.array[:] = body.with_ghosts(system.on_vertices(loss))
+        system, body, film = self._system, self._system.body, self._system.problem.insulation.film
+        u = minimum.temperature[system.nodes]
+        layer = BestLayer(system).exactly_at(u)
+        resistance = layer.thickness + film
+        densities = [u**2 / np.where(resistance > 0, resistance, np.inf)]
+        densities[0] += layer.thickness / layer.scale**2
+        for condition in system.condition_facets:
+            densities.append(
+                0 * u if condition.is_dirichlet(film) else u * condition.heat_flux(u, film)
+            )
+        for function, density in zip(self._densities, densities, strict=True):
+            function.x.array[:] = body.with_ghosts(system.on_vertices(density))
         self._temperature.x.array[:] = body.with_ghosts(minimum.temperature)
         self._value.value = minimum.value
         return self._forces()
@@ -87,8 +95,9 @@ def boundary_formula(system: System, minimum: Descent, move: np.ndarray) -> floa
     w = dolfinx.fem.Function(displacements(body))
     w.x.array[:] = body.with_ghosts(move).ravel()
     ds = forms.over(body, [body.surface_sides])(0)
-    density = forms.hadamard_density(body, u, dolfinx.fem.Constant(body.mesh, minimum.value))
-    outward = ufl.dot(w, ufl.FacetNormal(body.mesh))
+    normal, eigenvalue = ufl.FacetNormal(body.mesh), dolfinx.fem.Constant(body.mesh, minimum.value)
+    density = ufl.grad(u) ** 2 - 2 * ufl.dot(ufl.grad(u), normal) ** 2 - eigenvalue * u**2
+    outward = ufl.dot(w, normal)
     smooth = petsc.scalar(compile_form(forms.surface_integral(body, density * outward, ds)))
     curvature = Forces(body, forms.surface_integral(body, 1, ds))()
     bending = minimum.temperature @ np.sum(curvature * move, axis=1)

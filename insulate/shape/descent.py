@@ -1,38 +1,51 @@
-"""The shape descent: steps, new meshes, a push off a symmetric body, and the reason to stop."""
+"""The shape descent: steps, remeshing, a perturbation of a symmetric body, and when to stop."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
 
 import numpy as np
 
+from insulate.checkpointer import Checkpointer, State
 from insulate.errors import InputError
 from insulate.fem.system import System
-from insulate.insulation.thin_film import solve_on_mesh
 from insulate.mesh.body import Body
 from insulate.mesh.surface import Patch
 from insulate.model.problem import Problem
 from insulate.runtime import progress
+from insulate.settings import Settings
 from insulate.shape.mesh_quality import least_quality
 from insulate.shape.moving_mesh import MovingBody
 from insulate.shape.remesh import remeshed
 from insulate.shape.step_rules import RULES
 from insulate.shape.volumes import centre_of
-from insulate.solvers.settings import Settings
-from insulate.solvers.state import Journal
+from insulate.solvers.starts import TILT
+from insulate.studies.extrapolation import optimum
 
-STEP_LIMIT = "the limit on steps was reached"
-_STATIONARY = "no step brings a gain"
-_LEVELLED = "the gain has levelled off"
-_DEGENERATING = "stopped before the body degenerates"
-_WORN_OUT = "stopped before the mesh degenerates"
-
-_WINDOW, _LEAST_GAIN = 5, {2: 2e-6, 3: 2e-4}  # over that many steps, by the mesh's dimension
-_WEAR = {2: 0.5, 3: 0.3}  # the share of its quality that a cell keeps before a new mesh is due
-_LAST_WEAR = 0.1  # the same, where no new mesh can be made
-_MOST_SURFACE = 1.25  # times the least so far, in space without convexity
-_MOST_BASINS = 3
+# The descent ends when this many steps gain less than this together, by the mesh's dimension. That
+# is a fifth of the default tolerance of the last body's value.
+_WINDOW, _LEAST_GAIN = 5, {2: 2e-6, 3: 2e-4}
+# The share of its first quality that a cell keeps before remeshing is due. In space that costs
+# more and gains less, so it waits longer. Where no better mesh can be made, the descent ends.
+_REMESH_AT, _GIVE_UP_AT = {2: 0.5, 3: 0.3}, 0.1
+_RETRY_AT = 0.7  # of the quality at which remeshing failed, so that not every step tries it
+_BETTER_MESH = 1.1  # the gain in the least quality that is worth losing the quasi-Newton pairs
+# In space without convexity a bud can grow without end. It shows as a surface this many times the
+# least so far.
+_MOST_SURFACE = 1.25
+_MOST_BASINS = 3  # changes to another local minimum of the layer, which could otherwise alternate
+_OTHER_BASIN = 1e-5  # a smaller gain is the same minimum, as in the multistart
+_CENTRED = 0.02  # of the body's length: a mode nearer to the centre than this counts as symmetric
+# The egg that perturbs a symmetric body: about as far from round as the best planar shapes are.
 _STRETCH, _TAPER = 0.1, 0.08
+
+
+class Stop(StrEnum):
+    STEP_LIMIT = "the limit on steps was reached"
+    STATIONARY = "no step brings a gain"
+    LEVELLED = "the gain has levelled off"
+    DEGENERATE_BODY = "stopped before the body degenerates"
+    DEGENERATE_MESH = "stopped before the mesh degenerates"
 
 
 @dataclass(frozen=True)
@@ -41,167 +54,190 @@ class Plan:
     rule: str
     max_steps: int
     settings: Settings
-    """For the searches over starts."""
+    """For the multistarts."""
+
+
+@dataclass
+class History:
+    """A row for each body on the way."""
+
+    quotient: list[float] = field(default_factory=list)
+    volume: list[float] = field(default_factory=list)
+    surface: list[float] = field(default_factory=list)
+    quality: list[float] = field(default_factory=list)
+    remeshed: list[float] = field(default_factory=list)
+    pushed: list[float] = field(default_factory=list)
+    """1 for the egg that perturbs a symmetric body."""
+
+
+@dataclass
+class SymmetricBody:
+    """The body to go back to, until the descent from the egg has beaten it."""
+
+    value: float
+    rows: int
+    """Of the history."""
+    coordinates: list[np.ndarray]
+    temperature: np.ndarray
+
+
+@dataclass
+class ShapeState(State):
+    key = "shape"
+
+    volumes: list[float]
+    """To keep, by material."""
+    size: float
+    """To remesh at."""
+    temperature: np.ndarray | None = None
+    """The minimiser on the present mesh, once there is one."""
+    history: History = field(default_factory=History)
+    steps: int = 0
+    solves: int = 0
+    basins: int = 0
+    perturbed: bool = False
+    symmetric: SymmetricBody | None = None
+    stop: Stop | None = None
 
 
 class ShapeDescent:
     """Moves the body of ``problem``, which must be its own copy. All of it is collective."""
 
-    def __init__(self, problem: Problem, plan: Plan, notes: dict[str, Any], journal: Journal):
-        self.problem, self._plan, self._notes, self._journal = problem, plan, notes, journal
+    def __init__(
+        self, problem: Problem, plan: Plan, state: ShapeState, checkpointer: Checkpointer
+    ) -> None:
+        self.problem, self._plan = problem, plan
+        self._state, self._checkpointer = state, checkpointer
         self.frames: list[Patch] = []
 
-    @staticmethod
-    def fresh_notes(volumes: np.ndarray, size: float) -> dict[str, Any]:
-        columns = ("eigenvalue", "volume", "surface", "quality", "remeshed", "pushed")
-        return {
-            "volumes": volumes.tolist(),
-            "size": size,
-            "history": {name: [] for name in columns},
-            "steps": 0,
-            "solves": 0,
-            "basins": 0,
-            "pushed": False,
-            "rival": None,
-            "stop": None,
-        }
-
     def run(self) -> None:
-        """Descend until ``notes["stop"]`` says why not. The journal holds the temperature."""
-        notes, fields, plan = self._notes, self._journal.fields, self._plan
+        """Descend, on one mesh after another, until the state's ``stop`` says why not."""
+        state, plan = self._state, self._plan
         is_new = False
-        while notes["stop"] in (None, STEP_LIMIT):
+        while state.stop in (None, Stop.STEP_LIMIT):
             with System(self.problem) as system:
-                volumes, tension = np.array(notes["volumes"]), RULES[plan.rule].tension
+                volumes, tension = np.array(state.volumes), RULES[plan.rule].tension
                 moving = MovingBody(system, volumes, plan.convex, tension)
-                start = fields["temperature"] if "temperature" in fields else self._searched()[1]
+                start = self._multistart()[1] if state.temperature is None else state.temperature
                 if not moving.attempt(0 * moving.points, math.inf, start):
                     raise InputError(
                         "the body cannot be brought to its exact volume: mesh it more finely, or "
                         "widen the bounds on the thickness"
                     )
-                if is_new or not notes["history"]["eigenvalue"]:
+                if is_new or not state.history.quotient:
                     self._record(moving, remeshed=is_new)
                 fresh = self._on_one_mesh(moving)
-                notes["solves"] += moving.solves
+                state.solves += moving.solves
                 moving.destroy()
             if fresh is None:
                 return
-            self.problem, is_new = replace(self.problem, body=fresh), True
-            del fields["temperature"]
+            self.problem, is_new, state.temperature = replace(self.problem, body=fresh), True, None
 
     def _on_one_mesh(self, moving: MovingBody) -> Body | None:
         """Returns the next mesh, or None at the end."""
-        notes = self._notes
+        state = self._state
         while True:
-            stop = self._downhill(moving)
+            stop = self._take_steps(moving)
             if isinstance(stop, Body):
                 return stop
-            if notes["rival"] is not None:
-                stop = self._retreat(moving) if stop != STEP_LIMIT else stop
-            if stop not in (_STATIONARY, _LEVELLED) or not (
-                self._hop(moving) or self._push(moving)
-            ):
-                notes["stop"] = stop
+            if state.symmetric is not None and stop != Stop.STEP_LIMIT:  # the egg was no better
+                self._go_back(moving, state.symmetric)
+                stop = Stop.STATIONARY
+            at_minimum = stop in (Stop.STATIONARY, Stop.LEVELLED)
+            if not (at_minimum and (self._change_basin(moving) or self._perturb(moving))):
+                state.stop = stop
                 return None
 
-    def _downhill(self, moving: MovingBody) -> str | Body:
-        notes, body = self._notes, moving.body
+    def _take_steps(self, moving: MovingBody) -> Stop | Body:
+        """Until there is a reason to stop, or a new mesh."""
+        state, body = self._state, moving.body
         rule, values = RULES[self._plan.rule](moving), [moving.minimum.value]
-        surfaces = notes["history"]["surface"]
-        due = _WEAR[body.dim] if len(notes["volumes"]) == 1 else 0
-        while notes["steps"] < self._plan.max_steps:
+        surfaces = state.history.surface
+        remesh_at = _REMESH_AT[body.dim] if len(state.volumes) == 1 else 0
+        while state.steps < self._plan.max_steps:
             if not rule.step():
-                return _STATIONARY
-            notes["steps"] += 1
+                return Stop.STATIONARY
+            state.steps += 1
             values.append(moving.minimum.value)
-            if notes["rival"] is not None and values[-1] < notes["rival"]["value"]:
-                self._forget_rival()
+            if state.symmetric is not None and values[-1] < state.symmetric.value:
+                state.symmetric = None
             self._record(moving)
             if (
                 len(values) > _WINDOW
                 and values[-1 - _WINDOW] / values[-1] < 1 + _LEAST_GAIN[body.dim]
             ):
-                return _LEVELLED
+                return Stop.LEVELLED
             unbounded = body.physical_dim == 3 and not self._plan.convex
             if unbounded and surfaces[-1] > _MOST_SURFACE * min(surfaces):
-                return _DEGENERATING
-            wear = moving.wear()
-            if wear < due and notes["rival"] is None:
+                return Stop.DEGENERATE_BODY
+            kept = moving.quality_kept()
+            if kept < remesh_at and state.symmetric is None:
                 if (fresh := self._better_mesh(body)) is not None:
                     return fresh
-                due = 0.7 * wear
-            if wear < _LAST_WEAR:
-                return _WORN_OUT
-        return STEP_LIMIT
+                remesh_at = _RETRY_AT * kept
+            if kept < _GIVE_UP_AT:
+                return Stop.DEGENERATE_MESH
+        return Stop.STEP_LIMIT
 
     def _better_mesh(self, body: Body) -> Body | None:
         progress.stage(body.comm, "remeshing")
-        fresh = remeshed(body, self._notes["size"], set(self.problem.thickness_by_tag()))
-        return fresh if fresh and least_quality(fresh) > 1.1 * least_quality(body) else None
+        fresh = remeshed(body, self._state.size, set(self.problem.condition_by_tag()))
+        better = fresh and least_quality(fresh) > _BETTER_MESH * least_quality(body)
+        return fresh if better else None
 
-    def _searched(self, warm: np.ndarray | None = None) -> tuple[float, np.ndarray]:
-        body = self.problem.body
-        found = solve_on_mesh(self.problem, self._plan.settings, Journal(), warm)
-        return found.eigenvalue, found.temperature.x.array[: body.owned]
+    def _multistart(self, warm: np.ndarray | None = None) -> tuple[float, np.ndarray]:
+        """The least quotient on the body as it stands, and its temperature."""
+        found = optimum(self.problem, self._plan.settings, warm=warm)
+        return found.history["energy"][-1], found.temperature.x.array[: found.body.owned]
 
-    def _hop(self, moving: MovingBody) -> bool:
+    def _change_basin(self, moving: MovingBody) -> bool:
         """Go on from another local minimum for the layer, if the new body has a better one."""
-        if self.problem.source is not None or self._notes["basins"] == _MOST_BASINS:
+        if self.problem.goal.convex or self._state.basins == _MOST_BASINS:
             return False
-        value, temperature = self._searched(moving.minimum.temperature)
-        if value > moving.minimum.value * (1 - 1e-5):
+        value, temperature = self._multistart(moving.minimum.temperature)
+        if value > moving.minimum.value * (1 - _OTHER_BASIN):
             return False
-        self._notes["basins"] += 1
+        self._state.basins += 1
         moving.jump(moving.points, temperature)
         self._record(moving)
         return True
 
-    def _push(self, moving: MovingBody) -> bool:
-        """A body that is warm in its middle may be a local minimum only. Try an egg, once."""
-        notes, body, before = self._notes, moving.body, moving.minimum
+    def _perturb(self, moving: MovingBody) -> bool:
+        """A body that is warmest at its centre may be a local minimum only. Try an egg, once."""
+        state, body, before = self._state, moving.body, moving.minimum
         centre = centre_of(body)
         shift = np.linalg.norm(centre_of(body, before.temperature**2) - centre) / moving.length
-        if notes["pushed"] or shift > 0.02 or moving.system.given or self.problem.source:
+        problem = self.problem
+        if state.perturbed or shift > _CENTRED or problem.surface_conditions or problem.goal.convex:
             return False
-        notes["pushed"], points = True, moving.points
+        state.perturbed, points = True, moving.points
         along = np.eye(body.dim)[body.traits.axis or 0]
         height = (points - centre) @ along / (np.ptp(body.box, axis=0) @ along / 2)
         # A projective map keeps a body convex.
         stretched = (points - centre) * (1 + _STRETCH * (2 * along - 1))
         egg = centre + stretched / (1 - _TAPER * height[:, None])
-        if not moving.attempt(egg - points, math.inf, before.temperature * (1 + 0.9 * height)):
+        if not moving.attempt(egg - points, math.inf, before.temperature * (1 + TILT * height)):
             return False
         progress.stage(body.comm, "trying an egg against the symmetric body")
-        notes["rival"] = {"value": before.value, "rows": len(notes["history"]["eigenvalue"])}
-        self._journal.fields |= {f"rival_{i}": column for i, column in enumerate(points.T)}
-        self._journal.fields["rival_temperature"] = before.temperature
+        rows = len(state.history.quotient)
+        state.symmetric = SymmetricBody(before.value, rows, list(points.T), before.temperature)
         self._record(moving, pushed=True)
         return True
 
-    def _retreat(self, moving: MovingBody) -> str:
-        """The egg was no better: go back to the body before it."""
-        fields, history = self._journal.fields, self._notes["history"]
-        points = np.column_stack([fields[f"rival_{i}"] for i in range(moving.body.dim)])
-        moving.jump(points, fields["rival_temperature"])
-        fields["temperature"] = moving.minimum.temperature
-        wasted = len(history["eigenvalue"]) - self._notes["rival"]["rows"]
-        for column in (*history.values(), self.frames):
+    def _go_back(self, moving: MovingBody, symmetric: SymmetricBody) -> None:
+        state = self._state
+        moving.jump(np.column_stack(symmetric.coordinates), symmetric.temperature)
+        wasted = len(state.history.quotient) - symmetric.rows
+        for column in (*vars(state.history).values(), self.frames):
             del column[-wasted:]
-        self._forget_rival()
-        return _STATIONARY
-
-    def _forget_rival(self) -> None:
-        self._notes["rival"] = None
-        for name in [name for name in self._journal.fields if name.startswith("rival_")]:
-            del self._journal.fields[name]
+        state.temperature, state.symmetric = moving.minimum.temperature, None
 
     def _record(self, moving: MovingBody, remeshed: bool = False, pushed: bool = False) -> None:
-        notes, body, value = self._notes, moving.body, moving.minimum.value
+        state, body, value = self._state, moving.body, moving.minimum.value
         row = (value, body.volume, moving.system.surface, least_quality(body), remeshed, pushed)
-        for column, entry in zip(notes["history"].values(), row, strict=True):
+        for column, entry in zip(vars(state.history).values(), row, strict=True):
             column.append(float(entry))
         self.frames.append(moving.frame())
-        progress.tick(body.comm, f"shape step {notes['steps']}: {value:.8g}")
-        self._journal.fields["temperature"] = moving.minimum.temperature
-        self._journal.mark(body)
+        progress.tick(body.comm, f"shape step {state.steps}: {value:.8g}")
+        state.temperature = moving.minimum.temperature
+        self._checkpointer.save_if_due(body)

@@ -1,6 +1,8 @@
 """The best ellipsoid, and the best egg of two half-ellipsoids; in the plane, of half-ellipses."""
 
 import math
+import sys
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -9,28 +11,30 @@ import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 
 from insulate.errors import InputError
-from insulate.insulation.thin_film import solve_on_mesh
 from insulate.mesh import builtin
 from insulate.mesh.body import Body
 from insulate.mesh.builtin import Quadric
 from insulate.mesh.refine import refine
+from insulate.model.conditions import RegionProperty
+from insulate.model.goals import reported_with
+from insulate.model.insulation import MassOutOfRange
 from insulate.model.problem import Problem
 from insulate.model.solution import Solution
 from insulate.runtime import progress
+from insulate.settings import Settings
 from insulate.shape.optimise import comparison
 from insulate.shape.volumes import ball_radius, exact_volume
-from insulate.solvers.settings import Settings
-from insulate.solvers.state import Journal
 from insulate.studies.extrapolation import optimum
 
 Row = dict[str, float]
 
-# Semi-axes and mesh sizes, over the radius of the round body of the same volume.
+# Semi-axes and mesh sizes, over the radius of the round body of the same volume. The scans are
+# densest where the paper finds its optima, and only bracket them.
 _SHORTEST, _LONGEST = 0.2, 4.0
 _ELLIPSOIDS = (0.6, 0.8, *np.linspace(1, 1.5, 11), 1.75, 2, 2.5, 3, _LONGEST)
 _EGGS = (1, 1.1, 1.2, 1.4, 1.6, 1.8, 2, 2.5, 3, _LONGEST)
-_SIZE = 0.125
-_STARTS = 4
+_SIZE = 0.125  # with one refinement and extrapolation, enough to rank the members
+_STARTS = 4  # the gap lies at one of the two ends, or at the side
 
 
 class _Members:
@@ -57,38 +61,41 @@ class _Members:
         return body
 
     def row(self, a: float, b: float, rough: bool = False) -> Row:
-        """Values extrapolated from two meshes; infinite if the member cannot hold the mass."""
-        row = {"a": float(a * self._radius), "b": float(b * self._radius), "eigenvalue": math.inf}
-        problems = [replace(self._problem, body=self.body(a, b, n)) for n in range(2 - rough)]
+        """Values extrapolated from two meshes; none if the member cannot hold the mass."""
+        problem = self._problem
+        row = {"a": float(a * self._radius), "b": float(b * self._radius)}
+        bodies = [self.body(a, b, level) for level in range(2 - rough)]
         try:
-            found = [solve_on_mesh(problem, self._settings, Journal()) for problem in problems]
-        except InputError:
+            found = [optimum(replace(problem, body=body), self._settings) for body in bodies]
+        except MassOutOfRange:
             return row
-        for key in ("eigenvalue", "mean_temperature")[: 1 + bool(self._problem.source)]:
-            row[key] = (4 * getattr(found[-1], key) - getattr(found[0], key)) / 3
-        progress.tick(self._problem.body.comm, f"a = {a:.4f}, b = {b:.4f}: {row['eigenvalue']:.7g}")
+        for key in (goal.quantity.key for goal in reported_with(problem.goal)):
+            row[key] = (4 * found[-1].values[key] - found[0].values[key]) / 3
+        progress.tick(problem.body.comm, f"a = {a:.4f}, b = {b:.4f}: {row['eigenvalue']:.7g}")
         return row
 
-
-def _loss(row: Row) -> float:
-    if "mean_temperature" in row:
-        return -math.log(row["mean_temperature"])
-    return math.log(min(row["eigenvalue"], 1e300))
+    def cost(self, row: Row) -> float:
+        """The logarithm of the goal's cost. It is huge, but finite, for a row without values."""
+        goal = self._problem.goal
+        key = goal.quantity.key
+        return math.log(goal.cost(row[key]) if key in row else sys.float_info.max)
 
 
 def _least_near(
-    loss: Callable[[float], float], scan: Any, values: list[float], width: float
+    cost: Callable[[float], float], scan: Any, values: list[float], width: float
 ) -> Any:
     """The minimum between the neighbours of the scan's least point."""
     best = int(np.argmin(values))
     bounds = scan[max(best - 1, 0)], scan[min(best + 1, len(scan) - 1)]
-    found = minimize_scalar(loss, bounds=bounds, options={"xatol": width})
+    found = minimize_scalar(cost, bounds=bounds, options={"xatol": width})
     return found.x if found.fun < values[best] else scan[best]
 
 
 def _ellipsoids(members: _Members) -> tuple[list[Row], float, float]:
     rows = [members.row(a, a) for a in _ELLIPSOIDS]
-    a = _least_near(lambda a: _loss(members.row(a, a)), _ELLIPSOIDS, [*map(_loss, rows)], 5e-4)
+    a = _least_near(
+        lambda a: members.cost(members.row(a, a)), _ELLIPSOIDS, [*map(members.cost, rows)], 5e-4
+    )
     return rows, a, a
 
 
@@ -96,18 +103,18 @@ def _eggs(members: _Members) -> tuple[list[Row], float, float]:
     """The gap can lie at either end, so for one a there can be two minima in b."""
 
     def best_b(a: float) -> float:
-        def loss(b: float) -> float:
-            return _loss(members.row(a, b, rough=True))
+        def cost(b: float) -> float:
+            return members.cost(members.row(a, b, rough=True))
 
         scan = np.geomspace(_SHORTEST, a, 7)
-        return _least_near(loss, scan, [*map(loss, scan)], 0.02)
+        return _least_near(cost, scan, [*map(cost, scan)], 0.02)
 
     lengths = [(a, best_b(a)) for a in _EGGS]
     rows = [members.row(*pair) for pair in lengths]
-    guess = np.array(lengths[int(np.argmin([*map(_loss, rows)]))])
+    guess = np.array(lengths[int(np.argmin([*map(members.cost, rows)]))])
     options = {"initial_simplex": guess - 0.08 * np.eye(3, 2), "xatol": 3e-3, "fatol": 1e-6}
     a, b = minimize(
-        lambda pair: _loss(members.row(*pair)),
+        lambda pair: members.cost(members.row(*pair)),
         guess,
         method="Nelder-Mead",
         bounds=[(_SHORTEST, _LONGEST)] * 2,
@@ -121,33 +128,37 @@ FAMILIES = {"ellipsoid": _ellipsoids, "egg": _eggs}
 
 def best_member(problem: Problem, family: str, final: Settings) -> Solution:
     """The best member with the volume of the problem's body, to ``final.tol``. Collective."""
-    named = {"bare", "insulated", "fixed", "conductivity", "capacity"} & set(problem.extras())
-    if named:
+    began = time.perf_counter()
+    on_parts = [*problem.surface_conditions, *problem.having(RegionProperty)]
+    if named := {condition.option.name for condition in on_parts}:
         raise InputError(
             f"a family has no named parts, and cannot honour {', '.join(sorted(named))}"
         )
     start = problem.body
-    initial = optimum(problem, final, Journal())
+    initial = optimum(problem, final)
     members = _Members(problem, ball_radius(exact_volume(start), start.physical_dim), final.seed)
     progress.stage(start.comm, f"scanning the {family}s")
     rows, a, b = FAMILIES[family](members)
     best = members.row(a, b)
-    by_a = {row["a"]: row for row in [*rows, best] if row["eigenvalue"] < math.inf}
+    by_a = {row["a"]: row for row in [*rows, best] if "eigenvalue" in row}
     rows = [by_a[key] for key in sorted(by_a)]
     if family == "ellipsoid":
         for row in rows:
             del row["b"]
 
-    solution = optimum(replace(problem, body=members.body(a, b)), final, Journal())
+    solution = optimum(replace(problem, body=members.body(a, b)), final)
     lengths = {key: best[key] for key in "ab" if key in best}
-    solution.shape = {"method": family, **lengths, **comparison(solution, initial), "members": rows}
-    solution.frames = [initial.skin(), solution.skin()]
-    solution.coarse_body = _with_volume(refine(members.body(a, b, 1))[0])
-    if start.physical_dim == 3:
-        solution.notes.append("The temperature is taken to be axisymmetric.")
+    notes = ["The temperature is taken to be axisymmetric."] * (start.physical_dim == 3)
     if min(a, b) < 1.02 * _SHORTEST or max(a, b) > 0.99 * _LONGEST:
-        solution.notes.append("The best member lies at the end of the range that is searched.")
-    return solution
+        notes.append("The best member lies at the end of the range that is searched.")
+    return replace(
+        solution,
+        shape={"method": family, **lengths, **comparison(solution, initial), "members": rows},
+        frames=[initial.skin(), solution.skin()],
+        coarse_body=_with_volume(refine(members.body(a, b, 1))[0]),
+        notes=solution.notes + notes,
+        seconds={"solve": time.perf_counter() - began},
+    )
 
 
 def _with_volume(body: Body) -> Body:

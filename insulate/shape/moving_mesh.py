@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from insulate.errors import InputError
 from insulate.fem.system import System
 from insulate.mesh.surface import Patch, gather_facets
+from insulate.model.insulation import MassOutOfRange
 from insulate.model.problem import Problem
 from insulate.runtime.parallel import greatest, total
 from insulate.shape import mesh_quality
@@ -16,14 +16,13 @@ from insulate.solvers.active_set import TOLERANCE, Descent, descend
 from insulate.solvers.rayleigh_quotient import Quotient
 from insulate.solvers.thickness_law import BestLayer
 
-_MOST_DAMAGE = 0.4  # the share of its quality that a cell must keep through one move
+# The share of its quality that a cell must keep through one move, so that none is near inverting.
+_QUALITY_KEPT = 0.4
 
 
-def settle(system: System, start: np.ndarray, tolerance: float = TOLERANCE) -> Descent:
+def nearest_minimum(system: System, start: np.ndarray, tolerance: float = TOLERANCE) -> Descent:
     """The local minimum near ``start``, for the best layer on the mesh as it stands. Collective."""
-    norm = "consistent" if system.problem.source is None else "integral"
-    quotient = Quotient(system, BestLayer(system, system.problem.mass), norm)  # type: ignore[arg-type]
-    return descend(quotient, start, tolerance=tolerance)
+    return descend(Quotient(system, BestLayer(system)), start, tolerance=tolerance)
 
 
 class MovingBody:
@@ -37,9 +36,9 @@ class MovingBody:
         self.system, self.body = system, system.body
         self.problem: Problem = system.problem
         self.length = ball_radius(volumes.sum(), self.body.physical_dim)
-        held = np.vstack([np.empty((0, 2), dtype=int), *system.given.values()])
+        held = np.vstack([np.empty((0, 2), dtype=int), *system.condition_facets.values()])
         self.velocity = Velocity(self.body, self.length, held, tension)
-        scalable = len(volumes) == 1 and not system.given
+        scalable = len(volumes) == 1 and not system.condition_facets
         self._volumes = Volumes(self.problem, volumes, None if scalable else self.velocity)
         self.convexity = Convexity(self.body) if convex else None
         self._derivative = Derivative(system)
@@ -59,7 +58,7 @@ class MovingBody:
         """The longest move of a vertex, over the body's length."""
         return greatest(self.body.comm, np.linalg.norm(move, axis=1)) / self.length
 
-    def wear(self) -> float:
+    def quality_kept(self) -> float:
         """The least share of its first quality that a cell has kept."""
         return mesh_quality.worst_ratio(self.body, self._as_meshed)
 
@@ -77,24 +76,26 @@ class MovingBody:
         return volumes.reduced(np.where(volumes.on_interface[:, None], whole, outward))
 
     def attempt(self, move: np.ndarray, below: float, start: np.ndarray | None = None) -> bool:
-        """Move, if that leaves a sound body whose quotient is below this value. Else stay."""
+        """Move, if that leaves a valid mesh whose quotient is below this value. Else stay."""
         body, before, earlier = self.body, self.body.points, mesh_quality.quality(self.body)
         body.move_to(before + body.with_ghosts(move))
         if self.convexity is not None:
             self.convexity.enforce()
         if (
             self._volumes.restore()
-            and mesh_quality.worst_ratio(body, earlier) > _MOST_DAMAGE
+            and mesh_quality.worst_ratio(body, earlier) > _QUALITY_KEPT
             and not mesh_quality.overlaps(body)
         ):
             self.system.reassemble()
             try:
-                found = settle(self.system, self.minimum.temperature if start is None else start)
+                found = nearest_minimum(
+                    self.system, self.minimum.temperature if start is None else start
+                )
                 self.solves += 1
                 if found.value < below:
                     self.minimum = found
                     return True
-            except InputError:  # the bounds on the thickness cannot hold the mass on this surface
+            except MassOutOfRange:  # on the moved surface
                 pass
             body.move_to(before)
             self.system.reassemble()
@@ -102,16 +103,15 @@ class MovingBody:
         return False
 
     def jump(self, points: np.ndarray, start: np.ndarray) -> None:
-        """Go to a place that is known to be sound."""
+        """Go to a place that is known to give a valid mesh."""
         self.body.move_to(self.body.with_ghosts(points))
         self.system.reassemble()
-        self.minimum = settle(self.system, start)
+        self.minimum = nearest_minimum(self.system, start)
 
     def frame(self) -> Patch:
         """The surface with its layer, on rank 0."""
         system, body = self.system, self.body
-        law = BestLayer(system, self.problem.mass)
-        thickness = law.exactly_at(self.minimum.temperature[system.nodes]).thickness
+        thickness = BestLayer(system).exactly_at(self.minimum.temperature[system.nodes]).thickness
         gap = ((thickness == 0) & (system.weights > 0)) | system.kept_bare
         values = {"thickness": thickness, "gap": gap}
         spread = {name: body.with_ghosts(system.on_vertices(v)) for name, v in values.items()}

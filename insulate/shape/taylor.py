@@ -5,18 +5,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from insulate.fem.system import System
-from insulate.insulation.thin_film import solve_on_mesh
 from insulate.mesh.body import Body
 from insulate.model.problem import Problem
 from insulate.runtime.parallel import total
+from insulate.settings import Settings
 from insulate.shape.derivative import Derivative, boundary_formula
-from insulate.shape.moving_mesh import settle
-from insulate.solvers.settings import Settings
-from insulate.solvers.state import Journal
+from insulate.shape.moving_mesh import nearest_minimum
+from insulate.studies.extrapolation import optimum
 
+# Short enough for the remainder to be of second order, and long enough to be above round-off.
 _STEPS = 2e-3 * 0.5 ** np.arange(4)
-_DEFORMATION = 0.1
-_TIGHT = 1e-15
+_DEFORMATION = 0.1  # breaks any symmetry, and with slopes of about 1 inverts no cell
+_TIGHT = 1e-15  # of the descents, which so go on until round-off stops them
 
 
 @dataclass(frozen=True)
@@ -53,16 +53,16 @@ def run_test(problem: Problem, seed: int, deform: bool) -> TaylorTest:
     if deform:
         body.move_to(body.points + _DEFORMATION * _waves(body, generator))
     problem, points, field = replace(problem, body=body), body.points, _waves(body, generator)
-    start = solve_on_mesh(problem, Settings(seed=seed), Journal()).temperature.x.array[: body.owned]
+    start = optimum(problem, Settings(seed=seed)).temperature.x.array[: body.owned]
     with System(problem) as system:
-        minimum, move = settle(system, start, _TIGHT), field[: body.owned]
+        minimum, move = nearest_minimum(system, start, _TIGHT), field[: body.owned]
         slope = float(total(body.comm, np.vdot(Derivative(system)(minimum), move)))
-        formula = None if problem.extras() else boundary_formula(system, minimum, move)
+        formula = None if problem.beyond_the_paper() else boundary_formula(system, minimum, move)
         remainders = []
         for step in _STEPS:
             body.move_to(points + step * field)
             system.reassemble()
-            value = settle(system, minimum.temperature, _TIGHT).value
+            value = nearest_minimum(system, minimum.temperature, _TIGHT).value
             remainders.append(float(abs(value - minimum.value - step * slope)))
     rate = float(np.polyfit(np.log(_STEPS), np.log(remainders), 1)[0])
     return TaylorTest(_STEPS.tolist(), remainders, rate, slope, formula)

@@ -2,17 +2,20 @@
 
 import math
 
-import dolfinx
 import numpy as np
 
 from insulate.mesh import simplex
 from insulate.mesh.body import Body
 from insulate.mesh.refine import refine
 from insulate.model import forms
+from insulate.model.conditions.materials import Capacity, Conductivity
 from insulate.model.problem import Problem
 from insulate.runtime.parallel import combine, total
 from insulate.shape.derivative import Forces
 from insulate.shape.velocity import Velocity
+
+_VOLUME_TOLERANCE = 1e-12  # relative: just above the round-off of a sum over the cells
+_MOST_DILATIONS = 40  # the Jacobian is frozen, and halving the error each time takes this many
 
 
 def exact_volume(body: Body) -> float:
@@ -44,7 +47,7 @@ def centre_of(body: Body, density: np.ndarray | None = None) -> np.ndarray:
 
 def materials(problem: Problem) -> list[np.ndarray]:
     """The cells of each material. Collective."""
-    values = np.column_stack([problem.by_cell(v) for v in (problem.conductivity, problem.capacity)])
+    values = np.column_stack([problem.by_cell(kind) for kind in (Conductivity, Capacity)])
     kinds = np.unique(np.vstack(problem.body.comm.allgather(np.unique(values, axis=0))), axis=0)
     return [(values == kind).all(axis=1) for kind in kinds]
 
@@ -66,8 +69,7 @@ class Volumes:
         self._parts, self._targets, self._velocity = materials(problem), targets, velocity
         self._growth = []
         for cells in self._parts:
-            inside = dolfinx.fem.Function(dolfinx.fem.functionspace(body.mesh, ("DG", 0)))
-            inside.x.array[inside.function_space.dofmap.list[: len(cells), 0]] = cells
+            inside = forms.piecewise_constant(body, cells)
             self._growth.append(Forces(body, forms.volume_integral(body, inside)))
         touching = [self._at_vertices(cells, np.ones(len(cells))) > 0 for cells in self._parts]
         self.on_interface = np.sum(touching, axis=0) > 1
@@ -102,9 +104,9 @@ class Volumes:
             centre, ratio = centre_of(body), self._targets[0] / body.volume
             body.move_to(centre + (body.points - centre) * ratio ** (1 / body.physical_dim))
             return True
-        for _ in range(40):
+        for _ in range(_MOST_DILATIONS):
             lack = self._targets - volumes_of(body, self._parts)
-            if np.all(np.abs(lack) <= 1e-12 * self._targets):
+            if np.all(np.abs(lack) <= _VOLUME_TOLERANCE * self._targets):
                 return True
             if np.any(np.abs(lack) > self._targets):
                 break

@@ -1,1 +1,1 @@
-"""The flow, the active-set method, the search over starts, and their PETSc set-up."""
+"""The algorithms that find a layer, or its temperature, on one mesh."""

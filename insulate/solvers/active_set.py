@@ -1,4 +1,4 @@
-"""The active-set method: LOBPCG on the cone of temperatures that a layer allows."""
+"""The active-set method: LOBPCG, projected onto the temperatures that a thickness law allows."""
 
 import math
 from collections.abc import Callable
@@ -6,15 +6,30 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from insulate.errors import InputError
+from insulate.fem.operators import Operator
+from insulate.fem.system import System
+from insulate.runtime.parallel import count, total
 from insulate.solvers.preconditioner import Preconditioner
-from insulate.solvers.rayleigh_quotient import Point, Quotient
+from insulate.solvers.rayleigh_quotient import Iterate, Quotient
+from insulate.solvers.thickness_law import Layer
 
 TOLERANCE = 1e-9
-"""For r . B r / lambda, which is about the relative error of the value."""
+"""For r . B r / lambda, with r the residual and B the preconditioner.
+
+That is about the relative error of the value, and so stays far below the error of any mesh.
+"""
 MAX_ITERATIONS = 500
-# A descent that is this slow has soft modes, as near the critical mass, and keeps more steps.
-_SLOW, _MEMORY = 10, 3
-_RESTART = 50  # iterations, after which the products are formed anew, to shed their round-off
+"""A safeguard: most descents take about ten, and those in the flattest valleys a few hundred."""
+# A descent that takes more iterations than usual has soft modes, as near the critical mass. It
+# then keeps several past steps in its Ritz space, in place of one.
+_USUAL_ITERATIONS, _MOST_PAST_STEPS = 10, 3
+_REFRESH = 50  # iterations, after which the products are formed anew, to shed their round-off
+# Where no step lowers the quotient any more, round-off is the cause if the residual is below this.
+_ROUND_OFF = 1e-7
+# A Ritz step that must shrink 4,000-fold is a poor direction. A plain projection is the last
+# resort, and is halved to the precision of a double.
+_HALVINGS, _PLAIN_HALVINGS = 12, 60
 
 
 @dataclass
@@ -24,8 +39,10 @@ class Descent:
     value: float
     temperature: np.ndarray
     error: float = math.inf
+    """The estimate of the relative error of the value, from the residual."""
     converged: bool = False
     history: list[float] = field(default_factory=list)
+    """The quotient at each iterate."""
 
     @property
     def iterations(self) -> int:
@@ -43,57 +60,74 @@ def descend(
     """Lower the quotient from ``start`` to a local minimum. Collective.
 
     Each iteration takes the best step in the span of the preconditioned residual and the last
-    step, confines it, and halves it until the quotient falls. ``watch`` sees every iterate, and
+    step, projects it, and halves it until the quotient falls. ``watch`` sees every iterate, and
     ends the descent by returning true.
     """
     system = quotient.system
     precondition = Preconditioner(system)
-    point = quotient.at(start.astype(float))
-    state = Descent(point.value, point.vectors[0])
-    directions = np.empty((1 + _MEMORY, *point.vectors.shape))  # the correction, then past steps
+    iterate = quotient.at(start.astype(float))
+    state = Descent(iterate.value, iterate.vectors[0])
+    directions = np.empty(
+        (1 + _MOST_PAST_STEPS, *iterate.vectors.shape)
+    )  # the correction, then past steps
     steps = 0
-    while math.isfinite(point.value):
-        residual, held = quotient.residual(point)
-        correction, size = precondition(residual, point.layer, held, point.rate)
-        state.value, state.temperature = point.value, point.vectors[0]
-        state.error = size / (point.value * point.norm)
+    while math.isfinite(iterate.value):
+        residual, active = quotient.residual(iterate)
+        correction, size = precondition(residual, iterate.layer, active, iterate.decay_rate)
+        state.value, state.temperature = iterate.value, iterate.vectors[0]
+        state.error = size / (iterate.value * iterate.denominator)
         state.converged = state.error <= tolerance
-        state.history.append(point.value)
+        state.history.append(iterate.value)
         if (watch and watch(state)) or state.converged or state.iterations >= max_iterations:
             break
         quotient.products(correction, directions[0])
-        moved = None
+        moved = None  # by the Ritz step with the past steps, or else with the correction alone
         if steps:
             for step in directions[1 : 1 + steps]:
-                quotient.amend(step, -step[0][system.nodes] * held)
-            moved = _line_search(quotient, point, directions[: 1 + steps])
-        moved = moved or _line_search(quotient, point, directions[:1])
-        moved = moved or _line_search(quotient, point, directions[:1], plain=True)
+                quotient.add_on_surface(step, -step[0][system.nodes] * active)
+            moved = _line_search(quotient, iterate, directions[: 1 + steps])
+        moved = moved or _line_search(quotient, iterate, directions[:1])
+        moved = moved or _line_search(quotient, iterate, directions[:1], plain=True)
         if moved is None:  # round-off hides any further gain
-            state.converged = state.error <= max(tolerance, 1e-7)
+            state.converged = state.error <= max(tolerance, _ROUND_OFF)
             break
-        steps = min(steps + 1, 1 if state.iterations < _SLOW else _MEMORY)
+        steps = min(steps + 1, 1 if state.iterations < _USUAL_ITERATIONS else _MOST_PAST_STEPS)
         directions[2 : 1 + steps] = directions[1:steps]
-        point, directions[1] = moved
-        if len(state.history) % _RESTART == 0:
-            point, steps = quotient.at(point.vectors[0]), 0
-    if math.isfinite(point.value):
-        state.temperature = state.temperature / math.sqrt(point.norm)
+        iterate, directions[1] = moved
+        if len(state.history) % _REFRESH == 0:
+            iterate, steps = quotient.at(iterate.vectors[0]), 0
+    if math.isfinite(iterate.value):
+        state.temperature = state.temperature / math.sqrt(iterate.denominator)
     return state
 
 
+def least_under(
+    system: System,
+    layer: Layer,
+    denominator: Operator | None = None,
+    start: np.ndarray | None = None,
+) -> Descent:
+    """The least quotient under a layer that does not adapt: a linear problem. Collective."""
+    start = np.ones(system.body.owned) if start is None else start
+    found = descend(Quotient(system, layer, denominator), start)
+    if math.isinf(found.value) and count(system.comm, layer.dirichlet) == system.body.num_vertices:
+        raise InputError("every vertex of the mesh lies on a bare surface: use a smaller size")
+    found.temperature *= np.copysign(1, total(system.comm, system.lumped_mass @ found.temperature))
+    return found
+
+
 def _line_search(
-    quotient: Quotient, point: Point, directions: np.ndarray, plain: bool = False
-) -> tuple[Point, np.ndarray] | None:
+    quotient: Quotient, iterate: Iterate, directions: np.ndarray, plain: bool = False
+) -> tuple[Iterate, np.ndarray] | None:
     """A lower point and the step to it, if there is one.
 
     A ``plain`` projection makes slow progress, but a short enough step with it is always downhill.
     """
-    weights = quotient.best_weights(point, directions)
-    for halvings in range(60 if plain else 12):
-        step = weights / 2**halvings @ directions.reshape(len(weights), point.vectors.size)
-        step = step.reshape(point.vectors.shape)
-        trial = quotient.after(point, step, plain)
-        if trial.value < point.value:
+    weights = quotient.ritz_weights(iterate, directions)
+    for halvings in range(_PLAIN_HALVINGS if plain else _HALVINGS):
+        step = weights / 2**halvings @ directions.reshape(len(weights), iterate.vectors.size)
+        step = step.reshape(iterate.vectors.shape)
+        trial = quotient.after(iterate, step, plain)
+        if trial.value < iterate.value:
             return trial, step
     return None

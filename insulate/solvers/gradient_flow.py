@@ -1,7 +1,40 @@
-"""The paper's semi-implicit gradient flow of the regularised functional."""
+"""Algorithm 3.1 of Bartels and Buttazzo (arXiv 1708.03762), on the mesh of their Section 4.
+
+It is a semi-implicit gradient flow, among functions with |u| = 1, of the regularised functional
+
+    J(u) = |grad u|^2 + |u|_{L1,eps}^2 / m,      |u|_{L1,eps} = sum_z beta_z |u(z)|_eps,
+
+where |a|_eps = (a^2 + eps^2)^(1/2), and the sum is the trapezoidal rule on the surface.
+
+**Algorithm 3.1.** Take u^0 with |u^0| = 1, and write p for u^(k-1) and d_t u for (u^k - p) / tau.
+
+(1) Find u^k with (d_t u, p) = 0 and, for all v with (v, p) = 0,
+
+    (d_t u, v)_* + (grad u^k, grad v) + |p|_{L1,eps} / m * integral(u^k v / |p|_eps) ds = 0.
+
+(2) Stop if |d_t u|_* <= eps_stop. Otherwise go on with (1).
+
+**The constrained solve.** Let M be the lumped mass matrix, which gives ( , ), and S the matrix of
+( , )_*. Let K be the stiffness matrix, R the matrix of the surface term, and A = S / tau + K + R.
+Step (1) says that the residual A u - S p / tau vanishes on all v with v' M p = 0. So it is a
+multiple mu M p, with a Lagrange multiplier mu, and
+
+    u = w + mu z,      A w = S p / tau,      A z = M p.
+
+The constraint (u - p, p) = 0 then gives mu = (p - w, p) / (z, p). A is symmetric and definite, so
+conjugate gradients find w and z. For S = M, w is a multiple of z and can be left out: one solve.
+
+**Proposition 3.2** holds for the iterates, and the tests check both of its parts. J falls, up to a
+term of order eps, and |u^K|^2 = 1 + tau^2 sum |d_t u|^2. The iterates are never normalised; by
+Remark 3.3 (iii), the eigenvalue is taken at the end, here as J(u^K) / |u^K|^2. Proposition 4.1
+bounds the error of that functional, by a multiple of eps + h if u is regular on the surface.
+
+What is not in the paper is elsewhere: `flow_runs` has the starts, and `saddle_escape` what follows
+a stop.
+"""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import dolfinx
 import numpy as np
@@ -9,182 +42,91 @@ import ufl
 
 from insulate.fem import petsc
 from insulate.fem.system import System
-from insulate.model import forms
-from insulate.runtime import progress
+from insulate.model.forms import surface_integral
 from insulate.runtime.jit import compile_form
 from insulate.runtime.parallel import total
-from insulate.solvers.active_set import descend
-from insulate.solvers.rayleigh_quotient import Quotient
-from insulate.solvers.settings import Flow, Settings
-from insulate.solvers.starts import noise, unbiased
-from insulate.solvers.state import Journal
-from insulate.solvers.thickness_law import BestLayer
+from insulate.settings import Flow
 
-MAX_STEPS = 5000
-_INNER_TOLERANCE = 1e-3  # of each step's change, not of the iterate
-_MAX_RESTARTS = 6
+_TRAPEZOIDAL = {"quadrature_rule": "vertex", "quadrature_degree": 1}
+# Of CG. It is relative to a step's change, not to the iterate, so it tightens as the flow slows.
+_SOLVE_TOLERANCE = 1e-3
 
 
-class Stepper:
-    """One step finds u with (u - p, p) = 0 and, for all v with (v, p) = 0,
+class GradientFlow:
+    """All of it is collective. Vectors hold the owned vertices."""
 
-        (u - p, v)_* / tau + (grad u, grad v) + |p|_L1,eps / m * integral(u v / |p|_eps) = 0,
+    def __init__(self, system: System, flow: Flow) -> None:
+        self._system, self._m, body = system, system.problem.mass, system.body
 
-    where p is the previous iterate and ( , ) is the lumped L2 product. All of it is collective.
-    """
-
-    def __init__(self, system: System, mass: float, flow: Flow) -> None:
-        self._system, self._mass = system, mass
-        body = system.body
+        # The paper's bodies have unit length. For another, its parameters scale like this.
         dim = body.physical_dim
         length = body.traits.length or (system.volume / (math.pi * (dim + 1) / 3)) ** (1 / dim)
-        tenth = body.mesh_size() / length / 10
-        self.epsilon = (flow.epsilon or tenth) / length ** (dim / 2)
-        self.step = flow.step * length**2
-        self.stop = (flow.stop or tenth) / length**2
-        self._gradient_weight = length**2 * (flow.metric == "h1")
+        default = body.mesh_size() / length / 10  # eps = eps_stop = h / 10, as in its Section 5
+        self.epsilon = (flow.epsilon or default) / length ** (dim / 2)
+        self.tau = flow.step * length**2
+        self.stop = (flow.stop or default) / length**2
+        self._h1 = length**2 * (flow.metric == "h1")  # S = M + _h1 K
 
-        self._previous = dolfinx.fem.Function(body.space)
-        self._factor = dolfinx.fem.Constant(body.mesh, 1.0)
-        epsilon = dolfinx.fem.Constant(body.mesh, self.epsilon)
-        self._norm = compile_form(forms.regularised_norm(body, self._previous, epsilon))
-        # The trapezoidal rule makes the Robin matrix diagonal, so its action on 1 is all of it.
-        v = ufl.TestFunction(body.space)
-        robin = forms.frozen_robin(body, 1, v, self._previous, epsilon, self._factor)
-        self._robin = compile_form(robin)
+        self._p = dolfinx.fem.Function(body.space)
+        self._factor = dolfinx.fem.Constant(body.mesh, 1.0)  # |p|_{L1,eps} / m
+        modulus = ufl.sqrt(self._p**2 + dolfinx.fem.Constant(body.mesh, self.epsilon) ** 2)
+        v, ds = ufl.TestFunction(body.space), ufl.ds(domain=body.mesh, metadata=_TRAPEZOIDAL)
+        self._l1_norm = compile_form(surface_integral(body, modulus, ds))
+        # The trapezoidal rule makes R diagonal, so its action on u = 1 is all of it.
+        self._robin = compile_form(surface_integral(body, self._factor * v / modulus, ds))
 
-    def inner(self, u: np.ndarray, v: np.ndarray) -> float:
-        return float(total(self._system.comm, (u * v) @ self._system.lumped))
+    def iterates(self, u: np.ndarray) -> Iterator[tuple[np.ndarray, float]]:
+        """Algorithm 3.1 from u^0 = u. It yields each u^k with its speed, |d_t u|_*."""
+        speed = math.inf
+        while not speed <= self.stop:  # (2)
+            p, u = u, self.step(u)  # (1)
+            speed = self._star_norm((u - p) / self.tau)
+            yield u, speed
 
-    def _freeze(self, u: np.ndarray) -> float:
-        self._previous.x.array[: len(u)] = u
-        self._previous.x.scatter_forward()
-        return petsc.scalar(self._norm)
+    def step(self, p: np.ndarray) -> np.ndarray:
+        """Step (1): u^k, from p = u^(k-1)."""
+        system, multigrid, M = self._system, self._system.multigrid, self._system.lumped_mass
 
-    def _dirichlet(self, u: np.ndarray) -> float:
-        system = self._system
-        return float(total(system.comm, u @ system.apply(system.stiffness, u)))
-
-    def energy(self, u: np.ndarray) -> float:
-        """J(u) = |grad u|^2 + |u|_L1,eps^2 / m."""
-        return self._dirichlet(u) + self._freeze(u) ** 2 / self._mass
-
-    def advance(self, previous: np.ndarray) -> tuple[np.ndarray, float]:
-        """The next iterate, and the norm of the difference quotient in the flow's metric."""
-        system, multigrid = self._system, self._system.multigrid
-        self._factor.value = self._freeze(previous) / self._mass
-        stiff = 1 + self._gradient_weight / self.step  # divided out, to leave K + a diagonal
-        multigrid.set_diagonal((system.lumped / self.step + petsc.vector(self._robin)) / stiff)
-        image = multigrid.multiply(previous)
+        # A = c (K + a diagonal), and the multigrid solver holds A / c.
+        self._factor.value = self._frozen_l1_norm(p) / self._m
+        c = 1 + self._h1 / self.tau
+        multigrid.set_diagonal((M / self.tau + petsc.vector(self._robin)) / c)
+        image = multigrid.multiply(p)
 
         def solve(load: np.ndarray) -> np.ndarray:
-            along, size = total(system.comm, [previous @ load, previous @ image])
+            """A^-1 load. CG has only to correct the best multiple of p."""
+            along, size = total(system.comm, [p @ load, p @ image])
             guess = along / size
-            return guess * previous + multigrid.solve(load - guess * image, _INNER_TOLERANCE)
+            return (guess * p + multigrid.solve(load - guess * image, _SOLVE_TOLERANCE)) / c
 
-        constrained = solve(system.lumped * previous)
-        free = np.zeros_like(previous)
-        if self._gradient_weight:
-            gradient = system.apply(system.stiffness, previous)
-            free = solve((system.lumped * previous + self._gradient_weight * gradient) / self.step)
-            free /= stiff
-        multiplier = self.inner(previous - free, previous) / self.inner(constrained, previous)
-        u = free + multiplier * constrained
-        rate = (u - previous) / self.step
-        speed = self.inner(rate, rate)
-        if self._gradient_weight:
-            speed += self._gradient_weight * self._dirichlet(rate)
-        return u, math.sqrt(speed)
+        z, w = solve(M * p), np.zeros_like(p)
+        if self._h1:
+            w = solve((M * p + self._h1 * system.stiffness.apply(p)) / self.tau)
+        mu = self.inner(p - w, p) / self.inner(z, p)
+        return w + mu * z
 
+    def energy(self, u: np.ndarray) -> float:
+        """J(u)."""
+        return self._gradient_square(u) + self._frozen_l1_norm(u) ** 2 / self._m
 
-@dataclass
-class Trajectory:
-    value: float
-    temperature: np.ndarray
-    """Normalised."""
-    epsilon: float
-    converged: bool
-    history: dict[str, list[float]]
-    """``energy`` and ``norm`` of each iterate, ``speed`` of each step, and the ``restarts``."""
+    def inner(self, u: np.ndarray, v: np.ndarray) -> float:
+        """(u, v), lumped."""
+        return float(total(self._system.comm, (u * v) @ self._system.lumped_mass))
 
+    def norm(self, u: np.ndarray) -> float:
+        """|u|."""
+        return math.sqrt(self.inner(u, u))
 
-def run_flow(
-    system: System, mass: float, settings: Settings, warm: np.ndarray | None, journal: Journal
-) -> Trajectory:
-    """The best of the flows from random starts of both signs. Collective."""
-    assert settings.flow is not None
-    stepper = Stepper(system, mass, settings.flow)
-    notes = journal.resume("flow", start=0, history=None, best=None)
-    for notes["start"] in range(notes["start"], settings.starts or 1):  # noqa: B020
-        if notes["history"] is None:
-            fresh = warm is None or notes["start"] > 0
-            u = noise(system.body, settings.seed + notes["start"]) if fresh else np.asarray(warm)
-            journal.fields["iterate"] = u = u / math.sqrt(stepper.inner(u, u))
-            notes["history"] = {
-                "energy": [stepper.energy(u)],
-                "norm": [1.0],
-                "speed": [],
-                "restarts": [],
-            }
-        history = notes["history"]
-        converged = _follow(system, mass, stepper, history, settings, journal)
-        value = history["energy"][-1] / history["norm"][-1] ** 2
-        if notes["best"] is None or value < notes["best"]["value"]:
-            notes["best"] = {"value": value, "converged": converged, "history": history}
-            journal.fields["best"] = journal.fields["iterate"] / history["norm"][-1]
-        notes["history"] = None
-    u = journal.fields["best"]
-    journal.close("flow", "iterate", "best")
-    sign = math.copysign(1, total(system.comm, system.lumped @ u))
-    return Trajectory(temperature=sign * u, epsilon=stepper.epsilon, **notes["best"])
+    def _star_norm(self, u: np.ndarray) -> float:
+        """|u|_*."""
+        return math.sqrt(self.inner(u, u) + (self._h1 and self._h1 * self._gradient_square(u)))
 
+    def _gradient_square(self, u: np.ndarray) -> float:
+        """|grad u|^2."""
+        return float(total(self._system.comm, u @ self._system.stiffness.apply(u)))
 
-def _follow(
-    system: System,
-    mass: float,
-    stepper: Stepper,
-    history: dict[str, list[float]],
-    settings: Settings,
-    journal: Journal,
-) -> bool:
-    """Step until the stopping rule fires somewhere other than at a saddle."""
-    u = journal.fields["iterate"]
-    downhill: np.ndarray | None = None
-    while len(history["speed"]) < (settings.max_iterations or MAX_STEPS):
-        journal.mark(system.body)
-        u, speed = stepper.advance(u)
-        history["energy"].append(stepper.energy(u))
-        history["norm"].append(math.sqrt(stepper.inner(u, u)))
-        history["speed"].append(speed)
-        value = history["energy"][-1] / history["norm"][-1] ** 2
-        progress.tick(system.comm, f"step {len(history['speed'])}: {value:.7g}, speed {speed:.1e}")
-        journal.fields["iterate"] = u
-        if speed > stepper.stop:
-            continue
-        if downhill is None:
-            relaxed = Quotient(system, BestLayer(system, mass).relaxed(), "lumped")
-            downhill = descend(relaxed, unbiased(system, settings.seed), tolerance=1e-5).temperature
-        lower = _escape(stepper, u, downhill)
-        if lower is None or len(history["restarts"]) == _MAX_RESTARTS:
-            return True
-        history["restarts"].append(len(history["speed"]))
-        journal.fields["iterate"] = u = lower
-    return False
-
-
-def _escape(stepper: Stepper, u: np.ndarray, downhill: np.ndarray) -> np.ndarray | None:
-    """A clearly lower point of the same norm, if u is a saddle.
-
-    The flow slows down near the symmetric solution, and the stopping rule can fire there. The way
-    down is the least mode of the problem without the modulus.
-    """
-    norm = math.sqrt(stepper.inner(u, u))
-    energy = stepper.energy(u)
-    # What one step gains at the speed that stops the flow is no sign of a saddle.
-    best, lowest = None, energy - max(1e-5 * energy, stepper.step * stepper.stop**2)
-    for amount in (0, *(sign * 0.7**power for power in range(12) for sign in (1, -1))):
-        trial = np.abs(np.abs(u) + amount * norm * downhill)
-        size = math.sqrt(stepper.inner(trial, trial))
-        if size > 0 and (energy := stepper.energy(trial * norm / size)) < lowest:
-            best, lowest = trial * norm / size, energy
-    return best
+    def _frozen_l1_norm(self, p: np.ndarray) -> float:
+        """|p|_{L1,eps}. It leaves p frozen in the forms."""
+        self._p.x.array[: len(p)] = p
+        self._p.x.scatter_forward()
+        return petsc.scalar(self._l1_norm)

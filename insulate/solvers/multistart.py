@@ -1,86 +1,109 @@
-"""The search over starts, and the proof that makes it needless where there is one."""
+"""The multistart: descents from several starts, and the lower bound that can make it needless."""
 
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from insulate.checkpointer import Checkpointer, State
 from insulate.fem.system import System
 from insulate.mesh.pieces import pieces
 from insulate.runtime import progress
 from insulate.runtime.parallel import total
+from insulate.settings import Settings
 from insulate.solvers import starts
 from insulate.solvers.active_set import MAX_ITERATIONS, TOLERANCE, Descent, descend
 from insulate.solvers.rayleigh_quotient import Quotient
-from insulate.solvers.settings import Settings
-from insulate.solvers.state import Journal
 from insulate.solvers.thickness_law import BestLayer
 
-_BUMPS = 15
-_BUMPS_A_PIECE = 4
-# A descent is given up once it could not beat the best by _WORTH, were it to fall _OPTIMISM times
-# as far as its residual predicts.
-_OPTIMISM = 30
-_WORTH = 3e-6
-_TIE = 1e-5
-_SPREAD = 0.5  # the share of the body beyond which a narrow spot has left its limb
+# The bumps of a default multistart: five wide, five narrow and five wide again. Several pieces
+# share them, and each gets enough for one of each kind.
+_BUMPS, _BUMPS_A_PIECE = 15, 4
+# A descent has to beat the best so far by this share to replace it. Less is the difference between
+# two positions of the gap on one mesh, which is far below the mesh's error.
+_IMPROVEMENT = 3e-6
+# The residual predicts how far a descent has still to fall. In a flat valley it predicts too
+# little, so a descent is dropped only if it would lose after falling this many times as far.
+_SAFETY = 30
+_TIE = 1e-5  # values this close count as the same local minimum: a few times _IMPROVEMENT
+_DELOCALISED = 0.5  # a `participation_ratio` above this is no mode of an appendage
+# The lower bound is solved this far, and counts as met within a tenth of that.
+_BOUND_TOLERANCE, _BOUND_MET = 1e-7, 1e-8
+_SHARE_OF_TOL = 1e-3  # extrapolation amplifies a descent's error, so that stays well below --tol
 
 
 @dataclass
-class Found:
+class MultistartState(State):
+    key = "multistart"
+
+    best: Descent | None = None
+    running: Descent | None = None
+    """The descent that is under way."""
+    tied: list[bool] = field(default_factory=list)
+    """For each finished start, whether it ended at the best value before it."""
+    cut_short: list[float] = field(default_factory=list)
+    """What each descent that met the limit on iterations might still have reached."""
+    may_prove: bool | None = None
+    """Whether the first descent's layer touches no bound, so that it may meet the lower bound."""
+
+
+@dataclass(frozen=True)
+class Minimum:
     descent: Descent
     starts: int
-    proven: bool
+    proven_global: bool
 
 
-def search(
+def multistart(
     system: System,
-    mass: float,
     uniform: np.ndarray,
     warm: np.ndarray | None,
     settings: Settings,
-    journal: Journal,
-) -> Found:
+    checkpointer: Checkpointer,
+) -> Minimum:
     """The least of the local minima from several starts. Collective.
 
     ``uniform`` is the temperature under the uniform layer. ``warm``, if given, is tried first.
     """
-    law = BestLayer(system, mass)
-    heated = system.problem.source is not None
-    race = _Race(Quotient(system, law, "integral" if heated else "consistent"), settings, journal)
-    if warm is None:  # tilted, since the symmetric solution may be a saddle
-        warm = uniform if heated else uniform * (1 + 0.9 * starts.ramp(system.body, settings.seed))
-    race.run(warm)
-    if heated:  # convex
-        return race.finish(proven=True)
+    law = BestLayer(system)
+    with checkpointer.track(MultistartState()) as state:
+        descents = _Descents(Quotient(system, law), settings, state, checkpointer)
+        if system.problem.goal.convex:
+            descents.run(uniform if warm is None else warm)
+            return descents.minimum(proven_global=True)
+        if warm is None:
+            warm = uniform * (1 + starts.TILT * starts.ramp(system.body, settings.seed))
+        descents.run(warm)
 
-    others: list[np.ndarray] = []
-    if race.notes["may_prove"] is None:
-        race.notes["may_prove"] = not law.touches_bound(race.best.temperature[system.nodes])
-    if race.notes["may_prove"]:
-        bound = descend(
-            Quotient(system, law.relaxed()), starts.unbiased(system, settings.seed), tolerance=1e-7
-        )
-        if bound.converged and bound.value >= race.best.value * (1 - 1e-8):
-            return race.finish(proven=race.best.converged)
-        others = [np.maximum(sign * bound.temperature, 0) for sign in (1, -1)]
-    if settings.starts != 1:
-        wanted = settings.starts and settings.starts - 1
-        cold = _cold_starts(system, uniform, settings, race) if settings.explore else ()
-        for start in itertools.islice(itertools.chain(others, cold), wanted):
-            race.run(start)
-    return race.finish(proven=False)
+        # Without bounds and obstacle the problem is linear, and its least quotient a lower bound.
+        halves: list[np.ndarray] = []
+        if state.may_prove is None:
+            state.may_prove = not law.touches_bound(descents.best.temperature[system.nodes])
+        if state.may_prove:
+            start = starts.unbiased(system, settings.seed)
+            bound = descend(Quotient(system, law.relaxed()), start, tolerance=_BOUND_TOLERANCE)
+            if bound.converged and bound.value >= descents.best.value * (1 - _BOUND_MET):
+                return descents.minimum(proven_global=descents.best.converged)
+            # The mode that undercuts it changes sign, and each half is a promising start.
+            halves = [np.maximum(sign * bound.temperature, 0) for sign in (1, -1)]
+
+        if settings.starts != 1:
+            remaining = settings.starts and settings.starts - 1
+            cold = _cold_starts(system, uniform, settings, descents) if settings.explore else ()
+            for start in itertools.islice(itertools.chain(halves, cold), remaining):
+                descents.run(start)
+        return descents.minimum(proven_global=False)
 
 
 def _cold_starts(
-    system: System, uniform: np.ndarray, settings: Settings, race: "_Race"
+    system: System, uniform: np.ndarray, settings: Settings, descents: "_Descents"
 ) -> Iterator[np.ndarray]:
     """Each piece warm alone, since the best layer serves only one; then bumps in each in turn.
 
-    If the first wide bumps all end at the best value so far, more of them would too. What is left
-    to ask is whether a limb can stay warm alone.
+    If the first wide bumps all end at the best value so far, more of them would too. Then only the
+    narrow ones follow, to look for a localised mode.
     """
     piece, number = pieces(system.body, starts.noise(system.body, 0))
     for index in range(number):
@@ -90,92 +113,93 @@ def _cold_starts(
     else:
         each = math.ceil((settings.starts - 1 - number) / number)
     series = [starts.bumps(system, piece == index, each, settings.seed) for index in range(number)]
+    may_shorten = number == 1 and settings.starts is None
     for turn, bumps in itertools.product(range(each), series):
-        if turn == each // 3 and number == 1 and settings.starts is None and race.tied(turn):
-            race.limbs_only = True
+        if may_shorten and turn == each // 3 and descents.latest_all_tied(turn):
+            descents.localised_only = True
             yield from itertools.islice(bumps, turn)
             return
         yield next(bumps)
 
 
-class _Race:
-    """Runs descents one after another, drops the hopeless ones early, and keeps the best."""
+class _Descents:
+    """Runs descents one after another, drops early those that cannot win, and keeps the best."""
 
-    def __init__(self, quotient: Quotient, settings: Settings, journal: Journal) -> None:
-        self._quotient, self._journal = quotient, journal
+    def __init__(
+        self,
+        quotient: Quotient,
+        settings: Settings,
+        state: MultistartState,
+        checkpointer: Checkpointer,
+    ) -> None:
+        self._quotient, self._state, self._checkpointer = quotient, state, checkpointer
         self._limit = settings.max_iterations or MAX_ITERATIONS
-        self._tolerance = min(TOLERANCE, (settings.tol or 1) * 1e-3)
-        self._offered = 0
-        self.notes = journal.resume(
-            "search", ties=[], best=None, history=[], may_prove=None, unfinished=[]
-        )
-        self.limbs_only = False
-        """Give up a descent as soon as its warmth has spread over the body."""
+        self._tolerance = min(TOLERANCE, (settings.tol or 1) * _SHARE_OF_TOL)
+        self._starts = 0
+        self.localised_only = False
+        """Drop a descent that is not ahead once its temperature has spread over the body."""
 
     @property
     def best(self) -> Descent:
-        return Descent(temperature=self._journal.fields["best"], **self.notes["best"])
+        assert self._state.best is not None
+        return self._state.best
 
     def run(self, start: np.ndarray) -> None:
-        self._offered += 1
-        notes, fields, system = self.notes, self._journal.fields, self._quotient.system
-        if self._offered <= len(notes["ties"]):  # before a restart
+        """Collective. A resumed run offers all its starts again, and skips the finished ones."""
+        self._starts += 1
+        state, system = self._state, self._quotient.system
+        if self._starts <= len(state.tied):
             return
-        earlier = notes["history"][:-1]
-        rival = notes["best"]["value"] * (1 - _WORTH) if notes["best"] else math.inf
+        earlier: list[float] = []
+        if state.running is not None:
+            start, earlier = state.running.temperature, state.running.history[:-1]
+        to_beat = state.best.value * (1 - _IMPROVEMENT) if state.best else math.inf
 
-        def watch(state: Descent) -> bool:
-            notes["history"], fields["iterate"] = earlier + state.history, state.temperature
-            self._journal.mark(system.body)
+        def should_drop(descent: Descent) -> bool:
+            state.running = replace(descent, history=earlier + descent.history)
+            self._checkpointer.save_if_due(system.body)
             progress.tick(
                 system.comm,
-                f"start {self._offered}, iteration {len(notes['history']) - 1}: "
-                f"{state.value:.8g}, residual {state.error:.1e}",
+                f"start {self._starts}, iteration {state.running.iterations}: "
+                f"{descent.value:.8g}, residual {descent.error:.1e}",
             )
-            if self.limbs_only and warm_share(system, state.temperature) > _SPREAD:
-                return state.value > rival
-            return _least_hope(state) > rival
+            u = descent.temperature
+            if self.localised_only and participation_ratio(system, u) > _DELOCALISED:
+                return descent.value > to_beat
+            return _lowest_reachable(descent) > to_beat
 
         found = descend(
             self._quotient,
-            fields["iterate"] if notes["history"] else start,
+            start,
             tolerance=self._tolerance,
             max_iterations=self._limit - len(earlier),
-            watch=watch,
+            watch=should_drop,
         )
         if not found.converged and len(earlier) + found.iterations >= self._limit:
-            notes["unfinished"].append(_least_hope(found))
-        close = found.error < _TIE and _least_hope(found) < rival * (1 + _TIE)
-        notes["ties"].append(bool(close and found.value > rival * (1 - _TIE)))
-        if found.value < rival or notes["best"] is None:
-            fields["best"] = found.temperature
-            notes["best"] = {
-                "value": float(found.value),
-                "error": float(found.error),
-                "converged": bool(found.converged),
-                "history": earlier + found.history,
-            }
-        notes["history"] = []
+            state.cut_short.append(_lowest_reachable(found))
+        close = found.error < _TIE and _lowest_reachable(found) < to_beat * (1 + _TIE)
+        state.tied.append(bool(close and found.value > to_beat * (1 - _TIE)))
+        if found.value < to_beat or state.best is None:
+            state.best = replace(found, history=earlier + found.history)
+        state.running = None
 
-    def tied(self, number: int) -> bool:
+    def latest_all_tied(self, number: int) -> bool:
         """Whether this many of the latest starts each ended at the best value before it."""
-        return all(self.notes["ties"][self._offered - number : self._offered])
+        return all(self._state.tied[self._starts - number : self._starts])
 
-    def finish(self, proven: bool) -> Found:
-        found = Found(self.best, self._offered, proven)
+    def minimum(self, proven_global: bool) -> Minimum:
         # A start that the limit cut short might have won, and the best might be a saddle.
-        rival = found.descent.value * (1 - _WORTH)
-        if not proven and any(hope < rival for hope in self.notes["unfinished"]):
-            found.descent.converged = False
-        self._journal.close("search", "iterate", "best")
-        return found
+        to_beat = self.best.value * (1 - _IMPROVEMENT)
+        in_doubt = not proven_global and any(value < to_beat for value in self._state.cut_short)
+        best = replace(self.best, converged=bool(self.best.converged and not in_doubt))
+        return Minimum(best, self._starts, bool(proven_global))
 
 
-def _least_hope(state: Descent) -> float:
-    return state.value * (1 - _OPTIMISM * state.error)
+def _lowest_reachable(descent: Descent) -> float:
+    return descent.value * (1 - _SAFETY * descent.error)
 
 
-def warm_share(system: System, u: np.ndarray) -> float:
-    """1 for a constant, and s for what is constant on a share s of the body. Collective."""
-    heat, square = total(system.comm, [system.lumped @ u, system.lumped @ (u * u)])
+def participation_ratio(system: System, u: np.ndarray) -> float:
+    """The share of the body that a mode fills: s for what is constant on a share s. Collective."""
+    heat, square = total(system.comm, [system.lumped_mass @ u, system.lumped_mass @ (u * u)])
     return float(heat**2 / (square * system.capacity))

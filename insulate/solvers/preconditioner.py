@@ -9,27 +9,33 @@ from insulate.fem.system import System
 from insulate.runtime.parallel import total
 from insulate.solvers.thickness_law import Layer
 
-_SHIFT = 0.25  # of the current rate
-_PENALTY = 2.0  # times a held vertex's stiffness, on the coarse levels
-# A coarse mesh roughens a round body's valley of minima. Where a descent comes to rest then depends
-# on its path, which must be the same on any number of ranks. So B is a Krylov solve there.
-_ROUGH = {2: [(300, 1e-8)], 3: [(3_500, 1e-8), (5_500, 1e-3)]}  # vertices, and its tolerance
-_STALE = 0.15  # the share of the adapting vertices that may change before z is renewed
+# K + R is nearly singular under a thick layer. A shift by this share of the current decay rate
+# cures that, and is small enough to leave the low modes apart. It is renewed when off by half.
+_SHIFT = 0.25
+# The penalties that hold an active vertex at zero, over its stiffness. Coarse basis functions
+# cannot vanish on a gap alone, and the fine level's penalty would lock them.
+_PENALTY, _COARSE_PENALTY = 1e8, 2.0
+# On a coarse mesh of a round body, each position of the gap is a shallow local minimum. Which one
+# a descent ends in depends on its path, and a multigrid cycle depends on the partition. So that any
+# number of ranks agree, B is a Krylov solve there. By dimension: most vertices, and its tolerance.
+_EXACT_ON_SMALL = {2: [(300, 1e-8)], 3: [(3_500, 1e-8), (5_500, 1e-3)]}
+# z costs a cycle, so it is renewed only once this share of the adapting vertices has changed.
+_STALE = 0.15
 
 
 class Preconditioner:
-    """Approximates the inverse of K + lambda M / 4 + the surface energy, with u = 0 where held.
+    """Approximates the inverse of K + lambda M / 4 + the surface energy, with u = 0 if active.
 
-    The rank-one term is never assembled: with z = B q, Sherman and Morrison's formula gives
-    B r - z (z . r) / (1 + z . q). The diagonal follows every change, or a vertex that was set free
-    would stay put and the descent would seem converged. z costs a cycle, and may lag a little.
+    The rank-one term q q' is never assembled. With B a multigrid cycle and z = B q, the
+    Sherman-Morrison formula gives B r - z (z . r) / (1 + z . q). The diagonal follows every change,
+    or a vertex that left the active set would stay put and the descent would seem converged.
     """
 
     def __init__(self, system: System) -> None:
         self._system = system
         self._multigrid = system.multigrid
-        size, rough = system.body.num_vertices, _ROUGH[system.body.dim]
-        self._tolerance = next((tolerance for most, tolerance in rough if size <= most), None)
+        size, small = system.body.num_vertices, _EXACT_ON_SMALL[system.body.dim]
+        self._tolerance = next((tolerance for most, tolerance in small if size <= most), None)
         self._stiffness = self._multigrid.own_diagonal[system.nodes]
         self._surface = np.full(len(system.nodes), -1.0)
         self._shift = np.inf
@@ -37,20 +43,22 @@ class Preconditioner:
         self._changes = 0.0
 
     def __call__(
-        self, residual: np.ndarray, layer: Layer, held: np.ndarray, rate: float
+        self, residual: np.ndarray, layer: Layer, active: np.ndarray, rate: float
     ) -> tuple[np.ndarray, float]:
         """B r, and r . B r. Collective."""
         system, nodes = self._system, self._system.nodes
-        coupling = None if layer.coupling is None else np.where(held, 0.0, layer.coupling)
-        self._follow(np.where(held, 1e8 * self._stiffness, layer.conductance), coupling, rate)
+        coupling = None if layer.coupling is None else np.where(active, 0.0, layer.coupling)
+        self._update(
+            np.where(active, _PENALTY * self._stiffness, layer.conductance), coupling, rate
+        )
         correction = self._invert(residual)
-        correction[nodes[held]] = 0
+        correction[nodes[active]] = 0
         if coupling is None:
             return correction, float(total(system.comm, residual @ correction))
         if self._coupled is None:
             self._coupled, self._changes = self._invert(system.on_vertices(coupling)), 0
         coupled = self._coupled
-        coupled[nodes[held]] = 0
+        coupled[nodes[active]] = 0
         products = [residual @ correction, coupling @ correction[nodes], residual @ coupled]
         size, load, back, own = total(system.comm, [*products, coupling @ coupled[nodes]])
         factor = load / (1 + abs(own))
@@ -62,7 +70,7 @@ class Preconditioner:
                 return self._multigrid.solve(load, self._tolerance)
         return self._multigrid.cycle(load)
 
-    def _follow(self, surface: np.ndarray, coupling: np.ndarray | None, rate: float) -> None:
+    def _update(self, surface: np.ndarray, coupling: np.ndarray | None, rate: float) -> None:
         system = self._system
         adapting = 0 if coupling is None else np.count_nonzero(coupling)
         changes: float = int(np.count_nonzero(surface != self._surface))
@@ -75,9 +83,8 @@ class Preconditioner:
         self._changes += changes
         if self._changes > _STALE * adapting:
             self._coupled = None
-        # Coarse functions cannot vanish on a gap alone, so they feel it as a softer spring.
-        soft = np.minimum(surface, _PENALTY * self._stiffness)
-        inertia = self._shift * system.lumped
+        coarse = np.minimum(surface, _COARSE_PENALTY * self._stiffness)
+        shift = self._shift * system.lumped_mass
         self._multigrid.set_diagonal(
-            inertia + system.on_vertices(surface), inertia + system.on_vertices(soft)
+            shift + system.on_vertices(surface), shift + system.on_vertices(coarse)
         )

@@ -8,7 +8,10 @@ from insulate.fem.system import System
 from insulate.mesh.body import Body
 from insulate.runtime.parallel import Comm, greatest, least, total
 
-_WIDE, _NARROW = 0.3, 0.08  # the widths of bumps, beside the diagonal of their piece
+TILT = 0.9
+"""A start times 1 + TILT ramp is far from a symmetric saddle, and still positive."""
+# The widths of bumps, over the diagonal of their piece: one covers a side, and the other a nozzle.
+_WIDE, _NARROW = 0.3, 0.08
 
 
 def noise(body: Body, seed: int) -> np.ndarray:
@@ -35,23 +38,24 @@ def ramp(body: Body, seed: int) -> np.ndarray:
 def unbiased(system: System, seed: int) -> np.ndarray:
     """A start with a share in every low mode, and little in the constant. Collective."""
     body = system.body
+    # An odd part, an even part, and noise for the rest. Any weights but 0 would do.
     u = ramp(body, seed) + 0.5 * ramp(body, seed + 1) ** 2 + 0.02 * noise(body, seed)
-    return u - total(system.comm, system.lumped @ u) / system.capacity + 0.05
+    return u - total(system.comm, system.lumped_mass @ u) / system.capacity + 0.05
 
 
 def bumps(system: System, piece: np.ndarray, number: int, seed: int) -> Iterator[np.ndarray]:
-    """Warm spots in one piece, each as far as can be from those before. Collective.
+    """Gaussian bumps on the surface of one piece, by farthest-point sampling. Collective.
 
-    Local minima differ in the end or the limb that gets the layer. Wide spots favour a side of the
-    body. The second third are narrow, at the first centres again, and find a limb that is warm
-    alone.
+    Local minima differ in the part of the body that gets the layer. Wide bumps favour one side.
+    The second third are narrow, at the first centres again, and find modes that are localised in an
+    appendage, such as a nozzle or a fin.
     """
     body, comm = system.body, system.comm
     points = body.points[: body.owned]
     diagonal = np.linalg.norm([greatest(comm, x) - least(comm, x) for x in points[piece].T])
     # Vertices that take no layer still count, last, for a piece that has no others.
     preference = np.where(system.on_vertices(system.weights) > 0, 1, 1e-9)
-    preference *= 1 + 1e-6 * noise(body, seed)
+    preference *= 1 + 1e-6 * noise(body, seed)  # breaks ties alike on any partition
     score = 2 + ramp(body, seed)
     centres: list[np.ndarray] = []
     third = number // 3

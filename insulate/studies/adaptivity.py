@@ -7,13 +7,14 @@ import numpy as np
 from insulate.mesh import simplex
 from insulate.mesh.body import Body
 from insulate.mesh.refine import bisect
+from insulate.model.conditions.materials import Conductivity
 from insulate.model.problem import Problem
 from insulate.runtime.parallel import combine, greatest, total
 
 # The share of the estimated error that each round refines. A round halves the cells at a corner
 # only once, so it takes many small ones to get deep into it with few vertices.
 _BULK = 0.1
-_LEAST_ORDER = 0.2
+_LEAST_ORDER = 0.2  # keeps the error estimate finite where the indicator does not fall
 _SMALLEST = 1e-10  # of the coordinates: smaller cells would be lost in round-off
 
 
@@ -29,9 +30,9 @@ def indicators(problem: Problem, temperature: np.ndarray) -> np.ndarray:
     rises = values[body.cells[:, 1:]] - values[body.cells[:, :1]]
     gradients = np.linalg.solve(edges, rises[..., None])[..., 0]
     volumes = body.cell_volumes()
-    conductivity = problem.by_cell(problem.conductivity)
+    conductivity = problem.by_cell(Conductivity)
     errors = np.zeros(len(volumes))
-    for k in sorted({1.0, *problem.conductivity.values()}):
+    for k in sorted({1.0, *(material.value for material in problem.having(Conductivity))}):
         inside = conductivity == k
         cells, own = body.cells[inside], gradients[inside]
         sums = simplex.spread(cells, np.column_stack([own, np.ones(len(own))]), len(points))

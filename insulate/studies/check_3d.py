@@ -5,13 +5,13 @@ from typing import Any
 
 from insulate.errors import InputError, require_positive
 from insulate.mesh.revolve import solid_of
+from insulate.model.conditions import RegionProperty
 from insulate.model.solution import Solution
 from insulate.runtime import progress
-from insulate.solvers.settings import Settings
-from insulate.solvers.state import Journal
+from insulate.settings import Settings
 from insulate.studies.extrapolation import optimum
 
-_DIVISIONS = 8  # of the side of a cube of the body's volume, on the first mesh
+_DIVISIONS = 8  # of the side of a cube of the body's volume: the first mesh is to be coarse
 _ROUGH = 0.03  # a tolerance that shows a plain disagreement at little cost
 
 
@@ -22,7 +22,7 @@ def compare_in_3d(solution: Solution, tol: float) -> dict[str, Any]:
         raise InputError("only an axisymmetric result can be checked in full 3D")
     if solution.method == "given":
         raise InputError("a given axisymmetric layer has an axisymmetric mode: it needs no check")
-    if problem.conductivity or problem.capacity:
+    if problem.having(RegionProperty):
         raise InputError("the check in full 3D cannot honour materials by region")
     progress.stage(problem.body.comm, "checking in full 3D")
     require_positive("the tolerance", tol)
@@ -30,17 +30,16 @@ def compare_in_3d(solution: Solution, tol: float) -> dict[str, Any]:
     solid = solid_of(problem.body, min(solution.volume ** (1 / 3) / _DIVISIONS, thinness))
     flat = solution
     if solution.error_estimate is None or solution.error_estimate > tol:
-        flat = optimum(problem, Settings.of(tol=tol), Journal())
-    key = "eigenvalue" if problem.source is None else "mean_temperature"
+        flat = optimum(problem, Settings.of(tol=tol))
     for wanted in (max(_ROUGH, tol), tol):
-        full = optimum(replace(problem, body=solid), Settings.of(tol=wanted), Journal())
-        difference = getattr(full, key) / getattr(flat, key) - 1
+        full = optimum(replace(problem, body=solid), Settings.of(tol=wanted))
+        difference = full.value / flat.value - 1
         margin = max(tol, 2 * ((full.error_estimate or 0) + (flat.error_estimate or 0)))
         if abs(difference) > 2 * margin or (full.error_estimate or 0) <= tol:
             break
     return {
         "eigenvalue": full.eigenvalue,
-        key: getattr(full, key),
+        problem.goal.quantity.key: full.value,
         "error_estimate": full.error_estimate,
         "vertices": full.body.num_vertices,
         "difference": difference,

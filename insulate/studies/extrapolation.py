@@ -1,42 +1,73 @@
 """Refinement until a tolerance is met, with Richardson's extrapolation and an error estimate."""
 
+import math
 import time
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from insulate.insulation.thin_film import solve_on_mesh
+from insulate.checkpointer import Checkpointer, State
+from insulate.errors import InputError
 from insulate.mesh.body import Body
 from insulate.mesh.memory import Budget
 from insulate.mesh.refine import refine
+from insulate.model.insulation import MassRange
 from insulate.model.problem import Problem
 from insulate.model.solution import Solution
 from insulate.runtime import progress
-from insulate.runtime.parallel import greatest, total
-from insulate.solvers.settings import Settings
-from insulate.solvers.state import Journal
+from insulate.runtime.parallel import greatest
+from insulate.settings import Settings
 from insulate.studies.adaptivity import indicators, local_order, refine_worst
 
-Solver = Callable[[Problem, Settings, Journal, np.ndarray | None], Solution]
+Solver = Callable[[Problem, Settings, Checkpointer, np.ndarray | None], Solution]
 
-_VALUES = ("eigenvalue", "uniform_eigenvalue", "mean_temperature", "uniform_mean_temperature")
-_SEARCHED_VERTICES = {2: 2_500, 3: 12_000}  # finer meshes stay in the basin found so far
-_SINGULAR_ORDER = 1.9
-_CAUTION = 1.4  # the order is measured, and so is a little off
-_GRADED_DEPTH = 3  # uniform refinements of a graded mesh, before it is graded further
-_BASE_SHARE = {2: 1 / 16, 3: 1 / 8}  # the size of a new base, beside the finest level so far
+# By dimension. A multistart is cheap up to so many vertices, and they tell the basins apart.
+# Finer ones stay in the basin found so far. The second level gets one up to 8 times as many.
+_MULTISTART_VERTICES = {2: 2_500, 3: 12_000}
+_SINGULAR_ORDER = 1.9  # a measured order below this is no longer 2 with noise
+_SAFETY = 1.4  # on the error of a singular term, since its order is measured, and a little off
+_GRADED_DEPTH = 3  # uniform refinements of a graded base, which give two extrapolations to compare
+# A new base has this share of the finest level's vertices, so that its first levels cost no more.
+_BASE_SHARE = {2: 1 / 16, 3: 1 / 8}
+_GROWTH = 1.5  # the least growth of a new base, and as much as grading may overshoot its aim
+
+
+@dataclass
+class RefinementState(State):
+    """A chain is a series of levels, each of which halves the cells of the last."""
+
+    key = "refinement"
+
+    levels: list[dict[str, Any]] = field(default_factory=list)
+    """The size and the values of each mesh so far."""
+    chain: int = 0
+    """The level at which the present chain starts. Later chains start from a graded base."""
+    peak: float | None = None
+    """The greatest error indicator on the last level."""
+    order: float = 2.0
+    """The order of convergence that the worst corner allows."""
+    starts: int = 0
+    """The most that any level's multistart took."""
 
 
 def optimum(
-    problem: Problem, settings: Settings, journal: Journal, warm: np.ndarray | None = None
+    problem: Problem,
+    settings: Settings,
+    checkpointer: Checkpointer | None = None,
+    warm: np.ndarray | None = None,
 ) -> Solution:
     """The best layer, on the problem's mesh or to the settings' tolerance. Collective."""
-    settings.check(problem)
+    if settings.flow is not None and (extras := problem.beyond_the_paper()):
+        raise InputError(
+            f"the flow solves only the paper's problem, and cannot honour {', '.join(extras)}; "
+            "use the active-set method"
+        )
+    checkpointer = checkpointer or Checkpointer()
     if settings.tol is None:
-        return solve_on_mesh(problem, settings, journal, warm)
-    return converge(problem, settings, journal, warm=warm)
+        return problem.insulation.optimise(problem, settings, checkpointer, warm)
+    return converge(problem.insulation.optimise, problem, settings, checkpointer, warm)
 
 
 def extrapolate(values: list[float], order: float = 2) -> tuple[float, float]:
@@ -52,7 +83,7 @@ def extrapolate(values: list[float], order: float = 2) -> tuple[float, float]:
         return values[0], np.inf
     steps = np.diff(values)
     limits = np.array(values[1:]) + steps / 3
-    to_come = _CAUTION / (2**order - 1)
+    to_come = _SAFETY / (2**order - 1)
     if len(values) == 2:
         error = abs(steps[0]) * max(0.5, to_come - 1 / 3)
     else:
@@ -63,10 +94,10 @@ def extrapolate(values: list[float], order: float = 2) -> tuple[float, float]:
 
 
 def converge(
+    solver: Solver,
     problem: Problem,
     settings: Settings,
-    journal: Journal,
-    solver: Solver = solve_on_mesh,
+    checkpointer: Checkpointer,
     warm: np.ndarray | None = None,
 ) -> Solution:
     """Refine uniformly, from a base that is graded first if the solution is singular. Collective.
@@ -80,112 +111,120 @@ def converge(
     budget = Budget.of(comm)
     while _too_coarse(problem) and budget.holds(problem.body.num_vertices * 2**dim, dim):
         problem, warm = replace(problem, body=refine(problem.body)[0]), None
-    resumed = journal.body if "accuracy" in journal.restored else None
-    notes = journal.resume("accuracy", levels=[], chain=0, peak=None, order=2.0, starts=0)
-    levels: list[dict[str, Any]] = notes["levels"]
+    resumed = checkpointer.saved_body if checkpointer.resumes(RefinementState) else None
     body = resumed or problem.body
     base: tuple[Body, np.ndarray | None] = problem.body, warm
     best: Solution | None = None
-    while True:
-        reach = _SEARCHED_VERTICES[dim] * (8 if len(levels) == 1 else 1)
-        explore = not levels or body.num_vertices <= reach
-        here = replace(problem, body=body)
-        solution = solver(here, replace(settings, explore=explore), journal, warm)
-        warm = solution.temperature.x.array[: body.owned]
-        if body is base[0]:
-            base = body, warm
-        notes["starts"] = max(notes["starts"], solution.starts)
-        before, notes["peak"] = notes["peak"], greatest(comm, indicators(here, warm))
-        if len(levels) > notes["chain"]:
-            order = local_order(before, notes["peak"], dim)
-            notes["order"] = min(order, notes["order"]) if notes["chain"] else order
-        _extrapolate_into(solution, levels, notes["chain"], notes["order"])
-        error = levels[-1].get("error_estimate", np.inf)
-        progress.stage(comm, _describe(levels[-1]))
-        if best is None or error <= (best.error_estimate or np.inf):
-            best = solution
-        if error <= settings.tol or not solution.converged:
-            best = solution
-            break
+    with checkpointer.track(RefinementState()) as state:
+        while True:
+            reach = _MULTISTART_VERTICES[dim] * (8 if len(state.levels) == 1 else 1)
+            explore = not state.levels or body.num_vertices <= reach
+            here = replace(problem, body=body)
+            solution = solver(here, replace(settings, explore=explore), checkpointer, warm)
+            warm = solution.temperature.x.array[: body.owned]
+            if body is base[0]:
+                base = body, warm
+            _measure_order(state, greatest(comm, indicators(here, warm)), dim)
+            solution = _add_level(state, solution)
+            error = np.inf if solution.error_estimate is None else solution.error_estimate
+            if best is None or error <= (best.error_estimate or np.inf):
+                best = solution
+            if error <= settings.tol or not solution.converged:
+                best = solution
+                break
 
-        graded_to = _next_base(notes, dim, error / settings.tol)
-        if graded_to and budget.holds(1.5 * graded_to * 4**dim, dim):  # grading overshoots
-            base = body, warm = _graded(problem, settings, solver, *base, graded_to, notes["order"])
-            notes["chain"] = len(levels)
-        elif budget.holds(body.num_vertices * 2**dim, dim):
-            body, warm = refine(body, warm)
-        else:
-            best.converged = False
-            best.failure = (
-                f"the tolerance {settings.tol:g} cannot be met within {budget.memory / 1e9:.3g} GB "
-                "of memory; this is the best so far. Use more nodes or a looser tolerance."
-            )
-            break
-    journal.close("accuracy")
-    best.levels, best.starts = levels, notes["starts"]
-    best.seconds["solve"] = time.perf_counter() - began
-    return best
+            graded_to = _next_base(state, dim, error / settings.tol)
+            if graded_to and budget.holds(_GROWTH * graded_to * 4**dim, dim):  # for three levels
+                base = body, warm = _graded(
+                    problem, settings, solver, *base, graded_to, state.order
+                )
+                state.chain = len(state.levels)
+            elif budget.holds(body.num_vertices * 2**dim, dim):
+                body, warm = refine(body, warm)
+            else:
+                failure = (
+                    f"the tolerance {settings.tol:g} cannot be met within "
+                    f"{budget.memory / 1e9:.3g} GB of memory; this is the best so far. Use more "
+                    "nodes or a looser tolerance."
+                )
+                best = replace(best, converged=False, failure=failure)
+                break
+    seconds = {"solve": time.perf_counter() - began}
+    return replace(best, levels=state.levels, starts=state.starts, seconds=seconds)
 
 
-def mass_range(problem: Problem) -> tuple[float, float]:
+def refined_mass_range(problem: Problem) -> MassRange:
     """The masses that the bounds can hold on every mesh that is fine enough. Collective.
 
-    A curved surface grows as it is refined, by a quarter as much each time.
+    A curved surface grows as it is refined, by a quarter as much each time. So the ends of the
+    range are extrapolated, and each is moved inwards by a thirtieth of that correction, for safety.
     """
-    area, margin = _area(problem), 0.0
-    if problem.body.traits.projection and (problem.min_thickness or problem.max_thickness):
-        missing = (_area(replace(problem, body=refine(problem.body)[0])) - area) * 4 / 3
-        area, margin = area + missing, abs(missing) / 30
-    high = (problem.max_thickness or np.inf) * (area - margin)
-    return problem.min_thickness * (area + margin), high
+    insulation = problem.insulation
+    coarse = insulation.mass_range(problem)
+    if not problem.body.traits.projection or (coarse.low, coarse.high) == (0, math.inf):
+        return coarse
+    fine = insulation.mass_range(replace(problem, body=refine(problem.body)[0]))
 
+    def limit(first: float, second: float, inwards: int) -> float:
+        correction = (second - first) * 4 / 3 if math.isfinite(first) else 0.0
+        return first + correction + inwards * abs(correction) / 30
 
-def _area(problem: Problem) -> float:
-    body = problem.body
-    return float(total(body.comm, body.facet_shares(problem.surface_parts()[0]).sum()))
+    return MassRange(
+        limit(coarse.low, fine.low, 1),
+        limit(coarse.high, fine.high, -1),
+        limit(coarse.area, fine.area, 0),
+    )
 
 
 def _too_coarse(problem: Problem) -> bool:
     """Whether the cells are curved, unlike their children, or too few to hold the mass."""
-    room = (problem.max_thickness or np.inf) * _area(problem)
-    return problem.body.curved or room * (1 + 1e-12) < problem.mass <= mass_range(problem)[1]
+    if problem.body.curved or problem.insulation.max_thickness is None:
+        return problem.body.curved
+    allowed = problem.insulation.mass_range(problem)
+    too_much = problem.mass > allowed.high and problem.mass not in allowed
+    return too_much and problem.mass <= refined_mass_range(problem).high
 
 
-def _next_base(notes: dict[str, Any], dim: int, excess: float) -> float | None:
-    """The vertices of the graded base of a new chain, or None if this chain is to go on."""
-    sizes = [level["vertices"] for level in notes["levels"][notes["chain"] :]]
-    if notes["chain"]:
-        due = len(sizes) > _GRADED_DEPTH and excess > 2 ** notes["order"]
-    else:
-        due = notes["order"] < _SINGULAR_ORDER
-    return max(1.5 * sizes[0], _BASE_SHARE[dim] * sizes[-1]) if due else None
+def _measure_order(state: RefinementState, peak: float, dim: int) -> None:
+    """From the fall of the greatest indicator. Grading may hide a singularity that stays."""
+    if len(state.levels) > state.chain and state.peak is not None:
+        order = local_order(state.peak, peak, dim)
+        state.order = min(order, state.order) if state.chain else order
+    state.peak = peak
 
 
-def _extrapolate_into(
-    solution: Solution, levels: list[dict[str, Any]], chain: int, order: float
-) -> None:
-    """Add the solution to the levels, and extrapolate its values from level ``chain`` on."""
-    names = [name for name in _VALUES if getattr(solution, name) is not None]
+def _add_level(state: RefinementState, solution: Solution) -> Solution:
+    """Record a level. Returns its solution with values that are extrapolated along the chain."""
     level = {"vertices": solution.body.num_vertices, "iterations": solution.iterations}
-    levels.append(level | {name: getattr(solution, name) for name in names})
-    goal = "eigenvalue" if solution.mean_temperature is None else "mean_temperature"
-    for name in names:
-        limit, error = extrapolate([level[name] for level in levels[chain:]], order)
-        if order < _SINGULAR_ORDER and not chain:  # ungraded, its terms can cancel for a while
-            error *= 2
-        setattr(solution, name, limit)
-        if name == goal and np.isfinite(error):
-            solution.error_estimate = error
-            levels[-1] |= {"extrapolated": limit, "error_estimate": error}
+    state.levels.append(level | solution.values)
+    state.starts = max(state.starts, solution.starts)
+    limits = {
+        key: extrapolate([level[key] for level in state.levels[state.chain :]], state.order)
+        for key in solution.values
+    }
+    limit, error = limits[solution.problem.goal.quantity.key]
+    if state.order < _SINGULAR_ORDER and not state.chain:  # ungraded, terms can cancel for a while
+        error *= 2
+    message = f"{solution.body.num_vertices:,} vertices: {solution.value:.9g}"
+    if math.isfinite(error):
+        state.levels[-1] |= {"extrapolated": limit, "error_estimate": error}
+        message += f", extrapolated {limit:.9g} ± {error:.1e}"
+    progress.stage(solution.body.comm, message)
+    values = {key: value for key, (value, _) in limits.items()}
+    return replace(solution, values=values, error_estimate=error if math.isfinite(error) else None)
 
 
-def _describe(level: dict[str, Any]) -> str:
-    text = (
-        f"{level['vertices']:,} vertices: {level.get('mean_temperature', level['eigenvalue']):.9g}"
-    )
-    if "extrapolated" in level:
-        text += f", extrapolated {level['extrapolated']:.9g} ± {level['error_estimate']:.1e}"
-    return text
+def _next_base(state: RefinementState, dim: int, excess: float) -> float | None:
+    """The vertices of the graded base of a new chain, or None if this chain is to go on.
+
+    ``excess`` is the error over the tolerance. A graded chain goes on if one more level may do.
+    """
+    sizes = [level["vertices"] for level in state.levels[state.chain :]]
+    if state.chain:
+        due = len(sizes) > _GRADED_DEPTH and excess > 2**state.order
+    else:
+        due = state.order < _SINGULAR_ORDER
+    return max(_GROWTH * sizes[0], _BASE_SHARE[dim] * sizes[-1]) if due else None
 
 
 def _graded(
@@ -201,6 +240,6 @@ def _graded(
     while body.num_vertices < vertices:
         progress.tick(body.comm, f"grading the mesh: {body.num_vertices:,} vertices")
         here = replace(problem, body=body)
-        solution = solver(here, replace(settings, explore=warm is None), Journal(), warm)
+        solution = solver(here, replace(settings, explore=warm is None), Checkpointer(), warm)
         body, warm = refine_worst(here, solution.temperature.x.array[: body.owned], order / 2)
     return body, warm

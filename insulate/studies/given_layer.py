@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
@@ -9,15 +10,16 @@ import dolfinx
 import numpy as np
 from scipy.spatial import KDTree
 
+from insulate.checkpointer import Checkpointer
 from insulate.errors import InputError, require_positive
-from insulate.insulation.thin_film import evaluate_on_mesh, scale_to
 from insulate.io.csv_table import read_columns
 from insulate.mesh.body import Body
+from insulate.model.conditions.fixed_layer import FixedLayer
+from insulate.model.insulation import GivenLayer, scale_to
 from insulate.model.problem import Problem
 from insulate.model.solution import Solution
 from insulate.runtime.parallel import combine, count, from_root, shared_errors, total
-from insulate.solvers.settings import Settings
-from insulate.solvers.state import Journal
+from insulate.settings import Settings
 from insulate.studies.extrapolation import converge
 
 Formula = Callable[[np.ndarray], np.ndarray]
@@ -35,16 +37,17 @@ def performance(
 
     def on_mesh(here: Problem, *_: object) -> Solution:
         if thickness is None:
-            return evaluate_on_mesh(here, None)
+            return here.insulation.evaluate(here)
         if isinstance(thickness, Mapping):
-            return _by_surface(here, thickness, mass)
-        return evaluate_on_mesh(here, _at_vertices(here.body, thickness), rescale=mass is not None)
+            return here.insulation.evaluate(here, _by_surface(here, thickness, mass))
+        layer = GivenLayer(_at_vertices(here.body, thickness))
+        return here.insulation.evaluate(here, layer, rescale=mass is not None)
 
     if settings.tol is None:
         return on_mesh(problem)
     if isinstance(thickness, dolfinx.fem.Function):
         raise InputError("a DOLFINx function belongs to one mesh, and cannot honour a tolerance")
-    return converge(problem, settings, Journal(), on_mesh)
+    return converge(on_mesh, problem, settings, Checkpointer())
 
 
 def from_table(body: Body, path: Path, column: str, factor: float = 1.0) -> Formula:
@@ -52,7 +55,7 @@ def from_table(body: Body, path: Path, column: str, factor: float = 1.0) -> Form
     names = [*"xyz"[: body.dim], column]
     table = from_root(body.comm, lambda: read_columns(path, names, level="z" * (body.dim == 2)))
     extent = np.ptp(body.box, axis=0).max()
-    if np.any(
+    if np.any(  # a quarter of the extent allows for any offset of a coat, and for no other unit
         (table[:, :-1] < body.box[0] - extent / 4) | (table[:, :-1] > body.box[1] + extent / 4)
     ):
         raise InputError(f"{path} has points far from the body. Is it in another unit of length?")
@@ -83,27 +86,28 @@ def _at_vertices(body: Body, thickness: Thickness) -> np.ndarray:
     return values[: body.owned]
 
 
-def _by_surface(problem: Problem, thickness: Mapping[str, float], mass: float | None) -> Solution:
+def _by_surface(problem: Problem, thickness: Mapping[str, float], mass: float | None) -> GivenLayer:
     """Surfaces that are not named are bare.
 
     Where surfaces meet, their shares of a vertex conduct side by side. The vertex takes the
     thickness that conducts as much, which keeps the error of second order.
     """
     body = problem.body
-    layer = Problem(body, problem.mass, fixed=thickness)
-    layer.surface_parts()
-    by_tag = layer.thickness_by_tag()
-    if by_tag.keys() & problem.thickness_by_tag().keys():
+    film, entries = problem.insulation.film, FixedLayer.option.check(thickness).items()
+    named = replace(problem, imposed=tuple(FixedLayer(*entry) for entry in entries))
+    named.surface_parts()  # refuses surfaces inside the body
+    layers = named.condition_by_tag()
+    if layers.keys() & problem.condition_by_tag().keys():
         raise InputError("the surfaces of the layer overlap those that have another condition")
-    sides, given = problem.surface_parts()
+    sides = problem.surface_parts()[0]
     tags, values = body.facet_tags[tuple(sides.T)], np.zeros(len(sides))
-    for tag, value in by_tag.items():
-        values[tags == tag] = value
+    for tag, layer in layers.items():
+        values[tags == tag] = layer.coat_thickness()
     shares = body.facet_shares(sides)
-    areas, kept_bare = shares.sum(axis=1), body.facet_shares(given.get(0.0, sides[:0])).sum()
-    held, bare = total(body.comm, [areas @ values, areas @ (values == 0)])
-    values *= scale_to(mass, held)
-    resistance = values + problem.film
+    areas = shares.sum(axis=1)
+    own_mass, bare_area = total(body.comm, [areas @ values, areas @ (values == 0)]).tolist()
+    values *= scale_to(mass, own_mass)
+    resistance = values + film
     per_area = [
         np.ones(len(sides)),
         1 / np.where(resistance > 0, resistance, np.inf),
@@ -111,9 +115,6 @@ def _by_surface(problem: Problem, thickness: Mapping[str, float], mass: float | 
     ]
     sums = np.zeros((len(body.points), 3))
     np.add.at(sums, body.facets(sides), shares[..., None] * np.column_stack(per_area)[:, None])
-    area, conductance, pinned = combine(body.index_map, sums, "sum")[: body.owned].T
-    nodal = area / np.where((pinned == 0) & (conductance > 0), conductance, np.inf) - problem.film
-    solution = evaluate_on_mesh(problem, np.maximum(nodal, 0), mass=mass or float(held))
-    solution.has_gap = bool(bare)
-    solution.bare_fraction = float(bare + total(body.comm, kept_bare)) / solution.surface
-    return solution
+    area, conductance, dirichlet = combine(body.index_map, sums, "sum")[: body.owned].T
+    nodal = area / np.where((dirichlet == 0) & (conductance > 0), conductance, np.inf) - film
+    return GivenLayer(np.maximum(nodal, 0), mass or own_mass, bare_area)

@@ -8,7 +8,7 @@ import pytest
 
 import insulate
 from insulate.fem.system import System
-from insulate.model.problem import Problem
+from insulate.insulation import make_problem
 from insulate.solvers.bdf2 import cool
 
 from tests.support.processes import cli
@@ -32,7 +32,7 @@ RUNS = {
     "active-set": lambda body: insulate.solve(body, 0.4, starts=1),
     "flow": lambda body: insulate.solve(body, 0.4, method="flow"),
     "evaluate": lambda body: insulate.evaluate(body, 0.4),
-    "cooling": lambda body: cool(Problem(body, 0.4), None, 5.0, 0.1),
+    "cooling": lambda body: cool(make_problem(body, 0.4), None, 5.0, 0.1),
 }
 
 
@@ -56,16 +56,16 @@ def test_another_preconditioner_gives_the_same_answer(options, disk, kind):
         pytest.skip("this PETSc has no hypre")
     expected = insulate.solve(disk, 3.0).eigenvalue
     options["insulate_pc_type"] = kind
-    with System(Problem(disk, 3.0)) as system:
+    with System(make_problem(disk, 3.0)) as system:
         assert system.multigrid.ksp.getPC().getType() == kind
     assert insulate.solve(disk, 3.0).eigenvalue == pytest.approx(expected, rel=1e-7)
 
 
 def test_the_users_tolerance_wins(options, disk):
     options["insulate_ksp_rtol"] = 1e-11
-    with System(Problem(disk, 0.4)) as system:
-        system.multigrid.set_diagonal(system.lumped)
-        assert system.multigrid.solve(system.lumped, 0.1) == pytest.approx(1, rel=1e-9)
+    with System(make_problem(disk, 0.4)) as system:
+        system.multigrid.set_diagonal(system.lumped_mass)
+        assert system.multigrid.solve(system.lumped_mass, 0.1) == pytest.approx(1, rel=1e-9)
 
 
 def test_a_failed_linear_solve_is_reported(options, disk):

@@ -12,7 +12,8 @@ from tests.support.processes import ROOT
 LAYERS = [
     {"errors"},
     {"runtime", "options"},
-    {"mesh"},
+    {"mesh", "settings"},
+    {"checkpointer"},
     {"model"},
     {"fem"},
     {"solvers"},

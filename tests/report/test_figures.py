@@ -246,7 +246,9 @@ def test_the_sweep_marks_the_critical_mass(sweep):
 def test_odd_sweeps_and_names_are_drawn(sweep, tmp_path):
     heated = {"mean_temperature": 2.0, "uniform_mean_temperature": 1.0, "converged": False}
     name = "$\\frac$ 容器 \udcff\x00" + "long" * 50
-    odd = replace(sweep, body=name, rows=[sweep.rows[0] | heated], critical_mass=None)
+    odd = replace(
+        sweep, body=name, rows=[sweep.rows[0] | heated], critical_mass=None, goal="mean_temperature"
+    )
     gallery.draw_table(odd, tmp_path)
     assert {path.name for path in tmp_path.iterdir()} == {"sweep.png", "report.html"}
     axes = charts.sweep_figure(odd).axes[0]

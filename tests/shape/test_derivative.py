@@ -5,10 +5,10 @@ import pytest
 
 import insulate
 from insulate.fem.system import System
+from insulate.insulation import make_problem
 from insulate.mesh.refine import refine
-from insulate.model.problem import Problem
 from insulate.shape.derivative import Derivative
-from insulate.shape.moving_mesh import settle
+from insulate.shape.moving_mesh import nearest_minimum
 from insulate.shape.stokes import Stokes
 from insulate.shape.velocity import Velocity
 from insulate.shape.volumes import Volumes
@@ -43,8 +43,8 @@ def test_derivative_knows_rigid_moves_and_scaling():
     """Scaling by s gives lambda(s body, m) = lambda(body, m / s^2) / s^2."""
     body, mass = insulate.ellipse(1.4, 1, size=0.1), 0.7
     start = insulate.solve(body, mass).temperature.x.array
-    with System(Problem(body, mass)) as system:
-        minimum = settle(system, start, 1e-14)
+    with System(make_problem(body, mass)) as system:
+        minimum = nearest_minimum(system, start, 1e-14)
         force = Derivative(system)(minimum)
     more, less = (insulate.solve(body, mass * (1 + e)).eigenvalue for e in (1e-3, -1e-3))
     assert force.sum(axis=0) == pytest.approx(0, abs=1e-10)
@@ -65,7 +65,7 @@ def test_derivative_knows_rigid_moves_and_scaling():
 def test_velocity_is_symmetric_and_keeps_the_volume(make):
     body = make()
     velocity = Velocity(body, 1.0, NOTHING, 0.0)
-    volumes = Volumes(Problem(body, 1.0), np.array([body.volume]), None)
+    volumes = Volumes(make_problem(body, 1.0), np.array([body.volume]), None)
     volumes.follow()
     growth, x = volumes.gradients[0], body.points[:, :1]
     one, other = growth * (1 + x**2), growth * np.exp(x)

@@ -21,7 +21,7 @@ from insulate.mesh.body import Body, Traits, distribute
 from insulate.mesh.builtin import Quadric
 from insulate.runtime.parallel import Comm, from_root, on_root, share, shared_errors
 
-FORMAT = 1
+FORMAT = 2
 _TYPES = {"Float64": "<f8", "Int64": "<i8", "Int32": "<i4", "UInt8": "u1"}
 _DATA_MARK = b'<AppendedData encoding="raw">\n_'
 _TAIL = b"\n</AppendedData>\n</VTKFile>\n"
@@ -34,6 +34,8 @@ class Archive:
     fields: dict[str, np.ndarray]
     """Values at the owned vertices."""
     record: dict[str, Any]
+    version: int
+    """Of the format that it was written in."""
 
 
 def write_archive(
@@ -104,7 +106,7 @@ def write_archive(
 def read_archive(path: Path, comm: Comm) -> Archive:
     """Read it on any number of ranks. Collective."""
     record, vertices, cells, layout = from_root(comm, lambda: _read_head(path))
-    dim = record.pop("dim")
+    dim, version = record["dim"], record.pop("version")
 
     def rows(name: str, length: int, *shape: int) -> np.ndarray:
         start, dtype, _ = layout[name]
@@ -120,7 +122,8 @@ def read_archive(path: Path, comm: Comm) -> Archive:
         if np.any((corners < 0) | (corners >= vertices)):
             raise InputError(f"{path} is damaged")
     body = distribute(comm, points, corners, _traits(record.pop("traits")), *tags, partition=True)
-    return Archive(body, {name: body.take(value) for name, value in values.items()}, record)
+    values = {name: body.take(value) for name, value in values.items()}
+    return Archive(body, values, record, version)
 
 
 def read_traits(path: Path) -> Traits:
@@ -158,7 +161,7 @@ def _read_head(path: Path) -> tuple[dict[str, Any], int, int, dict[str, tuple[in
             for item in section
         }
         sizes = int(piece.attrib["NumberOfPoints"]), int(piece.attrib["NumberOfCells"])
-        record = json.loads(base64.b64decode(found[2]))
+        record = json.loads(base64.b64decode(found[2])) | {"version": int(found[1])}
         starts = sorted(start for start, *_ in layout.values())
         lengths = dict(zip(starts, np.diff([*starts, end + 8]) - 8, strict=True))
         corners = record["dim"] + 1

@@ -1,7 +1,6 @@
 """Files for other programs: CSV, VTU, STL and gmsh's mesh. Rank 0 writes them."""
 
 import csv
-import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -76,10 +75,9 @@ def _export_shape(solution: Solution, folder: Path) -> None:
 def _whole_thickness(solution: Solution, skin: Patch) -> np.ndarray:
     """The layer that was placed, or the fixed one where there is one."""
     thickness = skin.values["thickness"].copy()
-    for tag, value in solution.problem.thickness_by_tag().items():
-        if math.isfinite(value):
-            points = skin.cells[skin.tags == tag]
-            thickness[points] = np.maximum(thickness[points], value)
+    for tag, condition in solution.problem.condition_by_tag().items():
+        points = skin.cells[skin.tags == tag]
+        thickness[points] = np.maximum(thickness[points], condition.coat_thickness())
     return thickness
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from insulate.errors import InputError
+from insulate.insulation import make_problem
 from insulate.io.results import exports
 from insulate.io.results.archive import FORMAT, plain, read_archive, require_format, write_archive
 from insulate.io.results.folder import (
@@ -20,14 +21,14 @@ from insulate.io.results.folder import (
     check_folder,
     staged,
 )
+from insulate.io.results.migrations import upgraded
 from insulate.mesh.surface import Patch
-from insulate.model.problem import Problem
 from insulate.model.scales import Scales
-from insulate.model.solution import FIELDS, Solution, Table
+from insulate.model.solution import FIELDS, Solution, SweepTable
 from insulate.runtime.parallel import Comm, from_root, on_root
 
 
-def as_json(outcome: Solution | Table, **more: Any) -> str:
+def as_json(outcome: Solution | SweepTable, **more: Any) -> str:
     return json.dumps(more | outcome.summary(), indent=2, default=plain, allow_nan=False)
 
 
@@ -49,14 +50,14 @@ def save_solution(solution: Solution, folder: Path, overwrite: bool) -> None:
         exports.export_solution(solution, scratch)
 
 
-def save_table(table: Table, folder: Path, overwrite: bool) -> None:
+def save_table(table: SweepTable, folder: Path, overwrite: bool) -> None:
     check_folder(folder, table.comm, overwrite)
     with staged(folder, table.comm, replaces=OURS) as scratch:
         on_root(table.comm, lambda: _write_summary(table, scratch, "sweep"))
         on_root(table.comm, lambda: exports.write_rows(scratch / "sweep.csv", table.rows))
 
 
-def _write_summary(outcome: Solution | Table, folder: Path, kind: str) -> None:
+def _write_summary(outcome: Solution | SweepTable, folder: Path, kind: str) -> None:
     (folder / SUMMARY).write_text(as_json(outcome, format=FORMAT, kind=kind) + "\n")
 
 
@@ -87,19 +88,19 @@ def _read_frames(path: Path) -> list[Patch]:
 
 
 def load(path: Path, comm: Comm) -> tuple[type, dict[str, Any]]:
-    """Whether a `Solution` or a `Table` is saved there, and its fields. Collective."""
+    """Whether a `Solution` or a `SweepTable` is saved there, and its fields. Collective."""
     file = from_root(comm, lambda: _find(path))
     try:
         if file.suffix == ".json":
-            return Table, from_root(comm, lambda: _read_table(file)) | {"comm": comm}
+            return SweepTable, from_root(comm, lambda: _read_table(file)) | {"comm": comm}
         archive = read_archive(file, comm)
-        body, record = archive.body, archive.record
+        body, record = archive.body, upgraded(archive.record, archive.version)
         if record["kind"] != "result":
             raise InputError(f"{file} is a checkpoint. Finish its run with --resume.")
         return Solution, {
-            "problem": Problem(body, record["mass"], **record["conditions"]),
+            "problem": make_problem(body, record["mass"], **record["conditions"]),
             **{name: body.function(archive.fields[name], name) for name in FIELDS},
-            **_revived(record["solution"], Solution),
+            **_fields_from(record["solution"], Solution),
             "frames": on_root(comm, lambda: _read_frames(file.with_name(FRAMES))) or [],
         }
     except (KeyError, TypeError):
@@ -122,13 +123,13 @@ def _read_table(file: Path) -> dict[str, Any]:
         require_format(file, record["format"])
         if record["kind"] != "sweep":
             raise InputError(f"{file.with_name(RESULT)} is missing")
-        return _revived(record, Table)
+        return _fields_from(upgraded(record, record["format"]), SweepTable)
     except InputError:
         raise
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{file} was not written by insulate, or is damaged") from None
 
 
-def _revived(record: dict[str, Any], kind: type) -> dict[str, Any]:
+def _fields_from(record: dict[str, Any], kind: type) -> dict[str, Any]:
     known = {item.name: record[item.name] for item in fields(kind) if item.name in record}
     return known | {"scales": record["scales"] and Scales(**record["scales"])}

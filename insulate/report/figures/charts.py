@@ -8,8 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from insulate.model.scales import Scales
-from insulate.model.solution import Solution, Table
+from insulate.model.solution import Solution, SweepTable, goal_of
 from insulate.report.figures import style
 from insulate.report.figures.layer import headline
 
@@ -20,16 +19,14 @@ _LEGEND: dict[str, Any] = {"frameon": False, "fontsize": 9}
 
 
 def _performance(
-    columns: Mapping[str, Any], scales: Scales | None, prefix: str = ""
+    outcome: Solution | SweepTable, columns: Mapping[str, Any], uniform: bool = False
 ) -> tuple[np.ndarray, str]:
-    """What is optimised, in physical units where there are any, and its label."""
-    if "mean_temperature" in columns:
-        label = "mean temperature" if scales is None else "mean temperature rise (K)"
-        return np.array(columns[f"{prefix}mean_temperature"]), label
-    eigenvalues = np.array(columns[f"{prefix}eigenvalue"])
-    if scales is None:
-        return eigenvalues, "eigenvalue λ"
-    return scales.seconds / eigenvalues, "time constant (s)"
+    """The goal's values, in physical units where there are any, and their label."""
+    goal = goal_of(outcome)
+    values = np.array(columns[goal.quantity.uniform_key if uniform else goal.quantity.key])
+    if outcome.scales is None:
+        return values, goal.quantity.axis_label
+    return goal.in_physical_units(values, outcome.scales), goal.physical.axis_label
 
 
 def _columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, np.ndarray]:
@@ -37,7 +34,7 @@ def _columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, np.ndarray]:
     return {key: np.array([row[key] for row in rows]) for key in shared}
 
 
-def _masses(table: Table) -> tuple[np.ndarray, float | None, str]:
+def _masses(table: SweepTable) -> tuple[np.ndarray, float | None, str]:
     """The masses and the critical one, in litres where there are units, and their label."""
     factor, label = 1.0, "mass m"
     if table.scales is not None:
@@ -47,12 +44,12 @@ def _masses(table: Table) -> tuple[np.ndarray, float | None, str]:
     return masses, table.critical_mass and factor * table.critical_mass, label
 
 
-def draw_sweep(axes: Axes, table: Table) -> None:
+def draw_sweep(axes: Axes, table: SweepTable) -> None:
     """The best and the uniform layer's performance against the mass, with the critical mass."""
     columns = _columns(table.rows)
     masses, critical, mass_label = _masses(table)
-    best, label = _performance(columns, table.scales)
-    uniform, _ = _performance(columns, table.scales, "uniform_")
+    best, label = _performance(table, columns)
+    uniform, _ = _performance(table, columns, uniform=True)
     axes.plot(masses, best, "o-", label="best layer", **_BEST)
     axes.plot(masses, uniform, marker="_" * (len(masses) == 1), label="uniform layer", **_UNIFORM)
     if (failed := ~columns["converged"]).any():
@@ -68,7 +65,7 @@ def draw_sweep(axes: Axes, table: Table) -> None:
     style.tidy(axes)
 
 
-def sweep_figure(table: Table) -> Figure:
+def sweep_figure(table: SweepTable) -> Figure:
     figure = style.new_figure(6.8, 6.8)
     top, *lower = figure.subplots(3, sharex=True, height_ratios=[2.6, 1, 1])
     draw_sweep(top, table)
@@ -132,7 +129,7 @@ def cooling_figure(solution: Solution) -> Figure:
 
 def draw_history(axes: Axes, solution: Solution) -> None:
     """A shape's performance at each step of its descent."""
-    values, label = _performance(solution.history, solution.scales)
+    values, label = _performance(solution, solution.history)
     axes.plot(values, "o-", **_BEST)
     axes.set(xlabel="step, on the mesh of the descent", ylabel=label)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -144,8 +141,9 @@ def draw_family(axes: Axes, solution: Solution) -> None:
     """The members' performance against a, with the best marked."""
     assert solution.shape is not None
     columns = _columns(sorted(solution.shape["members"], key=lambda row: row["a"]))
-    a, (values, label) = columns["a"], _performance(columns, solution.scales)
-    best = values.argmax() if "mean_temperature" in columns else columns["eigenvalue"].argmin()
+    a, (values, label) = columns["a"], _performance(solution, columns)
+    goal = solution.problem.goal
+    best = goal.cost(columns[goal.quantity.key]).argmin()
     found = ", ".join(f"{key} = {columns[key][best]:.4g}" for key in "ab" if key in columns)
     axes.plot(a, values, "o-", **_BEST)
     axes.axvline(a[best], label=f"best: {found}", **_MARK)

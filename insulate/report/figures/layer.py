@@ -8,7 +8,6 @@ from insulate.report.figures import camera, planar, solid, style
 from insulate.report.figures.facets import GAP
 from insulate.report.figures.model import coated
 from insulate.report.figures.scene import Scene
-from insulate.report.summary import duration
 
 
 def layer_figure(solution: Solution, scene: Scene) -> Figure:
@@ -24,17 +23,11 @@ def layer_figure(solution: Solution, scene: Scene) -> Figure:
 
 def headline(solution: Solution) -> str:
     """How much insulant there is, and what it achieves."""
-    scales, dim = solution.scales, solution.body.physical_dim
+    scales, dim, goal = solution.scales, solution.body.physical_dim, solution.problem.goal
     if scales is None:
-        amount, kelvin = f"m = {solution.mass:.5g}", ""
-        outcome = f"λ = {solution.eigenvalue:.6g}"
-    else:
-        litres = solution.mass * scales.litres(dim)
-        amount, kelvin = f"{litres:.4g} L{' per metre' * scales.per_metre(dim)}", " K above ambient"
-        outcome = f"time constant {duration(scales.seconds / solution.eigenvalue)}"
-    if solution.mean_temperature is not None:
-        outcome = f"mean temperature {solution.mean_temperature:.5g}{kelvin}"
-    return f"{amount},  {outcome}"
+        return f"m = {solution.mass:.5g},  {goal.quantity.caption(solution.value)}"
+    amount = f"{solution.mass * scales.litres(dim):.4g} L{' per metre' * scales.per_metre(dim)}"
+    return f"{amount},  {goal.physical.caption(goal.in_physical_units(solution.value, scales))}"
 
 
 def _planar_figure(scene: Scene) -> Figure:

@@ -1,6 +1,5 @@
 """What the pictures of a solution show, as plain arrays on rank 0, in the units of their labels."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,6 +11,7 @@ from insulate.report.figures.facets import FIXED, GAP, INSULATED, LAYER, simplif
 
 MOST_TRIANGLES = 150_000
 """More than these cannot be told apart in a picture."""
+_PARTS = {"bare": GAP, "fixed": FIXED, "adiabatic": INSULATED}
 
 
 @dataclass
@@ -78,17 +78,14 @@ def gather(solution: Solution) -> Scene:
     """Collective. The scene is empty on all ranks but the first."""
     skin = solution.skin()
     parts = np.full(len(skin.cells), LAYER)
-    for tag, thickness in solution.problem.thickness_by_tag().items():
-        parts[skin.tags == tag] = {0: GAP, math.inf: INSULATED}.get(thickness, FIXED)
+    for tag, condition in solution.problem.condition_by_tag().items():
+        parts[skin.tags == tag] = _PARTS[condition.drawn_as]
     scene = of_surface(solution, skin)
     scene.skin.tags = parts
     if solution.body.dim == 2:
         cells = gather_cells(solution.body, temperature=solution.temperature.x.array)
         scene.interior = replace(cells, points=cells.points * _units(solution)[0])
-    if solution.mean_temperature is None:
-        scene.temperature_label = "temperature of the slowest mode"
-    elif solution.scales is not None:
-        scene.temperature_label = "temperature rise (K)"
+    scene.temperature_label = solution.problem.goal.temperature_label(solution.scales is not None)
     return scene
 
 

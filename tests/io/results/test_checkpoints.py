@@ -43,15 +43,15 @@ class Steps:
     """Counts the moments at which a run may be saved, and sends SIGTERM at one of them."""
 
     def __init__(self, monkeypatch):
-        self.count, self.stop_at, mark = 0, None, checkpoint._SavedJournal.mark
+        self.count, self.stop_at, mark = 0, None, checkpoint._FileCheckpointer.save_if_due
 
-        def counted(journal, body):
+        def counted(checkpointer, body):
             self.count += 1
             if self.count == self.stop_at:
                 signal.raise_signal(signal.SIGTERM)
-            mark(journal, body)
+            mark(checkpointer, body)
 
-        monkeypatch.setattr(checkpoint._SavedJournal, "mark", counted)
+        monkeypatch.setattr(checkpoint._FileCheckpointer, "save_if_due", counted)
 
 
 @pytest.mark.parametrize("job", JOBS)

@@ -146,7 +146,7 @@ def test_a_folder_in_the_way_is_refused_before_anything_is_replaced(plate, ball,
         (lambda data: b"", "not written by insulate"),
         (lambda data: data[: len(data) // 2], "cut off"),
         (lambda data: data[:-2000] + data[-100:], "damaged"),
-        (lambda data: data.replace(b"insulate 1 ", b"insulate 2 "), "upgrade"),
+        (lambda data: data.replace(b"insulate 1 ", b"insulate 9 "), "upgrade"),
         (lambda data: data.replace(b"insulate 1 ey", b"insulate 1 zz"), "damaged"),
         (lambda data: data.replace(b'"thickness"', b'"thickmess"'), "damaged"),
         (lambda data: data.replace(b'"points"', b'"pointz"'), "damaged"),
@@ -204,7 +204,7 @@ def test_the_table_of_thicknesses(plate, tmp_path):
     assert list(table[0]) == ["x", "y", "temperature", "thickness", "gap", "surface"]
     assert {row["surface"] for row in table} == set(plate.body.traits.surfaces)
     summary = json.loads((tmp_path / "summary.json").read_text())
-    assert (summary["format"], summary["eigenvalue"]) == (1, plate.eigenvalue)
+    assert (summary["format"], summary["eigenvalue"]) == (2, plate.eigenvalue)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,32 @@
+from .api.layers import evaluate as evaluate
+from .api.layers import least_mass as least_mass
+from .api.layers import solve as solve
+from .api.layers import sweep as sweep
+from .api.shape_optimisation import optimise_shape as optimise_shape
+from .api.shape_optimisation import taylor_test as taylor_test
+from .case.running import run_case as run_case
+from .errors import ConvergenceError as ConvergenceError
+from .errors import InputError as InputError
+from .errors import InsulateError as InsulateError
+from .errors import Interrupted as Interrupted
+from .errors import SetupError as SetupError
+from .io.bodies import make_body as make_body
+from .io.results.checkpoint import Checkpoint as Checkpoint
+from .mesh.body import Body as Body
+from .mesh.build import from_mesh as from_mesh
+from .mesh.builtin import ball as ball
+from .mesh.builtin import cube as cube
+from .mesh.builtin import disk as disk
+from .mesh.builtin import egg as egg
+from .mesh.builtin import ellipse as ellipse
+from .mesh.builtin import ellipsoid as ellipsoid
+from .mesh.builtin import rectangle as rectangle
+from .mesh.builtin import square as square
+from .mesh.paper_meshes import paper_disk as paper_disk
+from .mesh.paper_meshes import paper_square as paper_square
+from .result import Result as Result
+from .result import Sweep as Sweep
+from .result import load as load
+from .settings import Flow as Flow
+
+__version__: str

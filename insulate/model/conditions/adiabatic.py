@@ -1,0 +1,20 @@
+"""A surface that no heat crosses, such as a plane of symmetry."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from insulate.model.conditions.base import SurfaceCondition
+from insulate.options import Names, Option
+
+
+@dataclass(frozen=True)
+class Adiabatic(SurfaceCondition):
+    """The homogeneous Neumann condition."""
+
+    option = Option(
+        "adiabatic", Names(), "A surface that no heat crosses.", (), "SURFACE", alias="insulated"
+    )
+    drawn_as = "adiabatic"
+
+    def heat_flux(self, u: Any, film: float) -> Any:
+        return 0 * u

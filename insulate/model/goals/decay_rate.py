@@ -1,0 +1,46 @@
+"""The paper's goal: the slowest cooling in the long run."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from insulate.errors import InputError
+from insulate.model.conditions import Condition
+from insulate.model.conditions.heat_source import HeatSource
+from insulate.model.goals.base import Goal
+from insulate.model.quantity import Quantity
+from insulate.model.scales import Scales
+
+if TYPE_CHECKING:
+    from insulate.model.forms import Forms
+    from insulate.model.problem import Problem
+
+
+class DecayRate(Goal):
+    """The least eigenvalue, lambda = min E(u) / (c u, u). Its reciprocal is the time constant."""
+
+    name = "time_constant"
+    quantity = Quantity("eigenvalue", "eigenvalue", symbol="λ")
+    physical = Quantity("time_constant_s", "time constant", "s")
+    maximise = False
+    convex = False
+
+    def check(self, conditions: Sequence[Condition]) -> None:
+        if any(isinstance(condition, HeatSource) for condition in conditions):
+            raise InputError("the time constant as a goal cannot be combined with a source")
+
+    def denominator(self, forms: Forms, u: Any, v: Any) -> Any:
+        return forms.mass(u, v)
+
+    def value(self, problem: Problem, quotient: float, volume: float) -> float:
+        return quotient
+
+    def in_physical_units(self, value: Any, scales: Scales) -> Any:
+        return scales.seconds / value
+
+    def temperature_label(self, physical: bool) -> str:
+        return "temperature of the slowest mode"
+
+
+DECAY_RATE = DecayRate()

@@ -1,0 +1,169 @@
+"""What every model of the insulation has. The models themselves are in `insulate.insulation`."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
+
+from insulate.errors import InputError
+from insulate.options import Number, Option
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from insulate.checkpointer import Checkpointer
+    from insulate.model.problem import Problem
+    from insulate.model.scales import Scales
+    from insulate.model.solution import Solution
+    from insulate.settings import Settings
+
+MASS = Option(
+    "mass",
+    Number(),
+    "The amount of insulation: its thickness, integrated over the surface.",
+    metavar="M",
+    noun="the mass",
+)
+MIN_THICKNESS = Option(
+    "min_thickness",
+    Number(or_zero=True),
+    "The least thickness of the layer.",
+    0.0,
+    "L",
+    noun="the least thickness",
+)
+MAX_THICKNESS = Option(
+    "max_thickness",
+    Number(),
+    "The greatest thickness of the layer.",
+    metavar="L",
+    noun="the greatest thickness",
+)
+FILM = Option(
+    "film",
+    Number(or_zero=True),
+    "The resistance of the convective film outside.",
+    0.0,
+    "R",
+    noun="the film resistance",
+)
+INSULATION_OPTIONS = (MIN_THICKNESS, MAX_THICKNESS, FILM)
+
+_ROUND_OFF = 1e-12  # of an area that is summed in another order
+
+
+class MassOutOfRange(InputError):
+    """The bounds on the thickness cannot hold ``mass``.
+
+    The ``bound`` at fault is ``thickness``, which on a surface of this ``area`` takes ``limit``.
+    """
+
+    def __init__(
+        self, mass: float, bound: Literal["min", "max"], thickness: float, area: float, limit: float
+    ) -> None:
+        self.mass, self.bound, self.thickness = mass, bound, thickness
+        self.area, self.limit = area, limit
+        which, verb = ("least", "already takes") if bound == "min" else ("greatest", "takes only")
+        super().__init__(
+            f"the bounds cannot hold the mass {mass:g}: the {which} thickness, {thickness:g}, on a "
+            f"surface of {area:.6g} {verb} {limit:.6g}"
+        )
+
+
+@dataclass(frozen=True)
+class MassRange:
+    """The masses that the bounds on the thickness allow on a surface of this area."""
+
+    low: float
+    high: float
+    area: float
+
+    def __contains__(self, mass: float) -> bool:
+        return self.low * (1 - _ROUND_OFF) <= mass <= self.high * (1 + _ROUND_OFF)
+
+
+@dataclass(frozen=True)
+class GivenLayer:
+    """A thickness at the owned vertices."""
+
+    thickness: np.ndarray
+    mass: float | None = None
+    """That of a layer which jumps between surfaces, and which the vertices only stand for."""
+    bare_area: float | None = None
+    """Likewise."""
+
+
+@dataclass(frozen=True)
+class Insulation(ABC):
+    """An amount of insulant, its bounds, and the model by which it conducts.
+
+    Studies, cases and reports reach the solvers only through these methods, which are collective.
+    """
+
+    mass: float
+    min_thickness: float = MIN_THICKNESS.default
+    max_thickness: float | None = MAX_THICKNESS.default
+    film: float = FILM.default
+    """The resistance of the convective film, in series with the layer everywhere."""
+
+    name: ClassVar[str]
+    """Its key in the table of models, and in saved results."""
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return self.min_thickness, self.max_thickness or math.inf
+
+    @abstractmethod
+    def mass_range(self, problem: Problem, area: float | None = None) -> MassRange:
+        """On the problem's mesh. ``area``, if it is known, is that which takes the layer."""
+
+    def require_mass(self, allowed: MassRange) -> None:
+        """Refuse a mass that the bounds cannot hold."""
+        if self.mass in allowed:
+            return
+        low, high = self.bounds
+        if self.mass < allowed.low:
+            raise MassOutOfRange(self.mass, "min", low, allowed.area, allowed.low)
+        raise MassOutOfRange(self.mass, "max", high, allowed.area, allowed.high)
+
+    @abstractmethod
+    def optimise(
+        self,
+        problem: Problem,
+        settings: Settings,
+        checkpointer: Checkpointer | None = None,
+        warm: np.ndarray | None = None,
+    ) -> Solution:
+        """The best layer on the problem's mesh. ``warm`` is a temperature to start from."""
+
+    @abstractmethod
+    def evaluate(
+        self, problem: Problem, layer: GivenLayer | None = None, rescale: bool = False
+    ) -> Solution:
+        """The performance of a layer on the problem's mesh; by default, of the uniform one.
+
+        A given layer brings its own mass or, with ``rescale``, is scaled to the problem's.
+        """
+
+    @abstractmethod
+    def in_physical_units(
+        self, solution: Solution, scales: Scales
+    ) -> tuple[dict[str, Any], list[str]]:
+        """The layer's figures for the answer of a case, and warnings about the model's validity."""
+
+    @abstractmethod
+    def greatest_valid_mass(self, problem: Problem, scales: Scales) -> tuple[float, str]:
+        """The mass beyond which a uniform layer is outside the model, and the words for that."""
+
+    @abstractmethod
+    def rows(self, physical: dict[str, Any]) -> list[tuple[str, str]]:
+        """The labels and texts of the model's own figures, for the summary."""
+
+
+def scale_to(wanted: float | None, mass: float) -> float:
+    """The factor that gives a layer of this mass the one that is wanted, if any is."""
+    if wanted is not None and mass == 0:
+        raise InputError("the thickness is zero everywhere, and cannot be scaled to a mass")
+    return 1.0 if wanted is None else wanted / mass

@@ -1,0 +1,182 @@
+"""What an option is: its default, its check and its help, which stand once.
+
+The library, the command line and case files all read the same `Option`. Each is declared beside
+what it sets: a condition's in its class, and a solver's in `insulate.settings`. This module and
+those load without FEniCSx or NumPy.
+"""
+
+import inspect
+import re
+import textwrap
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from insulate.errors import InputError, require_positive, require_whole, unknown
+
+F = TypeVar("F")
+
+
+class Kind:
+    """The values that an option takes."""
+
+    def check(self, value: Any, option: "Option") -> Any:
+        """The value in its normal form, or an `InputError`."""
+        raise NotImplementedError
+
+    def split(self, value: Any) -> list[tuple]:
+        """The entries of a value. Each is the arguments of one condition."""
+        return [] if value is None else [(value,)]
+
+    def join(self, entries: list[tuple]) -> Any:
+        """The inverse of `split`."""
+        return entries[0][0] if entries else None
+
+
+@dataclass(frozen=True)
+class Number(Kind):
+    """A finite number above zero."""
+
+    or_zero: bool = False
+
+    def check(self, value: Any, option: "Option") -> float:
+        require_positive(option.called, value, or_zero=self.or_zero)
+        return float(value)
+
+
+@dataclass(frozen=True)
+class Fraction(Number):
+    """A number from ``least`` up to 1."""
+
+    least: float = 0.0
+
+    def check(self, value: Any, option: "Option") -> float:
+        if not self.least <= (number := super().check(value, option)) < 1:
+            least = f"{self.least:g}".replace("e-0", "e-")
+            raise InputError(f"{option.called} must be at least {least} and below 1, not {value:g}")
+        return number
+
+
+@dataclass(frozen=True)
+class Whole(Kind):
+    least: int
+
+    def check(self, value: Any, option: "Option") -> int:
+        require_whole(option.called, value, self.least)
+        return int(value)
+
+
+@dataclass(frozen=True)
+class Choice(Kind):
+    names: Collection[str]
+
+    def check(self, value: Any, option: "Option") -> str:
+        if not isinstance(value, str) or value not in self.names:
+            raise unknown(option.called, str(value), self.names)
+        return value
+
+
+class Switch(Kind):
+    def check(self, value: Any, option: "Option") -> bool:
+        return bool(value)
+
+
+class Names(Kind):
+    """The names of surfaces or regions. One name may stand alone."""
+
+    def check(self, value: Any, option: "Option") -> tuple[str, ...]:
+        if not isinstance(value, Iterable):
+            raise InputError(f"{option.name} takes a list of names, not {value!r}")
+        return (value,) if isinstance(value, str) else tuple(value)
+
+    def split(self, value: Any) -> list[tuple]:
+        return [(name,) for name in value]
+
+    def join(self, entries: list[tuple]) -> tuple[str, ...]:
+        return tuple(name for (name,) in entries)
+
+
+@dataclass(frozen=True)
+class ByName(Kind):
+    """A number for each of some surfaces or regions."""
+
+    or_zero: bool = False
+
+    def check(self, value: Any, option: "Option") -> dict[str, float]:
+        if not isinstance(value, Mapping):
+            raise InputError(f"{option.name} takes a mapping of names to numbers, not {value!r}")
+        for name, number in value.items():
+            require_positive(f"{option.called} of {name!r}", number, or_zero=self.or_zero)
+        return {name: float(number) for name, number in value.items()}
+
+    def split(self, value: Any) -> list[tuple]:
+        return list(value.items())
+
+    def join(self, entries: list[tuple]) -> dict[str, float]:
+        return dict(entries)
+
+
+@dataclass(frozen=True)
+class Option:
+    """A keyword of the library. With hyphens it is a flag, and in a case file a key."""
+
+    name: str
+    kind: Kind
+    help: str
+    default: Any = None
+    metavar: str | None = None
+    """What stands for the value in ``--help``."""
+    noun: str | None = None
+    """What messages call it, if not by its name."""
+    alias: str | None = None
+    """Another name that it answers to."""
+
+    @property
+    def names(self) -> list[str]:
+        return [self.name, self.alias] if self.alias else [self.name]
+
+    @property
+    def called(self) -> str:
+        return self.noun or self.name
+
+    def check(self, value: Any) -> Any:
+        """The value in its normal form, or an `InputError`. None passes if it is the default."""
+        return None if value is None and self.default is None else self.require(value)
+
+    def require(self, value: Any) -> Any:
+        """As `check`, where the option cannot be left out."""
+        return self.kind.check(value, self)
+
+    def pick(self, given: Mapping[str, Any]) -> Any:
+        """The checked value among some keywords. What is given under both names is joined."""
+        values = [self.check(given[key]) for key in self.names if key in given]
+        if len(values) == 1:
+            return values[0]
+        entries = [entry for value in values for entry in self.kind.split(value)]
+        return self.kind.join(entries) if values else self.default
+
+
+def documenting(*options: Option) -> Callable[[F], F]:
+    """Append the options' help to a docstring, so that it too stands once."""
+
+    def entry(option: Option) -> str:
+        text = option.help
+        if isinstance(option.kind, Choice):
+            text += f" One of {', '.join(f'``{name!r}``' for name in option.kind.names)}."
+        elif isinstance(option.kind, Names | ByName):
+            text += " Give a list of names." if isinstance(option.kind, Names) else " Give a dict."
+        if option.alias:
+            text += f" It is also called ``{option.alias}``."
+        lines = textwrap.wrap(f"{option.name}: {text}", 88, subsequent_indent="    ")
+        return textwrap.indent("\n".join(lines), "    ")
+
+    def decorate(item: F) -> F:
+        section = "\n".join(["Keyword Args:", *map(entry, options)])
+        text = inspect.cleandoc(item.__doc__ or "")
+        # It goes before the first of the sections that follow the arguments.
+        later = re.search(r"^(Returns|Raises|Example):", text, re.MULTILINE)
+        place = later.start() if later else len(text)
+        item.__doc__ = f"{text[:place].rstrip()}\n\n{section}\n\n{text[place:]}"
+        return item
+
+    return decorate

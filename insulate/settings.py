@@ -1,0 +1,145 @@
+"""How a problem is to be solved: the options of the mesh, the solvers and the shape optimiser."""
+
+from dataclasses import dataclass
+
+from insulate.errors import InputError
+from insulate.options import Choice, Fraction, Number, Option, Switch, Whole, documenting
+
+SIZE = Option("size", Number(), "The edge length to mesh at, or to refine a mesh to.", metavar="H")
+TOL = Option(
+    "tol",
+    Fraction(least=1e-9),  # the descent on each mesh stops at about this error
+    "Refine until the relative error of the goal's value is below this.",
+    metavar="T",
+    noun="the tolerance",
+)
+AXISYMMETRIC = Option(
+    "axisymmetric", Switch(), "Solve on the profile of a body of revolution.", default=False
+)
+RATE = Option(
+    "rate",
+    Number(),
+    "In place of a mass: find the least that reaches this decay rate.",
+    metavar="LAMBDA",
+    noun="the decay rate",
+)
+
+METHOD = Option(
+    "method", Choice(("active-set", "flow")), "The flow is the paper's.", default="active-set"
+)
+STARTS = Option(
+    "starts", Whole(1), "How many starts the multistart takes; 1 is one descent.", metavar="N"
+)
+SEED = Option("seed", Whole(0), "Chooses the starts.", default=0, metavar="N", noun="the seed")
+MAX_ITERATIONS = Option(
+    "max_iterations", Whole(1), "The limit for each descent or flow.", metavar="N"
+)
+SOLVE_OPTIONS = (SIZE, TOL, AXISYMMETRIC, METHOD, STARTS, SEED, MAX_ITERATIONS)
+
+EPSILON = Option(
+    "epsilon",
+    Number(),
+    "The flow's regularisation of the modulus; by default h/10.",
+    metavar="E",
+    noun="the flow's epsilon",
+)
+STEP = Option(
+    "step", Number(), "The flow's time step.", default=1.0, metavar="TAU", noun="the flow's step"
+)
+STOP = Option(
+    "stop",
+    Number(),
+    "The flow stops below this speed; by default h/10.",
+    metavar="E",
+    noun="the flow's stop",
+)
+METRIC = Option(
+    "metric", Choice(("l2", "h1")), "The flow's inner product: lumped L2, or H1.", default="l2"
+)
+ESCAPE = Option(
+    "escape", Switch(), "Go on downhill where the flow has stopped at a saddle.", default=True
+)
+FLOW_OPTIONS = (EPSILON, STEP, STOP, METRIC, ESCAPE)
+
+CONVEX = Option(
+    "convex", Switch(), "Keep a planar body, or a body of revolution, convex.", default=False
+)
+FAMILY = Option(
+    "family", Choice(("ellipsoid", "egg")), "Search only among these bodies, with no descent."
+)
+DESCENT = Option(
+    "descent",
+    Choice(("quasi-newton", "gradient")),
+    "The rule for the shape's steps; by default quasi-newton. The paper's is gradient.",
+)
+MAX_STEPS = Option("max_steps", Whole(1), "The limit for the shape descent.", metavar="N")
+
+EVERY = Option(
+    "checkpoint_every",
+    Number(or_zero=True),
+    "The seconds between checkpoints.",
+    default=60.0,
+    metavar="S",
+    noun="the time between checkpoints",
+)
+
+
+@documenting(*FLOW_OPTIONS)
+@dataclass(frozen=True)
+class Flow:
+    """The parameters of the paper's gradient flow, its Algorithm 3.1. Pass it as ``method``.
+
+    They apply to the body scaled to unit length, where h is its mesh size. The defaults are the
+    paper's, but for ``escape``: ``Flow(escape=False)`` is the algorithm exactly as printed.
+
+    Example:
+        >>> insulate.solve(insulate.paper_disk(5), 0.4, method=insulate.Flow(stop=1e-4))
+    """
+
+    epsilon: float | None = EPSILON.default
+    step: float = STEP.default
+    stop: float | None = STOP.default
+    metric: str = METRIC.default
+    escape: bool = ESCAPE.default
+
+    def __post_init__(self) -> None:
+        for option in FLOW_OPTIONS:
+            option.check(getattr(self, option.name))
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The checked options of a solve."""
+
+    flow: Flow | None = None
+    """None for the active-set method."""
+    tol: float | None = TOL.default
+    starts: int | None = STARTS.default
+    seed: int = SEED.default
+    max_iterations: int | None = MAX_ITERATIONS.default
+    explore: bool = True
+    """False trusts the basin of the warm start, and only leaves a saddle."""
+
+    @classmethod
+    def of(
+        cls,
+        method: str | Flow = METHOD.default,
+        tol: float | None = TOL.default,
+        starts: int | None = STARTS.default,
+        seed: int = SEED.default,
+        max_iterations: int | None = MAX_ITERATIONS.default,
+    ) -> "Settings":
+        """From a caller's values, which it checks."""
+        if isinstance(method, Flow):
+            flow: Flow | None = method
+        else:
+            flow = Flow() if METHOD.check(method) == "flow" else None
+        if TOL.check(tol) is not None and flow is not None:
+            raise InputError("the flow cannot honour a tolerance; use the active-set method")
+        return cls(
+            flow,
+            TOL.check(tol),
+            STARTS.check(starts),
+            SEED.check(seed),
+            MAX_ITERATIONS.check(max_iterations),
+        )

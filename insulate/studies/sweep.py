@@ -1,0 +1,114 @@
+"""The best layer at a series of masses, and the critical mass below which a gap opens."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from insulate.checkpointer import Checkpointer, State
+from insulate.model.problem import Problem
+from insulate.model.solution import Solution, SweepTable
+from insulate.runtime import progress
+from insulate.settings import Settings
+from insulate.studies.extrapolation import optimum, refined_mass_range
+
+_AFTER_THE_VALUES = (
+    "gain",
+    "bare_fraction",
+    "has_gap",
+    "error_estimate",
+    "iterations",
+    "converged",
+    "proven_global",
+)
+_CRITICAL_WIDTH = 5e-4  # relative: a usual mesh moves the critical mass by more than this
+
+
+@dataclass
+class SweepState(State):
+    key = "sweep"
+
+    rows: list[dict[str, Any]] = field(default_factory=list)
+    bracket: list[float] | None = None
+    """A mass with a gap and one without, during the bisection for the critical mass."""
+
+
+class Continuation:
+    """Solves at one mass after another, each time starting from the last temperature."""
+
+    def __init__(
+        self, problem: Problem, settings: Settings, checkpointer: Checkpointer | None = None
+    ) -> None:
+        self._problem, self._settings, self._checkpointer = problem, settings, checkpointer
+        self._warm: np.ndarray | None = None
+
+    def __call__(self, mass: float, **changes: Any) -> Solution:
+        """With these changes to the settings. Collective."""
+        settings = replace(self._settings, **changes)
+        solution = optimum(self._problem.with_mass(mass), settings, self._checkpointer, self._warm)
+        if solution.body is self._problem.body:
+            self._warm = solution.temperature.x.array[: solution.body.owned]
+        return solution
+
+
+def sweep_masses(
+    problem: Problem, masses: Sequence[float], settings: Settings, checkpointer: Checkpointer
+) -> SweepTable:
+    """A row for each of these rising masses, and the critical one if they span it. Collective."""
+    began, body = time.perf_counter(), problem.body
+    for mass in (masses[0], masses[-1]):  # before any work
+        if settings.tol is None or mass not in refined_mass_range(problem):
+            problem.with_mass(mass).insulation.require_mass(problem.insulation.mass_range(problem))
+    solve = Continuation(problem, settings, checkpointer)
+    with checkpointer.track(SweepState()) as state:
+        for mass in masses[len(state.rows) :]:
+            solution = solve(mass)
+            summary = solution.summary()
+            keys = ("mass", *solution.values, *_AFTER_THE_VALUES)
+            state.rows.append({key: summary[key] for key in keys if key in summary})
+            progress.stage(
+                body.comm,
+                f"mass {mass:.6g} ({len(state.rows)} of {len(masses)}): eigenvalue "
+                f"{solution.eigenvalue:.7g}, {solution.bare_fraction:.1%} bare",
+            )
+        critical = _critical_mass(problem, state, solve, by_flow=settings.flow is not None)
+    notes = list(body.traits.notes)
+    if settings.tol is not None:
+        notes.append("Each row is extrapolated from refinements of that mesh.")
+    return SweepTable(
+        body.traits.name,
+        state.rows,
+        critical,
+        body.num_vertices,
+        body.num_cells,
+        body.physical_dim,
+        {"solve": time.perf_counter() - began},
+        notes,
+        goal=problem.goal.name,
+        comm=body.comm,
+    )
+
+
+def _critical_mass(
+    problem: Problem, state: SweepState, solve: Continuation, by_flow: bool
+) -> float | None:
+    """By bisection, always with the active-set method, since the flow's gap is blurred."""
+    masses = [row["mass"] for row in state.rows]
+    with_gap = max((row["mass"] for row in state.rows if row["has_gap"]), default=math.inf)
+    without = min((mass for mass in masses if mass > with_gap), default=None)
+    if without is None:
+        return None
+    if state.bracket is None:
+        state.bracket = [masses[0], masses[-1]] if by_flow else [with_gap, without]
+    bracket = state.bracket
+    while bracket[1] - bracket[0] > _CRITICAL_WIDTH * bracket[1]:
+        middle = math.sqrt(bracket[0] * bracket[1])
+        progress.tick(problem.body.comm, f"critical mass near {middle:.5g}")
+        has_gap = solve(middle, flow=None, starts=None, explore=False).has_gap
+        bracket[0 if has_gap else 1] = middle
+    if by_flow and not masses[0] < bracket[0] < bracket[1] < masses[-1]:
+        return None
+    return sum(bracket) / 2
