@@ -1,8 +1,7 @@
 """Values that were computed without this package, and closed forms.
 
-The tables come from expansions of the Dirichlet-to-Neumann map in Bessel or Legendre functions,
-from Richardson's extrapolation of another P1 code, and from closed forms. They are good to about
-one unit in the last digit.
+tests/verification/series.py recomputes the tables, from series for the Dirichlet-to-Neumann map and
+from closed forms. They are good to one unit in the last digit, and the bare fractions to 0.01.
 """
 
 import math
@@ -50,7 +49,7 @@ def first_root(function, step=0.01):
 
 
 def round_body(dim, resistance):
-    """The decay rate of the unit disk or ball under a uniform resistance."""
+    """The decay rate of the unit disk or ball under the Robin condition of this resistance."""
     return first_root(lambda k: resistance * k * jv(dim / 2, k) - jv(dim / 2 - 1, k)) ** 2
 
 
