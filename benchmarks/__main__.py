@@ -49,6 +49,7 @@ def _measure(names: tuple[str, ...], quick: bool, results: Record) -> list[str]:
                 click.echo("hypre: skipped, since this PETSc has none", err=True)
                 continue
             click.echo(f"{name}: {PARTS[name].__doc__}", err=True)
+            # Background services stay below 30%, and one busy core of two does not.
             busy = "; the machine was busy" if psutil.cpu_percent(interval=1) > 30 else ""
             began = time.perf_counter()
             try:

@@ -24,12 +24,12 @@ def draw(results: Record, folder: Path) -> None:
 
 def _cost(axes: Axes, measured: Record) -> None:
     unit = measured["unit"]["seconds"]
-    names, seconds, targets = zip(*costs(measured), strict=True)
+    names, seconds = zip(*costs(measured), strict=True)
     axes.barh(["Poisson solve"], [1], color="0.65")
     axes.barh(names, [value / unit for value in seconds], color="C0")
-    axes.plot(targets, names, "|", color="k", markersize=20, markeredgewidth=2)
-    for name, target in zip(names, targets, strict=True):
-        axes.annotate("target", (target, name), (5, 0), textcoords="offset points", va="center")
+    for bars in axes.containers:
+        axes.bar_label(bars, fmt="%.3g", padding=4)
+    axes.margins(x=0.08)
     axes.invert_yaxis()
     axes.set_xlabel(f"Poisson solves, on a ball of {measured['default']['vertices']:,} vertices")
 

@@ -13,8 +13,8 @@
 # %% [markdown]
 # # The ball and its gap
 #
-# On a ball, too, a scarce layer leaves a gap. The picture faces it. In JupyterLab, drag to turn
-# the ball and see the thickest part.
+# On a ball, too, the best layer of a small mass leaves a gap. The picture faces it. In JupyterLab,
+# drag to turn the ball and see the thickest part.
 
 # %%
 import numpy as np
@@ -37,7 +37,7 @@ angle = np.degrees(np.arccos(thickest @ centre / np.linalg.norm(centre)))
 print(f"The gap's centre lies {angle:.0f} degrees from the thickest point.")
 
 # %% [markdown]
-# So the answer has an axis. Assuming that leaves a planar problem, which gives six digits at once.
+# So the solution is axisymmetric. Assuming that leaves a 2D problem, where six digits are cheap.
 
 # %%
 profile = insulate.solve("ball", mass=5.0, axisymmetric=True, tol=1e-6)

@@ -14,7 +14,7 @@
 # # The best shape
 #
 # Now the body may change too, at fixed volume. First we check the shape derivative: the remainder
-# of its Taylor expansion must fall at the rate 2.
+# of its Taylor expansion must be of second order.
 
 # %%
 import insulate
@@ -32,8 +32,9 @@ planar.plot()
 planar
 
 # %% [markdown]
-# In space, ever smaller warm buds do ever better, so the question needs a constraint. This is the
-# best convex body of revolution. The paper's egg has 4.577.
+# In 3D no best shape exists: a small part that takes all the insulation cools ever more slowly as
+# it shrinks. So the problem needs a constraint. This is the best convex body of revolution. The
+# paper's egg has 4.577.
 
 # %%
 solid = insulate.optimise_shape("ball", mass=5.0, size=0.05, axisymmetric=True, convex=True)

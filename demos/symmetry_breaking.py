@@ -14,7 +14,8 @@
 # # The best layer on a disk is not round
 #
 # A warm disk cools like exp(-λt). We spread a mass m of insulation around it so that λ is least.
-# With plenty of insulation the even layer is best.
+# The layer is not meshed: its thickness is the resistance in a Robin condition.
+# With plenty of insulation the uniform layer is best.
 
 # %%
 import numpy as np
@@ -34,8 +35,8 @@ little = insulate.solve(disk, mass=0.4)
 little.plot()
 
 # %% [markdown]
-# That eigenvalue belongs to this mesh. With `tol`, the mesh is refined until the error is known
-# to be small.
+# That eigenvalue belongs to this mesh. With `tol`, the mesh is refined until the estimated error
+# is below it.
 
 # %%
 precise = insulate.solve("disk", mass=0.4, tol=1e-6)
@@ -43,7 +44,7 @@ precise
 
 # %% [markdown]
 # A sweep finds the mass at which the gap opens. There λ passes the disk's first Neumann
-# eigenvalue, 3.39. The gain over the even layer never exceeds about 1%.
+# eigenvalue, 3.39. The gain over the uniform layer never exceeds about 1%.
 
 # %%
 sweep = insulate.sweep(disk, np.linspace(0.1, 3, 12))

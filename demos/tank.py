@@ -14,7 +14,8 @@
 # # Forty litres of wool on a tank
 #
 # A case gives the part, its materials and the insulant with their units. It is a TOML file such
-# as `tank.toml` here, or a dictionary with the same keys. Run this notebook in its own folder.
+# as `tank.toml` here, or a dictionary with the same keys. `film` is the heat transfer coefficient
+# outside the layer. Run this notebook in its own folder.
 
 # %%
 import insulate

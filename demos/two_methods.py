@@ -11,10 +11,11 @@
 # ---
 
 # %% [markdown]
-# # The paper's flow against the active-set method
+# # The paper's gradient flow against the active-set method
 #
-# Bartels and Buttazzo smooth the modulus in the boundary term, and follow a gradient flow. The
-# default method keeps the kink, and treats the gap as a contact set. Both take the same problem.
+# Bartels and Buttazzo regularise |u| in the boundary term, and follow a gradient flow. The default
+# method imposes u ≥ 0 on the surface instead, so the gap is its active set, as in a contact
+# problem. `starts=1` switches its multistart search off.
 
 # %%
 import matplotlib.pyplot as plt
@@ -34,7 +35,7 @@ for level in (3, 4, 5, 6):
 
 # %% [markdown]
 # Each step of the flow is a linear solve, and finer meshes need more of them. Each iteration of
-# the active-set method is one multigrid cycle, and their number stays the same.
+# the active-set method is one multigrid cycle, and their number hardly grows.
 
 # %%
 figure, axes = plt.subplots()
@@ -42,7 +43,8 @@ for name, result in (("flow", flows[6]), ("active set", descents[6])):
     values = np.array(result.history["energy"]) / np.square(result.history.get("norm", 1))
     axes.semilogy(np.abs(values[:-1] / values[-1] - 1), label=name)
 axes.set(xlabel="iteration", ylabel="relative distance from the last value")
-axes.legend()  # fmt: skip
+axes.legend()
+plt.show()
 
 # %% [markdown]
 # The flow's parameters are those of the paper unless you pass a `Flow`.
