@@ -12,25 +12,34 @@ from insulate.mesh.surface import Patch, gather_facets
 
 AXIS = -1
 """The tag of an arc on the axis of a profile."""
-_CORNER = math.radians(30)
+# A vertex that turns by more is a corner. So a regular polygon of more than 12 sides is smooth,
+# and a closed arc keeps 12 sides when it is resampled.
+_MIN_LOOP_SIDES = 12
+_CORNER_ANGLE = math.radians(360 / _MIN_LOOP_SIDES)
 
 
 @dataclass
 class Arc:
+    """A polyline with no corner, whose facets have one tag."""
+
     points: np.ndarray
     """With both ends, which coincide for a whole loop."""
     tag: int
 
-    def stations(self) -> np.ndarray:
+    def arc_lengths(self) -> np.ndarray:
+        """The arc length at each point."""
         return np.append(0, np.cumsum(np.linalg.norm(np.diff(self.points, axis=0), axis=1)))
 
     def resampled(self, size: float) -> np.ndarray:
         """Points about ``size`` apart on a spline through the arc, with its ends."""
-        stations = self.stations()
+        arc_lengths = self.arc_lengths()
         closed = np.array_equal(self.points[0], self.points[-1])
-        spline = CubicSpline(stations, self.points, bc_type="periodic" if closed else "not-a-knot")
-        number = max(round(stations[-1] / size), min(len(stations) - 1, 12 if closed else 2))
-        points = spline(np.linspace(0, stations[-1], number + 1))
+        spline = CubicSpline(
+            arc_lengths, self.points, bc_type="periodic" if closed else "not-a-knot"
+        )
+        fewest = min(len(arc_lengths) - 1, _MIN_LOOP_SIDES if closed else 2)
+        number = max(round(arc_lengths[-1] / size), fewest)
+        points = spline(np.linspace(0, arc_lengths[-1], number + 1))
         points[[0, -1]] = self.points[[0, -1]]
         return points
 
@@ -50,17 +59,18 @@ def faces_of(body: Body) -> list[Face]:
 
 
 def faces_within(boundary: Patch) -> list[Face]:
+    """Outer loops have positive area. A hole belongs to the smallest one that encloses it."""
     tags = dict(zip(map(tuple, boundary.cells.tolist()), boundary.tags.tolist(), strict=True))
     loops = []
     for order in boundary.loops():
         points = boundary.points[order]
-        own = np.array([tags[pair] for pair in pairwise(order)])
+        side_tags = np.array([tags[pair] for pair in pairwise(order)])
         area = np.sum(points[:-1, 0] * points[1:, 1] - points[1:, 0] * points[:-1, 1])
         loops.append(
             (
                 area,
                 Patch(boundary.points, np.column_stack([order[:-1], order[1:]]), {}),
-                _arcs(points[:-1], own),
+                _arcs(points[:-1], side_tags),
             )
         )
     outer = sorted((loop for loop in loops if loop[0] > 0), key=lambda loop: loop[0])
@@ -76,6 +86,6 @@ def _arcs(points: np.ndarray, tags: np.ndarray) -> Loop:
     """Cut a closed polygon at its corners, and where the tag of its sides changes."""
     sides = (np.roll(points, -1, axis=0) - points) @ np.array([1, 1j])
     turns = np.abs(np.angle(sides / np.roll(sides, 1)))
-    cuts = np.flatnonzero((turns > _CORNER) | (tags != np.roll(tags, 1))).tolist() or [0]
+    cuts = np.flatnonzero((turns > _CORNER_ANGLE) | (tags != np.roll(tags, 1))).tolist() or [0]
     ends = zip(cuts, [*cuts[1:], cuts[0] + len(points)], strict=True)
     return [Arc(points[np.arange(a, b + 1) % len(points)], int(tags[a])) for a, b in ends]

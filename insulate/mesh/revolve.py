@@ -98,7 +98,7 @@ def _draw(gmsh: Gmsh, face: Face, size: float) -> int:
         curves = []
         for arc, start, end in zip(loop, corners, np.roll(corners, -1), strict=True):
             chord = np.linalg.norm(arc.points[-1] - arc.points[0])
-            if arc.stations()[-1] <= chord * (1 + 1e-9):
+            if arc.arc_lengths()[-1] <= chord * (1 + 1e-9):
                 curves.append(occ.addLine(start, end))
             else:
                 inner = [occ.addPoint(x, y, 0) for x, y in arc.resampled(size / 2)[1:-1] / size]

@@ -11,11 +11,13 @@ FACETS = {
 """The vertices of each facet of a cell. Facet j lies opposite vertex j."""
 
 EDGES = {2: FACETS[2], 3: np.array([[2, 3], [1, 3], [1, 2], [0, 3], [0, 2], [0, 1]])}
+"""The vertices of each edge of a cell."""
 
-_BLOCK = 200_000  # cells at a time, which bounds the temporary arrays
+_BLOCK = 200_000  # cells at a time, which keeps each temporary array to about 5 MB
 
 
 def signed_volumes(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """Each cell's area or volume, with the sign of its Jacobian determinant."""
     volumes = np.empty(len(cells))
     for start in range(0, len(cells), _BLOCK):
         block = cells[start : start + _BLOCK]
@@ -52,7 +54,7 @@ def area_vectors(points: np.ndarray, facets: np.ndarray) -> np.ndarray:
 
 
 def spread(cells: np.ndarray, values: np.ndarray, vertices: int) -> np.ndarray:
-    """Add each cell's or facet's value, a number or a vector, to each of its vertices."""
+    """Scatter-add each cell's or facet's value, a number or a vector, to its vertices."""
     result = np.zeros((vertices, *values.shape[1:]))
     for column in cells.T:
         np.add.at(result, column, values)

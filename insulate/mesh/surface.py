@@ -35,46 +35,53 @@ class Patch:
         return self.points + distance[:, None] * normals
 
     def winding(self, points: np.ndarray) -> np.ndarray:
-        """How many times a closed surface encloses each point: 1 inside a body, 0 outside."""
+        """The winding number of a closed surface about each point: 1 inside a body, 0 outside.
+
+        It sums the angles that the segments subtend, or the solid angles of the triangles by the
+        formula of Van Oosterom and Strackee.
+        """
         rays = self.points[self.cells] - points[:, None, None]
         rays /= np.maximum(np.linalg.norm(rays, axis=3, keepdims=True), 1e-300)
         dots = np.sum(rays * np.roll(rays, 1, axis=2), axis=3)
-        across = dots[..., 0] if self.cells.shape[1] == 2 else 1 + dots.sum(axis=2)
-        return np.arctan2(np.linalg.det(rays), across).sum(axis=1) / (2 * np.pi)
+        denominator = dots[..., 0] if self.cells.shape[1] == 2 else 1 + dots.sum(axis=2)
+        return np.arctan2(np.linalg.det(rays), denominator).sum(axis=1) / (2 * np.pi)
 
     def loops(self) -> list[np.ndarray]:
         """The points of an outline in order, with the body on the left.
 
         A closed loop ends with its first point. A profile's outline is open at the axis.
         """
-        leaving: dict[int, list[int]] = {}
+        successors: dict[int, list[int]] = {}
         for start, end in self.cells.tolist():
-            leaving.setdefault(start, []).append(end)
+            successors.setdefault(start, []).append(end)
         loops = []
-        for first in [*np.setdiff1d(*self.cells.T).tolist(), *leaving]:
+        for first in [*np.setdiff1d(*self.cells.T).tolist(), *successors]:
             loop = [first]
-            while leaving.get(loop[-1]):
-                loop.append(leaving[loop[-1]].pop())
+            while successors.get(loop[-1]):
+                loop.append(successors[loop[-1]].pop())
             if len(loop) > 1:
                 loops.append(np.array(loop))
         return loops
 
     def mirrored(self, axis: int) -> "Patch":
-        """A profile together with its image in the axis."""
+        """A profile together with its mirror image in the axis."""
         points = np.vstack([self.points, self.points * (2 * np.eye(2)[axis] - 1)])
-        number = self._ring_numbers(2, axis)
+        number = self._numbers_in_copies(2, axis)
         cells = np.vstack([number[0][self.cells], number[1][self.cells][:, ::-1]])
         values = {name: np.tile(value, 2) for name, value in self.values.items()}
         return Patch(points, cells, values)._without_unused()
 
     def revolved(self, axis: int, sectors: int = 96) -> "Patch":
-        """The triangles that a profile's outline sweeps."""
+        """The triangles that a profile's outline sweeps.
+
+        With 96 sectors, a chord lies within 0.06% of the radius from its circle.
+        """
         angles = np.linspace(0, 2 * np.pi, sectors, endpoint=False)[:, None]
         points = np.empty((sectors, len(self.points), 3))
         points[..., axis] = self.points[:, axis]
         points[..., 1 - axis] = self.points[:, 1 - axis] * np.cos(angles)
         points[..., 2] = self.points[:, 1 - axis] * np.sin(angles)
-        here = self._ring_numbers(sectors, axis)
+        here = self._numbers_in_copies(sectors, axis)
         (a, b), (c, d) = (
             ring[:, self.cells].reshape(-1, 2).T for ring in (here, np.roll(here, -1, 0))
         )
@@ -83,7 +90,7 @@ class Patch:
         values = {name: np.tile(value, sectors) for name, value in self.values.items()}
         return Patch(points.reshape(-1, 3), cells, values)._without_unused()
 
-    def _ring_numbers(self, copies: int, axis: int) -> np.ndarray:
+    def _numbers_in_copies(self, copies: int, axis: int) -> np.ndarray:
         """The number of each point in each copy. Copies share the points on the axis."""
         off_axis = self.points[:, 1 - axis] != 0
         return np.arange(len(off_axis)) + np.arange(copies)[:, None] * len(off_axis) * off_axis
@@ -95,7 +102,7 @@ class Patch:
 
 
 def gather_facets(body: Body, sides: np.ndarray, **values: np.ndarray) -> Patch:
-    """These facets, with values that are given on owned and ghost vertices. Collective."""
+    """These (cell, local facet) pairs, with values on owned and ghost vertices. Collective."""
     return _gather(body, body.facets(sides), body.facet_tags[tuple(sides.T)], values)
 
 

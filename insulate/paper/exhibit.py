@@ -13,6 +13,8 @@ from insulate.runtime.parallel import Comm, on_root
 
 @dataclass
 class Exhibit:
+    """What one experiment yields. ``name`` names its files, and ``remark`` follows its table."""
+
     name: str
     title: str
     rows: list[dict[str, Any]]

@@ -12,10 +12,10 @@ from insulate.report.figures import camera, charts, planar, solid, style
 from insulate.report.figures.model import coated, thickness_scale
 from insulate.report.figures.scene import Scene
 
-_FILM = 0.1  # the paper's factor on the thickness of bodies of revolution
+_PAPER_MAGNIFICATION = 0.1  # the paper's factor on the thickness of bodies of revolution
 
 
-def _finished(figure: Figure, title: str) -> bytes:
+def _titled_png(figure: Figure, title: str) -> bytes:
     figure.suptitle(title, fontweight="bold")
     return style.encoded(figure)
 
@@ -24,12 +24,12 @@ def reliefs(title: str, scenes: Mapping[str, Scene]) -> bytes:
     """The temperature over each planar mesh, as the paper shows it, and the layer below it."""
     figure = style.new_figure(10, 9.5)
     figure.set_layout_engine("constrained")
-    factor = planar.film_factor(list(scenes.values()))
+    factor = planar.layer_magnification(list(scenes.values()))
     for column, (caption, scene) in enumerate(scenes.items(), start=1):
         assert scene.interior is not None
         cells = scene.interior
         axes = figure.add_subplot(2, len(scenes), column, projection="3d", title=caption)
-        look = {"cmap": style.HEAT, "edgecolor": style.INK, "linewidth": 0.1}
+        look = {"cmap": style.TEMPERATURE_COLOURS, "edgecolor": style.INK, "linewidth": 0.1}
         axes.plot_trisurf(
             *cells.points.T, cells.values["temperature"], triangles=cells.cells, **look
         )
@@ -37,7 +37,7 @@ def reliefs(title: str, scenes: Mapping[str, Scene]) -> bytes:
         axes.locator_params(nbins=4)
         planar.draw_layer(figure.add_subplot(2, len(scenes), len(scenes) + column), scene, factor)
     style.add_legend(figure, planar.legend_entries(list(scenes.values()), factor))
-    return _finished(figure, title)
+    return _titled_png(figure, title)
 
 
 def solids(title: str, scenes: Mapping[str, Scene]) -> bytes:
@@ -47,23 +47,25 @@ def solids(title: str, scenes: Mapping[str, Scene]) -> bytes:
     scale = thickness_scale(*scenes.values())
     for column, (caption, scene) in zip(panels.T, scenes.items(), strict=True):
         model = coated(scene, scale)
+        # The gap lies opposite the layer's centre of mass.
         towards = -scene.skin.values["thickness"] @ scene.skin.points
         azimuth = np.degrees(np.arctan2(towards[1], towards[0]))
         facing = camera.frame_at(
             azimuth, np.degrees(np.arcsin(towards[2] / np.linalg.norm(towards)))
         )
+        # 70 degrees about the vertical, which shows the gap's edge and the thick side together.
         turn = np.array([[0.34, 0, 0.94], [0, 1, 0], [-0.94, 0, 0.34]])
         views = [camera.View.of([model], frame) for frame in (turn @ facing, facing)]
-        for axes, photo in zip(column, solid.photograph([model], views, 900), strict=True):
-            solid.draw_photo(axes, photo, bearings=False)
+        for axes, rendered in zip(column, solid.render([model], views, 900), strict=True):
+            solid.draw_image(axes, rendered, annotated=False)
         column[0].set_title(caption)
     style.add_colour_bar(figure, scale.mappable(), scale.label, ax=panels, shrink=0.6)
     style.add_legend(figure, solid.legend_entries([model]))
-    return _finished(figure, title)
+    return _titled_png(figure, title)
 
 
 def sweeps(title: str, tables: Mapping[str, Table]) -> bytes:
-    """The curves start at Dirichlet's eigenvalue, and the gap closes at Neumann's."""
+    """The curves start at the first Dirichlet eigenvalue. The gap closes at the Neumann one."""
     roots = {
         "disk": (jn_zeros(0, 1)[0], jnp_zeros(1, 1)[0]),
         "ball": (np.pi, brentq(lambda k: spherical_jn(1, k, derivative=True), 1, 3)),
@@ -77,7 +79,7 @@ def sweeps(title: str, tables: Mapping[str, Table]) -> bytes:
         charts.draw_sweep(axes, table)
         axes.set(title=name, xscale="linear")
         axes.legend(frameon=False, fontsize=9, loc="upper right", bbox_to_anchor=(1, 0.94))
-    return _finished(figure, title)
+    return _titled_png(figure, title)
 
 
 def profiles(
@@ -88,7 +90,7 @@ def profiles(
     figure.set_layout_engine("constrained")
     grid = figure.add_gridspec(3 if families else 2, 2)
     bodies = list(scenes.values())
-    factor = _FILM if families else planar.film_factor(bodies)
+    factor = _PAPER_MAGNIFICATION if families else planar.layer_magnification(bodies)
     for number, (caption, scene) in enumerate(scenes.items(), start=2 if families else 0):
         axes = figure.add_subplot(grid[number], title=caption)
         planar.draw_layer(axes, scene, factor)
@@ -96,6 +98,7 @@ def profiles(
     for number, (caption, solution) in enumerate((families or {}).items()):
         axes = figure.add_subplot(grid[number], title=caption)
         charts.draw_family(axes, solution)
+        # From the ball, at a = 1 and 4.693, to beyond each family's minimum.
         axes.set(xlim=(0.98, 1.52 + number / 2), ylim=(4.56, 4.71))
     style.add_legend(figure, planar.legend_entries(bodies, factor))
-    return _finished(figure, title)
+    return _titled_png(figure, title)

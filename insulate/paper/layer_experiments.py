@@ -14,22 +14,31 @@ from insulate.report.figures.scene import gather
 
 
 def disk(full: bool) -> Exhibit:
-    return _levels("disk", paper_meshes.paper_disk, 9 if full else 6, (4, 5))
+    return _convergence_table("disk", paper_meshes.paper_disk, 9 if full else 6, (4, 5))
 
 
 def square(full: bool) -> Exhibit:
-    return _levels("square", paper_meshes.paper_square, 9 if full else 7, (4, 5))
+    return _convergence_table("square", paper_meshes.paper_square, 9 if full else 7, (4, 5))
 
 
 def ball(full: bool) -> Exhibit:
-    return _levels("ball", lambda level: builtin.ball(size=2.0**-level), 5 if full else 4, (3, 4))
+    return _convergence_table(
+        "ball", lambda level: builtin.ball(size=2.0**-level), 5 if full else 4, (3, 4)
+    )
 
 
-def _levels(name: str, mesh: Callable[[int], Body], last: int, drawn: tuple[int, ...]) -> Exhibit:
+def _convergence_table(
+    name: str, mesh: Callable[[int], Body], last: int, drawn: tuple[int, ...]
+) -> Exhibit:
+    """Both methods on levels 1 to ``last``, with pictures of the levels in ``drawn``.
+
+    A full run ends at the paper's finest level, and a quick one below 20,000 vertices. The drawn
+    levels are coarse enough for their cells to show.
+    """
     mass, rows, scenes = printed.MASS[name], [], {}
     for level, (vertices, steps, value) in enumerate(printed.FLOW[name][:last], start=1):
         body = mesh(level)
-        flow, sharp = solve(body, mass, method="flow"), solve(body, mass)
+        flow, active_set = solve(body, mass, method="flow"), solve(body, mass)
         rows.append(
             {
                 "level": level,
@@ -40,17 +49,17 @@ def _levels(name: str, mesh: Callable[[int], Body], last: int, drawn: tuple[int,
                 "flow_steps": flow.iterations,
                 "flow": flow.eigenvalue,
                 "difference": f"{flow.eigenvalue / value - 1:+.1e}",
-                "iterations": sharp.iterations,
-                "active_set": sharp.eigenvalue,
+                "iterations": active_set.iterations,
+                "active_set": active_set.eigenvalue,
             }
         )
         if level in drawn:
             scenes[f"level {level}: {body.num_vertices:,} vertices"] = gather(flow)
-    exact = solve(name, mass, tol=1e-6, axisymmetric=name == "ball")
+    extrapolated = solve(name, mass, tol=1e-6, axisymmetric=name == "ball")
     remark = (
-        f"Extrapolated to h = 0: {exact.eigenvalue:.7g}, and {exact.uniform_eigenvalue:.7g} with a "
-        "uniform layer.\nThe flow starts at random, so its steps and its coarse rows vary with "
-        "the start."
+        f"Extrapolated to h = 0: {extrapolated.eigenvalue:.7g}, and "
+        f"{extrapolated.uniform_eigenvalue:.7g} with a uniform layer.\n"
+        "The flow starts at random, so its steps and its coarse rows vary with the start."
     )
     title = f"The {name}, m = {mass:g}, h = 2^-level"
     draw = figures.solids if name == "ball" else figures.reliefs
@@ -59,6 +68,8 @@ def _levels(name: str, mesh: Callable[[int], Body], last: int, drawn: tuple[int,
 
 def masses(full: bool) -> Exhibit:
     """The paper sketches the ball's curve. Here it is computed, with the disk's."""
+    # The power puts more of the masses near 0, where the curves are steep. Each range ends well
+    # above its critical mass.
     steps = np.linspace(0, 1, 60 if full else 16) ** 1.5
     size = 0.02 if full else 0.04
     tables = {

@@ -1,4 +1,4 @@
-"""The numbers that Bartels and Buttazzo print. They are shown beside ours, and used for no more."""
+"""The numbers that Bartels and Buttazzo print. They are shown beside ours, and never tuned to."""
 
 # By level, from 1, with h = 2^-level: the vertices, the flow's steps and the eigenvalue.
 FLOW = {
@@ -41,5 +41,6 @@ SHAPES = {
     1.4: (3.8085, 3.7819, 3.7718),
     1.9: (3.3519, 3.3503, 3.3378),
 }
+# The paper's best ellipsoid, by its semi-axis a along the axis, and its best egg, by a and b.
 ELLIPSOID = 1.225
 EGG = (1.607, 0.657)

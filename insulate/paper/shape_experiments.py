@@ -10,6 +10,7 @@ from insulate.report.figures.scene import gather
 
 
 def planar(full: bool) -> Exhibit:
+    """The best planar shape at each of the paper's masses. A quick run has coarser meshes."""
     rows, scenes = [], {}
     for mass, (uniform, best, shaped) in printed.SHAPES.items():
         disk = solve("disk", mass, tol=1e-6)
@@ -33,6 +34,7 @@ def planar(full: bool) -> Exhibit:
 
 
 def ellipsoids(full: bool) -> Exhibit:
+    """The paper's ellipsoid and egg, beside the best of each family and the best convex body."""
     mass, a = printed.MASS["ball"], printed.ELLIPSOID
     options: dict[str, Any] = {"axisymmetric": True, "tol": 1e-6 if full else 1e-5}
     ellipsoid = optimise_shape("ball", mass, family="ellipsoid", **options)

@@ -47,7 +47,7 @@ def show_table(table: Table, path: Path | None) -> None:
 
 def _show(comm: Comm, draw: Callable[[], "Figure"], path: Path | None, scene: Scene | None) -> None:
     if path is None:
-        on_root(comm, lambda: _present(draw, scene))
+        on_root(comm, lambda: _show_on_screen(draw, scene))
         return
     if path.suffix.lower() not in _FORMATS:
         raise unknown("picture format", path.suffix, _FORMATS)
@@ -61,44 +61,48 @@ def _write(figure: "Figure", path: Path) -> None:
     path.write_bytes(style.encoded(figure, path.suffix[1:].lower()))
 
 
-def _present(draw: Callable[[], "Figure"], scene: Scene | None) -> None:
+def _show_on_screen(draw: Callable[[], "Figure"], scene: Scene | None) -> None:
     ipython = sys.modules.get("IPython")
     if ipython is not None and hasattr(ipython.get_ipython(), "kernel"):
-        _publish(draw(), scene)
+        _show_in_notebook(draw(), scene)
         return
     problem = "there is no display"
     if rendering.has_display():
         from insulate.report.figures import style
 
         try:
-            rendering.open_window({"picture": style.pixels_of(draw()), **_to_turn(scene)})
+            rendering.open_window(
+                {"picture": style.pixels_of(draw()), **_interactive_arrays(scene)}
+            )
             return
         except SetupError as error:
             problem = str(error)
     progress.logger.warning(f'nothing is shown: {problem}. plot("picture.png") writes a file.')
 
 
-def _to_turn(scene: Scene | None) -> dict[str, Any]:
+def _interactive_arrays(scene: Scene | None) -> dict[str, Any]:
+    """What `rendering` needs for a view that the user can rotate."""
     from insulate.report.figures import camera, model, solid
 
     if scene is None:
         return {}
-    body = model.to_turn(scene)
-    return solid.as_set(body, [camera.View.of([body], camera.best_frame(body))], pixels=600)
+    body = model.interactive_model(scene)
+    return solid.as_arrays(body, [camera.View.of([body], camera.best_frame(body))], pixels=600)
 
 
-def _publish(figure: "Figure", scene: Scene | None) -> None:
+def _show_in_notebook(figure: "Figure", scene: Scene | None) -> None:
     """One output: front ends that run scripts take its HTML, and the others its PNG."""
     from IPython.display import display
 
     from insulate.report import page
     from insulate.report.figures import style
 
+    # 85 CSS pixels per inch are about half of the figure's, so it stays sharp on dense screens.
     image, width = style.encoded(figure), round(85 * figure.get_figwidth())
     url = page.data_url("png", image)
     bundle = {"image/png": url.partition(",")[2], "text/plain": str(figure.get_label())}
     try:
-        viewer = None if scene is None else rendering.interactive_page(_to_turn(scene))
+        viewer = None if scene is None else rendering.interactive_page(_interactive_arrays(scene))
     except SetupError as error:
         progress.logger.warning(f"the picture cannot be turned: {error}")
         viewer = None

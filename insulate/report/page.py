@@ -12,7 +12,7 @@ from insulate import __version__
 from insulate.model.solution import Solution, Table
 from insulate.report import summary
 from insulate.report.figures import camera, style
-from insulate.report.figures.model import Model, to_turn
+from insulate.report.figures.model import Model, interactive_model
 from insulate.report.figures.scene import Scene
 
 _CAPTIONS = {
@@ -43,7 +43,7 @@ def page(
         grid=summary.grid(outcome),
         notes=summary.notes(outcome),
         pictures=[(_CAPTIONS[name], data_url(name[-3:], data)) for name, data in pictures.items()],
-        view=scene and _view(to_turn(scene)),
+        view=scene and _view(interactive_model(scene)),
         script=script,
         script_hash=_base64(hashlib.sha256(script.encode()).digest()),
         version=__version__,

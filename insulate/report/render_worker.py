@@ -1,11 +1,11 @@
-"""The program that `rendering` starts: ``render_worker.py TASK ANSWER.npz SET.npz...``.
+"""The program that `rendering` starts: ``render_worker.py TASK OUTPUT.npz SCENE.npz...``.
 
-A set holds ``points`` within the unit ball and triangular ``cells``. Cells whose entry in
+A scene holds ``points`` within the unit ball and triangular ``cells``. Cells whose entry in
 ``parts`` is 0 show the points' ``values``, from 0 to 1, in the colours of ``ramp``; the others
 have their part's entry in ``colours``, whose last is for a cut through the body. Each camera has
 a row of ``frames`` (right, up, towards the viewer), of ``windows`` (left, right, bottom, top),
 whose longer side has ``pixels``, and of ``cuts``: what is nearer than that is left out.
-A set for a window holds a ``picture`` too, or only that.
+A scene for a window holds a ``picture`` too, or only that.
 """
 
 import sys
@@ -20,7 +20,13 @@ Arrays = dict[str, Any]
 
 # Mostly ambient light keeps the colours close to those of the colour bar.
 _MATERIAL = {"ambient": 0.55, "diffuse": 0.47, "specular": 0.0}
-_CREASE = 35  # degrees
+# In degrees. Shading is smooth across smaller angles between facets, which a coarse mesh of a
+# curved surface has. Only edges that are clearly sharper get a line.
+_FEATURE_ANGLE = 35
+_LINE_ANGLE = 1.5 * _FEATURE_ANGLE
+# The body lies in the unit ball. The camera is outside it, and the clipping planes leave a margin.
+_CAMERA_DISTANCE, _CLIP_RADIUS = 4.5, 1.5
+_PANE_WIDTH, _PANE_HEIGHT = 760, 640  # pixels: two panes fit side by side on a laptop's screen
 
 
 def _plotter(**options: Any) -> Any:
@@ -30,7 +36,7 @@ def _plotter(**options: Any) -> Any:
     return plotter
 
 
-def _build(plotter: Any, scene: Arrays) -> list[Any]:
+def _add_actors(plotter: Any, scene: Arrays) -> list[Any]:
     whole = pyvista.PolyData.from_regular_faces(scene["points"], scene["cells"])
     actors, is_cut = [], np.isfinite(scene["cuts"]).any()
     for part in np.unique(scene["parts"]):
@@ -45,7 +51,7 @@ def _build(plotter: Any, scene: Arrays) -> list[Any]:
             cell_normals=False,
             split_vertices=True,
             consistent_normals=False,
-            feature_angle=_CREASE,
+            feature_angle=_FEATURE_ANGLE,
         )
         actor = plotter.add_mesh(mesh, show_scalar_bar=False, render=False, **paint, **_MATERIAL)
         actor.mapper.SetResolveCoincidentTopologyToPolygonOffset()  # under the creases
@@ -56,39 +62,41 @@ def _build(plotter: Any, scene: Arrays) -> list[Any]:
         colour = str(scene["colours"][-1])
         actors.append(plotter.add_mesh(whole, color=colour, lighting=False, culling="front"))
     creases = whole.extract_feature_edges(
-        1.5 * _CREASE, boundary_edges=False, non_manifold_edges=False, manifold_edges=False
+        _LINE_ANGLE, boundary_edges=False, non_manifold_edges=False, manifold_edges=False
     )
     if creases.n_cells:
-        width = max(1.0, scene["pixels"] / 600)
+        width = max(1.0, scene["pixels"] / 600)  # the same share of the image at any resolution
         actors.append(plotter.add_mesh(creases, name="creases", color="#30363d", line_width=width))
     return actors
 
 
-def _aim(plotter: Any, scene: Arrays, number: int = 0) -> None:
+def _set_camera(plotter: Any, scene: Arrays, number: int = 0) -> None:
     frame, (left, right, bottom, top) = scene["frames"][number], scene["windows"][number]
     focus = (left + right) / 2 * frame[0] + (bottom + top) / 2 * frame[1]
     camera = plotter.camera
-    camera.focal_point, camera.position, camera.up = focus, focus + 4.5 * frame[2], frame[1]
+    camera.focal_point = focus
+    camera.position, camera.up = focus + _CAMERA_DISTANCE * frame[2], frame[1]
     camera.parallel_scale = (top - bottom) / 2
-    camera.clipping_range = (4.5 - min(scene["cuts"][number], 1.5), 6)
+    near = min(scene["cuts"][number], _CLIP_RADIUS)
+    camera.clipping_range = (_CAMERA_DISTANCE - near, _CAMERA_DISTANCE + _CLIP_RADIUS)
     plotter.camera_set = True
     if "creases" in plotter.actors:  # those of the far wall would show through a cut
         plotter.actors["creases"].visibility = bool(np.isinf(scene["cuts"][number]))
 
 
-def photographs(scenes: list[Arrays]) -> Arrays:
+def render_images(scenes: list[Arrays]) -> Arrays:
     plotter = _plotter(off_screen=True)
     plotter.disable_anti_aliasing()  # slow in software; the images are scaled down instead
     plotter.enable_parallel_projection()
     images = []
     for scene in scenes:
-        actors = _build(plotter, scene)
+        actors = _add_actors(plotter, scene)
         for number, window in enumerate(scene["windows"]):
             sides = window[1::2] - window[::2]
             plotter.window_size = (
                 np.ceil(scene["pixels"] * sides / sides.max()).astype(int).tolist()
             )
-            _aim(plotter, scene, number)
+            _set_camera(plotter, scene, number)
             plotter.render()
             images.append(np.array(plotter.screenshot(transparent_background=True)))
         for actor in actors:
@@ -100,8 +108,8 @@ def photographs(scenes: list[Arrays]) -> Arrays:
 
 def page(scenes: list[Arrays]) -> Arrays:
     plotter = _plotter(off_screen=True)
-    _build(plotter, scenes[0])
-    _aim(plotter, scenes[0])
+    _add_actors(plotter, scenes[0])
+    _set_camera(plotter, scenes[0])
     html = getattr(plotter, "trame", plotter).export_html(None).getvalue()
     return {"page": np.frombuffer(html.encode(), np.uint8)}
 
@@ -110,24 +118,27 @@ def window(scenes: list[Arrays]) -> Arrays:
     scene = scenes[0]
     panes = 1 + ("points" in scene)
     height, width = scene["picture"].shape[:2]
-    plotter = _plotter(shape=(1, panes), title="insulate", window_size=[760 * panes, 640])
+    plotter = _plotter(
+        shape=(1, panes), title="insulate", window_size=[_PANE_WIDTH * panes, _PANE_HEIGHT]
+    )
     # Without a display VTK turns to these, which would wait for ever for input.
     if plotter.render_window.GetClassName() in ("vtkEGLRenderWindow", "vtkOSOpenGLRenderWindow"):
         sys.exit("the display cannot be opened")
-    scale = min(1.0, (width / height) / (760 / 640)), min(1.0, (760 / 640) / (width / height))
+    aspect, pane_aspect = width / height, _PANE_WIDTH / _PANE_HEIGHT
+    scale = min(1.0, aspect / pane_aspect), min(1.0, pane_aspect / aspect)
     chart = pyvista.Texture(scene["picture"]).to_image()
     plotter.add_logo_widget(chart, position=[(1 - s) / 2 for s in scale], size=scale)
     if panes > 1:
         plotter.subplot(0, 1)
-        _build(plotter, scene)
-        _aim(plotter, scene)
+        _add_actors(plotter, scene)
+        _set_camera(plotter, scene)
     plotter.show()
     return {}
 
 
 if __name__ == "__main__":
-    task, answer, *files = sys.argv[1:]
-    work = {"photographs": photographs, "page": page, "window": window}[task]
+    task, output, *files = sys.argv[1:]
+    work = {"images": render_images, "page": page, "window": window}[task]
     found = work([dict(np.load(file)) for file in files])
     np.savez("partial.npz", **found)
-    Path("partial.npz").replace(answer)
+    Path("partial.npz").replace(output)

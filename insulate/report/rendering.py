@@ -17,10 +17,10 @@ import numpy as np
 from insulate.errors import SetupError
 from insulate.runtime.environment import outside_job
 
-Set = Mapping[str, Any]
+SceneArrays = Mapping[str, Any]
 """A surface with its colours and cameras, in the arrays that `render_worker` describes."""
 
-_PATIENCE = 180  # seconds
+_TIMEOUT = 180  # seconds: generous for software rendering, yet it ends a VTK that hangs
 _REMEDY = (
     "On Debian or Ubuntu, install libegl1, libegl-mesa0 and libgl1-mesa-dri, or libosmesa6 "
     "(or xvfb, and start with xvfb-run, for a VTK older than 9.4)"
@@ -42,18 +42,18 @@ def rendering_problem() -> str | None:
         "pixels": 16,
     }
     try:
-        photographs([triangle])
+        images([triangle])
     except SetupError as error:
         return str(error)
     return None
 
 
-def photographs(sets: Sequence[Set]) -> list[np.ndarray]:
-    """An RGBA image for each camera of each set, or a `SetupError` that names what is missing."""
-    return list(_run("photographs", sets).values())
+def images(scenes: Sequence[SceneArrays]) -> list[np.ndarray]:
+    """An RGBA image for each camera of each scene, or a `SetupError` that names what is missing."""
+    return list(_run("images", scenes).values())
 
 
-def interactive_page(scene: Set) -> str | None:
+def interactive_page(scene: SceneArrays) -> str | None:
     """A page with pyvista's own viewer, which needs no server; None without trame."""
     if find_spec("trame_vtk") is None:
         return None
@@ -66,22 +66,24 @@ def has_display() -> bool:
     return sys.platform != "linux" or bool(os.environ.get("DISPLAY"))
 
 
-def open_window(scene: Set) -> None:
+def open_window(scene: SceneArrays) -> None:
     """Returns when the window is closed."""
     _run("window", [scene])
 
 
-def _run(task: Literal["photographs", "page", "window"], sets: Sequence[Set]) -> dict[str, Any]:
+def _run(
+    task: Literal["images", "page", "window"], scenes: Sequence[SceneArrays]
+) -> dict[str, Any]:
     if find_spec("pyvista") is None:
         raise SetupError("pyvista is missing. Install it with `pip install pyvista`")
     # A VTK that is linked to MPI must not try to join this job.
     environment = outside_job()
     environment["PYTHONPATH"] = os.pathsep.join(str(Path(p).absolute()) for p in sys.path[1:])
     with tempfile.TemporaryDirectory(prefix="insulate-") as scratch:
-        files = [Path(scratch, f"{number}.npz") for number in range(len(sets))]
-        for file, arrays in zip(files, sets, strict=True):
+        files = [Path(scratch, f"{number}.npz") for number in range(len(scenes))]
+        for file, arrays in zip(files, scenes, strict=True):
             np.savez(file, **arrays)
-        answer = Path(scratch, "answer.npz")
+        output = Path(scratch, "output.npz")
         try:
             process = subprocess.run(
                 [
@@ -89,7 +91,7 @@ def _run(task: Literal["photographs", "page", "window"], sets: Sequence[Set]) ->
                     "-P",
                     Path(__file__).with_name("render_worker.py"),
                     task,
-                    answer,
+                    output,
                     *files,
                 ],
                 stdin=subprocess.DEVNULL,
@@ -98,15 +100,15 @@ def _run(task: Literal["photographs", "page", "window"], sets: Sequence[Set]) ->
                 errors="replace",
                 cwd=scratch,
                 env=environment,
-                timeout=None if task == "window" else _PATIENCE,
+                timeout=None if task == "window" else _TIMEOUT,
             )
         except (OSError, subprocess.TimeoutExpired) as error:
-            cause = error.strerror if isinstance(error, OSError) else f"no end in {_PATIENCE} s"
+            cause = error.strerror if isinstance(error, OSError) else f"no end in {_TIMEOUT} s"
             raise SetupError(f"pyvista could not be run ({cause})") from None
-        if not answer.exists():
+        if not output.exists():
             crashed = process.returncode < 0 or not process.stderr.strip()
             cause = "VTK found no OpenGL" if crashed else process.stderr.strip().splitlines()[-1]
             remedy = f". {_REMEDY}" if task != "window" else ""
             raise SetupError(f"pyvista cannot render ({cause}){remedy}")
-        with np.load(answer) as arrays:
+        with np.load(output) as arrays:
             return dict(arrays)

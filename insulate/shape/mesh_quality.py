@@ -1,4 +1,4 @@
-"""Whether a mesh that has moved is still the mesh of a body."""
+"""Checks of a moved mesh: the quality of its cells, and self-intersection of its surface."""
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -9,20 +9,26 @@ from insulate.mesh.surface import Patch, gather_facets
 from insulate.runtime.parallel import count, from_root, least
 from insulate.shape.derivative import unit
 
-_MOST_PROBES = 200
+_MAX_PROBES = 200  # each winding number sums over the whole surface, so this bounds the cost
+_NEIGHBOURS = 8  # a facet, those that share its edges, and a few more, which may be another sheet's
+# Cosines between the normals of neighbours. Below the first, about 100 degrees, the surface folds
+# more than at a right-angled edge. Above the second, about 25 degrees, it counts as smooth.
+_FOLDED, _SMOOTH = -0.2, 0.9
+_PROBE_OFFSET = 1e-3  # of the facet's size: far above rounding, and within any slot that is meshed
 
 
 def quality(body: Body) -> np.ndarray:
-    """Each cell's, with the sign of its orientation."""
+    """Each cell's `simplex.quality`: 1 if it is regular, with the sign of its orientation."""
     return simplex.quality(body.points, body.cells)
 
 
 def least_quality(body: Body) -> float:
+    """That of the worst cell. Collective."""
     return least(body.comm, np.abs(quality(body)))
 
 
 def worst_ratio(body: Body, earlier: np.ndarray) -> float:
-    """The least share of its earlier quality that a cell has kept; negative if one is inverted."""
+    """The least ratio of a cell's quality to its earlier one; negative if inverted. Collective."""
     return least(body.comm, quality(body) / earlier)
 
 
@@ -32,23 +38,26 @@ def overlaps(body: Body) -> bool:
     if axis is not None and count(body.comm, body.points[:, 1 - axis] < 0):
         return True
     surface = gather_facets(body, body.boundary)
-    return from_root(body.comm, lambda: _encloses_itself(surface))
+    return from_root(body.comm, lambda: _self_intersects(surface))
 
 
-def _encloses_itself(surface: Patch) -> bool:
-    """Look for facets whose outside is inside, where near facets meet as no edge's do.
+def _self_intersects(surface: Patch) -> bool:
+    """Whether a point just outside some facet has the winding number of an interior point.
 
-    At an edge each facet lies on the same side of the other. Where sheets cross, some do not.
+    Only suspect facets are probed. Two facets that meet at an edge lie both behind each other or
+    both in front. Where sheets cross, some neighbours do not, or their normals oppose.
     """
     corners = surface.points[surface.cells]
     centres = corners.mean(axis=1)
     normals = unit(simplex.area_vectors(surface.points, surface.cells))
-    near = KDTree(centres).query(centres, min(8, len(centres)))[1]
-    apart, own, other = centres[near] - centres[:, None], normals[:, None], normals[near]
+    near = KDTree(centres).query(centres, min(_NEIGHBOURS, len(centres)))[1]
+    offsets, own, other = centres[near] - centres[:, None], normals[:, None], normals[near]
     cosines = np.sum(own * other, axis=2)
-    askew = np.sum(apart * own, axis=2) * np.sum(apart * other, axis=2) > 0
-    suspects = np.flatnonzero(((cosines < -0.2) | (askew & (cosines < 0.9))).any(axis=1))
-    suspects = suspects[:: len(suspects) // _MOST_PROBES + 1]
-    reach = 1e-3 * np.linalg.norm(corners[suspects, 0] - centres[suspects], axis=1, keepdims=True)
-    probes = centres[suspects] + reach * normals[suspects]
+    inconsistent = np.sum(offsets * own, axis=2) * np.sum(offsets * other, axis=2) > 0
+    suspects = np.flatnonzero(
+        ((cosines < _FOLDED) | (inconsistent & (cosines < _SMOOTH))).any(axis=1)
+    )
+    suspects = suspects[:: len(suspects) // _MAX_PROBES + 1]
+    sizes = np.linalg.norm(corners[suspects, 0] - centres[suspects], axis=1, keepdims=True)
+    probes = centres[suspects] + _PROBE_OFFSET * sizes * normals[suspects]
     return any(surface.winding(probe[None])[0] > 0.5 for probe in probes)

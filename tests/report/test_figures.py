@@ -21,7 +21,9 @@ from insulate.report.figures.scene import Scene, gather
 
 from tests.support.processes import python
 
-FILM, GAP, CUT = (style.PART_COLOURS[part] for part in (facets.FILM, facets.GAP, facets.CUT))
+LAYER_BAND, GAP, CUT = (
+    style.PART_COLOURS[part] for part in (facets.LAYER_BAND, facets.GAP, facets.CUT)
+)
 SCALES = Scales(length=0.2, conductivity=50.0, capacity=4e6, insulant_conductivity=0.05)
 NO_OPENGL = {
     "VTK_DEFAULT_OPENGL_WINDOW": "vtkEGLRenderWindow",
@@ -95,7 +97,7 @@ def test_the_film_is_as_thick_as_stated_and_the_gap_is_marked(disk):
     thickness = scene.skin.values["thickness"]
     thickest = scene.skin.points[thickness.argmax()]
     colour = drawn(scene, 2)
-    assert alike(colour(thickest * (1 + 1.8 * thickness.max())), FILM)
+    assert alike(colour(thickest * (1 + 1.8 * thickness.max())), LAYER_BAND)
     assert alike(colour(thickest * (1 + 2.15 * thickness.max())), "white")
     assert alike(colour(-thickest), GAP)
     assert alike(colour(-1.06 * thickest), "white")
@@ -107,7 +109,7 @@ def test_holes_stay_open_and_every_piece_has_its_film():
     skin = joined(ring((0, 0), 2, 0.2), ring((0, 0), 1, 0.3, hole=True), ring((4, 0), 1, 0.4))
     colour = drawn(Scene(skin), 1)
     assert all(alike(colour([x, 0]), "white") for x in (0, 0.6, 2.4))
-    assert all(alike(colour([x, 0]), FILM) for x in (0.85, 2.1, 2.8, 5.3))
+    assert all(alike(colour([x, 0]), LAYER_BAND) for x in (0.85, 2.1, 2.8, 5.3))
     assert alike(colour([1.5, 0]), colour([4, 0]))
     assert not alike(colour([1.5, 0]), "white")
 
@@ -115,17 +117,17 @@ def test_holes_stay_open_and_every_piece_has_its_film():
 def test_the_film_rounds_a_corner_and_stops_at_other_parts():
     square = insulate.evaluate("square", thickness=0.2, size=0.25, bare=["left"], insulated=["top"])
     colour = drawn(gather(square), 1)
-    assert alike(colour([1.13, -0.13]), FILM)
+    assert alike(colour([1.13, -0.13]), LAYER_BAND)
     assert alike(colour([1.17, -0.17]), "white")
     assert alike(colour([0, 0.5]), GAP)
-    assert alike(colour([0.5, 1]), style.PART_COLOURS[facets.INSULATED])
+    assert alike(colour([0.5, 1]), style.PART_COLOURS[facets.ADIABATIC])
     assert alike(colour([0.5, 1.04]), "white")
 
 
 @pytest.mark.parametrize("scale", [1e-7, 1, 1e7])
 @pytest.mark.parametrize("share", [1e-5, 0.1, 300])
 def test_the_film_is_plain_to_see_at_any_scale(scale, share):
-    factor = planar.film_factor([Scene(ring((5 * scale, 0), scale, share * scale))])
+    factor = planar.layer_magnification([Scene(ring((5 * scale, 0), scale, share * scale))])
     assert 0.09 < factor * share < 0.28
 
 
@@ -200,7 +202,7 @@ def test_a_solid_shows_its_gap_and_its_cavity(ball, opengl, monkeypatch, caplog)
         camera.View.of([body], camera.opposite(front.frame)),
         camera.cut_open(body, front),
     ]
-    front, back, cut = (photo.image for photo in solid.photograph([body], views, 300))
+    front, back, cut = (photo.image for photo in solid.render([body], views, 300))
 
     assert np.mean(front[..., 3] > 0) == pytest.approx(np.pi / 4 / 1.05**2, abs=0.02)
     assert crimson(front).mean() > 0.25 > 0.05 > crimson(back).mean()

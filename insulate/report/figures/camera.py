@@ -1,4 +1,4 @@
-"""From where to look at a solid, so that its gap is in view."""
+"""Choosing a camera for a solid, so that its gap is in view."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,10 +9,16 @@ from insulate.mesh import simplex
 from insulate.report.figures.facets import GAP, LAYER
 from insulate.report.figures.model import Model
 
-# No view runs along an axis, where a box would look flat. The numbers favour the usual views.
+# The candidate angles in degrees, with weights that favour the usual views from slightly above.
+# No view runs along an axis, where a box would look flat.
 _ELEVATIONS = {22: 1.0, -22: 0.9, 50: 0.85, -50: 0.8}
 _AZIMUTHS = {azimuth: 0.85 if azimuth % 30 else 1.0 for azimuth in range(-60, 300, 45)}
+# The depth buffer only ranks views, so it is coarse. About ten samples per pixel leave few holes.
 _SAMPLES, _PIXELS = 40_000, 64
+_DEPTH_BIAS = 3 / _PIXELS  # 1.5 pixels, so that a surface does not hide its own samples
+# Cut a solid open if two opposite views hide more than this share. Every body hides a little at its
+# silhouette, which can be much of a small gap or layer, so those need a larger share.
+_MAX_HIDDEN_OF_PART, _MAX_HIDDEN_OF_SURFACE = 0.5, 0.1
 
 
 def frame_at(azimuth: float, elevation: float) -> np.ndarray:
@@ -24,60 +30,62 @@ def frame_at(azimuth: float, elevation: float) -> np.ndarray:
 
 
 def opposite(frame: np.ndarray) -> np.ndarray:
+    """The frame that looks from behind."""
     return frame * np.array([[-1], [1], [-1]])
 
 
 @dataclass(frozen=True)
 class View:
-    """A parallel projection, in the model's units."""
+    """An orthographic projection, in the model's units."""
 
     frame: np.ndarray
     window: np.ndarray
     """The picture's left, right, bottom and top."""
     cut: float = np.inf
-    """What is nearer to the viewer than this is left out."""
+    """The near clipping plane: what is nearer to the viewer is left out."""
 
     @classmethod
     def of(cls, models: Sequence[Model], frame: np.ndarray) -> "View":
         """The view that any of these models fits."""
         seen = np.concatenate([model.points @ frame[:2].T for model in models])
         low, high = seen.min(axis=0), seen.max(axis=0)
+        # At most about 2:1, to leave room for the scale bar, and with a margin of 5%.
         sides = np.maximum(high - low, 0.45 * (high - low).max()) + 0.05 * (high - low).max()
         return cls(frame, ((low + high)[:, None] / 2 + np.outer(sides, [-0.5, 0.5])).ravel())
 
 
-class _Sample:
-    """Random points on a model's triangles, as dense as their weights, within the unit ball."""
+class _SurfaceSample:
+    """Random points on a model's triangles, with density ``weights``, scaled to the unit ball."""
 
     def __init__(self, model: Model, weights: np.ndarray | float, number: int) -> None:
         centre, radius = model.ball()
         points = (model.points - centre) / radius
         vectors = simplex.area_vectors(points, model.cells)
         areas = np.linalg.norm(vectors, axis=1)
-        chances = areas * (weights + 1e-12)
+        probabilities = areas * (weights + 1e-12)  # uniform if all weights are 0
         random = np.random.default_rng(0)
-        cells = random.choice(len(areas), number, p=chances / chances.sum())
-        mixture = random.dirichlet(np.ones(3), number)
-        self.places = np.einsum("ij,ijk->ik", mixture, points[model.cells[cells]])
+        cells = random.choice(len(areas), number, p=probabilities / probabilities.sum())
+        barycentric = random.dirichlet(np.ones(3), number)
+        self.points = np.einsum("ij,ijk->ik", barycentric, points[model.cells[cells]])
         self.normals = vectors[cells] / areas[cells, None]
 
     def _pixels(self, frame: np.ndarray) -> np.ndarray:
-        column, row = ((frame[:2] @ self.places.T + 1) / 2 * _PIXELS).astype(int)
+        column, row = ((frame[:2] @ self.points.T + 1) / 2 * _PIXELS).astype(int)
         return row * (_PIXELS + 1) + column
 
     def depths(self, frame: np.ndarray) -> np.ndarray:
-        """Of the nearest point in each pixel of a coarse image."""
+        """The depth buffer: the coordinate towards the viewer of each pixel's nearest point."""
         nearest = np.full((_PIXELS + 1) ** 2, -1.0)
-        np.maximum.at(nearest, self._pixels(frame), self.places @ frame[2])
+        np.maximum.at(nearest, self._pixels(frame), self.points @ frame[2])
         return nearest
 
     def facing(self, frame: np.ndarray, depths: np.ndarray | None = None) -> np.ndarray:
-        """How squarely each point faces the viewer; 0 where something at ``depths`` hides it."""
+        """The cosine of each normal to the viewer; 0 where ``depths`` hides the point."""
         facing = np.maximum(self.normals @ frame[2], 0)
         if depths is None:
             return facing
-        behind = depths[self._pixels(frame)] - self.places @ frame[2]
-        return facing * (behind * facing < 3 / _PIXELS)
+        behind = depths[self._pixels(frame)] - self.points @ frame[2]
+        return facing * (behind * facing < _DEPTH_BIAS)
 
 
 def best_frame(model: Model) -> np.ndarray:
@@ -85,16 +93,19 @@ def best_frame(model: Model) -> np.ndarray:
     if model.is_relief:  # from above, with the gap to the front
         gap = model.points[model.cells[model.parts == GAP].ravel()] - model.ball()[0]
         x, y, _ = gap.mean(axis=0) if len(gap) else np.zeros(3)
+        # A gap on one side is seen obliquely. Otherwise the azimuth is matplotlib's default.
         one_sided = np.hypot(x, y) > 0.2 * model.ball()[1]
         return frame_at(np.degrees(np.arctan2(y, x)) + 55 if one_sided else -60, 35)
     covered, thin = model.parts == LAYER, model.parts == GAP
-    if not thin.any():
+    if not thin.any():  # the power concentrates the weight where the layer is thinnest
         thin = covered * (1 - model.levels()[model.cells].mean(axis=1)) ** 4
-    whole = _Sample(model, 1.0, _SAMPLES)
-    parts = [_Sample(model, weights, _SAMPLES // 10) for weights in (thin, covered)]
+    whole = _SurfaceSample(model, 1.0, _SAMPLES)
+    parts = [_SurfaceSample(model, weights, _SAMPLES // 10) for weights in (thin, covered)]
 
     def score(frame: np.ndarray) -> float:
         depths = whole.depths(frame)
+        # A product needs both in view, and the exponent favours the gap. The offset lets either
+        # decide where the other cannot be seen at all.
         gap, layer = (part.facing(frame, depths).mean() + 1e-3 for part in parts)
         return gap * layer ** (2 / 3)
 
@@ -106,19 +117,24 @@ def side_frame(model: Model) -> np.ndarray:
     """A view near `best_frame` in which a body that is long towards its gap shows its length."""
     best = best_frame(model)
     azimuth = np.degrees(np.arctan2(best[2, 1], best[2, 0]))
+    # Lower, and turned either way. The one with the largest projected bounding box wins.
     frames = [best, *(frame_at(azimuth + turn, np.copysign(15, best[2, 2])) for turn in (-35, 35))]
     return max(frames, key=lambda frame: np.ptp(model.points @ frame[:2].T, axis=0).prod())
 
 
 def cut_open(model: Model, view: View) -> View | None:
     """A cut through what this view and its opposite hide, such as a cavity, if that is much."""
-    whole, frames = _Sample(model, 1.0, _SAMPLES), (view.frame, opposite(view.frame))
+    whole, frames = _SurfaceSample(model, 1.0, _SAMPLES), (view.frame, opposite(view.frame))
     depths = [whole.depths(frame) for frame in frames]
     centre, radius = model.ball()
-    for weights, tolerated in ((model.parts == GAP, 0.5), (model.parts == LAYER, 0.5), (1.0, 0.1)):
-        sample = _Sample(model, weights, _SAMPLES // 10)
+    for weights, tolerated in (
+        (model.parts == GAP, _MAX_HIDDEN_OF_PART),
+        (model.parts == LAYER, _MAX_HIDDEN_OF_PART),
+        (1.0, _MAX_HIDDEN_OF_SURFACE),
+    ):
+        sample = _SurfaceSample(model, weights, _SAMPLES // 10)
         hidden = ~np.any(list(map(sample.facing, frames, depths)), axis=0)
         if hidden.mean() > tolerated:
-            middle = centre + radius * np.median(sample.places[hidden], axis=0)
+            middle = centre + radius * np.median(sample.points[hidden], axis=0)
             return replace(view, cut=float(middle @ view.frame[2]))
     return None

@@ -1,12 +1,13 @@
-"""Preparing simplices for drawing: fewer of them, and a sharp rim around the gap."""
+"""Preparing simplices for drawing: decimation, and a sharp contour around the gap."""
 
 import numpy as np
 
 from insulate.mesh import simplex
 from insulate.mesh.surface import Patch
 
-LAYER, GAP, FIXED, INSULATED, FILM, CUT = range(6)
-"""The parts of a picture. `FILM` is the layer drawn as a band, where colour shows another field."""
+LAYER, GAP, FIXED, ADIABATIC, LAYER_BAND, CUT = range(6)
+"""The parts of a picture. `LAYER` is coloured by a field. `LAYER_BAND` is the layer drawn as a band
+around a planar body, and `CUT` the section of a solid that is cut open."""
 
 
 def measures(patch: Patch) -> np.ndarray:
@@ -17,9 +18,11 @@ def measures(patch: Patch) -> np.ndarray:
 
 
 def simplified(patch: Patch, triangles: int) -> Patch:
-    """About this many triangles, if there are more, by merging the points in each box of a grid."""
+    """About this many triangles, if there are more, by vertex clustering on a uniform grid."""
     if len(patch.cells) <= triangles:
         return patch
+    # There are two triangles per vertex, and an oblique surface meets more than one box per
+    # spacing^2 of its area. So the factor is somewhat above 2.
     spacing = np.sqrt(2.5 * measures(patch).sum() / triangles)
     boxes = ((patch.points - patch.points.min(axis=0)) / spacing).astype(np.int64)
     if patch.points.shape[1] == 3:  # the two sides of a thin wall stay apart
@@ -54,7 +57,7 @@ def with_gap(surface: Patch) -> Patch:
     flags = bare[cells]
     mixed = flags.any(axis=1) & ~flags.all(axis=1)
 
-    # Turn each mixed triangle so that its odd corner comes first.
+    # Turn each mixed triangle so that the vertex that differs from the other two comes first.
     odd = flags[mixed] == (flags[mixed].sum(axis=1, keepdims=True) == 1)
     first = odd.argmax(axis=1, keepdims=True) * (width == 3)
     a, *others = np.take_along_axis(cells[mixed], (first + np.arange(width)) % width, axis=1).T
@@ -83,12 +86,13 @@ def with_gap(surface: Patch) -> Patch:
 
 
 def _crossings(cells: np.ndarray, bare: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """Where along these edges a blurred gap is one half. Their midpoints would make a zigzag."""
+    """Where along these edges the smoothed indicator of the gap is 1/2. Midpoints would zigzag."""
     level = bare.astype(float)
     degree = np.maximum(np.bincount(cells.ravel(), minlength=len(bare)), 1)
-    for _ in range(2):
+    for _ in range(2):  # few passes, so that the contour stays near the mixed cells
         level = simplex.spread(cells, level[cells].mean(axis=1), len(bare)) / degree
     start, end = level[edges].T
     share = (0.5 - start) / np.where(start == end, np.inf, end - start)
-    # Blurring wipes out a gap that is one point wide, which the midpoints keep.
+    # Smoothing removes a gap that is one vertex wide, so a crossing well off its edge falls back to
+    # the midpoint. The others keep clear of the ends, so that no piece has zero area.
     return np.where((share > -0.3) & (share < 1.3) & (start != end), share.clip(0.05, 0.95), 0.5)

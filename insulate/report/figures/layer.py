@@ -38,7 +38,7 @@ def headline(solution: Solution) -> str:
 
 
 def _planar_figure(scene: Scene) -> Figure:
-    factor = planar.film_factor([scene])
+    factor = planar.layer_magnification([scene])
     width, height = np.ptp(planar.bounds([scene], factor), axis=0)
     wide = width > 2.2 * height
     inches = min(7.2 / width, 5.2 / height)
@@ -61,13 +61,13 @@ def _solid_figure(scene: Scene) -> Figure:
     }
     if (cut := camera.cut_open(model, front)) is not None:
         views["cut open"] = cut
-    photos = solid.photograph([model], list(views.values()))
+    photos = solid.render([model], list(views.values()))
     height, width = photos[0].image.shape[:2]
     inches = min(4.2 / height, 8.4 / (len(views) * width))
     figure = style.new_figure(max(7.0, len(views) * inches * width + 1.6), inches * height + 2.0)
     panels = figure.subplots(1, len(views))
     for axes, photo, caption in zip(panels, photos, views, strict=True):
-        solid.draw_photo(axes, photo)
+        solid.draw_image(axes, photo)
         axes.set_title(caption, fontsize=9, color=style.MUTED)
     scale = model.scale
     style.add_colour_bar(figure, scale.mappable(), scale.label, ax=panels, shrink=0.75, aspect=24)

@@ -6,17 +6,24 @@ import numpy as np
 
 from insulate.mesh import simplex
 from insulate.report.figures import planar, style
-from insulate.report.figures.facets import FILM, LAYER, simplified
+from insulate.report.figures.facets import LAYER, LAYER_BAND, simplified
 from insulate.report.figures.scene import Scene
 from insulate.report.figures.style import ColourScale
+
+_RELIEF_TRIANGLES = 40_000  # enough for a smooth field; each one adds to the report's size
+# Chosen by eye: the height over the body's mean extent, and the width of the bands that mark bare,
+# fixed and adiabatic sides over its longest.
+_RELIEF_HEIGHT, _MARKER_WIDTH = 0.4, 0.015
 
 
 @dataclass
 class Model:
+    """A triangulated surface, with a field at its points and a part for each cell."""
+
     points: np.ndarray
     cells: np.ndarray
     parts: np.ndarray
-    """Of the cells. Those of part 0 show ``values``, and the others have their part's colour."""
+    """Of the cells. `LAYER` shows ``values``, and the other parts have a plain colour."""
     values: np.ndarray
     scale: ColourScale
     unit: str | None = None
@@ -24,7 +31,7 @@ class Model:
     """Whether it is the graph of a field on a planar body, and no closed surface."""
 
     def ball(self) -> tuple[np.ndarray, float]:
-        """A centre, and the radius that holds all points. Graphics need coordinates near 1."""
+        """The centre and radius of a bounding ball, to scale by: OpenGL has single precision."""
         centre = (self.points.min(axis=0) + self.points.max(axis=0)) / 2
         return centre, float(np.linalg.norm(self.points - centre, axis=1).max())
 
@@ -34,17 +41,17 @@ class Model:
 
     def legend(self) -> list[tuple[str, str]]:
         """The name and colour of each plain part that occurs."""
-        names = {FILM: "layer", **style.PART_NAMES}
+        names = {LAYER_BAND: "layer", **style.PART_NAMES}
         return [(names[part], style.PART_COLOURS[part]) for part in names if part in self.parts]
 
 
 def thickness_scale(*scenes: Scene) -> ColourScale:
-    """It spans at least a fifth of the thickness, so that an even layer looks even."""
+    """It spans at least a fifth of the thickness, so that a uniform layer looks uniform."""
     ranges = np.array([scene.thickness_range for scene in scenes])
     low, high = ranges.min(), ranges.max()
     margin = max(0.2 * high - (high - low), 0) / 2
     label = scenes[0].labelled("thickness")
-    return ColourScale.spanning(label, style.COAT, low - margin, high + margin)
+    return ColourScale.spanning(label, style.THICKNESS_COLOURS, low - margin, high + margin)
 
 
 def coated(scene: Scene, scale: ColourScale | None = None) -> Model:
@@ -56,36 +63,42 @@ def coated(scene: Scene, scale: ColourScale | None = None) -> Model:
 
 
 def relief(scene: Scene) -> Model:
-    """A planar body's temperature as a height above it, with the film on the ground."""
+    """A planar body's temperature as a height above it, with the layer in the plane z = 0."""
     assert scene.interior is not None
-    top, outline = simplified(scene.interior, 40_000), scene.surface
+    top, outline = simplified(scene.interior, _RELIEF_TRIANGLES), scene.surface
     values = np.nan_to_num(top.values["temperature"])
-    scale = ColourScale.spanning(scene.temperature_label, style.HEAT, values.min(), values.max())
+    scale = ColourScale.spanning(
+        scene.temperature_label, style.TEMPERATURE_COLOURS, values.min(), values.max()
+    )
     extent = np.ptp(top.points, axis=0)
-    height = 0.4 * np.sqrt(extent.prod()) * values / (np.abs(values).max() or 1)
+    height = _RELIEF_HEIGHT * np.sqrt(extent.prod()) * values / (np.abs(values).max() or 1)
 
     cells = top.cells.copy()
     clockwise = simplex.signed_volumes(top.points, cells) < 0
     cells[clockwise] = cells[clockwise, ::-1]
-    # The rim's edges are those that no triangle runs along backwards. Walls hang from them.
+    # A boundary edge occurs in one direction only. Vertical walls join these edges to z = 0.
     a, b = cells.ravel(), np.roll(cells, -1, axis=1).ravel()
     count = len(values)
-    rim = ~np.isin(a * count + b, b * count + a)
-    a, b = a[rim], b[rim]
+    on_boundary = ~np.isin(a * count + b, b * count + a)
+    a, b = a[on_boundary], b[on_boundary]
     walls = [np.column_stack([a, a + count, b + count]), np.column_stack([a, b + count, b])]
 
-    depths = dict.fromkeys(style.PART_NAMES, np.full(len(outline.points), 0.015 * extent.max()))
-    depths[LAYER] = planar.film_factor([scene]) * outline.values["thickness"]
-    bands = {part or FILM: planar.band(outline, depth, part) for part, depth in depths.items()}
+    marker = np.full(len(outline.points), _MARKER_WIDTH * extent.max())
+    depths = dict.fromkeys(style.PART_NAMES, marker)
+    depths[LAYER] = planar.layer_magnification([scene]) * outline.values["thickness"]
+    bands = {
+        LAYER_BAND if part == LAYER else part: planar.band(outline, depth, part)
+        for part, depth in depths.items()
+    }
     ground = np.concatenate([top.points, *(band.reshape(-1, 2) for band in bands.values())])
     points = np.vstack([np.column_stack([top.points, height]), np.pad(ground, ((0, 0), (0, 1)))])
     cells = np.vstack([cells, *walls])
-    parts = np.repeat([0, *bands], [len(cells), *map(len, bands.values())])
+    parts = np.repeat([LAYER, *bands], [len(cells), *map(len, bands.values())])
     cells = np.vstack([cells, np.arange(2 * count, len(points)).reshape(-1, 3)])
     values = np.pad(np.tile(values, 2), (0, len(points) - 2 * count))
     return Model(points, cells, parts, values, scale, scene.unit, is_relief=True)
 
 
-def to_turn(scene: Scene) -> Model:
+def interactive_model(scene: Scene) -> Model:
     """What an interactive view shows of any body."""
     return relief(scene) if scene.is_planar and scene.axis is None else coated(scene)

@@ -1,4 +1,4 @@
-"""A planar body, or the section of a body of revolution, with the film around it."""
+"""A planar body, or the section of a body of revolution, with the layer around it."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -18,20 +18,24 @@ from matplotlib.tri import Triangulation
 from insulate.mesh import simplex
 from insulate.mesh.surface import Patch
 from insulate.report.figures import style
-from insulate.report.figures.facets import FILM, LAYER, measures, simplified
+from insulate.report.figures.facets import LAYER, LAYER_BAND, measures, simplified
 from insulate.report.figures.scene import MOST_TRIANGLES, Scene
 
-_FAN = 4  # triangles that round the film off at a corner
+# At a convex vertex, a fan of triangles joins the bands of its two edges. One triangle looks round
+# up to this angle, in radians, and eight do for any corner.
+_SMOOTH_TURN, _CORNER_TRIANGLES = 0.3, 8
 
 
-def film_factor(scenes: Sequence[Scene]) -> float:
-    """A round factor on the thickness that makes the film plain to see, and leaves holes open."""
+def layer_magnification(scenes: Sequence[Scene]) -> float:
+    """A round factor on the thickness that makes the layer plain to see, and leaves holes open."""
     outline = scenes[0].mirrored().skin
     greatest = max(scene.thickness_range[1] for scene in scenes)
     centred = outline.points - outline.points.mean(axis=0)
     area = np.sum(centred[outline.cells[:, 0]] * simplex.area_vectors(centred, outline.cells)) / 2
+    # Area over perimeter is half of a disk's radius or of a wall's width, so this is about a
+    # quarter of those. The second term keeps the layer visible on a slender body.
     room = max(0.55 * area / measures(outline).sum(), 0.02 * np.ptp(centred, axis=0).max())
-    if greatest == 0 or room / 3 <= greatest <= room:
+    if greatest == 0 or room / 3 <= greatest <= room:  # true scale, where that is legible
         return 1.0
     return style.round_down(room / greatest)
 
@@ -52,7 +56,8 @@ def band(outline: Patch, depth: np.ndarray, part: int = LAYER) -> np.ndarray:
     ]
     _, before, after = np.intersect1d(cells[:, 1], cells[:, 0], return_indices=True)
     turn = np.angle(normals[after] / normals[before])
-    for fan, chosen in ((1, (turn > 0) & (turn <= 0.3)), (2 * _FAN, turn > 0.3)):
+    sharp = turn > _SMOOTH_TURN
+    for fan, chosen in ((1, (turn > 0) & ~sharp), (_CORNER_TRIANGLES, sharp)):
         corner, start = inner[before[chosen], 1], outer[before[chosen], 1]
         rim = [
             corner + (start - corner) * np.exp(1j * turn[chosen] * k / fan) for k in range(fan + 1)
@@ -69,17 +74,17 @@ def outline_path(scene: Scene) -> Path:
 
 
 def draw_layer(axes: Axes, scene: Scene, factor: float) -> ScalarMappable | None:
-    """The body with its film, ``factor`` times as thick as it is, and the gap.
+    """The body with its layer, ``factor`` times as thick as it is, and the gap.
 
     If the scene has a temperature, that fills the body, and its colours are returned.
     """
     section = scene.mirrored()
     outline = section.surface
-    film = band(outline, factor * outline.values["thickness"])
-    # The first, with its wider stroke, shows only as the film's outer edge.
-    for colour, width in ((style.BLUE, 1.7), (style.PART_COLOURS[FILM], 0.4)):
+    triangles = band(outline, factor * outline.values["thickness"])
+    # The first, with its wider stroke, shows only as the layer's outer edge.
+    for colour, width in ((style.BLUE, 1.7), (style.PART_COLOURS[LAYER_BAND], 0.4)):
         shape = PolyCollection(
-            list(film), color=colour, linewidth=width, joinstyle="round", zorder=1
+            list(triangles), color=colour, linewidth=width, joinstyle="round", zorder=1
         )
         axes.add_collection(shape)
     path = outline_path(scene)
@@ -103,7 +108,7 @@ def draw_layer(axes: Axes, scene: Scene, factor: float) -> ScalarMappable | None
 
 
 def bounds(scenes: Sequence[Scene], factor: float) -> np.ndarray:
-    """The corners of a box around these bodies and their films, with a margin."""
+    """The corners of a box around these bodies and their layers, with a margin."""
     reached = []
     for scene in scenes:
         skin = scene.mirrored().skin
@@ -121,13 +126,13 @@ def frame(axes: Axes, scenes: Sequence[Scene], factor: float) -> None:
 
 
 def legend_entries(scenes: Sequence[Scene], factor: float) -> list[Artist]:
-    """The film, with its factor, and those other parts that occur."""
+    """The layer, with its factor, and those other parts that occur."""
     drawn = (
         "to scale" if factor == 1 else f"drawn at {factor:g} \N{MULTIPLICATION SIGN} its thickness"
     )
     entries: list[Artist] = [
         patches.Patch(
-            facecolor=style.PART_COLOURS[FILM], edgecolor=style.BLUE, label=f"layer, {drawn}"
+            facecolor=style.PART_COLOURS[LAYER_BAND], edgecolor=style.BLUE, label=f"layer, {drawn}"
         )
     ]
     for part, name in style.PART_NAMES.items():
@@ -139,13 +144,14 @@ def legend_entries(scenes: Sequence[Scene], factor: float) -> list[Artist]:
 def _draw_temperature(axes: Axes, interior: Patch) -> ScalarMappable:
     drawn = simplified(interior, MOST_TRIANGLES)
     values = np.nan_to_num(drawn.values["temperature"])
-    # What the flow leaves below zero on its blurred gap is not worth a band of colour.
+    # The regularised flow undershoots zero on the gap. Up to 2% gets no contour level of its own.
     low = values.min() if values.min() < -0.02 * values.max() else max(values.min(), 0)
-    scale = style.ColourScale.spanning("", style.HEAT, low, values.max())
+    scale = style.ColourScale.spanning("", style.TEMPERATURE_COLOURS, low, values.max())
     levels = np.asarray(
         MaxNLocator(16, steps=[1, 2, 2.5, 5, 10]).tick_values(scale.low, scale.high)
     )
     colours = ScalarMappable(BoundaryNorm(levels, scale.ramp.N), scale.ramp)
+    # Strictly inside the levels, so that no cell is left unfilled.
     values = values.clip(*np.interp([1e-6, 1 - 1e-6], [0, 1], levels[[0, -1]]))
     mesh = Triangulation(drawn.points[:, 0], drawn.points[:, 1], drawn.cells)
     paint: dict[str, Any] = {"cmap": colours.cmap, "norm": colours.norm, "zorder": 3}

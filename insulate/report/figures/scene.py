@@ -8,7 +8,7 @@ import numpy as np
 
 from insulate.mesh.surface import Patch, gather_cells
 from insulate.model.solution import Solution
-from insulate.report.figures.facets import FIXED, GAP, INSULATED, LAYER, simplified, with_gap
+from insulate.report.figures.facets import ADIABATIC, FIXED, GAP, LAYER, simplified, with_gap
 
 MOST_TRIANGLES = 150_000
 """More than these cannot be told apart in a picture."""
@@ -79,7 +79,7 @@ def gather(solution: Solution) -> Scene:
     skin = solution.skin()
     parts = np.full(len(skin.cells), LAYER)
     for tag, thickness in solution.problem.thickness_by_tag().items():
-        parts[skin.tags == tag] = {0: GAP, math.inf: INSULATED}.get(thickness, FIXED)
+        parts[skin.tags == tag] = {0: GAP, math.inf: ADIABATIC}.get(thickness, FIXED)
     scene = of_surface(solution, skin)
     scene.skin.tags = parts
     if solution.body.dim == 2:

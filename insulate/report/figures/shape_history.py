@@ -1,4 +1,4 @@
-"""An optimised shape: the body before and after, and the way between them as an animation."""
+"""An optimised shape: the body before and after, and the iterates between as an animation."""
 
 import io
 from collections.abc import Sequence
@@ -15,7 +15,9 @@ from insulate.report.figures.layer import headline
 from insulate.report.figures.model import coated, thickness_scale
 from insulate.report.figures.scene import Scene, of_surface
 
-_MOST_FRAMES = 16
+_MAX_FRAMES = 16  # each is drawn anew, so this bounds the time to save a result
+# In milliseconds. The first and the last shape stay long enough to be compared.
+_FIRST_PAUSE, _PAUSE, _LAST_PAUSE = 700, 160, 2000
 
 
 class _Outlines:
@@ -23,7 +25,7 @@ class _Outlines:
 
     def __init__(self, scenes: Sequence[Scene]) -> None:
         self._scenes = scenes
-        self._factor = planar.film_factor(scenes)
+        self._factor = planar.layer_magnification(scenes)
         across, up = planar.bounds(scenes, self._factor).T
         self._limits = {"xlim": across, "ylim": up}
         self.aspect = float(np.ptp(up) / np.ptp(across))
@@ -36,7 +38,7 @@ class _Outlines:
             axes.add_artist(patches.PathPatch(start, fill=False, **line))
         axes.set(**self._limits)
 
-    def explain(self, figure: FigureBase, panels: list[Axes]) -> None:
+    def add_legend(self, figure: FigureBase, panels: list[Axes]) -> None:
         style.add_legend(figure, planar.legend_entries(self._scenes, self._factor))
 
 
@@ -47,14 +49,14 @@ class _Solids:
         self._scale = thickness_scale(*scenes)
         self._models = [coated(scene, self._scale) for scene in scenes]
         view = camera.View.of(self._models, camera.side_frame(self._models[-1]))
-        self._photos = solid.photograph(self._models, [view], pixels=800)
-        height, width = self._photos[0].image.shape[:2]
-        self.aspect = height / width + 0.1
+        self._rendered = solid.render(self._models, [view], pixels=800)
+        height, width = self._rendered[0].image.shape[:2]
+        self.aspect = height / width + 0.1  # with room for the scale bar
 
     def draw(self, axes: Axes, number: int) -> None:
-        solid.draw_photo(axes, self._photos[number])
+        solid.draw_image(axes, self._rendered[number])
 
-    def explain(self, figure: FigureBase, panels: list[Axes]) -> None:
+    def add_legend(self, figure: FigureBase, panels: list[Axes]) -> None:
         scale = self._scale
         style.add_colour_bar(figure, scale.mappable(), scale.label, ax=panels, shrink=0.75)
         style.add_legend(figure, solid.legend_entries(self._models))
@@ -68,7 +70,7 @@ def shape_figure(solution: Solution) -> Figure:
 def shape_pictures(solution: Solution) -> tuple[Figure, bytes]:
     """`shape_figure`, and the contents of the animation's GIF file, from one run of pyvista."""
     count = len(solution.frames)
-    chosen = np.unique(np.linspace(0, count - 1, _MOST_FRAMES).round().astype(int)).tolist()
+    chosen = np.unique(np.linspace(0, count - 1, _MAX_FRAMES).round().astype(int)).tolist()
     bodies = _bodies(solution, chosen)
     captions = [f"shape {number + 1} of {count}" for number in chosen]
     return _before_and_after(solution, bodies, len(chosen) - 1), _animation(bodies, captions)
@@ -82,6 +84,7 @@ def _bodies(solution: Solution, chosen: list[int]) -> _Outlines | _Solids:
 def _before_and_after(solution: Solution, bodies: _Outlines | _Solids, last: int) -> Figure:
     assert solution.shape is not None
     chart = charts.draw_family if "members" in solution.shape else charts.draw_history
+    # In inches. A panel is about 3.7 wide; the limits keep flat and tall bodies legible.
     height = float(np.clip(3.7 * bodies.aspect, 1.5, 4.5)) + 0.9
     figure = style.new_figure(8.8, height + 3.2)
     figure.set_layout_engine("constrained", w_pad=0.09)  # "compressed" ignores subfigures
@@ -95,7 +98,7 @@ def _before_and_after(solution: Solution, bodies: _Outlines | _Solids, last: int
     for axes, number, caption in zip(panels, (0, last), (before, after), strict=True):
         bodies.draw(axes, number)
         axes.set_title(caption, fontsize=10)
-    bodies.explain(upper, panels)
+    bodies.add_legend(upper, panels)
     chart(lower.add_subplot(), solution)
     style.add_title(figure, solution.body.traits.name, headline(solution))
     return figure
@@ -104,7 +107,7 @@ def _before_and_after(solution: Solution, bodies: _Outlines | _Solids, last: int
 def _animation(bodies: _Outlines | _Solids, captions: list[str]) -> bytes:
     figure = style.new_figure(5.6, float(np.clip(4.6 * bodies.aspect, 2, 5.5)) + 1, dpi=100)
     axes = figure.add_subplot()
-    bodies.explain(figure, [axes])
+    bodies.add_legend(figure, [axes])
     images = []
     for number, caption in enumerate(captions):
         for artist in (*axes.collections, *axes.patches, *axes.lines, *axes.images, *axes.texts):
@@ -115,8 +118,8 @@ def _animation(bodies: _Outlines | _Solids, captions: list[str]) -> bytes:
         image = Image.fromarray(style.pixels_of(figure)).convert("RGB")
         images.append(image.quantize())
         figure.set_layout_engine("none")  # the first frame's layout holds for all
-    pauses = [160] * len(images)
-    pauses[0], pauses[-1] = 700, 2000
+    pauses = [_PAUSE] * len(images)
+    pauses[0], pauses[-1] = _FIRST_PAUSE, _LAST_PAUSE
     file = io.BytesIO()
     images[0].save(file, "GIF", save_all=True, append_images=images[1:], duration=pauses, loop=0)
     return file.getvalue()

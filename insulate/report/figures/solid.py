@@ -1,4 +1,4 @@
-"""Images of solids: rendered by pyvista or, where that cannot be, painted by matplotlib."""
+"""Images of solids: rendered by pyvista or, without OpenGL, by matplotlib."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,30 +17,42 @@ from insulate.mesh import simplex
 from insulate.report import rendering
 from insulate.report.figures import style
 from insulate.report.figures.camera import View
-from insulate.report.figures.facets import CUT
+from insulate.report.figures.facets import CUT, LAYER
 from insulate.report.figures.model import Model
 from insulate.runtime import progress
 
+# Close to the lighting of `render_worker`, so that both ways of rendering look alike.
+_LIGHT_DIRECTION = np.array([-0.25, 0.33, 0.91])
+_AMBIENT, _DIFFUSE = 0.53, 0.47
+_DPI = 128  # a power of two, so that pixels / dpi * dpi is exact
+
 
 @dataclass
-class Photo:
+class RenderedView:
+    """A model's RGBA pixels in one view."""
+
     model: Model
     view: View
     image: np.ndarray
 
 
-def photograph(models: Sequence[Model], views: Sequence[View], pixels: int = 1400) -> list[Photo]:
-    """Each model in each view. One call starts pyvista once."""
-    shots = [(model, view) for model in models for view in views]
+def render(
+    models: Sequence[Model], views: Sequence[View], pixels: int = 1400
+) -> list[RenderedView]:
+    """Each model in each view. One call starts pyvista once.
+
+    ``pixels`` is the longer side. The default is about twice a panel's, which anti-aliases it.
+    """
+    pairs = [(model, view) for model in models for view in views]
     try:
-        images = rendering.photographs([as_set(model, views, pixels) for model in models])
+        images = rendering.images([as_arrays(model, views, pixels) for model in models])
     except SetupError as error:
         _warn_once(str(error))
-        images = [_painted(*shot, pixels) for shot in shots]
-    return [Photo(*shot, image) for shot, image in zip(shots, images, strict=True)]
+        images = [_render_with_matplotlib(*pair, pixels) for pair in pairs]
+    return [RenderedView(*pair, image) for pair, image in zip(pairs, images, strict=True)]
 
 
-def as_set(model: Model, views: Sequence[View], pixels: int) -> dict[str, Any]:
+def as_arrays(model: Model, views: Sequence[View], pixels: int) -> dict[str, Any]:
     """The arrays that `rendering` takes."""
     centre, radius = model.ball()
     return {
@@ -62,8 +74,8 @@ def _warn_once(problem: str) -> None:
     progress.logger.warning(f"{problem}. Until then, matplotlib draws solids, more coarsely.")
 
 
-def _painted(model: Model, view: View, pixels: int) -> np.ndarray:
-    """Triangles from the farthest to the nearest. Their backs show only in a cut, and fill it."""
+def _render_with_matplotlib(model: Model, view: View, pixels: int) -> np.ndarray:
+    """The painter's algorithm, from back to front. Back faces show only in a cut, and fill it."""
     seen, window = model.points @ view.frame.T, view.window
     normals = simplex.area_vectors(seen, model.cells)
     depths = seen[model.cells, 2].mean(axis=1)
@@ -72,14 +84,14 @@ def _painted(model: Model, view: View, pixels: int) -> np.ndarray:
     order = order[np.argsort(depths[order])]
     cells, parts, normals = model.cells[order], model.parts[order], normals[order]
     colours = to_rgba_array(style.PART_COLOURS)[parts]
-    colours[parts == 0] = model.scale.ramp(model.levels()[cells[parts == 0]].mean(axis=1))
-    light = normals @ np.array([-0.25, 0.33, 0.91]) / np.linalg.norm(normals, axis=1).clip(1e-300)
-    colours[:, :3] *= 0.53 + 0.47 * light.clip(0, 1)[:, None]
+    colours[parts == LAYER] = model.scale.ramp(model.levels()[cells[parts == LAYER]].mean(axis=1))
+    light = normals @ _LIGHT_DIRECTION / np.linalg.norm(normals, axis=1).clip(1e-300)
+    colours[:, :3] *= _AMBIENT + _DIFFUSE * light.clip(0, 1)[:, None]
     colours[~front[order]] = to_rgba_array(style.PART_COLOURS[CUT])
 
     sides = window[1::2] - window[::2]
     width, height = np.ceil(pixels * sides / sides.max())
-    figure = style.new_figure(width / 128, height / 128, dpi=128)
+    figure = style.new_figure(width / _DPI, height / _DPI, dpi=_DPI)
     figure.set(layout_engine="none", facecolor=(1, 1, 1, 0))
     axes = figure.add_axes((0, 0, 1, 1), xlim=window[:2], ylim=window[2:])
     axes.set_axis_off()
@@ -91,14 +103,15 @@ def _painted(model: Model, view: View, pixels: int) -> np.ndarray:
     return style.pixels_of(figure)
 
 
-def draw_photo(axes: Axes, photo: Photo, *, bearings: bool = True) -> None:
-    """The image and, with ``bearings``, the coordinate directions and a scale bar beneath it."""
-    width, height = photo.view.window[1::2] - photo.view.window[::2]
+def draw_image(axes: Axes, rendered: RenderedView, *, annotated: bool = True) -> None:
+    """The image and, if ``annotated``, the coordinate axes and a scale bar beneath it."""
+    width, height = rendered.view.window[1::2] - rendered.view.window[::2]
     size = max(width, height)
-    axes.imshow(photo.image, extent=(0, width / size, 0, height / size))
+    axes.imshow(rendered.image, extent=(0, width / size, 0, height / size))
     axes.set_axis_off()
-    if not bearings:
+    if not annotated:
         return
+    # Positions are in units of the image's longer side, in a strip below it.
     axes.set_ylim(-0.17, height / size)
     text: dict[str, Any] = {
         "fontsize": 8,
@@ -107,7 +120,7 @@ def draw_photo(axes: Axes, photo: Photo, *, bearings: bool = True) -> None:
         "parse_math": False,
     }
     origin = np.array([0.07, -0.085])
-    for name, direction in zip("xyz", photo.view.frame[:2].T, strict=True):
+    for name, direction in zip("xyz", rendered.view.frame[:2].T, strict=True):
         line = np.array([origin, origin + 0.055 * direction])
         axes.plot(*line.T, color=style.MUTED, linewidth=0.9, clip_on=False, scalex=False)
         x, y = line[1] + 0.022 * direction / np.linalg.norm(direction)
@@ -116,7 +129,7 @@ def draw_photo(axes: Axes, photo: Photo, *, bearings: bool = True) -> None:
     ends = np.array([0.97 * width - length, 0.97 * width]) / size
     axes.plot(ends, [-0.11, -0.11], "|-", color=style.MUTED, linewidth=0.9, scalex=False)
     axes.text(
-        ends.mean(), -0.095, f"{length:g} {photo.model.unit or ''}".strip(), va="bottom", **text
+        ends.mean(), -0.095, f"{length:g} {rendered.model.unit or ''}".strip(), va="bottom", **text
     )
 
 

@@ -1,4 +1,4 @@
-"""The look that all pictures share: heat is orange, insulation blue, and the gap crimson."""
+"""The look that all pictures share: temperature is orange, the layer blue, and the gap crimson."""
 
 import io
 import warnings
@@ -15,20 +15,22 @@ from matplotlib.colors import Colormap, ListedColormap, Normalize, to_hex
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.text import Annotation
 
-from insulate.report.figures.facets import FIXED, GAP, INSULATED
+from insulate.report.figures.facets import ADIABATIC, FIXED, GAP
 
 INK, MUTED, BLUE, CRIMSON = "#24292f", "#6e7781", "#1f6fb2", "#d1143f"
 PART_COLOURS = (BLUE, CRIMSON, "#8d6bb8", "#8c959f", "#8ec4e6", "#d9d2c5")
-"""By the parts of `facets`."""
-PART_NAMES = {GAP: "bare", FIXED: "fixed layer", INSULATED: "perfectly insulated"}
+"""Indexed by the parts of `facets`."""
+PART_NAMES = {GAP: "bare", FIXED: "fixed layer", ADIABATIC: "perfectly insulated"}
 
 
-def _ramp(name: str, start: float, end: float) -> Colormap:
+def _truncated_colormap(name: str, start: float, end: float) -> Colormap:
     return ListedColormap(matplotlib.colormaps[name](np.linspace(start, end, 256)))
 
 
-HEAT = _ramp("YlOrBr", 0.02, 0.85)
-COAT = _ramp("YlGnBu", 0.1, 0.88)
+# Both leave out their lightest end, which is near the white background, and their darkest, which
+# would hide outlines and shading.
+TEMPERATURE_COLOURS = _truncated_colormap("YlOrBr", 0.02, 0.85)
+THICKNESS_COLOURS = _truncated_colormap("YlGnBu", 0.1, 0.88)
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,7 @@ def add_colour_bar(figure: FigureBase, mappable: ScalarMappable, label: str, **p
 
 
 def tidy(axes: Axes, *, grid: bool = True) -> None:
+    """Grey axes on two sides, and a light grid."""
     axes.spines[["top", "right"]].set_visible(False)
     axes.spines[:].set_color(MUTED)
     axes.tick_params(labelsize=9, color=MUTED)
@@ -79,6 +82,7 @@ def tidy(axes: Axes, *, grid: bool = True) -> None:
 def add_title(figure: Figure, name: str, facts: str) -> None:
     """A name from the user, which stays text, above a line of facts."""
     name = "".join(letter if letter.isprintable() else "?" for letter in name)
+    # 50 letters fit across a figure. The end of a path tells more than its middle.
     name = name if len(name) <= 50 else f"{name[:22]}…{name[-27:]}"
     plain: dict[str, Any] = {"parse_math": False, "usetex": False}
     lines = figure.suptitle(f"\n{facts}", fontsize=10, linespacing=1.6, color="#424a53", **plain)
