@@ -8,7 +8,6 @@ import shutil
 from pathlib import Path
 
 from sphinx import addnodes
-from sphinx.util import logging
 
 import insulate
 
@@ -35,6 +34,7 @@ nb_execution_raise_on_error = True
 nb_merge_streams = True
 
 default_role = "py:obj"
+napoleon_use_ivar = True  # else a field under "Attributes:" would be entered twice
 autodoc_member_order = "groupwise"
 autodoc_preserve_defaults = True
 autodoc_typehints = "description"
@@ -44,6 +44,8 @@ toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
 html_title = f"insulate {release}"
+html_static_path = ["site.css"]
+html_css_files = ["site.css"]
 html_show_copyright = False
 html_copy_source = False
 
@@ -74,6 +76,24 @@ def add_contents(app, docname, source):
         source[0] += _toctree(None, _in_order_of_links(notebooks, source[0]))
 
 
+def add_reference(app, docname, source):
+    """Append an autodoc directive for each public name, grouped by its kind."""
+    if docname != "docs/api":
+        return
+    sections = {"Functions": [], "Classes": [], "Errors": []}
+    for name in insulate.__all__:
+        member = getattr(insulate, name)
+        if not isinstance(member, type):
+            sections["Functions"].append(f".. autofunction:: {name}")
+        elif issubclass(member, BaseException):
+            sections["Errors"].append(f".. autoexception:: {name}\n   :members:")
+        else:
+            options = "\n   :members:\n   :undoc-members:\n   :inherited-members:"
+            sections["Classes"].append(f".. autoclass:: {name}{options}")
+    for title, entries in sections.items():
+        source[0] += f"\n\n{title}\n{'-' * len(title)}\n\n" + "\n\n".join(entries)
+
+
 def link_to_source_files(app, doctree):
     """MyST takes every link to a .py file for one to a notebook. Offer the others as files."""
     for link in list(doctree.findall(addnodes.pending_xref)):
@@ -89,13 +109,6 @@ def hide_constructors(app, what, name, member, options, signature, returns):
     return ("", None) if name in ("insulate.Body", "insulate.Result", "insulate.Sweep") else None
 
 
-def check_reference(app, env):
-    """The names load lazily, so autodoc could pass over one without a word."""
-    for name in insulate.__all__:
-        if f"insulate.{name}" not in env.domains["py"].objects:
-            logging.getLogger(__name__).warning(f"insulate.{name} is not in the API reference")
-
-
 def write_index(app, error):
     front = Path(app.outdir, f"{root_doc}.html")
     if error is None and front.exists():
@@ -104,7 +117,7 @@ def write_index(app, error):
 
 def setup(app):
     app.connect("source-read", add_contents)
+    app.connect("source-read", add_reference)
     app.connect("doctree-read", link_to_source_files, priority=400)  # before Sphinx collects files
     app.connect("autodoc-process-signature", hide_constructors)
-    app.connect("env-check-consistency", check_reference)
     app.connect("build-finished", write_index)
