@@ -7,11 +7,11 @@ import numpy as np
 
 from insulate.mesh.surface import Patch, gather_cells
 from insulate.model.solution import Solution
-from insulate.report.figures.facets import FIXED, GAP, INSULATED, LAYER, simplified, with_gap
+from insulate.report.figures.facets import ADIABATIC, FIXED, GAP, LAYER, simplified, with_gap
 
 MOST_TRIANGLES = 150_000
 """More than these cannot be told apart in a picture."""
-_PARTS = {"bare": GAP, "fixed": FIXED, "adiabatic": INSULATED}
+_PARTS = {"bare": GAP, "fixed": FIXED, "adiabatic": ADIABATIC}
 
 
 @dataclass
