@@ -29,7 +29,7 @@ class MovingBody:
     """Moves the mesh of the system's body, at fixed volume. All of it is collective.
 
     Surfaces with a condition of their own are held in place: else the body would trade its bare
-    surface for insulated one without end.
+    surface for covered surface without end.
     """
 
     def __init__(self, system: System, volumes: np.ndarray, convex: bool, tension: float) -> None:

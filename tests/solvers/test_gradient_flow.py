@@ -4,6 +4,12 @@ import numpy as np
 import pytest
 
 import insulate
+from insulate.fem.system import System
+from insulate.insulation import make_problem
+from insulate.solvers import gradient_flow
+from insulate.solvers.saddle_escape import SaddleEscape
+
+from tests.support.dense import dense, random_temperature
 
 slow = pytest.mark.slow
 
@@ -108,3 +114,44 @@ def test_what_the_flow_cannot_honour_is_refused(options):
 def test_too_few_steps():
     with pytest.raises(insulate.ConvergenceError, match="3 iterations"):
         insulate.solve(insulate.paper_disk(4), 0.4, method="flow", max_iterations=3)
+
+
+@pytest.mark.parametrize("metric", ["l2", "h1"])
+def test_a_step_solves_the_papers_saddle_point_system(metric, monkeypatch):
+    monkeypatch.setattr(gradient_flow, "_SOLVE_TOLERANCE", 1e-13)
+    mass, tau, epsilon = 0.4, 0.3, 0.05
+    with System(make_problem(insulate.paper_square(2), mass)) as system:
+        p, beta = random_temperature(system, 0) - 0.4, system.on_vertices(system.weights)
+        stiffness, lumped = dense(system, system.stiffness), np.diag(system.lumped_mass)
+        u = gradient_flow.GradientFlow(system, insulate.Flow(epsilon, tau, metric=metric)).step(p)
+    star, modulus = lumped + (metric == "h1") * stiffness, np.hypot(p, epsilon)
+    operator = star / tau + stiffness + np.diag(beta @ modulus / mass * beta / modulus)
+    constraint = (lumped @ p)[None]
+    matrix = np.block([[operator, constraint.T], [constraint, 0]])
+    exact = np.linalg.solve(matrix, [*star @ p / tau, p @ lumped @ p])
+    assert u == pytest.approx(exact[:-1], abs=1e-10)
+
+
+def test_without_the_escape_it_is_the_papers_algorithm():
+    escaping, plain = (
+        insulate.solve(
+            insulate.paper_disk(4), 0.4, method=insulate.Flow(stop=0.02, escape=on), seed=1
+        )
+        for on in (True, False)
+    )
+    assert (plain.history["restarts"], plain.converged) == ([], True)
+    assert escaping.history["restarts"] == [plain.iterations]
+    assert escaping.eigenvalue < plain.eigenvalue
+
+
+def test_it_never_converges_where_it_has_found_a_lower_point():
+    """This flow stops early eight times."""
+    body, flow = insulate.paper_square(3), insulate.Flow(epsilon=0.1, step=200, stop=0.003)
+    result = insulate.solve(body, 0.6, method=flow)
+    restarts = result.history["restarts"]
+    assert len(restarts) > 6
+    with System(result.problem) as system:
+        escape = SaddleEscape(system, gradient_flow.GradientFlow(system, flow), 0)
+        assert escape.lower_point(result.history["norm"][-1] * result.temperature.x.array) is None
+    with pytest.raises(insulate.ConvergenceError):
+        insulate.solve(body, 0.6, method=flow, max_iterations=restarts[6])
