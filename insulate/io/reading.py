@@ -7,16 +7,23 @@ from insulate.io.files import naming, require_file
 from insulate.mesh.cad.tetrahedralise import fill
 from insulate.mesh.memory import Budget
 from insulate.mesh.raw import Reading
+from insulate.runtime.isolation import SECONDS_PER_BYTE, isolated
 
 
 def read_file(path: Path, size: float | None, budget: Budget) -> Reading:
     """Read a body as triangles or tetrahedra, on one rank.
 
     Geometry and closed surfaces are meshed with edges of length ``size``. A mesh is taken as it is.
+    The libraries that do so can crash or hang on a file, so they run in another process.
     """
     with naming(path):
         require_file(path)
-        reading = formats.read(path, size, budget)
-        if reading.raw.cells.shape[1] == reading.raw.points.shape[1]:  # triangles in space
-            return fill(reading.raw, size, budget)
-        return reading
+        seconds = SECONDS_PER_BYTE * path.stat().st_size
+        return isolated(_read, path, size, budget, who="its reader", extra_seconds=seconds)
+
+
+def _read(path: Path, size: float | None, budget: Budget) -> Reading:
+    reading = formats.read(path, size, budget)
+    if reading.raw.cells.shape[1] == reading.raw.points.shape[1]:  # triangles in space
+        return isolated(fill, reading.raw, size, budget)
+    return reading

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 from mpi4py import MPI
 
@@ -11,14 +12,17 @@ import numpy as np
 from insulate.errors import InputError, require_positive
 from insulate.mesh.body import Body, Traits
 from insulate.mesh.build import from_serial
-from insulate.mesh.cad.gmsh_session import Gmsh, generate, gmsh_model, simplices
+from insulate.mesh.cad import drawings
 from insulate.mesh.memory import Budget
 from insulate.mesh.raw import RawMesh
 from insulate.mesh.refine import refine
 from insulate.runtime.parallel import Comm, on_root
 
 DEFAULT_DIVISIONS = {2: 50, 3: 20}
-"""A built-in body's default size is the side of a square or cube of its volume over this."""
+"""A built-in body's default size is the side of a square or cube of its volume over this.
+
+That gives a few thousand vertices, as the default for files does.
+"""
 
 _SIDES = {
     2: ("left", "right", "bottom", "top"),
@@ -58,7 +62,7 @@ class Quadric:
 
 
 def _meshed(
-    draw: Callable[[Gmsh], None],
+    draw: drawings.Drawing,
     label: Callable[[RawMesh], None],
     extents: tuple[float, ...],
     volume: float,
@@ -68,17 +72,13 @@ def _meshed(
 ) -> Body:
     """Mesh on rank 0 what ``draw`` draws, in units of the largest extent; refine to ``size``."""
     dim = len(extents)
-    if size is None:
+    if size is None:  # with at least two cells across a thin body
         size = min(volume ** (1 / dim) / DEFAULT_DIVISIONS[dim], min(extents) / 2)
     require_positive("size", size)
     coarse, refinements = Budget.of(comm).plan(volume, dim, size)
 
     def mesh() -> RawMesh:
-        with gmsh_model(f"meshing {traits.name}") as gmsh:
-            draw(gmsh)
-            gmsh.model.occ.synchronize()
-            generate(gmsh, dim, coarse / max(extents))
-            raw = simplices(gmsh, dim)
+        raw = drawings.mesh_drawing(draw, dim, coarse / max(extents), f"meshing {traits.name}")
         raw.points = raw.points * max(extents)
         label(raw)
         return raw
@@ -96,32 +96,10 @@ def _round(name: str, shape: Quadric, axisymmetric: bool, size: float | None, co
     extents = (max(shape.semi_axes[0], shape.back), *shape.semi_axes[1:])
     front, back, *others = np.array([shape.semi_axes[0], shape.back, *extents[1:]]) / max(extents)
 
-    def draw(gmsh: Gmsh) -> None:
-        occ = gmsh.model.occ
-        if dim == 2:
-            corners = [(front, 0), (0, others[0]), (-back, 0), (0, -others[0])]
-            tags = [occ.addPoint(x, y, 0) for x, y in corners]
-            centre = occ.addPoint(0, 0, 0)
-            curves = []
-            for i in range(2 if axisymmetric else 4):
-                j = (i + 1) % 4
-                major = tags[max(i, j, key=lambda k: math.hypot(*corners[k]))]
-                curves.append(occ.addEllipseArc(tags[i], centre, major, tags[j]))
-            if axisymmetric:
-                curves.append(occ.addLine(tags[2], tags[0]))
-            occ.addPlaneSurface([occ.addCurveLoop(curves)])
-        elif front == back:
-            solid = [(3, occ.addSphere(0, 0, 0, 1))]
-            if {front, *others} != {1}:
-                occ.dilate(solid, 0, 0, 0, front, *others)
-        else:
-            halves = []
-            for length, turn in ((front, math.pi / 2), (back, -math.pi / 2)):
-                half = [(3, occ.addSphere(0, 0, 0, 1, angle1=0))]
-                occ.rotate(half, 0, 0, 0, 0, 1, 0, turn)
-                occ.dilate(half, 0, 0, 0, length, *others)
-                halves.append(half)
-            occ.fuse(*halves)
+    if dim == 2:
+        draw = partial(drawings.oval, front, back, others[0], axisymmetric)
+    else:
+        draw = partial(drawings.ovoid, front, back, others)
 
     def label(raw: RawMesh) -> None:
         assert raw.facets is not None
@@ -153,10 +131,7 @@ def _block(name: str, sides: tuple[float, ...], size: float | None, comm: Comm) 
     for length in sides:
         require_positive(f"each side of {name}", length)
 
-    def draw(gmsh: Gmsh) -> None:
-        add = gmsh.model.occ.addRectangle if len(sides) == 2 else gmsh.model.occ.addBox
-        add(0, 0, 0, *(side / max(sides) for side in sides))
-
+    draw = partial(drawings.block, [side / max(sides) for side in sides])
     traits = Traits(name, length=1.0 if set(sides) == {1} else None, volume=math.prod(sides))
     return _meshed(draw, label_sides, sides, math.prod(sides), traits, size, comm)
 

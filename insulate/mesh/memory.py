@@ -1,24 +1,24 @@
 """Whether a mesh fits in memory, and how much of it one rank should make."""
 
 import math
-import os
 from dataclasses import dataclass
-from pathlib import Path
+from typing import TYPE_CHECKING
 
-from mpi4py import MPI
-
-import psutil
+import numpy as np
 
 from insulate.errors import InputError, MeshTooLarge
-from insulate.runtime.parallel import Comm
+from insulate.runtime.environment import number_from
+from insulate.runtime.resources import memory_limits, require_indices
+
+if TYPE_CHECKING:  # readers take a budget, in a process without MPI
+    from insulate.runtime.parallel import Comm
 
 # Peak memory of meshing and solving, rounded up from benchmarks/.
 _BYTES_PER_VERTEX = {2: 2_200, 3: 6_000}
 # Vertices of a gmsh mesh in a square or a cube whose side is the mesh size.
 _DENSITY = {2: 1.16, 3: 0.8}
-# gmsh makes at most this many vertices, on one rank; distributed refinement makes the rest.
-_SERIAL_VERTICES = 200_000
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+# Nonzeros in a row of a P1 matrix: by Euler's formula in the plane, and as on a lattice in space.
+_ROW_NONZEROS = {2: 7, 3: 15}
 
 
 @dataclass(frozen=True)
@@ -28,43 +28,50 @@ class Budget:
     memory: float
     coarse: bool = False
     """Whether the mesh is only the first of several levels, and so is to be small."""
+    serial_vertices: int = 200_000
+    """The most that gmsh makes, on one rank. Refinement is faster, and makes the rest on all."""
+    ranks: int = 1
+    largest_index: float = math.inf
+    """That of PETSc's integer type."""
 
     @classmethod
-    def of(cls, comm: Comm) -> "Budget":
-        """Add up the nodes' memory, within any container limit. Collective."""
+    def of(cls, comm: "Comm") -> "Budget":
+        """Add up the nodes' memory, within the limits of a container or a scheduler. Collective."""
+        from mpi4py import MPI
+        from petsc4py import PETSc
+
+        from insulate.runtime.parallel import shared_errors
+
         node = comm.Split_type(MPI.COMM_TYPE_SHARED)
-        memory = _node_memory() / node.size
+        neighbours = node.size
+        limits = node.allgather(own := memory_limits())
         node.Free()
-        return cls(comm.allreduce(memory))
+        with shared_errors(comm):
+            allowed = number_from("INSULATE_MEMORY_GB")
+        # Ranks may have a cgroup each, or share one. Each limit is split among those under it.
+        memory = min(most / sum(name in each for each in limits) for name, most in own.items())
+        if allowed is not None:
+            memory = 1e9 * allowed / neighbours
+        largest_index = int(np.iinfo(PETSc.IntType).max)
+        return cls(comm.allreduce(memory), ranks=comm.size, largest_index=largest_index)
 
     def holds(self, vertices: float, dim: int) -> bool:
-        return vertices * _BYTES_PER_VERTEX[dim] <= self.memory
+        try:
+            self.require(vertices, dim, 1.0)
+        except InputError:
+            return False
+        return True
 
     def require(self, vertices: float, dim: int, size: float) -> None:
-        """Refuse a mesh that would not fit."""
-        if not self.holds(vertices, dim):
-            needed = vertices * _BYTES_PER_VERTEX[dim]
+        """Refuse a mesh that would not fit in memory, or whose matrices PETSc could not index."""
+        if (needed := vertices * _BYTES_PER_VERTEX[dim]) > self.memory:
             raise MeshTooLarge(size, vertices, dim, needed, self.memory)
+        require_indices(vertices, vertices * _ROW_NONZEROS[dim] / self.ranks, self.largest_index)
 
     def plan(self, volume: float, dim: int, size: float) -> tuple[float, int]:
         """The size for gmsh, and how many refinements then reach ``size``, if that fits."""
         size = float(size)
         vertices = _DENSITY[dim] * volume * min(1 / size, 1e90) ** dim
         self.require(vertices, dim, size)
-        refinements = max(0, math.ceil(math.log2(max(vertices, 1) / _SERIAL_VERTICES) / dim))
+        refinements = max(0, math.ceil(math.log2(max(vertices, 1) / self.serial_vertices) / dim))
         return size * 2**refinements, refinements
-
-
-def _node_memory() -> float:
-    if allowed := os.environ.get("INSULATE_MEMORY_GB"):
-        try:
-            return 1e9 * float(allowed)
-        except ValueError:
-            raise InputError(f"INSULATE_MEMORY_GB must be a number, not {allowed!r}") from None
-    memory = float(psutil.virtual_memory().available + psutil.Process().memory_info().rss)
-    for name in _CGROUP_LIMITS:
-        try:
-            memory = min(memory, float(Path(name).read_text()))
-        except (OSError, ValueError):  # no such limit, or "max"
-            continue
-    return memory

@@ -1,16 +1,19 @@
 """The solid that a profile sweeps, meshed in full 3D."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from insulate.mesh.body import Body
 from insulate.mesh.build import from_serial
-from insulate.mesh.cad.gmsh_session import Gmsh, generate, gmsh_model, simplices
-from insulate.mesh.outline import AXIS, Arc, Face, faces_of
+from insulate.mesh.cad import drawings
+from insulate.mesh.outline import AXIS, Arc, Face, Loop, faces_of
 from insulate.mesh.raw import Names, RawMesh
 from insulate.runtime.parallel import on_root
+
+_CANDIDATE_SIDES = 8  # where sides differ in length, the nearest need not have the nearest centre
 
 
 @dataclass(frozen=True)
@@ -27,31 +30,34 @@ class _Sweep:
 
     def nearest_arc(self, points: np.ndarray) -> np.ndarray:
         flat = self.flatten(points)
-        distances = [np.linalg.norm(_foot(arc.points, flat) - flat, axis=1) for arc in self.arcs]
+        distances = [
+            np.linalg.norm(_closest_point(arc.points, flat) - flat, axis=1) for arc in self.arcs
+        ]
         return np.argmin(distances, axis=0) + 1
 
     def __call__(self, points: np.ndarray, tags: np.ndarray) -> np.ndarray:
         flat = self.flatten(points)
-        feet = flat.copy()
+        closest = flat.copy()
         for tag, arc in enumerate(self.arcs, start=1):
             inside, edge = (tags == tag).all(axis=1), (tags[:, 0] == tag) & (tags[:, 1] != tag)
-            feet[inside] = _foot(arc.points, flat[inside])
+            closest[inside] = _closest_point(arc.points, flat[inside])
             ends = arc.points[[0, -1]]
-            feet[edge] = ends[KDTree(ends).query(flat[edge])[1]]
+            closest[edge] = ends[KDTree(ends).query(flat[edge])[1]]
         radius = flat[:, 1 - self.axis]
-        moved = points * (feet[:, 1 - self.axis] / np.where(radius > 0, radius, 1))[:, None]
-        moved[:, self.axis] = feet[:, self.axis]
+        moved = points * (closest[:, 1 - self.axis] / np.where(radius > 0, radius, 1))[:, None]
+        moved[:, self.axis] = closest[:, self.axis]
         return moved
 
 
-def _foot(line: np.ndarray, points: np.ndarray) -> np.ndarray:
+def _closest_point(line: np.ndarray, points: np.ndarray) -> np.ndarray:
     """The nearest point of a polygonal line, among the sides whose centres are nearest."""
-    near = KDTree((line[1:] + line[:-1]) / 2).query(points, [*range(1, min(len(line), 9))])[1]
+    ranks = [*range(1, min(len(line) - 1, _CANDIDATE_SIDES) + 1)]
+    near = KDTree((line[1:] + line[:-1]) / 2).query(points, ranks)[1]
     starts, sides = line[near], line[near + 1] - line[near]
     along = np.sum((points[:, None] - starts) * sides, axis=2) / np.sum(sides**2, axis=2)
-    feet = starts + np.clip(along, 0, 1)[..., None] * sides
-    best = np.linalg.norm(feet - points[:, None], axis=2).argmin(axis=1)
-    return feet[np.arange(len(points)), best]
+    closest = starts + np.clip(along, 0, 1)[..., None] * sides
+    best = np.linalg.norm(closest - points[:, None], axis=2).argmin(axis=1)
+    return closest[np.arange(len(points)), best]
 
 
 def solid_of(profile: Body, size: float) -> Body:
@@ -66,13 +72,9 @@ def solid_of(profile: Body, size: float) -> Body:
     }
 
     def mesh() -> RawMesh:
-        with gmsh_model(f"revolving {profile.traits.name}") as gmsh:
-            drawn = [(2, _draw(gmsh, face, size)) for face in faces]
-            gmsh.model.occ.revolve(drawn, 0, 0, 0, *np.eye(3)[axis], 2 * np.pi)
-            gmsh.model.occ.remove(drawn, recursive=True)
-            gmsh.model.occ.synchronize()
-            generate(gmsh, 3, 1.0)
-            raw = simplices(gmsh, 3)
+        curves = [[_curves(loop, size) for loop in face] for face in faces]
+        draw = partial(drawings.solid_of_revolution, curves, axis)
+        raw = drawings.mesh_drawing(draw, 3, 1.0, f"revolving {profile.traits.name}")
         assert raw.facets is not None and raw.facet_tags is not None
         points, tags = raw.points * size, np.zeros_like(raw.facet_tags)
         votes = sweep.nearest_arc(points[raw.facets].mean(axis=1))
@@ -87,22 +89,14 @@ def solid_of(profile: Body, size: float) -> Body:
     return from_serial(comm, on_root(comm, mesh), traits)
 
 
-def _draw(gmsh: Gmsh, face: Face, size: float) -> int:
-    """A plane surface, in units of ``size``."""
-    occ, wires = gmsh.model.occ, []
-    for loop in face:
-        if len(loop) == 1:  # gmsh cannot mesh a surface that closes in both directions
-            points, half = loop[0].points, len(loop[0].points) // 2
-            loop = [Arc(points[: half + 1], 0), Arc(points[half:], 0)]
-        corners = [occ.addPoint(*arc.points[0] / size, 0) for arc in loop]
-        curves = []
-        for arc, start, end in zip(loop, corners, np.roll(corners, -1), strict=True):
-            chord = np.linalg.norm(arc.points[-1] - arc.points[0])
-            if arc.stations()[-1] <= chord * (1 + 1e-9):
-                curves.append(occ.addLine(start, end))
-            else:
-                inner = [occ.addPoint(x, y, 0) for x, y in arc.resampled(size / 2)[1:-1] / size]
-                curves.append(occ.addSpline([start, *inner, end]))
-                occ.remove([(0, point) for point in inner])
-        wires.append(occ.addCurveLoop(curves))
-    return occ.addPlaneSurface(wires)
+def _curves(loop: Loop, size: float) -> list[np.ndarray]:
+    """The start and the inner points of each arc, in units of ``size``. A line has only a start."""
+    if len(loop) == 1:  # gmsh cannot mesh a surface that closes in both directions
+        points, half = loop[0].points, len(loop[0].points) // 2
+        loop = [Arc(points[: half + 1], 0), Arc(points[half:], 0)]
+    curves = []
+    for arc in loop:
+        chord = np.linalg.norm(arc.points[-1] - arc.points[0])
+        straight = arc.stations()[-1] <= chord * (1 + 1e-9)  # up to rounding
+        curves.append((arc.points[:1] if straight else arc.resampled(size / 2)[:-1]) / size)
+    return curves

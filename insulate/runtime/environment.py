@@ -9,16 +9,19 @@ import shutil
 import sys
 import sysconfig
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, wraps
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
-from insulate.errors import SetupError
+from insulate.errors import InputError, SetupError
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
 SUPPORTED = ((0, 9), (0, 11))  # the oldest and the newest DOLFINx
+OLDEST_GMSH = (4, 12)
+GMSH_UPGRADE = "pip install 'gmsh>={}.{}'".format(*OLDEST_GMSH)
 GMSH_REMEDY = (
     "On Debian and Ubuntu: apt-get install libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 "
     "libgomp1"
@@ -31,7 +34,12 @@ OPEN_MPI_LENIENCE = (
     "PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe",
 )
 _JOB = ("OMPI_", "PMI_", "PMIX_", "PRTE_", "HYDRA_", "HYDI_", "MPI_LOCAL", "MV2_COMM_", "SLURM_")
-_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
+THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "BLIS_NUM_THREADS",
+)
 _SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE")
 _RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "MV2_COMM_WORLD_RANK", "SLURM_PROCID")
 
@@ -39,6 +47,16 @@ _RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "MV2_COMM_WORLD_RANK"
 def _first_number(names: tuple[str, ...], otherwise: int) -> int:
     values = (os.environ.get(name, "") for name in names)
     return next((int(value) for value in values if value.isdigit()), otherwise)
+
+
+def number_from(variable: str) -> float | None:
+    """The number that the user has put in an environment variable, if any."""
+    if not (text := os.environ.get(variable)):
+        return None
+    with suppress(ValueError):
+        if (number := float(text)) >= 0:
+            return number
+    raise InputError(f"{variable} must be a number, zero or more, not {text!r}")
 
 
 def launcher_size() -> int:
@@ -109,11 +127,18 @@ def check_launcher() -> None:
     """Stop copies that another MPI's mpirun started, each of which believes it is alone."""
     mpi = load_mpi()
     if launcher_size() > 1 and mpi.COMM_WORLD.size == 1:
+        vendor, version = mpi.get_vendor()
         raise SetupError(
             f"{launcher_size()} processes were started, but each is alone: the launcher belongs to "
-            f"another MPI than mpi4py's {mpi.get_vendor()[0]}. Use the mpirun that came with it "
-            "(`./run mpirun` in a checkout), or tell srun its interface, as in `srun --mpi=pmi2`."
+            f"another MPI than mpi4py's {vendor}. Use the mpirun that came with it "
+            "(`./run mpirun` in a checkout), or tell srun its interface, as in "
+            f"`srun --mpi={srun_interface(vendor, version)}`."
         )
+
+
+def srun_interface(vendor: str, version: tuple[int, ...]) -> str:
+    """The process manager interface of an MPI library. Open MPI 5 has dropped PMI-1 and PMI-2."""
+    return "pmix" if vendor == "Open MPI" and version >= (5,) else "pmi2"
 
 
 def compiler() -> str:
@@ -134,8 +159,8 @@ def missing_build_tools() -> tuple[str, str] | None:
 
 def default_to_one_thread() -> None:
     """For a program's start, before BLAS is loaded."""
-    if not any(name in os.environ for name in _THREADS):
-        os.environ.update(dict.fromkeys(_THREADS, "1"))
+    if not any(name in os.environ for name in THREAD_VARIABLES):
+        os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
 
 
 @cache
@@ -151,7 +176,7 @@ def entry_point(function: Callable[P, T]) -> Callable[P, T]:
     @wraps(function)
     def guarded(*args: P.args, **kwargs: P.kwargs) -> T:
         check_launcher()
-        if any(name in os.environ for name in _THREADS):
+        if any(name in os.environ for name in THREAD_VARIABLES):
             return function(*args, **kwargs)
         with _thread_pools().limit(limits=1):
             return function(*args, **kwargs)

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.spatial import ConvexHull
@@ -9,16 +10,19 @@ from scipy.spatial import ConvexHull
 from insulate.errors import InputError
 from insulate.mesh.body import Body
 from insulate.mesh.build import from_serial
-from insulate.mesh.cad.gmsh_session import generate, gmsh_model, simplices
+from insulate.mesh.cad import drawings
 from insulate.mesh.cad.tetrahedralise import fill
 from insulate.mesh.memory import Budget
 from insulate.mesh.outline import AXIS, Arc, Face, faces_of
 from insulate.mesh.raw import Names, RawMesh
 from insulate.mesh.refine import refine
 from insulate.mesh.surface import gather_facets
+from insulate.runtime.isolation import isolated
 from insulate.runtime.parallel import on_root
 from insulate.shape.convex import whole_outline
 from insulate.shape.mesh_quality import least_quality
+
+_EDGE_RATIO = 1.3  # the size asked of `fill` over the old one, so that cells do not multiply
 
 
 def remeshed(body: Body, size: float, held: set[int]) -> Body | None:
@@ -47,7 +51,8 @@ def _solid(body: Body, size: float, held: set[int], curved: bool) -> Body:
     names = {name: tags for name, tags in traits.surfaces.items() if held.issuperset(tags)}
     tags = np.where(np.isin(patch.tags, list(held)), patch.tags, 0)
     surface = RawMesh(patch.points, patch.cells, tags, regions=names, unit=traits.unit)
-    reading = on_root(comm, lambda: fill(surface, 1.3 * size, budget, curved=curved))
+    job = partial(fill, surface, _EDGE_RATIO * size, budget, curved=curved)
+    reading = on_root(comm, lambda: isolated(job))
     fresh = from_serial(comm, replace(reading.raw, notes=[]) if reading else None, traits)
     for _ in range(comm.bcast(reading and reading.refinements)):
         fresh, _ = refine(fresh)
@@ -79,24 +84,12 @@ def _filled(body: Body, faces: list[Face], size: float) -> Body:
     """Triangles inside these polygons, whose sides become edges of the mesh."""
 
     def mesh() -> RawMesh:
-        with gmsh_model("remeshing") as gmsh:
-            geo, tags = gmsh.model.geo, [0]
-            gmsh.set("Geometry.AutoCoherence", 0)
-            for face in faces:
-                wires = []
-                for loop in face:
-                    points = np.vstack([arc.points[:-1] for arc in loop]) / size
-                    corners = [geo.addPoint(x, y, 0) for x, y in points]
-                    ends = zip(corners, np.roll(corners, -1), strict=True)
-                    lines = [geo.addLine(start, end) for start, end in ends]
-                    for line in lines:
-                        geo.mesh.setTransfiniteCurve(line, 2)
-                    tags += [max(arc.tag, 0) for arc in loop for _ in arc.points[1:]]
-                    wires.append(geo.addCurveLoop(lines))
-                geo.addPlaneSurface(wires)
-            geo.synchronize()
-            generate(gmsh, 2, 1.0)
-            raw = simplices(gmsh, 2)
+        corners = [
+            [np.vstack([arc.points[:-1] for arc in loop]) / size for loop in face] for face in faces
+        ]
+        raw = drawings.mesh_drawing(partial(drawings.polygons, corners), 2, 1.0, "remeshing")
+        arcs = [arc for face in faces for loop in face for arc in loop]
+        tags = [0] + [max(arc.tag, 0) for arc in arcs for _ in arc.points[1:]]  # by gmsh's line
         facet_tags = np.array(tags, dtype=np.int32)[raw.facet_tags]
         known = {"surfaces": body.traits.surfaces, "unit": body.traits.unit}
         return replace(raw, points=raw.points * size, facet_tags=facet_tags, **known)  # type: ignore[arg-type]

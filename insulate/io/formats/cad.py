@@ -1,7 +1,6 @@
 """STEP, IGES and BREP files."""
 
 import re
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -15,6 +14,7 @@ from insulate.mesh.cad.healing import Remedy, heal
 from insulate.mesh.cad.models import Loaded, MeshingFailed, fuse
 from insulate.mesh.memory import Budget
 from insulate.mesh.raw import Reading
+from insulate.runtime.isolation import Crashed, isolated
 
 _UNNAMED = re.compile(r"Open CASCADE STEP translator.*|Shapes|SOLID|COMPOUND|SHELL|FACE|NONE|=>.*|")
 # Each remedy, with the ways of meshing that are tried on it.
@@ -36,15 +36,10 @@ class CadFile:
 
     def load(self, gmsh: Gmsh) -> Loaded:
         with private_copy(self.data, self.suffix) as copy:
-            # OpenCASCADE keeps its unit for the whole process. Until its first import, the unit
-            # cannot be set, and is the millimetre.
-            for unit in ("MM", ""):
-                gmsh.set("Geometry.OCCTargetUnit", unit)
-                with suppress(Exception):  # gmsh raises the bare class, and names only the copy
-                    gmsh.model.occ.importShapes(copy, highestDimOnly=False)
-                    break
-            else:
-                raise damaged("OpenCASCADE cannot read it")
+            try:  # into millimetres, the unit that OpenCASCADE has in a new process
+                gmsh.model.occ.importShapes(copy, highestDimOnly=False)
+            except Exception:  # gmsh raises the bare class, and names only the copy
+                raise damaged("OpenCASCADE cannot read it") from None
         gmsh.model.occ.synchronize()
         healed = heal(gmsh, self.remedy, _labels(gmsh))
         dim = gmsh.model.getDimension()
@@ -67,15 +62,13 @@ def read(path: Path, size: float | None, budget: Budget) -> Reading:
 
 
 def _mesh(model: CadFile, size: float | None, budget: Budget) -> Reading:
-    failures: list[MeshingFailed] = []
+    failures: list[InputError] = []
     for remedy, ways in _ATTEMPTS:
         healed = replace(model, remedy=remedy)
         try:
-            with quiet_model() as gmsh:
-                healed.load(gmsh)
-                measures = meshing.exact_measures(gmsh)
+            measures = isolated(_measures, healed)
             return meshing.mesh_model(healed, measures, size, budget, ways)
-        except MeshingFailed as failure:
+        except (MeshingFailed, Crashed) as failure:
             failures.append(failure)
         except InputError:
             if remedy == Remedy():  # any other may just not apply
@@ -84,6 +77,12 @@ def _mesh(model: CadFile, size: float | None, budget: Budget) -> Reading:
         f"gmsh cannot mesh it, even after healing: {failures[0]}. Try a smaller size, or repair "
         "the part in a CAD program and export it again as STEP"
     )
+
+
+def _measures(model: CadFile) -> meshing.Measures:
+    with quiet_model() as gmsh:
+        model.load(gmsh)
+        return meshing.exact_measures(gmsh)
 
 
 def _numbers(gmsh: Gmsh, dim: int) -> Labels:

@@ -16,7 +16,8 @@ from insulate.mesh.cad.models import Loaded, MeshingFailed, fuse
 from insulate.mesh.conversion.arrays import extent, volume_and_surface
 from insulate.mesh.conversion.to_simplices import assemble
 from insulate.mesh.memory import Budget
-from insulate.mesh.raw import Reading
+from insulate.mesh.raw import RawMesh, Reading
+from insulate.runtime.isolation import isolated
 
 _STRING = r'"[^"]*"'
 _COMMENT = re.compile(rf"({_STRING})|//[^\n]*|/\*.*?\*/", re.DOTALL)
@@ -26,6 +27,8 @@ _MESHING = re.compile(r"\b(?:Mesh\s+[123]|RefineMesh)\s*;")
 _STRUCTURED = re.compile(r"\b(?:Transfinite|Layers)\b")
 _LAYERS = re.compile(r"\b(?:Layers\s*\{[^;]*|Recombine\s*|QuadTri\w+[^;]*);")
 _UNSET = 1e22  # gmsh's size where none is given
+# Added to the time limit where a script sets its own sizes, as it may ask for millions of vertices.
+_SECONDS_AS_WRITTEN = 3000
 
 
 @dataclass(frozen=True)
@@ -50,25 +53,29 @@ class Script:
 def read(path: Path, size: float | None, budget: Budget) -> Reading:
     script = Script(_portable(decode(load(path)), path.absolute().parent), path.name)
     geometry = Script(_LAYERS.sub("", _MESHING.sub("", script.text)), script.name)
+    dim, measures, own, discrete = isolated(_survey, script, geometry)
+    if discrete:  # a mesh that the script merges, with no geometry to mesh again
+        return isolated(_as_written, script, geometry, dim)
+    if size is None and own is not None:
+        if own < _UNSET:
+            measures = measures or _estimate(geometry, dim)
+            sizing.plan(measures.volume, measures.surface, dim, own, budget)
+        return isolated(_as_written, script, geometry, dim, extra_seconds=_SECONDS_AS_WRITTEN)
+    try:
+        return meshing.mesh_model(geometry, measures or _estimate(geometry, dim), size, budget)
+    except MeshingFailed as failure:
+        raise InputError(f"gmsh cannot mesh it: {failure}. Try another size") from None
+
+
+def _survey(script: Script, geometry: Script) -> tuple[int, Measures | None, float | None, bool]:
+    """The dimension, any exact measures, any size of the script's, and whether it merges a mesh."""
     with quiet_model() as gmsh:
         geometry.load(gmsh)
         dim = meshing.dimension(gmsh)
         measures = meshing.exact_measures(gmsh) if meshing.in_opencascade(gmsh) else None
         own = _own_size(gmsh, script.text)
-        discrete = any(
-            gmsh.model.getType(*e).startswith("Discrete") for e in gmsh.model.getEntities(dim)
-        )
-    if discrete:  # a mesh that the script merges, with no geometry to mesh again
-        return _as_written(script, geometry, dim)
-    if size is None and own is not None:
-        if own < _UNSET:
-            measures = measures or _estimate(geometry, dim)
-            sizing.plan(measures.volume, measures.surface, dim, own, budget)
-        return _as_written(script, geometry, dim)
-    try:
-        return meshing.mesh_model(geometry, measures or _estimate(geometry, dim), size, budget)
-    except MeshingFailed as failure:
-        raise InputError(f"gmsh cannot mesh it: {failure}. Try another size") from None
+        kinds = [gmsh.model.getType(*entity) for entity in gmsh.model.getEntities(dim)]
+    return dim, measures, own, any(kind.startswith("Discrete") for kind in kinds)
 
 
 def _portable(text: str, folder: Path) -> str:
@@ -130,15 +137,26 @@ def _as_written(script: Script, geometry: Script, dim: int) -> Reading:
 
 def _estimate(geometry: Script, dim: int) -> Measures:
     """Measures from a coarse mesh, or else from the bounding box: the built-in kernel has none."""
+    try:
+        raw = isolated(_coarse_mesh, geometry, dim)
+    except InputError:
+        spans = np.sort(np.ptp(isolated(_bounding_box, geometry), axis=0))[-dim:]
+        return Measures(dim, spans.prod(), 2 * dim * spans[1:].prod(), exact=False)
+    return Measures(dim, *volume_and_surface(raw.points, raw.cells), exact=False)
+
+
+def _coarse_mesh(geometry: Script, dim: int) -> RawMesh:
     with quiet_model() as gmsh:
         geometry.load(gmsh)
-        box = np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3))
-        try:
-            meshing.forget_sizes(gmsh)
-            sizing.set_sizes(gmsh, extent(box) / 12, 12, extent(box) / 50)
-            meshing.generate(gmsh, dim)
-            raw = assemble(elements_of(gmsh, lambda _: []))
-        except InputError:
-            spans = np.sort(np.ptp(box, axis=0))[-dim:]
-            return Measures(dim, spans.prod(), 2 * dim * spans[1:].prod(), exact=False)
-    return Measures(dim, *volume_and_surface(raw.points, raw.cells), exact=False)
+        diagonal = extent(np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3)))
+        meshing.forget_sizes(gmsh)
+        # Twelve edges round a circle miss its area by 5%, which is close enough to choose a size.
+        sizing.set_sizes(gmsh, diagonal / 12, 12, diagonal / 50)
+        meshing.generate(gmsh, dim)
+        return assemble(elements_of(gmsh, lambda _: []))
+
+
+def _bounding_box(geometry: Script) -> np.ndarray:
+    with quiet_model() as gmsh:
+        geometry.load(gmsh)
+        return np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3))

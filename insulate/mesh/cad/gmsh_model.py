@@ -1,8 +1,8 @@
 """The mesh and the names of a gmsh model."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 
 import numpy as np
 
@@ -10,18 +10,15 @@ from insulate.errors import InputError
 from insulate.mesh.cad.gmsh_session import Gmsh, gmsh_model
 from insulate.mesh.conversion.elements import Block, Elements
 from insulate.mesh.conversion.reference_cells import BY_CORNERS
-from insulate.runtime.silence import silenced
 
 Entity = tuple[int, int]
 """A dimension and a tag."""
 Labels = dict[Entity, list[str]]
 
 
-@contextmanager
-def quiet_model() -> Iterator[Gmsh]:
-    """An empty model, with OpenCASCADE's output discarded."""
-    with silenced(), gmsh_model("gmsh reports") as gmsh:
-        yield gmsh
+def quiet_model() -> AbstractContextManager[Gmsh]:
+    """An empty model, for a file's content."""
+    return gmsh_model("gmsh reports")
 
 
 def physical_names(gmsh: Gmsh) -> Labels:

@@ -1,4 +1,4 @@
-"""A gmsh model that is private, quiet and always cleaned up."""
+"""A gmsh session, for a job of `runtime.isolation`: there it has its process to itself."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,36 +8,20 @@ import numpy as np
 
 from insulate.errors import InputError, SetupError
 from insulate.mesh.raw import RawMesh
-from insulate.runtime.environment import GMSH_REMEDY
+from insulate.runtime.environment import GMSH_REMEDY, GMSH_UPGRADE, OLDEST_GMSH, release
 
 SIMPLEX = {1: 1, 2: 2, 3: 4}  # gmsh's element type, by dimension
 
 
-class _Restoring:
-    """Stands in for ``gmsh.option``, and remembers what it changed."""
-
-    def __init__(self, option: Any) -> None:
-        self._option = option
-        self._before: dict[str, float | str] = {}
-
-    def set(self, name: str, value: float | str) -> None:
-        if name not in self._before:
-            read = self._option.getString if isinstance(value, str) else self._option.getNumber
-            self._before[name] = read(name)
-        (self._option.setString if isinstance(value, str) else self._option.setNumber)(name, value)
-
-    def restore(self) -> None:
-        for name, value in self._before.items():
-            self.set(name, value)
-
-
 class Gmsh:
-    """The gmsh module, with ``set`` for options that are put back when the model closes."""
+    """The gmsh module, with ``set`` for options of either type."""
 
     def __init__(self, module: Any) -> None:
         self._module = module
-        self.options = _Restoring(module.option)
-        self.set = self.options.set
+
+    def set(self, name: str, value: float | str) -> None:
+        option = self._module.option
+        (option.setString if isinstance(value, str) else option.setNumber)(name, value)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._module, name)
@@ -48,6 +32,8 @@ def import_gmsh() -> Any:
         import gmsh
     except (ImportError, OSError) as error:
         raise SetupError(f"gmsh cannot be loaded ({error}). {GMSH_REMEDY}") from None
+    if release(gmsh.__version__) < OLDEST_GMSH:
+        raise SetupError(f"gmsh {gmsh.__version__} is too old: {GMSH_UPGRADE}")
     return gmsh
 
 
@@ -55,15 +41,10 @@ def import_gmsh() -> Any:
 def gmsh_model(subject: str) -> Iterator[Gmsh]:
     """Open an empty model. gmsh's errors become an `InputError` that starts with ``subject``.
 
-    gmsh is finalised afterwards, since it meshes nothing more after an error. A caller's own
-    gmsh session is left open, with its model and options.
+    gmsh is finalised afterwards, since it meshes nothing more after an error.
     """
     module = import_gmsh()
-    borrowed = module.isInitialized()
-    if borrowed:
-        previous = module.model.getCurrent()
-    else:
-        module.initialize(readConfigFiles=False, interruptible=False)
+    module.initialize(readConfigFiles=False, interruptible=False)
     gmsh = Gmsh(module)
     gmsh.set("General.Terminal", 0)
     gmsh.set("General.NumThreads", 1)  # more would make the mesh differ from run to run
@@ -75,19 +56,14 @@ def gmsh_model(subject: str) -> Iterator[Gmsh]:
             raise
         raise InputError(f"{subject}: {error}") from None
     finally:
-        if borrowed:
-            module.model.remove()
-            module.model.setCurrent(previous)
-            gmsh.options.restore()
-        else:
-            module.finalize()
+        module.finalize()
 
 
 def generate(gmsh: Gmsh, dim: int, size: float) -> None:
     """Mesh the model with simplices of one edge length."""
     gmsh.set("Mesh.MeshSizeMin", size)
     gmsh.set("Mesh.MeshSizeMax", size)
-    gmsh.set("Mesh.Algorithm3D", 10)
+    gmsh.set("Mesh.Algorithm3D", 10)  # HXT, the fastest
     gmsh.model.mesh.generate(dim)
 
 

@@ -17,6 +17,7 @@ from insulate.mesh.conversion.plane import Plane, lay_flat
 from insulate.mesh.conversion.to_simplices import assemble, present
 from insulate.mesh.memory import Budget
 from insulate.mesh.raw import Names, RawMesh, Reading
+from insulate.runtime.isolation import Crashed, isolated
 
 _SEAM = 1e-6  # of the extent: the gap between faces that were never sewn
 _ACCURACY = 0.015  # of volume and surface, at the default size
@@ -151,6 +152,13 @@ def harvest(gmsh: Gmsh, model: Model, loaded: Loaded) -> Reading:
 
 
 def _attempt(model: Model, dim: int, plan: sizing.Plan, settings: _Settings) -> Reading:
+    try:
+        return isolated(_mesh, model, dim, plan, settings)
+    except Crashed as crash:
+        raise MeshingFailed(str(crash)) from None
+
+
+def _mesh(model: Model, dim: int, plan: sizing.Plan, settings: _Settings) -> Reading:
     with quiet_model() as gmsh:
         loaded = model.load(gmsh)
         forget_sizes(gmsh)

@@ -10,13 +10,15 @@ from insulate.mesh.cad.models import Model
 from insulate.mesh.conversion.arrays import distinct
 from insulate.mesh.conversion.elements import numbered
 from insulate.mesh.conversion.plane import Plane
+from insulate.runtime.isolation import isolated
 
 _STRAIGHT = ("Line", "Plane")
+_SECONDS_PER_POINT = 0.1  # for the time limit: on a spline, each point is a nonlinear search
 
 
 @dataclass(frozen=True)
 class OntoModel:
-    """A `Projection` that opens its own gmsh model each time that it is called."""
+    """A `Projection` that loads the model, in another process, each time that it is called."""
 
     model: Model
     plane: Plane | None
@@ -26,21 +28,29 @@ class OntoModel:
     def __call__(self, points: np.ndarray, tags: np.ndarray) -> np.ndarray:
         result = np.array(points, dtype=np.float64)
         movable = np.flatnonzero(np.isin(tags, list(self.curved)).any(axis=1))
-        if not len(movable):
-            return result
-        first, kind = distinct(tags[movable])
+        if len(movable):
+            result[movable] = isolated(
+                self._project,
+                result[movable],
+                tags[movable],
+                who="while it put new vertices on the geometry, gmsh",
+                extra_seconds=_SECONDS_PER_POINT * len(movable),
+            )
+        return result
+
+    def _project(self, points: np.ndarray, tags: np.ndarray) -> np.ndarray:
+        first, kind = distinct(tags)
         with quiet_model() as gmsh:
             self.model.load(gmsh)
             dim = points.shape[1] - 1
             known = {tag for _, tag in gmsh.model.getEntities(dim)}
-            for pair, group in zip(tags[movable[first]], numbered(kind).values(), strict=True):
+            for pair, rows in zip(tags[first], numbered(kind).values(), strict=True):
                 targets = _targets(gmsh, dim, *pair.tolist()) if set(pair) <= known else []
                 if any(is_curved(gmsh, target) for target in targets):
-                    rows = movable[group]
-                    start = self.plane.lift(result[rows]) if self.plane else result[rows]
+                    start = self.plane.lift(points[rows]) if self.plane else points[rows]
                     end = _nearest(gmsh, targets, start)
-                    result[rows] = self.plane.flatten(end) if self.plane else end
-        return result
+                    points[rows] = self.plane.flatten(end) if self.plane else end
+        return points
 
 
 def is_curved(gmsh: Gmsh, entity: Entity) -> bool:

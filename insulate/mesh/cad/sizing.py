@@ -9,6 +9,10 @@ from insulate.mesh.memory import Budget
 
 HXT, DELAUNAY = 10, 1  # gmsh's algorithms for volumes
 FRONTAL, ADAPT = 6, 1  # and for surfaces
+# A default mesh resolves the layer and is solved in seconds. The body's volume, or its surface if
+# that asks for longer edges, holds this many cubes or squares of one edge length.
+_DEFAULT_COUNTS = {2: (3000, 4000), 3: (6000, 6000)}
+_GRADING = 2  # edge lengths over which short edges grow to the full size
 
 
 @dataclass(frozen=True)
@@ -27,10 +31,11 @@ def plan(volume: float, surface: float, dim: int, size: float | None, budget: Bu
     """Refuse a size that cannot fit. The default gives several thousand vertices."""
     if not volume > 0:
         raise InputError(f"the body has no {('area', 'volume')[dim - 2]}")
+    in_volume, on_surface = _DEFAULT_COUNTS[dim]
     if size is None and dim == 2:
-        size = max(math.sqrt(volume / 3000), surface / 4000)
+        size = max(math.sqrt(volume / in_volume), surface / on_surface)
     elif size is None:  # the second bound holds back thin walls
-        size = max((volume / 6000) ** (1 / 3), math.sqrt(surface / 6000))
+        size = max((volume / in_volume) ** (1 / 3), math.sqrt(surface / on_surface))
     # A wall thinner than the size still takes a layer of cells.
     layer = surface * size / 2 if dim == 3 else 0
     return Plan(*budget.plan(max(volume, layer), dim, size))
@@ -49,6 +54,6 @@ def set_sizes(gmsh: Gmsh, size: float, per_circle: float, smallest: float) -> No
     grading = fields.add("Extend")
     for dim, name in ((1, "CurvesList"), (2, "SurfacesList")):
         fields.setNumbers(grading, name, [tag for _, tag in gmsh.model.getEntities(dim)])
-    fields.setNumber(grading, "DistMax", 2 * size)
+    fields.setNumber(grading, "DistMax", _GRADING * size)
     fields.setNumber(grading, "SizeMax", size)
     fields.setAsBackgroundMesh(grading)

@@ -152,11 +152,10 @@ def test_a_script_with_includes_output_and_few_groups(tmp_path):
         assert (regions(raw), surfaces(raw)) == (approx({"long": 2}), approx({"7": 1}))
 
 
-def test_sizes_are_planned_before_meshing(monkeypatch):
+def test_sizes_are_planned_before_meshing():
     with pytest.raises(InputError, match="GB of memory"):
         read_file(MESHES / "ball.geo", 1e-3, Budget(1e9))
-    monkeypatch.setattr("insulate.mesh.memory._SERIAL_VERTICES", 1000)
-    reading = read_file(MESHES / "l-shape.geo", 0.02, BUDGET)
+    reading = read_file(MESHES / "l-shape.geo", 0.02, Budget(8e9, serial_vertices=1000))
     assert (reading.refinements, reading.size) == (2, 0.02)
     assert len(reading.raw.points) < 1000
 
