@@ -19,7 +19,7 @@ import insulate
 from insulate.errors import SetupError
 from insulate.runtime import environment
 
-_PATIENCE = 120  # seconds for one check; a cluster's file system can be this slow
+_TIMEOUT = 120  # seconds for one check; a cluster's file system can be this slow
 _INSTALL = (
     "Activate your FEniCSx environment, and install insulate into it.\n"
     "If you have none, use Python 3.12 or newer, and in the checkout: pip install '.[wheels]'"
@@ -49,9 +49,9 @@ class Finding:
 def examine() -> list[Finding]:
     """Run every check. Under a launcher it is collective, and only rank 0 gets the findings."""
     if environment.launcher_rank() > 0:
-        _joined()
+        _launched_job()
         return []
-    launcher = _joined() if environment.launcher_size() > 1 else None
+    launcher = _launched_job() if environment.launcher_size() > 1 else None
     python = f"Python {platform.python_version()} ({sys.executable})"
     findings = [Finding("insulate", "ok", f"{insulate.__version__} on {python}")]
     findings.append(mpi := _mpi())
@@ -65,7 +65,7 @@ def examine() -> list[Finding]:
 
 
 class _Failure(Exception):
-    """A child ended badly; the message is its last word."""
+    """A child ended badly; the message is its last line."""
 
 
 def _ask(code: str, *launcher: str) -> Any:
@@ -84,9 +84,9 @@ def _ask(code: str, *launcher: str) -> Any:
         start_new_session=True,
     ) as child:
         try:
-            out, err = child.communicate(timeout=_PATIENCE)
+            out, err = child.communicate(timeout=_TIMEOUT)
         except subprocess.TimeoutExpired:
-            raise _Failure(f"no answer in {_PATIENCE} s") from None
+            raise _Failure(f"no answer in {_TIMEOUT} s") from None
         finally:
             if child.poll() is None:
                 os.killpg(child.pid, signal.SIGKILL)
@@ -114,7 +114,7 @@ def _mpi() -> Finding:
     return Finding("mpi", "ok", f"{library}, mpi4py {version}")
 
 
-def _joined() -> Finding:
+def _launched_job() -> Finding:
     """Whether the launcher that started this process made one job of its copies."""
     try:
         environment.check_launcher()
@@ -205,6 +205,8 @@ def _gmsh() -> Finding:
     except _Failure as error:
         remedy = "pip install gmsh" if "No module" in str(error) else environment.GMSH_REMEDY
         return Finding("gmsh", "problem", f"gmsh does not load: {error}", remedy)
+    if environment.release(version) < environment.OLDEST_GMSH:
+        return Finding("gmsh", "problem", f"{version} is too old", environment.GMSH_UPGRADE)
     if not cad:
         detail = f"{version} lacks OpenCASCADE, which the built-in bodies and CAD files need"
         return Finding("gmsh", "problem", detail, "pip install --ignore-installed gmsh")

@@ -10,18 +10,21 @@ from insulate.fem.petsc import Workspace, defaults
 PREFIX = "insulate_"
 OPTIONS = {
     "ksp_type": "cg",
-    "ksp_max_it": 500,
+    "ksp_max_it": 500,  # multigrid takes tens of iterations, so this many is a failure
+    "ksp_atol": 0,  # a load may be of any size
     "pc_type": "gamg",
-    "pc_gamg_coarse_eq_limit": 200,
+    "pc_gamg_coarse_eq_limit": 200,  # cheap to factorise again for each new diagonal
     # These three more than halve the set-up. The eigenvalues are those of diag(K)^-1 K.
     "pc_gamg_aggressive_square_graph": False,
     "pc_gamg_graph_symmetrize": False,
     "pc_gamg_eigenvalues": "0.1,1.8",
+    "pc_gamg_use_sa_esteig": False,  # they are too rough for a Chebyshev smoother
     # Gauss-Seidel needs no eigenvalue bounds, which a new diagonal would outdate.
     "mg_levels_ksp_type": "richardson",
     "mg_levels_ksp_max_it": 1,
     "mg_levels_pc_type": "sor",
 }
+_LEAST_CONSTANT = 1e-3  # c has to be positive, and is about 1 or more where P is sound
 
 
 class Multigrid:
@@ -48,8 +51,19 @@ class Multigrid:
             self.ksp.setUp()
             self.cycle(diagonal)  # inner solvers read their options on first use
         if self._pc.getType() == "gamg":
-            self._pc.setReusePreconditioner(True)
+            self._keep_hierarchy()
             self._take_levels()
+
+    def _keep_hierarchy(self) -> None:
+        self._pc.setReusePreconditioner(True)
+        # PETSc passes that on to the finest smoother, which has to follow the diagonal.
+        finest = self._pc.getMGLevels() - 1
+        smoothers = [self._pc.getMGSmoother(finest)]
+        # Asking for a smoother of the way up would create one.
+        if finest and PETSc.Options(PREFIX).getBool("pc_mg_distinct_smoothup", False):
+            smoothers.append(self._pc.getMGSmootherUp(finest))
+        for smoother in smoothers:
+            smoother.getPC().setReusePreconditioner(False)
 
     def _take_levels(self) -> None:
         constant = np.ones_like(self.own_diagonal)
@@ -76,8 +90,8 @@ class Multigrid:
     def solve(self, load: np.ndarray, tolerance: float) -> np.ndarray:
         """Solve with the Krylov method, to this relative tolerance unless the user set one."""
         if not PETSc.Options(PREFIX).hasName("ksp_rtol"):
-            self.ksp.setTolerances(rtol=tolerance, atol=0.0)
-        solution = self._work.apply(self.ksp.solve, load)
+            self.ksp.setTolerances(rtol=tolerance)
+        solution = self._work.solve(self.ksp, load)
         if (reason := self.ksp.getConvergedReason()) < 0:
             raise ConvergenceError(
                 f"a linear solve failed (PETSc's reason {reason}); see -{PREFIX}ksp_monitor"
@@ -103,7 +117,7 @@ class _Level:
     def link(self, interpolation: PETSc.Mat, constant: np.ndarray) -> np.ndarray:
         self._interpolation, self._fine = interpolation, interpolation.createVecLeft()
         self._held += [interpolation, self._fine]
-        self._constant = np.maximum(np.abs(self._restrict(constant)), 1e-3)
+        self._constant = np.maximum(np.abs(self._restrict(constant)), _LEAST_CONSTANT)
         self._vector.array_w[:] = self._constant
         interpolation.mult(self._vector, self._fine)
         self._image = np.abs(self._fine.array_r)

@@ -10,7 +10,8 @@ import dolfinx
 import numpy as np
 
 from insulate.errors import InputError, SetupError
-from insulate.runtime.parallel import total
+from insulate.runtime import resources
+from insulate.runtime.parallel import Comm, total
 
 
 def require_real() -> None:
@@ -19,6 +20,11 @@ def require_real() -> None:
             f"PETSc's scalars are {np.dtype(PETSc.ScalarType)}, and real doubles are needed: "
             "run `insulate doctor`."
         )
+
+
+def require_indices(comm: Comm, rows: int, nonzeros: int) -> None:
+    """Refuse a matrix that PETSc cannot index: ``rows`` in all, ``nonzeros`` here. Collective."""
+    resources.require_indices(rows, max(comm.allgather(nonzeros)), resources.largest_index())
 
 
 class Assembler:
@@ -30,7 +36,9 @@ class Assembler:
     def __init__(self, form: dolfinx.fem.Form) -> None:
         self._comm = form.mesh.comm
         self._local = local = dolfinx.fem.create_matrix(form)
-        self._rows = local.indptr[: local.index_map(0).size_local + 1].astype(PETSc.IntType)
+        row_map = local.index_map(0)
+        require_indices(self._comm, row_map.size_global, int(local.indptr[row_map.size_local]))
+        self._rows = local.indptr[: row_map.size_local + 1].astype(PETSc.IntType)
         columns = local.index_map(1).local_to_global(local.indices[: self._rows[-1]])
         self._columns = columns.astype(PETSc.IntType)
 
@@ -97,6 +105,10 @@ class Workspace:
             self.source.resetArray()
             self.target.resetArray()
         return out
+
+    def solve(self, ksp: PETSc.KSP, load: np.ndarray) -> np.ndarray:
+        """Solve from zero, even where an option has PETSc start from what the solution holds."""
+        return self.apply(ksp.solve, load, np.zeros(self._rows))
 
     def destroy(self) -> None:
         self.source.destroy()

@@ -4,11 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from insulate.errors import InputError, MeshTooLarge
 from insulate.runtime.environment import number_from
-from insulate.runtime.resources import memory_limits, require_indices
+from insulate.runtime.resources import largest_index, memory_limits, require_indices
 
 if TYPE_CHECKING:  # readers take a budget, in a process without MPI
     from insulate.runtime.parallel import Comm
@@ -38,7 +36,6 @@ class Budget:
     def of(cls, comm: "Comm") -> "Budget":
         """Add up the nodes' memory, within the limits of a container or a scheduler. Collective."""
         from mpi4py import MPI
-        from petsc4py import PETSc
 
         from insulate.runtime.parallel import shared_errors
 
@@ -50,10 +47,9 @@ class Budget:
             allowed = number_from("INSULATE_MEMORY_GB")
         # Ranks may have a cgroup each, or share one. Each limit is split among those under it.
         memory = min(most / sum(name in each for each in limits) for name, most in own.items())
-        if allowed is not None:
+        if allowed:
             memory = 1e9 * allowed / neighbours
-        largest_index = int(np.iinfo(PETSc.IntType).max)
-        return cls(comm.allreduce(memory), ranks=comm.size, largest_index=largest_index)
+        return cls(comm.allreduce(memory), ranks=comm.size, largest_index=largest_index())
 
     def holds(self, vertices: float, dim: int) -> bool:
         try:

@@ -19,6 +19,11 @@ _STRAIGHTENED = (
     "The curved cells were split into straight ones through the middles of their edges, and that "
     "polyhedron is taken as the body."
 )
+_LEAST_VOLUME = 0.05  # of a cell's volume before projection: a flatter cell counts as folded
+_HALVINGS = 4  # of a move that folds a cell; a sixteenth of it is not worth keeping
+# Weights of the three diagonals. Rounding must not decide between equal ones, or the mesh would
+# depend on the number of ranks.
+_TIE_BREAK = np.array([[1], [1.001], [1.002]])
 
 
 def _red_patterns(dim: int) -> tuple[np.ndarray, np.ndarray]:
@@ -118,7 +123,7 @@ def _shortest_diagonal(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
     x0, x1, x2, x3 = (points[column] for column in cells.T)
     diagonals = [x0 + x2 - x1 - x3, x0 + x1 - x2 - x3, x0 + x3 - x1 - x2]
     lengths = np.linalg.norm(diagonals, axis=2)
-    return np.argmin(lengths * np.array([[1], [1.001], [1.002]]), axis=0)
+    return np.argmin(lengths * _TIE_BREAK, axis=0)
 
 
 def bisect(body: Body, marked: np.ndarray, values: np.ndarray) -> tuple[Body, np.ndarray]:
@@ -162,11 +167,11 @@ def _project(body: Body, is_new: np.ndarray) -> None:
     cells = body.cells[shift.any(axis=1)[body.cells].any(axis=1)]
     before = simplex.signed_volumes(points, cells)
     for attempt in itertools.count():
-        folded = simplex.signed_volumes(points + shift, cells) / before < 0.05
+        folded = simplex.signed_volumes(points + shift, cells) / before < _LEAST_VOLUME
         if not count(body.comm, folded):
             break
-        blamed = simplex.spread(cells[folded], np.ones(folded.sum()), len(points))
-        shift[combine(body.index_map, blamed, "sum") > 0] *= 0.5 if attempt < 4 else 0
+        in_folded = simplex.spread(cells[folded], np.ones(folded.sum()), len(points))
+        shift[combine(body.index_map, in_folded, "sum") > 0] *= 0.5 if attempt < _HALVINGS else 0
         if OFF_GEOMETRY not in body.traits.notes:
             body.traits = replace(body.traits, notes=(*body.traits.notes, OFF_GEOMETRY))
     body.move_to(points + shift)

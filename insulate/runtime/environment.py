@@ -95,12 +95,12 @@ def load_mpi() -> Any:
     """
     import mpi4py
 
-    look_first = "OMPI_COMM_WORLD_SIZE" in os.environ and "mpi4py.MPI" not in sys.modules
-    if look_first:
+    check_vendor = "OMPI_COMM_WORLD_SIZE" in os.environ and "mpi4py.MPI" not in sys.modules
+    if check_vendor:
         mpi4py.rc(initialize=False, finalize=True)
     from mpi4py import MPI
 
-    if look_first and not MPI.Is_initialized():
+    if check_vendor and not MPI.Is_initialized():
         if MPI.get_vendor()[0] == "MPICH":
             for name in [name for name in os.environ if name.startswith(("PMIX_", "PRTE_"))]:
                 del os.environ[name]

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
+import numpy as np
 import psutil
 
 from insulate.errors import InputError
@@ -57,6 +58,12 @@ class IndexOverflow(InputError):
             f"the matrix would have about {excess}, and this PETSc's 32-bit indices end at "
             f"{largest:.3g}. Use {remedy}, or a PETSc built with --with-64-bit-indices."
         )
+
+
+def largest_index() -> int:
+    from petsc4py import PETSc
+
+    return int(np.iinfo(PETSc.IntType).max)
 
 
 def require_indices(rows: float, nonzeros: float, largest: float) -> None:

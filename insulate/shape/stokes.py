@@ -22,12 +22,12 @@ _DIRECT = {
     "ksp_type": "preonly",
     "pc_type": "cholesky",
     "pc_factor_mat_solver_type": "mumps",
-    "mat_mumps_icntl_14": 100,
+    "mat_mumps_icntl_14": 100,  # per cent of extra workspace, as pivoting a saddle point fills in
 }
 _ITERATIVE = {
     "ksp_type": "minres",
-    "ksp_rtol": 1e-5,
-    "ksp_max_it": 1000,
+    "ksp_rtol": 1e-5,  # the velocity is only a direction, along which the step is checked
+    "ksp_max_it": 1000,  # far above what a sound preconditioner takes
     "pc_type": "fieldsplit",
     "pc_fieldsplit_type": "additive",
     "fieldsplit_0_ksp_type": "preonly",
@@ -45,7 +45,10 @@ _ITERATIVE = {
     "fieldsplit_1_ksp_type": "preonly",
     "fieldsplit_1_pc_type": "sor",
 }
+# The fill of a factorisation grows slowly with a planar mesh, and fast with a solid one.
 _MOST_DIRECT_VERTICES = {2: 100_000, 3: 1_000}
+# On a lattice, each vertex brings this many quadratic nodes and pairs of them that share a cell.
+_NODES, _COUPLINGS = {2: 4, 3: 8}, {2: 46, 3: 230}
 _COMPRESSIBILITY = 1e-9  # fixes the pressure in cells whose velocity is all held
 
 
@@ -69,6 +72,7 @@ class Stokes:
         direct: bool | None = None,
     ) -> None:
         self._body = body
+        _require_indices(body)
         self.space = dolfinx.fem.functionspace(body.mesh, ("Lagrange", 2, (body.dim,)))
         self._forms = [compile_form(form) for form in self._weak_forms(length, tension)]
         self.free = self._free(held)
@@ -85,17 +89,19 @@ class Stokes:
         body, weight, axis = self._body, forms.weight(self._body), self._body.traits.axis
         v, w = ufl.TrialFunction(self.space), ufl.TestFunction(self.space)
         p, q = ufl.TrialFunction(body.space), ufl.TestFunction(body.space)
-        inertia = dolfinx.fem.Constant(body.mesh, length**-2.0)
-        energy = inertia * ufl.inner(v, w) + ufl.inner(ufl.grad(v), ufl.grad(w))
+        mass_weight = dolfinx.fem.Constant(body.mesh, length**-2.0)
+        energy = mass_weight * ufl.inner(v, w) + ufl.inner(ufl.grad(v), ufl.grad(w))
         if axis is not None:  # rings stretch as they widen
             energy += v[1 - axis] * w[1 - axis] / ufl.SpatialCoordinate(body.mesh)[1 - axis] ** 2
         viscous = energy * weight * ufl.dx(degree=4 + (axis is not None))
         if tension:
             normal = ufl.FacetNormal(body.mesh)
             along = ufl.Identity(body.dim) - ufl.outer(normal, normal)
-            skin = ufl.inner(ufl.grad(v) * along, ufl.grad(w))
-            skin *= dolfinx.fem.Constant(body.mesh, tension * length)
-            viscous += forms.surface_integral(body, skin, forms.over(body, [body.surface_sides])(0))
+            tangential = ufl.inner(ufl.grad(v) * along, ufl.grad(w))
+            tangential *= dolfinx.fem.Constant(body.mesh, tension * length)
+            viscous += forms.surface_integral(
+                body, tangential, forms.over(body, [body.surface_sides])(0)
+            )
         return [viscous, q * ufl.div(weight * v) * ufl.dx, p * q * weight * ufl.dx]
 
     def _free(self, held: np.ndarray) -> np.ndarray:
@@ -122,11 +128,11 @@ class Stokes:
         viscous.diagonalScale(mask, mask)
         viscous.setDiagonal(diagonal)
         divergence.diagonalScale(None, mask)
-        gradient, slack = divergence.transpose(PETSc.Mat()), pressure * -_COMPRESSIBILITY
+        gradient, penalty = divergence.transpose(PETSc.Mat()), pressure * -_COMPRESSIBILITY
         comm = self._body.comm
-        operator = PETSc.Mat().createNest([[viscous, gradient], [divergence, slack]], comm=comm)
+        operator = PETSc.Mat().createNest([[viscous, gradient], [divergence, penalty]], comm=comm)
         blocks = PETSc.Mat().createNest([[viscous, None], [None, pressure]], comm=comm)
-        self._objects = [viscous, divergence, pressure, mask, diagonal, gradient, slack]
+        self._objects = [viscous, divergence, pressure, mask, diagonal, gradient, penalty]
         self._objects += [operator, blocks]
         if self._direct:
             operator = blocks = operator.convert("aij", PETSc.Mat())
@@ -144,8 +150,8 @@ class Stokes:
         with petsc.defaults(PREFIX, _DIRECT if self._direct else _ITERATIVE):
             if not self._ksp.getType():
                 self._ksp.setFromOptions()
-                self._offer_linear_level()
-            solution = self._work.apply(self._ksp.solve, right)
+                self._set_linear_level()
+            solution = self._work.solve(self._ksp, right)
         if (reason := self._ksp.getConvergedReason()) < 0:
             raise ConvergenceError(
                 f"the Stokes solve failed (PETSc's reason {reason}); see -{PREFIX}ksp_monitor"
@@ -153,7 +159,7 @@ class Stokes:
         self.iterations = self._ksp.getIterationNumber()
         return solution[: self._owned]
 
-    def _offer_linear_level(self) -> None:
+    def _set_linear_level(self) -> None:
         """Algebraic multigrid suits linear elements, so quadratic ones coarsen to them first."""
         preconditioner = self._ksp.getPC()
         if preconditioner.getType() != "fieldsplit":
@@ -188,6 +194,12 @@ class Stokes:
     def destroy(self) -> None:
         while self._objects:
             self._objects.pop().destroy()
+
+
+def _require_indices(body: Body) -> None:
+    """DOLFINx allocates a full block for each pair of nodes, and does not check for overflow."""
+    rows = body.num_vertices * (body.dim * _NODES[body.dim] + 1)
+    petsc.require_indices(body.comm, rows, body.owned * body.dim**2 * _COUPLINGS[body.dim])
 
 
 def _without_zeros(form: dolfinx.fem.Form) -> PETSc.Mat:

@@ -10,19 +10,22 @@ from insulate.io.formats import cad_headers
 from insulate.mesh.cad import meshing
 from insulate.mesh.cad.gmsh_model import Labels, quiet_model
 from insulate.mesh.cad.gmsh_session import Gmsh
-from insulate.mesh.cad.healing import Remedy, heal
+from insulate.mesh.cad.healing import Remedy, heal, needs_imprinting
 from insulate.mesh.cad.models import Loaded, MeshingFailed, fuse
+from insulate.mesh.conversion.arrays import multiplicity, sides
 from insulate.mesh.memory import Budget
-from insulate.mesh.raw import Reading
+from insulate.mesh.raw import RawMesh, Reading
 from insulate.runtime.isolation import Crashed, isolated
 
 _UNNAMED = re.compile(r"Open CASCADE STEP translator.*|Shapes|SOLID|COMPOUND|SHELL|FACE|NONE|=>.*|")
-# Each remedy, with the ways of meshing that are tried on it.
+# Each remedy, with the ways of meshing that are tried on it. Those that change least come first.
 _ATTEMPTS = (
     (Remedy(), slice(0, 2)),
     (Remedy(refill=True), slice(None)),
     (Remedy(), slice(2, None)),
     (Remedy(sew=False), slice(0, 1)),
+    (Remedy(imprint=1e-6), slice(0, 2)),
+    (Remedy(imprint=1e-4), slice(0, 2)),
     (Remedy(tolerance=1e-5), slice(1, 3)),
     (Remedy(tolerance=1e-3), slice(1, 3)),
 )
@@ -34,13 +37,16 @@ class CadFile:
     suffix: str
     remedy: Remedy
 
-    def load(self, gmsh: Gmsh) -> Loaded:
+    def import_shapes(self, gmsh: Gmsh) -> None:
         with private_copy(self.data, self.suffix) as copy:
             try:  # into millimetres, the unit that OpenCASCADE has in a new process
                 gmsh.model.occ.importShapes(copy, highestDimOnly=False)
             except Exception:  # gmsh raises the bare class, and names only the copy
                 raise damaged("OpenCASCADE cannot read it") from None
         gmsh.model.occ.synchronize()
+
+    def load(self, gmsh: Gmsh) -> Loaded:
+        self.import_shapes(gmsh)
         healed = heal(gmsh, self.remedy, _labels(gmsh))
         dim = gmsh.model.getDimension()
         fused = fuse(gmsh, _numbers(gmsh, dim) | healed.labels)
@@ -63,20 +69,43 @@ def read(path: Path, size: float | None, budget: Budget) -> Reading:
 
 def _mesh(model: CadFile, size: float | None, budget: Budget) -> Reading:
     failures: list[InputError] = []
-    for remedy, ways in _ATTEMPTS:
+    unclosed: Reading | None = None
+    attempts = list(_ATTEMPTS)
+    # No remedy helps against a crash here, in the import itself.
+    if isolated(_needs_imprinting, model, who="while reading it, OpenCASCADE"):
+        attempts.sort(key=lambda attempt: not attempt[0].imprint)
+    for remedy, ways in attempts:
+        if unclosed and not remedy.imprint:
+            continue
         healed = replace(model, remedy=remedy)
         try:
-            measures = isolated(_measures, healed)
-            return meshing.mesh_model(healed, measures, size, budget, ways)
+            reading = meshing.mesh_model(healed, isolated(_measures, healed), size, budget, ways)
         except (MeshingFailed, Crashed) as failure:
             failures.append(failure)
         except InputError:
             if remedy == Remedy():  # any other may just not apply
                 raise
+        else:
+            if not _is_unclosed(reading.raw):
+                return reading
+            unclosed = unclosed or reading
+    if unclosed:  # filling it names the place
+        return unclosed
     raise InputError(
         f"gmsh cannot mesh it, even after healing: {failures[0]}. Try a smaller size, or repair "
         "the part in a CAD program and export it again as STEP"
     )
+
+
+def _is_unclosed(raw: RawMesh) -> bool:
+    """Whether the mesh is a surface in space that is open or branches."""
+    return raw.cells.shape[1] == raw.points.shape[1] and any(multiplicity(sides(raw.cells)) != 2)
+
+
+def _needs_imprinting(model: CadFile) -> bool:
+    with quiet_model() as gmsh:
+        model.import_shapes(gmsh)
+        return needs_imprinting(gmsh)
 
 
 def _measures(model: CadFile) -> meshing.Measures:

@@ -132,7 +132,7 @@ def _as_written(script: Script, geometry: Script, dim: int) -> Reading:
                 raise InputError(
                     f"gmsh cannot mesh it with the script's sizes: {failure}. Try giving a size"
                 ) from None
-        return meshing.harvest(gmsh, geometry, loaded)
+        return meshing.extract_mesh(gmsh, geometry, loaded)
 
 
 def _estimate(geometry: Script, dim: int) -> Measures:
@@ -149,7 +149,7 @@ def _coarse_mesh(geometry: Script, dim: int) -> RawMesh:
     with quiet_model() as gmsh:
         geometry.load(gmsh)
         diagonal = extent(np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3)))
-        meshing.forget_sizes(gmsh)
+        meshing.clear_mesh_settings(gmsh)
         # Twelve edges round a circle miss its area by 5%, which is close enough to choose a size.
         sizing.set_sizes(gmsh, diagonal / 12, 12, diagonal / 50)
         meshing.generate(gmsh, dim)

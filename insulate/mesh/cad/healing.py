@@ -7,11 +7,14 @@ import numpy as np
 from insulate.errors import InputError
 from insulate.mesh.cad.gmsh_model import Entity, Labels
 from insulate.mesh.cad.gmsh_session import Gmsh
-from insulate.mesh.cad.models import Loaded
+from insulate.mesh.cad.imprinting import is_non_manifold, solids_within
+from insulate.mesh.cad.models import Loaded, MeshingFailed
 from insulate.mesh.conversion.arrays import components, extent
 from insulate.mesh.conversion.plane import Plane
 
-_SEWING = (1e-6, 1e-4, 1e-3)  # gaps, as fractions of the model's extent
+# Gaps, as fractions of the model's extent, from rounding to a careless export. The least that
+# closes the faces is taken, since sewing also merges any feature that is smaller.
+_SEWING = (1e-6, 1e-4, 1e-3)
 _CHANGE = 0.05  # of the volume: a repair that changes more has made another body
 
 
@@ -21,6 +24,8 @@ class Remedy:
     """Sewing harms faces with a pole. Without it, the faces are meshed as a closed surface."""
     refill: bool = False
     """Replace faces that lie on the wrong side of their outline."""
+    imprint: float = 0.0
+    """Rebuild the solids from faces that touch, to within this fraction of the extent."""
     tolerance: float = 0.0
     """Remove features, and close gaps between solids, up to this fraction of the extent."""
 
@@ -32,12 +37,18 @@ def heal(gmsh: Gmsh, remedy: Remedy, labels: Labels) -> Loaded:
     if gmsh.model.getDimension() < 2:
         return Loaded(labels, notes)
     centres = {entity: occ.getCenterOfMass(*entity) for entity in labels if entity[0] > 1}
-    scale = extent(np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3)))
-    loose = _loose_faces(gmsh)
-    if loose and occ.getEntities(3):
+    scale = _extent(gmsh)
+    loose, solids = _loose_faces(gmsh), occ.getEntities(3)
+    shells = _is_shell(gmsh)
+    if remedy.imprint:
+        gmsh.set("Geometry.ToleranceBoolean", remedy.imprint * scale)
+    if loose and solids:
         occ.remove(loose, recursive=True)
         notes.append(f"{len(loose)} faces that belong to no solid were left out.")
-    elif loose and remedy.sew and not _is_planar(gmsh) and (gap := _sew(gmsh, scale)):
+    elif shells and remedy.imprint:
+        solids_within(gmsh, loose)
+        notes.append("The file has no solid. Its faces touch, and what they enclose was taken.")
+    elif shells and remedy.sew and (gap := _sew(gmsh, scale)):
         notes.append(
             f"The file has no solid. Its faces were sewn, closing gaps of up to {gap:.1g}."
         )
@@ -47,6 +58,11 @@ def heal(gmsh: Gmsh, remedy: Remedy, labels: Labels) -> Loaded:
             raise InputError("there is nothing to sew")
         gmsh.set("Geometry.ToleranceBoolean", _SEWING[0] * scale)
         notes.append("The file has no solid. Its faces were meshed, and that surface was filled.")
+    rebuilt: Labels = {}
+    if remedy.imprint and solids:
+        rebuilt = _rebuild(gmsh, solids, labels)
+        centres = {entity: centre for entity, centre in centres.items() if entity[0] < 3}
+        notes.append("A solid's faces touch each other, so the solids were rebuilt from them.")
     if remedy.refill:
         notes.append(_refill(gmsh, scale))
     if remedy.tolerance:
@@ -56,7 +72,20 @@ def heal(gmsh: Gmsh, remedy: Remedy, labels: Labels) -> Loaded:
         notes.append(f"OpenCASCADE removed edges, faces and gaps smaller than {tolerance:.1g}.")
     if abs(_volume(gmsh) - volume) > _CHANGE * volume:
         raise InputError("healing changes the body")
-    return Loaded(_relabelled(gmsh, labels, centres) if notes else labels, notes)
+    return Loaded(_relabelled(gmsh, labels, centres) | rebuilt if notes else labels, notes)
+
+
+def needs_imprinting(gmsh: Gmsh) -> bool:
+    """Whether the model is loose faces of which more than two meet. Sewing would join any two."""
+    return _is_shell(gmsh) and is_non_manifold(gmsh, _SEWING[0] * _extent(gmsh))
+
+
+def _is_shell(gmsh: Gmsh) -> bool:
+    return gmsh.model.getDimension() == 2 and not _is_planar(gmsh)
+
+
+def _extent(gmsh: Gmsh) -> float:
+    return extent(np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3)))
 
 
 def _volume(gmsh: Gmsh) -> float:
@@ -73,7 +102,7 @@ def _is_planar(gmsh: Gmsh) -> bool:
     samples = []
     for face in gmsh.model.getEntities(2):
         low, high = gmsh.model.getParametrizationBounds(*face)
-        u, v = np.linspace(low, high, 6).T
+        u, v = np.linspace(low, high, 6).T  # enough to leave a plane, even round a full turn
         samples.append(gmsh.model.getValue(*face, np.dstack(np.meshgrid(u, v)).ravel()))
     return Plane.through(np.reshape(samples, (-1, 3))) is not None
 
@@ -98,13 +127,28 @@ def _sew(gmsh: Gmsh, scale: float) -> float | None:
     shell = components(np.array(links), np.max(links) + 1)[: len(faces)]
     tags = np.array(faces)[:, 1]
     solids = [(3, occ.addVolume([occ.addSurfaceLoop(tags[shell == n])])) for n in np.unique(shell)]
-    _hollow(gmsh, solids)
+    _remove_cavities(gmsh, solids)
     # A solid may have mended a face with a pole, and then the sewn one is left over.
     occ.remove(_loose_faces(gmsh), recursive=True)
+    if not _volume(gmsh):
+        raise MeshingFailed("its sewn faces enclose no volume")
     return float(gap)
 
 
-def _hollow(gmsh: Gmsh, solids: list[Entity]) -> None:
+def _rebuild(gmsh: Gmsh, solids: list[Entity], labels: Labels) -> Labels:
+    """Make each solid again from copies of its faces. Returns the labels of the new ones."""
+    faces = [gmsh.model.occ.copy(gmsh.model.getBoundary([s], oriented=False)) for s in solids]
+    gmsh.model.occ.remove(solids, recursive=True)
+    rebuilt = [solids_within(gmsh, own) for own in faces]
+    return {
+        part: labels[solid]
+        for solid, parts in zip(solids, rebuilt, strict=True)
+        for part in parts
+        if solid in labels
+    }
+
+
+def _remove_cavities(gmsh: Gmsh, solids: list[Entity]) -> None:
     """Make cavities of the solids that lie inside an odd number of others."""
     if len(solids) < 2:
         return

@@ -21,6 +21,15 @@ from insulate.runtime.isolation import Crashed, isolated
 
 _SEAM = 1e-6  # of the extent: the gap between faces that were never sewn
 _ACCURACY = 0.015  # of volume and surface, at the default size
+_NOTED_ERROR = 0.02  # a mesh that stays further off than this gets a note
+_COARSE_ERROR = 4 * _ACCURACY  # the error grows as the square of the edge length, which is doubled
+# Edges round a circle. A polygon of n sides lacks about 6.6 / n^2 of the circle's area: 0.3% with
+# 48, 1.6% with 20, and 4.5% with 12. A solid gets fewer than a planar body, since they cost more.
+_PER_CIRCLE = {2: 48, 3: 20}
+_COARSE_PER_CIRCLE = {2: 24, 3: 12}
+_FEWEST_PER_CIRCLE = 12  # where the user gives the size
+# The shortest edge over the size, so that a tiny fillet does not take most of the vertices.
+_SMALLEST, _SMALLEST_OF_GIVEN = 1 / 8, 1 / 4
 
 
 @dataclass(frozen=True)
@@ -45,13 +54,15 @@ def mesh_model(
 ) -> Reading:
     """Mesh in the first of the ``ways`` that works. Edges are shorter on tight curves."""
     plan = sizing.plan(measures.volume, measures.surface, measures.dim, size, budget)
-    usual = _Settings(12, 1 / 4) if size else _Settings({2: 48, 3: 20}[measures.dim], 1 / 8)
+    usual = _Settings(_PER_CIRCLE[measures.dim], _SMALLEST)
+    if size:
+        usual = _Settings(_FEWEST_PER_CIRCLE, _SMALLEST_OF_GIVEN)
     if size is None and budget.coarse and not ways.start:
         with suppress(MeshingFailed):
-            settings = _Settings({2: 24, 3: 12}[measures.dim], 1 / 8)
+            settings = _Settings(_COARSE_PER_CIRCLE[measures.dim], _SMALLEST)
             reading = _attempt(model, measures.dim, sizing.Plan(2 * plan.size), settings)
             filled = reading.raw.points.shape[1] == measures.dim
-            if filled and not (measures.exact and _error(reading.raw, measures) > 4 * _ACCURACY):
+            if filled and not (measures.exact and _error(reading.raw, measures) > _COARSE_ERROR):
                 return reading
     finer = _Settings(usual.per_circle * 3 // 2, usual.smallest / 4)
     attempts = [
@@ -74,6 +85,7 @@ def mesh_model(
             reading.raw.notes.append(f"The usual meshing failed, so {remedy} had to be used.")
         if not measures.exact or reading.raw.points.shape[1] != measures.dim:
             return reading
+        # Half as many edges again round a circle about halve the error.
         for _ in range(2 if size is None else 0):
             if _error(reading.raw, measures) <= _ACCURACY:
                 break
@@ -85,7 +97,7 @@ def mesh_model(
             except MeshingFailed:
                 break
             better.raw.notes, reading = reading.raw.notes, better
-        if (error := _error(reading.raw, measures)) > 0.02:
+        if (error := _error(reading.raw, measures)) > _NOTED_ERROR:
             reading.raw.notes.append(
                 f"The volume or surface of gmsh's mesh is {error:.0%} off that of the geometry."
             )
@@ -116,7 +128,7 @@ def in_opencascade(gmsh: Gmsh) -> bool:
     return sorted(gmsh.model.occ.getEntities(dim)) == sorted(gmsh.model.getEntities(dim))
 
 
-def forget_sizes(gmsh: Gmsh) -> None:
+def clear_mesh_settings(gmsh: Gmsh) -> None:
     """Undo what a script says about its mesh."""
     gmsh.model.mesh.clear()
     gmsh.model.mesh.removeConstraints()
@@ -131,13 +143,13 @@ def generate(gmsh: Gmsh, dim: int) -> None:
     try:
         gmsh.model.mesh.generate(dim)
     except Exception as error:  # gmsh raises the bare class
-        raise MeshingFailed(str(error).strip() + _culprits(gmsh)) from None
+        raise MeshingFailed(str(error).strip() + _failed_entities(gmsh)) from None
     for _, tag in gmsh.model.getEntities(dim):
         if not len(gmsh.model.mesh.getElementTypes(dim, tag)):
             raise MeshingFailed(f"{('face', 'solid')[dim - 2]} {tag} got no cells")
 
 
-def harvest(gmsh: Gmsh, model: Model, loaded: Loaded) -> Reading:
+def extract_mesh(gmsh: Gmsh, model: Model, loaded: Loaded) -> Reading:
     """The mesh of the model, tagged with its entities. A curved shell keeps three coordinates."""
     elements = elements_of(gmsh, lambda entity: [str(entity[1])])
     if gmsh.model.getDimension() == 2 and Plane.through(elements.points) is None:
@@ -161,12 +173,12 @@ def _attempt(model: Model, dim: int, plan: sizing.Plan, settings: _Settings) -> 
 def _mesh(model: Model, dim: int, plan: sizing.Plan, settings: _Settings) -> Reading:
     with quiet_model() as gmsh:
         loaded = model.load(gmsh)
-        forget_sizes(gmsh)
+        clear_mesh_settings(gmsh)
         gmsh.set("Mesh.Algorithm", settings.surfaces)
         gmsh.set("Mesh.Algorithm3D", settings.volumes)
         sizing.set_sizes(gmsh, plan.size, settings.per_circle, plan.size * settings.smallest)
         generate(gmsh, dim)
-        reading = harvest(gmsh, model, loaded)
+        reading = extract_mesh(gmsh, model, loaded)
     return replace(reading, size=plan.final_size, refinements=plan.refinements)
 
 
@@ -183,7 +195,7 @@ def _error(raw: RawMesh, measures: Measures) -> float:
     return float(np.abs(np.divide(found, (measures.volume, measures.surface)) - 1).max())
 
 
-def _culprits(gmsh: Gmsh) -> str:
+def _failed_entities(gmsh: Gmsh) -> str:
     kinds = ("point", "curve", "face", "solid")
     blamed = [f"{kinds[dim]} {tag}" for dim, tag in gmsh.model.mesh.getLastEntityError()[:5]]
     return f" (at {', '.join(blamed)})" if blamed else ""
