@@ -78,6 +78,17 @@ def test_supported_releases(stand_in, version, status):
     assert doctor._dolfinx().status == status
 
 
+@pytest.mark.parametrize(("version", "status"), [("4.11.1", "problem"), ("4.12.0", "ok")])
+def test_the_oldest_gmsh(stand_in, version, status):
+    stand_in(
+        gmsh=f"__version__, initialize = {version!r}, dict\n"
+        "class option:\n"
+        "    getString = lambda name: 'OpenCASCADE'"
+    )
+    finding = doctor._gmsh()
+    assert (finding.status, "gmsh>=4.12" in finding.remedy) == (status, status == "problem")
+
+
 def test_the_mpirun_on_path_is_tried(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     assert doctor._mpirun().status == "ok"

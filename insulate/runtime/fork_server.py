@@ -67,12 +67,12 @@ def _answer(caller: Connection) -> None:
         job = pickle.loads(request)  # here, so that its imports last
         del request
         # A job that crashes cannot remove its own temporary files.
-        holder = tempfile.TemporaryDirectory(prefix="insulate-", ignore_cleanup_errors=True)
+        with tempfile.TemporaryDirectory(prefix="insulate-", ignore_cleanup_errors=True) as scratch:
+            status, answer = forked(run, limit)
+    except EOFError:
+        raise
     except Exception as error:
         status, answer = 0, _pickled(error)
-    else:
-        with holder as scratch:
-            status, answer = forked(run, limit)
     caller.send(status)
     caller.send_bytes(answer)
 

@@ -1,5 +1,6 @@
 """Launchers, threads and the form cache."""
 
+import fcntl
 import os
 from pathlib import Path
 
@@ -96,6 +97,54 @@ def test_the_cache_mends_itself(tmp_path):
     library.unlink()  # as a purge of old files leaves it
     run = python("-c", INTEGRATE, env=environment, timeout=100)
     assert run.returncode == 0, run.stderr
+
+
+def test_a_held_lock_is_announced_and_then_done_without(tmp_path):
+    (folder := tmp_path / "insulate").mkdir()
+    script = "from mpi4py import MPI; from insulate.runtime import jit\n"
+    script += "jit._SILENT_WAIT, jit._LONGEST_WAIT = 0, 0.5\n" + 2 * INTEGRATE
+    with (folder / "lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        run = python("-c", script, env={"XDG_CACHE_HOME": str(tmp_path)}, ranks=2, timeout=100)
+    assert run.returncode == 0, run.stderr
+    assert run.stderr.count("another run holds it") == run.stderr.count("its own forms") == 1
+    assert [path.name for path in folder.iterdir()] == ["lock"]
+
+
+def test_only_a_compilers_failure_is_blamed_on_it(tmp_path, monkeypatch):
+    import dolfinx
+    import ufl
+
+    from insulate.errors import SetupError
+    from insulate.runtime import jit
+
+    monkeypatch.setattr(jit, "cache_folder", lambda: tmp_path)
+    monkeypatch.setenv("CC", "false")
+    form = 1 * ufl.dx(dolfinx.mesh.create_unit_interval(environment.load_mpi().COMM_SELF, 1))
+    with pytest.raises(SetupError, match="could not be compiled"):
+        jit.compile_form(form)
+
+    def fail(*_, **__):
+        raise ValueError("the form compiler does not know this element")
+
+    monkeypatch.setattr(dolfinx.fem, "form", fail)
+    with pytest.raises(ValueError, match="this element"):
+        jit.compile_form(form)
+
+
+@pytest.mark.parametrize(
+    ("vendor", "interface"),
+    [
+        (("Open MPI", (5, 0, 7)), "pmix"),
+        (("Open MPI", (4, 1, 6)), "pmi2"),
+        (("MPICH", (5,)), "pmi2"),
+    ],
+)
+def test_the_advice_for_srun_suits_the_library(monkeypatch, vendor, interface):
+    monkeypatch.setattr(environment.load_mpi(), "get_vendor", lambda: vendor)
+    monkeypatch.setenv("SLURM_STEP_NUM_TASKS", "4")
+    with pytest.raises(environment.SetupError, match=f"--mpi={interface}"):
+        environment.check_launcher()
 
 
 def test_no_compiler_is_named_on_every_rank(tmp_path):

@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 from tests.support.meshes import measures, model, read, regions
+from tests.support.processes import python
 
 
 def boxes(*each):
@@ -23,6 +24,10 @@ def one_wall_for_two(occ):
 def rods(occ):
     for z in (0, 1):
         occ.addCylinder(0, 0, z, 0, 0, 1, 1)
+
+
+def pipe_and_fluid(occ):
+    cut(occ, occ.addCylinder(0, 0, 0, 0, 0, 2, 1), occ.addCylinder(0, 0, 0, 0, 0, 2, 0.6), True)
 
 
 def hollow_vessel(occ):
@@ -52,6 +57,7 @@ BODIES = {
         14.5,
     ),
     "rods": (rods, 2 * pi, 6 * pi),
+    "pipe and fluid": (pipe_and_fluid, 2 * pi, 6 * pi),
     "hollow vessel": (hollow_vessel, 26, 60),
     "full vessel": (full_vessel, 27, 54),
     "cup and lid": (cup_and_lid, 26, 60),
@@ -64,7 +70,7 @@ def test_faces_between_solids_are_no_surface(tmp_path, name, suffix):
     draw, *expected = BODIES[name]
     with model(tmp_path / f"body{suffix}") as occ:
         draw(occ)
-    size, tolerance = (0.25, 0.02) if name == "rods" else (0.6, 1e-9)
+    size, tolerance = (0.25, 0.02) if draw in (rods, pipe_and_fluid) else (0.6, 1e-9)
     assert measures(read(tmp_path / f"body{suffix}", size)) == approx(expected, rel=tolerance)
 
 
@@ -89,3 +95,20 @@ def test_a_cavity_that_touches_the_outside_along_a_circle(tmp_path):
     (name,) = raw.regions
     assert name.startswith("jack")
     assert regions(raw)[name] == approx(12 * pi, rel=0.01)
+
+
+def test_solids_that_share_a_face_in_a_file_without_solids_on_two_ranks(tmp_path):
+    with model(tmp_path / "rods.iges") as occ:
+        rods(occ)
+    script = f"""
+import insulate
+from insulate.mesh.refine import refine
+from insulate.runtime.parallel import total
+body = refine(insulate.make_body({str(tmp_path / "rods.iges")!r}, size=0.3))[0]
+found = body.volume, total(body.comm, body.facet_shares(body.surface_sides).sum())
+if body.comm.rank == 0:
+    print(*found)
+"""
+    run = python("-c", script, ranks=2)
+    assert run.returncode == 0, run.stderr
+    assert list(map(float, run.stdout.split())) == approx([2 * pi, 6 * pi], rel=0.005)
