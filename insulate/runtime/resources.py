@@ -27,9 +27,9 @@ def _limit_files(process: Path) -> Iterator[Path]:
     """Those of the process's own cgroup and of its ancestors, as far up as they are mounted."""
     own = {}
     for line in (process / "cgroup").read_text(errors="surrogateescape").splitlines():
-        _, controllers, group = line.split(":", 2)
+        _, controllers, name = line.split(":", 2)
         if not controllers or "memory" in controllers.split(","):
-            own["cgroup" if controllers else "cgroup2"] = PurePosixPath(group)
+            own["cgroup" if controllers else "cgroup2"] = PurePosixPath(name)
     mounts = (process / "mountinfo").read_text(errors="surrogateescape")
     for root, folder, kind in re.findall(r"(?m)^\S+ \S+ \S+ (\S+) (\S+) .*?- (cgroup2?) ", mounts):
         if kind in own:

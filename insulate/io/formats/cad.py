@@ -25,6 +25,7 @@ _ATTEMPTS = (
     (Remedy(), slice(2, None)),
     (Remedy(sew=False), slice(0, 1)),
     (Remedy(imprint=1e-6), slice(0, 2)),
+    (Remedy(drop_pairs=True), slice(0, 2)),
     (Remedy(imprint=1e-4), slice(0, 2)),
     (Remedy(tolerance=1e-5), slice(1, 3)),
     (Remedy(tolerance=1e-3), slice(1, 3)),
@@ -73,9 +74,9 @@ def _mesh(model: CadFile, size: float | None, budget: Budget) -> Reading:
     attempts = list(_ATTEMPTS)
     # No remedy helps against a crash here, in the import itself.
     if isolated(_needs_imprinting, model, who="while reading it, OpenCASCADE"):
-        attempts.sort(key=lambda attempt: not attempt[0].imprint)
+        attempts.sort(key=lambda attempt: not attempt[0].joins_solids)
     for remedy, ways in attempts:
-        if unclosed and not remedy.imprint:
+        if unclosed and not remedy.joins_solids:
             continue
         healed = replace(model, remedy=remedy)
         try:

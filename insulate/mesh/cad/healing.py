@@ -7,7 +7,7 @@ import numpy as np
 from insulate.errors import InputError
 from insulate.mesh.cad.gmsh_model import Entity, Labels
 from insulate.mesh.cad.gmsh_session import Gmsh
-from insulate.mesh.cad.imprinting import is_non_manifold, solids_within
+from insulate.mesh.cad.imprinting import coincident_faces, is_non_manifold, solids_within
 from insulate.mesh.cad.models import Loaded, MeshingFailed
 from insulate.mesh.conversion.arrays import components, extent
 from insulate.mesh.conversion.plane import Plane
@@ -26,8 +26,14 @@ class Remedy:
     """Replace faces that lie on the wrong side of their outline."""
     imprint: float = 0.0
     """Rebuild the solids from faces that touch, to within this fraction of the extent."""
+    drop_pairs: bool = False
+    """Leave out loose faces that coincide. OpenCASCADE often cannot imprint curved ones."""
     tolerance: float = 0.0
     """Remove features, and close gaps between solids, up to this fraction of the extent."""
+
+    @property
+    def joins_solids(self) -> bool:
+        return bool(self.imprint) or self.drop_pairs
 
 
 def heal(gmsh: Gmsh, remedy: Remedy, labels: Labels) -> Loaded:
@@ -42,12 +48,16 @@ def heal(gmsh: Gmsh, remedy: Remedy, labels: Labels) -> Loaded:
     shells = _is_shell(gmsh)
     if remedy.imprint:
         gmsh.set("Geometry.ToleranceBoolean", remedy.imprint * scale)
+    if remedy.drop_pairs and not shells:
+        raise InputError("there is nothing to sew")
     if loose and solids:
         occ.remove(loose, recursive=True)
         notes.append(f"{len(loose)} faces that belong to no solid were left out.")
     elif shells and remedy.imprint:
         solids_within(gmsh, loose)
         notes.append("The file has no solid. Its faces touch, and what they enclose was taken.")
+    elif remedy.drop_pairs:
+        notes.append(_drop_pairs(gmsh, scale))
     elif shells and remedy.sew and (gap := _sew(gmsh, scale)):
         notes.append(
             f"The file has no solid. Its faces were sewn, closing gaps of up to {gap:.1g}."
@@ -98,12 +108,15 @@ def _loose_faces(gmsh: Gmsh) -> list[Entity]:
     return [e for e in gmsh.model.getEntities(2) if not len(gmsh.model.getAdjacencies(*e)[0])]
 
 
+def _parameter_grid(gmsh: Gmsh, face: Entity) -> np.ndarray:
+    low, high = gmsh.model.getParametrizationBounds(*face)
+    u, v = np.linspace(low, high, 6).T  # enough to leave a plane, even round a full turn
+    return np.dstack(np.meshgrid(u, v))
+
+
 def _is_planar(gmsh: Gmsh) -> bool:
-    samples = []
-    for face in gmsh.model.getEntities(2):
-        low, high = gmsh.model.getParametrizationBounds(*face)
-        u, v = np.linspace(low, high, 6).T  # enough to leave a plane, even round a full turn
-        samples.append(gmsh.model.getValue(*face, np.dstack(np.meshgrid(u, v)).ravel()))
+    faces = gmsh.model.getEntities(2)
+    samples = [gmsh.model.getValue(*face, _parameter_grid(gmsh, face).ravel()) for face in faces]
     return Plane.through(np.reshape(samples, (-1, 3))) is not None
 
 
@@ -133,6 +146,32 @@ def _sew(gmsh: Gmsh, scale: float) -> float | None:
     if not _volume(gmsh):
         raise MeshingFailed("its sewn faces enclose no volume")
     return float(gap)
+
+
+def _drop_pairs(gmsh: Gmsh, scale: float) -> str:
+    """Make solids of the loose faces, without those that two solids have in common."""
+    if not (pairs := coincident_faces(gmsh, _SEWING[1] * scale)):
+        raise InputError("no faces coincide")
+    probes = [point for face in pairs if (point := _point_on(gmsh, face)) is not None]
+    gmsh.model.occ.remove(pairs, recursive=True)
+    if not (faces := _loose_faces(gmsh)):
+        raise InputError("all faces coincide")
+    if is_non_manifold(gmsh, _SEWING[0] * scale):
+        gmsh.set("Geometry.ToleranceBoolean", _SEWING[0] * scale)
+        solids_within(gmsh, faces)
+    elif _sew(gmsh, scale) is None:
+        raise InputError("the other faces do not close")
+    solids = gmsh.model.getEntities(3)
+    if not all(any(gmsh.model.isInside(*solid, point) for solid in solids) for point in probes):
+        raise InputError("the faces that coincide are a solid that the file holds twice")
+    return f"The file has no solid. {len(pairs)} of its faces lie on each other, and were left out."
+
+
+def _point_on(gmsh: Gmsh, face: Entity) -> np.ndarray | None:
+    """A point within the face's outline, if a grid on its surface has one."""
+    grid = _parameter_grid(gmsh, face)[1:-1, 1:-1].reshape(-1, 2)
+    inside = (uv for uv in grid if gmsh.model.isInside(*face, uv, parametric=True))
+    return next((gmsh.model.getValue(*face, uv) for uv in inside), None)
 
 
 def _rebuild(gmsh: Gmsh, solids: list[Entity], labels: Labels) -> Labels:

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import KDTree
 
 from insulate.mesh.cad.gmsh_model import Entity
 from insulate.mesh.cad.gmsh_session import Gmsh
@@ -38,6 +39,14 @@ def is_non_manifold(gmsh: Gmsh, gap: float) -> bool:
             if uses[near].sum() > 2 and sum(uses[n] for n in near if lies_on(point, curves[n])) > 2:
                 return True
     return False
+
+
+def coincident_faces(gmsh: Gmsh, gap: float) -> list[Entity]:
+    """The faces that have the centre and the width of exactly one other, to within ``gap``."""
+    occ, faces = gmsh.model.occ, gmsh.model.getEntities(2)
+    keys = [(*occ.getCenterOfMass(*face), abs(occ.getMass(*face)) ** 0.5) for face in faces]
+    counts = KDTree(keys).query_ball_point(keys, gap, return_length=True)
+    return [face for face, count in zip(faces, counts, strict=True) if count == 2]
 
 
 def solids_within(gmsh: Gmsh, faces: list[Entity]) -> list[Entity]:
@@ -80,7 +89,7 @@ def solids_within(gmsh: Gmsh, faces: list[Entity]) -> list[Entity]:
 
 def _intersections(gmsh: Gmsh, pieces: list[list[Entity]]) -> list[set[int]]:
     """The four pieces around each curve along which two faces pass through each other."""
-    through = defaultdict(list)
+    through: dict[int, list[int]] = defaultdict(list)
     for own in pieces:
         at_curve = defaultdict(set)
         for _, piece in own:

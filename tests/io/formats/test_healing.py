@@ -1,9 +1,12 @@
 """CAD models whose faces touch: within one solid, between solids, and with no solid at all."""
 
+from contextlib import suppress
 from math import pi
 
 import pytest
 from pytest import approx
+
+from insulate.errors import InputError
 
 from tests.support.meshes import measures, model, read, regions
 from tests.support.processes import python
@@ -74,8 +77,30 @@ def test_faces_between_solids_are_no_surface(tmp_path, name, suffix):
     assert measures(read(tmp_path / f"body{suffix}", size)) == approx(expected, rel=tolerance)
 
 
+def test_loose_faces_of_a_round_vessel_and_its_water(tmp_path):
+    with model(tmp_path / "vessel.iges") as occ:
+        cut(occ, occ.addSphere(0, 0, 0, 1), occ.addSphere(0, 0, 0, 0.7), keep=True)
+    assert measures(read(tmp_path / "vessel.iges", 0.2)) == approx((4 * pi / 3, 4 * pi), rel=0.02)
+
+
+def test_a_solid_that_the_file_holds_twice_is_not_lost(tmp_path):
+    with model(tmp_path / "twice.iges") as occ:
+        occ.addBox(*UNIT)
+        for _ in range(2):
+            occ.addSphere(3, 0, 0, 1)
+    with suppress(InputError):  # a refusal is right too
+        assert measures(read(tmp_path / "twice.iges", 0.2))[0] == approx(1 + 4 * pi / 3, rel=0.02)
+
+
+def test_a_public_part_on_which_gmsh_crashes(public):
+    path = public.parent / "inputs" / "verin.step"
+    if not path.exists():
+        pytest.skip("the part is absent")
+    assert measures(read(path)) == approx((537161, 48976), rel=0.005)
+
+
 def test_a_cavity_that_touches_the_outside_along_a_circle(tmp_path):
-    """The two shells cut that circle at other points, so their meshes cross. HXT crashes on it."""
+    """The two shells cut that circle at other points, so their meshes cross."""
     path = tmp_path / "jack.step"
     with model(path) as occ:
         occ.fuse(
