@@ -18,6 +18,10 @@ from insulate.mesh.raw import RawMesh, Reading
 from insulate.runtime.isolation import Crashed, isolated
 
 _UNNAMED = re.compile(r"Open CASCADE STEP translator.*|Shapes|SOLID|COMPOUND|SHELL|FACE|NONE|=>.*|")
+_SEWN_IN_DOUBT = (
+    "More than two faces meet at some edges, and sewing chose among them. Check the volume, or "
+    "export the part as solids."
+)
 # Each remedy, with the ways of meshing that are tried on it. Those that change least come first.
 _ATTEMPTS = (
     (Remedy(), slice(0, 2)),
@@ -73,7 +77,9 @@ def _mesh(model: CadFile, size: float | None, budget: Budget) -> Reading:
     unclosed: Reading | None = None
     attempts = list(_ATTEMPTS)
     # No remedy helps against a crash here, in the import itself.
-    if isolated(_needs_imprinting, model, who="while reading it, OpenCASCADE"):
+    if touching := isolated(_needs_imprinting, model, who="while reading it, OpenCASCADE"):
+        # Meshed unsewn, faces that coincide can vanish, and a solid with them.
+        attempts = [attempt for attempt in attempts if attempt[0].sew]
         attempts.sort(key=lambda attempt: not attempt[0].joins_solids)
     for remedy, ways in attempts:
         if unclosed and not remedy.joins_solids:
@@ -87,6 +93,8 @@ def _mesh(model: CadFile, size: float | None, budget: Budget) -> Reading:
             if remedy == Remedy():  # any other may just not apply
                 raise
         else:
+            if touching and not remedy.joins_solids:
+                reading.raw.notes.append(_SEWN_IN_DOUBT)
             if not _is_unclosed(reading.raw):
                 return reading
             unclosed = unclosed or reading

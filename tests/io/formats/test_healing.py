@@ -1,6 +1,5 @@
 """CAD models whose faces touch: within one solid, between solids, and with no solid at all."""
 
-from contextlib import suppress
 from math import pi
 
 import pytest
@@ -83,13 +82,14 @@ def test_loose_faces_of_a_round_vessel_and_its_water(tmp_path):
     assert measures(read(tmp_path / "vessel.iges", 0.2)) == approx((4 * pi / 3, 4 * pi), rel=0.02)
 
 
-def test_a_solid_that_the_file_holds_twice_is_not_lost(tmp_path):
+def test_a_solid_that_the_file_holds_twice_is_refused_rather_than_lost(tmp_path):
+    """HXT crashes on the way."""
     with model(tmp_path / "twice.iges") as occ:
         occ.addBox(*UNIT)
         for _ in range(2):
             occ.addSphere(3, 0, 0, 1)
-    with suppress(InputError):  # a refusal is right too
-        assert measures(read(tmp_path / "twice.iges", 0.2))[0] == approx(1 + 4 * pi / 3, rel=0.02)
+    with pytest.raises(InputError, match="even after healing: its faces touch"):
+        read(tmp_path / "twice.iges", 0.5)
 
 
 def test_a_public_part_on_which_gmsh_crashes(public):
