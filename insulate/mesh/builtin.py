@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 from mpi4py import MPI
 
@@ -11,14 +12,17 @@ import numpy as np
 from insulate.errors import InputError, require_positive
 from insulate.mesh.body import Body, Traits
 from insulate.mesh.build import from_serial
-from insulate.mesh.cad.gmsh_session import Gmsh, generate, gmsh_model, simplices
+from insulate.mesh.cad import drawings
 from insulate.mesh.memory import Budget
 from insulate.mesh.raw import RawMesh
 from insulate.mesh.refine import refine
 from insulate.runtime.parallel import Comm, on_root
 
 DEFAULT_DIVISIONS = {2: 50, 3: 20}
-"""A built-in body's default size is the side of a square or cube of its volume over this."""
+"""A built-in body's default size is the side of a square or cube of its volume over this.
+
+That gives a few thousand vertices, as the default for files does.
+"""
 
 _SIDES = {
     2: ("left", "right", "bottom", "top"),
@@ -58,7 +62,7 @@ class Quadric:
 
 
 def _meshed(
-    draw: Callable[[Gmsh], None],
+    draw: drawings.Drawing,
     label: Callable[[RawMesh], None],
     extents: tuple[float, ...],
     volume: float,
@@ -68,17 +72,13 @@ def _meshed(
 ) -> Body:
     """Mesh on rank 0 what ``draw`` draws, in units of the largest extent; refine to ``size``."""
     dim = len(extents)
-    if size is None:
+    if size is None:  # with at least two cells across a thin body
         size = min(volume ** (1 / dim) / DEFAULT_DIVISIONS[dim], min(extents) / 2)
     require_positive("size", size)
     coarse, refinements = Budget.of(comm).plan(volume, dim, size)
 
     def mesh() -> RawMesh:
-        with gmsh_model(f"meshing {traits.name}") as gmsh:
-            draw(gmsh)
-            gmsh.model.occ.synchronize()
-            generate(gmsh, dim, coarse / max(extents))
-            raw = simplices(gmsh, dim)
+        raw = drawings.mesh_drawing(draw, dim, coarse / max(extents), f"meshing {traits.name}")
         raw.points = raw.points * max(extents)
         label(raw)
         return raw
@@ -96,32 +96,10 @@ def _round(name: str, shape: Quadric, axisymmetric: bool, size: float | None, co
     extents = (max(shape.semi_axes[0], shape.back), *shape.semi_axes[1:])
     front, back, *others = np.array([shape.semi_axes[0], shape.back, *extents[1:]]) / max(extents)
 
-    def draw(gmsh: Gmsh) -> None:
-        occ = gmsh.model.occ
-        if dim == 2:
-            corners = [(front, 0), (0, others[0]), (-back, 0), (0, -others[0])]
-            tags = [occ.addPoint(x, y, 0) for x, y in corners]
-            centre = occ.addPoint(0, 0, 0)
-            curves = []
-            for i in range(2 if axisymmetric else 4):
-                j = (i + 1) % 4
-                major = tags[max(i, j, key=lambda k: math.hypot(*corners[k]))]
-                curves.append(occ.addEllipseArc(tags[i], centre, major, tags[j]))
-            if axisymmetric:
-                curves.append(occ.addLine(tags[2], tags[0]))
-            occ.addPlaneSurface([occ.addCurveLoop(curves)])
-        elif front == back:
-            solid = [(3, occ.addSphere(0, 0, 0, 1))]
-            if {front, *others} != {1}:
-                occ.dilate(solid, 0, 0, 0, front, *others)
-        else:
-            halves = []
-            for length, turn in ((front, math.pi / 2), (back, -math.pi / 2)):
-                half = [(3, occ.addSphere(0, 0, 0, 1, angle1=0))]
-                occ.rotate(half, 0, 0, 0, 0, 1, 0, turn)
-                occ.dilate(half, 0, 0, 0, length, *others)
-                halves.append(half)
-            occ.fuse(*halves)
+    if dim == 2:
+        draw = partial(drawings.oval, front, back, others[0], axisymmetric)
+    else:
+        draw = partial(drawings.ovoid, front, back, others)
 
     def label(raw: RawMesh) -> None:
         assert raw.facets is not None
@@ -153,45 +131,95 @@ def _block(name: str, sides: tuple[float, ...], size: float | None, comm: Comm) 
     for length in sides:
         require_positive(f"each side of {name}", length)
 
-    def draw(gmsh: Gmsh) -> None:
-        add = gmsh.model.occ.addRectangle if len(sides) == 2 else gmsh.model.occ.addBox
-        add(0, 0, 0, *(side / max(sides) for side in sides))
-
+    draw = partial(drawings.block, [side / max(sides) for side in sides])
     traits = Traits(name, length=1.0 if set(sides) == {1} else None, volume=math.prod(sides))
     return _meshed(draw, label_sides, sides, math.prod(sides), traits, size, comm)
 
 
 def disk(*, size: float | None = None, comm: Comm = MPI.COMM_WORLD) -> Body:
-    """The unit disk, with edges of about ``size``. Collective, like all built-in bodies."""
+    """The unit disk about the origin. Collective.
+
+    Args:
+        size: The edge length. The default gives some thousands of vertices.
+        comm: The communicator to spread the mesh over.
+
+    Returns:
+        The body, which refines onto the true circle.
+    """
     return _round("disk", Quadric((1, 1), 1), False, size, comm)
 
 
 def ellipse(a: float, b: float, *, size: float | None = None, comm: Comm = MPI.COMM_WORLD) -> Body:
-    """The ellipse with semi-axes ``a`` and ``b``."""
+    """An ellipse about the origin. Collective.
+
+    Args:
+        a: The semi-axis along x.
+        b: The semi-axis along y.
+        size: The edge length. The default gives some thousands of vertices.
+        comm: The communicator to spread the mesh over.
+
+    Returns:
+        The body, which refines onto the true ellipse.
+    """
     return _round(f"ellipse:{a:g},{b:g}", Quadric((a, b), a), False, size, comm)
 
 
 def square(*, size: float | None = None, comm: Comm = MPI.COMM_WORLD) -> Body:
-    """The square (0, 1)^2, with surfaces left, right, bottom and top."""
+    """The square (0, 1)^2. Collective.
+
+    Args:
+        size: The edge length. The default gives some thousands of vertices.
+        comm: The communicator to spread the mesh over.
+
+    Returns:
+        The body, with the surfaces left, right, bottom and top.
+    """
     return _block("square", (1, 1), size, comm)
 
 
 def rectangle(
     a: float, b: float, *, size: float | None = None, comm: Comm = MPI.COMM_WORLD
 ) -> Body:
-    """The rectangle (0, a) x (0, b), with surfaces left, right, bottom and top."""
+    """The rectangle (0, a) x (0, b). Collective.
+
+    Args:
+        a: The side along x.
+        b: The side along y.
+        size: The edge length. The default gives some thousands of vertices.
+        comm: The communicator to spread the mesh over.
+
+    Returns:
+        The body, with the surfaces left, right, bottom and top.
+    """
     return _block(f"rectangle:{a:g},{b:g}", (a, b), size, comm)
 
 
 def cube(*, size: float | None = None, comm: Comm = MPI.COMM_WORLD) -> Body:
-    """The cube (0, 1)^3, with surfaces left, right, front, back, bottom and top."""
+    """The cube (0, 1)^3. Collective.
+
+    Args:
+        size: The edge length. The default gives some thousands of vertices.
+        comm: The communicator to spread the mesh over.
+
+    Returns:
+        The body, with the surfaces left, right, front, back, bottom and top.
+    """
     return _block("cube", (1, 1, 1), size, comm)
 
 
 def ball(
     *, size: float | None = None, axisymmetric: bool = False, comm: Comm = MPI.COMM_WORLD
 ) -> Body:
-    """The unit ball, or its profile about the x axis."""
+    """The unit ball about the origin. Collective.
+
+    Args:
+        axisymmetric: Mesh only the profile, and solve as a body of revolution.
+        size: The edge length. The default gives some thousands of vertices.
+        comm: The communicator to spread the mesh over.
+
+    Returns:
+        The body, which refines onto the true sphere. A profile turns about the x axis.
+    """
     return _round("ball", Quadric((1,) * (3 - axisymmetric), 1), axisymmetric, size, comm)
 
 
@@ -204,7 +232,19 @@ def ellipsoid(
     axisymmetric: bool = False,
     comm: Comm = MPI.COMM_WORLD,
 ) -> Body:
-    """The ellipsoid with semi-axes ``a``, ``b`` and ``c``, or its profile if two are equal."""
+    """An ellipsoid about the origin. Collective.
+
+    Args:
+        a: The semi-axis along x.
+        b: The semi-axis along y.
+        c: The semi-axis along z.
+        axisymmetric: Mesh only the profile. Two semi-axes must be equal; the third lies along x.
+        size: The edge length. The default gives some thousands of vertices.
+        comm: The communicator to spread the mesh over.
+
+    Returns:
+        The body, which refines onto the true ellipsoid.
+    """
     name, axes = f"ellipsoid:{a:g},{b:g},{c:g}", (a, b, c)
     if not axisymmetric:
         return _round(name, Quadric(axes, a), False, size, comm)
@@ -231,5 +271,16 @@ def egg(
     axisymmetric: bool = False,
     comm: Comm = MPI.COMM_WORLD,
 ) -> Body:
-    """The paper's two half-ellipsoids, ``a`` and ``b`` long, with the volume of the unit ball."""
+    """The paper's egg: two half-ellipsoids, with the volume of the unit ball. Collective.
+
+    Args:
+        a: The length of the half in x < 0.
+        b: The length of the half in x > 0.
+        axisymmetric: Mesh only the profile, and solve as a body of revolution.
+        size: The edge length. The default gives some thousands of vertices.
+        comm: The communicator to spread the mesh over.
+
+    Returns:
+        The body, which refines onto the true surface.
+    """
     return _round(f"egg:{a:g},{b:g}", egg_shape(a, b, 3 - axisymmetric), axisymmetric, size, comm)

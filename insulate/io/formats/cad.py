@@ -1,7 +1,6 @@
 """STEP, IGES and BREP files."""
 
 import re
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,18 +10,27 @@ from insulate.io.formats import cad_headers
 from insulate.mesh.cad import meshing
 from insulate.mesh.cad.gmsh_model import Labels, quiet_model
 from insulate.mesh.cad.gmsh_session import Gmsh
-from insulate.mesh.cad.healing import Remedy, heal
+from insulate.mesh.cad.healing import Remedy, heal, needs_imprinting
 from insulate.mesh.cad.models import Loaded, MeshingFailed, fuse
+from insulate.mesh.conversion.arrays import multiplicity, sides
 from insulate.mesh.memory import Budget
-from insulate.mesh.raw import Reading
+from insulate.mesh.raw import RawMesh, Reading
+from insulate.runtime.isolation import Crashed, isolated
 
 _UNNAMED = re.compile(r"Open CASCADE STEP translator.*|Shapes|SOLID|COMPOUND|SHELL|FACE|NONE|=>.*|")
-# Each remedy, with the ways of meshing that are tried on it.
+_SEWN_IN_DOUBT = (
+    "More than two faces meet at some edges, and sewing chose among them. Check the volume, or "
+    "export the part as solids."
+)
+# Each remedy, with the ways of meshing that are tried on it. Those that change least come first.
 _ATTEMPTS = (
     (Remedy(), slice(0, 2)),
     (Remedy(refill=True), slice(None)),
     (Remedy(), slice(2, None)),
     (Remedy(sew=False), slice(0, 1)),
+    (Remedy(imprint=1e-6), slice(0, 2)),
+    (Remedy(drop_pairs=True), slice(0, 2)),
+    (Remedy(imprint=1e-4), slice(0, 2)),
     (Remedy(tolerance=1e-5), slice(1, 3)),
     (Remedy(tolerance=1e-3), slice(1, 3)),
 )
@@ -34,18 +42,16 @@ class CadFile:
     suffix: str
     remedy: Remedy
 
-    def load(self, gmsh: Gmsh) -> Loaded:
+    def import_shapes(self, gmsh: Gmsh) -> None:
         with private_copy(self.data, self.suffix) as copy:
-            # OpenCASCADE keeps its unit for the whole process. Until its first import, the unit
-            # cannot be set, and is the millimetre.
-            for unit in ("MM", ""):
-                gmsh.set("Geometry.OCCTargetUnit", unit)
-                with suppress(Exception):  # gmsh raises the bare class, and names only the copy
-                    gmsh.model.occ.importShapes(copy, highestDimOnly=False)
-                    break
-            else:
-                raise damaged("OpenCASCADE cannot read it")
+            try:  # into millimetres, the unit that OpenCASCADE has in a new process
+                gmsh.model.occ.importShapes(copy, highestDimOnly=False)
+            except Exception:  # gmsh raises the bare class, and names only the copy
+                raise damaged("OpenCASCADE cannot read it") from None
         gmsh.model.occ.synchronize()
+
+    def load(self, gmsh: Gmsh) -> Loaded:
+        self.import_shapes(gmsh)
         healed = heal(gmsh, self.remedy, _labels(gmsh))
         dim = gmsh.model.getDimension()
         fused = fuse(gmsh, _numbers(gmsh, dim) | healed.labels)
@@ -67,23 +73,54 @@ def read(path: Path, size: float | None, budget: Budget) -> Reading:
 
 
 def _mesh(model: CadFile, size: float | None, budget: Budget) -> Reading:
-    failures: list[MeshingFailed] = []
-    for remedy, ways in _ATTEMPTS:
+    failures: list[InputError] = []
+    unclosed: Reading | None = None
+    attempts = list(_ATTEMPTS)
+    # No remedy helps against a crash here, in the import itself.
+    if touching := isolated(_needs_imprinting, model, who="while reading it, OpenCASCADE"):
+        # Meshed unsewn, faces that coincide can vanish, and a solid with them.
+        attempts = [attempt for attempt in attempts if attempt[0].sew]
+        attempts.sort(key=lambda attempt: not attempt[0].joins_solids)
+    for remedy, ways in attempts:
+        if unclosed and not remedy.joins_solids:
+            continue
         healed = replace(model, remedy=remedy)
         try:
-            with quiet_model() as gmsh:
-                healed.load(gmsh)
-                measures = meshing.exact_measures(gmsh)
-            return meshing.mesh_model(healed, measures, size, budget, ways)
-        except MeshingFailed as failure:
+            reading = meshing.mesh_model(healed, isolated(_measures, healed), size, budget, ways)
+        except (MeshingFailed, Crashed) as failure:
             failures.append(failure)
         except InputError:
             if remedy == Remedy():  # any other may just not apply
                 raise
+        else:
+            if touching and not remedy.joins_solids:
+                reading.raw.notes.append(_SEWN_IN_DOUBT)
+            if not _is_unclosed(reading.raw):
+                return reading
+            unclosed = unclosed or reading
+    if unclosed:  # filling it names the place
+        return unclosed
     raise InputError(
         f"gmsh cannot mesh it, even after healing: {failures[0]}. Try a smaller size, or repair "
         "the part in a CAD program and export it again as STEP"
     )
+
+
+def _is_unclosed(raw: RawMesh) -> bool:
+    """Whether the mesh is a surface in space that is open or branches."""
+    return raw.cells.shape[1] == raw.points.shape[1] and any(multiplicity(sides(raw.cells)) != 2)
+
+
+def _needs_imprinting(model: CadFile) -> bool:
+    with quiet_model() as gmsh:
+        model.import_shapes(gmsh)
+        return needs_imprinting(gmsh)
+
+
+def _measures(model: CadFile) -> meshing.Measures:
+    with quiet_model() as gmsh:
+        model.load(gmsh)
+        return meshing.exact_measures(gmsh)
 
 
 def _numbers(gmsh: Gmsh, dim: int) -> Labels:

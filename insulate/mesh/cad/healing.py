@@ -7,11 +7,14 @@ import numpy as np
 from insulate.errors import InputError
 from insulate.mesh.cad.gmsh_model import Entity, Labels
 from insulate.mesh.cad.gmsh_session import Gmsh
-from insulate.mesh.cad.models import Loaded
+from insulate.mesh.cad.imprinting import coincident_faces, is_non_manifold, solids_within
+from insulate.mesh.cad.models import Loaded, MeshingFailed
 from insulate.mesh.conversion.arrays import components, extent
 from insulate.mesh.conversion.plane import Plane
 
-_SEWING = (1e-6, 1e-4, 1e-3)  # gaps, as fractions of the model's extent
+# Gaps, as fractions of the model's extent, from rounding to a careless export. The least that
+# closes the faces is taken, since sewing also merges any feature that is smaller.
+_SEWING = (1e-6, 1e-4, 1e-3)
 _CHANGE = 0.05  # of the volume: a repair that changes more has made another body
 
 
@@ -21,8 +24,16 @@ class Remedy:
     """Sewing harms faces with a pole. Without it, the faces are meshed as a closed surface."""
     refill: bool = False
     """Replace faces that lie on the wrong side of their outline."""
+    imprint: float = 0.0
+    """Rebuild the solids from faces that touch, to within this fraction of the extent."""
+    drop_pairs: bool = False
+    """Leave out loose faces that coincide. OpenCASCADE often cannot imprint curved ones."""
     tolerance: float = 0.0
     """Remove features, and close gaps between solids, up to this fraction of the extent."""
+
+    @property
+    def joins_solids(self) -> bool:
+        return bool(self.imprint) or self.drop_pairs
 
 
 def heal(gmsh: Gmsh, remedy: Remedy, labels: Labels) -> Loaded:
@@ -32,12 +43,22 @@ def heal(gmsh: Gmsh, remedy: Remedy, labels: Labels) -> Loaded:
     if gmsh.model.getDimension() < 2:
         return Loaded(labels, notes)
     centres = {entity: occ.getCenterOfMass(*entity) for entity in labels if entity[0] > 1}
-    scale = extent(np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3)))
-    loose = _loose_faces(gmsh)
-    if loose and occ.getEntities(3):
+    scale = _extent(gmsh)
+    loose, solids = _loose_faces(gmsh), occ.getEntities(3)
+    shells = _is_shell(gmsh)
+    if remedy.imprint:
+        gmsh.set("Geometry.ToleranceBoolean", remedy.imprint * scale)
+    if remedy.drop_pairs and not shells:
+        raise InputError("there is nothing to sew")
+    if loose and solids:
         occ.remove(loose, recursive=True)
         notes.append(f"{len(loose)} faces that belong to no solid were left out.")
-    elif loose and remedy.sew and not _is_planar(gmsh) and (gap := _sew(gmsh, scale)):
+    elif shells and remedy.imprint:
+        solids_within(gmsh, loose)
+        notes.append("The file has no solid. Its faces touch, and what they enclose was taken.")
+    elif remedy.drop_pairs:
+        notes.append(_drop_pairs(gmsh, scale))
+    elif shells and remedy.sew and (gap := _sew(gmsh, scale)):
         notes.append(
             f"The file has no solid. Its faces were sewn, closing gaps of up to {gap:.1g}."
         )
@@ -47,6 +68,11 @@ def heal(gmsh: Gmsh, remedy: Remedy, labels: Labels) -> Loaded:
             raise InputError("there is nothing to sew")
         gmsh.set("Geometry.ToleranceBoolean", _SEWING[0] * scale)
         notes.append("The file has no solid. Its faces were meshed, and that surface was filled.")
+    rebuilt: Labels = {}
+    if remedy.imprint and solids:
+        rebuilt = _rebuild(gmsh, solids, labels)
+        centres = {entity: centre for entity, centre in centres.items() if entity[0] < 3}
+        notes.append("A solid's faces touch each other, so the solids were rebuilt from them.")
     if remedy.refill:
         notes.append(_refill(gmsh, scale))
     if remedy.tolerance:
@@ -56,7 +82,20 @@ def heal(gmsh: Gmsh, remedy: Remedy, labels: Labels) -> Loaded:
         notes.append(f"OpenCASCADE removed edges, faces and gaps smaller than {tolerance:.1g}.")
     if abs(_volume(gmsh) - volume) > _CHANGE * volume:
         raise InputError("healing changes the body")
-    return Loaded(_relabelled(gmsh, labels, centres) if notes else labels, notes)
+    return Loaded(_relabelled(gmsh, labels, centres) | rebuilt if notes else labels, notes)
+
+
+def needs_imprinting(gmsh: Gmsh) -> bool:
+    """Whether the model is loose faces of which more than two meet. Sewing would join any two."""
+    return _is_shell(gmsh) and is_non_manifold(gmsh, _SEWING[0] * _extent(gmsh))
+
+
+def _is_shell(gmsh: Gmsh) -> bool:
+    return gmsh.model.getDimension() == 2 and not _is_planar(gmsh)
+
+
+def _extent(gmsh: Gmsh) -> float:
+    return extent(np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3)))
 
 
 def _volume(gmsh: Gmsh) -> float:
@@ -69,12 +108,15 @@ def _loose_faces(gmsh: Gmsh) -> list[Entity]:
     return [e for e in gmsh.model.getEntities(2) if not len(gmsh.model.getAdjacencies(*e)[0])]
 
 
+def _parameter_grid(gmsh: Gmsh, face: Entity) -> np.ndarray:
+    low, high = gmsh.model.getParametrizationBounds(*face)
+    u, v = np.linspace(low, high, 6).T  # enough to leave a plane, even round a full turn
+    return np.dstack(np.meshgrid(u, v))
+
+
 def _is_planar(gmsh: Gmsh) -> bool:
-    samples = []
-    for face in gmsh.model.getEntities(2):
-        low, high = gmsh.model.getParametrizationBounds(*face)
-        u, v = np.linspace(low, high, 6).T
-        samples.append(gmsh.model.getValue(*face, np.dstack(np.meshgrid(u, v)).ravel()))
+    faces = gmsh.model.getEntities(2)
+    samples = [gmsh.model.getValue(*face, _parameter_grid(gmsh, face).ravel()) for face in faces]
     return Plane.through(np.reshape(samples, (-1, 3))) is not None
 
 
@@ -98,13 +140,54 @@ def _sew(gmsh: Gmsh, scale: float) -> float | None:
     shell = components(np.array(links), np.max(links) + 1)[: len(faces)]
     tags = np.array(faces)[:, 1]
     solids = [(3, occ.addVolume([occ.addSurfaceLoop(tags[shell == n])])) for n in np.unique(shell)]
-    _hollow(gmsh, solids)
+    _remove_cavities(gmsh, solids)
     # A solid may have mended a face with a pole, and then the sewn one is left over.
     occ.remove(_loose_faces(gmsh), recursive=True)
+    if not _volume(gmsh):
+        raise MeshingFailed("its sewn faces enclose no volume")
     return float(gap)
 
 
-def _hollow(gmsh: Gmsh, solids: list[Entity]) -> None:
+def _drop_pairs(gmsh: Gmsh, scale: float) -> str:
+    """Make solids of the loose faces, without those that two solids have in common."""
+    if not (pairs := coincident_faces(gmsh, _SEWING[1] * scale)):
+        raise InputError("no faces coincide")
+    probes = [point for face in pairs if (point := _point_on(gmsh, face)) is not None]
+    gmsh.model.occ.remove(pairs, recursive=True)
+    if not (faces := _loose_faces(gmsh)):
+        raise InputError("all faces coincide")
+    if is_non_manifold(gmsh, _SEWING[0] * scale):
+        gmsh.set("Geometry.ToleranceBoolean", _SEWING[0] * scale)
+        solids_within(gmsh, faces)
+    elif _sew(gmsh, scale) is None:
+        raise InputError("the other faces do not close")
+    solids = gmsh.model.getEntities(3)
+    if not all(any(gmsh.model.isInside(*solid, point) for solid in solids) for point in probes):
+        raise InputError("the faces that coincide are a solid that the file holds twice")
+    return f"The file has no solid. {len(pairs)} of its faces lie on each other, and were left out."
+
+
+def _point_on(gmsh: Gmsh, face: Entity) -> np.ndarray | None:
+    """A point within the face's outline, if a grid on its surface has one."""
+    grid = _parameter_grid(gmsh, face)[1:-1, 1:-1].reshape(-1, 2)
+    inside = (uv for uv in grid if gmsh.model.isInside(*face, uv, parametric=True))
+    return next((gmsh.model.getValue(*face, uv) for uv in inside), None)
+
+
+def _rebuild(gmsh: Gmsh, solids: list[Entity], labels: Labels) -> Labels:
+    """Make each solid again from copies of its faces. Returns the labels of the new ones."""
+    faces = [gmsh.model.occ.copy(gmsh.model.getBoundary([s], oriented=False)) for s in solids]
+    gmsh.model.occ.remove(solids, recursive=True)
+    rebuilt = [solids_within(gmsh, own) for own in faces]
+    return {
+        part: labels[solid]
+        for solid, parts in zip(solids, rebuilt, strict=True)
+        for part in parts
+        if solid in labels
+    }
+
+
+def _remove_cavities(gmsh: Gmsh, solids: list[Entity]) -> None:
     """Make cavities of the solids that lie inside an odd number of others."""
     if len(solids) < 2:
         return
