@@ -68,7 +68,7 @@ class Result(_Returned, Solution):
             the ``layer`` and the ``uniform`` one. It is kept as `cooling`, for `save`.
         """
         curves = cooling_curves(self)
-        vars(self)["cooling"] = curves
+        self.cooling = curves  # type: ignore[misc]
         return curves
 
     @entry_point
@@ -86,7 +86,7 @@ class Result(_Returned, Solution):
             InputError: The result is not axisymmetric, or has a given layer or several materials.
         """
         check = compare_in_3d(self, tol)
-        vars(self)["check_3d"] = check
+        self.check_3d = check  # type: ignore[misc]
         return check
 
 

@@ -90,7 +90,7 @@ class Flow:
     """The parameters of the paper's gradient flow, its Algorithm 3.1. Pass it as ``method``.
 
     They apply to the body scaled to unit length, where h is its mesh size. The defaults are the
-    paper's, but for ``escape``: ``Flow(escape=False)`` is the algorithm exactly as printed.
+    paper's, but for ``escape``: ``Flow(escape=False)`` stops where the paper's rule does.
 
     Example:
         >>> insulate.solve(insulate.paper_disk(5), 0.4, method=insulate.Flow(stop=1e-4))

@@ -23,7 +23,7 @@ from insulate.settings import Settings
 from insulate.solvers.active_set import Descent, least_under
 from insulate.solvers.flow_runs import run_flow
 from insulate.solvers.multistart import multistart, participation_ratio
-from insulate.solvers.thickness_law import BestLayer, Layer, robin_layer
+from insulate.solvers.thickness_law import BestLayer, SurfaceEnergy, robin_law
 
 _FLOW_GAP = 3.0  # on a gap the flow's temperature is not 0, but a small multiple of epsilon
 # A mode is called localised below this share of the participation ratio under the uniform layer.
@@ -54,7 +54,7 @@ class ThinFilm(Insulation):
     ) -> Solution:
         began = time.perf_counter()
         with System(problem) as system:
-            self.require_mass(self.mass_range(problem, system.area))
+            self.require_mass(self.mass_range(problem, system.area))  # before any solve
             method = _by_active_set if settings.flow is None else _by_flow
             found = method(system, settings, checkpointer or Checkpointer(), warm)
             return _solution(system, problem, found, began)
@@ -64,7 +64,7 @@ class ThinFilm(Insulation):
     ) -> Solution:
         began = time.perf_counter()
         with System(problem) as system:
-            thickness: np.ndarray | float = self.mass / system.area
+            thickness = np.full(len(system.nodes), self.mass / system.area)
             if layer is not None:
                 thickness, mass = layer.thickness[system.nodes], layer.mass
                 if mass is None:
@@ -73,10 +73,10 @@ class ThinFilm(Insulation):
                     thickness = thickness * scale_to(self.mass, mass)
                 else:
                     problem = problem.with_mass(mass)
-            robin, uniform = robin_layer(system, thickness), _under_uniform(system, problem.mass)
+            robin, uniform = robin_law(system, thickness), _under_uniform(system, problem.mass)
             minimum = uniform[problem.goal] if layer is None else least_under(system, robin)
             found = _Found(
-                "given", robin, minimum, uniform, bare_area=layer.bare_area if layer else None
+                "given", thickness, minimum, uniform, bare_area=layer.bare_area if layer else None
             )
             return _solution(system, problem, found, began)
 
@@ -114,7 +114,8 @@ class _Found:
     """What a method hands to `_solution`."""
 
     method: str
-    layer: Layer
+    thickness: np.ndarray
+    """At the surface's vertices."""
     minimum: Descent
     """Of the goal's quotient, under that layer."""
     uniform: dict[Goal, Descent]
@@ -134,9 +135,8 @@ def _by_active_set(
     uniform = _under_uniform(system, system.problem.mass)
     start = uniform[system.problem.goal].temperature
     best = multistart(system, start, warm, settings, checkpointer)
-    thickness = BestLayer(system).exactly_at(best.descent.temperature[system.nodes]).thickness
-    layer = robin_layer(system, thickness)
-    return _Found("active-set", layer, best.descent, uniform, best.starts, best.proven_global)
+    thickness, _ = BestLayer(system).thickness(best.descent.temperature[system.nodes])
+    return _Found("active-set", thickness, best.descent, uniform, best.starts, best.proven_global)
 
 
 def _by_flow(
@@ -145,32 +145,32 @@ def _by_flow(
     progress.stage(system.comm, f"flow on {system.body.num_vertices:,} vertices")
     mass, best = system.problem.mass, run_flow(system, settings, warm, checkpointer)
     modulus = np.abs(best.temperature[system.nodes])
-    layer = robin_layer(system, mass * modulus / total(system.comm, system.weights @ modulus))
+    thickness = mass * modulus / total(system.comm, system.weights @ modulus)
     run = best.run
     minimum = Descent(run.eigenvalue, best.temperature, converged=run.converged, history=run.energy)
     # On a coarse mesh epsilon is large, and u may be below it under a thick layer, which is no gap.
-    bare = (modulus < _FLOW_GAP * best.epsilon) & (layer.thickness < 0.5 * mass / system.area)
+    bare = (modulus < _FLOW_GAP * best.epsilon) & (thickness < 0.5 * mass / system.area)
     uniform = _under_uniform(system, mass, LumpedMass(system.lumped_mass))  # as the flow's is
     starts = settings.starts or 1
-    return _Found("flow", layer, minimum, uniform, starts, history=run.history(), bare=bare)
+    return _Found("flow", thickness, minimum, uniform, starts, history=run.history(), bare=bare)
 
 
 def _under_uniform(
     system: System, mass: float, denominator: Operator | None = None
 ) -> dict[Goal, Descent]:
     """The least quotient of each reported goal, under this mass spread evenly."""
-    layer = robin_layer(system, mass / system.area)
+    law = robin_law(system, mass / system.area)
     if system.condition_facets:
-        _refuse_sealed_pieces(system, layer)
+        _refuse_sealed_pieces(system, law.energy)
     return {
-        goal: least_under(system, layer, denominator or system.denominator(goal))
+        goal: least_under(system, law, denominator or system.denominator(goal))
         for goal in reported_with(system.problem.goal)
     }
 
 
-def _refuse_sealed_pieces(system: System, layer: Layer) -> None:
+def _refuse_sealed_pieces(system: System, robin: SurfaceEnergy) -> None:
     piece, number = pieces(system.body, np.zeros(system.body.owned))
-    leaks = piece[system.nodes[(layer.conductance > 0) | layer.dirichlet]]
+    leaks = piece[system.nodes[(robin.conductance > 0) | robin.dirichlet]]
     if sealed := np.count_nonzero(total(system.comm, np.bincount(leaks, minlength=number)) == 0):
         raise InputError(
             f"the adiabatic surfaces enclose {sealed} of the body's {number} pieces, from which no "
@@ -179,10 +179,12 @@ def _refuse_sealed_pieces(system: System, layer: Layer) -> None:
 
 
 def _solution(system: System, problem: Problem, found: _Found, began: float) -> Solution:
-    body, goal, layer, minimum = system.body, problem.goal, found.layer, found.minimum
+    body, goal, minimum = system.body, problem.goal, found.minimum
+    thickness = found.thickness * (system.weights > 0)
     minima = {goal: minimum}
     if goal is not DECAY_RATE:  # every result gives the decay rate too
-        minima[DECAY_RATE] = least_under(system, layer, system.mass_matrix, minimum.temperature)
+        law = robin_law(system, thickness)
+        minima[DECAY_RATE] = least_under(system, law, system.mass_matrix, minimum.temperature)
     values = {}
     for each in reported_with(goal):
         own, uniform = float(minima[each].value), float(found.uniform[each].value)
@@ -190,17 +192,19 @@ def _solution(system: System, problem: Problem, found: _Found, began: float) -> 
         values[each.quantity.uniform_key] = each.value(problem, uniform, system.volume)
     amplitude = goal.amplitude(problem, minimum.value)
 
-    bare = (layer.thickness == 0 if found.bare is None else found.bare) & (system.weights > 0)
+    bare = (thickness == 0 if found.bare is None else found.bare) & (system.weights > 0)
     bare_area = found.bare_area
     if bare_area is None:
         bare_area = float(total(system.comm, system.weights @ bare))
 
     failure = None
     if stalled := [d for d in (*minima.values(), *found.uniform.values()) if not d.converged]:
-        failure = (
-            f"the solver did not converge in {stalled[0].iterations} iterations. Allow more with "
-            "max_iterations (--max-iterations), or mesh the body with better cells."
-        )
+        failure = f"the solver did not converge in {stalled[0].iterations} iterations. "
+        if found.method != "given" and stalled[0] is minimum:
+            failure += "Allow more with max_iterations (--max-iterations), or mesh the body with "
+        else:  # a linear solve, which that limit does not bind
+            failure += "Mesh the body with "
+        failure += "better cells."
     notes = list(body.traits.notes)
     if found.method != "given" and not goal.convex:
         share = participation_ratio(system, minimum.temperature)
@@ -210,7 +214,7 @@ def _solution(system: System, problem: Problem, found: _Found, began: float) -> 
     return Solution(
         problem,
         body.function(amplitude * minimum.temperature, "temperature"),
-        body.function(system.on_vertices(layer.thickness), "thickness"),
+        body.function(system.on_vertices(thickness), "thickness"),
         body.function(system.on_vertices(bare | system.kept_bare), "gap"),
         values=values,
         mesh_eigenvalue=values["eigenvalue"],

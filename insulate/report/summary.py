@@ -97,7 +97,8 @@ def _solver(solution: Solution) -> str:
         verdict = f"{solution.method}, proven global"
     else:
         verdict = f"{solution.method}, best of {solution.starts} start{'s' * (solution.starts > 1)}"
-    return f"{verdict}, {solution.iterations} iterations" + ", NOT CONVERGED" * (
+    where = " on the finest mesh" if solution.levels and solution.shape is None else ""
+    return f"{verdict}, {solution.iterations} iterations{where}" + ", NOT CONVERGED" * (
         not solution.converged
     )
 

@@ -10,7 +10,7 @@ import sys
 import sysconfig
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, wraps
+from functools import lru_cache, wraps
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
@@ -163,8 +163,9 @@ def default_to_one_thread() -> None:
         os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
 
 
-@cache
-def _thread_pools() -> Any:
+@lru_cache(maxsize=1)
+def _thread_pools(modules: int) -> Any:
+    """Finding them is slow, so it is repeated only when more ``modules`` have been imported."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
@@ -178,7 +179,7 @@ def entry_point(function: Callable[P, T]) -> Callable[P, T]:
         check_launcher()
         if any(name in os.environ for name in THREAD_VARIABLES):
             return function(*args, **kwargs)
-        with _thread_pools().limit(limits=1):
+        with _thread_pools(len(sys.modules)).limit(limits=1):
             return function(*args, **kwargs)
 
     return guarded

@@ -64,10 +64,10 @@ class Derivative:
         """Shape (owned vertices, dim). Collective."""
         system, body, film = self._system, self._system.body, self._system.problem.insulation.film
         u = minimum.temperature[system.nodes]
-        layer = BestLayer(system).exactly_at(u)
-        resistance = layer.thickness + film
+        thickness, scale = BestLayer(system).thickness(u)
+        resistance = thickness + film
         densities = [u**2 / np.where(resistance > 0, resistance, np.inf)]
-        densities[0] += layer.thickness / layer.scale**2
+        densities[0] += thickness / scale**2
         for condition in system.condition_facets:
             densities.append(
                 0 * u if condition.is_dirichlet(film) else u * condition.heat_flux(u, film)

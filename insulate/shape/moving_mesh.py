@@ -111,7 +111,7 @@ class MovingBody:
     def frame(self) -> Patch:
         """The surface with its layer, on rank 0."""
         system, body = self.system, self.body
-        thickness = BestLayer(system).exactly_at(self.minimum.temperature[system.nodes]).thickness
+        thickness, _ = BestLayer(system).thickness(self.minimum.temperature[system.nodes])
         gap = ((thickness == 0) & (system.weights > 0)) | system.kept_bare
         values = {"thickness": thickness, "gap": gap}
         spread = {name: body.with_ghosts(system.on_vertices(v)) for name, v in values.items()}

@@ -11,8 +11,8 @@ from insulate.fem.operators import Operator
 from insulate.fem.system import System
 from insulate.runtime.parallel import count, total
 from insulate.solvers.preconditioner import Preconditioner
-from insulate.solvers.rayleigh_quotient import Iterate, Quotient
-from insulate.solvers.thickness_law import Layer
+from insulate.solvers.rayleigh_quotient import Iterate, Quotient, U
+from insulate.solvers.thickness_law import LinearLaw
 
 TOLERANCE = 1e-9
 """For r . B r / lambda, with r the residual and B the preconditioner.
@@ -66,15 +66,17 @@ def descend(
     system = quotient.system
     precondition = Preconditioner(system)
     iterate = quotient.at(start.astype(float))
-    state = Descent(iterate.value, iterate.vectors[0])
+    state = Descent(iterate.value, iterate.vectors[U])
     directions = np.empty(
         (1 + _MOST_PAST_STEPS, *iterate.vectors.shape)
     )  # the correction, then past steps
     steps = 0
     while math.isfinite(iterate.value):
         residual, active = quotient.residual(iterate)
-        correction, size = precondition(residual, iterate.layer, active, iterate.decay_rate)
-        state.value, state.temperature = iterate.value, iterate.vectors[0]
+        correction, size = precondition(
+            residual, iterate.surface_energy, active, iterate.decay_rate
+        )
+        state.value, state.temperature = iterate.value, iterate.vectors[U]
         state.error = size / (iterate.value * iterate.denominator)
         state.converged = state.error <= tolerance
         state.history.append(iterate.value)
@@ -84,7 +86,7 @@ def descend(
         moved = None  # by the Ritz step with the past steps, or else with the correction alone
         if steps:
             for step in directions[1 : 1 + steps]:
-                quotient.add_on_surface(step, -step[0][system.nodes] * active)
+                quotient.add_on_surface(step, -step[U][system.nodes] * active)
             moved = _line_search(quotient, iterate, directions[: 1 + steps])
         moved = moved or _line_search(quotient, iterate, directions[:1])
         moved = moved or _line_search(quotient, iterate, directions[:1], plain=True)
@@ -95,7 +97,7 @@ def descend(
         directions[2 : 1 + steps] = directions[1:steps]
         iterate, directions[1] = moved
         if len(state.history) % _REFRESH == 0:
-            iterate, steps = quotient.at(iterate.vectors[0]), 0
+            iterate, steps = quotient.at(iterate.vectors[U]), 0
     if math.isfinite(iterate.value):
         state.temperature = state.temperature / math.sqrt(iterate.denominator)
     return state
@@ -103,14 +105,17 @@ def descend(
 
 def least_under(
     system: System,
-    layer: Layer,
+    law: LinearLaw,
     denominator: Operator | None = None,
     start: np.ndarray | None = None,
 ) -> Descent:
     """The least quotient under a layer that does not adapt: a linear problem. Collective."""
     start = np.ones(system.body.owned) if start is None else start
-    found = descend(Quotient(system, layer, denominator), start)
-    if math.isinf(found.value) and count(system.comm, layer.dirichlet) == system.body.num_vertices:
+    found = descend(Quotient(system, law, denominator), start)
+    if (
+        math.isinf(found.value)
+        and count(system.comm, law.energy.dirichlet) == system.body.num_vertices
+    ):
         raise InputError("every vertex of the mesh lies on a bare surface: use a smaller size")
     found.temperature *= np.copysign(1, total(system.comm, system.lumped_mass @ found.temperature))
     return found
@@ -127,7 +132,7 @@ def _line_search(
     for halvings in range(_PLAIN_HALVINGS if plain else _HALVINGS):
         step = weights / 2**halvings @ directions.reshape(len(weights), iterate.vectors.size)
         step = step.reshape(iterate.vectors.shape)
-        trial = quotient.after(iterate, step, plain)
+        trial = quotient.after(iterate, step, plain)  # which projects the step
         if trial.value < iterate.value:
             return trial, step
     return None

@@ -7,7 +7,7 @@ from insulate.fem.system import System
 from insulate.model.problem import Problem
 from insulate.model.solution import Solution
 from insulate.runtime.parallel import total
-from insulate.solvers.thickness_law import robin_layer, uniform_layer
+from insulate.solvers.thickness_law import robin_law
 
 _STEPS_A_TIME_CONSTANT = 25  # BDF2 then errs in the decay rate by (1/25)^2 / 3, or 0.05%
 _SOLVE_TOLERANCE = 1e-8  # far below that, even when summed over all steps
@@ -35,9 +35,8 @@ def cool(
     steps = max(2, round(time_constants * _STEPS_A_TIME_CONSTANT))
     means = [1.0]
     with System(problem) as system:
-        layer = uniform_layer(system)
-        if thickness is not None:
-            layer = robin_layer(system, thickness[system.nodes])
+        layer = problem.mass / system.area if thickness is None else thickness[system.nodes]
+        robin = robin_law(system, layer).energy
         u = before = np.ones(problem.body.owned)
         # (lead u - past) / step stands for du/dt: in Euler's step, and then in those of BDF2.
         for lead, number in ((1.0, 1), (1.5, steps - 1)):
@@ -45,7 +44,7 @@ def cool(
             operator.axpy(lead / step, system.mass_matrix.matrix)
             solver = Multigrid(operator, np.zeros_like(u))
             penalty = _PENALTY * solver.own_diagonal[system.nodes]
-            surface = np.where(layer.dirichlet, penalty, layer.conductance)
+            surface = np.where(robin.dirichlet, penalty, robin.conductance)
             solver.set_diagonal(system.on_vertices(surface))
             for _ in range(number):
                 past = u if lead == 1 else 2 * u - before / 2

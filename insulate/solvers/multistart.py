@@ -113,11 +113,11 @@ def _cold_starts(
     else:
         each = math.ceil((settings.starts - 1 - number) / number)
     series = [starts.bumps(system, piece == index, each, settings.seed) for index in range(number)]
-    may_shorten = number == 1 and settings.starts is None
+    may_shorten, narrow = number == 1 and settings.starts is None, starts.narrow_ones(each)
     for turn, bumps in itertools.product(range(each), series):
-        if may_shorten and turn == each // 3 and descents.latest_all_tied(turn):
+        if may_shorten and turn == narrow.start and descents.latest_all_tied(turn):
             descents.localised_only = True
-            yield from itertools.islice(bumps, turn)
+            yield from itertools.islice(bumps, len(narrow))
             return
         yield next(bumps)
 
@@ -177,6 +177,7 @@ class _Descents:
         )
         if not found.converged and len(earlier) + found.iterations >= self._limit:
             state.cut_short.append(_lowest_reachable(found))
+        # A tie: it has nearly converged, might still come down to the best, and is not below it.
         close = found.error < _TIE and _lowest_reachable(found) < to_beat * (1 + _TIE)
         state.tied.append(bool(close and found.value > to_beat * (1 - _TIE)))
         if found.value < to_beat or state.best is None:

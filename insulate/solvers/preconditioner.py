@@ -7,7 +7,7 @@ import numpy as np
 from insulate.errors import ConvergenceError
 from insulate.fem.system import System
 from insulate.runtime.parallel import total
-from insulate.solvers.thickness_law import Layer
+from insulate.solvers.thickness_law import SurfaceEnergy
 
 # K + R is nearly singular under a thick layer. A shift by this share of the current decay rate
 # cures that, and is small enough to leave the low modes apart. It is renewed when off by half.
@@ -43,14 +43,12 @@ class Preconditioner:
         self._changes = 0.0
 
     def __call__(
-        self, residual: np.ndarray, layer: Layer, active: np.ndarray, rate: float
+        self, residual: np.ndarray, form: SurfaceEnergy, active: np.ndarray, rate: float
     ) -> tuple[np.ndarray, float]:
         """B r, and r . B r. Collective."""
         system, nodes = self._system, self._system.nodes
-        coupling = None if layer.coupling is None else np.where(active, 0.0, layer.coupling)
-        self._update(
-            np.where(active, _PENALTY * self._stiffness, layer.conductance), coupling, rate
-        )
+        coupling = None if form.coupling is None else np.where(active, 0.0, form.coupling)
+        self._update(np.where(active, _PENALTY * self._stiffness, form.conductance), coupling, rate)
         correction = self._invert(residual)
         correction[nodes[active]] = 0
         if coupling is None:

@@ -9,7 +9,10 @@ from scipy.linalg import lapack
 from insulate.fem.operators import Operator
 from insulate.fem.system import System
 from insulate.runtime.parallel import total
-from insulate.solvers.thickness_law import BestLayer, Layer
+from insulate.solvers.thickness_law import BestLayer, SurfaceEnergy, ThicknessLaw
+
+U, KU, NU = range(3)
+"""The rows of an array of `Quotient.products`. A slice from KU holds both products."""
 
 # A vertex counts as on the obstacle if u is below this share of the Jacobi step that its residual
 # asks for. An exact test for zero would miss those under a vanishing layer.
@@ -28,7 +31,7 @@ class Iterate:
     """The rows u, K u and N u."""
     trace: np.ndarray
     """u on the surface."""
-    layer: Layer
+    surface_energy: SurfaceEnergy
     value: float
     """The quotient."""
     denominator: float
@@ -46,7 +49,7 @@ class Quotient:
     """
 
     def __init__(
-        self, system: System, law: Layer | BestLayer, denominator: Operator | None = None
+        self, system: System, law: ThicknessLaw, denominator: Operator | None = None
     ) -> None:
         self.system, self.law = system, law
         self._denominator = denominator or system.denominator(system.problem.goal)
@@ -54,16 +57,16 @@ class Quotient:
     def products(self, u: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """The rows u, K u and N u. Collective."""
         vectors = np.empty((3, len(u))) if out is None else out
-        vectors[0] = u
-        self.system.stiffness.apply(vectors[0], vectors[1])
-        self._denominator.apply(vectors[0], vectors[2])
+        vectors[U] = u
+        self.system.stiffness.apply(vectors[U], vectors[KU])
+        self._denominator.apply(vectors[U], vectors[NU])
         return vectors
 
     def add_on_surface(self, vectors: np.ndarray, change: np.ndarray) -> None:
         """Add surface values to u, and keep its `products`, at a surface's cost. Collective."""
-        vectors[0][self.system.nodes] += change
-        self.system.stiffness.update(vectors[1], vectors[0], change)
-        self._denominator.update(vectors[2], vectors[0], change)
+        vectors[U][self.system.nodes] += change
+        self.system.stiffness.update(vectors[KU], vectors[U], change)
+        self._denominator.update(vectors[NU], vectors[U], change)
 
     def at(self, u: np.ndarray) -> Iterate:
         """Make u admissible, in place, and evaluate it. Collective."""
@@ -72,23 +75,24 @@ class Quotient:
         return self._evaluate(self.products(u), trace)
 
     def after(self, iterate: Iterate, step: np.ndarray, plain: bool = False) -> Iterate:
-        """Cut the `products` of a step back to an admissible one, and take it. Collective.
+        """The iterate after a step, which is given as `products`. Collective.
 
-        A ``plain`` projection only clips at the obstacle.
+        ``step`` is cut back, in place, to the admissible one that was taken. A ``plain`` projection
+        only clips at the obstacle.
         """
         nodes = self.system.nodes
-        unprojected = iterate.trace + step[0][nodes]
-        trace = self.law.project(unprojected, None if plain else iterate.layer)
+        unprojected = iterate.trace + step[U][nodes]
+        trace = self.law.project(unprojected, None if plain else iterate.surface_energy)
         self.add_on_surface(step, trace - unprojected)
         vectors = iterate.vectors + step
-        vectors[0][nodes] = trace
+        vectors[U][nodes] = trace
         return self._evaluate(vectors, trace)
 
     def _evaluate(self, vectors: np.ndarray, trace: np.ndarray) -> Iterate:
-        system, u, layer = self.system, vectors[0], self.law.at(trace)
-        coupled = 0.0 if layer.coupling is None else layer.coupling @ trace
-        energy, denominator = vectors[1:] @ u
-        energy += layer.conductance @ trace**2
+        system, u, form = self.system, vectors[U], self.law.energy_near(trace)
+        coupled = 0.0 if form.coupling is None else form.coupling @ trace
+        energy, denominator = vectors[KU:] @ u
+        energy += form.conductance @ trace**2
         square = denominator if self._denominator.is_mass else (u * u) @ system.lumped_mass
         sums = [energy, denominator, coupled, square, u @ system.lumped_mass]
         energy, denominator, coupled, square, heat = total(system.comm, sums).tolist()
@@ -97,9 +101,9 @@ class Quotient:
             return self.at(np.abs(u))
         energy += coupled**2
         if not denominator > 0:
-            return Iterate(vectors, trace, layer, math.inf, 0.0, 0.0, math.inf)
+            return Iterate(vectors, trace, form, math.inf, 0.0, 0.0, math.inf)
         value = energy / denominator
-        return Iterate(vectors, trace, layer, value, denominator, coupled, energy / square)
+        return Iterate(vectors, trace, form, value, denominator, coupled, energy / square)
 
     def residual(self, iterate: Iterate) -> tuple[np.ndarray, np.ndarray]:
         """Half the gradient of E - value u' N u, which is zeroed on the active set; and that set.
@@ -107,12 +111,12 @@ class Quotient:
         The active set is the surface vertices that are held at zero: by a Dirichlet condition, or
         by the obstacle where the gradient pushes against it.
         """
-        nodes, layer = self.system.nodes, iterate.layer
-        residual = np.array([1, -iterate.value]) @ iterate.vectors[1:]
-        surface = residual[nodes] + layer.conductance * iterate.trace
-        if layer.coupling is not None:
-            surface += layer.coupling * iterate.coupled
-        active = layer.dirichlet
+        nodes, form = self.system.nodes, iterate.surface_energy
+        residual = np.array([1, -iterate.value]) @ iterate.vectors[KU:]
+        surface = residual[nodes] + form.conductance * iterate.trace
+        if form.coupling is not None:
+            surface += form.coupling * iterate.coupled
+        active = form.dirichlet
         if self.law.has_obstacle:
             stiffness = self.system.multigrid.own_diagonal[nodes]
             on_obstacle = iterate.trace * stiffness < _ON_OBSTACLE * surface
@@ -123,21 +127,22 @@ class Quotient:
 
     def ritz_weights(self, iterate: Iterate, directions: np.ndarray) -> np.ndarray:
         """Of the directions, given as `products`, in the Rayleigh-Ritz step. One reduction."""
-        system, layer = self.system, iterate.layer
-        size = len(directions) + 1
-        traces = np.empty((size, len(iterate.trace)))
-        gram = np.zeros((3, size, size))  # of the energy, of N, and the products with the coupling
+        system, form = self.system, iterate.surface_energy
         basis = [iterate.vectors, *directions]
-        traces[0] = iterate.trace
-        for i in range(1, size):
-            traces[i] = basis[i][0][system.nodes]
+        size = len(basis)
+        traces = np.array([iterate.trace, *(each[U][system.nodes] for each in directions)])
+        # The Gram matrices of the basis, and its products with the coupling, share one reduction.
+        sums = np.zeros((2 * size + 1, size))
+        energy, denominator, coupled = sums[:size], sums[size:-1], sums[-1]
+        for i in range(1, size):  # the iterate's own entries are known
             for j in range(i + 1):
-                gram[:2, i, j] = gram[:2, j, i] = basis[j][1:] @ basis[i][0]
-        gram[0] += (traces * layer.conductance) @ traces.T
-        if layer.coupling is not None:
-            gram[2, 0] = traces @ layer.coupling
-        energy, denominator, coupled = total(system.comm, gram)
-        energy += coupled[0] * coupled[0, :, None]
+                energy[i, j], denominator[i, j] = basis[j][KU:] @ basis[i][U]
+                energy[j, i], denominator[j, i] = energy[i, j], denominator[i, j]
+        energy += (traces * form.conductance) @ traces.T
+        if form.coupling is not None:
+            coupled[:] = traces @ form.coupling
+        sums[:] = total(system.comm, sums)
+        energy += np.outer(coupled, coupled)
         energy[0, 0], denominator[0, 0] = iterate.value * iterate.denominator, iterate.denominator
         return _ritz_vector(energy, denominator)
 

@@ -43,11 +43,16 @@ def unbiased(system: System, seed: int) -> np.ndarray:
     return u - total(system.comm, system.lumped_mass @ u) / system.capacity + 0.05
 
 
+def narrow_ones(number: int) -> range:
+    """Which of so many `bumps` are narrow: the second third."""
+    return range(number // 3, 2 * (number // 3))
+
+
 def bumps(system: System, piece: np.ndarray, number: int, seed: int) -> Iterator[np.ndarray]:
     """Gaussian bumps on the surface of one piece, by farthest-point sampling. Collective.
 
     Local minima differ in the part of the body that gets the layer. Wide bumps favour one side.
-    The second third are narrow, at the first centres again, and find modes that are localised in an
+    The `narrow_ones` lie at the first centres again, and find modes that are localised in an
     appendage, such as a nozzle or a fin.
     """
     body, comm = system.body, system.comm
@@ -58,15 +63,15 @@ def bumps(system: System, piece: np.ndarray, number: int, seed: int) -> Iterator
     preference *= 1 + 1e-6 * noise(body, seed)  # breaks ties alike on any partition
     score = 2 + ramp(body, seed)
     centres: list[np.ndarray] = []
-    third = number // 3
+    narrow = narrow_ones(number)
     for index in range(number):
-        if narrow := third <= index < 2 * third:
-            centre = centres[index - third]
+        if index in narrow:
+            centre = centres[index - narrow.start]
         else:
             centres.append(centre := _highest(comm, points[piece], (score * preference)[piece]))
         distance = np.linalg.norm(points - centre, axis=1) / diagonal
         score = np.minimum(score, distance)
-        yield piece * np.exp(-((distance / (_NARROW if narrow else _WIDE)) ** 2))
+        yield piece * np.exp(-((distance / (_NARROW if index in narrow else _WIDE)) ** 2))
 
 
 def _highest(comm: Comm, points: np.ndarray, ranking: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ The surface energy is sum(b u^2 / (r + l)).
 """
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,47 +20,56 @@ _NEGLIGIBLE = 1e-14  # of the mass: so little is left to adapt that it is round-
 
 
 @dataclass(frozen=True)
-class Layer:
-    """A layer, and the surface energy near it: sum(conductance u^2) + (coupling . u)^2.
+class SurfaceEnergy:
+    """The quadratic form sum(conductance u^2) + (coupling . u)^2, on the surface's vertices."""
 
-    Arrays hold the surface's vertices. As a law, it is a layer that does not adapt to u.
-    """
-
-    thickness: np.ndarray
     conductance: np.ndarray
     """The diagonal of the Robin matrix, with that of the surface conditions."""
     dirichlet: np.ndarray
     """Where the temperature is held at zero."""
     coupling: np.ndarray | None = None
     """The vector of the nonlocal, rank-one term of the vertices whose thickness adapts."""
-    scale: float = math.nan
-    """s in l = clip(s u - r, low, high). The flux through the adapting part is 1 / s."""
+    scale: float | None = None
+    """s in l = clip(s u - r, low, high), where a bound makes it matter."""
+
+
+class ThicknessLaw(ABC):
+    """How the layer answers a temperature on the surface. Its methods are collective."""
 
     has_obstacle = False
+    """Whether the temperature must stay non-negative."""
 
-    def at(self, temperature: np.ndarray) -> "Layer":
-        return self
+    @abstractmethod
+    def energy_near(self, u: np.ndarray) -> SurfaceEnergy:
+        """The quadratic form that has the value and the gradient of the surface energy at u."""
 
-    def project(self, temperature: np.ndarray, before: "Layer | None") -> np.ndarray:
-        return np.where(self.dirichlet, 0.0, temperature)
+    @abstractmethod
+    def project(self, u: np.ndarray, before: SurfaceEnergy | None) -> np.ndarray:
+        """An admissible temperature near u, which a step with the form ``before`` has reached."""
 
 
-def robin_layer(system: System, thickness: np.ndarray | float) -> Layer:
+@dataclass(frozen=True)
+class LinearLaw(ThicknessLaw):
+    """One quadratic form for every temperature, as under a layer that does not adapt."""
+
+    energy: SurfaceEnergy
+
+    def energy_near(self, u: np.ndarray) -> SurfaceEnergy:
+        return self.energy
+
+    def project(self, u: np.ndarray, before: SurfaceEnergy | None) -> np.ndarray:
+        return np.where(self.energy.dirichlet, 0.0, u)
+
+
+def robin_law(system: System, thickness: np.ndarray | float) -> LinearLaw:
     """The Robin condition of this thickness, which is Dirichlet's where there is no resistance."""
-    takes_layer = system.weights > 0
-    thickness = np.where(takes_layer, thickness, 0.0)
-    resistance = thickness + system.problem.insulation.film
+    resistance = np.broadcast_to(thickness + system.problem.insulation.film, system.weights.shape)
     conductance = system.weights / np.where(resistance > 0, resistance, np.inf)
-    dirichlet = system.dirichlet | (takes_layer & (resistance == 0))
-    return Layer(thickness, system.conductance + conductance, dirichlet)
+    dirichlet = system.dirichlet | ((system.weights > 0) & (resistance == 0))
+    return LinearLaw(SurfaceEnergy(system.conductance + conductance, dirichlet))
 
 
-def uniform_layer(system: System) -> Layer:
-    """The problem's mass, spread evenly."""
-    return robin_layer(system, system.problem.mass / system.area)
-
-
-class BestLayer:
+class BestLayer(ThicknessLaw):
     """For a temperature u, the layer l = clip(s u - r, low, high) of the problem's mass.
 
     It minimises the surface energy. Vertices at a bound are Robin vertices. The others, F, add
@@ -75,44 +85,36 @@ class BestLayer:
         self._takes_layer = system.weights > 0
         self._scale = math.nan
 
-    def at(self, temperature: np.ndarray) -> Layer:
-        """The surface energy near this temperature. Collective.
+    def thickness(self, u: np.ndarray) -> tuple[np.ndarray, float]:
+        """l, and s. The heat flux through the adapting part is 1 / s. Collective."""
+        unclipped = self._scaled_to_mass(np.maximum(u, 0)) - self._film
+        return np.clip(unclipped, self._low, self._high) * self._takes_layer, self._scale
 
-        In the paper's problem that is (b . u)^2 / m, which needs no s. The layer's ``thickness`` is
-        then only in proportion to the true one.
-        """
+    def energy_near(self, u: np.ndarray) -> SurfaceEnergy:
         system, b = self._system, self._system.weights
-        if self.has_obstacle and math.isinf(self._high):
-            coupling = b / math.sqrt(self._mass)
-            return Layer(temperature, system.conductance, system.dirichlet, coupling)
-        return self.exactly_at(temperature)
-
-    def exactly_at(self, temperature: np.ndarray) -> Layer:
-        """As `at`, and always with the true thickness and scale. Collective."""
-        system, b = self._system, self._system.weights
-        unclipped = self._scaled_to_mass(np.maximum(temperature, 0)) - self._film
-        thickness = np.clip(unclipped, self._low, self._high) * self._takes_layer
-        bound = (unclipped >= self._high) | ((unclipped <= self._low) & (not self.has_obstacle))
+        if self.has_obstacle and math.isinf(self._high):  # the paper's (b . u)^2 / m needs no s
+            return SurfaceEnergy(system.conductance, system.dirichlet, b / math.sqrt(self._mass))
+        thickness, scale = self.thickness(u)
+        bound = (thickness >= self._high) | ((thickness <= self._low) & (not self.has_obstacle))
         resistance = self._film + thickness
         adapting = np.where(bound, 0.0, b)
         shared = float(total(system.comm, adapting @ resistance))
-        return Layer(
-            thickness,
+        return SurfaceEnergy(
             system.conductance + b / np.where(bound & self._takes_layer, resistance, np.inf),
             system.dirichlet,
             adapting / math.sqrt(shared) if shared > _NEGLIGIBLE * self._mass else None,
-            self._scale,
+            scale if math.isfinite(scale) else None,
         )
 
-    def relaxed(self) -> Layer:
+    def relaxed(self) -> LinearLaw:
         """The energy without bounds or obstacle, which is nowhere above the true one."""
         system = self._system
         coupling = system.weights / math.sqrt(self._mass + self._film * system.area)
-        return Layer(system.weights * math.nan, system.conductance, system.dirichlet, coupling)
+        return LinearLaw(SurfaceEnergy(system.conductance, system.dirichlet, coupling))
 
-    def touches_bound(self, temperature: np.ndarray) -> bool:
+    def touches_bound(self, u: np.ndarray) -> bool:
         """Whether the best layer for this temperature is anywhere at a bound. Collective."""
-        system, thickness = self._system, self.exactly_at(temperature).thickness
+        system, (thickness, _) = self._system, self.thickness(u)
         at_bound = (thickness <= self._low) | (thickness >= self._high)
         return bool(count(system.comm, at_bound & self._takes_layer & ~system.dirichlet))
 
@@ -151,8 +153,8 @@ class BestLayer:
         self._scale = scale
         return scale * u
 
-    def project(self, temperature: np.ndarray, before: Layer | None) -> np.ndarray:
-        """Pull back the vertices that a step from the layer ``before`` took past a bound.
+    def project(self, u: np.ndarray, before: SurfaceEnergy | None) -> np.ndarray:
+        """Pull back the vertices that a step took past a bound.
 
         The step did not know that beyond the bound l, a vertex pays b (u - u_l)^2 / (r + l) more.
         Balancing that penalty against the vertex's stiffness is a soft clip, and for r + l = 0 the
@@ -160,18 +162,18 @@ class BestLayer:
         """
         system = self._system
         if self.has_obstacle:
-            unclipped = temperature
-            temperature = np.where(self._takes_layer, np.maximum(unclipped, 0), unclipped)
+            unclipped = u
+            u = np.where(self._takes_layer, np.maximum(unclipped, 0), unclipped)
             if before is not None and before.coupling is not None:
-                temperature = self._rescaled(temperature, unclipped, before.coupling)
-        if before is not None and before.coupling is not None and math.isfinite(before.scale):
+                u = self._rescaled(u, unclipped, before.coupling)
+        if before is not None and before.coupling is not None and before.scale is not None:
             stiffness = system.multigrid.own_diagonal[system.nodes]
             for bound, beyond in ((self._low, np.minimum), (self._high, np.maximum)):
                 if 0 < (resistance := self._film + bound) < math.inf:
-                    excess = beyond(temperature - resistance / before.scale, 0)
+                    excess = beyond(u - resistance / before.scale, 0)
                     penalty = system.weights * (before.coupling > 0) / resistance
-                    temperature = temperature - excess * penalty / (penalty + stiffness)
-        return np.where(system.dirichlet, 0.0, temperature)
+                    u = u - excess * penalty / (penalty + stiffness)
+        return np.where(system.dirichlet, 0.0, u)
 
     def _rescaled(
         self, clipped: np.ndarray, unclipped: np.ndarray, coupling: np.ndarray

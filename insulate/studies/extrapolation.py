@@ -73,23 +73,27 @@ def optimum(
 def extrapolate(values: list[float], order: float = 2) -> tuple[float, float]:
     """The limit of values on meshes that each halve the last, and an estimate of its error.
 
-    With an error C h^2, the limit is R = fine + (fine - coarse) / 3. What is left of it falls
-    more than threefold with each level, so half the last change of R bounds it. Where the values
-    are irregular it is the whole change. A singularity adds a term of a lower ``order`` p, whose
-    changes still to come sum to 1 / (2^p - 1) times the last. Two values of R may agree by chance,
-    so the change counts as at least a sixteenth of the one before.
+    The estimate is relative. For a smooth solution the error is C h^2, so the steps between the
+    values fall fourfold, and the limit is R = fine + (fine - coarse) / 3. What is left of the error
+    falls more than threefold with each level, so half the last change of R bounds it.
+
+    A singularity adds a term of a lower ``order`` p, which R does not remove. Its changes still to
+    come sum to 1 / (2^p - 1) times the last.
     """
     if len(values) == 1:
         return values[0], np.inf
     steps = np.diff(values)
     limits = np.array(values[1:]) + steps / 3
     to_come = _SAFETY / (2**order - 1)
-    if len(values) == 2:
+    if len(values) == 2:  # R has not changed yet, so go by the step, of which R holds a third
         error = abs(steps[0]) * max(0.5, to_come - 1 / 3)
     else:
+        # Two values of R may agree by chance. So a change counts as at least a sixteenth of the one
+        # before, as for an error in h^4. The first has none before it, and takes a fifth of a step.
         changes = np.abs([steps[0] / 5, *np.diff(limits)])
-        regular = 3.5 * abs(steps[-1]) <= abs(steps[-2]) <= 4.5 * abs(steps[-1])
-        error = max(changes[-1], changes[-2] / 16) * max(0.5 if regular else 1, to_come)
+        change = max(changes[-1], changes[-2] / 16)
+        fourfold = 3.5 * abs(steps[-1]) <= abs(steps[-2]) <= 4.5 * abs(steps[-1])
+        error = change * max(0.5 if fourfold else 1, to_come)
     return float(limits[-1]), float(error / abs(limits[-1]))
 
 
@@ -109,6 +113,7 @@ def converge(
     began = time.perf_counter()
     comm, dim = problem.body.comm, problem.body.dim
     budget = Budget.of(comm)
+    # First reach a mesh that can start a chain.
     while _too_coarse(problem) and budget.holds(problem.body.num_vertices * 2**dim, dim):
         problem, warm = replace(problem, body=refine(problem.body)[0]), None
     resumed = checkpointer.saved_body if checkpointer.resumes(RefinementState) else None
@@ -133,6 +138,7 @@ def converge(
                 best = solution
                 break
 
+            # The next mesh: a graded base if the solution is singular, or else this one halved.
             graded_to = _next_base(state, dim, error / settings.tol)
             if graded_to and budget.holds(_GROWTH * graded_to * 4**dim, dim):  # for three levels
                 base = body, warm = _graded(
@@ -144,8 +150,8 @@ def converge(
             else:
                 failure = (
                     f"the tolerance {settings.tol:g} cannot be met within "
-                    f"{budget.memory / 1e9:.3g} GB of memory; this is the best so far. Use more "
-                    "nodes or a looser tolerance."
+                    f"{budget.memory / 1e9:.3g} GB of memory and PETSc's range of indices; this is "
+                    "the best so far. Use more nodes or a looser tolerance."
                 )
                 best = replace(best, converged=False, failure=failure)
                 break
@@ -208,7 +214,7 @@ def _add_level(state: RefinementState, solution: Solution) -> Solution:
     message = f"{solution.body.num_vertices:,} vertices: {solution.value:.9g}"
     if math.isfinite(error):
         state.levels[-1] |= {"extrapolated": limit, "error_estimate": error}
-        message += f", extrapolated {limit:.9g} ± {error:.1e}"
+        message += f", extrapolated {limit:.9g}, relative error {error:.1e}"
     progress.stage(solution.body.comm, message)
     values = {key: value for key, (value, _) in limits.items()}
     return replace(solution, values=values, error_estimate=error if math.isfinite(error) else None)

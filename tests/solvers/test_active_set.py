@@ -6,7 +6,7 @@ import scipy.linalg
 
 from insulate.solvers.active_set import descend, least_under
 from insulate.solvers.rayleigh_quotient import Quotient
-from insulate.solvers.thickness_law import BestLayer, robin_layer
+from insulate.solvers.thickness_law import BestLayer, robin_law
 
 from tests.support.dense import dense, random_temperature, small_system
 
@@ -14,8 +14,10 @@ from tests.support.dense import dense, random_temperature, small_system
 @pytest.mark.parametrize("source", [None, 1])
 def test_under_a_given_layer_it_solves_the_linear_problem(source):
     with small_system(0.5, source=source) as system:
-        layer = robin_layer(system, 0.1)
-        energy = dense(system, system.stiffness) + np.diag(system.on_vertices(layer.conductance))
+        layer = robin_law(system, 0.1)
+        energy = dense(system, system.stiffness) + np.diag(
+            system.on_vertices(layer.energy.conductance)
+        )
         mass, found = dense(system, system.mass_matrix), least_under(system, layer)
     load = mass.sum(axis=1)
     exact = (

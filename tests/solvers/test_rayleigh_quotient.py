@@ -5,7 +5,7 @@ import pytest
 import scipy.linalg
 
 from insulate.solvers.rayleigh_quotient import Quotient
-from insulate.solvers.thickness_law import BestLayer, robin_layer
+from insulate.solvers.thickness_law import BestLayer, robin_law
 
 from tests.support.dense import dense, random_temperature, small_system
 
@@ -66,8 +66,10 @@ def test_the_obstacle_is_active_only_where_the_gradient_pushes_against_it():
 
 def test_the_ritz_step_reaches_the_least_value_of_its_span():
     with small_system(0.5) as system:
-        layer = robin_layer(system, 0.1)
-        energy = dense(system, system.stiffness) + np.diag(system.on_vertices(layer.conductance))
+        layer = robin_law(system, 0.1)
+        energy = dense(system, system.stiffness) + np.diag(
+            system.on_vertices(layer.energy.conductance)
+        )
         mass, quotient = dense(system, system.mass_matrix), Quotient(system, layer)
         span = np.array([random_temperature(system, seed) for seed in range(3)])
         directions = np.array([quotient.products(vector) for vector in span[1:]])

@@ -18,7 +18,10 @@ if TYPE_CHECKING:
 
 
 class DecayRate(Goal):
-    """The least eigenvalue, lambda = min E(u) / (c u, u). Its reciprocal is the time constant."""
+    """The least eigenvalue, lambda = min E(u) / (c u, u). Its reciprocal is the time constant.
+
+    Users name the goal by the time constant, which a case reports. The model's value is lambda.
+    """
 
     name = "time_constant"
     quantity = Quantity("eigenvalue", "eigenvalue", symbol="λ")
