@@ -6,6 +6,7 @@ pint converts, but never parses a user's text: it would evaluate "9**9**9", and 
 
 import re
 import unicodedata
+from collections import Counter
 from dataclasses import dataclass
 from functools import cache
 from numbers import Real
@@ -54,7 +55,9 @@ _SPELLINGS = {
     "micrometer": "um μm micron microns micrometre micrometer micrometres micrometers",
     "kilometer": "km kilometre kilometer",
     "inch": 'in inch inches "',
-    "foot": "ft foot feet",
+    "foot": "ft foot feet '",
+    "yard": "yd yard yards",
+    "thou": "mil mils thou",
     "liter": "L l ltr litre liter litres liters",
     "milliliter": "mL ml cc millilitre milliliter millilitres milliliters",
     "US_liquid_gallon": "USgal USgallon USgallons",
@@ -67,7 +70,7 @@ _SPELLINGS = {
     "gram": "g gram grams",
     "kilogram": "kg kilogram kilograms",
     "tonne": "t tonne tonnes",
-    "pound": "lb lbm lbs",
+    "pound": "lb lbm lbs pound pounds",
     "watt": "W watt watts",
     "milliwatt": "mW",
     "kilowatt": "kW kilowatt kilowatts",
@@ -77,11 +80,30 @@ _SPELLINGS = {
     "megajoule": "MJ",
     "international_calorie": "cal",
     "kilointernational_calorie": "kcal",
-    "Btu": "Btu",
-    "kelvin": "K °K kelvin",
-    "degC": "°C C degC celsius",
+    "Btu": "Btu Btus",
+    "kiloBtu": "kBtu",
+    "kelvin": "K °K degK kelvin kelvins",
+    "degC": "°C C degC celsius centigrade",
     "degF": "°F F degF fahrenheit",
+    "degR": "°R R degR rankine",
 }
+# Other ways to write a unit, each with the plain one. They are applied in turn.
+_REWRITES = (
+    (r"\bper\b", "/"),
+    (r"(?:\bdeg(?:rees?)?|°)[ _.]*(?=celsius|centigrade|fahrenheit|rankine|kelvin)", ""),
+    (r"(?:deg(?:rees?)?|°)[ _.]*(?=[CFKR])|\bo(?=[CF]\b)", "°"),
+    (r"\b([CF]) ?°(?![A-Z])", r"°\1"),
+    (r"\b(US|UK|imp)[ _.]+", r"\1"),
+    (r"\b(?:square|sq)[ _.]*([A-Z]+)", r"\1^2"),
+    (r"\b(?:cubic|cu)[ _.]*([A-Z]+)", r"\1^3"),
+    (r"\bcbm\b", "m^3"),
+    (r"\bpcf\b", "lb/ft^3"),
+    (r"\bBtuh\b", "Btu h^-1"),
+    (r"\bMBH\b", "kBtu h^-1"),
+    (r"\^ ?\(([-+]?\d)\)", r"^\1"),
+    (r" ?\^ ?", "^"),
+)
+_DIFFERENCE = re.compile(r"(?:delta|Δ)[ _]?", re.IGNORECASE)
 _SYMBOLS = {word: name for name, words in _SPELLINGS.items() for word in words.split()}
 _FOLDED = {word.lower(): name for word, name in _SYMBOLS.items()}
 _AMBIGUOUS = {
@@ -91,15 +113,29 @@ _AMBIGUOUS = {
     "mj": "J or MJ",
 }
 _WORDS = "|".join(map(re.escape, sorted({*_FOLDED, *_AMBIGUOUS}, key=len, reverse=True)))
-_FACTOR = re.compile(rf"({_WORDS})(?:\^?([-+]?[1-4])|\^\(([-+]?[1-4])\))?[ *.-]*", re.IGNORECASE)
+_FACTOR = re.compile(rf"({_WORDS})(?:\^?([-+]?[1-4]))?[ *.-]*", re.IGNORECASE)
 _NUMBER = re.compile(
     r"(?:(?P<whole>\d+)[ -])?(?P<above>\d+)/(?P<below>[1-9]\d*)"
-    r"|(?P<plain>[-+]?(?:\d{1,3}(?:[ _']\d{3})+|\d+|(?=\.\d))(?:\.\d*)?(?:[eE][-+]?\d{1,3})?)",
+    r"|(?P<plain>[-+]?(?:\d{1,3}(?:[ _']\d{3})+|\d+|(?=\.\d))(?:\.\d*)?)"
+    r"(?:(?:[eE]| ?[*xX] ?10(?:\^|\*\*|(?=-)))"
+    r"(?P<bracket>\()?(?P<power>[-+]?\d{1,3})(?(bracket)\)))?",
     re.ASCII,
 )
-# The minus sign, the dots and cross of a product, the look-alikes of a degree, and braces.
-_PLAIN = str.maketrans("\u2212\u00b7\u22c5\u2219\u00d7\u00ba\u02da{}", "-****°°()")
-_LONGEST = 80
+_SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+_PLAIN = str.maketrans(
+    {
+        **dict.fromkeys("\u2212\u2010\u2011\u2013", "-"),  # the minus sign, hyphens and a dash
+        **dict.fromkeys("\u00b7\u22c5\u2219\u2022\u00d7", "*"),  # the dots and cross of a product
+        **dict.fromkeys("\u00ba\u02da", "°"),  # its look-alikes
+        **dict.fromkeys("\u2033\u201d", '"'),  # a double prime, and the quote typed for it
+        **dict.fromkeys("\u2032\u2019", "'"),
+        **dict.fromkeys("{[", "("),
+        **dict.fromkeys("}]", ")"),
+        "\u2206": "Δ",  # the increment sign
+        "\u2215": "/",  # the division slash
+    }
+)
+_LONGEST = 80  # characters: twice a conductivity in words, and short enough to quote in a message
 _RANGE = 1e30  # beyond it, products of scales could overflow
 
 
@@ -135,26 +171,51 @@ def _convert(
         quantity = _parse(prefix + value) if isinstance(value, str) else value
         if not isinstance(quantity, pint.Quantity):
             raise InputError("has no unit" if isinstance(value, Real) else "is no quantity")
+        quantity = _with_differences(quantity)
+        if kind is TEMPERATURE and any("delta_" in name for name, _ in quantity.to_tuple()[1]):
+            raise InputError("is a difference of temperatures")
         unit = next((unit for unit in units if quantity.is_compatible_with(unit)), None)
         if unit is None:
             raise InputError(f"has the wrong dimension, {quantity.dimensionality}")
         number = quantity.to(unit).magnitude
         if not isinstance(number, Real):
             raise InputError("is not one number")
+        number = float(number)
+    except OverflowError:
+        raise InputError(f"{shown} is out of range") from None
     except InputError as error:
         raise InputError(f"{shown} {error}. {kind.advice()}") from None
     if number < 0 or (number == 0 and not or_zero):
         floor = "absolute zero" if kind is TEMPERATURE else "zero"
         raise InputError(f"{shown} must be {'zero or more' if or_zero else f'above {floor}'}")
-    if number != 0 and not 1 / _RANGE < float(number) < _RANGE:
+    if number != 0 and not 1 / _RANGE < number < _RANGE:
         raise InputError(f"{shown} is out of range")
-    return float(number), unit
+    return number, unit
+
+
+def _with_differences(quantity: Any) -> Any:
+    """Alone, a degree is a temperature. Within another unit it is a difference."""
+    number, factors = quantity.to_tuple()
+    if [power for _, power in factors] == [1]:
+        return quantity
+    offset = ("degree_Celsius", "degree_Fahrenheit", "degree_Reaumur")
+    factors = [(f"delta_{name}" if name in offset else name, power) for name, power in factors]
+    return type(quantity).from_tuple((number, _summed(factors)))
+
+
+def _summed(factors: list[tuple[str, int]]) -> list[tuple[str, int]]:
+    """Each unit once."""
+    powers: Counter[str] = Counter()
+    for name, power in factors:
+        powers[name] += power
+    return [(name, power) for name, power in powers.items() if power]
 
 
 def _parse(text: str) -> Any:
     text = " ".join(text.translate(_PLAIN).split())
     if len(text) > _LONGEST:
         raise InputError("is too long for a quantity")
+    text = _SUPERSCRIPT.sub(lambda power: "^" + _normalised(power[0]), text)
     if re.match(r"[-+]?[\d. ]*,\d", text):
         raise InputError(
             "has a comma. Write a decimal point for a decimal comma, and nothing between thousands"
@@ -162,36 +223,40 @@ def _parse(text: str) -> Any:
     if (match := _NUMBER.match(text)) is None:
         raise InputError("does not start with a number")
     if match["plain"]:
-        number = float(re.sub("[ _']", "", match["plain"]))
+        number = float(re.sub("[ _']", "", match["plain"]) + f"e{match['power'] or 0}")
     else:
         number = int(match["whole"] or 0) + int(match["above"]) / int(match["below"])
-    rest = unicodedata.normalize("NFKC", text[match.end() :]).translate(_PLAIN).strip()
+    rest = _normalised(text[match.end() :]).lstrip("* ")
     if not rest:
         raise InputError("has no unit")
-    factors = _factors(rest)
-    if len(factors) == 1 and factors[0][1] == 1:  # alone, a degree is a temperature
-        return _registry().Quantity(number, factors[0][0])
-    unit = _registry().dimensionless
-    for name, power in factors:
-        unit *= _registry().Unit(f"delta_{name}" if name.startswith("deg") else name) ** power
-    return _registry().Quantity(number, unit)
+    factors = [(_registry().get_name(name), power) for name, power in _factors(rest)]
+    if _DIFFERENCE.search(rest) and len(factors) == 1:
+        name, power = factors[0]
+        if not name.startswith(("degree", "kelvin")):
+            raise InputError(f"has an unknown unit, {rest!r}")
+        fahrenheit = name.endswith(("Fahrenheit", "Rankine"))
+        factors = [("delta_degree_Fahrenheit" if fahrenheit else "delta_degree_Celsius", power)]
+    return _registry().Quantity.from_tuple((number, _summed(factors)))
+
+
+def _normalised(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).translate(_PLAIN)
 
 
 def _factors(unit: str) -> list[tuple[str, int]]:
     """pint's names, with their powers. All that follows a stroke divides, as in W/m K."""
-    text = re.sub(r"(?i)\bper\b", "/", unit.replace("**", "^"))
-    text = re.sub(r"(?i)(°|deg|\bUS|\bUK|\bimp)[ _]", r"\1", text)
+    text = _DIFFERENCE.sub("", unit.replace("**", "^"))
+    for written, plain in _REWRITES:
+        text = re.sub(written, plain, text, flags=re.IGNORECASE)
     factors = []
-    for position, part in enumerate(text.split("/")):
+    for position, part in enumerate(_unbracketed(text).split("/")):
         part = part.strip()
-        if part.startswith("(") and part.endswith(")"):
-            part = part[1:-1].strip()
         if position == 0 and part in ("", "1") and "/" in text:
             continue
         while True:
             if (match := _FACTOR.match(part)) is None:
                 raise InputError(f"has an unknown unit, {unit!r}")
-            word, power = match[1], int(match[2] or match[3] or 1)
+            word, power = match[1], int(match[2] or 1)
             if word not in _SYMBOLS and word.lower() not in _FOLDED.keys() - _AMBIGUOUS.keys():
                 choices = _AMBIGUOUS.get(word.lower(), "it in plain letters")
                 raise InputError(f"has an ambiguous unit, {word!r}: write {choices}")
@@ -200,3 +265,9 @@ def _factors(unit: str) -> list[tuple[str, int]]:
             if not (part := part[match.end() :]):
                 break
     return factors
+
+
+def _unbracketed(text: str) -> str:
+    """Drop the brackets that change nothing: round a product without a power, or round it all."""
+    text = re.sub(r"\(([^()/]*)\)(?![\^\d]|-\d)[ *.-]*", r" \1 ", text).strip()
+    return re.sub(r"^\(([^()]*)\)(?=$| ?/)", r"\1", text)

@@ -2,12 +2,17 @@
 
 import csv
 import math
+import re
 from pathlib import Path
 
 import numpy as np
 
 from insulate.errors import InputError
 from insulate.io.files import decode, load, naming
+
+_ABOVE_HEADER = 100  # lines in which the header is looked for: more than any title block has
+_LEVEL = 1e-9  # of the first column's range: above rounding, and far below any real slope
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+")
 
 
 def read_columns(path: Path, names: list[str], level: str = "") -> np.ndarray:
@@ -17,15 +22,15 @@ def read_columns(path: Path, names: list[str], level: str = "") -> np.ndarray:
     """
     with naming(path):
         lines = decode(load(path)).split("\n")
-        for first, line in enumerate(lines[:100]):
+        for first, line in enumerate(lines[:_ABOVE_HEADER]):
             for delimiter in ",;\t|":
-                cells = next(csv.reader([line[:100_000]], delimiter=delimiter), [])
+                cells = next(csv.reader([line[: csv.field_size_limit()]], delimiter=delimiter), [])
                 header = [cell.strip().lower() for cell in cells]
                 if set(names) <= set(header):
                     wanted = [*names, level] if level and level in header else names
                     columns = [header.index(name) for name in wanted]
                     rows = _rows(lines, first + 1, delimiter, columns, len(header))
-                    if np.any(np.ptp(rows[:, len(names) :], axis=0) > 1e-9 * np.ptp(rows[:, 0])):
+                    if np.any(np.ptp(rows[:, len(names) :], axis=0) > _LEVEL * np.ptp(rows[:, 0])):
                         raise InputError(f"its {level} varies, and the body is planar")
                     return rows[:, : len(names)]
         raise InputError(f"no header line has the columns {', '.join(names)}")
@@ -34,27 +39,37 @@ def read_columns(path: Path, names: list[str], level: str = "") -> np.ndarray:
 def _rows(
     lines: list[str], first: int, delimiter: str, columns: list[int], width: int
 ) -> np.ndarray:
-    rows = []
+    rows = {}
     reader = csv.reader(lines[first:], delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
             if any(cell.strip() for cell in cells[width:]):
                 raise ValueError("it has more cells than the header. Are there decimal commas?")
             if any(cell.strip() for cell in cells):
-                rows.append([_number(cells[column]) for column in columns])
+                rows[first + reader.line_num] = [cells[column].strip() for column in columns]
     except (ValueError, IndexError, csv.Error) as error:
         reason = "it has too few cells" if isinstance(error, IndexError) else error
         raise InputError(f"line {first + reader.line_num}: {reason}") from None
     if not rows:
         raise InputError("there is no row below the header")
-    return np.array(rows)
+    commas = _has_decimal_commas([cell for row in rows.values() for cell in row], delimiter)
+    return np.array([[_number(cell, commas, line) for cell in row] for line, row in rows.items()])
 
 
-def _number(cell: str) -> float:
+def _has_decimal_commas(cells: list[str], delimiter: str) -> bool:
+    """Semicolons go with decimal commas. Elsewhere, one comma must be unable to mark thousands."""
+    if any("." in cell for cell in cells):
+        return False
+    return delimiter == ";" or any("," in c and not _THOUSANDS.fullmatch(c) for c in cells)
+
+
+def _number(cell: str, decimal_commas: bool, line: int) -> float:
+    text = cell.replace("\u2212", "-")
     try:
-        value = float(cell)
+        value = float(text.replace(",", ".") if decimal_commas else text)
     except ValueError:
         value = math.nan
     if not math.isfinite(value):
-        raise ValueError(f"{cell!r} is no number" + "; use a decimal point" * ("," in cell))
+        advice = "; use a decimal point or comma throughout, and nothing between thousands"
+        raise InputError(f"line {line}: {cell!r} is no number" + advice * ("," in cell))
     return value

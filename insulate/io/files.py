@@ -1,8 +1,12 @@
 """Bytes and text of input files, and errors that name the file."""
 
 import codecs
+import gzip
+import io
 import re
 import tempfile
+import zlib
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,7 +16,15 @@ import numpy as np
 
 from insulate.errors import InputError, damaged
 
-MAX_BYTES = 8 * 10**9
+MAX_BYTES = 8 * 10**9  # a file is held in memory, several times over while it is parsed
+HEAD = 100_000  # bytes in which a format's header is looked for, with room for long comments
+# Deflate reaches about 1000 to 1 only on data that repeats, which coordinates do not. A file too
+# small to exhaust the memory may expand by any ratio.
+_MAX_EXPANSION, _SMALL = 200, 10**8
+_GZIP = b"\x1f\x8b\x08"
+_CHUNK = 2**24  # bytes expanded between two checks of the size
+_MAX_DEPTH = 10  # of includes: more than decks have, and far below Python's limit of recursion
+_MAX_REPEATS = 1000  # of one included file: decks repeat one for each step or part, no more
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -43,18 +55,88 @@ def require_file(path: Path) -> None:
         raise InputError("this is not a regular file")
 
 
+def suffix_of(path: Path) -> str:
+    """The suffix that tells the format: in lower case, and the one before any ``.gz``."""
+    return Path(path.name.lower().removesuffix(".gz")).suffix
+
+
 def load(path: Path) -> bytes:
+    """The file's bytes, expanded if it is gzipped."""
     require_file(path)
     if path.stat().st_size > MAX_BYTES:
         raise InputError(
             f"the file is larger than {MAX_BYTES / 1e9:g} GB. Store the mesh as XDMF with HDF5 data"
         )
     data = path.read_bytes()
+    if data.startswith(_GZIP):
+        data = _gunzip(data)
     if not data or data.isspace():
         raise InputError("the file is empty")
     if data.startswith(b"version https://git-lfs"):
         raise InputError("this is a Git LFS pointer. Fetch the file itself with `git lfs pull`")
     return data
+
+
+def _gunzip(data: bytes) -> bytes:
+    limit = min(MAX_BYTES, max(_SMALL, _MAX_EXPANSION * len(data)))
+    expanded = io.BytesIO()
+    with _gzip_errors(), gzip.open(io.BytesIO(data)) as file:
+        while expanded.write(file.read(_CHUNK)):
+            if expanded.tell() > limit:
+                raise InputError(
+                    f"it expands to more than {limit / 1e6:.0f} MB. If that is right, unpack it"
+                )
+    return expanded.getvalue()
+
+
+@contextmanager
+def _gzip_errors() -> Iterator[None]:
+    try:
+        yield
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise damaged(f"it is not a whole gzip file ({error})") from None
+
+
+def head(path: Path) -> bytes:
+    """The start of what `load` and `narrow` would give."""
+    require_file(path)
+    with path.open("rb") as file:
+        data = file.read(HEAD)
+    if data.startswith(_GZIP):
+        with _gzip_errors(), gzip.open(path) as expanding:
+            data = expanding.read(HEAD)
+    return narrow(data)
+
+
+class Includes:
+    """The text of a deck, and of the files that it includes."""
+
+    def __init__(self, path: Path) -> None:
+        self.text = decode(load(path))
+        self._open = [path]
+        self._uses: Counter[Path] = Counter()
+
+    @contextmanager
+    def opened(self, name: str) -> Iterator[str]:
+        """The text of a file beside the one that includes it, or else beside the deck."""
+        with naming(f"its included file {name}"):
+            path = neighbour(name, self._open[-1], self._open[0])
+            require_file(path)
+            self._uses[path.resolve()] += 1
+            if len(self._open) > _MAX_DEPTH:
+                raise InputError(f"files include each other more than {_MAX_DEPTH} deep")
+            if self._uses[path.resolve()] > _MAX_REPEATS:
+                raise InputError(f"it is included more than {_MAX_REPEATS} times")
+            self._open.append(path)
+            yield decode(load(path)) if path.stat().st_size else ""
+            self._open.pop()
+
+
+def neighbour(name: str, *referrers: Path) -> Path:
+    """The file that others refer to by a name. It may have been gzipped since."""
+    name = name.replace("\\", "/")
+    places = [path.parent / (name + ending) for path in referrers for ending in ("", ".gz")]
+    return next((place for place in places if place.is_file()), places[0])
 
 
 def narrow(data: bytes) -> bytes:

@@ -22,6 +22,9 @@ BTU, FOOT, DEGREE = 1055.056, 0.3048, 5 / 9
             "W / (m degC)",
             "W per m per K",
             "W/m℃",
+            *("[W/(m*K)]", "(W/mK)", "* W/(m*K)", "W/(m)(K)", "[W/m/K]", "W/(m*delta_degC)"),
+            *("W/(m Δ°C)", "W/m deg. C", "watts per metre per degree Celsius", "W/m\u2013K"),
+            *("W m^(-1) K^(-1)", "W/(m*degree_Celsius)", "W/m/degK", "W/(m oC)"),
         ),
     ],
 )
@@ -44,6 +47,46 @@ def test_spellings_of_a_conductivity(unit):
         ("35 mW/mK", units.CONDUCTIVITY, 0.035),
         ("1 Btu/hr-ft-F", units.CONDUCTIVITY, BTU / 3600 / FOOT / DEGREE),
         ("1 Btu·in/(h·ft²·°F)", units.CONDUCTIVITY, BTU / 3600 / FOOT / DEGREE / 12),
+        *(
+            (f"1 {unit}", units.CONDUCTIVITY, BTU / 3600 / FOOT / DEGREE)
+            for unit in (
+                *("BTU/hr-ft-R", "Btu/(h*ft*delta_degF)", "Btu/(hr)(ft)(°F)", "Btuh/ft·°R"),
+                *("Btu/hr/ft/degR", "Btu ft/(h sq ft deg F)", "Btu/(h ft F°)", "BTU/(hr.ft.F)"),
+                "Btu per hour per foot per degree Fahrenheit",
+            )
+        ),
+        *(
+            (f"12 {unit}", units.CONDUCTIVITY, BTU / 3600 / FOOT / DEGREE)
+            for unit in ("Btu-in/hr-ft2-F", "(Btu·in)/(h·ft²·°F)", "Btu in./(hr sq. ft. °F)")
+        ),
+        *(
+            (f"{number} W/mK", units.CONDUCTIVITY, 0.04)
+            for number in (
+                "4\u00d710⁻²",
+                "4 x 10^-2",
+                "4*10**(-2)",
+                "4·10\u22122",
+                "0.004\u00d710¹",
+            )
+        ),
+        ("0.04[W/(m*K)]", units.CONDUCTIVITY, 0.04),
+        *(
+            (f"2 {unit}", units.VOLUME, 2 * FOOT**3)
+            for unit in ("cu ft", "cu. ft.", "cuft", "cubic feet", "ft ^ 3", "[ft^3]")
+        ),
+        *(
+            (f"2 {unit}", units.DENSITY, 2 * 0.45359237 / FOOT**3)
+            for unit in ("pcf", "PCF", "lb/cu ft", "pounds per cubic foot", "lbm/ft³")
+        ),
+        ("1 Btu/(h sq ft °F)", units.FILM, BTU / 3600 / FOOT**2 / DEGREE),
+        ("1 Btu/lbm-R", units.SPECIFIC_HEAT, BTU / 0.45359237 / DEGREE),
+        ("3.6 MBH", units.POWER, BTU),
+        ("2'", units.LENGTH, 2 * FOOT),
+        ("10 mils", units.LENGTH, 2.54e-4),
+        *(
+            (text, units.TEMPERATURE, 233.15)
+            for text in ("419.67 °R", "-40[degC]", "-40 degrees F", "-40° C", "-40 ℉")
+        ),
         ("1 kcal/(m h °C)", units.CONDUCTIVITY, 1.163),
         ("10 W/m2K", units.FILM, 10),
         ("1 W/mm2K", units.FILM, 1e6),
@@ -84,6 +127,12 @@ def test_quantities(text, kind, number):
         ("1 m^99", units.VOLUME, "unknown unit"),
         ("nan L", units.VOLUME, "number"),
         ("1e999 L", units.VOLUME, "out of range"),
+        ("4\u00d7102 L", units.VOLUME, "unknown unit"),
+        ("5' 2\"", units.LENGTH, "unknown unit"),
+        ("1 W/(m K)2", units.CONDUCTIVITY, "unknown unit"),
+        ("1 delta m", units.LENGTH, "unknown unit"),
+        ("20 delta_degF", units.TEMPERATURE, "difference of temperatures"),
+        ("20 ΔK", units.TEMPERATURE, "difference of temperatures"),
         ("-1 L", units.VOLUME, "above zero"),
         ("-300 °C", units.TEMPERATURE, "absolute zero"),
         (["40 L"], units.VOLUME, "no quantity"),
@@ -103,6 +152,17 @@ def test_quantities_of_the_callers_own_registry():
         to_si(40 * own.kg, units.VOLUME)
     with pytest.raises(InputError, match="out of range"):
         to_si(float("nan") * own.liter, units.VOLUME)
+
+
+def test_a_degree_within_a_pint_unit_is_a_difference():
+    own = pint.UnitRegistry()
+    for degree, size in ((own.degC, 1), (own.degF, DEGREE), (own.delta_degF, DEGREE)):
+        conductivity = own.Quantity(0.04, own.W / own.m / degree)
+        assert to_si(conductivity, units.CONDUCTIVITY) == pytest.approx(0.04 / size)
+    with pytest.raises(InputError, match="difference of temperatures"):
+        to_si(own.Quantity(60, "degC") - own.Quantity(20, "degC"), units.TEMPERATURE)
+    with pytest.raises(InputError, match="out of range"):
+        to_si(10**400 * own.liter, units.VOLUME)
 
 
 def test_any_text_is_a_number_or_a_clear_refusal():

@@ -7,6 +7,7 @@ from math import factorial
 
 import gmsh
 import numpy as np
+from scipy.io import netcdf_file
 
 from insulate.io.reading import read_file
 from insulate.mesh.memory import Budget
@@ -66,6 +67,64 @@ def model(path, dim=0, **options):
         gmsh.write(str(path))
     finally:
         gmsh.finalize()
+
+
+def two_blocks(occ):
+    """A 3 x 1 x 1 bar, 'all'. Its first third is 'steel', whose end is 'hot'."""
+    occ.fragment([(3, occ.addBox(0, 0, 0, 1, 1, 1))], [(3, occ.addBox(1, 0, 0, 2, 1, 1))])
+    occ.synchronize()
+    end = gmsh.model.getEntitiesInBoundingBox(-1, -1, -1, 0.1, 2, 2, 2)
+    gmsh.model.addPhysicalGroup(3, [1], 1, "steel")
+    gmsh.model.addPhysicalGroup(3, [1, 2], 2, "all")
+    gmsh.model.addPhysicalGroup(2, [end[0][1]], 3, "hot")
+
+
+def write_exodus(path):
+    """Two unit cubes, each a block, with a side set, two node sets and a displacement."""
+    points, cell = hexahedra(1)
+    points = np.vstack([points, points[4:] + np.eye(3)[0]])
+    with netcdf_file(path, "w", version=2) as file:
+        file.api_version = file.version = np.float32(5.1)
+        file.floating_point_word_size, file.file_size, file.title = 8, 1, "bar"
+        sizes = {"time_step": None, "len_string": 33, "len_name": 33, "num_dim": 3, "num_nodes": 12}
+        sizes |= {"num_elem": 2, "num_el_blk": 2, "num_side_sets": 1, "num_node_sets": 2}
+        sizes |= {"num_side_ss1": 1, "num_nod_ns1": 4, "num_nod_ns2": 6, "num_nod_var": 3}
+        for n in "12":
+            sizes |= {f"num_el_in_blk{n}": 1, f"num_nod_per_el{n}": 8}
+        for name, size in sizes.items():
+            file.createDimension(name, size)
+
+        def put(name, dimensions, values, kind="i", **attributes):
+            if kind == "c":
+                values = np.array(values, "S33").view("S1").reshape(-1, 33)
+            variable = file.createVariable(name, kind, dimensions.split())
+            variable[:] = values
+            for key, value in attributes.items():
+                setattr(variable, key, value)
+
+        put("time_whole", "time_step", [0], "d")
+        put("name_nod_var", "num_nod_var len_name", ["disp_x", "disp_y", "disp_z"], "c")
+        for n, (axis, column) in enumerate(zip("xyz", points.T, strict=True), 1):
+            put(f"coord{axis}", "num_nodes", column, "d")
+            put(f"vals_nod_var{n}", "time_step num_nodes", [column], "d")
+        for kind, count, numbers, names in (
+            ("eb", "num_el_blk", [10, 20], ["steel", ""]),
+            ("ss", "num_side_sets", [1], ["hot"]),
+            ("ns", "num_node_sets", [1, 2], ["", "floor"]),
+        ):
+            put(f"{kind}_status", count, np.ones(len(numbers)))
+            put(f"{kind}_prop1", count, numbers)
+            file.variables[f"{kind}_prop1"].name = "ID"
+            put(f"{kind}_names", f"{count} len_name", names, "c")
+        for n, first in ((1, 1), (2, 5)):
+            put(
+                f"connect{n}", f"num_el_in_blk{n} num_nod_per_el{n}", cell + first, elem_type="HEX8"
+            )
+        put("elem_ss1", "num_side_ss1", [1])
+        put("side_ss1", "num_side_ss1", [4])
+        put("node_ns1", "num_nod_ns1", [9, 10, 11, 12])
+        put("node_ns2", "num_nod_ns2", 1 + np.flatnonzero(points[:, 2] == 0))
+    return path
 
 
 def write(path, text):

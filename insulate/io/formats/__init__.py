@@ -1,11 +1,29 @@
 """The readers of geometry and mesh files, by suffix. They use neither MPI nor DOLFINx."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 from insulate.errors import InputError, unknown
-from insulate.io.files import decode, load, naming
-from insulate.io.formats import cad, cad_headers, geo, medit, msh, stl, vtk
+from insulate.io.files import decode, head, load, naming, private_copy, suffix_of
+from insulate.io.formats import (
+    cad,
+    cad_headers,
+    exodus,
+    foreign,
+    geo,
+    med,
+    medit,
+    msh,
+    nastran,
+    obj,
+    ply,
+    stl,
+    unv,
+    vtk,
+)
 from insulate.io.formats.abaqus import deck as abaqus
 from insulate.io.formats.xdmf import reader as xdmf
 from insulate.mesh.conversion.elements import Elements
@@ -14,48 +32,104 @@ from insulate.mesh.conversion.to_simplices import assemble
 from insulate.mesh.memory import Budget
 from insulate.mesh.raw import Reading
 
-GEOMETRY: dict[str, Callable[[Path, float | None, Budget], Reading]] = {
-    **dict.fromkeys(cad_headers.FORMATS, cad.read),
-    ".geo": geo.read,
-}
-MESHES: dict[str, Callable[[Path], Elements]] = {
-    ".stl": stl.read,
-    ".msh": msh.read,
-    ".xdmf": xdmf.read,
-    ".xmf": xdmf.read,
-    ".vtk": vtk.read_legacy,
-    ".vtu": vtk.read_xml,
-    ".vtp": vtk.read_xml,
-    ".pvtu": vtk.read_pieces,
-    ".inp": abaqus.read,
-    ".mesh": medit.read_text,
-    ".meshb": medit.read_binary,
-}
-SUFFIXES = (*GEOMETRY, *MESHES)
+Reader = Callable[[Path, float | None, Budget], Reading]
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    suffixes: str
+    read: Reader
+    signature: bytes | None = None
+    """A pattern in the head of such a file, by which it is named under another suffix."""
+
+
+def _mesh(read_elements: Callable[[Path], Elements]) -> Reader:
+    def read_mesh(path: Path, size: float | None, budget: Budget) -> Reading:
+        reading = Reading(assemble(read_elements(path)))
+        lay_flat(reading.raw)
+        return reading
+
+    return read_mesh
+
+
+def _cad(path: Path, size: float | None, budget: Budget) -> Reading:
+    """The reader tells the kinds of CAD file by their last suffix, which must not be .gz."""
+    with private_copy(load(path), suffix_of(path)) as copy:
+        return cad.read(Path(copy), size, budget)
+
+
+FORMATS = (
+    Format("STEP", ".step .stp", _cad, rb"\A\s*ISO-10303-21"),
+    Format("IGES", ".iges .igs", _cad, rb"\A.{72}S[ 0]{6}1"),
+    Format("BREP", ".brep", _cad, rb"CASCADE Topology V"),
+    Format("gmsh script", ".geo", geo.read),
+    Format("STL", ".stl", _mesh(stl.read), rb"(?i)\A\s*solid\b.*\s+facet\s"),
+    Format("OBJ", ".obj", _mesh(obj.read), rb"(?m)^v(?:[ \t]+[-+.\deE]+){3}"),
+    Format("PLY", ".ply", _mesh(ply.read), rb"\Aply\s"),
+    Format("gmsh MSH", ".msh", _mesh(msh.read), rb"(?m)^\$MeshFormat"),
+    Format("XDMF", ".xdmf .xmf", _mesh(xdmf.read), rb"<Xdmf\b"),
+    Format("legacy VTK", ".vtk", _mesh(vtk.read_legacy), rb"(?i)\A\s*# vtk DataFile"),
+    Format("parallel VTK", ".pvtu", _mesh(vtk.read_pieces), rb"<PUnstructuredGrid\b"),
+    Format("VTK XML", ".vtu .vtp", _mesh(vtk.read_xml), rb"<(?:UnstructuredGrid|PolyData)\b"),
+    Format("Abaqus", ".inp", _mesh(abaqus.read), rb"(?im)^\*(?:heading|node[ \t]*,|part,)"),
+    Format("Medit", ".mesh", _mesh(medit.read_text), rb"MeshVersionFormatted"),
+    Format("binary Medit", ".meshb", _mesh(medit.read_binary), rb"\A\x01\0\0\0[\x01-\x04]\0\0\0"),
+    Format("Nastran", ".bdf .nas .nastran .dat .fem .blk", _mesh(nastran.read), rb"\nGRID[ ,*]"),
+    Format("I-DEAS universal", ".unv .uff", _mesh(unv.read), rb"\A\s*-1\s+\d+[ \r]*\n"),
+    Format("MED", ".med .rmed .mmed", _mesh(med.read), rb"(?s)\A\x89HDF.*(?:ENS_MAA|INFOS_GEN)"),
+    Format("Exodus", ".exo .e .ex2 .exii .exoii .g .gen", _mesh(exodus.read), rb"num_el_blk"),
+)
+_BY_SUFFIX = {suffix: each for each in FORMATS for suffix in each.suffixes.split()}
+SUFFIXES = tuple(_BY_SUFFIX)
 
 
 def read(path: Path, size: float | None, budget: Budget) -> Reading:
     """The file's simplices, which may be the triangles of a closed surface."""
-    suffix = path.suffix.lower()
-    if suffix in GEOMETRY:
-        return GEOMETRY[suffix](path, size, budget)
-    if suffix in MESHES:
-        reading = Reading(assemble(MESHES[suffix](path)))
-        lay_flat(reading.raw)
-        return reading
-    if suffix == ".toml":
-        raise InputError("this is a case file, which `insulate run` (run_case) takes")
-    problem = f"the suffix '{path.suffix}' is unknown" if suffix else "it has no suffix"
-    raise InputError(f"{problem}. The known ones are {', '.join(SUFFIXES)}")
+    suffix = suffix_of(path)
+    with _identifying(path):
+        if suffix in _BY_SUFFIX:
+            return _BY_SUFFIX[suffix].read(path, size, budget)
+        if suffix == ".toml":
+            raise InputError("this is a case file, which `insulate run` (run_case) takes")
+        problem = f"the suffix '{suffix}' is unknown" if suffix else "it has no suffix"
+        raise InputError(f"{problem}. The known ones are {', '.join(SUFFIXES)}")
 
 
 def declared_unit(path: Path) -> str | None:
     """The unit of length that a CAD file declares. Its mesh is in millimetres all the same."""
-    suffix = path.suffix.lower()
-    with naming(path):
+    suffix = suffix_of(path)
+    with naming(path), _identifying(path):
         if suffix not in SUFFIXES:
-            raise unknown("suffix", path.suffix, SUFFIXES)
+            raise unknown("suffix", suffix, SUFFIXES)
         if suffix not in cad_headers.FORMATS:
             return None
         _, inspect = cad_headers.FORMATS[suffix]
         return inspect(decode(load(path)))[1]
+
+
+@contextmanager
+def _identifying(path: Path) -> Iterator[None]:
+    """If the block refuses a file that is in another format, say so instead.
+
+    Signatures are consulted only then, so that a chance match never costs a sound file.
+    """
+    try:
+        yield
+    except InputError:
+        start = b""
+        with suppress(InputError, OSError):
+            start = head(path)
+        claimed = _BY_SUFFIX.get(suffix_of(path))
+        matches = [each for each in FORMATS if each.signature and re.search(each.signature, start)]
+        if claimed in matches:
+            raise
+        instead = f", not {claimed.name}" if claimed else ""
+        for each in matches:
+            raise InputError(
+                f"its format is {each.name}{instead}. Give it the suffix {each.suffixes.split()[0]}"
+            ) from None
+        for signature, kind, remedy in foreign.SIGNATURES:
+            if re.search(signature, start):
+                raise InputError(f"this is {kind}{instead}. {remedy}") from None
+        raise

@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable
 
 from insulate.errors import InputError, damaged
+from insulate.io.files import HEAD
 
 _IGES_UNITS = {
     "1": "inch",
@@ -23,7 +24,7 @@ _IGES_UNITS = {
 
 
 def _step(text: str) -> tuple[str, str | None]:
-    if "ISO-10303-21" not in text[:10_000]:
+    if "ISO-10303-21" not in text[:HEAD]:
         raise InputError("this is not a STEP file: it does not start with ISO-10303-21")
     if "END-ISO-10303-21" not in text:
         raise damaged("it does not end with END-ISO-10303-21")
@@ -56,13 +57,14 @@ def _iges(text: str) -> tuple[str, str | None]:
         end = header.find(separator, start + int(string[1]) if string else 0)
         fields.append(header[start:end].strip())
         header = header[end + 1 :] if end >= 0 else ""
+    # The global section's parameters 14 and 15 give the unit, by a number and by its name.
     flag, name = [*fields, *[""] * 15][13:15]
     unit = _IGES_UNITS.get(flag or "1", name.lower().replace("mm", "millimetre"))
     return "".join(line.rstrip().ljust(80) + "\n" for line in lines), unit
 
 
 def _brep(text: str) -> tuple[str, str | None]:
-    if "CASCADE Topology" not in text[:1000]:
+    if "CASCADE Topology" not in text[:HEAD]:
         raise InputError("this is not a whole BREP file in OpenCASCADE's text format")
     count = re.search(r"^TShapes (\d+)", text, re.MULTILINE)
     shapes = text[count.end() :] if count else ""

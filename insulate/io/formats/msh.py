@@ -1,48 +1,95 @@
 """gmsh's .msh files."""
 
 import re
+from itertools import count
 from pathlib import Path
 
 from insulate.errors import InputError, damaged
-from insulate.io.files import decode, load, narrow, private_copy
-from insulate.mesh.cad.gmsh_model import elements_of, physical_names, quiet_model
+from insulate.io.files import HEAD, decode, load, narrow
+from insulate.io.formats.gmsh_files import merged
+from insulate.mesh.cad.gmsh_model import Entity, elements_of, physical_names
+from insulate.mesh.cad.gmsh_session import Gmsh
 from insulate.mesh.conversion.elements import Elements
 
+_HEADER = re.compile(rb"\$MeshFormat\s+(\S+)\s+(\d)")
 _SECTION = re.compile(rb"\s*\$(\w+)[ \t\r]*\n")
 _SPACE = re.compile(rb"\s*\Z")
 _RESULTS = (b"NodeData", b"ElementData", b"ElementNodeData", b"InterpolationScheme", b"Comments")
+_LISTED = 10  # entities in a note, which has to stay one line
 
 
 def read(path: Path) -> Elements:
-    with private_copy(_mesh_sections(load(path)), ".msh") as copy, quiet_model() as gmsh:
-        try:
-            gmsh.merge(copy)
-        except Exception as error:
-            raise damaged(str(error).replace(copy, path.name)) from None
+    data = mesh_sections(load(path))
+    header = _HEADER.match(data)
+    if header is not None and header[1].startswith(b"2"):
+        return _format_2(_renumbered(data) if header[2] == b"0" else data)
+    with merged(data, ".msh") as gmsh:
         labels = physical_names(gmsh)
-        elements = elements_of(gmsh, lambda entity: labels.get(entity, []))
-        dim = gmsh.model.getDimension()
-        bare = [
-            str(tag)
-            for _, tag in gmsh.model.getEntities(dim)
-            if not len(gmsh.model.mesh.getElementTypes(dim, tag))
-        ]
-    if bare and dim > 1:
-        elements.notes.append(
-            f"The file has no cells for {('surface', 'volume')[dim - 2]} {', '.join(bare[:10])} "
-            "of its model. gmsh saves only physical groups, unless Mesh.SaveAll is set."
-        )
+
+        def names(entity: Entity) -> list[str]:
+            between_partitions = gmsh.model.getParent(*entity)[0] > entity[0]
+            return [] if between_partitions else labels.get(entity, [])
+
+        elements = elements_of(gmsh, names)
+        elements.notes += _missing_cells(gmsh)
     return elements
 
 
-def _mesh_sections(data: bytes) -> bytes:
+def _format_2(data: bytes) -> Elements:
+    """Each element has its own physical tag, and gmsh would give it to the element's whole entity.
+
+    With the two tags switched, gmsh makes an entity of each physical group.
+    """
+    with merged(data, ".msh", SwitchElementTags=1, PartitionConvertMsh2=0) as gmsh:
+
+        def names(entity: Entity) -> list[str]:
+            dim, tag = entity[0], abs(entity[1])
+            # The names of format 2.0 have no dimension.
+            name = gmsh.model.getPhysicalName(dim, tag) or gmsh.model.getPhysicalName(-1, tag)
+            return [name or str(tag)] if tag else []
+
+        return elements_of(gmsh, names)
+
+
+def _renumbered(text: bytes) -> bytes:
+    """Some writers number each kind of element from 1, and gmsh keeps one element a number."""
+    before, opening, rest = text.partition(b"$Elements\n")
+    listing, closing, after = rest.partition(b"$EndElements")
+    first_word = re.compile(rb"\n[ \t]*\d+(?=[ \t])")
+    labels = first_word.findall(listing)
+    if len(set(labels)) == len(labels):
+        return text
+    number = count(1)
+    listing = first_word.sub(lambda _: b"\n%d" % next(number), listing)
+    return before + opening + listing + closing + after
+
+
+def _missing_cells(gmsh: Gmsh) -> list[str]:
+    """A note on the partitions, or else the entities, that the file lists and has no cells for."""
+    model, dim = gmsh.model, gmsh.model.getDimension()
+    own = [e for e in model.getEntities(dim) if not model.getType(*e).startswith("Ghost")]
+    meshed = [entity for entity in own if len(model.mesh.getElementTypes(*entity))]
+    present = {int(part) for entity in meshed for part in model.getPartitions(*entity)}
+    if 0 < len(present) < (partitions := model.getNumberOfPartitions()):
+        return [f"The file holds only {len(present)} of its mesh's {partitions} partitions."]
+    covered = {*meshed, *(tuple(model.getParent(*entity)) for entity in meshed)}
+    bare = [str(e[1]) for e in own if e not in covered and model.getParent(*e)[0] < 0]
+    if not bare or dim < 2:
+        return []
+    return [
+        f"The file has no cells for {('surface', 'volume')[dim - 2]} {', '.join(bare[:_LISTED])} "
+        "of its model. gmsh saves only physical groups, unless Mesh.SaveAll is set."
+    ]
+
+
+def mesh_sections(data: bytes) -> bytes:
     """The file without its results, once it is known to be whole and to be no script."""
     data = narrow(data)
-    header = re.search(rb"\$MeshFormat\s+\S+\s+(\d)", data[:100_000])
+    header = _HEADER.search(data[:HEAD])
     if header is None:
         raise InputError("this is not a whole gmsh mesh of format 2 or 4: it has no $MeshFormat")
-    if header[1] == b"0":
-        data = re.sub(r"[ \t]+\n", "\n", decode(data)).encode()
+    if header[2] == b"0":
+        data = b"\n".join(line.rstrip() for line in decode(data).encode().split(b"\n"))
     sections, position = [], 0
     while not _SPACE.match(data, position):
         opening = _SECTION.match(data, position)
@@ -53,8 +100,11 @@ def _mesh_sections(data: bytes) -> bytes:
         if end < 0:
             raise damaged(f"${name.decode()} has no end")
         position = end + len(b"$End" + name)
+        section = data[opening.start(1) - 1 : position]
+        if name == b"PhysicalNames":  # text, in any encoding, even in a binary file
+            section = decode(section).encode()
         if name not in _RESULTS:
-            sections.append((name, data[opening.start(1) - 1 : position]))
+            sections.append((name, section))
     names = [name for name, _ in sections]
     if names[:1] != [b"MeshFormat"]:
         raise damaged("it does not start with $MeshFormat")

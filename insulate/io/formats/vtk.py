@@ -10,10 +10,12 @@ import numpy as np
 
 from insulate.errors import InputError, SetupError, damaged
 from insulate.io.files import (
+    HEAD,
     decode,
     load,
     naming,
     narrow,
+    neighbour,
     parse_xml,
     private_copy,
     without_declaration,
@@ -32,20 +34,21 @@ def read_legacy(path: Path) -> Elements:
         raise InputError("this is not a whole legacy VTK file: its first three lines are wrong")
     if header[1].upper() == b"ASCII":
         data = decode(data).lstrip().encode() + b"\n"
-    with _listening(), private_copy(data, ".vtk") as copy:
+    with listening(), private_copy(data, ".vtk") as copy:
         from vtkmodules.vtkIOLegacy import vtkDataSetReader
 
         reader = vtkDataSetReader()
         reader.ReadAllScalarsOn()
         reader.ReadAllFieldsOn()
-        grid = _output(reader, copy)
+        grid = output(reader, copy)
     if grid is None or (re.search(rb"\nCELLS\s", data) and not re.search(rb"\nCELL_TYPES\s", data)):
         raise damaged("its cells are incomplete")
-    return _elements([grid])
+    return elements_of([grid])
 
 
 def read_xml(path: Path) -> Elements:
-    return _elements([_xml_grid(path)])
+    data = load(path)
+    return elements_of([_xml_grid(data)], in_pieces=narrow(data).count(b"<Piece") > 1)
 
 
 def read_pieces(path: Path) -> Elements:
@@ -54,40 +57,48 @@ def read_pieces(path: Path) -> Elements:
     for piece in parse_xml(load(path)).iter("Piece"):
         source = piece.get("Source", "")
         with naming(f"its piece {source}"):
-            grids.append(_xml_grid(path.parent / source))
-    return _elements(grids)
+            grids.append(_xml_grid(load(neighbour(source, path))))
+    return elements_of(grids, in_pieces=True)
 
 
-def _xml_grid(path: Path) -> Any:
-    data = narrow(load(path))
-    kind = re.search(rb"<VTKFile[^>]*\stype\s*=\s*[\"'](UnstructuredGrid|PolyData)", data[:100_000])
+def _xml_grid(data: bytes) -> Any:
+    data = narrow(data)
+    kind = re.search(rb"<VTKFile[^>]*\stype\s*=\s*[\"'](UnstructuredGrid|PolyData)", data[:HEAD])
     if kind is None:
         raise InputError("this is not a whole VTK XML file of an UnstructuredGrid or of PolyData")
-    if b"</VTKFile>" not in data[-10_000:]:
+    if b"</VTKFile>" not in data[-HEAD:]:
         raise damaged("it does not end with </VTKFile>")
     if b"<AppendedData" not in data:
         data = without_declaration(decode(data)).encode()
-    with _listening(), private_copy(data, ".xml") as copy:
+    with listening(), private_copy(data, ".xml") as copy:
         from vtkmodules import vtkIOXML
 
-        return _output(getattr(vtkIOXML, f"vtkXML{kind[1].decode()}Reader")(), copy)
+        return output(getattr(vtkIOXML, f"vtkXML{kind[1].decode()}Reader")(), copy)
 
 
-def _output(reader: Any, name: str) -> Any:
+def output(reader: Any, name: str) -> Any:
     reader.SetFileName(name)
     reader.Update()
     return reader.GetOutput()
 
 
-def _elements(grids: list[Any]) -> Elements:
+def elements_of(grids: list[Any], in_pieces: bool = False) -> Elements:
+    """One mesh. Pieces, polygon soups and cells that each have their own points are welded."""
     if not grids:
         return Elements(np.empty((0, 3)), [])
-    with _listening():
-        return joined(vtk_cells.elements_of(grids)).welded()
+    with listening():
+        elements = joined(vtk_cells.pieces(grids))
+    soup = grids[0].IsA("vtkPolyData")
+    return elements.welded() if in_pieces or soup or _cells_apart(elements) else elements
+
+
+def _cells_apart(elements: Elements) -> bool:
+    """Whether no point serves two cells, as in the output of a discontinuous field."""
+    return bool(elements.used().sum() == sum(block.nodes.size for block in elements.blocks))
 
 
 @contextmanager
-def _listening() -> Iterator[None]:
+def listening() -> Iterator[None]:
     """Turn what VTK would print into an error: its readers go on after any failure."""
     try:
         from vtkmodules.vtkCommonCore import vtkLogger, vtkOutputWindow, vtkStringOutputWindow

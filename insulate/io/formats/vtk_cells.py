@@ -31,7 +31,7 @@ _REORDERED = {8: [0, 1, 3, 2], 11: [0, 1, 3, 2, 4, 5, 7, 6]}  # pixels and voxel
 _EMPTY, _VERTEX, _VERTICES, _POLYLINE, _STRIP, _POLYGON = 0, 1, 2, 4, 6, 7
 
 
-def elements_of(grids: list[Any]) -> list[Elements]:
+def pieces(grids: list[Any]) -> list[Elements]:
     """The pieces of one mesh. An array holds tags if it does so over all of them."""
     from vtkmodules.util.numpy_support import vtk_to_numpy
 
@@ -53,18 +53,24 @@ def elements_of(grids: list[Any]) -> list[Elements]:
         if holds_tags(name, np.concatenate([own[name] for own in data]))
     ]
     return [
-        _piece(grid, {name: own[name] for name in names})
+        piece(grid, {name: own[name] for name in names})
         for grid, own in zip(grids, data, strict=True)
     ]
 
 
 def _unstructured(grid: Any) -> Any:
+    from vtkmodules.util.numpy_support import vtk_to_numpy
     from vtkmodules.vtkFiltersCore import vtkAppendFilter, vtkTriangleFilter
 
     if grid.IsA("vtkUnstructuredGrid"):
         return grid
     if grid.IsA("vtkPointSet") and not grid.GetNumberOfPoints():
         raise damaged("it has no points")
+    if grid.IsA("vtkPolyData"):  # before VTK follows the numbers
+        for cells in (grid.GetLines(), grid.GetPolys(), grid.GetStrips()):
+            nodes = vtk_to_numpy(cells.GetConnectivityArray())
+            if len(nodes) and not 0 <= nodes.min() <= nodes.max() < grid.GetNumberOfPoints():
+                raise damaged("a polygon refers to a point that does not exist")
     for step in [vtkTriangleFilter()] * grid.IsA("vtkPolyData") + [vtkAppendFilter()]:
         step.SetInputData(grid)
         step.Update()
@@ -72,7 +78,7 @@ def _unstructured(grid: Any) -> Any:
     return grid
 
 
-def _piece(grid: Any, tags: dict[str, np.ndarray]) -> Elements:
+def piece(grid: Any, tags: dict[str, np.ndarray]) -> Elements:
     from vtkmodules.util.numpy_support import vtk_to_numpy
     from vtkmodules.vtkCommonDataModel import vtkCellTypes
 
@@ -89,7 +95,7 @@ def _piece(grid: Any, tags: dict[str, np.ndarray]) -> Elements:
     if len(codes) != len(widths) or widths.min() < 0 or offsets[-1] > len(connectivity):
         raise damaged("its lists of cells do not agree")
     elements = Elements(vtk_to_numpy(grid.GetPoints().GetData()).astype(np.float64), [])
-    for key in np.unique(256 * widths + codes).tolist():
+    for key in np.unique(256 * widths + codes).tolist():  # a type's code is one byte
         width, code = divmod(key, 256)
         if code in (_EMPTY, _VERTICES, _POLYLINE) or (code, width) == (_VERTEX, 1):
             continue

@@ -9,7 +9,9 @@ from insulate.errors import InputError, damaged
 from insulate.mesh.conversion.arrays import coincident
 from insulate.mesh.conversion.reference_cells import Shape
 
-MAX_GROUPS = 10_000
+MAX_GROUPS = 10_000  # an array with more values numbers its cells, or holds results
+MAX_COORDINATE = 1e50  # squared volumes, of the sixth power of a length, must not overflow
+_ROUNDING = 1e-13  # of the extent: a few hundred units in the last place of a double
 _NOT_TAGS = ("gmsh:geometrical", "vtk", "globalid", "globalelementid", "pedigree")
 
 
@@ -31,15 +33,16 @@ class Elements:
     points: np.ndarray
     blocks: list[Block]
     notes: list[str] = field(default_factory=list)
+    axis: str | None = None
+    """The axis of revolution, ``"x"`` or ``"y"``, if the file says that it holds a profile."""
 
     def check(self) -> None:
         """Refuse cells whose points are missing or not finite."""
-        finite = np.isfinite(self.points).all(axis=1)
+        largest = np.abs(self.points).max(axis=1, initial=0)
         for block in self.blocks:
-            if block.nodes.size and not 0 <= block.nodes.min() <= block.nodes.max() < len(finite):
+            if block.nodes.size and not 0 <= block.nodes.min() <= block.nodes.max() < len(largest):
                 raise damaged(f"a {block.shape.name} refers to a point that does not exist")
-            if not finite[block.nodes].all():
-                raise InputError("some coordinates are not finite numbers")
+            require_finite(largest[block.nodes])
 
     def used(self) -> np.ndarray:
         """Whether each point belongs to a cell."""
@@ -49,7 +52,7 @@ class Elements:
             used[block.nodes] = True
         return used
 
-    def welded(self, tolerance: float = 1e-13) -> "Elements":
+    def welded(self, tolerance: float = _ROUNDING) -> "Elements":
         """Merge points that coincide; by default, those that differ only by rounding."""
         used = np.flatnonzero(self.used())
         if not len(used):
@@ -57,6 +60,11 @@ class Elements:
         number = np.arange(len(self.points))
         number[used] = used[coincident(self.points[used], tolerance)]
         return replace(self, blocks=[replace(b, nodes=number[b.nodes]) for b in self.blocks])
+
+
+def require_finite(coordinates: np.ndarray) -> None:
+    if not (np.abs(coordinates) < MAX_COORDINATE).all():
+        raise InputError(f"some coordinates are not finite numbers below {MAX_COORDINATE:g}")
 
 
 def joined(parts: list[Elements]) -> Elements:
@@ -67,7 +75,8 @@ def joined(parts: list[Elements]) -> Elements:
         blocks += [replace(block, nodes=block.nodes + start) for block in part.blocks]
         start += len(part.points)
     points = np.concatenate([np.empty((0, 3)), *(in_space(part.points) for part in parts)])
-    return Elements(points, blocks, [note for part in parts for note in part.notes])
+    axis = next((part.axis for part in parts if part.axis), None)
+    return Elements(points, blocks, [note for part in parts for note in part.notes], axis)
 
 
 def in_space(points: np.ndarray) -> np.ndarray:

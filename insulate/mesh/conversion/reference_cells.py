@@ -16,7 +16,7 @@ class Shape:
     corners: str
     """Reference coordinates."""
     faces: str = ""
-    """The corners of each face of a solid, anticlockwise from outside."""
+    """The corners of each face of a solid, anticlockwise from outside, or of a polygon's edges."""
     between: str = ""
     """The corners between which each further node of a second-order cell lies."""
 
@@ -42,8 +42,8 @@ class Shape:
 
 
 LINE = Shape("line", "0 1", between="01")
-TRIANGLE = Shape("triangle", "00 10 01", between="01 12 20")
-QUADRILATERAL = Shape("quadrilateral", "00 10 11 01", between="01 12 23 30 0123")
+TRIANGLE = Shape("triangle", "00 10 01", "01 12 20", "01 12 20")
+QUADRILATERAL = Shape("quadrilateral", "00 10 11 01", "01 12 23 30", "01 12 23 30 0123")
 TETRAHEDRON = Shape("tetrahedron", "000 100 010 001", "021 013 123 032", "01 12 20 03 13 23")
 PYRAMID = Shape(
     "pyramid", "000 100 110 010 001", "0321 014 124 234 304", "01 12 23 30 04 14 24 34 0123"

@@ -1,24 +1,29 @@
 """Files that are missing, cut off, or saved in another encoding."""
 
+import gzip
+from contextlib import suppress
+
 import meshio
 import numpy as np
 import pytest
 from pytest import approx
 
 from insulate.errors import InputError
-from insulate.io.formats import SUFFIXES
+from insulate.io import files
+from insulate.io.formats import FORMATS, SUFFIXES, declared_unit
 
-from tests.support.meshes import ASSEMBLY, measures, model, read, tetrahedra, write
+from tests.support.meshes import ASSEMBLY, measures, model, read, tetrahedra, write, write_exodus
 
 TEXT = ["a.step", "a.igs", "a.brep", "a.stl", "2.msh", "4.msh", "a.mesh", "a.vtk", "5.vtk"]
-TEXT += ["a.vtu", "a.xdmf", "job.inp"]
-BINARY = ["b.stl", "b2.msh", "b4.msh", "b.vtk", "b5.vtk", "b.vtu", "b.meshb"]
+TEXT += ["a.vtu", "a.xdmf", "job.inp", "a.unv", "a.obj", "a.ply"]
+BINARY = ["b.stl", "b2.msh", "b4.msh", "b.vtk", "b5.vtk", "b.vtu", "b.meshb", "b.ply"]
+BINARY += ["b.med", "b.exo", "b.msh.gz"]
 
 
 @pytest.fixture(scope="module")
 def samples(tmp_path_factory):
     folder = tmp_path_factory.mktemp("samples")
-    for name in [*TEXT[:8], *BINARY[:4], "flat.inp"]:
+    for name in [*TEXT[:8], *BINARY[:4], "flat.inp", "a.unv", "a.bdf", "b.med"]:
         meshed = name not in TEXT[:3]
         options = {"Binary": name in BINARY, "MshFileVersion": 2.2 if "2" in name else 4.1}
         with model(folder / name, 3 * meshed, MeshSizeMin=2, **options) as occ:
@@ -30,6 +35,13 @@ def samples(tmp_path_factory):
     meshio.write(folder / "b.meshb", mesh)
     meshio.write(folder / "a.xdmf", mesh, data_format="XML")
     meshio.write(folder / "h.xdmf", mesh)
+    skin = meshio.read(folder / "b.stl")
+    skin = meshio.Mesh(skin.points, [("triangle", skin.cells[0].data.astype(np.int32))])
+    meshio.write(folder / "a.obj", skin)
+    for name in ("a.ply", "b.ply"):
+        meshio.write(folder / name, skin, binary=name in BINARY)
+    write_exodus(folder / "b.exo")
+    (folder / "b.msh.gz").write_bytes(gzip.compress((folder / "4.msh").read_bytes()))
     write(folder / "job.inp", ASSEMBLY)
     write(folder / "a.geo", 'SetFactory("OpenCASCADE");\n// côté\nBox(1) = {0, 0, 0, 1, 1, 1};\n')
     return folder
@@ -51,11 +63,14 @@ def test_a_cut_file_is_refused_or_still_whole(samples, tmp_path, name, cuts, cap
     assert tuple(capfd.readouterr()) == ("", "")
 
 
-def test_a_cut_flat_abaqus_file_is_refused_or_doubted(samples, tmp_path):
-    data, path = (samples / "flat.inp").read_bytes(), tmp_path / "cut.inp"
-    start = data.index(b"C3D4") + 30
+@pytest.mark.parametrize(
+    ("name", "cell", "step"), [("flat.inp", b"C3D4", 1), ("a.bdf", b"CTET", 7)]
+)
+def test_a_cut_deck_is_refused_or_doubted(samples, tmp_path, name, cell, step):
+    data, path = (samples / name).read_bytes(), tmp_path / name
+    start = data.index(cell) + 30
     # Without an end mark, a file that lacks only its last few lines may be a sound mesh.
-    for end in range(start, (start + len(data)) // 2):
+    for end in range(start, (start + len(data)) // 2, step):
         path.write_bytes(data[:end])
         try:
             assert "Is it whole?" in " ".join(read(path).notes)
@@ -74,7 +89,7 @@ def test_a_cut_or_missing_hdf5_file(samples, tmp_path):
             read(path)
 
 
-@pytest.mark.parametrize("name", [*TEXT, "a.geo"])
+@pytest.mark.parametrize("name", [*TEXT, "a.geo", "a.bdf"])
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
 def test_encodings_and_line_ends(samples, tmp_path, name, encoding):
     path = tmp_path / f"pièce n° {name.upper()}"
@@ -94,8 +109,64 @@ def test_missing_empty_and_foreign_files(tmp_path, suffix):
     assert witness.exists() == (suffix == ".geo")
 
 
+@pytest.mark.parametrize("name", [*TEXT, *BINARY[:-1], "a.geo", "a.bdf"])
+def test_any_file_may_be_gzipped(samples, tmp_path, name):
+    path = tmp_path / f"{name}.GZ"
+    path.write_bytes(gzip.compress((samples / name).read_bytes()))
+    assert np.array_equal(read(path, 1).points, read(samples / name, 1).points)
+    assert declared_unit(path) == declared_unit(samples / name)
+
+
+def test_a_gzip_file_expands_only_so_far(tmp_path):
+    (tmp_path / "a.stl.gz").write_bytes(gzip.compress(bytes(10**7)) * 1000)
+    with (
+        pytest.raises(InputError, match="expands to more than 20 MB"),
+        pytest.MonkeyPatch.context() as patch,
+    ):
+        patch.setattr(files, "MAX_BYTES", 2 * 10**7)
+        read(tmp_path / "a.stl.gz")
+    (tmp_path / "a.stl.gz").write_bytes(gzip.compress(bytes(10**7)) * 20)
+    with pytest.raises(InputError, match="expands to more than 100 MB"):
+        read(tmp_path / "a.stl.gz")
+
+
+@pytest.mark.parametrize("name", [*TEXT, *BINARY[1:], "a.bdf", "flat.inp"])
+def test_a_file_under_another_suffix_is_named(samples, tmp_path, name):
+    (own,) = (each for each in FORMATS if files.suffix_of(samples / name) in each.suffixes.split())
+    for suffix in {each.suffixes.split()[0] for each in FORMATS if each is not own} | {".txt"}:
+        (tmp_path / f"a{suffix}").write_bytes((samples / name).read_bytes())
+        with pytest.raises(InputError, match=f"its format is {own.name}"):
+            read(tmp_path / f"a{suffix}")
+
+
+@pytest.mark.parametrize(
+    ("name", "writer", "words"),
+    [
+        ("a.msh", "ansys", "ANSYS Fluent mesh, not gmsh MSH"),
+        ("a.inp", "avsucd", "AVS UCD mesh, not Abaqus"),
+        ("a.dat", "tecplot", "Tecplot file, not Nastran"),
+        ("a.mesh", "netgen", "Netgen mesh, not Medit"),
+        ("a.xdmf", "dolfin-xml", "DOLFIN XML file, not XDMF"),
+    ],
+)
+def test_a_format_that_is_not_read_is_named(tmp_path, name, writer, words):
+    points, cells = tetrahedra(1)
+    meshio.write(tmp_path / name, meshio.Mesh(points, [("tetra", cells)]), writer)
+    with pytest.raises(InputError, match=words):
+        read(tmp_path / name)
+
+
+@pytest.mark.parametrize("name", ["2.msh", "4.msh", "a.bdf", "a.unv"])
+def test_a_script_within_a_mesh_is_not_run(samples, tmp_path, name):
+    script, text = f'Printf("ran") > "{tmp_path}/ran.txt";\n', (samples / name).read_text()
+    for mixed in (script + text, text + script, f"{script}/*\n{text}*/\n"):
+        with suppress(InputError):
+            read(write(tmp_path / name, mixed))
+    assert not (tmp_path / "ran.txt").exists()
+
+
 def test_a_neighbouring_opt_file_is_not_run(samples, tmp_path):
-    for name in ("4.msh", "a.step", "a.stl", "a.geo"):
+    for name in ("4.msh", "a.step", "a.stl", "a.geo", "a.bdf", "a.unv", "b.med"):
         (tmp_path / name).write_bytes((samples / name).read_bytes())
         write(tmp_path / f"{name}.opt", f'Printf("ran") > "{tmp_path}/ran.txt";\n')
         assert measures(read(tmp_path / name, 1)) == approx((1, 6))

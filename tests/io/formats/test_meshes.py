@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from insulate.io.formats import vtk
 from insulate.io.formats.xdmf.reader import read_share
 
 from tests.support.meshes import (
@@ -23,8 +24,11 @@ from tests.support.meshes import (
     regions,
     surfaces,
     tetrahedra,
+    two_blocks,
     write,
 )
+
+CURVED = [".msh", ".vtk", ".inp", ".bdf", ".unv", ".med"]
 
 
 def mixed_bar(path, **options):
@@ -67,17 +71,75 @@ def test_mixed_cells_conform_and_keep_their_groups(tmp_path, options):
         (".vtk", {}),
         (".vtk", {"Binary": 1}),
         (".inp", {}),
+        (".bdf", {}),
+        (".med", {}),
     ],
 )
 def test_mixed_cells_in_other_formats(tmp_path, suffix, options):
     assert measures(read(mixed_bar(tmp_path / f"bar{suffix}", **options))) == approx((3, 14))
 
 
-@pytest.mark.parametrize(("suffix", "order"), [(".msh", 2), (".msh", 3), (".vtk", 2), (".inp", 2)])
+@pytest.mark.parametrize(("suffix", "order"), [(".msh", 3), *((suffix, 2) for suffix in CURVED)])
 def test_a_ball_of_curved_cells(tmp_path, suffix, order):
     with model(tmp_path / f"ball{suffix}", 3, MeshSizeMax=0.35, ElementOrder=order) as occ:
         occ.addSphere(0, 0, 0, 1)
     assert measures(read(tmp_path / f"ball{suffix}")) == approx((4 * pi / 3, 4 * pi), rel=0.02)
+
+
+@pytest.mark.parametrize("binary", [False, True])
+@pytest.mark.parametrize("entity", [0, 7])
+def test_in_msh_2_each_element_has_its_own_group(tmp_path, binary, entity):
+    points, cells = tetrahedra(2)
+    tags = {
+        "gmsh:physical": [np.repeat([1, 2, 0], [12, 30, 6])],
+        "gmsh:geometrical": [[entity] * 48],
+    }
+    mesh = meshio.Mesh(points, [("tetra", cells)], cell_data=tags, field_data={"steel": [1, 3]})
+    meshio.write(tmp_path / "a.msh", mesh, "gmsh22", binary=binary)
+    raw = read(tmp_path / "a.msh")
+    assert measures(raw) == approx((1, 6))
+    assert regions(raw) == approx({"steel": 12 / 48, "2": 30 / 48})
+
+
+def test_msh_2_with_edges_and_cells_numbered_apart(tmp_path):
+    text = """$MeshFormat\n2.0 0 8\n$EndMeshFormat\n$PhysicalNames\n1\n5 "base"\n$EndPhysicalNames
+    $Nodes\n4\n1 0 0 0\n2 1 0 0\n3 1 1 0\n4 0 1 0\n$EndNodes
+    $Elements\n3\n1 2 2 1 1 1 2 3\n2 2 2 1 1 1 3 4\n1 1 2 5 1 1 2\n$EndElements"""
+    raw = read(write(tmp_path / "a.msh", text))
+    assert (regions(raw), surfaces(raw)) == (approx({"1": 1}), approx({"base": 1}))
+
+
+@pytest.mark.parametrize("version", [2.2, 4.1])
+@pytest.mark.parametrize("ghosts", [0, 1])
+def test_a_partitioned_msh_file(tmp_path, version, ghosts):
+    options = {"MshFileVersion": version, "PartitionCreateGhostCells": ghosts, "MeshSizeMax": 0.5}
+    with model(tmp_path / "a.msh", **options) as occ:
+        two_blocks(occ)
+        gmsh.model.mesh.generate(3)
+        gmsh.model.mesh.partition(3)
+        gmsh.option.setNumber("Mesh.PartitionSplitMeshFiles", 1)
+        gmsh.write(str(tmp_path / "part.msh"))
+        gmsh.option.setNumber("Mesh.PartitionSplitMeshFiles", 0)
+    raw = read(tmp_path / "a.msh")
+    assert (measures(raw), raw.notes) == (approx((3, 14)), [])
+    assert regions(raw) == approx({"steel": 1, "all": 3})
+    assert surfaces(raw) == approx({"hot": 1})
+    if version == 4.1:
+        assert "only 1 of its mesh's 3 partitions" in read(tmp_path / "part_2.msh").notes[0]
+
+
+def test_a_volume_that_gmsh_did_not_save_gets_a_note(tmp_path):
+    with model(tmp_path / "a.msh", 3) as occ:
+        two_blocks(occ)
+        gmsh.model.removePhysicalGroups([(3, 2)])
+    assert "no cells for volume 2 " in read(tmp_path / "a.msh").notes[0]
+
+
+def test_a_vtu_file_of_connected_cells_is_not_welded(tmp_path):
+    points, cells = tetrahedra(1)
+    both = np.vstack([points, points + np.eye(3)[0]]), [("tetra", np.vstack([cells, cells + 8]))]
+    meshio.write(tmp_path / "a.vtu", meshio.Mesh(*both))
+    assert np.array_equal(vtk.read_xml(tmp_path / "a.vtu").blocks[0].nodes, both[1][0][1])
 
 
 @pytest.mark.parametrize("suffix", [".vtu", ".vtk", ".xdmf", ".mesh", ".meshb", ".inp"])
@@ -102,7 +164,7 @@ def test_distorted_hexahedra_in_any_numbering(tmp_path, seed):
     assert measures(read(tmp_path / "cube.vtu")) == approx((1, 6), rel=1e-12)
 
 
-@pytest.mark.parametrize("suffix", [".vtk", ".inp"])
+@pytest.mark.parametrize("suffix", CURVED)
 @pytest.mark.parametrize("quadrilaterals", [0, 1])
 def test_a_rod_of_serendipity_cells(tmp_path, suffix, quadrilaterals):
     options = {"ElementOrder": 2, "SecondOrderIncomplete": 1, "RecombineAll": quadrilaterals}

@@ -1,26 +1,41 @@
-"""The syntax of an Abaqus input file: keywords, their options, and their lines of data."""
+"""The syntax of an Abaqus input file: keywords, their parameters, and their lines of data."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from insulate.errors import InputError, damaged
-from insulate.io.files import decode, load, naming, numbers
+from insulate.errors import damaged
+from insulate.io.files import Includes, numbers
 
-_MAX_DEPTH = 10
+GENERATORS = ("ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy", "system")
+# The keywords that bear on the mesh, with their parameters.
+_PARAMETERS = {
+    "include": "input",
+    "node": "nset input system",
+    "element": "type elset input",
+    "nset": "nset elset generate instance internal input",
+    "elset": "elset generate instance internal input",
+    "surface": "name type combine",
+    "part": "name",
+    "instance": "name part",
+    **dict.fromkeys(("assembly", "endpart", "endinstance", "endassembly", *GENERATORS), ""),
+}
 _COMMENT = re.compile(r"^[ \t]*\*\*.*\n?", re.MULTILINE)
-# A keyword's line continues after a comma if the next line holds options.
-_KEYWORD = re.compile(r"^[ \t]*\*(.*(?:(?<=,)\n[^*\n]*=.*)*)", re.MULTILINE)
+# A keyword's line continues after a comma if the next line holds parameters.
+_KEYWORD = re.compile(
+    r"^[ \t]*\*(.*(?:(?<=,)\n(?:[^*\n=]*=.*|[ \t]*(?i:gen(?:erate)?|internal)[ \t,]*$))*)",
+    re.MULTILINE,
+)
 _OPTION = re.compile(r',([^,=]+)(?:=\s*("[^"]*"|[^,]*))?')
 
 
 @dataclass
 class Card:
     keyword: str
-    """In lower case and without spaces, as are the names of the options."""
+    """In full, in lower case and without spaces, as are the names of the options."""
     options: dict[str, str]
     data: str
 
@@ -35,34 +50,61 @@ class Card:
         """The first numbers of each line, with zero for those that are left out."""
         text = re.sub(r",(?=[ \t]*,)", ",0", self.data.strip())
         values = numbers(text.replace(",", " "), f"*{self.keyword}")
-        # Count the words on each line, without a loop over the lines.
-        letters = np.frombuffer(b" " + text.encode(), dtype=np.uint8)
-        blank = (letters <= ord(" ")) | (letters == ord(","))
-        starts = np.flatnonzero(blank[:-1] & ~blank[1:]) + 1
-        line = np.searchsorted(np.flatnonzero(letters == ord("\n")), starts)
-        if len(line) != len(values):
-            raise damaged(f"*{self.keyword} holds a strange character")
-        _, first, row = np.unique(line, return_index=True, return_inverse=True)
+        first = self._line_starts(text, len(values))
+        row = np.searchsorted(first, np.arange(len(values)), side="right") - 1
         column = np.arange(len(values)) - first[row]
         table = np.zeros((len(first), width))
         table[row[column < width], column[column < width]] = values[column < width]
         return table
 
+    def records(self, width: int) -> np.ndarray | None:
+        """Rows of integers, or None if one is short. Each starts a line, and may fill several.
 
-def expanded(path: Path, depth: int = 0) -> str:
+        Numbers beyond ``width`` on a row's last line are ignored.
+        """
+        values = self.integers()
+        bounds = np.append(self._line_starts(self.data, len(values)), len(values))
+        if not len(values) % width and np.isin(np.arange(0, len(values), width), bounds).all():
+            return values.reshape(-1, width)
+        lines = [line.rstrip() for line in self.data.split("\n") if line.strip(", \t")]
+        following = np.searchsorted(bounds, bounds + width).tolist()
+        starts, line = [], 0
+        while line < len(bounds) - 1:
+            end = following[line]
+            if end == len(bounds):
+                return None
+            # Without a comma to continue it, a short line would take the next element's numbers.
+            surplus = bounds[end] - bounds[line] > width
+            if surplus and not all(text.endswith(",") for text in lines[line : end - 1]):
+                return None
+            starts.append(bounds[line])
+            line = end
+        return values[np.add.outer(starts, np.arange(width))]
+
+    def _line_starts(self, text: str, count: int) -> np.ndarray:
+        """Which of the ``count`` words of the text start a line."""
+        letters = np.frombuffer(b" " + text.encode(), dtype=np.uint8)
+        blank = (letters <= ord(" ")) | (letters == ord(","))
+        words = np.flatnonzero(blank[:-1] & ~blank[1:]) + 1
+        if len(words) != count:
+            raise damaged(f"*{self.keyword} holds a strange character")
+        line = np.searchsorted(np.flatnonzero(letters == ord("\n")), words)
+        return np.flatnonzero(np.diff(line, prepend=-1))
+
+
+def expanded(path: Path) -> str:
     """The file's text, with the files that it includes in their places."""
-    if depth > _MAX_DEPTH:
-        raise InputError(f"files include each other more than {_MAX_DEPTH} deep")
+    includes = Includes(path)
 
     def include(match: re.Match[str]) -> str:
         card = _card(match[1], "")
-        if card.keyword not in ("include", "node", "element") or "input" not in card.options:
+        if "input" not in card.options or "input" not in _PARAMETERS.get(card.keyword, ""):
             return match[0]
-        with naming(f"its included file {card.options['input']}"):
-            text = expanded(path.parent / card.options["input"].replace("\\", "/"), depth + 1)
+        with includes.opened(card.options["input"]) as text:
+            text = _KEYWORD.sub(include, text)
         return text if card.keyword == "include" else f"{match[0]}\n{text}"
 
-    return _KEYWORD.sub(include, decode(load(path)))
+    return _KEYWORD.sub(include, includes.text)
 
 
 def cards(text: str) -> Iterator[Card]:
@@ -70,9 +112,17 @@ def cards(text: str) -> Iterator[Card]:
     return map(_card, parts[::2], parts[1::2])
 
 
-def _card(line: str, data: str) -> Card:
-    def key(word: str) -> str:
-        return "".join(word.lower().split())
+def in_full(word: str, choices: Collection[str]) -> str:
+    """Abaqus ignores case and blanks, and takes any start of a word that tells it from others."""
+    word = "".join(word.lower().split())
+    matches = [choice for choice in choices if choice.startswith(word)]
+    return matches[0] if word and len(matches) == 1 else word
 
-    options = {key(name): value.strip().strip('"') for name, value in _OPTION.findall(line)}
-    return Card(key(line.partition(",")[0]), options, data)
+
+def _card(line: str, data: str) -> Card:
+    keyword = in_full(line.partition(",")[0], _PARAMETERS)
+    parameters = _PARAMETERS.get(keyword, "").split()
+    options = {
+        in_full(name, parameters): value.strip().strip('"') for name, value in _OPTION.findall(line)
+    }
+    return Card(keyword, options, data)

@@ -9,15 +9,12 @@ from scipy.spatial.transform import Rotation
 
 from insulate.errors import InputError, damaged
 from insulate.io.files import numbers
-from insulate.io.formats.abaqus.cards import Card, cards, expanded
-from insulate.io.formats.abaqus.part import NODES, Members, Part, face_number
-from insulate.mesh.conversion.arrays import boundary, multiplicity, sides
-from insulate.mesh.conversion.elements import Elements, joined
-from insulate.mesh.conversion.to_simplices import assemble
+from insulate.io.formats.abaqus.cards import GENERATORS, Card, cards, expanded, in_full
+from insulate.io.formats.abaqus.part import GAP, NODES, Members, Part, as_labels, face_number
+from insulate.io.formats.truncation import require_whole
+from insulate.mesh.conversion.elements import MAX_COORDINATE, Elements, joined
 
-_GENERATORS = ("ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy", "system")
 _BLOCKS = ("part", "assembly", "instance")
-_GAP = 1e-6  # of the extent: Abaqus/CAE writes coordinates in single precision
 
 Selection = list[tuple[str | None, Members]]
 """Members, each with the instance that they are in; None is the scope that holds the set."""
@@ -43,7 +40,7 @@ def read(path: Path) -> Elements:
     elements = model.elements()
     ending = text[text.rstrip().rfind("\n") + 1 :]
     if "element".startswith(last) and "**" not in ending:
-        _require_whole(elements, "\n" in ending)
+        require_whole(elements, "\n" in ending, "**")
     return elements
 
 
@@ -69,7 +66,7 @@ class _Model:
             self._define(keyword, card, self._listed(card))
         elif keyword == "surface" and "name" in options:
             self._surface(card)
-        elif keyword in _GENERATORS and (keyword != "system" or card.data.strip()):
+        elif keyword in GENERATORS and (keyword != "system" or card.data.strip()):
             raise InputError(f"*{keyword.upper()} is not supported: list every node and element")
 
     def elements(self) -> Elements:
@@ -80,18 +77,16 @@ class _Model:
         pieces = [self._root.part.elements()]
         for instance in self._instances.values():
             if len(self._instances) > 1:
-                everything: Members = [own for _, own, _ in instance.part.cells]
-                instance.part.regions.append((instance.name, everything))
+                instance.part.regions[instance.name] = [own.labels for own in instance.part.cells]
             pieces.append(instance.part.elements())
             pieces[-1].points = _placed(pieces[-1].points, instance.placement)
         apart = joined(pieces)
         if len(self._instances) < 2:
             return apart
-        elements = apart.welded(_GAP)
+        elements = apart.welded(GAP)
         shared = apart.used().sum() - elements.used().sum()
         elements.notes.append(
-            f"The {len(self._instances)} instances were joined at {shared} coincident nodes. "
-            "Faces that touch without matching nodes count as surface."
+            f"The {len(self._instances)} instances were joined at {shared} coincident nodes."
         )
         return elements
 
@@ -112,18 +107,19 @@ class _Model:
         if not name:
             return
         key = kind, name.lower()
-        self._scope.sets[key] = self._scope.sets.get(key, []) + selection
+        self._scope.sets[key] = _each_once(self._scope.sets.get(key, []) + selection)
         if "internal" in card.options:
             return
         name = self._spelling.setdefault(name.lower(), name)
-        for instance, members in selection:
-            if kind == "elset":
-                self._part(instance).regions.append((name, members))
         if kind == "nset":
             self._add_surface(name, NODES, selection)
+        else:
+            for instance, members in selection:
+                regions = self._part(instance).regions
+                regions[name] = regions.get(name, []) + members
 
     def _surface(self, card: Card) -> None:
-        kind = card.options.get("type", "element").lower()
+        kind = in_full(card.options.get("type", "element"), ("element", "node"))
         if kind not in ("element", "node") or "combine" in card.options:
             return
         words: dict[int | None, list[str]] = {}
@@ -138,16 +134,17 @@ class _Model:
     def _add_surface(self, name: str, face: int, selection: Selection) -> None:
         for instance, members in selection:
             surfaces = self._part(instance).surfaces
-            # A face may have its nodes in several listings of one set.
-            earlier = [n for n, entry in enumerate(surfaces) if entry[:2] == (name, face)]
-            surfaces.append(
-                (name, face, members + (surfaces.pop(earlier[0])[2] if earlier else []))
-            )
+            surfaces[name, face] = surfaces.get((name, face), []) + members
 
     def _listed(self, card: Card) -> Selection:
-        instance = card.options.get("instance", "").lower() or None
+        # A deck that was flattened may still name the instance that its mesh came from.
+        instance = (card.options.get("instance", "").lower() or None) if self._instances else None
+        if card.keyword == "nset" and "elset" in card.options:
+            words = [card.options["elset"], *(word for line in card.lines() for word in line)]
+            elements = self._select("elset", [word for word in words if word], instance)
+            return [(owner, self._part(owner).nodes_of(members)) for owner, members in elements]
         if "generate" in card.options:
-            rows = card.table(3).astype(np.int64).tolist()
+            rows = as_labels(card.table(3)).tolist()
             return [(instance, [range(a, b + 1, max(step, 1)) for a, b, step in rows])]
         if not re.search(r"[^\d\s,]", card.data):
             return [(instance, [card.integers()])]
@@ -160,6 +157,8 @@ class _Model:
         for word in map(str.lower, words):
             prefix, _, rest = word.partition(".")
             owner, name = (prefix, rest) if rest and prefix in self._instances else (instance, word)
+            if rest and not self._instances and (kind, word) not in self._scope.sets:
+                name = rest  # after the name of an instance that a flat deck no longer has
             if name.isdecimal():
                 labels.setdefault(owner, []).append(name)
             elif (known := self._owner(owner).sets.get((kind, name))) is not None:
@@ -168,7 +167,7 @@ class _Model:
                 raise damaged(f"the set '{word}' is not defined")
         for owner, each in labels.items():
             selection.append((owner, [numbers(" ".join(each), f"*{kind}", np.int64)]))
-        return selection
+        return _each_once(selection)
 
     def _owner(self, instance: str | None) -> _Scope:
         if instance is not None and instance not in self._instances:
@@ -179,33 +178,22 @@ class _Model:
         return self._owner(instance).part
 
 
+def _each_once(selection: Selection) -> Selection:
+    """Sets that list each other would otherwise grow exponentially."""
+    return list({(owner, id(members)): (owner, members) for owner, members in selection}.values())
+
+
 def _placed(points: np.ndarray, placement: np.ndarray) -> np.ndarray:
     """Translate, and then rotate about the axis through two points by an angle in degrees."""
+    if not (np.abs(placement) < MAX_COORDINATE).all():
+        raise damaged("an instance's position is not finite")
     for line, row in enumerate(placement):
         start, axis, angle = row[:3], row[3:6] - row[:3], row[6]
         if line == 0 and not row[3:].any():
             points = points + start
         elif angle:
-            if not axis.any():
+            if not np.linalg.norm(axis):
                 raise damaged("an instance's axis of rotation has no length")
             turn = Rotation.from_rotvec(angle * axis / np.linalg.norm(axis), degrees=True)
             points = start + (points - start) @ turn.as_matrix().T
     return points
-
-
-def _require_whole(elements: Elements, line_ended: bool) -> None:
-    """The format has no end mark, so a file that stops in its elements is judged by its mesh."""
-    raw = assemble(elements)
-    body = [block for block in elements.blocks if block.shape.dim == raw.cells.shape[1] - 1]
-    unused = int((~Elements(elements.points, body).used()).sum())
-    # Where elements are missing here and there, more than two outer facets meet.
-    pinched = (multiplicity(sides(boundary(raw.cells))) > 2).any()
-    many = (~elements.used()).sum() > max(10, len(elements.points) / 10)
-    if many or (not line_ended and (unused or pinched)) or (unused and pinched):
-        raise InputError(
-            "the file seems to be cut off: it stops among its elements, and some are missing. "
-            "If it is whole, add a last line that holds **"
-        )
-    if unused or pinched:
-        sign = f"{unused} nodes belong to no cell" if unused else "the surface touches itself"
-        elements.notes.append(f"The file stops among its elements, and {sign}. Is it whole?")

@@ -31,6 +31,7 @@ _KINDS = {
 }
 _BY_NAME = {name: (shape, n) for names, shape, n in _KINDS.values() for name in names.split()}
 _VERTEX, _LINE, _POLYGON = 1, 2, 3  # these codes are followed by their number of nodes
+_RUN = 1000  # cells compared at once, so that a list of short runs still takes linear time
 
 Cells = list[tuple[Shape, np.ndarray, np.ndarray]]
 """For each kind of cell: its shape, the nodes, and the cells' places in the grid."""
@@ -95,7 +96,7 @@ def _mixed(data: np.ndarray) -> Cells:
             other = "polygon" if code == _POLYGON else str(code)
             kind = _kind(_KINDS[code][0].split()[0] if code in _KINDS else other, stated)
         step = head + (kind[1] if kind else max(stated or 0, 0))
-        length = min(1000, (len(data) - position) // step)
+        length = min(_RUN, (len(data) - position) // step)
         if not length:
             raise damaged("the list of mixed cells stops inside a cell")
         run = data[position : position + length * step].reshape(length, step)

@@ -11,6 +11,8 @@ from insulate.io.formats.xdmf.grids import Grid, open_grids
 from insulate.mesh.conversion.elements import Block, Elements, groups_of, joined
 from insulate.mesh.raw import RawMesh
 
+_TOUCHING = 1e-9  # of the extent: boxes that overlap by less differ only by rounding
+
 
 def read_share(path: Path, rank: int, ranks: int) -> RawMesh | None:
     """This rank's even slices of the points and the cells, with global vertex numbers.
@@ -78,4 +80,4 @@ def _overlap(one: Elements, other: Elements) -> bool:
     a, b = np.split(both, [len(one.points)])
     shared = np.minimum(a.max(axis=0), b.max(axis=0)) - np.maximum(a.min(axis=0), b.min(axis=0))
     span = np.ptp(both, axis=0)
-    return bool((shared > 1e-9 * span)[span > 0].all())
+    return bool((shared > _TOUCHING * span)[span > 0].all())
