@@ -23,6 +23,7 @@ HEAD = 100_000  # bytes in which a format's header is looked for, with room for 
 _MAX_EXPANSION, _SMALL = 200, 10**8
 _GZIP = b"\x1f\x8b\x08"
 _CHUNK = 2**24  # bytes expanded between two checks of the size
+_LONGEST_MESSAGE = 2000  # characters, a screenful: it may quote a damaged file's endless word
 _MAX_DEPTH = 10  # of includes: more than decks have, and far below Python's limit of recursion
 _MAX_REPEATS = 1000  # of one included file: decks repeat one for each step or part, no more
 _MARKS = {
@@ -39,9 +40,14 @@ def naming(path: Path | str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise error.reworded(f"{path}: {error}") from None
+        message, half = f"{path}: {error}", _LONGEST_MESSAGE // 2
+        if len(message) > _LONGEST_MESSAGE:
+            message = f"{message[:half]} ... {message[-half:]}"
+        raise error.reworded(message) from None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror or error}") from None
+    except RecursionError:
+        raise InputError(f"{path}: its parts are nested too deeply") from None
     except MemoryError:
         raise InputError(f"{path}: there is not enough memory to read it") from None
 
@@ -182,6 +188,16 @@ def numbers(text: str, what: str, dtype: type = np.float64) -> np.ndarray:
         return np.array(text.replace("D", "e").replace("d", "e").split(), dtype=dtype)
     except (ValueError, OverflowError) as error:
         raise damaged(f"a bad number in {what} ({error})") from None
+
+
+def as_integers(values: np.ndarray, what: str) -> np.ndarray:
+    """Labels that may have been read as doubles, which hold every integer up to 2^53."""
+    if (
+        values.dtype.kind == "f"
+        and not ((np.abs(values) < 2**53) & (values == values.round())).all()
+    ):
+        raise damaged(f"a number in {what} is not whole, or is too large")
+    return values.astype(np.int64)
 
 
 @contextmanager

@@ -40,7 +40,8 @@ FLAT = """*Node, nset=All, system=C
 """
 REFERENCES = """<Xdmf><Domain><DataItem Name="p" Dimensions="5 2">0 0 1 0 1 1 0 1 2 0</DataItem>
 <Grid GridType="Collection" CollectionType="Spatial"><Grid Name="a">
-<Topology TopologyType="Mixed" BaseOffset="0"><DataItem>5 0 1 2 3 3 3 1 4 2 2 2 0 1</DataItem></Topology>
+<Topology TopologyType="Mixed" BaseOffset="0">
+<DataItem>5 0 1 2 3 3 3 1 4 2 2 2 0 1</DataItem></Topology>
 <Geometry GeometryType="XY"><DataItem Reference="XML">/Xdmf/Domain/DataItem[@Name="p"]</DataItem>
 </Geometry><Attribute Name="t" Center="Cell"><DataItem>1 2 3</DataItem></Attribute></Grid>
 <Grid><Topology Type="Triangle" NodesPerElement="3"><DataItem>0 1 2</DataItem></Topology>
@@ -52,7 +53,7 @@ QUANTITIES = "0.04[W/(m*K)]\n4\u00d710⁻² Btu·in/(h·sq ft·delta_degF)\n1 1/
 def body(path):
     raw = formats.read(path, None, BUDGET).raw
     assert np.isfinite(raw.points).all()
-    assert raw.cells.min(initial=0) >= 0 and raw.cells.max(initial=0) < len(raw.points)
+    assert 0 <= raw.cells.min() <= raw.cells.max() < len(raw.points)
 
 
 def table(path):

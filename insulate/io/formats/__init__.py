@@ -47,6 +47,8 @@ class Format:
 def _mesh(read_elements: Callable[[Path], Elements]) -> Reader:
     def read_mesh(path: Path, size: float | None, budget: Budget) -> Reading:
         reading = Reading(assemble(read_elements(path)))
+        if not len(reading.raw.cells):
+            raise InputError("all its cells are degenerate: each has one point twice")
         lay_flat(reading.raw)
         return reading
 

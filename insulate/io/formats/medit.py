@@ -88,6 +88,6 @@ def _block(shape: reference_cells.Shape, nodes: np.ndarray, references: np.ndarr
 
 def _table(keyword: str, body: str, width: int, dtype: type) -> np.ndarray:
     values = numbers(body, keyword, dtype)
-    if not len(values) or len(values) - 1 != values[0] * width:
+    if not len(values) or len(values) - 1 != values[0].item() * width:
         raise damaged(f"the number of {keyword} is not the one that it states")
     return values[1:].reshape(-1, width)

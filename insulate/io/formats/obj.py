@@ -10,6 +10,7 @@ from insulate.errors import InputError, damaged
 from insulate.io.files import decode, load, private_copy
 from insulate.io.formats import vtk
 from insulate.mesh.conversion.elements import Elements
+from insulate.mesh.conversion.plane import Plane
 
 _GEOMETRY = re.compile(r"^[ \t]*([vf][ \t][^#\n]*)", re.MULTILINE)
 _FACE = re.compile(r"^[ \t]*f[ \t]", re.MULTILINE)
@@ -35,6 +36,10 @@ def read(path: Path) -> Elements:
     array.SetName("tags")  # VTK's filters do not copy the values of an array without a name
     surface.GetCellData().AddArray(array)
     elements = vtk.elements_of([surface])
+    # The format has no end mark, and the first faces of a solid would pass for a planar body.
+    used = elements.used()
+    if used.any() and Plane.through(elements.points[used]) and not Plane.through(elements.points):
+        raise damaged("its faces lie in a plane, and its vertices do not")
     for block in elements.blocks:
         rows = defaultdict(list)
         for tag, own in block.groups.items():

@@ -11,6 +11,7 @@ from insulate.mesh.conversion.reference_cells import Shape
 
 MAX_GROUPS = 10_000  # an array with more values numbers its cells, or holds results
 MAX_COORDINATE = 1e50  # squared volumes, of the sixth power of a length, must not overflow
+_LONGEST_NAME = 1000  # characters; Abaqus and MED allow 80, and gmsh 255
 _ROUNDING = 1e-13  # of the extent: a few hundred units in the last place of a double
 _NOT_TAGS = ("gmsh:geometrical", "vtk", "globalid", "globalelementid", "pedigree")
 
@@ -37,12 +38,14 @@ class Elements:
     """The axis of revolution, ``"x"`` or ``"y"``, if the file says that it holds a profile."""
 
     def check(self) -> None:
-        """Refuse cells whose points are missing or not finite."""
+        """Refuse cells whose points are missing or not finite, and names that are far too long."""
         largest = np.abs(self.points).max(axis=1, initial=0)
         for block in self.blocks:
             if block.nodes.size and not 0 <= block.nodes.min() <= block.nodes.max() < len(largest):
                 raise damaged(f"a {block.shape.name} refers to a point that does not exist")
             require_finite(largest[block.nodes])
+            if any(len(name) > _LONGEST_NAME for name in block.groups):
+                raise damaged(f"a group's name has more than {_LONGEST_NAME} characters")
 
     def used(self) -> np.ndarray:
         """Whether each point belongs to a cell."""

@@ -106,7 +106,7 @@ def test_a_universal_file_as_salome_writes_it(tmp_path):
     text = text.replace(f"{2:10}\nhot base\n", f"{4:10}\nhot base\n7 3 0 0 8 999 0 0\n")
     assert "8 999" in text  # a node, and an element that is not read
     for kind, written in ((24, 22), (92, 42)):
-        pattern = rf"(?m)^(.{{10}}){kind:10}.{{20}}(.{{20}})$"
+        pattern = rf"(?m)^(.{{10}}){kind:10}.{{20}}( +7 +[36])$"
         text, count = re.subn(pattern, rf"\1{written:10}{2:10}{1:10}\2", text)
         assert count
     raw = read(write(tmp_path / "a.unv", text))

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from insulate.errors import InputError, damaged
-from insulate.io.files import numbers
+from insulate.io.files import as_integers, numbers
 from insulate.io.formats.abaqus.cards import GENERATORS, Card, cards, expanded, in_full
-from insulate.io.formats.abaqus.part import GAP, NODES, Members, Part, as_labels, face_number
+from insulate.io.formats.abaqus.part import GAP, NODES, Members, Part, face_number
 from insulate.io.formats.truncation import require_whole
 from insulate.mesh.conversion.elements import MAX_COORDINATE, Elements, joined
 
@@ -144,7 +144,7 @@ class _Model:
             elements = self._select("elset", [word for word in words if word], instance)
             return [(owner, self._part(owner).nodes_of(members)) for owner, members in elements]
         if "generate" in card.options:
-            rows = as_labels(card.table(3)).tolist()
+            rows = as_integers(card.table(3), f"*{card.keyword}").tolist()
             return [(instance, [range(a, b + 1, max(step, 1)) for a, b, step in rows])]
         if not re.search(r"[^\d\s,]", card.data):
             return [(instance, [card.integers()])]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from insulate.errors import InputError, damaged
+from insulate.io.files import as_integers
 from insulate.io.formats.abaqus.cards import Card
 from insulate.io.formats.abaqus.element_types import FACES, ElementType, element_type
 from insulate.io.formats.sides import sides_of
@@ -52,7 +53,7 @@ class Part:
         elif system != "R":
             raise InputError(f"*Node with SYSTEM={system} is not supported")
         self.nodes.append(table)
-        return [as_labels(table[:, 0])]
+        return [as_integers(table[:, 0], "the labels of *node")]
 
     def add_elements(self, card: Card) -> Members:
         kind = element_type(card.options.get("type", ""))
@@ -69,7 +70,7 @@ class Part:
 
     def elements(self) -> Elements:
         table = np.concatenate([np.empty((0, 4)), *self.nodes])[::-1]  # the last definition holds
-        node_labels, first = np.unique(as_labels(table[:, 0]), return_index=True)
+        node_labels, first = np.unique(table[:, 0].astype(np.int64), return_index=True)
         points, rows = table[first, 1:], []
         for cells in self.cells:
             if not (known := np.isin(cells.nodes, node_labels)).all():
@@ -112,12 +113,6 @@ def face_number(identifier: str) -> int | None:
     """S3, or a shell's E3, as 3. None stands for the broad sides of a shell."""
     match = re.fullmatch(r"[SE]([1-6])|EDGE|", identifier.upper())
     return int(match[1] or FREE) if match else None
-
-
-def as_labels(values: np.ndarray) -> np.ndarray:
-    if not (np.abs(values) < 2**53).all():  # beyond it, a double does not hold every integer
-        raise damaged("a label is not a whole number of at most 15 digits")
-    return values.astype(np.int64)
 
 
 def _merge_coincident(points: np.ndarray, among: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -4,6 +4,7 @@ import h5py
 import numpy as np
 
 from insulate.errors import InputError, damaged
+from insulate.io.files import as_integers
 from insulate.io.formats.xdmf.grids import Grid
 from insulate.mesh.conversion import reference_cells
 from insulate.mesh.conversion.elements import holds_tags
@@ -40,7 +41,7 @@ Cells = list[tuple[Shape, np.ndarray, np.ndarray]]
 def cells_of(grid: Grid) -> Cells:
     if grid.kind == "polyvertex":
         return []
-    data = np.asarray(grid.topology).astype(np.int64).ravel()
+    data = as_integers(np.ravel(grid.topology), f"the cells of the grid '{grid.name}'")
     if grid.kind == "mixed":
         cells = _mixed(data)
     else:

@@ -110,7 +110,7 @@ class _Document:
         # DOLFINx writes the names of grids into its pointers as they are.
         try:
             return self._root.find("." + xpath.strip().removeprefix("/Xdmf"))
-        except (SyntaxError, KeyError, TypeError):
+        except (SyntaxError, KeyError, TypeError, ValueError):
             raise InputError(f"the reference '{xpath}' is not supported") from None
 
     def _resolved(self, element: Element) -> Element:
