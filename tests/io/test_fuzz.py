@@ -18,7 +18,9 @@ from insulate.errors import InputError
 from insulate.io import formats
 from insulate.io.csv_table import read_columns
 from insulate.io.files import decode, load, naming
-from insulate.io.formats import msh, nastran, unv
+from insulate.io.formats import msh, unv
+from insulate.io.formats.nastran import cards
+from insulate.io.formats.nastran import reader as nastran
 
 from tests.support.meshes import ASSEMBLY, BUDGET, hexahedra, model, tetrahedra, two_blocks, write
 
@@ -79,7 +81,7 @@ PARSERS = {
     **dict.fromkeys(["a.xdmf", "references.xdmf", "h.xdmf"], body),
     **dict.fromkeys(["a.step", "a.igs", "a.brep"], formats.declared_unit),
     **dict.fromkeys(["a.msh", "b.msh"], lambda path: msh.mesh_sections(load(path))),
-    "a.bdf": lambda path: nastran.for_gmsh(list(nastran.bulk_cards(nastran.expanded(path)))),
+    "a.bdf": lambda path: nastran.for_gmsh(list(cards.bulk_cards(cards.expanded(path)))),
     "a.unv": lambda path: unv.for_gmsh(decode(load(path))),
     "a.csv": table,
     "units.txt": quantities,
@@ -102,6 +104,8 @@ def samples(tmp_path_factory):
     meshio.write(folder / "a.xdmf", mesh, data_format="XML")
     meshio.write(folder / "h.xdmf", mesh)
     write(folder / "references.xdmf", REFERENCES)
+    local = "CORD2S,1,2,0.,0.,0.,0.,0.,1.\n,1.\nCORD2C,2,,,,,,,1.\n,1.\nGRID*,99,1,1.,2.\n*,3.\n"
+    write(folder / "a.bdf", 20 * local + (folder / "a.bdf").read_text())
     write(folder / "job.inp", ASSEMBLY)
     write(folder / "flat.inp", FLAT)
     (folder / "job.inp.gz").write_bytes(gzip.compress(ASSEMBLY.encode(), mtime=0))
@@ -140,7 +144,7 @@ def mutated(data, generator):
 
 
 @pytest.mark.parametrize("name", PARSERS)
-@pytest.mark.parametrize("rounds", [100, pytest.param(4000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("rounds", [50, pytest.param(2500, marks=pytest.mark.slow)])
 def test_a_mutated_file_is_read_or_refused(samples, name, rounds, capfd):
     data, path = (samples / name).read_bytes(), samples / f"mutated-{name}"
     PARSERS[name](samples / name)

@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from insulate.errors import InputError, unknown
+from insulate.errors import InputError, MeshTooLarge, unknown
 from insulate.io.files import decode, head, load, naming, private_copy, suffix_of
 from insulate.io.formats import (
     cad,
@@ -17,7 +17,6 @@ from insulate.io.formats import (
     med,
     medit,
     msh,
-    nastran,
     obj,
     ply,
     stl,
@@ -25,6 +24,7 @@ from insulate.io.formats import (
     vtk,
 )
 from insulate.io.formats.abaqus import deck as abaqus
+from insulate.io.formats.nastran import reader as nastran
 from insulate.io.formats.xdmf import reader as xdmf
 from insulate.mesh.conversion.elements import Elements
 from insulate.mesh.conversion.plane import lay_flat
@@ -80,7 +80,9 @@ FORMATS = (
     Format("Nastran", ".bdf .nas .nastran .dat .fem .blk", _mesh(nastran.read), rb"\nGRID[ ,*]"),
     Format("I-DEAS universal", ".unv .uff", _mesh(unv.read), rb"\A\s*-1\s+\d+[ \r]*\n"),
     Format("MED", ".med .rmed .mmed", _mesh(med.read), rb"(?s)\A\x89HDF.*(?:ENS_MAA|INFOS_GEN)"),
-    Format("Exodus", ".exo .e .ex2 .exii .exoii .g .gen", _mesh(exodus.read), rb"num_el_blk"),
+    Format(
+        "Exodus", ".exo .e .ex2 .exii .exoii .g .gen", _mesh(exodus.read), rb"num_dim\0|num_el_blk"
+    ),
 )
 _BY_SUFFIX = {suffix: each for each in FORMATS for suffix in each.suffixes.split()}
 SUFFIXES = tuple(_BY_SUFFIX)
@@ -118,6 +120,8 @@ def _identifying(path: Path) -> Iterator[None]:
     """
     try:
         yield
+    except MeshTooLarge:
+        raise
     except InputError:
         start = b""
         with suppress(InputError, OSError):

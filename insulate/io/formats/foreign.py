@@ -16,7 +16,7 @@ SIGNATURES = (
     (rb"(?m)^mesh3d\s", "a Netgen mesh", _EXPORT),
     (rb"(?m)^NDIME *=", "an SU2 mesh", _EXPORT),
     (rb"(?m)^FoamFile\s", "an OpenFOAM file", _EXPORT),
-    (rb"(?im)^[ \t]*VARIABLES *=|\A#!TDV", "a Tecplot file", _EXPORT),
+    (rb"(?im)^[ \t]*ZONE\b[^=\n]+=[^;\n]*$|\A#!TDV", "a Tecplot file", _EXPORT),
     (rb"\A\s*C?N?OFF\s", "an OFF surface", _EXPORT),
     (rb"<dolfin\b", "a DOLFIN XML file", _EXPORT),
     (rb"CGNSLibraryVersion|\A.{4}ADF Database", "a CGNS file", _EXPORT),

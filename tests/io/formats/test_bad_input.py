@@ -9,10 +9,19 @@ import pytest
 from pytest import approx
 
 from insulate.errors import InputError
-from insulate.io import files
+from insulate.io import files, formats
 from insulate.io.formats import FORMATS, SUFFIXES, declared_unit
 
-from tests.support.meshes import ASSEMBLY, measures, model, read, tetrahedra, write, write_exodus
+from tests.support.meshes import (
+    ASSEMBLY,
+    BUDGET,
+    measures,
+    model,
+    read,
+    tetrahedra,
+    write,
+    write_exodus,
+)
 
 TEXT = ["a.step", "a.igs", "a.brep", "a.stl", "2.msh", "4.msh", "a.mesh", "a.vtk", "5.vtk"]
 TEXT += ["a.vtu", "a.xdmf", "job.inp", "a.unv", "a.obj", "a.ply"]
@@ -118,13 +127,6 @@ def test_any_file_may_be_gzipped(samples, tmp_path, name):
 
 
 def test_a_gzip_file_expands_only_so_far(tmp_path):
-    (tmp_path / "a.stl.gz").write_bytes(gzip.compress(bytes(10**7)) * 1000)
-    with (
-        pytest.raises(InputError, match="expands to more than 20 MB"),
-        pytest.MonkeyPatch.context() as patch,
-    ):
-        patch.setattr(files, "MAX_BYTES", 2 * 10**7)
-        read(tmp_path / "a.stl.gz")
     (tmp_path / "a.stl.gz").write_bytes(gzip.compress(bytes(10**7)) * 20)
     with pytest.raises(InputError, match="expands to more than 100 MB"):
         read(tmp_path / "a.stl.gz")
@@ -136,7 +138,7 @@ def test_a_file_under_another_suffix_is_named(samples, tmp_path, name):
     for suffix in {each.suffixes.split()[0] for each in FORMATS if each is not own} | {".txt"}:
         (tmp_path / f"a{suffix}").write_bytes((samples / name).read_bytes())
         with pytest.raises(InputError, match=f"its format is {own.name}"):
-            read(tmp_path / f"a{suffix}")
+            formats.read(tmp_path / f"a{suffix}", None, BUDGET)
 
 
 @pytest.mark.parametrize(

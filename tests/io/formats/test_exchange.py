@@ -10,7 +10,7 @@ import pytest
 from pytest import approx
 
 from insulate.errors import InputError
-from insulate.io.formats import nastran
+from insulate.io.formats.nastran import reader as nastran
 
 from tests.support.meshes import (
     hexahedra,
@@ -90,6 +90,15 @@ def test_planar_nastran_elements_and_coordinate_systems(tmp_path):
         assert nastran.read(path).axis == axis
     with pytest.raises(InputError, match="coordinate system 9"):
         read(write(path, path.read_text().replace("GRID,2,0", "GRID,2,9")))
+
+
+def test_nastran_points_in_local_systems(tmp_path):
+    text = """CORD2R,1,,1.,2.,3.,1.,2.,4.,+1\n+1,1.,5.,7.
+    CORD2C,2,1,0.,0.,0.,0.,0.,1.\n,1.,0.,0.\nCORD2S,3,,0.,0.,0.,0.,0.,1.\n,1.,0.,0.\nGRDSET,,1
+    GRID,1,,1.,0.,0.\nGRID,2,2,2.,90.,1.\nGRID,3,3,2.,90.,180.\nGRID*,4,0,4.,5.,6.
+    CTETRA,1,1,1,2,3,4\nENDDATA"""
+    points = read(write(tmp_path / "a.bdf", text)).points
+    assert points == approx(np.array([[1, 3, 3], [-1, 2, 4], [-2, 0, 0], [4, 5, 6]]))
 
 
 def test_a_universal_file_as_salome_writes_it(tmp_path):

@@ -5,14 +5,15 @@ fields, and continuations without a mark. So it gets the cards of the mesh in on
 """
 
 import re
-from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from insulate.errors import InputError, damaged
-from insulate.io.files import Includes
 from insulate.io.formats.gmsh_files import merged
+from insulate.io.formats.nastran.cards import Card, bulk_cards, expanded, label
+from insulate.io.formats.nastran.coordinates import CoordinateSystems
 from insulate.io.formats.truncation import require_whole
 from insulate.mesh.cad.gmsh_model import elements_of
 from insulate.mesh.conversion.elements import Elements
@@ -31,9 +32,7 @@ _SHAPES = {
     "CHEXA": {8: "CHEXA", 20: "CHEXA"},
 }
 _ELEMENTS = {name: cards for names, cards in _SHAPES.items() for name in names.split()}
-_INCLUDE = re.compile(r"^[ \t]*INCLUDE[ \t]*(?:'([^']*)'|\"?([^\s\"]+)).*", re.I | re.M)
-_LABEL = re.compile(r"\+?0*[1-9]\d{0,7}", re.ASCII)
-_REAL = re.compile(r"\+?(-?(?:\d+\.?\d*|\.\d+))(?:[ED]([-+]?\d+)|([-+]\d+))?", re.ASCII)
+_UNREAD = ("CHEX", "CIHEX", "CTETRA", "CPENTA", "CWEDGE", "CTRIAX6", "BEGIN SU", "EGRID")
 # The format has no names. HyperMesh, ANSA, Femap and Patran put those of properties in comments.
 _NAMES = (
     r'^\$HMNAME PROP +(?P<id>\d+) *"(?P<name>[^"\n]+)"',
@@ -66,62 +65,23 @@ def read(path: Path) -> Elements:
     return elements
 
 
-def expanded(path: Path) -> str:
-    """The file's text, with the files that it includes in their places."""
-    includes = Includes(path)
-
-    def include(match: re.Match[str]) -> str:
-        name = "".join(line.strip() for line in (match[2] or match[1]).split("\n"))
-        with includes.opened(name) as text:
-            return _INCLUDE.sub(include, text) + "\n"
-
-    return _INCLUDE.sub(include, includes.text)
-
-
-def bulk_cards(text: str) -> Iterator[tuple[str, list[str]]]:
-    """The name and the fields of each card, with its continuations, up to ENDDATA."""
-    start = re.search(r"^[ \t]*BEGIN +BULK.*", text, re.IGNORECASE | re.MULTILINE)
-    name = ""
-    fields: list[str] = []
-    for written in text[start.end() if start else 0 :].upper().split("\n"):
-        line = written.partition("$")[0].expandtabs(8).rstrip()
-        if not line:
-            continue
-        head, *words = line.split(",") if "," in line else [line[:8]]
-        count, width = (4, 16) if "*" in head else (8, 8)
-        if not words:
-            words = [line[column : column + width] for column in range(8, 72, width)]
-        elif len(words) > count + 1 or (len(words) > count and _LABEL.fullmatch(words[-1].strip())):
-            count = len(words)  # a whole card on one line
-        if head.strip() and head.strip()[0] not in "+*":
-            if name:
-                yield name, fields
-            name, fields = head.strip(" *"), []
-            if name.startswith("ENDDATA"):
-                name = "ENDDATA"
-                break
-        fields += [word.strip() for word in words[:count]] + [""] * (count - len(words))
-    if name:
-        yield name, fields
-
-
-def for_gmsh(cards: list[tuple[str, list[str]]]) -> bytes:
+def for_gmsh(cards: list[Card]) -> bytes:
     """The grid points and the elements, in free fields."""
     if not any(name == "GRID" for name, _ in cards):
         raise InputError("this is not a whole Nastran mesh: it has no GRID cards")
+    systems = CoordinateSystems(cards)
+    default = next((fields[1] for name, fields in cards if name == "GRDSET"), "")
+
     lines = []
-    for name, fields in cards:
-        if name in ("GRID", "GRDSET") and fields[1].strip("0"):
-            raise InputError(
-                f"{name} refers to the coordinate system {fields[1]}, which is not supported. "
-                "Export the grid points in the basic system"
-            )
+    for (previous, _), (name, fields) in pairwise([("", []), *cards]):
+        if name.startswith("=") and (previous == "GRID" or previous in _ELEMENTS):
+            raise InputError(f"{previous} is repeated with '=', which is not supported")
         if name == "GRID":
-            x, y, z = map(_real, [*fields, ""][2:5])
-            lines.append(f"GRID,{_label(fields[0])},,{x},{y},{z}")
+            x, y, z = systems.basic(fields[1] or default, [*fields, ""][2:5])
+            lines.append(f"GRID,{label(fields[0])},,{x:.16E},{y:.16E},{z:.16E}")
         elif name in _ELEMENTS:
             lines.append(_element(name, fields, len(lines) + 1))
-        elif name == "CTRIAX6" or name.startswith(("BEGIN SU", "EGRID")):
+        elif name.startswith(_UNREAD):
             raise InputError(f"{name} is not supported")
     return "\n".join([*lines, ""]).encode()
 
@@ -132,20 +92,7 @@ def _element(name: str, fields: list[str], number: int) -> str:
     count = max((count for count in _ELEMENTS[name] if count <= given), default=0)
     if not count:
         raise damaged(f"{name} {fields[0]} has too few grid points")
-    property_id = _label(fields[1]) if fields[1].strip("0") else "0"
-    words = [str(number), property_id, *map(_label, fields[2 : 2 + count])]
+    property_id = label(fields[1]) if fields[1].strip("0") else "0"
+    words = [str(number), property_id, *map(label, fields[2 : 2 + count])]
     rows = (",".join(words[start : start + 8]) for start in range(0, len(words), 8))
     return f"{_ELEMENTS[name][count]}," + ",+\n+,".join(rows)
-
-
-def _label(word: str) -> str:
-    if not _LABEL.fullmatch(word):
-        raise damaged(f"'{word}' is not an identification number")
-    return word.lstrip("+0")
-
-
-def _real(word: str) -> str:
-    """Nastran lets the E of an exponent be left out, as in 1.5-3."""
-    if (match := _REAL.fullmatch(word or "0")) is None:
-        raise damaged(f"'{word}' is not a coordinate")
-    return f"{float(f'{match[1]}E{match[2] or match[3] or 0}'):.16E}"
