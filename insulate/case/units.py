@@ -13,6 +13,7 @@ from numbers import Real
 from typing import Any
 
 import pint
+from pint.util import UnitsContainer
 
 from insulate.errors import InputError
 
@@ -100,6 +101,8 @@ _REWRITES = (
     (r"\bpcf\b", "lb/ft^3"),
     (r"\bBtuh\b", "Btu h^-1"),
     (r"\bMBH\b", "kBtu h^-1"),
+    # A flux per gradient, as in Btu/(h ft2 °F/in).
+    (r"^([^/]*)/ ?\(([^()/]*?)\(?(°?[FR])/(in|ft)\)?\)$", r"\1 \4/(\2\3)"),
     (r"\^ ?\(([-+]?\d)\)", r"^\1"),
     (r" ?\^ ?", "^"),
 )
@@ -132,7 +135,11 @@ _PLAIN = str.maketrans(
         **dict.fromkeys("{[", "("),
         **dict.fromkeys("}]", ")"),
         "\u2206": "Δ",  # the increment sign
-        "\u2215": "/",  # the division slash
+        **dict.fromkeys("\u2215\u2044", "/"),  # the slashes of a division and of a fraction
+        **{
+            sign: " " + unicodedata.normalize("NFKC", sign).replace("\u2044", "/")
+            for sign in "¼½¾⅛⅜⅝⅞"
+        },
     }
 )
 _LONGEST = 80  # characters: twice a conductivity in words, and short enough to quote in a message
@@ -200,15 +207,14 @@ def _with_differences(quantity: Any) -> Any:
         return quantity
     offset = ("degree_Celsius", "degree_Fahrenheit", "degree_Reaumur")
     factors = [(f"delta_{name}" if name in offset else name, power) for name, power in factors]
-    return type(quantity).from_tuple((number, _summed(factors)))
+    return type(quantity)(number, _product(factors))
 
 
-def _summed(factors: list[tuple[str, int]]) -> list[tuple[str, int]]:
-    """Each unit once."""
+def _product(factors: list[tuple[str, int]]) -> UnitsContainer:
     powers: Counter[str] = Counter()
     for name, power in factors:
         powers[name] += power
-    return [(name, power) for name, power in powers.items() if power]
+    return UnitsContainer({name: power for name, power in powers.items() if power})
 
 
 def _parse(text: str) -> Any:
@@ -236,7 +242,7 @@ def _parse(text: str) -> Any:
             raise InputError(f"has an unknown unit, {rest!r}")
         fahrenheit = name.endswith(("Fahrenheit", "Rankine"))
         factors = [("delta_degree_Fahrenheit" if fahrenheit else "delta_degree_Celsius", power)]
-    return _registry().Quantity.from_tuple((number, _summed(factors)))
+    return _registry().Quantity(number, _product(factors))
 
 
 def _normalised(text: str) -> str:

@@ -81,6 +81,8 @@ def test_spellings_of_a_conductivity(unit):
         ("1 Btu/(h sq ft °F)", units.FILM, BTU / 3600 / FOOT**2 / DEGREE),
         ("1 Btu/lbm-R", units.SPECIFIC_HEAT, BTU / 0.45359237 / DEGREE),
         ("3.6 MBH", units.POWER, BTU),
+        ("1½ in", units.LENGTH, 0.0381),
+        ("12 Btu/(h·ft²·°F/in)", units.CONDUCTIVITY, BTU / 3600 / FOOT / DEGREE),
         ("2'", units.LENGTH, 2 * FOOT),
         ("10 mils", units.LENGTH, 2.54e-4),
         *(
@@ -156,6 +158,8 @@ def test_quantities_of_the_callers_own_registry():
 
 def test_a_degree_within_a_pint_unit_is_a_difference():
     own = pint.UnitRegistry()
+    shared = pint.Quantity(10, pint.Unit("W/m^2") / pint.Unit("degC"))
+    assert to_si(shared, units.FILM) == pytest.approx(10)
     for degree, size in ((own.degC, 1), (own.degF, DEGREE), (own.delta_degF, DEGREE)):
         conductivity = own.Quantity(0.04, own.W / own.m / degree)
         assert to_si(conductivity, units.CONDUCTIVITY) == pytest.approx(0.04 / size)

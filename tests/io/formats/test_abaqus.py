@@ -43,6 +43,10 @@ def test_abbreviations(body):
     assert (regions(found), surfaces(found)) == (regions(expected), surfaces(expected))
 
 
+def test_blanks_at_the_ends_of_lines(body):
+    assert surfaces(body(ASSEMBLY.replace("\n", " \t\n"))) == surfaces(body(ASSEMBLY))
+
+
 def test_longer_keywords_are_not_taken_for_short_ones(body):
     others = "*Node Print, nset=X\nU\n*Element Output, elset=X\nS\n*Surface Interaction, name=Y\n"
     raw = body(QUADS + others + "*El Print\nS\n*Parameter\na=1\n")

@@ -26,7 +26,7 @@ _PARAMETERS = {
 _COMMENT = re.compile(r"^[ \t]*\*\*.*\n?", re.MULTILINE)
 # A keyword's line continues after a comma if the next line holds parameters.
 _KEYWORD = re.compile(
-    r"^[ \t]*\*(.*(?:(?<=,)\n(?:[^*\n=]*=.*|[ \t]*(?i:gen(?:erate)?|internal)[ \t,]*$))*)",
+    r"^[ \t]*\*((?:.*,[ \t]*\n(?=[^*\n=]*=|[ \t]*(?i:gen(?:erate)?|internal)[ \t,]*$))*.*)",
     re.MULTILINE,
 )
 _OPTION = re.compile(r',([^,=]+)(?:=\s*("[^"]*"|[^,]*))?')
