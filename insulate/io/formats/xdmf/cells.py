@@ -4,6 +4,7 @@ import h5py
 import numpy as np
 
 from insulate.errors import InputError, damaged
+from insulate.io.files import as_integers
 from insulate.io.formats.xdmf.grids import Grid
 from insulate.mesh.conversion import reference_cells
 from insulate.mesh.conversion.elements import holds_tags
@@ -31,6 +32,7 @@ _KINDS = {
 }
 _BY_NAME = {name: (shape, n) for names, shape, n in _KINDS.values() for name in names.split()}
 _VERTEX, _LINE, _POLYGON = 1, 2, 3  # these codes are followed by their number of nodes
+_RUN = 1000  # cells compared at once, so that a list of short runs still takes linear time
 
 Cells = list[tuple[Shape, np.ndarray, np.ndarray]]
 """For each kind of cell: its shape, the nodes, and the cells' places in the grid."""
@@ -39,7 +41,7 @@ Cells = list[tuple[Shape, np.ndarray, np.ndarray]]
 def cells_of(grid: Grid) -> Cells:
     if grid.kind == "polyvertex":
         return []
-    data = np.asarray(grid.topology).astype(np.int64).ravel()
+    data = as_integers(np.ravel(grid.topology), f"the cells of the grid '{grid.name}'")
     if grid.kind == "mixed":
         cells = _mixed(data)
     else:
@@ -95,7 +97,7 @@ def _mixed(data: np.ndarray) -> Cells:
             other = "polygon" if code == _POLYGON else str(code)
             kind = _kind(_KINDS[code][0].split()[0] if code in _KINDS else other, stated)
         step = head + (kind[1] if kind else max(stated or 0, 0))
-        length = min(1000, (len(data) - position) // step)
+        length = min(_RUN, (len(data) - position) // step)
         if not length:
             raise damaged("the list of mixed cells stops inside a cell")
         run = data[position : position + length * step].reshape(length, step)
