@@ -13,12 +13,15 @@ import dolfinx
 
 from insulate.errors import InputError, require_positive, unknown
 from insulate.io.formats import declared_unit
+from insulate.io.formats.cad import CadFile
 from insulate.io.formats.xdmf import reader as xdmf
 from insulate.io.reading import read_file
 from insulate.io.results.archive import is_archive, read_archive, read_traits
 from insulate.mesh import builtin
 from insulate.mesh.body import Body, Traits
 from insulate.mesh.build import from_mesh, from_serial, from_shares, revolved
+from insulate.mesh.cad.projection import OntoModel
+from insulate.mesh.joining.repair import joined
 from insulate.mesh.memory import Budget
 from insulate.mesh.refine import OFF_GEOMETRY, refine
 from insulate.runtime.parallel import Comm, from_root, on_root, shared_errors
@@ -43,13 +46,15 @@ def make_body(
     *,
     size: float | None = None,
     axisymmetric: bool | str = False,
+    cracks: bool = False,
     comm: Comm = MPI.COMM_WORLD,
 ) -> Body:
     """A body from a file, a name such as ``"ellipse:2,1"``, or a DOLFINx mesh. Collective.
 
     CAD files and built-in bodies are meshed with edges of about ``size``. A mesh is kept as it
     is, or refined until its edges are that short. With ``axisymmetric``, a planar body is the
-    profile of a body of revolution; ``"x"`` or ``"y"`` names the axis. A mesh keeps its own
+    profile of a body of revolution; ``"x"`` or ``"y"`` names the axis. Parts that touch or overlap
+    are joined, unless ``cracks`` keeps the faces between them as surface. A mesh keeps its own
     communicator.
     """
     if size is not None:
@@ -58,11 +63,12 @@ def make_body(
     if isinstance(source, Body):
         body = _refined_to(source, size)
     elif isinstance(source, dolfinx.mesh.Mesh):
-        body = _refined_to(from_mesh(source), size)
+        body = _refined_to(from_mesh(source, cracks=cracks), size)
     elif not isinstance(source, str | os.PathLike):
         raise InputError(f"a body is a name, a file or a DOLFINx mesh, not {type(source).__name__}")
     elif (named := parse_name(source)) is None:
-        body = _read(Path(source), size, comm)
+        body, axisymmetric = _read(Path(source), size, axisymmetric, cracks, comm)
+        axis = axisymmetric if isinstance(axisymmetric, str) else None
     else:
         name, lengths = named
         options = {"axisymmetric": bool(axisymmetric)} if name in _ROUND_SOLIDS else {}
@@ -77,18 +83,27 @@ def make_body(
     return revolved(body, axis) if axisymmetric and body.traits.axis is None else body
 
 
-def first_mesh(source: Source, size: float | None, axisymmetric: bool | str, coarse: bool) -> Body:
+def first_mesh(
+    source: Source,
+    size: float | None,
+    axisymmetric: bool | str,
+    coarse: bool,
+    *,
+    cracks: bool = False,
+) -> Body:
     """As `make_body`. Collective.
 
     With ``coarse`` and no size, geometry is meshed as coarsely as its shape allows, to be refined.
     """
     if size is not None or not coarse:
-        return make_body(source, size=size, axisymmetric=axisymmetric)
+        return make_body(source, size=size, axisymmetric=axisymmetric, cracks=cracks)
     if isinstance(source, str | os.PathLike) and parse_name(source) is None:
-        body = _read(Path(source), None, MPI.COMM_WORLD, coarse=True)
+        body, axisymmetric = _read(
+            Path(source), None, axisymmetric, cracks, MPI.COMM_WORLD, coarse=True
+        )
         if body.traits.projection is None or OFF_GEOMETRY not in refine(body)[0].traits.notes:
             source = body
-    return make_body(source, size=_coarse_size(source), axisymmetric=axisymmetric)
+    return make_body(source, size=_coarse_size(source), axisymmetric=axisymmetric, cracks=cracks)
 
 
 def _coarse_size(source: Source) -> float | None:
@@ -137,25 +152,44 @@ def _is_saved_result(path: Path, comm: Comm) -> bool:
     return from_root(comm, lambda: path.is_file() and is_archive(path))
 
 
-def _read(path: Path, size: float | None, comm: Comm, coarse: bool = False) -> Body:
+def _read(
+    path: Path,
+    size: float | None,
+    axisymmetric: bool | str,
+    cracks: bool,
+    comm: Comm,
+    coarse: bool = False,
+) -> tuple[Body, bool | str]:
+    """The file's body, and ``axisymmetric`` with the file's own axis in place of True."""
     if _is_saved_result(path, comm):  # with its names, its unit and its axis
-        return _refined_to(read_archive(path, comm).body, size)
+        return _refined_to(read_archive(path, comm).body, size), axisymmetric
     traits = Traits(path.name)
-    if path.suffix.lower() == ".xdmf" and from_root(comm, path.is_file):
+    if path.suffix.lower() in (".xdmf", ".xmf") and from_root(comm, path.is_file):
         with shared_errors(comm):
             share = xdmf.read_share(path, comm.rank, comm.size)
         if share is not None:
-            return _refined_to(from_shares(comm, share, traits), size)
+            return _refined_to(joined(from_shares(comm, share, traits), cracks), size), axisymmetric
     budget = replace(Budget.of(comm), coarse=coarse)
     reading = on_root(comm, lambda: read_file(path, size, budget))
-    meshed_at, refinements, projection = comm.bcast(
-        reading and (reading.size, reading.refinements, reading.projection)
+    meshed_at, refinements, projection, axis = comm.bcast(
+        reading and (reading.size, reading.refinements, reading.projection, reading.raw.axis)
     )
     traits = replace(traits, size=meshed_at and meshed_at * 2**refinements, projection=projection)
+    if axis and not axisymmetric:
+        note = (
+            f"The file is the profile of a body of revolution about the {axis} axis, but is taken "
+            "as a planar body. To revolve it, pass --axisymmetric (axisymmetric=True)."
+        )
+        traits = replace(traits, notes=(note,))
+    elif axis and not isinstance(axisymmetric, str):
+        axisymmetric = axis
+    # A CAD model is fused exactly. The facets of its curved faces may cross a narrow clearance.
+    fused = isinstance(projection, OntoModel) and isinstance(projection.model, CadFile)
     body = from_serial(comm, reading.raw if reading else None, traits)
+    body = joined(body, cracks, exempt=tuple(projection.curved) if fused else ())
     for _ in range(refinements):
         body, _ = refine(body)
-    return body if meshed_at else _refined_to(body, size)
+    return (body if meshed_at else _refined_to(body, size)), axisymmetric
 
 
 def _refined_to(body: Body, size: float | None) -> Body:

@@ -7,8 +7,9 @@ import dolfinx
 import numpy as np
 
 from insulate.errors import InputError
-from insulate.mesh import simplex
 from insulate.mesh.body import Body, Traits, check_cells, distribute
+from insulate.mesh.conversion.to_simplices import tags_by_cell
+from insulate.mesh.joining.repair import joined
 from insulate.mesh.raw import Names, RawMesh
 from insulate.runtime.parallel import Comm, count, shared_errors
 
@@ -46,7 +47,7 @@ def from_shares(comm: Comm, raw: RawMesh, traits: Traits) -> Body:
             raw.cells,
             traits,
             cell_tags.astype(np.int32),
-            _tags_by_cell(raw),
+            tags_by_cell(raw),
             partition=True,
         )
     except RuntimeError as error:
@@ -57,23 +58,6 @@ def from_shares(comm: Comm, raw: RawMesh, traits: Traits) -> Body:
     return body
 
 
-def _tags_by_cell(raw: RawMesh) -> np.ndarray:
-    """Look up the tag of every facet of every cell."""
-    tags = np.zeros(raw.cells.shape, dtype=np.int32)
-    if raw.facets is None or raw.facet_tags is None or not len(raw.facets):
-        return tags
-    tagged = np.isin(raw.cells, raw.facets)
-    cell, local = np.nonzero(tagged.sum(axis=1, keepdims=True) - tagged == raw.facets.shape[1])
-    corners = simplex.FACETS[raw.facets.shape[1]][local]
-    candidates = np.take_along_axis(raw.cells[cell], corners, axis=1)
-    both = np.sort(np.concatenate([raw.facets, candidates]), axis=1)
-    keys = np.unique(both, axis=0, return_inverse=True)[1].ravel()
-    table = np.zeros(len(both), dtype=np.int32)
-    table[keys[: len(raw.facets)]] = raw.facet_tags
-    tags[cell, local] = table[keys[len(raw.facets) :]]
-    return tags
-
-
 def from_mesh(
     mesh: dolfinx.mesh.Mesh,
     *,
@@ -81,11 +65,13 @@ def from_mesh(
     facet_tags: dolfinx.mesh.MeshTags | None = None,
     regions: Mapping[str, int | Sequence[int]] | None = None,
     surfaces: Mapping[str, int | Sequence[int]] | None = None,
+    cracks: bool = False,
 ) -> Body:
     """A body on a DOLFINx mesh of triangles or tetrahedra, which is not changed. Collective.
 
     ``regions`` and ``surfaces`` give names to the values of the tags. Each value can also be
-    called by its number, as in ``"3"``.
+    called by its number, as in ``"3"``. Where parts of the mesh touch or overlap, the body is a
+    joined copy of it, unless ``cracks`` keeps those faces as surface.
     """
     kind = mesh.topology.cell_type.name
     if kind not in ("triangle", "tetrahedron"):
@@ -114,8 +100,8 @@ def from_mesh(
     )
     check_cells(body)
     if body.dim < mesh.geometry.dim or mesh.geometry.x.dtype != np.float64:
-        return body.copy()
-    return body
+        body = body.copy()
+    return joined(body, cracks)
 
 
 def _dense(body: Body, tags: dolfinx.mesh.MeshTags) -> np.ndarray:

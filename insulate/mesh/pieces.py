@@ -48,16 +48,8 @@ def cavities(body: Body) -> tuple[np.ndarray, int]:
     are the holes. The axis of a body of revolution seals a hollow that reaches it. A piece that
     lies inside a cavity faces that cavity.
     """
-    comm, facets = body.comm, body.facets(body.surface_sides)
-    shell, shells = _label(comm, _neighbours(body, facets), len(facets))
-    origin = body.box.mean(axis=0)
-    if body.traits.axis is not None:  # so that the open side of a shell adds nothing to its volume
-        origin[1 - body.traits.axis] = 0
-    corners = body.points[facets] - origin
-    normals = simplex.area_vectors(body.points, facets)
-    measures = (np.sum(corners[:, 0] * normals, axis=1), np.linalg.norm(normals, axis=1))
-    volume, area = total(comm, [np.bincount(shell, each, shells) for each in measures])
-    hollow = np.flatnonzero(volume <= _NO_VOLUME * area * np.ptp(body.box, axis=0).max())
+    comm, (corners, shell, volume) = body.comm, _shells(body)
+    shells, hollow = len(volume), np.flatnonzero(volume <= 0)
     probes = _first_centres(comm, corners, shell)
     hollow = hollow[np.lexsort(probes[hollow].T[::-1])]
     faced = np.full(shells, -1)
@@ -80,6 +72,30 @@ def cavities(body: Body) -> tuple[np.ndarray, int]:
                 turns = total(comm, [winding(own, probe) for probe in probes[islands]])
                 faced[islands[turns < -0.5]] = number
     return faced[shell], len(hollow)
+
+
+def count_pieces(body: Body) -> int:
+    """How many pieces the body has. The cells are looked at only if the surface has several."""
+    if np.count_nonzero(_shells(body)[2] > 0) < 2:
+        return 1
+    return pieces(body, np.zeros(body.owned))[1]
+
+
+def _shells(body: Body) -> tuple[np.ndarray, ...]:
+    """The corners of the surface's facets, the shell of each, and what each shell encloses.
+
+    That is in proportion to the volume, and not positive for the wall of a cavity. Collective.
+    """
+    comm, facets = body.comm, body.facets(body.surface_sides)
+    shell, shells = _label(comm, _neighbours(body, facets), len(facets))
+    origin = body.box.mean(axis=0)
+    if body.traits.axis is not None:  # so that the open side of a shell adds nothing to its volume
+        origin[1 - body.traits.axis] = 0
+    corners = body.points[facets] - origin
+    normals = simplex.area_vectors(body.points, facets)
+    measures = (np.sum(corners[:, 0] * normals, axis=1), np.linalg.norm(normals, axis=1))
+    volume, area = total(comm, [np.bincount(shell, each, shells) for each in measures])
+    return corners, shell, volume - _NO_VOLUME * area * np.ptp(body.box, axis=0).max()
 
 
 def _neighbours(body: Body, facets: np.ndarray) -> np.ndarray:

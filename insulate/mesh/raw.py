@@ -34,6 +34,8 @@ class RawMesh:
     """The length unit of ``points``, such as ``"mm"``, if the file states one."""
     notes: list[str] = field(default_factory=list)
     """What the user should know about how the file was read."""
+    axis: str | None = None
+    """``"x"`` or ``"y"``, if the file says that it is a profile that turns about that axis."""
 
 
 @dataclass

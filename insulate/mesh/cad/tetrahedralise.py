@@ -20,19 +20,32 @@ from insulate.mesh.conversion.to_simplices import assemble
 from insulate.mesh.memory import Budget
 from insulate.mesh.raw import RawMesh, Reading
 
+# A surface with more flat faces is taken to stand for a curved one: at the default size, the whole
+# surface gets only a few times as many triangles.
 _MAX_FLAT_FACES = 3000
-_COPLANAR = 1e-5  # radians between the normals of one flat face
-_CREASE = math.radians(25)
+_COPLANAR = 1e-5  # radians between the normals of one flat face, from single precision's rounding
+_CREASE = math.radians(25)  # below a chamfer of 30 degrees, and above the turn of a 16-sided circle
+# How far the mesh's volume and area may be off: by rounding, or by new chords of curved faces.
+_SAME_SHAPE, _SAME_CURVES = 1e-5, 1e-2
 _TRIANGLE = 2  # gmsh's element type
 
 Faces = dict[int, int]
 """For each surface of the gmsh model, one of the triangles that it stands for."""
 
 
-def fill(surface: RawMesh, size: float | None, budget: Budget, *, curved: bool = False) -> Reading:
+def fill(
+    surface: RawMesh,
+    size: float | None,
+    budget: Budget,
+    *,
+    curved: bool = False,
+    exact: bool = False,
+) -> Reading:
     """Mesh what the surface encloses. Its regions become the body's named surfaces.
 
-    With ``curved``, the triangles stand for smooth faces, and are not kept as flat ones.
+    With ``curved``, the triangles stand for smooth faces, and are not kept as flat ones. With
+    ``exact``, the shape is kept however many they are. Solids that touch or overlap are meshed each
+    on its own.
     """
     tags = (
         np.zeros(len(surface.cells), np.int32) if surface.cell_tags is None else surface.cell_tags
@@ -40,11 +53,11 @@ def fill(surface: RawMesh, size: float | None, budget: Budget, *, curved: bool =
     shells = find_shells(surface.points, surface.cells, tags)
     plan = sizing.plan(shells.volume, shells.area, 3, size, budget)
     ways: list[tuple[Callable[[Gmsh, Shells], Faces], float, str]] = [
-        (_flat_faces, 1e-5, ""),
-        (_smooth_faces, 1e-2, "The surface was triangulated again, keeping its creases."),
-        (_own_triangles, 1e-5, "The surface keeps its own triangles, whatever their size."),
+        (_flat_faces, _SAME_SHAPE, ""),
+        (_smooth_faces, _SAME_CURVES, "The surface was triangulated again, keeping its creases."),
+        (_own_triangles, _SAME_SHAPE, "The surface keeps its own triangles, whatever their size."),
     ]
-    for build, tolerance, note in ways[curved:]:
+    for build, tolerance, note in ways[::2] if exact else ways[curved:]:
         try:
             raw = _mesh(shells, build, plan.size)
         except InputError as error:
@@ -53,12 +66,12 @@ def fill(surface: RawMesh, size: float | None, budget: Budget, *, curved: bool =
         found = volume_and_surface(raw.points, raw.cells)
         if np.allclose(found, (shells.volume, shells.area), rtol=tolerance, atol=0):
             raw.surfaces, raw.unit = surface.regions, surface.unit
-            raw.notes = surface.notes + [note] * bool(note)
+            raw.notes = surface.notes + shells.notes + [note] * bool(note)
             return Reading(raw, plan.refinements, plan.final_size)
         failure = "the cells do not fill it"
     raise InputError(
         f"the closed surface cannot be filled ({failure}). It may cross or touch itself: "
-        "repair it, or unite its pieces, in a mesh editor"
+        "repair it in a mesh editor"
     )
 
 

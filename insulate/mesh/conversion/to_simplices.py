@@ -5,9 +5,11 @@ from collections import defaultdict
 import numpy as np
 
 from insulate.errors import InputError
+from insulate.mesh import simplex
 from insulate.mesh.conversion.arrays import distinct, locate, sides
 from insulate.mesh.conversion.elements import Block, Elements, in_space
 from insulate.mesh.conversion.high_order import Points, linear_cells
+from insulate.mesh.conversion.shell_order import separated
 from insulate.mesh.conversion.splitting import Tagged, split
 from insulate.mesh.raw import Names, RawMesh
 
@@ -15,6 +17,7 @@ from insulate.mesh.raw import Names, RawMesh
 def assemble(elements: Elements) -> RawMesh:
     """The cells of the highest dimension and their named facets. Points keep three coordinates."""
     elements.check()
+    elements = separated(elements)
     blocks = [block for block in elements.blocks if len(block.nodes)]
     dim = max((block.shape.dim for block in blocks), default=0)
     if dim < 2:
@@ -38,6 +41,7 @@ def assemble(elements: Elements) -> RawMesh:
     used[cells] = True
     number = np.cumsum(used) - 1
     raw = RawMesh(points.at[used], number[cells], notes=list(dict.fromkeys(notes)))
+    raw.axis = getattr(elements, "axis", None)
     if regions:
         raw.cell_tags, raw.regions = cell_tags, regions
     if on_body.any():
@@ -68,6 +72,23 @@ def tags_for(combinations: list[tuple[str, ...]]) -> tuple[np.ndarray, Names]:
         for name in names:
             members[name].append(tag)
     return tags, {name: tuple(sorted(each)) for name, each in members.items()}
+
+
+def tags_by_cell(raw: RawMesh) -> np.ndarray:
+    """Look up the tag of every facet of every cell."""
+    tags = np.zeros(raw.cells.shape, dtype=np.int32)
+    if raw.facets is None or raw.facet_tags is None or not len(raw.facets):
+        return tags
+    tagged = np.isin(raw.cells, raw.facets)
+    cell, local = np.nonzero(tagged.sum(axis=1, keepdims=True) - tagged == raw.facets.shape[1])
+    corners = simplex.FACETS[raw.facets.shape[1]][local]
+    candidates = np.take_along_axis(raw.cells[cell], corners, axis=1)
+    both = np.sort(np.concatenate([raw.facets, candidates]), axis=1)
+    keys = np.unique(both, axis=0, return_inverse=True)[1].ravel()
+    table = np.zeros(len(both), dtype=np.int32)
+    table[keys[: len(raw.facets)]] = raw.facet_tags
+    tags[cell, local] = table[keys[len(raw.facets) :]]
+    return tags
 
 
 def _linear(points: Points, blocks: list[Block], notes: list[str]) -> tuple[list[Tagged], Names]:
