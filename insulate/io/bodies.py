@@ -15,6 +15,7 @@ from insulate.errors import InputError, require_positive, unknown
 from insulate.io.formats import declared_unit
 from insulate.io.formats.cad import CadFile
 from insulate.io.formats.xdmf import reader as xdmf
+from insulate.io.formats.xdmf.distributed import mesh_of
 from insulate.io.reading import read_file
 from insulate.io.results.archive import is_archive, read_archive, read_traits
 from insulate.mesh import builtin
@@ -39,6 +40,7 @@ _BUILT_IN: dict[str, tuple[Callable[..., Body], str]] = {
     "egg": (builtin.egg, ":A,B"),
 }
 _ROUND_SOLIDS = ("ball", "ellipsoid", "egg")
+_SIZE_SLACK = 1.2  # a mesher's edges are a little longer than its size, which is no cause to refine
 
 
 def make_body(
@@ -113,6 +115,7 @@ def _coarse_size(source: Source) -> float | None:
     name, lengths = named
     if name == "egg":
         lengths.append(math.sqrt(2 / sum(lengths)))
+    # About 12 edges round a solid and 18 round a planar body: coarse, but still round.
     return min(lengths, default=1.0) / (2 if name in _ROUND_SOLIDS else 3)
 
 
@@ -167,8 +170,8 @@ def _read(
     if path.suffix.lower() in (".xdmf", ".xmf") and from_root(comm, path.is_file):
         with shared_errors(comm):
             share = xdmf.read_share(path, comm.rank, comm.size)
-        if share is not None:
-            return _refined_to(joined(from_shares(comm, share, traits), cracks), size), axisymmetric
+        if share is not None and (raw := mesh_of(comm, share)) is not None:
+            return _refined_to(joined(from_shares(comm, raw, traits), cracks), size), axisymmetric
     budget = replace(Budget.of(comm), coarse=coarse)
     reading = on_root(comm, lambda: read_file(path, size, budget))
     meshed_at, refinements, projection, axis = comm.bcast(
@@ -196,8 +199,8 @@ def _refined_to(body: Body, size: float | None) -> Body:
     """Refine until the edges are no longer than ``size``, give or take a fifth."""
     if size is None:
         return body
-    halvings = max(0, math.ceil(math.log2(body.mesh_size() / (1.2 * size))))
-    vertices = body.num_vertices * 2.0 ** min(body.dim * halvings, 300)
+    halvings = max(0, math.ceil(math.log2(body.mesh_size() / (_SIZE_SLACK * size))))
+    vertices = body.num_vertices * 2.0 ** min(body.dim * halvings, 300)  # without overflow
     Budget.of(body.comm).require(vertices, body.dim, size)
     for _ in range(halvings):
         body, _ = refine(body)

@@ -15,6 +15,11 @@ from insulate.runtime.parallel import Comm, combine, count, fetch, greatest, lea
 
 # Below this many cells a rank, graph partitioners are unreliable, and of no use.
 _FEWEST_TO_PARTITION = 200
+# Cells stay on their ranks if none has a tenth more than the mean, which is then all the time that
+# partitioning could save, and if they are so many that partitioning takes a noticeable time.
+_IMBALANCE, _FEWEST_TO_STAY = 1.1, 20_000
+DEGENERATE = 1e-12
+"""The quality below which a cell's volume has only a few digits that are not rounding."""
 
 
 @dataclass(frozen=True)
@@ -210,7 +215,7 @@ def distribute(
     owners: np.ndarray | None = np.full(len(cells), comm.rank)
     if counts.sum() < _FEWEST_TO_PARTITION * comm.size:
         owners = (counts[: comm.rank].sum() + np.arange(len(cells))) * comm.size // counts.sum()
-    elif partition or counts.max() > 1.1 * counts.mean() or counts.sum() < 20_000 * comm.size:
+    elif partition or counts.max() > _IMBALANCE * counts.mean() or counts.mean() < _FEWEST_TO_STAY:
         owners = None
     mesh = compat.create_mesh(comm, np.ascontiguousarray(points, dtype=np.float64), cells, owners)
     origin = np.asarray(mesh.topology.original_cell_index)
@@ -222,7 +227,7 @@ def check_cells(body: Body) -> None:
     points = body.points
     if count(body.comm, ~np.isfinite(points)):
         raise InputError(f"{body.traits.name}: a coordinate is not a finite number")
-    flat = np.abs(simplex.quality(points, body.cells)) < 1e-12
+    flat = np.abs(simplex.quality(points, body.cells)) < DEGENERATE
     if number := count(body.comm, flat):
         centres = body.comm.allgather(points[body.cells[flat][:1]].mean(axis=1))
         where = ", ".join(f"{x:.6g}" for x in np.concatenate(centres)[0])

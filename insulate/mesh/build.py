@@ -13,19 +13,31 @@ from insulate.mesh.joining.repair import joined
 from insulate.mesh.raw import Names, RawMesh
 from insulate.runtime.parallel import Comm, count, shared_errors
 
+# Both are shares of the body's extent, far above the rounding of double precision, and far below
+# any feature that can be meshed.
+_LEVEL = 1e-10  # by which z may vary in a planar mesh
+_ON_AXIS = 1e-9  # the distance within which a vertex is put on the axis
+
 
 def from_serial(comm: Comm, raw: RawMesh | None, traits: Traits) -> Body:
     """Distribute the mesh that rank 0 holds. Collective."""
     header = None
     if raw is not None:
-        header = replace(raw, points=raw.points[:0], cells=raw.cells[:0], cell_tags=None)
+        header = replace(
+            raw,
+            points=raw.points[:0],
+            cells=raw.cells[:0],
+            cell_tags=None,
+            facets=None,
+            facet_tags=None,
+        )
     header = comm.bcast(header)
     assert header is not None
     return from_shares(comm, header if raw is None else raw, traits)
 
 
 def from_shares(comm: Comm, raw: RawMesh, traits: Traits) -> Body:
-    """Join the ranks' rows of the points and cells. Each has all tagged facets. Collective."""
+    """Stack the ranks' points and cells. Each has the tagged facets of its cells. Collective."""
     vertices = comm.allreduce(len(raw.points))
     with shared_errors(comm):
         if np.any((raw.cells < 0) | (raw.cells >= vertices)):
@@ -86,7 +98,7 @@ def from_mesh(
     if body.dim < mesh.geometry.dim:
         height = mesh.geometry.x[:, 2]
         level = max(body.comm.allgather(np.max(height, initial=-np.inf)))
-        if count(body.comm, np.abs(height - level) > 1e-10 * np.ptp(body.box, axis=0).max()):
+        if count(body.comm, np.abs(height - level) > _LEVEL * np.ptp(body.box, axis=0).max()):
             raise InputError(
                 "the mesh is a shell in space; pass a solid, or a mesh in the x-y plane"
             )
@@ -136,7 +148,7 @@ def revolved(profile: Body, axis: str | None = None) -> Body:
         raise InputError(f"{name} is a solid; an axisymmetric problem takes its planar profile")
     if axis not in (None, "x", "y"):
         raise InputError(f"the axis is x or y, not {axis!r}")
-    slack = 1e-9 * np.ptp(profile.box, axis=0).max()
+    slack = _ON_AXIS * np.ptp(profile.box, axis=0).max()
     distance = dict(zip("yx", profile.box[0], strict=True))
     allowed = [along for along in axis or "xy" if distance[along] >= -slack]
     if not allowed:

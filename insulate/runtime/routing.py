@@ -1,8 +1,13 @@
 """Sending rows to the ranks that need them."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from insulate.runtime.parallel import Comm
+if TYPE_CHECKING:  # the readers import this module, and do not start MPI
+    from insulate.runtime.parallel import Comm
 
 
 def deliver(comm: Comm, ranks: np.ndarray, *arrays: np.ndarray) -> list[np.ndarray]:
@@ -13,6 +18,12 @@ def deliver(comm: Comm, ranks: np.ndarray, *arrays: np.ndarray) -> list[np.ndarr
     rows = np.split(np.argsort(ranks, kind="stable"), ends)
     received = comm.alltoall([[array[each] for array in arrays] for each in rows])
     return [np.concatenate(parts) for parts in zip(*received, strict=True)]
+
+
+def ranges(starts: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For all numbers in all these ranges: the range that each is from, and the number."""
+    which = np.repeat(np.arange(len(starts)), stops - starts)
+    return which, starts[which] + np.arange(len(which)) - np.searchsorted(which, which)
 
 
 def offsets(comm: Comm, length: int) -> np.ndarray:

@@ -11,7 +11,7 @@ from insulate.mesh.conversion.arrays import boundary, repeats_vertex
 from insulate.mesh.conversion.elements import Block, Elements
 from insulate.mesh.conversion.reference_cells import TRIANGLE
 
-_HEADER = 84
+_HEADER = 84  # bytes: 80 of text, and the number of triangles
 _RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
 _SOLID = re.compile(r"^[ \t]*solid\b(.*)$", re.IGNORECASE | re.MULTILINE)
 _VERTEX = re.compile(r"(?<!\S)vertex\s+(\S+\s+\S+\s+\S+)")
@@ -21,6 +21,7 @@ _GAP = 1e-6  # of the extent: corners that differ by rounding in single precisio
 def read(path: Path) -> Elements:
     data = load(path)
     end = _HEADER + int.from_bytes(data[_HEADER - 4 : _HEADER], "little") * _RECORD.itemsize
+    # Binary files may start with "solid" too, but text holds no zero byte, and they have one early.
     if len(data) >= end and (end > _HEADER or len(data) == end) and b"\0" in data[:1000]:
         solids = [("", np.frombuffer(data[_HEADER:end], _RECORD)["corners"].reshape(-1, 3))]
     else:
@@ -54,7 +55,7 @@ def _text_solids(text: str) -> list[tuple[str, np.ndarray]]:
     _, *parts = _SOLID.split(text)
     solids = []
     for name, body in zip(parts[::2], map(str.lower, parts[1::2]), strict=True):
-        if not re.search(r"end ?solid.*[\s\0]*\Z", body[-10_000:]):
+        if not re.search(r"end ?solid.*[\s\0]*\Z", body[-10_000:]):  # room for padding
             raise damaged("a solid has no endsolid at its end")
         corners = numbers(" ".join(_VERTEX.findall(body)), "a vertex").reshape(-1, 3)
         if len(corners) != 3 * body.count("endloop"):

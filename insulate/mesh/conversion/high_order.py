@@ -9,6 +9,7 @@ from insulate.mesh.conversion import reference_cells
 from insulate.mesh.conversion.arrays import distinct
 from insulate.mesh.conversion.reference_cells import Shape, digits
 
+_ROUNDING = 1e-6  # of reference coordinates, which files may give in single precision
 # The cells that tile one cube of each shape's lattice of nodes, besides the shape itself.
 _TILES = {
     reference_cells.TRIANGLE: [(reference_cells.TRIANGLE, "10 11 01")],
@@ -71,9 +72,9 @@ def _lattice(shape: Shape, layout: np.ndarray) -> tuple[int, dict[tuple[int, ...
     """The cell's order, and the node at each site of the lattice of that order."""
     affine = np.column_stack([layout, np.ones(len(layout))])
     unit = affine @ np.linalg.lstsq(affine[: shape.size], shape.reference, rcond=None)[0]
-    order = max(1, int((np.abs(unit[:, 1:]) < 1e-6).all(axis=1).sum()) - 1)
+    order = max(1, int((np.abs(unit[:, 1:]) < _ROUNDING).all(axis=1).sum()) - 1)
     sites = np.rint(unit * order).astype(int)
-    on_lattice = np.flatnonzero(np.abs(unit * order - sites).max(axis=1) < 1e-6)
+    on_lattice = np.flatnonzero(np.abs(unit * order - sites).max(axis=1) < _ROUNDING)
     return order, {tuple(sites[node]): int(node) for node in on_lattice}
 
 

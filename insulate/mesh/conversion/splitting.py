@@ -14,20 +14,29 @@ from insulate.mesh.conversion.arrays import repeats_vertex
 from insulate.mesh.conversion.high_order import Points
 from insulate.mesh.conversion.reference_cells import QUADRILATERAL, Shape, digits
 
-_SLIVER = 1e-3  # of the cell's volume
-_WARP = 2e-3  # the change of the body's volume that cutting warped faces in two may make
-_TANGLE = 1e-2  # the share of the volume that may be folded over
+# A tetrahedron with less of its cell's volume is a sliver, and worth a new point to avoid.
+_SLIVER = 1e-3
+# The share of the body's volume that cutting warped faces in two may change, well below the gains
+# that are sought. Beyond it they are cut in four, which keeps the volume but adds points.
+_WARP = 2e-3
+# The share of the volume that may be inverted. A few distorted cells stay below it, and a wrong
+# order of nodes does not.
+_INVERTED = 1e-2
+# The sine of about 170 degrees. A wider corner must be cut, or its triangle would be nearly flat.
+_STRAIGHT = 0.2
 
 Tagged = tuple[Shape, np.ndarray, np.ndarray]
 """A shape, the corners of its cells, and their tags."""
 
 
 @dataclass
-class _Audit:
-    volume: float = 0.0
+class _Volumes:
+    """That of the cells, what splitting changes, and what it inverts."""
+
+    total: float = 0.0
     change: float = 0.0
-    folded: float = 0.0
-    folded_cells: int = 0
+    inverted: float = 0.0
+    inverted_cells: int = 0
 
 
 def split(
@@ -35,21 +44,21 @@ def split(
 ) -> list[tuple[np.ndarray, np.ndarray]]:
     """The simplices of each block, and their tags."""
     for crossed in (False, True):
-        audit = _Audit()
-        result = [_split_block(points, block, crossed, audit) for block in blocks]
-        if not audit.folded_cells and abs(audit.change) <= _WARP * audit.volume:
+        volumes = _Volumes()
+        result = [_split_block(points, block, crossed, volumes) for block in blocks]
+        if not volumes.inverted_cells and abs(volumes.change) <= _WARP * volumes.total:
             break
-    if audit.folded > _TANGLE * audit.volume:
+    if volumes.inverted > _INVERTED * volumes.total:
         raise InputError(
-            f"{audit.folded_cells} cells are tangled or flat. Check the order of their nodes"
+            f"{volumes.inverted_cells} cells are tangled or flat. Check the order of their nodes"
         )
-    if audit.folded_cells:
-        notes.append(f"{audit.folded_cells} cells are so distorted that their pieces overlap.")
+    if volumes.inverted_cells:
+        notes.append(f"{volumes.inverted_cells} cells are so distorted that their pieces overlap.")
     return result
 
 
 def _split_block(
-    points: Points, block: Tagged, crossed: bool, audit: _Audit
+    points: Points, block: Tagged, crossed: bool, volumes: _Volumes
 ) -> tuple[np.ndarray, np.ndarray]:
     shape, cells, tags = block
     if shape.size == shape.dim + 1:
@@ -58,7 +67,7 @@ def _split_block(
     if shape is QUADRILATERAL:
         pieces = _triangles(points, cells, crossed)
     else:
-        pieces = _tetrahedra(points, shape, cells, crossed, audit)
+        pieces = _tetrahedra(points, shape, cells, crossed, volumes)
     real = ~repeats_vertex(pieces)
     return pieces[real], np.repeat(tags, real.sum(axis=1))
 
@@ -75,19 +84,19 @@ def _triangles(points: Points, faces: np.ndarray, crossed: bool) -> np.ndarray:
     mean = (normals[:, 0] + normals[:, 2]) + (normals[:, 1] + normals[:, 3])
     turns = 4 * np.einsum("fcx,fx->fc", normals, mean)
     turns /= np.maximum(np.einsum("fx,fx->f", mean, mean), np.finfo(float).tiny)[:, None]
-    blunt = turns.min(axis=1) < 0.2
-    other = blunt & (turns[:, 1::2].min(axis=1) < turns[:, ::2].min(axis=1))
+    obtuse = turns.min(axis=1) < _STRAIGHT
+    other = obtuse & (turns[:, 1::2].min(axis=1) < turns[:, ::2].min(axis=1))
     faces = np.where(other[:, None], np.roll(faces, -1, axis=1), faces)
     if not crossed:
         return faces[:, [[0, 1, 2], [0, 2, 3]]]
     corners = points.at[faces]
-    centres = np.where(blunt[:, None], corners[:, ::2].mean(axis=1), corners.mean(axis=1))
-    hub = np.where(repeats_vertex(faces), faces[:, 0], points.add_on(faces, centres))
-    return np.column_stack([faces, hub])[:, digits("014 124 234 304")]
+    centres = np.where(obtuse[:, None], corners[:, ::2].mean(axis=1), corners.mean(axis=1))
+    centre_node = np.where(repeats_vertex(faces), faces[:, 0], points.add_on(faces, centres))
+    return np.column_stack([faces, centre_node])[:, digits("014 124 234 304")]
 
 
 def _tetrahedra(
-    points: Points, shape: Shape, cells: np.ndarray, crossed: bool, audit: _Audit
+    points: Points, shape: Shape, cells: np.ndarray, crossed: bool, volumes: _Volumes
 ) -> np.ndarray:
     """The cones, shape (cells, triangles, 4). Those that repeat a vertex are to be dropped."""
     faces = [cells[:, face] for face in digits(shape.faces)]
@@ -115,25 +124,31 @@ def _tetrahedra(
         worst = np.where(cones, shares(slice(None), points.at[vertex]), np.inf).min(axis=1)
         # A cone over a face that holds the apex would cut that face in a second way.
         scores[:, corner] = np.where((cones & beside[:, face_of]).any(axis=1), -np.inf, worst)
-    # Among corners that are equally sound, take the one with the shortest diagonal.
+    # Among corners whose worst cone is at least half as large as the best, take
+    # the one with the shortest diagonal.
     reach = np.linalg.norm(points.at[cells] - origin, axis=2)
     sound = scores >= 0.5 * scores.max(axis=1, keepdims=True)
     apex = cells[np.arange(len(cells)), np.where(sound, reach, np.inf).argmin(axis=1)]
 
-    hard = np.flatnonzero(scores.max(axis=1) < _SLIVER)
-    if len(hard):
-        corners, centre = points.at[cells[hard]], origin[hard, 0]
+    needs_centre = np.flatnonzero(scores.max(axis=1) < _SLIVER)
+    if len(needs_centre):
+        corners, centre = points.at[cells[needs_centre]], origin[needs_centre, 0]
         middles = [corners[:, pair].mean(axis=1) for pair in combinations(range(shape.size), 2)]
         trials = np.array([centre, *middles, *((middle + centre) / 2 for middle in middles)])
-        margins = [np.where(real[hard], shares(hard, x), np.inf).min(axis=1) for x in trials]
-        best = trials[np.argmax(margins, axis=0), np.arange(len(hard))]
-        apex[hard] = points.add(best)
-        audit.folded_cells += int((np.max(margins, axis=0) <= 1e-12).sum())
-        audit.folded -= np.minimum(shares(hard, best), 0).sum(axis=1) @ np.abs(signed[hard])
+        margins = [
+            np.where(real[needs_centre], shares(needs_centre, x), np.inf).min(axis=1)
+            for x in trials
+        ]
+        best = trials[np.argmax(margins, axis=0), np.arange(len(needs_centre))]
+        apex[needs_centre] = points.add(best)
+        volumes.inverted_cells += int((np.max(margins, axis=0) <= 1e-12).sum())
+        volumes.inverted -= np.minimum(shares(needs_centre, best), 0).sum(axis=1) @ np.abs(
+            signed[needs_centre]
+        )
 
-    audit.volume += np.abs(signed).sum()
+    volumes.total += np.abs(signed).sum()
     if not crossed:
-        audit.change += np.sign(signed) @ sum(_excess(points.at, cut) for cut in cuts)
+        volumes.change += np.sign(signed) @ sum(_excess(points.at, cut) for cut in cuts)
     return np.dstack([triangles, np.broadcast_to(apex[:, None], real.shape)])
 
 

@@ -26,8 +26,8 @@ def assemble(elements: Elements) -> RawMesh:
     points = Points(in_space(elements.points))
     body, regions = _linear(points, [b for b in blocks if b.shape.dim == dim], notes)
     named = [b for b in blocks if b.shape.dim == dim - 1 and b.groups]
-    skin, surfaces = _linear(points, named, notes)
-    pieces = split(points, body + skin, notes)
+    faces, surfaces = _linear(points, named, notes)
+    pieces = split(points, body + faces, notes)
     if any(b.nodes.shape[1] > dim + 1 for b in blocks if b.shape.dim == dim):
         notes.append(f"The cells were split into linear {('triangles', 'tetrahedra')[dim - 2]}.")
     cells, cell_tags = _stacked(pieces[: len(body)], dim + 1)
@@ -62,6 +62,7 @@ def tags_for(combinations: list[tuple[str, ...]]) -> tuple[np.ndarray, Names]:
 
     def own(names: tuple[str, ...]) -> int:
         number = int(names[0]) if len(names) == 1 and names[0].isdecimal() else 0
+        # Fresh tags follow the greatest number, and must still fit in 32 bits.
         return number if number < 2**30 and (str(number),) == names else 0
 
     tags = np.array([own(names) for names in combinations], dtype=np.int32)

@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from insulate.mesh import simplex
+from insulate.mesh.body import DEGENERATE
+from insulate.mesh.conversion.arrays import boundary as boundary_of
 from insulate.mesh.conversion.arrays import (
     coincident,
     components,
@@ -23,8 +25,11 @@ from insulate.mesh.conversion.arrays import (
 from insulate.mesh.conversion.elements import numbered
 from insulate.mesh.joining.contact import altitudes, find_contact, unit_normals
 from insulate.mesh.joining.overlay import Overlay
+from insulate.mesh.joining.polygons import triangulate
+from insulate.mesh.joining.untangling import untangled
+from insulate.runtime.routing import ranges
 
-FLAT_CELL = 1e-11  # ten times the quality at which `check_cells` refuses a cell
+_SQUEEZE = 0.1  # of its volume, which a cell may be left with where a folded neighbour needs room
 
 
 @dataclass
@@ -68,24 +73,33 @@ def conform(
     what the detection found. For ``snap``, see `Overlay`.
     """
     faces = mesh.faces()
-    signs = np.sign(simplex.signed_volumes(mesh.points, mesh.cells))
+    volumes = simplex.signed_volumes(mesh.points, mesh.cells)
     number = _matching_nodes(mesh.points, faces[tuple(boundary.T)], tolerance)
     cells, faces, points = number[mesh.cells], number[faces], mesh.points
     unmatched = multiplicity(faces[tuple(boundary.T)]) == 1
     boundary, inner, chord = boundary[unmatched], inner[unmatched], chord[unmatched]
     facets = faces[tuple(boundary.T)]
     if not inner.any():
-        return _checked(replace(mesh, cells=cells), signs)
+        return _checked(replace(mesh, cells=cells), volumes)
     depths = points.shape[1] * measures(points, cells[boundary[:, 0]]) / measures(points, facets)
     contact = find_contact(points, facets, depths, inner, chord, tolerance)
     if not np.isin(np.flatnonzero(inner), contact.pairs).all():
         raise Overlapping
     overlay = Overlay(points, facets, contact, tolerance, snap)
     number = overlay.snap()
-    mesh = _checked(replace(mesh, points=overlay.points, cells=number[cells]), signs)
+    if repeats_vertex(number[cells]).any():
+        raise Tangled
     on_edges, tiles, tiled = overlay.imprint()
     tiled = np.ravel_multi_index(tuple(boundary[tiled].T), cells.shape)
-    return _cones(replace(mesh, points=overlay.points), on_edges, tiles, tiled)
+    snapped = replace(mesh, points=overlay.points, cells=number[cells])
+    mesh, volumes = _cones(snapped, number[faces], volumes, on_edges, tiles, tiled)
+    if points.shape[1] == 3 and contact.curved.any():
+        # The interface may move, and the new points. The surface and the other cells may not.
+        free = np.arange(len(mesh.points)) >= len(points)
+        free[overlay.facets[contact.pairs[contact.curved]]] = True
+        free[boundary_of(mesh.cells)] = False
+        mesh.points = untangled(mesh.points, mesh.cells, _SQUEEZE * volumes, free)
+    return _checked(mesh, volumes)
 
 
 def _matching_nodes(points: np.ndarray, facets: np.ndarray, tolerance: float) -> np.ndarray:
@@ -101,17 +115,27 @@ def _matching_nodes(points: np.ndarray, facets: np.ndarray, tolerance: float) ->
     return np.unique(cluster, return_index=True)[1][cluster]
 
 
-def _checked(mesh: Cells, signs: np.ndarray) -> Cells:
-    sound = simplex.quality(mesh.points, mesh.cells) * signs > FLAT_CELL
+def _checked(mesh: Cells, volumes: np.ndarray) -> Cells:
+    sound = simplex.quality(mesh.points, mesh.cells) * np.sign(volumes) > DEGENERATE
     if not sound.all() or multiplicity(sides(mesh.cells)).max() > 2:
         raise Tangled
     return mesh
 
 
-def _cones(mesh: Cells, on_edges: np.ndarray, tiles: np.ndarray, tiled: np.ndarray) -> Cells:
-    """Replace the cells that have divided faces. ``tiled`` numbers faces cell by cell."""
+def _cones(
+    mesh: Cells,
+    faces: np.ndarray,
+    volumes: np.ndarray,
+    on_edges: np.ndarray,
+    tiles: np.ndarray,
+    tiled: np.ndarray,
+) -> tuple[Cells, np.ndarray]:
+    """Replace the cells that have divided faces. ``tiled`` numbers the faces cell by cell.
+
+    Also returns each new cell's due share of the signed ``volumes`` that the cells first had.
+    """
     dim = mesh.points.shape[1]
-    faces = mesh.faces().reshape(-1, dim)
+    faces = faces.reshape(-1, dim)
     edges = mesh.cells[:, simplex.EDGES[dim]].reshape(-1, 2)
     divided = (locate(edges, on_edges[:, :2]) >= 0).reshape(len(mesh.cells), -1).any(axis=1)
     whole = (np.sort(tiles, axis=1) == np.sort(faces[tiled], axis=1)).all(axis=1)
@@ -134,8 +158,11 @@ def _cones(mesh: Cells, on_edges: np.ndarray, tiles: np.ndarray, tiled: np.ndarr
         np.append(mesh.cell_tags[~divided], mesh.cell_tags[parents[cell]]),
         np.vstack([mesh.facet_tags[~divided], facet_tags]),
     )
-    signs = np.sign(simplex.signed_volumes(points, mesh.cells[~divided]))
-    return _checked(result, np.append(signs, np.ones(len(bases))))
+    areas = measures(points, bases)
+    if not areas.all():
+        raise Tangled
+    shares = areas / np.bincount(face, areas)[face] / (dim + 1)
+    return result, np.append(volumes[~divided], np.abs(volumes[parents[cell]]) * shares)
 
 
 def _segments(
@@ -145,8 +172,8 @@ def _segments(
     on_edges = on_edges[np.lexsort(on_edges.T[::-1])]
     first = locate(edges, on_edges[:, :2])
     count = np.append(multiplicity(on_edges[:, :2]), 0)[first]
-    edge = np.repeat(np.arange(len(edges)), count)
-    point = on_edges[first[edge] + np.arange(len(edge)) - np.searchsorted(edge, edge), 2]
+    edge, rows = ranges(first, first + count)
+    point = on_edges[rows, 2]
     start, end = points[edges[edge].T]
     station = np.sum((points[point] - start) * (end - start), axis=1)
     station = np.append(station, np.tile([-np.inf, np.inf], len(edges)))
@@ -189,31 +216,9 @@ def _triangles(
     segments, face = np.sort(segments[first[net != 0]], axis=1), face[first[net != 0]]
     segments = np.where(net[net != 0, None] > 0, segments, segments[:, ::-1])
     for rows in numbered(face).values():
-        triangles.append(_filled(points, segments[rows], faces[face[rows[0]]]))
+        triangles.append(triangulate(points, segments[rows], faces[face[rows[0]]]))
         owners.append(np.full(len(triangles[-1]), face[rows[0]]))
     return points, np.concatenate(triangles), np.concatenate(owners)
-
-
-def _filled(points: np.ndarray, outline: np.ndarray, face: np.ndarray) -> np.ndarray:
-    """Triangles within these directed segments, which lie in the plane of the face."""
-    import manifold3d
-
-    leaving: dict[int, list[int]] = {}
-    for start, end in outline.tolist():
-        leaving.setdefault(start, []).append(end)
-    loops = []
-    for first in leaving:
-        path = [first]
-        while leaving[path[-1]]:
-            if (following := leaving[path[-1]].pop()) in path:
-                loops.append(path[path.index(following) :])
-                del path[path.index(following) :]
-            path.append(following)
-    u, v = points[face[1:]] - points[face[0]]
-    axes = np.array([u, np.cross(np.cross(u, v), u)])
-    axes /= np.linalg.norm(axes, axis=1, keepdims=True)
-    flat = [(points[loop] - points[face[0]]) @ axes.T for loop in loops]
-    return np.concatenate(loops)[manifold3d.triangulate(flat, allow_convex=False)]
 
 
 def _apexes(

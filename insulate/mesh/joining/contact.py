@@ -11,6 +11,9 @@ from insulate.mesh.joining.search import balls, points_in_balls
 
 # Facets that turn by less stand for one smooth face. An octagon, at 45 degrees, is still a circle.
 _SMOOTH = np.cos(np.radians(50))
+# Facets can face each other up to this angle. A sliver on a curved face tilts more than its
+# neighbours, and faces at right angles must stay out.
+_OPPOSED = np.cos(np.radians(70))
 # An arc stands off its chord by an eighth of the length times the angle, and the diagonals of a
 # warped quadrilateral pass at a quarter. A third leaves room for uneven meshes.
 _SAG = 1 / 3
@@ -94,10 +97,11 @@ def find_contact(
     adjacent, cosines = adjacent[cosines > _SMOOTH], cosines[cosines > _SMOOTH]
     bend = np.where(chord, np.arccos(_SMOOTH), 0)
     np.maximum.at(bend, adjacent[:, 0], np.arccos(np.minimum(cosines, 1)))
+    np.maximum.at(bend, adjacent[:, 0], bend[adjacent[:, 1]])  # a facet's neighbours may be level
 
     found = [np.empty((0, 2), dtype=int)]
     for small, large in points_in_balls(centres, centres, 2 * radii + tolerance):
-        opposed = np.einsum("ij,ij->i", normals[small], normals[large]) < -_SMOOTH
+        opposed = np.einsum("ij,ij->i", normals[small], normals[large]) < -_OPPOSED
         once = (radii[small] < radii[large]) | ((radii[small] == radii[large]) & (small < large))
         found.append(np.column_stack([small, large])[opposed & once])
     pairs = np.concatenate(found)
@@ -114,7 +118,7 @@ def find_contact(
     )
     facing = least <= most
     # The two sides of a wall face away from each other, at no less than the height of its cells.
-    no_wall = least > -depths[pairs].max(axis=1) / 2
+    no_wall = (least > -depths[pairs].max(axis=1) / 2) | inner[pairs].all(axis=1)
     width = np.maximum(-least, most)
     flat = facing & no_wall & (width <= tolerance)
     loose = facing & no_wall & (width <= reach) & ~flat

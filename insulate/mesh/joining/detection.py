@@ -12,7 +12,7 @@ from insulate.mesh import simplex
 from insulate.mesh.body import Body
 from insulate.mesh.joining.search import FRAMES, crossings
 from insulate.runtime.parallel import Comm, count
-from insulate.runtime.routing import deliver
+from insulate.runtime.routing import deliver, ranges
 
 ROUNDING = 1e-6
 """The gap, over the body's extent, that coordinates of seven digits can leave between faces."""
@@ -92,8 +92,7 @@ def _probe(
     sample = np.concatenate(comm.allgather(places[::every, 0]))
     walls = np.quantile(sample, np.arange(1, comm.size) / comm.size)
     first, last = (np.searchsorted(walls, end(corners[..., 0], axis=1)) for end in (np.min, np.max))
-    sent = np.repeat(np.arange(len(corners)), last - first + 1)
-    slab = first[sent] + np.arange(len(sent)) - np.searchsorted(sent, sent)
+    sent, slab = ranges(first, last + 1)
     corners, normals = deliver(comm, slab, corners[sent], normals[sent])
     origin, row = np.full(len(places), comm.rank), np.arange(len(places))
     places, facing, origin, row = deliver(

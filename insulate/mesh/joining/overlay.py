@@ -64,13 +64,20 @@ class Overlay:
         rows = np.flatnonzero(near & (to_corner.min(axis=1) <= 2 * radius))
         nearest = _least(corner, distance, _least(vertex, distance, rows))
         rows = np.union1d(nearest, rows[distance[rows] <= 2 * self._exact[pair[rows]]])
-        cluster = components(np.column_stack([vertex, corner])[rows], len(self.points))
+        # Two parts that each lie on a third may meet only along an edge.
+        exact = np.zeros(len(self.points))
+        np.maximum.at(exact, self.facets[self._pairs], 2 * self._exact[:, None, None])
+        used = np.flatnonzero(exact)
+        links = np.vstack(
+            [np.column_stack([vertex, corner])[rows], used[_twins(self.points[used], exact[used])]]
+        )
+        cluster = components(links, len(self.points))
         is_slave = np.isin(np.arange(len(cluster)), vertex[rows])
         number = _least(cluster, is_slave, np.arange(len(cluster)))[cluster]
 
         on_edge, to_edge = self._nearest_edge(foot, masters)[1:]
         snapped = (to_edge <= radius) & (self._dim == 3)
-        free = ~np.isin(vertex, np.append(vertex[rows], corner[rows]))
+        free = ~np.isin(vertex, links)
         rows = np.flatnonzero(near & free & self._curved[pair] & (inside | snapped))
         rows = _least(vertex, np.where(snapped, to_edge, radius + np.abs(gap)), rows)
         self.points[vertex[rows]] = np.where(snapped[:, None], on_edge, foot)[rows]
@@ -172,9 +179,7 @@ class Overlay:
             return
         edges, here, radius = edges[rows], here[rows], self._exact[pair[rows]]
         # An edge that crosses the seam of two other parts crosses an edge of each, at one place.
-        twins = KDTree(here).query_pairs(radius.max(), output_type="ndarray")
-        close = np.linalg.norm(here[twins[:, 0]] - here[twins[:, 1]], axis=1) <= radius[twins[:, 0]]
-        cluster = components(twins[close], len(here))
+        cluster = components(_twins(here, radius), len(here))
         added = np.column_stack([edges.ravel(), np.repeat(len(self.points) + cluster, 2)])
         self._on_edges = np.vstack([self._on_edges, added])
         self.points = np.vstack([self.points, here[np.unique(cluster, return_index=True)[1]]])
@@ -201,6 +206,13 @@ class Overlay:
         kept = (hubs != point) & (hubs != point[following])
         tiles = np.column_stack([point, point[following], hubs])[kept]
         return np.vstack([tiles, tiles[:, ::-1]]), self._pairs[real][polygon[kept]].T.ravel()
+
+
+def _twins(places: np.ndarray, radii: np.ndarray) -> np.ndarray:
+    """The pairs of places that lie within each other's radius."""
+    pairs = KDTree(places).query_pairs(radii.max(), output_type="ndarray")
+    apart = np.linalg.norm(places[pairs[:, 0]] - places[pairs[:, 1]], axis=1)
+    return pairs[apart <= radii[pairs].min(axis=1)]
 
 
 def _least(keys: np.ndarray, values: np.ndarray, rows: np.ndarray) -> np.ndarray:

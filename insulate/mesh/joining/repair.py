@@ -7,9 +7,9 @@ import numpy as np
 
 from insulate.errors import InputError
 from insulate.mesh import simplex
-from insulate.mesh.body import Body, distribute
+from insulate.mesh.body import DEGENERATE, Body, distribute
 from insulate.mesh.conversion.to_simplices import present, tags_by_cell
-from insulate.mesh.joining.conforming import FLAT_CELL, Cells, Overlapping, Tangled, conform
+from insulate.mesh.joining.conforming import Cells, Overlapping, Tangled, conform
 from insulate.mesh.joining.detection import ROUNDING, InnerFaces, inner_faces
 from insulate.mesh.joining.union import unite
 from insulate.mesh.memory import Budget
@@ -185,7 +185,7 @@ def _united(body: Body, tolerance: float) -> Body | None:
     if raw is not None:
         assert raw.cell_tags is not None
         made = Cells(raw.points, raw.cells, raw.cell_tags, tags_by_cell(raw))
-    if count(comm, np.abs(simplex.quality(made.points, made.cells)) < FLAT_CELL):
+    if count(comm, np.abs(simplex.quality(made.points, made.cells)) < DEGENERATE):
         return None
     regions, surfaces = comm.bcast(
         (

@@ -56,7 +56,9 @@ def _solid(
         halves, fronts = facing_halves(mesh.points, triangles), np.arange(len(triangles))
         both = np.vstack([triangles, triangles[:, ::-1]])
         vertices, triangles, _ = as_manifold_surface(mesh.points, both, halves, fronts)
-        return as_solid(vertices, triangles, first_id + np.searchsorted(tags, own))
+        return as_solid(vertices, triangles, first_id + np.searchsorted(tags, own)).simplify(
+            tolerance
+        )
 
     faces = np.sort(mesh.cells[:, simplex.FACETS[3]], axis=2).reshape(-1, 3)
     first, kind = distinct(faces)
@@ -74,15 +76,22 @@ def _solid(
                 mesh.points, mesh.cells[rows], None, facets, mesh.facet_tags[rows].ravel()
             )
         elif left.volume() > tolerance * own.surface_area():
-            found = left.simplify(tolerance).to_mesh64()
-            ids = np.repeat(found.run_original_id, np.diff(found.run_index).astype(int) // 3)
-            points, triangles = np.array(found.vert_properties), np.array(found.tri_verts, int)
+            # Taken in again, so that faces of different operands merge where they are coplanar.
+            left = as_solid(*_arrays(left)).with_precision(tolerance / np.abs(mesh.points).max())
+            points, triangles, ids = _arrays(left.remove_degenerates().simplify(tolerance))
             surface = RawMesh(points, triangles, tags[ids - first_id])
             part = fill(surface, size, budget, exact=len(regions) > 1).raw
         else:
             continue
         parts.append(replace(part, cell_tags=np.full(len(part.cells), mesh.cell_tags[rows[0]])))
     return _side_by_side(parts)
+
+
+def _arrays(solid: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The points, the triangles and the IDs of a solid of manifold3d."""
+    mesh = solid.to_mesh64()
+    ids = np.repeat(mesh.run_original_id, np.diff(mesh.run_index).astype(int) // 3)
+    return np.array(mesh.vert_properties), np.array(mesh.tri_verts, dtype=np.int64), ids
 
 
 def _side_by_side(parts: list[RawMesh]) -> RawMesh:

@@ -13,6 +13,7 @@ from pytest import approx
 
 from insulate.io.formats.xdmf.reader import read_share
 
+from tests.mesh.shares import on_ranks, shares
 from tests.support.meshes import (
     ASSEMBLY,
     hexahedra,
@@ -171,17 +172,6 @@ def test_the_pieces_of_a_pvtu_file_are_joined(tmp_path):
     assert regions(raw) == approx({"0": 30 / 48, "1": 24 / 48})
 
 
-def shares(path, ranks):
-    """All ranks' shares, put together."""
-    parts = [read_share(path, rank, ranks) for rank in range(ranks)]
-    assert np.ptp([len(part.cells) for part in parts]) <= 1
-    whole = parts[0]
-    assert all((p.regions, p.surfaces) == (whole.regions, whole.surfaces) for p in parts)
-    for name in ("points", "cells", "cell_tags"):
-        setattr(whole, name, np.concatenate([getattr(part, name) for part in parts]))
-    return whole
-
-
 @pytest.mark.parametrize("encoding", ["HDF5", "ASCII"])
 def test_dolfinx_xdmf_with_tags_and_a_time_series(tmp_path, encoding):
     mesh = dolfinx.mesh.create_unit_cube(MPI.COMM_SELF, 2, 2, 2)
@@ -212,7 +202,7 @@ def test_meshio_xdmf_files(tmp_path):
         assert measures(raw) == approx((1, 4))
         assert regions(raw) == approx({"0": 0.5, "1": 0.5})
     meshio.write(path, meshio.Mesh(points, [("triangle", [[0, 1, 2], [0, 3, 2], [2, 1, 0]])]))
-    assert [read_share(path, rank, 3) for rank in range(3)] == [None] * 3
+    assert on_ranks(path, 3) == [None] * 3
     assert len(read(path).cells) == 2
     mixed = [("line", [[0, 1]]), *cells, ("vertex", [[0]])]
     meshio.write(path, meshio.Mesh(points, mixed, cell_data={"id": [[5], [1, 1], [0]]}))

@@ -6,18 +6,15 @@ import numpy as np
 
 from insulate.io.files import naming
 from insulate.io.formats.xdmf.cells import cells_of, tag_arrays
-from insulate.io.formats.xdmf.distributed import share_of
+from insulate.io.formats.xdmf.distributed import Share, share_of
 from insulate.io.formats.xdmf.grids import Grid, open_grids
 from insulate.mesh.conversion.elements import Block, Elements, groups_of, joined
-from insulate.mesh.raw import RawMesh
 
 
-def read_share(path: Path, rank: int, ranks: int) -> RawMesh | None:
-    """This rank's even slices of the points and the cells, with global vertex numbers.
+def read_share(path: Path, rank: int, ranks: int) -> Share | None:
+    """This rank's even slices of the file's arrays, for `mesh_of`. It does not communicate.
 
-    Facets and names are whole on every rank. It does not communicate. Every rank gets None unless
-    the file is one mesh of linear simplices in HDF5, with no cell repeated and at most one array of
-    cell tags; `read_file` reads the others.
+    Every rank gets None unless the file is one mesh of linear simplices in HDF5.
     """
     with naming(path), open_grids(path) as grids:
         return share_of(grids, rank, ranks)
