@@ -26,9 +26,7 @@ class Plane:
             if np.ptp(points[:, normal]) <= tolerance:
                 return cls(centre * np.eye(3)[normal], np.delete(np.eye(3), normal, axis=0))
         directions = np.linalg.svd(offsets, full_matrices=False)[2]
-        if (
-            np.ptp(offsets @ directions[2]) > 10 * tolerance
-        ):  # x, y and z are all rounded
+        if np.ptp(offsets @ directions[2]) > 10 * tolerance:  # x, y and z are all rounded
             return None
         return cls(centre, directions[:2])
 
