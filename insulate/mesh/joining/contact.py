@@ -17,6 +17,8 @@ _OPPOSED = np.cos(np.radians(70))
 # An arc stands off its chord by an eighth of the length times the angle, and the diagonals of a
 # warped quadrilateral pass at a quarter. A third leaves room for uneven meshes.
 _SAG = 1 / 3
+MOST_SNAP = 0.2
+"""The furthest snap, over a facet's width, so that its corners never meet or fall on one line."""
 _CHUNK = 200_000  # pairs at a time, which bounds the temporary arrays
 
 
@@ -47,14 +49,18 @@ def altitudes(corners: np.ndarray) -> np.ndarray:
 
 
 def project(
-    places: np.ndarray, corners: np.ndarray, along: np.ndarray
+    places: np.ndarray,
+    corners: np.ndarray,
+    along: np.ndarray,
+    rows: np.ndarray | slice = slice(None),
 ) -> tuple[np.ndarray, np.ndarray]:
     """The barycentric coordinates at which lines from the places meet facets, and how far ahead.
 
-    ``places`` has the shape (facets, each, dim), and ``along`` a direction for each facet.
+    ``places`` has the shape (rows, each, dim), for those ``rows`` of the facets. ``along`` has a
+    direction for each facet.
     """
     basis = np.concatenate([corners[:, 1:] - corners[:, :1], -along[:, None]], axis=1)
-    local = (places - corners[:, :1]) @ np.linalg.inv(basis)
+    local = (places - corners[rows, :1]) @ np.linalg.inv(basis)[rows]
     weights = local[..., :-1]
     return np.concatenate([1 - weights.sum(axis=2, keepdims=True), weights], axis=2), local[..., -1]
 
@@ -109,7 +115,7 @@ def find_contact(
     reach = tolerance + _SAG * lengths[pairs].max(axis=1) * bend[pairs].max(axis=1)
     near = apart < radii[pairs].sum(axis=1) + reach
     pairs, reach = pairs[near], reach[near]
-    least, most = np.concatenate(
+    least, most, separation = np.concatenate(
         [
             _gaps(corners[part[:, 0]], corners[part[:, 1]], normals[part[:, 0]])
             for part in np.split(pairs, range(_CHUNK, len(pairs), _CHUNK))
@@ -133,7 +139,8 @@ def find_contact(
     curved = on_curve[pairs].all(axis=1)
     active = among(flat) | on_curve
     # Facets that only adjoin are kept too, since snapping can make them overlap.
-    kept = flat | (loose & curved) | (~facing & active[pairs].all(axis=1))
+    adjoining = ~facing & (separation < 2 * MOST_SNAP)
+    kept = flat | (loose & curved) | (adjoining & active[pairs].all(axis=1))
     pairs, reach, curved = pairs[kept], np.where(curved, reach, tolerance)[kept], curved[kept]
 
     side = components(adjacent[active[adjacent].all(axis=1)], len(facets))
@@ -153,11 +160,13 @@ def _adjacent(facets: np.ndarray) -> np.ndarray:
 def _gaps(one: np.ndarray, other: np.ndarray, along: np.ndarray) -> np.ndarray:
     """The least and the greatest gap where facets overlap, seen along the first's normal.
 
-    They are infinity and minus infinity where the facets do not overlap.
+    They are infinity and minus infinity where the facets do not overlap. A third row tells how
+    far one facet lies beyond a side of the other, as a share of that one's width.
     """
     slack = 1e-6  # of a facet: far above rounding, and no area worth joining
     views = project(one, other, along), project(other, one, -along)
-    apart = np.any([(weights.max(axis=1) < slack).any(axis=1) for weights, _ in views], axis=0)
+    separation = -np.min([weights.max(axis=1).min(axis=1) for weights, _ in views], axis=0)
+    apart = separation > -slack
     gaps = np.hstack([np.where(w.min(axis=2) > -slack, gap, np.nan) for w, gap in views])[~apart]
     if one.shape[1] == 3:
         ours, theirs = (x[~apart][:, simplex.FACETS[2]] for x in (one, other))
@@ -166,4 +175,4 @@ def _gaps(one: np.ndarray, other: np.ndarray, along: np.ndarray) -> np.ndarray:
         gaps = np.hstack([gaps, np.sum((there - here) * along, axis=3).reshape(-1, 9)])
     result = np.tile([[np.inf], [-np.inf]], len(one))
     result[:, ~apart] = np.fmin.reduce(gaps, axis=1), np.fmax.reduce(gaps, axis=1)
-    return result
+    return np.vstack([result, separation])

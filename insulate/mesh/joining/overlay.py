@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from insulate.mesh import simplex
 from insulate.mesh.conversion.arrays import components, distinct
 from insulate.mesh.joining.contact import (
+    MOST_SNAP,
     Contact,
     altitudes,
     edge_crossings,
@@ -21,8 +22,6 @@ from insulate.mesh.joining.contact import (
 # On a flat interface a vertex snaps to an edge within this share of a facet's width. Less would
 # leave cells that count as degenerate, and more would alter the body's shape.
 _FLAT_SNAP = 1e-4
-# No snap goes further, so that the corners of one facet never meet or fall on one line.
-_MOST_SNAP = 0.2
 
 
 class Overlay:
@@ -45,7 +44,7 @@ class Overlay:
         self._along = unit_normals(points, facets)[self._pairs[:, 0]]
         self._width = altitudes(points[facets]).min(axis=1)[self._pairs].min(axis=1)
         self._exact = np.minimum(
-            np.maximum(tolerance, _FLAT_SNAP * self._width), _MOST_SNAP * self._width
+            np.maximum(tolerance, _FLAT_SNAP * self._width), MOST_SNAP * self._width
         )
         self._snap = np.maximum(self._exact, snap * self._width * self._curved)
         self._ends = simplex.FACETS[2] if self._dim == 3 else np.array([[0, 1]])
@@ -112,7 +111,7 @@ class Overlay:
         foot, gap = (weights @ corners)[:, 0], gap[:, 0]
         # The foot depends on the direction of view, by the gap times the angle between normals.
         radius = self._snap[pair] + np.abs(gap) / 2 * self._curved[pair]
-        radius = np.minimum(radius, _MOST_SNAP * self._width[pair])
+        radius = np.minimum(radius, MOST_SNAP * self._width[pair])
         return foot, gap, weights[:, 0].min(axis=1) > 0, radius
 
     def _nearest_edge(self, places: np.ndarray, facets: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -144,13 +143,17 @@ class Overlay:
             pair, point = (
                 members[self._pairs[:, 1 - side]] > members[self._pairs[:, side]]
             ).nonzero()
+            corners = self.points[self.facets[self._pairs[:, side]]]
+            weights = project(self.points[point, None], corners, self._along, pair)[0][:, 0]
+            margin = (self._exact / self._width)[pair] if exactly else MOST_SNAP
+            close = weights.min(axis=1) >= -margin
+            pair, point = pair[close], point[close]
             facet = self._pairs[pair, side]
             foot, gap, inside, radius = self._look(point, pair, side)
             nearest, _, distance = self._nearest_edge(foot, self.facets[facet])
             exact = np.hypot(distance, gap) <= self._exact[pair]
             near = np.abs(gap) <= (self._exact if exactly else self._reach)[pair]
-            if exactly:
-                near &= ~self._curved[pair]
+            near &= ~(exactly & self._curved[pair])
             snapped = exact if exactly else distance <= radius
             edge = self._edge_of[facet, nearest]
             columns = point, facet, edge, distance, np.abs(gap), exact, snapped, inside
