@@ -170,6 +170,7 @@ APART = {
     "edge": (lambda: together(cube(), cube(1, 1, n=3)), 2),
     "point": (lambda: together(cube(), cube(1, 1, 1), cube(-1, -1, -1)), 3),
     "chequered": (lambda: voxels(np.indices((3, 3, 3)).sum(axis=0) % 2), 1),
+    "inverted cell": (inverted_cell, 1),
     "hollow": (lambda: voxels(np.pad([[[0]]], 1, constant_values=1)), 1),
 }
 
@@ -180,6 +181,21 @@ def test_no_false_alarms(name):
     body = body_of(make())
     assert joined(body) is body
     assert body.traits.notes == (f"The body is in {pieces} separate pieces.",) * (pieces > 1)
+
+
+def test_a_tip_that_barely_enters_another_part():
+    tip = RawMesh(np.array([[0.99, 0.4], [2, 0], [2, 0.8]]), np.array([[0, 1, 2]]))
+    body = joined(body_of(together(square(n=1), tip)))
+    assert body.volume == approx(1 + 0.4 * 1.01 - 0.4 * 0.01**2 / 1.01)
+    assert len(body.traits.notes) == 1
+
+
+def test_a_pin_that_stands_out_of_its_hole():
+    def long_pin(occ):
+        return occ.addCylinder(0, 0, -1.5, 0, 0, 3, 0.6)
+
+    body = joined(body_of(filled_hole(3, long_pin, 0.4, 0.2)))
+    assert sizes(body) == approx((8 + 0.36 * pi, 24 + 1.2 * pi), rel=3e-3)
 
 
 def test_a_slot_beside_a_joint_stays_open():

@@ -83,7 +83,10 @@ def conform(
         return _checked(replace(mesh, cells=cells), volumes)
     depths = points.shape[1] * measures(points, cells[boundary[:, 0]]) / measures(points, facets)
     contact = find_contact(points, facets, depths, inner, chord, tolerance)
-    if not np.isin(np.flatnonzero(inner), contact.pairs).all():
+    # At the rim of a curved interface, the faces beside it reach into the other part too.
+    explained = np.isin(facets, facets[contact.pairs[contact.curved]]).any(axis=1)
+    explained[contact.pairs] = True
+    if not explained[inner].all():
         raise Overlapping
     overlay = Overlay(points, facets, contact, tolerance, snap)
     number = overlay.snap()

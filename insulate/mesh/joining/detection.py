@@ -21,6 +21,7 @@ ROUNDING = 1e-6
 _STEP, _MARGIN = 1e-4, 0.1
 # Few facets get several points each, to find a contact that covers only a part of one.
 _POINTS, _MOST_PER_FACET = 10_000, 64
+_INSET = 1e-2  # of the way to a cell's centre: so far that rounding makes no touching tip enter
 # A chord meets a finer mesh of its arc at half the arc's angle: 30 degrees for a hexagon.
 _CHORD_ANGLE = np.radians(30)
 
@@ -51,14 +52,27 @@ def inner_faces(body: Body, exempt: tuple[int, ...] = ()) -> InnerFaces:
     step = np.minimum(ROUNDING * np.ptp(body.box, axis=0).max(), _STEP * widths)[:, None, None]
     tested = ~np.isin(body.facet_tags[tuple(body.boundary.T)], exempt)
 
-    inside, gap = _probe(comm, corners, normals, places + step * normals[:, None], normals)
-    share = inside.mean(axis=1) * tested
+    # One more point for each vertex, just inside the body, finds a tip that enters another part.
+    vertices, first = np.unique(facets, return_index=True)
+    tips, cells = first // dim, body.cells[body.boundary[first // dim, 0]]
+    inset = points[vertices] + _INSET * (points[cells].mean(axis=1) - points[vertices])
+    places = (places + step * normals[:, None]).reshape(-1, dim)
+    everywhere = np.vstack([places, (inset - body.box[0]) @ FRAMES[dim].T])
+    facing = np.vstack([np.repeat(normals, each, axis=0), normals[tips]])
+    winding, gap = _probe(comm, corners, normals, everywhere, facing)
+    share = (winding[: len(places)] > 0).reshape(-1, each).mean(axis=1) * tested
+    gap = gap[: len(places)].reshape(-1, each)
     chord = (gap.min(axis=1) < np.tan(_CHORD_ANGLE) / 2 * lengths) & (share < 1) & tested
     if count(comm, chord):
         inwards = corners[chord].mean(axis=1, keepdims=True) - corners[chord]
         inwards /= np.linalg.norm(inwards, axis=2, keepdims=True)
         places = corners[chord] + 2 * step[chord] * (inwards + normals[chord, None])
-        chord[chord] = _probe(comm, corners, normals, places, normals[chord])[0].all(axis=1)
+        facing = np.repeat(normals[chord], dim, axis=0)
+        beyond = _probe(comm, corners, normals, places.reshape(-1, dim), facing)[0]
+        chord[chord] = (beyond > 0).reshape(-1, dim).all(axis=1)
+    if not count(comm, chord | (share > 0)):
+        entering = (winding[len(winding) - len(tips) :] > 1) & ~np.isin(vertices, facets[~tested])
+        share[tips[entering]] = _MARGIN  # all that the other points can have missed
     return InnerFaces(np.where(chord, 1, share) * areas, chord)
 
 
@@ -81,13 +95,10 @@ def _test_points(corners: np.ndarray, each: int) -> np.ndarray:
 def _probe(
     comm: Comm, corners: np.ndarray, normals: np.ndarray, places: np.ndarray, facing: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Whether each place is in the body, and its gap to an opposed facet ahead. Collective.
+    """How many parts hold each place, and its gap to an opposed facet ahead. Collective.
 
-    The places, shape (facets, each, dim), lie off facets whose normals are ``facing``. Each rank
-    takes the rays of one slab of space.
+    The places lie by facets whose normals are ``facing``. Each rank takes the rays of one slab.
     """
-    shape = places.shape[:2]
-    places, facing = places.reshape(-1, places.shape[2]), np.repeat(facing, shape[1], axis=0)
     every = max(1, comm.allreduce(len(places)) // (100 * comm.size))  # even slabs, to about a tenth
     sample = np.concatenate(comm.allgather(places[::every, 0]))
     walls = np.quantile(sample, np.arange(1, comm.size) / comm.size)
@@ -103,12 +114,12 @@ def _probe(
     leaving = np.sign(normals[facet, -1])
     winding = np.bincount(point, leaving * (distance > 0), len(places))
     # A line that enters more often than it leaves has met a folded cell, and tells nothing.
-    inside = (winding > 0) & (np.bincount(point, leaving, len(places)) == 0)
+    winding = np.where(np.bincount(point, leaving, len(places)) == 0, winding, 0)
     height = distance * facing[point, -1]
     opposed = np.einsum("ij,ij->i", normals[facet], facing[point]) < -np.cos(_CHORD_ANGLE)
     gap = np.full(len(places), np.inf)
     np.minimum.at(gap, point[opposed & (height > 0)], height[opposed & (height > 0)])
 
-    row, inside, gap = deliver(comm, origin, row, inside, gap)
+    row, winding, gap = deliver(comm, origin, row, winding, gap)
     order = np.argsort(row)
-    return inside[order].reshape(shape), gap[order].reshape(shape)
+    return winding[order], gap[order]

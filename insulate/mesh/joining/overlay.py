@@ -174,7 +174,8 @@ class Overlay:
         edges = np.column_stack([np.repeat(ours, 3), np.tile(theirs, 3).ravel()])
         first = distinct(np.sort(edges, axis=1))[0]
         edges, pair = edges[first], first // 9
-        here, there = edge_crossings(*self.points[self._edges[edges.T]], self._along[pair])
+        one, other = self.points[self._edges[edges.T]]
+        here, there = edge_crossings(one, other, self._along[pair])
         rows = np.flatnonzero(np.linalg.norm(here - there, axis=1) <= self._reach[pair])
         of_edges = self._incidence(self._on_edges, len(self._edges))
         rows = rows[(of_edges[edges[rows, 0]] * of_edges[edges[rows, 1]]).sum(axis=1) == 0]

@@ -136,6 +136,8 @@ def _attempt(layer: Cells, marks: np.ndarray, tolerance: float, snap: float) -> 
         return conform(layer, np.argwhere(marks[..., 0]), inner, chord, tolerance, snap)
     except (Overlapping, Tangled) as failure:
         return failure
+    except np.linalg.LinAlgError:  # snapping has left a facet without area
+        return Tangled()
 
 
 def _gathered(body: Body, chosen: np.ndarray) -> tuple[Cells, np.ndarray]:

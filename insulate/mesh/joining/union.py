@@ -68,9 +68,11 @@ def _solid(
     for rows in regions:
         pieces = [solid_of(rows[each]) for each in numbered(piece[rows]).values()]
         own = Manifold.batch_boolean(pieces, OpType.Add)
-        left, taken = own - taken, taken + own
+        (shared, left), taken = own.split(taken), taken + own
         lost = sum(each.volume() for each in pieces) - left.volume()
-        if lost <= tolerance * own.surface_area():
+        covered = sum(each.surface_area() for each in pieces) - own.surface_area()
+        # What is lost has no thickness, or is a rounding error of the volume: the parts only touch.
+        if lost <= tolerance * (covered + shared.surface_area()) / 2 + 1e-12 * own.volume():
             facets = mesh.cells[rows][:, simplex.FACETS[3]].reshape(-1, 3)
             part = RawMesh(
                 mesh.points, mesh.cells[rows], None, facets, mesh.facet_tags[rows].ravel()
