@@ -4,7 +4,7 @@ Coincident nodes are merged. Where the two sides still differ, both take their c
 and each cell with a divided face becomes the cone over its faces from a point inside.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from insulate.mesh.conversion.arrays import (
     sides,
 )
 from insulate.mesh.conversion.elements import numbered
+from insulate.mesh.joining.cells import Cells
 from insulate.mesh.joining.contact import altitudes, find_contact, unit_normals
 from insulate.mesh.joining.overlay import Overlay
 from insulate.mesh.joining.polygons import triangulate
@@ -30,25 +31,6 @@ from insulate.mesh.joining.untangling import untangled
 from insulate.runtime.routing import ranges
 
 _SQUEEZE = 0.1  # of its volume, which a cell may be left with where a folded neighbour needs room
-
-
-@dataclass
-class Cells:
-    """Some or all cells of a body, with tags as a `Body` has them."""
-
-    points: np.ndarray
-    cells: np.ndarray
-    cell_tags: np.ndarray
-    facet_tags: np.ndarray
-
-    def faces(self) -> np.ndarray:
-        """The facets of each cell, facing outwards, shape (cells, dim + 1, dim)."""
-        dim = self.points.shape[1]
-        faces = self.cells[:, simplex.FACETS[dim]]
-        negative = simplex.signed_volumes(self.points, self.cells) < 0
-        inward = negative[:, None] ^ (np.arange(dim + 1) % 2 == 1)
-        faces[inward] = faces[inward, ::-1]
-        return faces
 
 
 class Overlapping(Exception):

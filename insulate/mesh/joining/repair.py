@@ -9,7 +9,8 @@ from insulate.errors import InputError
 from insulate.mesh import simplex
 from insulate.mesh.body import DEGENERATE, Body, distribute
 from insulate.mesh.conversion.to_simplices import present, tags_by_cell
-from insulate.mesh.joining.conforming import Cells, Overlapping, Tangled, conform
+from insulate.mesh.joining.cells import Cells
+from insulate.mesh.joining.conforming import Overlapping, Tangled, conform
 from insulate.mesh.joining.detection import ROUNDING, InnerFaces, inner_faces
 from insulate.mesh.joining.union import unite
 from insulate.mesh.memory import Budget

@@ -20,7 +20,7 @@ from insulate.mesh.conversion.arrays import (
     multiplicity,
 )
 from insulate.mesh.conversion.elements import numbered
-from insulate.mesh.joining.conforming import Cells
+from insulate.mesh.joining.cells import Cells
 from insulate.mesh.joining.search import FRAMES, crossings
 from insulate.mesh.memory import Budget
 from insulate.mesh.raw import RawMesh
