@@ -15,12 +15,14 @@ import pytest
 from pytest import approx
 
 import insulate
-from insulate.io import formats
 from insulate.io.bodies import first_mesh
+from insulate.io.formats import medit
 from insulate.mesh.conversion.arrays import boundary
+from insulate.mesh.conversion.plane import lay_flat
+from insulate.mesh.conversion.to_simplices import assemble
 from insulate.mesh.joining.repair import InnerFacesError, joined
 from insulate.mesh.pieces import cavities
-from insulate.mesh.raw import RawMesh
+from insulate.mesh.raw import RawMesh, Reading
 from insulate.runtime import compat
 
 from tests.mesh.grids import block, body_of, meshed, sizes, together, turned, voxels
@@ -170,7 +172,6 @@ APART = {
     "edge": (lambda: together(cube(), cube(1, 1, n=3)), 2),
     "point": (lambda: together(cube(), cube(1, 1, 1), cube(-1, -1, -1)), 3),
     "chequered": (lambda: voxels(np.indices((3, 3, 3)).sum(axis=0) % 2), 1),
-    "inverted cell": (inverted_cell, 1),
     "hollow": (lambda: voxels(np.pad([[[0]]], 1, constant_values=1)), 1),
 }
 
@@ -181,6 +182,18 @@ def test_no_false_alarms(name):
     body = body_of(make())
     assert joined(body) is body
     assert body.traits.notes == (f"The body is in {pieces} separate pieces.",) * (pieces > 1)
+
+
+def test_a_cell_that_is_folded_over_the_surface_gets_a_note():
+    raw = cube()
+    base = boundary(raw.cells)[0]
+    apex = 0.9 * raw.points[base].mean(axis=0) + 0.05
+    folded = RawMesh(
+        np.vstack([raw.points, apex]), np.vstack([raw.cells, [*base, len(raw.points)]])
+    )
+    for body in map(body_of, (folded, inverted_cell())):
+        assert joined(body) is body
+        assert "inverted" in body.traits.notes[0]
 
 
 def test_a_tip_that_barely_enters_another_part():
@@ -364,9 +377,11 @@ def test_a_files_own_axis(tmp_path, monkeypatch):
     raw = square(1, 1)
     path = tmp_path / "ring.mesh"
     meshio.write(path, meshio.Mesh(raw.points, [("triangle", raw.cells)]))
-    elements = formats.MESHES[".mesh"](path)
+    elements = medit.read_text(path)
     elements.axis = "y"
-    monkeypatch.setitem(formats.MESHES, ".mesh", lambda _: elements)
+    reading = Reading(assemble(elements))
+    lay_flat(reading.raw)
+    monkeypatch.setattr("insulate.io.bodies.read_file", lambda *_: reading)
     assert insulate.make_body(path, axisymmetric=True).traits.axis == 1
     assert first_mesh(path, None, True, coarse=True).traits.axis == 1
     assert insulate.make_body(path, axisymmetric="x").traits.axis == 0

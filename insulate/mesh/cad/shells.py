@@ -105,7 +105,10 @@ def as_manifold_surface(
     """These rows of the triangles, with a point for each fan, and their pairs of half-edges."""
     number = np.full(len(triangles), -1)
     number[rows] = np.arange(len(rows))
-    halves = halves[number[halves[:, 0] // 3] >= 0]
+    chosen = number[halves // 3] >= 0
+    if (chosen[:, 0] != chosen[:, 1]).any():
+        raise InputError("its surface passes through itself")
+    halves = halves[chosen[:, 0]]
     halves = 3 * number[halves // 3] + halves % 3
     links = np.column_stack([halves.ravel(), _following(halves)[:, ::-1].ravel()])
     fan = components(links, 3 * len(rows))

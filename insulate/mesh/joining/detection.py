@@ -34,6 +34,8 @@ class InnerFaces:
     """How much of each facet has body beyond it, estimated from its test points."""
     chord: np.ndarray
     """Whether the facet touches the body beyond only at its corners, as on a curved interface."""
+    folded: bool
+    """Whether a cell at the boundary, on any rank, lies on the wrong side of a neighbour."""
 
 
 def inner_faces(body: Body, exempt: tuple[int, ...] = ()) -> InnerFaces:
@@ -73,7 +75,9 @@ def inner_faces(body: Body, exempt: tuple[int, ...] = ()) -> InnerFaces:
     if not count(comm, chord | (share > 0)):
         entering = (winding[len(winding) - len(tips) :] > 1) & ~np.isin(vertices, facets[~tested])
         share[tips[entering]] = _MARGIN  # all that the other points can have missed
-    return InnerFaces(np.where(chord, 1, share) * areas, chord)
+    return InnerFaces(
+        np.where(chord, 1, share) * areas, chord, bool(count(comm, np.isnan(winding)))
+    )
 
 
 def _test_points(corners: np.ndarray, each: int) -> np.ndarray:
@@ -114,7 +118,7 @@ def _probe(
     leaving = np.sign(normals[facet, -1])
     winding = np.bincount(point, leaving * (distance > 0), len(places))
     # A line that enters more often than it leaves has met a folded cell, and tells nothing.
-    winding = np.where(np.bincount(point, leaving, len(places)) == 0, winding, 0)
+    winding = np.where(np.bincount(point, leaving, len(places)) == 0, winding, np.nan)
     height = distance * facing[point, -1]
     opposed = np.einsum("ij,ij->i", normals[facet], facing[point]) < -np.cos(_CHORD_ANGLE)
     gap = np.full(len(places), np.inf)

@@ -70,6 +70,8 @@ def joined(body: Body, cracks: bool = False, exempt: tuple[int, ...] = ()) -> Bo
                     f"{faces} The mesh was joined there, so they are not surface. If a crack is "
                     "meant, pass --cracks (cracks=True)."
                 )
+    elif found.folded:
+        notes.append("Some cells at the surface are inverted, and overlap their neighbours.")
     if (number := count_pieces(body)) > 1:
         notes.append(f"The body is in {number} separate pieces.")
     body.traits = replace(body.traits, notes=(*body.traits.notes, *notes))
