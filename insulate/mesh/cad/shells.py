@@ -113,7 +113,10 @@ def as_manifold_surface(
     links = np.column_stack([halves.ravel(), _following(halves)[:, ::-1].ravel()])
     fan = components(links, 3 * len(rows))
     vertices = triangles[rows].ravel()[np.unique(fan, return_index=True)[1]]
-    return points[vertices], fan.reshape(-1, 3), halves
+    # Points and edges keep the order of the file, on which gmsh's mesh depends.
+    order, halves = np.argsort(vertices, kind="stable"), np.sort(halves, axis=1)
+    triangles = np.argsort(order)[fan].reshape(-1, 3)
+    return points[vertices[order]], triangles, halves[np.argsort(halves[:, 0])]
 
 
 def _following(halves: np.ndarray) -> np.ndarray:
