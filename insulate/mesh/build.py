@@ -7,24 +7,37 @@ import dolfinx
 import numpy as np
 
 from insulate.errors import InputError
-from insulate.mesh import simplex
 from insulate.mesh.body import Body, Traits, check_cells, distribute
+from insulate.mesh.conversion.to_simplices import tags_by_cell
+from insulate.mesh.joining.repair import joined
 from insulate.mesh.raw import Names, RawMesh
 from insulate.runtime.parallel import Comm, count, shared_errors
+
+# Both are shares of the body's extent, far above the rounding of double precision, and far below
+# any feature that can be meshed.
+_LEVEL = 1e-10  # by which z may vary in a planar mesh
+_ON_AXIS = 1e-9  # the distance within which a vertex is put on the axis
 
 
 def from_serial(comm: Comm, raw: RawMesh | None, traits: Traits) -> Body:
     """Distribute the mesh that rank 0 holds. Collective."""
     header = None
     if raw is not None:
-        header = replace(raw, points=raw.points[:0], cells=raw.cells[:0], cell_tags=None)
+        header = replace(
+            raw,
+            points=raw.points[:0],
+            cells=raw.cells[:0],
+            cell_tags=None,
+            facets=None,
+            facet_tags=None,
+        )
     header = comm.bcast(header)
     assert header is not None
     return from_shares(comm, header if raw is None else raw, traits)
 
 
 def from_shares(comm: Comm, raw: RawMesh, traits: Traits) -> Body:
-    """Join the ranks' rows of the points and cells. Each has all tagged facets. Collective."""
+    """Stack the ranks' points and cells. Each has the tagged facets of its cells. Collective."""
     vertices = comm.allreduce(len(raw.points))
     with shared_errors(comm):
         if np.any((raw.cells < 0) | (raw.cells >= vertices)):
@@ -46,7 +59,7 @@ def from_shares(comm: Comm, raw: RawMesh, traits: Traits) -> Body:
             raw.cells,
             traits,
             cell_tags.astype(np.int32),
-            _tags_by_cell(raw),
+            tags_by_cell(raw),
             partition=True,
         )
     except RuntimeError as error:
@@ -57,23 +70,6 @@ def from_shares(comm: Comm, raw: RawMesh, traits: Traits) -> Body:
     return body
 
 
-def _tags_by_cell(raw: RawMesh) -> np.ndarray:
-    """Look up the tag of every facet of every cell."""
-    tags = np.zeros(raw.cells.shape, dtype=np.int32)
-    if raw.facets is None or raw.facet_tags is None or not len(raw.facets):
-        return tags
-    tagged = np.isin(raw.cells, raw.facets)
-    cell, local = np.nonzero(tagged.sum(axis=1, keepdims=True) - tagged == raw.facets.shape[1])
-    corners = simplex.FACETS[raw.facets.shape[1]][local]
-    candidates = np.take_along_axis(raw.cells[cell], corners, axis=1)
-    both = np.sort(np.concatenate([raw.facets, candidates]), axis=1)
-    keys = np.unique(both, axis=0, return_inverse=True)[1].ravel()
-    table = np.zeros(len(both), dtype=np.int32)
-    table[keys[: len(raw.facets)]] = raw.facet_tags
-    tags[cell, local] = table[keys[len(raw.facets) :]]
-    return tags
-
-
 def from_mesh(
     mesh: dolfinx.mesh.Mesh,
     *,
@@ -81,11 +77,13 @@ def from_mesh(
     facet_tags: dolfinx.mesh.MeshTags | None = None,
     regions: Mapping[str, int | Sequence[int]] | None = None,
     surfaces: Mapping[str, int | Sequence[int]] | None = None,
+    cracks: bool = False,
 ) -> Body:
     """A body on a DOLFINx mesh of triangles or tetrahedra, which is not changed. Collective.
 
     ``regions`` and ``surfaces`` give names to the values of the tags. Each value can also be
-    called by its number, as in ``"3"``.
+    called by its number, as in ``"3"``. Where parts of the mesh touch or overlap, the body is a
+    joined copy of it, unless ``cracks`` keeps those faces as surface.
     """
     kind = mesh.topology.cell_type.name
     if kind not in ("triangle", "tetrahedron"):
@@ -100,7 +98,7 @@ def from_mesh(
     if body.dim < mesh.geometry.dim:
         height = mesh.geometry.x[:, 2]
         level = max(body.comm.allgather(np.max(height, initial=-np.inf)))
-        if count(body.comm, np.abs(height - level) > 1e-10 * np.ptp(body.box, axis=0).max()):
+        if count(body.comm, np.abs(height - level) > _LEVEL * np.ptp(body.box, axis=0).max()):
             raise InputError(
                 "the mesh is a shell in space; pass a solid, or a mesh in the x-y plane"
             )
@@ -114,8 +112,8 @@ def from_mesh(
     )
     check_cells(body)
     if body.dim < mesh.geometry.dim or mesh.geometry.x.dtype != np.float64:
-        return body.copy()
-    return body
+        body = body.copy()
+    return joined(body, cracks)
 
 
 def _dense(body: Body, tags: dolfinx.mesh.MeshTags) -> np.ndarray:
@@ -150,7 +148,7 @@ def revolved(profile: Body, axis: str | None = None) -> Body:
         raise InputError(f"{name} is a solid; an axisymmetric problem takes its planar profile")
     if axis not in (None, "x", "y"):
         raise InputError(f"the axis is x or y, not {axis!r}")
-    slack = 1e-9 * np.ptp(profile.box, axis=0).max()
+    slack = _ON_AXIS * np.ptp(profile.box, axis=0).max()
     distance = dict(zip("yx", profile.box[0], strict=True))
     allowed = [along for along in axis or "xy" if distance[along] >= -slack]
     if not allowed:
