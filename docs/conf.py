@@ -12,6 +12,8 @@ from sphinx import addnodes
 import insulate
 
 ROOT = Path(__file__).resolve().parents[1]
+# The rest of a body serves the solvers.
+MEMBERS = {"Body": "mesh, space, comm, dim, num_vertices, num_cells, volume, box, traits"}
 
 project = "insulate"
 release = insulate.__version__
@@ -88,7 +90,9 @@ def add_reference(app, docname, source):
         elif issubclass(member, BaseException):
             sections["Errors"].append(f".. autoexception:: {name}\n   :members:")
         else:
-            options = "\n   :members:\n   :undoc-members:\n   :inherited-members:"
+            options = f"\n   :members: {MEMBERS.get(name, '')}".rstrip()
+            if name not in MEMBERS:
+                options += "\n   :undoc-members:\n   :inherited-members:"
             sections["Classes"].append(f".. autoclass:: {name}{options}")
     for title, entries in sections.items():
         source[0] += f"\n\n{title}\n{'-' * len(title)}\n\n" + "\n\n".join(entries)

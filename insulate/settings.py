@@ -16,6 +16,10 @@ TOL = Option(
 AXISYMMETRIC = Option(
     "axisymmetric", Switch(), "Solve on the profile of a body of revolution.", default=False
 )
+CRACKS = Option(
+    "cracks", Switch(), "Keep the faces between parts that touch as surface.", default=False
+)
+BODY_OPTIONS = (SIZE, AXISYMMETRIC, CRACKS)
 RATE = Option(
     "rate",
     Number(),
@@ -34,7 +38,7 @@ SEED = Option("seed", Whole(0), "Chooses the starts.", default=0, metavar="N", n
 MAX_ITERATIONS = Option(
     "max_iterations", Whole(1), "The limit for each descent or flow.", metavar="N"
 )
-SOLVE_OPTIONS = (SIZE, TOL, AXISYMMETRIC, METHOD, STARTS, SEED, MAX_ITERATIONS)
+SOLVE_OPTIONS = (*BODY_OPTIONS, TOL, METHOD, STARTS, SEED, MAX_ITERATIONS)
 
 EPSILON = Option(
     "epsilon",

@@ -15,11 +15,11 @@ from insulate.settings import Settings
 
 
 def timed_body(
-    source: Source, size: float | None, axisymmetric: bool | str, coarse: bool
+    source: Source, size: float | None, axisymmetric: bool | str, coarse: bool, cracks: bool = False
 ) -> tuple[Body, float]:
     """The body, and the seconds that it took. On the way to a tolerance it starts ``coarse``."""
     began = time.perf_counter()
-    body = first_mesh(source, size, axisymmetric, coarse)
+    body = first_mesh(source, size, axisymmetric, coarse, cracks=cracks)
     progress.stage(
         body.comm, f"{body.traits.name}: {body.num_vertices:,} vertices, {body.num_cells:,} cells"
     )

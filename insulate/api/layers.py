@@ -18,6 +18,8 @@ from insulate.result import Result, Sweep
 from insulate.runtime.environment import entry_point
 from insulate.settings import (
     AXISYMMETRIC,
+    BODY_OPTIONS,
+    CRACKS,
     MAX_ITERATIONS,
     METHOD,
     RATE,
@@ -44,6 +46,7 @@ def solve(
     size: float | None = SIZE.default,
     tol: float | None = TOL.default,
     axisymmetric: bool | str = AXISYMMETRIC.default,
+    cracks: bool = CRACKS.default,
     method: str | Flow = METHOD.default,
     starts: int | None = STARTS.default,
     seed: int = SEED.default,
@@ -75,7 +78,7 @@ def solve(
     """
     mass, keywords = MASS.require(mass), check_problem(conditions)
     settings = Settings.of(method, tol, starts, seed, max_iterations)
-    made, meshing = timed_body(body, size, axisymmetric, coarse=tol is not None)
+    made, meshing = timed_body(body, size, axisymmetric, cracks=cracks, coarse=tol is not None)
     problem = make_problem(made, mass, **keywords)
     with checkpointer_for(checkpoint, made, job("solve", problem, settings)) as checkpointer:
         solution = optimum(_on_saved_mesh(problem, settings, checkpointer), settings, checkpointer)
@@ -91,6 +94,7 @@ def least_mass(
     size: float | None = SIZE.default,
     tol: float | None = TOL.default,
     axisymmetric: bool | str = AXISYMMETRIC.default,
+    cracks: bool = CRACKS.default,
     starts: int | None = STARTS.default,
     seed: int = SEED.default,
     max_iterations: int | None = MAX_ITERATIONS.default,
@@ -111,7 +115,7 @@ def least_mass(
     """
     rate, keywords = RATE.require(rate), check_problem(conditions)
     settings = Settings.of(tol=tol, starts=starts, seed=seed, max_iterations=max_iterations)
-    made, meshing = timed_body(body, size, axisymmetric, coarse=tol is not None)
+    made, meshing = timed_body(body, size, axisymmetric, cracks=cracks, coarse=tol is not None)
     try:
         solution = mass_for_rate(make_problem(made, 0, **keywords), rate, settings)
     except ConvergenceError as error:  # at one of the masses that were tried
@@ -122,9 +126,8 @@ def least_mass(
 
 
 @documenting(
-    SIZE,
+    *BODY_OPTIONS,
     TOL,
-    AXISYMMETRIC,
     *(option for option in problem_options() if option not in (MIN_THICKNESS, MAX_THICKNESS)),
 )
 @entry_point
@@ -136,6 +139,7 @@ def evaluate(
     size: float | None = SIZE.default,
     tol: float | None = TOL.default,
     axisymmetric: bool | str = AXISYMMETRIC.default,
+    cracks: bool = CRACKS.default,
     **conditions: Unpack[Conditions],
 ) -> Result:
     """The performance of a layer that is given. Collective.
@@ -163,7 +167,7 @@ def evaluate(
     if keywords["min_thickness"] or keywords["max_thickness"]:
         raise InputError("bounds on the thickness cannot be honoured for a layer that is given")
     settings = Settings.of(tol=tol)
-    made, meshing = timed_body(body, size, axisymmetric, coarse=tol is not None)
+    made, meshing = timed_body(body, size, axisymmetric, cracks=cracks, coarse=tol is not None)
     problem = make_problem(made, mass or 0, **keywords)
     return as_result(performance(problem, thickness, mass, settings), meshing)
 
@@ -177,6 +181,7 @@ def sweep(
     size: float | None = SIZE.default,
     tol: float | None = TOL.default,
     axisymmetric: bool | str = AXISYMMETRIC.default,
+    cracks: bool = CRACKS.default,
     method: str | Flow = METHOD.default,
     starts: int | None = STARTS.default,
     seed: int = SEED.default,
@@ -204,7 +209,7 @@ def sweep(
         raise InputError("a sweep needs a list with at least one mass")
     masses, keywords = sorted({MASS.require(m) for m in masses}), check_problem(conditions)
     settings = Settings.of(method, tol, starts, seed, max_iterations)
-    made, meshing = timed_body(body, size, axisymmetric, coarse=tol is not None)
+    made, meshing = timed_body(body, size, axisymmetric, cracks=cracks, coarse=tol is not None)
     problem = make_problem(made, masses[0], **keywords)
     identity = job("sweep", problem, settings, masses=masses)
     with checkpointer_for(checkpoint, made, identity) as checkpointer:

@@ -15,7 +15,9 @@ from insulate.result import Result
 from insulate.runtime.environment import entry_point
 from insulate.settings import (
     AXISYMMETRIC,
+    BODY_OPTIONS,
     CONVEX,
+    CRACKS,
     DESCENT,
     FAMILY,
     MAX_STEPS,
@@ -36,9 +38,7 @@ _MAX_STEPS = {"quasi-newton": 400, "gradient": 4000}  # safeguards, far above wh
 _SOLID_DIVISIONS = 12  # of the side of a cube of the body's volume: each step solves Stokes on it
 
 
-@documenting(
-    SIZE, AXISYMMETRIC, CONVEX, FAMILY, DESCENT, MAX_STEPS, STARTS, SEED, *problem_options()
-)
+@documenting(*BODY_OPTIONS, CONVEX, FAMILY, DESCENT, MAX_STEPS, STARTS, SEED, *problem_options())
 @entry_point
 def optimise_shape(
     body: Source,
@@ -47,6 +47,7 @@ def optimise_shape(
     size: float | None = SIZE.default,
     tol: float | None = TOL.default,
     axisymmetric: bool | str = AXISYMMETRIC.default,
+    cracks: bool = CRACKS.default,
     convex: bool = CONVEX.default,
     family: str | None = FAMILY.default,
     descent: str | None = DESCENT.default,
@@ -88,7 +89,7 @@ def optimise_shape(
         axisymmetric = axisymmetric or True
     if size is None and (round_solid or name == "cube") and not axisymmetric:
         size = make_body(body).volume ** (1 / 3) / _SOLID_DIVISIONS
-    made, meshing = timed_body(body, size, axisymmetric, coarse=family is not None)
+    made, meshing = timed_body(body, size, axisymmetric, cracks=cracks, coarse=family is not None)
     problem = make_problem(made, mass, **keywords)
     final = replace(final, tol=tol or _TOLERANCE[made.dim])
     if family is not None:
@@ -101,7 +102,7 @@ def optimise_shape(
     return as_result(solution, meshing)
 
 
-@documenting(SIZE, AXISYMMETRIC, *problem_options())
+@documenting(*BODY_OPTIONS, *problem_options())
 @entry_point
 def taylor_test(
     body: Source,
@@ -109,6 +110,7 @@ def taylor_test(
     *,
     size: float | None = SIZE.default,
     axisymmetric: bool | str = AXISYMMETRIC.default,
+    cracks: bool = CRACKS.default,
     deform: bool = True,
     seed: int = SEED.default,
     **conditions: Unpack[Conditions],
@@ -130,5 +132,5 @@ def taylor_test(
         InputError: The body or an option cannot be used.
     """
     mass, keywords, seed = MASS.require(mass), check_problem(conditions), SEED.check(seed)
-    made = make_body(body, size=size, axisymmetric=axisymmetric)
+    made = make_body(body, size=size, axisymmetric=axisymmetric, cracks=cracks)
     return run_test(make_problem(made, mass, **keywords), seed, deform)

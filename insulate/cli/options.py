@@ -11,6 +11,7 @@ from insulate.model.keywords import problem_options
 from insulate.options import ByName, Choice, Names, Option, Switch, Whole
 from insulate.settings import (
     AXISYMMETRIC,
+    CRACKS,
     EVERY,
     FLOW_OPTIONS,
     MAX_ITERATIONS,
@@ -94,6 +95,7 @@ body = together(
     click.argument("body"),
     all_of(SIZE, TOL, AXISYMMETRIC),
     click.option("--axis", type=click.Choice(["x", "y"]), help="The axis of that profile."),
+    of(CRACKS),
 )
 conditions = all_of(*problem_options())
 search = all_of(STARTS, SEED)

@@ -15,7 +15,7 @@ from insulate.errors import InputError, require_positive, unknown
 from insulate.io.formats import declared_unit
 from insulate.io.formats.cad import CadFile
 from insulate.io.formats.xdmf import reader as xdmf
-from insulate.io.formats.xdmf.distributed import mesh_of
+from insulate.io.formats.xdmf.distributed import Share, mesh_of
 from insulate.io.reading import read_file
 from insulate.io.results.archive import is_archive, read_archive, read_traits
 from insulate.mesh import builtin
@@ -25,6 +25,7 @@ from insulate.mesh.cad.projection import OntoModel
 from insulate.mesh.joining.repair import joined
 from insulate.mesh.memory import Budget
 from insulate.mesh.refine import OFF_GEOMETRY, refine
+from insulate.runtime.isolation import Crashed, isolated
 from insulate.runtime.parallel import Comm, from_root, on_root, shared_errors
 
 Source: TypeAlias = Body | dolfinx.mesh.Mesh | str | os.PathLike
@@ -53,11 +54,23 @@ def make_body(
 ) -> Body:
     """A body from a file, a name such as ``"ellipse:2,1"``, or a DOLFINx mesh. Collective.
 
-    CAD files and built-in bodies are meshed with edges of about ``size``. A mesh is kept as it
-    is, or refined until its edges are that short. With ``axisymmetric``, a planar body is the
-    profile of a body of revolution; ``"x"`` or ``"y"`` names the axis. Parts that touch or overlap
-    are joined, unless ``cracks`` keeps the faces between them as surface. A mesh keeps its own
-    communicator.
+    Making it once saves meshing it for each call. Parts that touch or overlap are joined, and a
+    saved ``result.vtu`` brings its names, its unit and its axis.
+
+    Args:
+        source: A path, a built-in body's name, a DOLFINx mesh, or a `Body`.
+        size: The edge length that geometry is meshed at. A mesh is kept as it is, or refined until
+            its edges are this short.
+        axisymmetric: Take a planar body as the profile of a body of revolution. ``"x"`` or ``"y"``
+            names the axis.
+        cracks: Keep the faces between parts that touch as surface.
+        comm: The communicator to spread the mesh over. A DOLFINx mesh keeps its own.
+
+    Returns:
+        The body. Its ``traits`` hold its names, and notes on how it was read.
+
+    Raises:
+        InputError: The source cannot be read, or is no body, or its mesh would not fit in memory.
     """
     if size is not None:
         require_positive("size", size)
@@ -168,8 +181,7 @@ def _read(
         return _refined_to(read_archive(path, comm).body, size), axisymmetric
     traits = Traits(path.name)
     if path.suffix.lower() in (".xdmf", ".xmf") and from_root(comm, path.is_file):
-        with shared_errors(comm):
-            share = xdmf.read_share(path, comm.rank, comm.size)
+        share = _xdmf_share(path, comm)
         if share is not None and (raw := mesh_of(comm, share)) is not None:
             return _refined_to(joined(from_shares(comm, raw, traits), cracks), size), axisymmetric
     budget = replace(Budget.of(comm), coarse=coarse)
@@ -193,6 +205,23 @@ def _read(
     for _ in range(refinements):
         body, _ = refine(body)
     return (body if meshed_at else _refined_to(body, size)), axisymmetric
+
+
+def _xdmf_share(path: Path, comm: Comm) -> Share | None:
+    """HDF5 can crash on a damaged file, so rank 0 reads first, in another process. Collective.
+
+    Such a process on every rank would take too much of a node's memory.
+    """
+
+    def first() -> Share | None:
+        try:
+            return isolated(xdmf.read_share, path, 0, comm.size, who="its reader")
+        except Crashed as error:
+            raise error.reworded(f"{path}: {error}") from None
+
+    share = on_root(comm, first)
+    with shared_errors(comm):
+        return share if comm.rank == 0 else xdmf.read_share(path, comm.rank, comm.size)
 
 
 def _refined_to(body: Body, size: float | None) -> Body:

@@ -45,6 +45,9 @@ class Traits:
 class Body:
     """Triangles or tetrahedra, spread over the ranks of the mesh's communicator.
 
+    It comes from `make_body`, `from_mesh` or a function such as `disk`, and serves any number of
+    calls.
+
     Vertex arrays follow the numbering of ``space``, the P1 space: owned vertices first, then
     ghosts. Cell arrays cover the owned cells. Properties that give one number are collective.
     """
@@ -57,15 +60,23 @@ class Body:
         facet_tags: np.ndarray | None = None,
     ) -> None:
         self.mesh = mesh
+        """The DOLFINx mesh."""
         self.traits = traits
+        """Its ``name``, ``unit`` and ``axis``, the names of its ``regions`` and ``surfaces``, and
+        the ``notes`` on how it was read."""
         self.comm: Comm = mesh.comm
+        """The mesh's communicator."""
         self.dim: int = mesh.topology.dim
+        """Of the mesh: 2 for a planar body or a profile, and 3 for a solid."""
         self.space = dolfinx.fem.functionspace(mesh, ("Lagrange", 1))
+        """The P1 space, which a result's functions belong to."""
         self.index_map = self.space.dofmap.index_map
         self.owned: int = self.index_map.size_local
         self.num_vertices: int = self.index_map.size_global
+        """On all ranks together."""
         cell_map = mesh.topology.index_map(self.dim)
         self.num_cells: int = cell_map.size_global
+        """On all ranks together."""
         self.cells: np.ndarray = self.space.dofmap.list[: cell_map.size_local]
         self.cell_tags = np.zeros(len(self.cells), np.int32) if cell_tags is None else cell_tags
         self.facet_tags = np.zeros(self.cells.shape, np.int32) if facet_tags is None else facet_tags
@@ -144,6 +155,7 @@ class Body:
 
     @cached_property
     def volume(self) -> float:
+        """That of the mesh, or in the plane its area. A profile has that of its solid."""
         return float(total(self.comm, self.cell_volumes().sum()))
 
     @cached_property

@@ -81,9 +81,22 @@ def from_mesh(
 ) -> Body:
     """A body on a DOLFINx mesh of triangles or tetrahedra, which is not changed. Collective.
 
-    ``regions`` and ``surfaces`` give names to the values of the tags. Each value can also be
-    called by its number, as in ``"3"``. Where parts of the mesh touch or overlap, the body is a
-    joined copy of it, unless ``cracks`` keeps those faces as surface.
+    Where parts of the mesh touch or overlap, the body is a joined copy of it.
+
+    Args:
+        mesh: The body keeps its communicator.
+        cell_tags: They mark the regions.
+        facet_tags: They mark the surfaces.
+        regions: Names for one or several values of the cell tags. Each value can also be called by
+            its number, as in ``"3"``.
+        surfaces: The same, for the facet tags.
+        cracks: Keep the faces between parts that touch as surface.
+
+    Returns:
+        The body, with these names.
+
+    Raises:
+        InputError: The cells are of another kind, are degenerate, or form a shell in space.
     """
     kind = mesh.topology.cell_type.name
     if kind not in ("triangle", "tetrahedron"):

@@ -1,4 +1,4 @@
-"""A new goal, condition or model is one file, and its entry in a table."""
+"""A new goal, condition, format or model is one file, and its entry in a table."""
 
 import json
 import math
@@ -18,10 +18,23 @@ from tests.support.cases import PLATE, answer, changed
 from tests.support.processes import ROOT, cli, python
 from tests.truth import first_root, slab
 
-# Each example of the manual, with its table, the line that ends the table, and its entry.
+# Each example of the manual: its import, the line that starts its table, and its entry there.
 EXAMPLES = {
-    "model/goals/residence_time.py": ("ResidenceTime", "    ]\n}", "ResidenceTime(),"),
-    "model/conditions/cooled.py": ("Cooled", "]\n", "Cooled,"),
+    "model/goals/residence_time.py": (
+        "from insulate.model.goals.residence_time import ResidenceTime",
+        "    for goal in [",
+        "ResidenceTime(),",
+    ),
+    "model/conditions/cooled.py": (
+        "from insulate.model.conditions.cooled import Cooled",
+        "CONDITIONS: list[type[Condition]] = [",
+        "Cooled,",
+    ),
+    "io/formats/off.py": (
+        "from insulate.io.formats import off",
+        "FORMATS = (",
+        'Format("OFF", ".off", _mesh(off.read)),',
+    ),
 }
 
 
@@ -33,13 +46,11 @@ def extended(tmp_path_factory):
     manual = (ROOT / "docs" / "architecture.md").read_text()
     sources = dict(re.findall(r"```python\n# insulate/(\S+)\n(.*?)```", manual, re.DOTALL))
     assert sources.keys() == EXAMPLES.keys()
-    for name, (defined, end, entry) in EXAMPLES.items():
+    for name, (imported, start, entry) in EXAMPLES.items():
         (package / name).write_text(sources[name])
         table = (package / name).with_name("__init__.py")
-        module = name.removesuffix(".py").replace("/", ".")
-        before, _, after = table.read_text().rpartition(f"\n{end}")
-        line = f"from insulate.{module} import {defined}\nfrom insulate."
-        table.write_text(f"{before}\n{entry}\n{end}{after}".replace("from insulate.", line, 1))
+        text = table.read_text().replace("from insulate.", f"{imported}\nfrom insulate.", 1)
+        table.write_text(text.replace(f"\n{start}\n", f"\n{start}\n{entry}\n"))
     return {"cwd": folder, "env": {"PYTHONPATH": str(folder)}}
 
 
@@ -59,6 +70,13 @@ def test_the_manuals_condition_on_the_command_line(extended):
     words = "evaluate square --thickness 0.3 --cooled top=0.1 --tol 1e-6 --json"
     done = cli(*words.split(), "--adiabatic", "left", "--adiabatic", "right", **extended)
     assert json.loads(done.stdout)["eigenvalue"] == pytest.approx(slab(0.3, 0.1), rel=1e-6)
+
+
+def test_the_manuals_format(extended):
+    corners, faces = "0 0 0\n1 0 0\n0 1 0\n0 0 1", "3 0 2 1\n3 0 1 3\n3 0 3 2\n3 1 2 3"
+    (extended["cwd"] / "corner.off").write_text(f"OFF\n4 4 0\n{corners}\n{faces}\n")
+    done = cli("evaluate", "corner.off", "--mass", 1, "--size", 0.3, "--json", **extended)
+    assert json.loads(done.stdout)["volume"] == pytest.approx(1 / 6)
 
 
 def test_both_in_a_case(extended):

@@ -11,12 +11,23 @@ from scipy.io import netcdf_file
 
 from insulate.io.reading import read_file
 from insulate.mesh.memory import Budget
+from insulate.mesh.raw import RawMesh
 
 BUDGET = Budget(8e9)
 
 
 def read(path, size=None):
     return read_file(path, size, BUDGET).raw
+
+
+def as_raw(body):
+    """A body on one rank, in the form that the readers give."""
+    sides = np.argwhere(body.facet_tags)
+    facets, first = np.unique(np.sort(body.facets(sides), axis=1), axis=0, return_index=True)
+    tags, names = body.facet_tags[tuple(sides[first].T)], body.traits
+    return RawMesh(
+        body.points, body.cells, body.cell_tags, facets, tags, names.regions, names.surfaces
+    )
 
 
 def measure(points, simplices):

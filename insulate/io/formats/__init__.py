@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from insulate.errors import InputError, MeshTooLarge, unknown
-from insulate.io.files import decode, head, load, naming, private_copy, suffix_of
+from insulate.io.files import decode, head, load, naming, suffix_of
 from insulate.io.formats import (
     cad,
     cad_headers,
@@ -55,16 +55,10 @@ def _mesh(read_elements: Callable[[Path], Elements]) -> Reader:
     return read_mesh
 
 
-def _cad(path: Path, size: float | None, budget: Budget) -> Reading:
-    """The reader tells the kinds of CAD file by their last suffix, which must not be .gz."""
-    with private_copy(load(path), suffix_of(path)) as copy:
-        return cad.read(Path(copy), size, budget)
-
-
 FORMATS = (
-    Format("STEP", ".step .stp", _cad, rb"\A\s*ISO-10303-21"),
-    Format("IGES", ".iges .igs", _cad, rb"\A.{72}S[ 0]{6}1"),
-    Format("BREP", ".brep", _cad, rb"CASCADE Topology V"),
+    Format("STEP", ".step .stp", cad.read, rb"\A\s*ISO-10303-21"),
+    Format("IGES", ".iges .igs", cad.read, rb"\A.{72}S[ 0]{6}1"),
+    Format("BREP", ".brep", cad.read, rb"CASCADE Topology V"),
     Format("gmsh script", ".geo", geo.read),
     Format("STL", ".stl", _mesh(stl.read), rb"(?i)\A\s*solid\b.*\s+facet\s"),
     Format("OBJ", ".obj", _mesh(obj.read), rb"(?m)^v(?:[ \t]+[-+.\deE]+){3}"),

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from insulate.errors import InputError, damaged
-from insulate.io.files import decode, load, private_copy
+from insulate.io.files import decode, load, private_copy, suffix_of
 from insulate.io.formats import cad_headers
 from insulate.mesh.cad import meshing
-from insulate.mesh.cad.gmsh_model import Labels, quiet_model
-from insulate.mesh.cad.gmsh_session import Gmsh
+from insulate.mesh.cad.gmsh_model import Labels
+from insulate.mesh.cad.gmsh_session import Gmsh, gmsh_model
 from insulate.mesh.cad.healing import Remedy, heal, needs_imprinting
 from insulate.mesh.cad.models import Loaded, MeshingFailed, fuse
 from insulate.mesh.conversion.arrays import multiplicity, sides
@@ -59,7 +59,7 @@ class CadFile:
 
 
 def read(path: Path, size: float | None, budget: Budget) -> Reading:
-    suffix, inspect = cad_headers.FORMATS[path.suffix.lower()]
+    suffix, inspect = cad_headers.FORMATS[suffix_of(path)]
     text = decode(load(path))
     text, unit = inspect(text)
     # IGES counts columns, so each character has to stay one byte.
@@ -112,13 +112,13 @@ def _is_unclosed(raw: RawMesh) -> bool:
 
 
 def _needs_imprinting(model: CadFile) -> bool:
-    with quiet_model() as gmsh:
+    with gmsh_model() as gmsh:
         model.import_shapes(gmsh)
         return needs_imprinting(gmsh)
 
 
 def _measures(model: CadFile) -> meshing.Measures:
-    with quiet_model() as gmsh:
+    with gmsh_model() as gmsh:
         model.load(gmsh)
         return meshing.exact_measures(gmsh)
 

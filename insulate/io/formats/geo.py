@@ -9,8 +9,8 @@ import numpy as np
 from insulate.errors import InputError, damaged
 from insulate.io.files import decode, load, private_copy
 from insulate.mesh.cad import meshing, sizing
-from insulate.mesh.cad.gmsh_model import elements_of, physical_names, quiet_model
-from insulate.mesh.cad.gmsh_session import Gmsh
+from insulate.mesh.cad.gmsh_model import elements_of, physical_names
+from insulate.mesh.cad.gmsh_session import Gmsh, gmsh_model
 from insulate.mesh.cad.meshing import Measures
 from insulate.mesh.cad.models import Loaded, MeshingFailed, fuse
 from insulate.mesh.conversion.arrays import extent, volume_and_surface
@@ -69,7 +69,7 @@ def read(path: Path, size: float | None, budget: Budget) -> Reading:
 
 def _survey(script: Script, geometry: Script) -> tuple[int, Measures | None, float | None, bool]:
     """The dimension, any exact measures, any size of the script's, and whether it merges a mesh."""
-    with quiet_model() as gmsh:
+    with gmsh_model() as gmsh:
         geometry.load(gmsh)
         dim = meshing.dimension(gmsh)
         measures = meshing.exact_measures(gmsh) if meshing.in_opencascade(gmsh) else None
@@ -123,7 +123,7 @@ def _own_size(gmsh: Gmsh, text: str) -> float | None:
 
 
 def _as_written(script: Script, geometry: Script, dim: int) -> Reading:
-    with quiet_model() as gmsh:
+    with gmsh_model() as gmsh:
         loaded = script.load(gmsh)
         if not all(len(gmsh.model.mesh.getElementTypes(*e)) for e in gmsh.model.getEntities(dim)):
             try:
@@ -146,7 +146,7 @@ def _estimate(geometry: Script, dim: int) -> Measures:
 
 
 def _coarse_mesh(geometry: Script, dim: int) -> RawMesh:
-    with quiet_model() as gmsh:
+    with gmsh_model() as gmsh:
         geometry.load(gmsh)
         diagonal = extent(np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3)))
         meshing.clear_mesh_settings(gmsh)
@@ -157,6 +157,6 @@ def _coarse_mesh(geometry: Script, dim: int) -> RawMesh:
 
 
 def _bounding_box(geometry: Script) -> np.ndarray:
-    with quiet_model() as gmsh:
+    with gmsh_model() as gmsh:
         geometry.load(gmsh)
         return np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3))

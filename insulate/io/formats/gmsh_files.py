@@ -5,8 +5,7 @@ from contextlib import contextmanager
 
 from insulate.errors import InputError, damaged
 from insulate.io.files import private_copy
-from insulate.mesh.cad.gmsh_model import quiet_model
-from insulate.mesh.cad.gmsh_session import Gmsh
+from insulate.mesh.cad.gmsh_session import Gmsh, gmsh_model
 
 
 @contextmanager
@@ -16,7 +15,7 @@ def merged(data: bytes, suffix: str, **mesh_options: float) -> Iterator[Gmsh]:
     gmsh runs as a script whatever it does not know by its suffix or its first line. So the suffix
     is the reader's own and never the user's, and MSH data has to start with ``$MeshFormat``.
     """
-    with private_copy(data, suffix) as copy, quiet_model() as gmsh:
+    with private_copy(data, suffix) as copy, gmsh_model() as gmsh:
         for name, value in mesh_options.items():
             gmsh.set(f"Mesh.{name}", value)
         try:

@@ -22,7 +22,6 @@ from insulate.io.files import (
 )
 from insulate.io.formats import vtk_cells
 from insulate.mesh.conversion.elements import Elements, joined
-from insulate.runtime.silence import silenced
 
 _LEGACY_HEADER = re.compile(rb"\s*# vtk DataFile.*\n.*\n\s*(ASCII|BINARY)", re.IGNORECASE)
 
@@ -109,8 +108,7 @@ def listening() -> Iterator[None]:
     vtkOutputWindow.SetInstance(window)
     vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_OFF)
     try:
-        with silenced():
-            yield
+        yield
     finally:
         vtkOutputWindow.SetInstance(before)
         vtkLogger.SetStderrVerbosity(verbosity)

@@ -2,23 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from contextlib import AbstractContextManager
 
 import numpy as np
 
 from insulate.errors import InputError
-from insulate.mesh.cad.gmsh_session import Gmsh, gmsh_model
+from insulate.mesh.cad.gmsh_session import Gmsh
 from insulate.mesh.conversion.elements import Block, Elements
 from insulate.mesh.conversion.reference_cells import BY_CORNERS
 
 Entity = tuple[int, int]
 """A dimension and a tag."""
 Labels = dict[Entity, list[str]]
-
-
-def quiet_model() -> AbstractContextManager[Gmsh]:
-    """An empty model, for a file's content."""
-    return gmsh_model("gmsh reports")
 
 
 def physical_names(gmsh: Gmsh) -> Labels:

@@ -38,7 +38,7 @@ def import_gmsh() -> Any:
 
 
 @contextmanager
-def gmsh_model(subject: str) -> Iterator[Gmsh]:
+def gmsh_model(subject: str = "gmsh reports") -> Iterator[Gmsh]:
     """Open an empty model. gmsh's errors become an `InputError` that starts with ``subject``.
 
     gmsh is finalised afterwards, since it meshes nothing more after an error.

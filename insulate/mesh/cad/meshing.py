@@ -8,8 +8,8 @@ import numpy as np
 
 from insulate.errors import InputError
 from insulate.mesh.cad import sizing
-from insulate.mesh.cad.gmsh_model import Labels, elements_of, quiet_model
-from insulate.mesh.cad.gmsh_session import Gmsh
+from insulate.mesh.cad.gmsh_model import Labels, elements_of
+from insulate.mesh.cad.gmsh_session import Gmsh, gmsh_model
 from insulate.mesh.cad.models import Loaded, MeshingFailed, Model
 from insulate.mesh.cad.projection import OntoModel, is_curved
 from insulate.mesh.conversion.arrays import volume_and_surface
@@ -171,7 +171,7 @@ def _attempt(model: Model, dim: int, plan: sizing.Plan, settings: _Settings) -> 
 
 
 def _mesh(model: Model, dim: int, plan: sizing.Plan, settings: _Settings) -> Reading:
-    with quiet_model() as gmsh:
+    with gmsh_model() as gmsh:
         loaded = model.load(gmsh)
         clear_mesh_settings(gmsh)
         gmsh.set("Mesh.Algorithm", settings.surfaces)

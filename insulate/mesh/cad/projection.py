@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from insulate.mesh.cad.gmsh_model import Entity, quiet_model
-from insulate.mesh.cad.gmsh_session import Gmsh
+from insulate.mesh.cad.gmsh_model import Entity
+from insulate.mesh.cad.gmsh_session import Gmsh, gmsh_model
 from insulate.mesh.cad.models import Model
 from insulate.mesh.conversion.arrays import distinct
 from insulate.mesh.conversion.elements import numbered
@@ -40,7 +40,7 @@ class OntoModel:
 
     def _project(self, points: np.ndarray, tags: np.ndarray) -> np.ndarray:
         first, kind = distinct(tags)
-        with quiet_model() as gmsh:
+        with gmsh_model() as gmsh:
             self.model.load(gmsh)
             dim = points.shape[1] - 1
             known = {tag for _, tag in gmsh.model.getEntities(dim)}

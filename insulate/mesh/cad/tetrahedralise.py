@@ -10,8 +10,8 @@ from scipy.spatial import KDTree
 
 from insulate.errors import InputError
 from insulate.mesh.cad import sizing
-from insulate.mesh.cad.gmsh_model import elements_of, quiet_model
-from insulate.mesh.cad.gmsh_session import Gmsh
+from insulate.mesh.cad.gmsh_model import elements_of
+from insulate.mesh.cad.gmsh_session import Gmsh, gmsh_model
 from insulate.mesh.cad.meshing import generate
 from insulate.mesh.cad.shells import Shells, find_shells
 from insulate.mesh.conversion.arrays import components, extent, volume_and_surface
@@ -78,7 +78,7 @@ def fill(
 def _mesh(shells: Shells, build: Callable[[Gmsh, Shells], Faces], size: float) -> RawMesh:
     # gmsh's tolerances suit a body of unit extent at the origin.
     centre, scale = shells.points.mean(axis=0), 2.0 ** round(math.log2(extent(shells.points)))
-    with quiet_model() as gmsh:
+    with gmsh_model() as gmsh:
         gmsh.set("Geometry.AutoCoherence", 0)
         faces = build(gmsh, replace(shells, points=(shells.points - centre) / scale))
         of_shell = defaultdict(list)

@@ -41,7 +41,7 @@ def assemble(elements: Elements) -> RawMesh:
     used[cells] = True
     number = np.cumsum(used) - 1
     raw = RawMesh(points.at[used], number[cells], notes=list(dict.fromkeys(notes)))
-    raw.axis = getattr(elements, "axis", None)
+    raw.axis = elements.axis
     if regions:
         raw.cell_tags, raw.regions = cell_tags, regions
     if on_body.any():

@@ -16,6 +16,7 @@ from insulate.mesh.joining.union import unite
 from insulate.mesh.memory import Budget
 from insulate.mesh.pieces import count_pieces
 from insulate.mesh.refine import refine
+from insulate.runtime.isolation import isolated
 from insulate.runtime.parallel import combine, count, gather, on_root, total
 
 # Once some faces are known to touch, others join within this many times the rounding. That takes
@@ -183,7 +184,7 @@ def _united(body: Body, tolerance: float) -> Body | None:
         return None
     whole = _gathered(body, everything)[0]
     try:
-        raw = on_root(comm, lambda: unite(whole, size, tolerance, budget))
+        raw = on_root(comm, lambda: isolated(unite, whole, size, tolerance, budget))
     except InputError:
         return None
     made = whole

@@ -7,8 +7,7 @@ import numpy as np
 
 from insulate.mesh import simplex
 from insulate.mesh.cad import sizing
-from insulate.mesh.cad.gmsh_model import quiet_model
-from insulate.mesh.cad.gmsh_session import simplices
+from insulate.mesh.cad.gmsh_session import gmsh_model, simplices
 from insulate.mesh.cad.meshing import generate
 from insulate.mesh.cad.shells import as_manifold_surface, as_solid, facing_halves
 from insulate.mesh.cad.tetrahedralise import fill
@@ -121,7 +120,7 @@ def _planar(mesh: Cells, regions: list[np.ndarray], size: float, tolerance: floa
     # gmsh's tolerances suit a body of unit extent at the origin.
     low, scale = mesh.points.min(axis=0), np.ptp(mesh.points, axis=0).max()
     points, size = (mesh.points - low) / scale, size / scale
-    with quiet_model() as gmsh:
+    with gmsh_model() as gmsh:
         occ = gmsh.model.occ
         gmsh.set("Geometry.ToleranceBoolean", tolerance / scale)
         vertex = {each: occ.addPoint(*points[each], 0) for each in np.unique(lines).tolist()}

@@ -11,12 +11,14 @@ import numpy as np
 import pytest
 from pytest import approx
 
+import insulate
 from insulate.io.formats import vtk
 from insulate.io.formats.xdmf.reader import read_share
 
 from tests.mesh.shares import on_ranks, shares
 from tests.support.meshes import (
     ASSEMBLY,
+    as_raw,
     hexahedra,
     measure,
     measures,
@@ -291,11 +293,13 @@ def test_xdmf_with_several_grids(tmp_path, kind, shift, expected):
 
 
 def test_an_abaqus_assembly(tmp_path):
-    raw = read(write(tmp_path / "job.inp", ASSEMBLY))
+    path = write(tmp_path / "job.inp", ASSEMBLY)
+    raw = as_raw(insulate.make_body(path))
     assert measures(raw) == approx((6, 22))
     assert raw.points.min(axis=0) == approx([0, -1, 0])
     assert regions(raw) == approx({"Steel": 6, "Pair": 4, "A": 2, "B": 2, "C 1": 2})
     assert surfaces(raw) == approx({"Hot": 3, "Base": 3, "Skin": 18})
+    assert insulate.evaluate(path, 1, cracks=True).surface == approx(30)
 
 
 def test_a_flat_abaqus_file_with_an_include(tmp_path):

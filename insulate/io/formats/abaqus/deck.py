@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from insulate.errors import InputError, damaged
 from insulate.io.files import as_integers, numbers
 from insulate.io.formats.abaqus.cards import GENERATORS, Card, cards, expanded, in_full
-from insulate.io.formats.abaqus.part import GAP, NODES, Members, Part, face_number
+from insulate.io.formats.abaqus.part import NODES, Members, Part, face_number
 from insulate.io.formats.truncation import require_whole
 from insulate.mesh.conversion.elements import MAX_COORDINATE, Elements, joined
 
@@ -80,15 +80,7 @@ class _Model:
                 instance.part.regions[instance.name] = [own.labels for own in instance.part.cells]
             pieces.append(instance.part.elements())
             pieces[-1].points = _placed(pieces[-1].points, instance.placement)
-        apart = joined(pieces)
-        if len(self._instances) < 2:
-            return apart
-        elements = apart.welded(GAP)
-        shared = apart.used().sum() - elements.used().sum()
-        elements.notes.append(
-            f"The {len(self._instances)} instances were joined at {shared} coincident nodes."
-        )
-        return elements
+        return joined(pieces)
 
     def _begin(self, card: Card) -> None:
         self._open.append(card.keyword)
