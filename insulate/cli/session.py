@@ -10,8 +10,8 @@ import click
 
 from insulate.cli.options import keywords
 from insulate.cli.terminal import showing_progress, sole_output
-from insulate.errors import ConvergenceError, InputError, InsulateError
-from insulate.runtime import environment
+from insulate.errors import ConvergenceError, InputError, InsulateError, Interrupted
+from insulate.runtime import environment, termination
 
 
 class Session:
@@ -56,14 +56,15 @@ class Session:
 @contextmanager
 def session(options: dict[str, Any]) -> Iterator[Session]:
     """An outcome that did not converge is reported all the same."""
-    current = Session(options)
-    try:
-        with showing_progress(current.quiet):
-            yield current
-    except ConvergenceError as error:
-        if error.result is not None:
-            current.report(error.result)
-        raise
+    with termination.listening(always=True, until_exit=True):
+        current = Session(options)
+        try:
+            with showing_progress(current.quiet):
+                yield current
+        except ConvergenceError as error:
+            if error.result is not None:
+                current.report(error.result)
+            raise
 
 
 def compute(function: str, options: dict[str, Any]) -> None:
@@ -100,6 +101,9 @@ def compute(function: str, options: dict[str, Any]) -> None:
                 outcome.cool()
             if check_3d:
                 outcome.check_in_3d()
+        except Interrupted:  # a saved result would stand in the way of --resume
+            outcome = None
+            raise
         except InsulateError:
             current.report(outcome)
             raise

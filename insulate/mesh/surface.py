@@ -1,4 +1,4 @@
-"""A body's surface, or a whole planar body, gathered on rank 0 for output and for gmsh."""
+"""A body's surface, or a small planar body, gathered on rank 0 for output and for gmsh."""
 
 from dataclasses import dataclass, field
 
@@ -107,7 +107,7 @@ def gather_facets(body: Body, sides: np.ndarray, **values: np.ndarray) -> Patch:
 
 
 def gather_cells(body: Body, **values: np.ndarray) -> Patch:
-    """All cells. Collective."""
+    """All cells, so only for a body that is known to be small. Collective."""
     return _gather(body, body.cells, body.cell_tags, values)
 
 
@@ -117,11 +117,9 @@ def _gather(
     comm, numbers = body.comm, body.global_numbers()
     used = np.flatnonzero(np.bincount(cells.ravel()))
     kept, first = np.unique(gather(comm, numbers[used]), return_index=True)
-    position = np.zeros(kept.max(initial=0) + 1, dtype=np.int64)
-    position[kept] = np.arange(len(kept))
     return Patch(
         gather(comm, body.points[used])[first],
-        position[gather(comm, numbers[cells])],
+        np.searchsorted(kept, gather(comm, numbers[cells])),
         {name: gather(comm, value[used])[first] for name, value in values.items()},
         gather(comm, tags),
     )

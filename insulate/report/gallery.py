@@ -6,7 +6,7 @@ from pathlib import Path
 from insulate.io.results.folder import staged
 from insulate.model.solution import Solution, SweepTable
 from insulate.report.figures.scene import Scene, gather
-from insulate.runtime import progress
+from insulate.runtime import progress, termination
 from insulate.runtime.parallel import Comm, on_root
 
 PICTURES = (
@@ -20,6 +20,7 @@ PICTURES = (
 )
 
 
+@termination.listening()
 def draw_solution(solution: Solution, folder: Path) -> None:
     """Write those of the `PICTURES` that apply. Collective."""
     progress.stage(solution.body.comm, "drawing")
@@ -27,6 +28,7 @@ def draw_solution(solution: Solution, folder: Path) -> None:
     _write(folder, solution.body.comm, lambda: _of_solution(solution, scene))
 
 
+@termination.listening()
 def draw_table(table: SweepTable, folder: Path) -> None:
     """Write the sweep's plot and its report. Collective."""
     _write(folder, table.comm, lambda: _of_table(table))

@@ -1,7 +1,11 @@
-"""Collective helpers: reductions, shared errors, and moving rows between ranks."""
+"""Collective helpers: reductions, shared errors, and moving rows between ranks.
 
+`total`, `fetch` and `shared_errors` also raise `Interrupted` on all ranks, if any has had SIGTERM.
+"""
+
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from mpi4py import MPI
@@ -10,16 +14,33 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from insulate.errors import InputError, InsulateError
+from insulate.runtime import termination
 
 T = TypeVar("T")
 Comm = MPI.Intracomm
 
+_STOP_TAG = 32767  # the greatest that every MPI allows, and so unlikely to be a caller's
+_SECONDS_ASLEEP = 2e-4  # of a rank that waits for rank 0: little beside even a short job
+
 
 def total(comm: Comm, values: ArrayLike) -> np.ndarray:
     """Sum a few numbers over the ranks, element by element, in one reduction."""
-    result = np.array(values, dtype=np.float64)
-    comm.Allreduce(MPI.IN_PLACE, result)
+    values = np.asarray(values)
+    sums = np.empty(values.size + 1)
+    result = sums[:-1].reshape(values.shape)
+    result[...], sums[-1] = values, termination.is_due()
+    comm.Allreduce(MPI.IN_PLACE, sums)
+    if sums[-1]:
+        raise termination.interrupted()
     return result
+
+
+def _from_all(comm: Comm, item: T) -> list[T]:
+    """Every rank's item."""
+    items, due = zip(*comm.allgather((item, termination.is_due())), strict=True)
+    if any(due):
+        raise termination.interrupted()
+    return list(items)
 
 
 def greatest(comm: Comm, values: np.ndarray) -> float:
@@ -54,15 +75,45 @@ def shared_errors(comm: Comm) -> Iterator[None]:
     report = error
     if error is not None and not isinstance(error, InsulateError):
         report = RuntimeError(str(error))  # another library's error may not survive the journey
-    reports = [item for item in comm.allgather(report) if item is not None]
+    reports = [item for item in _from_all(comm, report) if item is not None]
     if reports:
         raise error or reports[0]
 
 
 def on_root(comm: Comm, job: Callable[[], T]) -> T | None:
     """Run ``job`` on rank 0, which alone gets its value. Its errors reach every rank."""
-    with shared_errors(comm):
-        return job() if comm.rank == 0 else None
+    value = None
+    with shared_errors(comm), _stop_requests(comm) as is_asked:
+        if comm.rank == 0:
+            with suppress(termination.BrokenOff), termination.interruptible(is_asked):
+                value = job()
+    return value
+
+
+@contextmanager
+def _stop_requests(comm: Comm) -> Iterator[Callable[[], bool]]:
+    """While rank 0 is in the block, the others wait at its end, and tell it of their SIGTERM."""
+    may_probe = comm.size > 1 and MPI.Query_thread() == MPI.THREAD_MULTIPLE
+    try:
+        yield lambda: may_probe and comm.Iprobe(MPI.ANY_SOURCE, _STOP_TAG)
+    except Exception:
+        _wait_for_root(comm)
+        raise
+    _wait_for_root(comm)
+
+
+def _wait_for_root(comm: Comm) -> None:
+    if comm.size == 1:
+        return
+    barrier, sent = comm.Ibarrier(), []
+    while comm.rank and not barrier.Test():  # a blocking call would keep Python's handler waiting
+        if termination.is_due() and not sent:
+            sent.append(comm.Isend(b"", 0, _STOP_TAG))
+        time.sleep(_SECONDS_ASLEEP)
+    barrier.Wait()
+    for _ in range(comm.reduce(len(sent)) or 0):
+        comm.Recv(bytearray(), MPI.ANY_SOURCE, _STOP_TAG)
+    MPI.Request.Waitall(sent)
 
 
 def from_root(comm: Comm, job: Callable[[], T]) -> T:
@@ -77,9 +128,9 @@ def share(comm: Comm, length: int) -> slice:
 
 def fetch(comm: Comm, rows: np.ndarray, indices: np.ndarray) -> np.ndarray:
     """Take ``indices`` from the array that is every rank's ``rows``, stacked in rank order."""
+    starts = np.cumsum([0, *_from_all(comm, len(rows))])
     if comm.size == 1:
         return rows[indices]
-    starts = np.cumsum([0, *comm.allgather(len(rows))])
     owners = np.searchsorted(starts, indices, side="right") - 1
     order = np.argsort(owners, kind="stable")
     asked = np.bincount(owners, minlength=comm.size)

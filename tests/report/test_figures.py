@@ -168,7 +168,7 @@ def test_a_large_surface_is_simplified_and_keeps_its_shape():
 
 def test_a_large_planar_body_looks_like_a_small_one(disk, monkeypatch):
     contoured = drawn(gather(disk), 1)
-    monkeypatch.setattr(planar, "MOST_TRIANGLES", disk.body.num_cells - 1)
+    monkeypatch.setattr("insulate.report.figures.scene.MOST_TRIANGLES", disk.body.num_cells - 1)
     shaded = drawn(gather(disk), 1)
     for point in np.random.default_rng(0).uniform(-0.6, 0.6, (20, 2)):
         assert shaded(point) == pytest.approx(contoured(point), abs=0.15)

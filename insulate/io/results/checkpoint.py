@@ -2,8 +2,6 @@
 
 import json
 import os
-import signal
-import threading
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -16,15 +14,20 @@ from mpi4py import MPI
 import numpy as np
 
 from insulate.checkpointer import Checkpointer, S, State
-from insulate.errors import InputError, Interrupted
+from insulate.errors import InputError
 from insulate.io.results.archive import plain, read_archive, write_archive
-from insulate.io.results.folder import CHECKPOINT, remove_leftovers, staged
+from insulate.io.results.folder import CHECKPOINT, check_folder, remove_leftovers, staged
 from insulate.io.results.migrations import upgraded
 from insulate.io.results.states import decoded, encoded
 from insulate.mesh.body import Body
-from insulate.runtime import progress
+from insulate.runtime import progress, termination
 from insulate.runtime.parallel import Comm, from_root, on_root, total
 from insulate.settings import EVERY
+
+# After SIGTERM a run may go on to its next step, where it can be saved, for twice as long as its
+# last step took. The least grace covers a pause between two descents on a small mesh. The greatest
+# leaves time to write within the 30 s that SLURM by default allows before SIGKILL.
+_LEAST_GRACE, _GREATEST_GRACE = 2.0, 20.0
 
 
 @dataclass(frozen=True)
@@ -64,10 +67,9 @@ class _FileCheckpointer(Checkpointer):
     def __init__(self, checkpoint: Checkpoint, job: dict[str, Any]) -> None:
         super().__init__()
         self._checkpoint, self._job = checkpoint, job
-        self._last = time.monotonic()
+        self._last = self._last_step = time.monotonic()
         self._saved_states: dict[str, Any] = {}
         self._saved_arrays: dict[str, np.ndarray] = {}
-        self.terminated = False
 
     def resumes(self, kind: type[State]) -> bool:
         return kind.key in self._saved_states
@@ -81,22 +83,32 @@ class _FileCheckpointer(Checkpointer):
             raise InputError(f"{self._checkpoint.path} is damaged") from None
 
     def save_if_due(self, body: Body) -> None:
-        due = time.monotonic() - self._last >= self._checkpoint.every
-        due, terminated = total(body.comm, [due, self.terminated])
-        if not (due or terminated):
-            return
-        path = self._checkpoint.path
+        now = time.monotonic()
+        termination.allow(min(max(2 * (now - self._last_step), _LEAST_GRACE), _GREATEST_GRACE))
+        self._last_step = now
+        with termination.grace():
+            due = now - self._last >= self._checkpoint.every
+            due, terminated = total(body.comm, [due, termination.has_arrived()])
+            if due or terminated:
+                self._save(body)
+        if terminated:
+            raise termination.interrupted()
+
+    def _save(self, body: Body) -> None:
         arrays: dict[str, np.ndarray] = {}
         states = {key: encoded(state, key, arrays) for key, state in self.states.items()}
-        with staged(path.parent, body.comm) as scratch:
+        with staged(self._checkpoint.path.parent, body.comm) as scratch:
             record = {"kind": "checkpoint", "job": self._job, "state": states}
             write_archive(scratch / CHECKPOINT, body, arrays, record)
-        self._last = time.monotonic()
-        if terminated:
-            raise Interrupted(f"stopped by SIGTERM. Continue from {path} with --resume.")
+        self._last = self._last_step = time.monotonic()
+        self._advise_resuming()
+
+    def _advise_resuming(self) -> None:
+        termination.advise(f"Continue from {self._checkpoint.path} with --resume.")
 
     def restore(self, body: Body) -> None:
         path = self._checkpoint.path
+        self._advise_resuming()
         archive = read_archive(path, body.comm)
         if archive.record.get("kind") != "checkpoint":
             raise InputError(f"{path} is no checkpoint")
@@ -131,23 +143,17 @@ def checkpointer_for(
     checkpointer = _FileCheckpointer(
         checkpoint, json.loads(json.dumps({**job, **shape}, default=plain))
     )
-    if from_root(body.comm, checkpoint.path.exists):
-        if not checkpoint.resume:
-            raise InputError(
-                f"{checkpoint.path} is from an unfinished run. Continue it with --resume, or "
-                "delete it (--overwrite does)."
-            )
-        checkpointer.restore(body)
-
-    def on_signal(*_: object) -> None:
-        checkpointer.terminated = True
-
-    may_listen = threading.current_thread() is threading.main_thread()
-    previous = signal.signal(signal.SIGTERM, on_signal) if may_listen else None
-    try:
-        yield checkpointer
-    finally:
-        if may_listen:
-            signal.signal(signal.SIGTERM, previous or signal.SIG_DFL)
-    if not checkpoint.keep:
-        checkpoint.discard(body.comm)
+    with termination.listening(always=True):
+        check_folder(checkpoint.path.parent, body.comm, overwrite=True, names=(CHECKPOINT,))
+        if from_root(body.comm, checkpoint.path.exists):
+            if not checkpoint.resume:
+                raise InputError(
+                    f"{checkpoint.path} is from an unfinished run. Continue it with --resume, or "
+                    "delete it (--overwrite does)."
+                )
+            checkpointer.restore(body)
+        with termination.grace(_LEAST_GRACE):
+            yield checkpointer
+        if not checkpoint.keep:
+            checkpoint.discard(body.comm)
+            termination.advise("")

@@ -1,4 +1,4 @@
-"""Files for other programs: CSV, VTU, STL and gmsh's mesh. Rank 0 writes them."""
+"""Files for other programs: CSV, VTU, STL and gmsh's mesh. Rank 0 writes all but the mesh."""
 
 import csv
 import re
@@ -10,7 +10,7 @@ from typing import Any
 import meshio
 import numpy as np
 
-from insulate.io.results.msh_writer import write_msh
+from insulate.io.results.msh import write_msh
 from insulate.mesh.surface import Patch
 from insulate.model.solution import Solution
 from insulate.runtime.parallel import on_root

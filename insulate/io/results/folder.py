@@ -2,11 +2,13 @@
 
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from insulate.errors import InputError
+from insulate.io.results.shared_file import require_shared
+from insulate.runtime import termination
 from insulate.runtime.parallel import Comm, from_root, on_root
 
 RESULT = "result.vtu"
@@ -43,14 +45,11 @@ _STAGING = ".writing-"
 def check_folder(folder: Path, comm: Comm, overwrite: bool, names: tuple[str, ...] = OURS) -> None:
     """Refuse now, before any work, a folder that cannot take these files. Collective."""
 
-    def check() -> None:
-        existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    def check() -> Path:
+        # The probe's path stays relative, since that may lead elsewhere on another rank.
+        existing = next(path for path in (folder, *folder.parents) if path.exists())
         if not existing.is_dir():
             raise InputError(f"cannot write to {folder}: {existing} is a file")
-        try:
-            Path(tempfile.mkdtemp(prefix=_STAGING, dir=existing)).rmdir()
-        except OSError as error:
-            raise InputError(f"cannot write to {folder}: {error.strerror}") from None
         present = [name for name in names if (folder / name).exists()]
         for name in present:
             if (folder / name).is_dir():
@@ -60,20 +59,43 @@ def check_folder(folder: Path, comm: Comm, overwrite: bool, names: tuple[str, ..
                 f"{folder} already holds {present[0]}. Choose another folder, or replace it with "
                 "--overwrite (overwrite=True)."
             )
+        try:
+            return _new_scratch(existing)
+        except OSError as error:
+            raise InputError(f"cannot write to {folder}: {error.strerror}") from None
 
-    on_root(comm, check)
+    with _temporary(comm, check) as probe:
+        require_shared(comm, probe, folder)
+
+
+def _new_scratch(parent: Path) -> Path:
+    return parent / Path(tempfile.mkdtemp(prefix=_STAGING, dir=parent)).name
+
+
+@contextmanager
+def _temporary(comm: Comm, make: Callable[[], Path]) -> Iterator[Path]:
+    """The folder that rank 0 makes. It is removed after the block, even on SIGTERM."""
+    with termination.listening():
+        with termination.grace():
+            scratch = from_root(comm, make)
+        try:
+            yield scratch
+        finally:
+            if comm.rank == 0:
+                shutil.rmtree(scratch, ignore_errors=True)
 
 
 @contextmanager
 def staged(folder: Path, comm: Comm, replaces: tuple[str, ...] = ()) -> Iterator[Path]:
     """A scratch folder whose files move into ``folder`` if the block ends well. Collective.
 
-    Each move is atomic. Of the names in ``replaces``, those not written anew are removed.
+    Each move is atomic, and SIGTERM waits for the last. Of the names in ``replaces``, those not
+    written anew are removed.
     """
 
     def prepare() -> Path:
         folder.mkdir(parents=True, exist_ok=True)
-        return Path(tempfile.mkdtemp(prefix=_STAGING, dir=folder))
+        return _new_scratch(folder)
 
     def commit() -> None:
         written = {path.name for path in scratch.iterdir()}
@@ -82,13 +104,10 @@ def staged(folder: Path, comm: Comm, replaces: tuple[str, ...] = ()) -> Iterator
         for name in set(replaces) - written:
             (folder / name).unlink(missing_ok=True)
 
-    scratch = from_root(comm, prepare)
-    try:
+    with _temporary(comm, prepare) as scratch:
         yield scratch
-        on_root(comm, commit)
-    finally:
-        if comm.rank == 0:
-            shutil.rmtree(scratch, ignore_errors=True)
+        with termination.grace():
+            on_root(comm, commit)
 
 
 def remove_leftovers(folder: Path) -> None:

@@ -2,6 +2,7 @@
 
 Format 1 named no goal and no model, called adiabatic surfaces ``insulated``, kept a solution's
 values among its other keys, and stored each solver's state as loose notes and named fields.
+It had no checksums.
 """
 
 from typing import Any
@@ -36,6 +37,7 @@ def _result(record: Record) -> Record:
         "mass": record["mass"] if record["mass"] > _NO_MASS * solution["volume"] else 0.0,
         "conditions": _keywords(record["conditions"]),
         "solution": solution | {"values": values},
+        "frames_crc32": None,
     }
 
 

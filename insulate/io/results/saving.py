@@ -2,6 +2,7 @@
 
 import json
 import zipfile
+import zlib
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,14 @@ import numpy as np
 from insulate.errors import InputError
 from insulate.insulation import make_problem
 from insulate.io.results import exports
-from insulate.io.results.archive import FORMAT, plain, read_archive, require_format, write_archive
+from insulate.io.results.archive import (
+    FORMAT,
+    mismatch,
+    plain,
+    read_archive,
+    require_format,
+    write_archive,
+)
 from insulate.io.results.folder import (
     CHECKPOINT,
     FRAMES,
@@ -25,6 +33,7 @@ from insulate.io.results.migrations import upgraded
 from insulate.mesh.surface import Patch
 from insulate.model.scales import Scales
 from insulate.model.solution import FIELDS, Solution, SweepTable
+from insulate.runtime import termination
 from insulate.runtime.parallel import Comm, from_root, on_root
 
 
@@ -42,38 +51,61 @@ def save_solution(solution: Solution, folder: Path, overwrite: bool) -> None:
             "mass": solution.mass,
             "conditions": solution.problem.conditions(),
             "solution": solution.record(),
+            "frames_crc32": from_root(
+                body.comm, lambda: _write_frames(solution.frames, scratch / FRAMES)
+            ),
         }
         values = {name: getattr(solution, name).x.array for name in FIELDS}
         write_archive(scratch / RESULT, body, values, record)
-        on_root(body.comm, lambda: _write_summary(solution, scratch, "result"))
-        on_root(body.comm, lambda: _write_frames(solution.frames, scratch / FRAMES))
+        on_root(body.comm, lambda: _write_summary(solution, scratch))
         exports.export_solution(solution, scratch)
+    _advise_plotting(folder)
 
 
 def save_table(table: SweepTable, folder: Path, overwrite: bool) -> None:
     check_folder(folder, table.comm, overwrite)
     with staged(folder, table.comm, replaces=OURS) as scratch:
-        on_root(table.comm, lambda: _write_summary(table, scratch, "sweep"))
+        on_root(table.comm, lambda: _write_summary(table, scratch))
         on_root(table.comm, lambda: exports.write_rows(scratch / "sweep.csv", table.rows))
+    _advise_plotting(folder)
 
 
-def _write_summary(outcome: Solution | SweepTable, folder: Path, kind: str) -> None:
-    (folder / SUMMARY).write_text(as_json(outcome, format=FORMAT, kind=kind) + "\n")
+def _advise_plotting(folder: Path) -> None:
+    termination.advise(f"The result is saved in {folder}, and `insulate plot` draws its pictures.")
 
 
-def _write_frames(frames: list[Patch], path: Path) -> None:
+def _write_summary(outcome: Solution | SweepTable, folder: Path) -> None:
+    """A sweep is reopened from it, and so gets a checksum."""
+    is_sweep = isinstance(outcome, SweepTable)
+    record = json.loads(as_json(outcome, format=FORMAT, kind="sweep" if is_sweep else "result"))
+    if is_sweep:
+        record["crc32"] = _checksum_of(record)
+    (folder / SUMMARY).write_text(json.dumps(record, indent=2) + "\n")
+
+
+def _checksum_of(record: dict[str, Any]) -> str:
+    """Of the values, so that line endings and indentation may change."""
+    return f"{zlib.crc32(json.dumps(record, sort_keys=True).encode()):08x}"
+
+
+def _write_frames(frames: list[Patch], path: Path) -> int | None:
+    """Returns the file's checksum, if there are frames."""
     arrays: dict[str, Any] = {}
     for number, frame in enumerate(frames):
         parts = {"points": frame.points, "cells": frame.cells, **frame.values}
         arrays |= {f"{name}_{number}": array for name, array in parts.items()}
-    if arrays:
-        np.savez_compressed(path, **arrays)
+    if not arrays:
+        return None
+    np.savez_compressed(path, **arrays)
+    return zlib.crc32(path.read_bytes())
 
 
-def _read_frames(path: Path) -> list[Patch]:
+def _read_frames(path: Path, checksum: int | None) -> list[Patch]:
     if not path.exists():
         return []
     try:
+        if checksum not in (None, zlib.crc32(path.read_bytes())):
+            raise ValueError(checksum)
         with np.load(path, allow_pickle=False) as arrays:
             return [
                 Patch(
@@ -83,7 +115,7 @@ def _read_frames(path: Path) -> list[Patch]:
                 )
                 for number in range(len(arrays) // 4)
             ]
-    except (ValueError, KeyError, EOFError, zipfile.BadZipFile):
+    except (ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile, zlib.error):
         raise InputError(f"{path} is damaged. Without it, the result still opens.") from None
 
 
@@ -97,11 +129,12 @@ def load(path: Path, comm: Comm) -> tuple[type, dict[str, Any]]:
         body, record = archive.body, upgraded(archive.record, archive.version)
         if record["kind"] != "result":
             raise InputError(f"{file} is a checkpoint. Finish its run with --resume.")
+        frames = file.with_name(FRAMES), record["frames_crc32"]
         return Solution, {
             "problem": make_problem(body, record["mass"], **record["conditions"]),
             **{name: body.function(archive.fields[name], name) for name in FIELDS},
             **_fields_from(record["solution"], Solution),
-            "frames": on_root(comm, lambda: _read_frames(file.with_name(FRAMES))) or [],
+            "frames": on_root(comm, lambda: _read_frames(*frames)) or [],
         }
     except (KeyError, TypeError):
         raise InputError(f"{file} is damaged") from None
@@ -123,6 +156,9 @@ def _read_table(file: Path) -> dict[str, Any]:
         require_format(file, record["format"])
         if record["kind"] != "sweep":
             raise InputError(f"{file.with_name(RESULT)} is missing")
+        checksum = record.pop("crc32", None)
+        if checksum != (None if record["format"] == 1 else _checksum_of(record)):
+            raise mismatch(file)
         return _fields_from(upgraded(record, record["format"]), SweepTable)
     except InputError:
         raise

@@ -3,7 +3,9 @@
 import numpy as np
 
 from insulate.mesh import simplex
+from insulate.mesh.body import Body
 from insulate.mesh.surface import Patch
+from insulate.runtime.parallel import gather, total
 
 LAYER, GAP, FIXED, ADIABATIC, LAYER_BAND, CUT = range(6)
 """The parts of a picture. `LAYER` is coloured by a field. `LAYER_BAND` is the layer drawn as a band
@@ -17,13 +19,22 @@ def measures(patch: Patch) -> np.ndarray:
     return np.linalg.norm(simplex.area_vectors(patch.points, patch.cells), axis=1)
 
 
+def _spacing(area: float, triangles: int) -> float:
+    """Of a grid with a vertex in each box."""
+    # There are two triangles per vertex, and an oblique surface meets more than one box per
+    # spacing^2 of its area. So the factor is somewhat above 2.
+    return np.sqrt(2.5 * area / triangles)
+
+
+def _has_three_corners(cells: np.ndarray) -> np.ndarray:
+    return (cells != np.roll(cells, 1, axis=1)).all(axis=1)
+
+
 def simplified(patch: Patch, triangles: int) -> Patch:
     """About this many triangles, if there are more, by vertex clustering on a uniform grid."""
     if len(patch.cells) <= triangles:
         return patch
-    # There are two triangles per vertex, and an oblique surface meets more than one box per
-    # spacing^2 of its area. So the factor is somewhat above 2.
-    spacing = np.sqrt(2.5 * measures(patch).sum() / triangles)
+    spacing = _spacing(measures(patch).sum(), triangles)
     boxes = ((patch.points - patch.points.min(axis=0)) / spacing).astype(np.int64)
     if patch.points.shape[1] == 3:  # the two sides of a thin wall stay apart
         normals = patch.normals()
@@ -36,13 +47,40 @@ def simplified(patch: Patch, triangles: int) -> Patch:
         return np.bincount(cluster, values) / members
 
     cells = cluster[patch.cells]
-    kept = (cells != np.roll(cells, 1, axis=1)).all(axis=1)
+    kept = _has_three_corners(cells)
     return Patch(
         np.column_stack([mean(column) for column in patch.points.T]),
         cells[kept],
         {name: mean(values) for name, values in patch.values.items()},
         patch.tags[kept] if len(patch.tags) else patch.tags,
     )
+
+
+def gather_simplified(body: Body, triangles: int, **values: np.ndarray) -> Patch:
+    """A planar body on rank 0, clustered as by `simplified` before it is sent. Collective.
+
+    Each rank sends its sums over the boxes that it meets, and its triangles that join three boxes.
+    """
+    comm, points = body.comm, body.points
+    area = total(comm, np.abs(simplex.signed_volumes(points, body.cells)).sum())
+    spacing, (low, high) = _spacing(float(area), triangles), body.box
+    # Vertices on the axis of a profile stay apart, so that its mirror image meets it there.
+    boxes = np.column_stack([(points - low) / spacing, body.on_axis()]).astype(np.int64)
+    keys = np.ravel_multi_index(tuple(boxes.T), (*((high - low) / spacing).astype(int) + 1, 2))
+
+    def sums(keys: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        distinct, cluster = np.unique(keys, return_inverse=True)
+        columns = [np.bincount(cluster, column, len(distinct)) for column in rows.T]
+        return distinct, np.column_stack(columns)
+
+    rows = np.column_stack([np.ones(len(points)), points, *values.values()])
+    met, partial = sums(keys[: body.owned], rows[: body.owned])
+    met, whole = sums(gather(comm, met), gather(comm, partial))
+    means = whole[:, 1:] / whole[:, :1]
+    cells = keys[body.cells]
+    cells = np.unique(np.sort(cells[_has_three_corners(cells)], axis=1), axis=0)
+    cells = np.searchsorted(met, np.unique(gather(comm, cells), axis=0))
+    return Patch(means[:, :2], cells, dict(zip(values, means[:, 2:].T, strict=True)))
 
 
 def with_gap(surface: Patch) -> Patch:

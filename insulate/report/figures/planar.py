@@ -18,8 +18,8 @@ from matplotlib.tri import Triangulation
 from insulate.mesh import simplex
 from insulate.mesh.surface import Patch
 from insulate.report.figures import style
-from insulate.report.figures.facets import LAYER, LAYER_BAND, measures, simplified
-from insulate.report.figures.scene import MOST_TRIANGLES, Scene
+from insulate.report.figures.facets import LAYER, LAYER_BAND, measures
+from insulate.report.figures.scene import Scene
 
 # At a convex vertex, a fan of triangles joins the bands of its two edges. One triangle looks round
 # up to this angle, in radians, and eight do for any corner.
@@ -89,7 +89,7 @@ def draw_layer(axes: Axes, scene: Scene, factor: float) -> ScalarMappable | None
         axes.add_collection(shape)
     path = outline_path(scene)
     axes.add_artist(patches.PathPatch(path, facecolor="#fdeec0", linewidth=0, zorder=2))
-    colours = None if section.interior is None else _draw_temperature(axes, section.interior)
+    colours = section.interior and _draw_temperature(axes, section.interior, scene.is_simplified)
     axes.add_artist(patches.PathPatch(path, fill=False, color=style.INK, linewidth=0.8, zorder=4))
     for part in style.PART_NAMES:
         segments = list(outline.points[outline.cells[outline.tags == part]])
@@ -115,7 +115,7 @@ def bounds(scenes: Sequence[Scene], factor: float) -> np.ndarray:
         depth = factor * skin.values["thickness"][:, None]
         reached += [skin.points - depth, skin.points + depth]
     points = np.concatenate(reached)
-    margin = 0.03 * np.ptp(points, axis=0).max()
+    margin = 0.03 * np.ptp(points, axis=0).max()  # room for the strokes along the edge
     return np.array([points.min(axis=0) - margin, points.max(axis=0) + margin])
 
 
@@ -141,12 +141,12 @@ def legend_entries(scenes: Sequence[Scene], factor: float) -> list[Artist]:
     return entries
 
 
-def _draw_temperature(axes: Axes, interior: Patch) -> ScalarMappable:
-    drawn = simplified(interior, MOST_TRIANGLES)
+def _draw_temperature(axes: Axes, drawn: Patch, is_simplified: bool) -> ScalarMappable:
     values = np.nan_to_num(drawn.values["temperature"])
     # The regularised flow undershoots zero on the gap. Up to 2% gets no contour level of its own.
     low = values.min() if values.min() < -0.02 * values.max() else max(values.min(), 0)
     scale = style.ColourScale.spanning("", style.TEMPERATURE_COLOURS, low, values.max())
+    # Sixteen bands of colour can still be told apart, and read off the bar.
     levels = np.asarray(
         MaxNLocator(16, steps=[1, 2, 2.5, 5, 10]).tick_values(scale.low, scale.high)
     )
@@ -155,7 +155,7 @@ def _draw_temperature(axes: Axes, interior: Patch) -> ScalarMappable:
     values = values.clip(*np.interp([1e-6, 1 - 1e-6], [0, 1], levels[[0, -1]]))
     mesh = Triangulation(drawn.points[:, 0], drawn.points[:, 1], drawn.cells)
     paint: dict[str, Any] = {"cmap": colours.cmap, "norm": colours.norm, "zorder": 3}
-    if drawn is interior:
+    if not is_simplified:
         axes.tricontourf(mesh, values, levels=levels, **paint)
     else:  # merged triangles may overlap, which contouring cannot take
         axes.tripcolor(mesh, values, shading="gouraud", rasterized=True, **paint)

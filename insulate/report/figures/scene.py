@@ -7,7 +7,15 @@ import numpy as np
 
 from insulate.mesh.surface import Patch, gather_cells
 from insulate.model.solution import Solution
-from insulate.report.figures.facets import ADIABATIC, FIXED, GAP, LAYER, simplified, with_gap
+from insulate.report.figures.facets import (
+    ADIABATIC,
+    FIXED,
+    GAP,
+    LAYER,
+    gather_simplified,
+    simplified,
+    with_gap,
+)
 
 MOST_TRIANGLES = 150_000
 """More than these cannot be told apart in a picture."""
@@ -25,6 +33,8 @@ class Scene:
     """The cells of a planar body or a profile, with their ``temperature``."""
     unit: str | None = None
     temperature_label: str = "temperature"
+    is_simplified: bool = False
+    """Whether ``interior`` stands for a finer mesh. Its triangles may then overlap."""
 
     @property
     def is_planar(self) -> bool:
@@ -82,8 +92,14 @@ def gather(solution: Solution) -> Scene:
         parts[skin.tags == tag] = _PARTS[condition.drawn_as]
     scene = of_surface(solution, skin)
     scene.skin.tags = parts
-    if solution.body.dim == 2:
-        cells = gather_cells(solution.body, temperature=solution.temperature.x.array)
+    body, temperature = solution.body, solution.temperature.x.array
+    if body.dim == 2:
+        most = MOST_TRIANGLES if scene.axis is None else MOST_TRIANGLES // 2  # it is mirrored
+        scene.is_simplified = body.num_cells > most
+        if scene.is_simplified:
+            cells = gather_simplified(body, most, temperature=temperature)
+        else:
+            cells = gather_cells(body, temperature=temperature)
         scene.interior = replace(cells, points=cells.points * _units(solution)[0])
     scene.temperature_label = solution.problem.goal.temperature_label(solution.scales is not None)
     return scene

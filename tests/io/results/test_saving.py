@@ -11,7 +11,7 @@ import pyvista
 
 import insulate
 from insulate.io.results import exports
-from insulate.io.results.msh_writer import write_msh
+from insulate.io.results.msh import write_msh
 
 from tests.support.processes import ROOT
 
