@@ -8,6 +8,8 @@ from insulate.mesh import simplex
 from insulate.mesh.body import Body
 from insulate.runtime.parallel import gather
 
+_TINY = 1e-300  # in place of a length of zero, whose vector then stays zero
+
 
 @dataclass
 class Patch:
@@ -24,7 +26,7 @@ class Patch:
         """The unit normal at each point of a surface: the mean of its facets', by area."""
         areas = simplex.area_vectors(self.points, self.cells)
         normals = simplex.spread(self.cells, areas, len(self.points))
-        return normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
+        return normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), _TINY)
 
     def offset(self, distance: np.ndarray, axis: int | None = None) -> np.ndarray:
         """The points, moved outwards. Those on the axis of a profile stay on it."""
@@ -41,7 +43,7 @@ class Patch:
         formula of Van Oosterom and Strackee.
         """
         rays = self.points[self.cells] - points[:, None, None]
-        rays /= np.maximum(np.linalg.norm(rays, axis=3, keepdims=True), 1e-300)
+        rays /= np.maximum(np.linalg.norm(rays, axis=3, keepdims=True), _TINY)
         dots = np.sum(rays * np.roll(rays, 1, axis=2), axis=3)
         denominator = dots[..., 0] if self.cells.shape[1] == 2 else 1 + dots.sum(axis=2)
         return np.arctan2(np.linalg.det(rays), denominator).sum(axis=1) / (2 * np.pi)

@@ -35,7 +35,7 @@ _CHECKSUMS_FOUND = re.compile(rb"<!-- insulate crc32 ([0-9a-f]{8}) ([0-9a-f]{8})
 _LAST_BYTES = len(_TAIL + _CHECKSUMS % (0, 0))
 _PREFIX = 8  # the bytes before each array, which hold its length
 _FIRST_BYTES = 50  # enough for the first line, and the start of the second
-_MOST_XML = 1 << 16  # bytes after the record: an array takes about 150, and there are at most 20
+_MOST_XML = 1 << 16  # bytes after the record: room for some hundred arrays, and a dozen is usual
 
 
 @dataclass

@@ -25,6 +25,7 @@ _MOST_BYTES = 1 << 26
 _SECONDS_TO_APPEAR, _SECONDS_BETWEEN_TRIES = 3.0, 0.1
 # Open MPI adds suffixes to a file's name, in some releases in a buffer of 256 bytes.
 _LONGEST_PATH = 200
+_HINT = "Is the disk or the quota full?"
 
 
 def as_bytes(array: np.ndarray) -> memoryview:
@@ -64,26 +65,33 @@ def write_shared(path: Path, comm: Comm, pieces: Sequence[Piece]) -> None:
     on_root(comm, lambda: path.write_bytes(b""))
     require_shared(comm, path, path.parent)
     with ExitStack() as stack:
+        hints = MPI.Info.Create()
+        stack.callback(hints.Free)
+        # Each rank has long runs of its own. Passing them on to other ranks would gain little, and
+        # ROMIO does not tell the ranks that wait in that exchange of another's error.
+        hints.Set("romio_cb_write", "disable")
         with _failing_together(comm, path):
             name = stack.enter_context(_plain_name(path))
             path.open("r+b").close()  # MPI_File_open may hang if it fails on some ranks only
         with termination.grace(), _failing_together(comm, path):  # so that it gets closed
-            file = MPI.File.Open(comm, name, MPI.MODE_WRONLY)
+            file = MPI.File.Open(comm, name, MPI.MODE_WRONLY, hints)
+        # Open MPI's collective write never returns on the other ranks if one meets a full disk.
+        write = file.Write_at if MPI.get_vendor()[0] == "Open MPI" else file.Write_at_all
         try:
             for start, data in calls:
                 with _failing_together(comm, path):
-                    file.Write_at_all(start, [data, MPI.BYTE])
+                    write(start, [data, MPI.BYTE])
             with _failing_together(comm, path):
                 file.Sync()
         finally:
             with _failing_together(comm, path):
                 file.Close()
-    # Open MPI's collective write can report success on a full disk.
+    # MPI may report success for a short write, and NFS may report an error late or never.
     with _failing_together(comm, path), path.open("rb") as written:
         for start, data in calls:
             written.seek(start)
             if written.read(len(data)) != data.tobytes():
-                raise OSError("it does not hold what was written. Is the disk or the quota full?")
+                raise OSError(f"it does not hold what was written. {_HINT}")
 
 
 @contextmanager
@@ -91,10 +99,12 @@ def _failing_together(comm: Comm, path: Path) -> Iterator[None]:
     with shared_errors(comm):
         try:
             yield
-        except (OSError, MPI.Exception) as error:
-            # The last line of MPICH's stack has the system's own words.
-            cause = getattr(error, "strerror", None) or str(error).strip().splitlines()[-1]
-            raise InputError(f"cannot write {path}: {cause.rpartition('): ')[2]}") from None
+        except OSError as error:
+            raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+        except MPI.Exception as error:
+            # MPICH's text ends with the system's own words. Open MPI's names no cause.
+            cause = str(error).rpartition(": ")[2].strip()
+            raise InputError(f"cannot write {path}: MPI-IO failed ({cause}). {_HINT}") from None
 
 
 @contextmanager

@@ -81,7 +81,8 @@ def draw_layer(axes: Axes, scene: Scene, factor: float) -> ScalarMappable | None
     section = scene.mirrored()
     outline = section.surface
     triangles = band(outline, factor * outline.values["thickness"])
-    # The first, with its wider stroke, shows only as the layer's outer edge.
+    # Widths are in points, chosen by eye. The first, with its wider stroke, shows only as the
+    # layer's outer edge.
     for colour, width in ((style.BLUE, 1.7), (style.PART_COLOURS[LAYER_BAND], 0.4)):
         shape = PolyCollection(
             list(triangles), color=colour, linewidth=width, joinstyle="round", zorder=1
