@@ -57,7 +57,8 @@ class Session:
 def session(options: dict[str, Any]) -> Iterator[Session]:
     """An outcome that did not converge is reported all the same."""
     with termination.listening(always=True, until_exit=True):
-        current = Session(options)
+        with termination.loading_libraries():
+            current = Session(options)
         try:
             with showing_progress(current.quiet):
                 yield current

@@ -105,7 +105,8 @@ def _stop_requests(comm: Comm) -> Iterator[Callable[[], bool]]:
 def _wait_for_root(comm: Comm) -> None:
     if comm.size == 1:
         return
-    barrier, sent = comm.Ibarrier(), []
+    barrier = comm.Ibarrier()
+    sent: list[MPI.Request] = []
     while comm.rank and not barrier.Test():  # a blocking call would keep Python's handler waiting
         if termination.is_due() and not sent:
             sent.append(comm.Isend(b"", 0, _STOP_TAG))

@@ -43,6 +43,7 @@ class _Listener:
 
     def watch(self, done: threading.Event) -> None:
         """In a thread: signal a block that is to end, since only a signal ends a system call."""
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])
         while not done.wait(_SECONDS_BETWEEN_LOOKS):
             with self.lock:
                 if (is_asked := self.is_asked) is None:
@@ -91,6 +92,23 @@ def listening(*, always: bool = False, until_exit: bool = False) -> Iterator[Non
         missed, _listener = has_arrived(), None
         if missed:
             signal.raise_signal(signal.SIGTERM)
+
+
+@contextmanager
+def loading_libraries() -> Iterator[None]:
+    """Hold the signal back, and then take it over again. PETSc sets a handler that aborts."""
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])
+    try:
+        yield
+    finally:
+        _take_over_again()
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _take_over_again() -> None:
+    """Compiled code can replace the handler without Python's knowledge."""
+    if _listener is not None and _in_main_thread():
+        signal.signal(signal.SIGTERM, _listener.on_signal)
 
 
 def has_arrived() -> bool:
@@ -154,4 +172,4 @@ def interruptible(is_asked: Callable[[], bool]) -> Iterator[None]:
     finally:
         listener.is_asked = None
         with listener.lock:  # until a call that is under way has returned
-            pass
+            _take_over_again()

@@ -66,20 +66,22 @@ def test_a_run_that_reaches_no_step_in_time_stops_without_a_checkpoint(tmp_path,
     assert not list(tmp_path.iterdir())
 
 
-COMMAND = """
+def test_a_command_stopped_in_its_cooling_curve_can_still_be_resumed(tmp_path):
+    """PETSc and gmsh load after the command has begun to listen, and each replaces the handler."""
+    script = """
 import signal, sys
-from mpi4py import MPI
-from insulate.cli import main
-from insulate.solvers import bdf2
-cool = bdf2.cool
-bdf2.cool = lambda *given: signal.raise_signal(signal.SIGTERM) or cool(*given)
+from insulate.cli import main, session
+original = session.Session.checkpoint
+def checkpoint(*given):
+    from insulate.solvers import bdf2
+    cool = bdf2.cool
+    bdf2.cool = lambda *given: signal.raise_signal(signal.SIGTERM) or cool(*given)
+    return original(*given)
+session.Session.checkpoint = checkpoint
 main(sys.argv[1:])
 """
-
-
-def test_a_command_stopped_in_its_cooling_curve_can_still_be_resumed(tmp_path):
     command = "solve square --mass 1 --size 0.3 --cooling --checkpoint-every 0 --quiet --out"
-    run = python("-c", COMMAND, *command.split(), tmp_path)
+    run = python("-c", script, *command.split(), tmp_path)
     file = tmp_path / "checkpoint.vtu"
     assert run.returncode == 143
     assert run.stderr == f"insulate: stopped by SIGTERM. Continue from {file} with --resume.\n"

@@ -64,7 +64,9 @@ def write_msh(body: Body, path: Path) -> None:
     lengths = np.array([len(text) for text in texts])
     sizes = comm.allreduce(lengths)
     starts = (sizes.cumsum() - sizes + comm.scan(lengths) - lengths).tolist()
-    write_shared(path, comm, list(zip(starts, map(memoryview, texts), strict=True)))
+    write_shared(
+        path, comm, [(at, memoryview(text)) for at, text in zip(starts, texts, strict=True)]
+    )
 
 
 def _groups(names: Names, present: set[int], unnamed: str) -> dict[str, set[int]]:

@@ -90,7 +90,9 @@ def draw_layer(axes: Axes, scene: Scene, factor: float) -> ScalarMappable | None
         axes.add_collection(shape)
     path = outline_path(scene)
     axes.add_artist(patches.PathPatch(path, facecolor="#fdeec0", linewidth=0, zorder=2))
-    colours = section.interior and _draw_temperature(axes, section.interior, scene.is_simplified)
+    colours = None
+    if section.interior is not None:
+        colours = _draw_temperature(axes, section.interior, scene.is_simplified)
     axes.add_artist(patches.PathPatch(path, fill=False, color=style.INK, linewidth=0.8, zorder=4))
     for part in style.PART_NAMES:
         segments = list(outline.points[outline.cells[outline.tags == part]])
