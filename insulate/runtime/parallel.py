@@ -3,6 +3,7 @@
 `total`, `fetch` and `shared_errors` also raise `Interrupted` on all ranks, if any has had SIGTERM.
 """
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -25,12 +26,11 @@ _SECONDS_ASLEEP = 2e-4  # of a rank that waits for rank 0: little beside even a 
 
 def total(comm: Comm, values: ArrayLike) -> np.ndarray:
     """Sum a few numbers over the ranks, element by element, in one reduction."""
-    values = np.asarray(values)
-    sums = np.empty(values.size + 1)
-    result = sums[:-1].reshape(values.shape)
-    result[...], sums[-1] = values, termination.is_due()
-    comm.Allreduce(MPI.IN_PLACE, sums)
-    if sums[-1]:
+    result = np.array(values, dtype=np.float64)
+    if due := termination.is_due():  # NaN reaches every rank, at no cost to an ordinary sum
+        result[...] = math.nan
+    comm.Allreduce(MPI.IN_PLACE, result)
+    if result.size and math.isnan(result.item(0)) and comm.allreduce(due):
         raise termination.interrupted()
     return result
 

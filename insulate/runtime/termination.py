@@ -1,8 +1,8 @@
 """Acting on SIGTERM, on all ranks together, wherever the run is.
 
-The handler notes the time. The collective helpers of `parallel` send `is_due` along with their own
-data, and all ranks raise `Interrupted` from the same call, so no solver needs a test or a message
-of its own. A job that rank 0 does alone is broken off by an exception, as Ctrl-C would.
+The handler notes the time. The collective helpers of `parallel` pass it on within their own
+messages, and all ranks raise `Interrupted` from the same call, so no solver needs a test or a
+message of its own. A job that rank 0 does alone is broken off by an exception, as by Ctrl-C.
 """
 
 import math
