@@ -1,4 +1,4 @@
-"""A body's surface, or a whole planar body, gathered on rank 0 for output and for gmsh."""
+"""A body's surface, or a small planar body, gathered on rank 0 for output and for gmsh."""
 
 from dataclasses import dataclass, field
 
@@ -7,6 +7,8 @@ import numpy as np
 from insulate.mesh import simplex
 from insulate.mesh.body import Body
 from insulate.runtime.parallel import gather
+
+_TINY = 1e-300  # in place of a length of zero, whose vector then stays zero
 
 
 @dataclass
@@ -24,7 +26,7 @@ class Patch:
         """The unit normal at each point of a surface: the mean of its facets', by area."""
         areas = simplex.area_vectors(self.points, self.cells)
         normals = simplex.spread(self.cells, areas, len(self.points))
-        return normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
+        return normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), _TINY)
 
     def offset(self, distance: np.ndarray, axis: int | None = None) -> np.ndarray:
         """The points, moved outwards. Those on the axis of a profile stay on it."""
@@ -41,7 +43,7 @@ class Patch:
         formula of Van Oosterom and Strackee.
         """
         rays = self.points[self.cells] - points[:, None, None]
-        rays /= np.maximum(np.linalg.norm(rays, axis=3, keepdims=True), 1e-300)
+        rays /= np.maximum(np.linalg.norm(rays, axis=3, keepdims=True), _TINY)
         dots = np.sum(rays * np.roll(rays, 1, axis=2), axis=3)
         denominator = dots[..., 0] if self.cells.shape[1] == 2 else 1 + dots.sum(axis=2)
         return np.arctan2(np.linalg.det(rays), denominator).sum(axis=1) / (2 * np.pi)
@@ -107,7 +109,7 @@ def gather_facets(body: Body, sides: np.ndarray, **values: np.ndarray) -> Patch:
 
 
 def gather_cells(body: Body, **values: np.ndarray) -> Patch:
-    """All cells. Collective."""
+    """All cells, so only for a body that is known to be small. Collective."""
     return _gather(body, body.cells, body.cell_tags, values)
 
 
@@ -117,11 +119,9 @@ def _gather(
     comm, numbers = body.comm, body.global_numbers()
     used = np.flatnonzero(np.bincount(cells.ravel()))
     kept, first = np.unique(gather(comm, numbers[used]), return_index=True)
-    position = np.zeros(kept.max(initial=0) + 1, dtype=np.int64)
-    position[kept] = np.arange(len(kept))
     return Patch(
         gather(comm, body.points[used])[first],
-        position[gather(comm, numbers[cells])],
+        np.searchsorted(kept, gather(comm, numbers[cells])),
         {name: gather(comm, value[used])[first] for name, value in values.items()},
         gather(comm, tags),
     )
