@@ -20,7 +20,7 @@ import insulate
 from benchmarks import reductions
 from benchmarks.timing import Record, medians
 from benchmarks.unit import poisson
-from insulate.io.results.msh_writer import write_msh
+from insulate.io.results.msh import write_msh
 from insulate.mesh.body import Body
 
 BALL_MASS, DISK_MASS, SQUARE_MASS, SHAPE_MASS = 5.0, 0.4, 0.1, 0.9

@@ -52,7 +52,7 @@ class ConvergenceError(InsulateError, RuntimeError):
 
 
 class Interrupted(InsulateError):
-    """SIGTERM arrived, and the run stopped after writing a checkpoint."""
+    """SIGTERM arrived, and the run stopped. Any checkpoint is whole."""
 
 
 def require_positive(name: str, value: Any, *, or_zero: bool = False) -> None:

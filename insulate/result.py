@@ -96,6 +96,7 @@ class Sweep(_Returned, SweepTable):
     It prints as a table. Its methods are collective.
     """
 
+    @entry_point
     def save(self, folder: str | os.PathLike, *, overwrite: bool = False) -> None:
         """Write the rows as JSON and as CSV, their plot and a report.
 

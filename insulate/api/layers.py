@@ -70,7 +70,7 @@ def solve(
     Raises:
         InputError: The body or an option cannot be used.
         ConvergenceError: A solver stopped short. Its ``result`` holds the best so far.
-        Interrupted: SIGTERM arrived, and a checkpoint was written.
+        Interrupted: SIGTERM arrived, and the run stopped.
 
     Example:
         >>> result = insulate.solve("disk", 0.4, tol=1e-6)
@@ -202,7 +202,7 @@ def sweep(
     Raises:
         InputError: The body or an option cannot be used.
         ConvergenceError: A solver stopped short at some mass. Its ``result`` holds all the rows.
-        Interrupted: SIGTERM arrived, and a checkpoint was written.
+        Interrupted: SIGTERM arrived, and the run stopped.
     """
     masses = list(masses) if isinstance(masses, Iterable) else []
     if not masses:

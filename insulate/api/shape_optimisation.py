@@ -71,7 +71,7 @@ def optimise_shape(
     Raises:
         InputError: The body or an option cannot be used.
         ConvergenceError: The steps ran out. Its ``result`` holds the best body so far.
-        Interrupted: SIGTERM arrived, and a checkpoint was written.
+        Interrupted: SIGTERM arrived, and the run stopped.
 
     Example:
         >>> insulate.optimise_shape("disk", 0.9).shape["gain"]

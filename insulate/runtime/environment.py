@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 from insulate.errors import InputError, SetupError
+from insulate.runtime import termination
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -172,9 +173,10 @@ def _thread_pools(modules: int) -> Any:
 
 
 def entry_point(function: Callable[P, T]) -> Callable[P, T]:
-    """Check the launcher, and run with one BLAS thread a rank unless the user set a number."""
+    """Check the launcher, act on SIGTERM, and use one BLAS thread unless the user set a number."""
 
     @wraps(function)
+    @termination.listening()
     def guarded(*args: P.args, **kwargs: P.kwargs) -> T:
         check_launcher()
         if any(name in os.environ for name in THREAD_VARIABLES):

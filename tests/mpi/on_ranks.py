@@ -13,7 +13,7 @@ import dolfinx
 import numpy as np
 
 import insulate
-from insulate.io.results.msh_writer import write_msh
+from insulate.io.results.msh import write_msh
 from insulate.report import gallery
 
 WORLD = MPI.COMM_WORLD

@@ -16,7 +16,7 @@ import pytest
 from pytest import approx
 
 import insulate
-from insulate.io.results.msh_writer import write_msh
+from insulate.io.results.msh import write_msh
 from insulate.mesh.refine import refine
 from insulate.runtime.isolation import Crashed, isolated
 
