@@ -80,3 +80,12 @@ def measures(points: np.ndarray, simplices: np.ndarray) -> np.ndarray:
 
 def volume_and_surface(points: np.ndarray, cells: np.ndarray) -> tuple[float, float]:
     return float(measures(points, cells).sum()), float(measures(points, boundary(cells)).sum())
+
+
+def winding(corners: np.ndarray, point: np.ndarray) -> float:
+    """The facets' share of a full angle about the point: 1 inside a surface that faces outwards."""
+    rays = corners - point
+    rays /= np.maximum(np.linalg.norm(rays, axis=2, keepdims=True), np.finfo(float).tiny)
+    dots = np.sum(rays * np.roll(rays, 1, axis=1), axis=2)
+    across = dots[:, 0] if corners.shape[1] == 2 else 1 + dots.sum(axis=1)
+    return float(np.arctan2(np.linalg.det(rays), across).sum() / (2 * np.pi))

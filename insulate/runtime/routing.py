@@ -1,0 +1,25 @@
+"""Sending rows to the ranks that need them."""
+
+import numpy as np
+
+from insulate.runtime.parallel import Comm
+
+
+def deliver(comm: Comm, ranks: np.ndarray, *arrays: np.ndarray) -> list[np.ndarray]:
+    """Send each row of the arrays to the rank beside it. Returns the rows sent here. Collective."""
+    if comm.size == 1:
+        return list(arrays)
+    ends = np.cumsum(np.bincount(ranks, minlength=comm.size))[:-1]
+    rows = np.split(np.argsort(ranks, kind="stable"), ends)
+    received = comm.alltoall([[array[each] for array in arrays] for each in rows])
+    return [np.concatenate(parts) for parts in zip(*received, strict=True)]
+
+
+def offsets(comm: Comm, length: int) -> np.ndarray:
+    """Where each rank's rows start when all are stacked, and where the last end. Collective."""
+    return np.cumsum([0, *comm.allgather(length)])
+
+
+def holder(starts: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+    """The rank that holds each of these rows, given the `offsets`."""
+    return np.searchsorted(starts, numbers, side="right") - 1
