@@ -4,6 +4,8 @@ from .api.layers import solve as solve
 from .api.layers import sweep as sweep
 from .api.shape_optimisation import optimise_shape as optimise_shape
 from .api.shape_optimisation import taylor_test as taylor_test
+from .case.inspection import Inspection as Inspection
+from .case.inspection import inspect as inspect
 from .case.running import run_case as run_case
 from .errors import ConvergenceError as ConvergenceError
 from .errors import InputError as InputError

@@ -1,25 +1,37 @@
 """What the library's functions share."""
 
+import os
 import time
 from dataclasses import asdict, replace
 from typing import Any
 
+import numpy as np
+
 from insulate.errors import ConvergenceError
-from insulate.io.bodies import Source, first_mesh
+from insulate.io.bodies import Source, first_mesh, parse_name
 from insulate.mesh.body import Body
+from insulate.mesh.named_faces import everywhere, face_by_tag, name_faces, surface_tags
+from insulate.mesh.pieces import cavities
 from insulate.model.problem import Problem
 from insulate.model.solution import Solution
 from insulate.result import Result
 from insulate.runtime import progress
 from insulate.settings import Settings
 
+_MOST_NAMES = 8  # in a note, which should stay a line or two long
+
 
 def timed_body(
     source: Source, size: float | None, axisymmetric: bool | str, coarse: bool
 ) -> tuple[Body, float]:
-    """The body, and the seconds that it took. On the way to a tolerance it starts ``coarse``."""
+    """The body, and the seconds that it took. On the way to a tolerance it starts ``coarse``.
+
+    The faces of a file have the names that `insulate.inspect` shows.
+    """
     began = time.perf_counter()
     body = first_mesh(source, size, axisymmetric, coarse)
+    if isinstance(source, str | os.PathLike) and parse_name(source) is None:
+        body = name_faces(body)
     progress.stage(
         body.comm, f"{body.traits.name}: {body.num_vertices:,} vertices, {body.num_cells:,} cells"
     )
@@ -32,9 +44,33 @@ def job(command: str, problem: Problem, settings: Settings, **more: Any) -> dict
     return {"command": command, "mass": problem.mass, **problem.conditions(), **choices, **more}
 
 
+def cavity_notes(problem: Problem, thickness: np.ndarray | None = None) -> list[str]:
+    """A note if cavities count as surface, or if the layer lies in planar holes. Collective.
+
+    Without the ``thickness`` at the vertices, the layer is taken to lie wherever it may.
+    """
+    body = problem.body
+    tags = surface_tags(body)
+    counted = (cavities(body)[0] >= 0) & ~np.isin(tags, list(problem.condition_by_tag()))
+    if body.physical_dim == 2 and thickness is not None:
+        counted &= thickness[body.facets(body.surface_sides)].any(axis=1)
+    if not (walls := everywhere(body.comm, tags[counted])):
+        return []
+    faces = face_by_tag(body)
+    names = [repr(name) for name in dict.fromkeys(faces[tag] for tag in walls if tag in faces)]
+    listed = ", ".join(names[:_MOST_NAMES]) + ", ..." * (len(names) > _MOST_NAMES)
+    place = "sealed cavities" if body.physical_dim == 3 else "holes"
+    return [
+        f"The walls of the body's {place}{f' ({listed})' * bool(names)} count as surface: they "
+        "take the layer, and lose heat to the surroundings. To stop that, make them adiabatic."
+    ]
+
+
 def as_result(solution: Solution, meshing: float) -> Result:
     """A solution with its public methods and its time for meshing. Raised if not converged."""
-    result = Result(**vars(replace(solution, seconds={"mesh": meshing, **solution.seconds})))
+    seconds = {"mesh": meshing, **solution.seconds}
+    notes = solution.notes + cavity_notes(solution.problem, solution.thickness.x.array)
+    result = Result(**vars(replace(solution, seconds=seconds, notes=notes)))
     if not result.converged:
         raise ConvergenceError(str(result.failure), result)
     return result

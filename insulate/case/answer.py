@@ -19,6 +19,7 @@ _SLIGHT_GAIN = 0.01  # less than the uncertainty of any insulant's conductivity
 def in_physical_units(outcome: Result | Sweep, scaled: ScaledCase) -> Result | Sweep:
     """The outcome with its scales, its physical figures and its warnings. Collective."""
     seconds = outcome.seconds | {"mesh": scaled.meshing}
+    outcome = replace(outcome, notes=outcome.notes + scaled.notes)
     if isinstance(outcome, Sweep):
         return replace(outcome, scales=scaled.scales, seconds=seconds, **_of_sweep(outcome, scaled))
     return replace(outcome, scales=scaled.scales, seconds=seconds, **_of_result(outcome, scaled))

@@ -1,16 +1,16 @@
 """A case in the model's numbers: its body, its scales and its conditions."""
 
-import copy
 import math
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from insulate.case import schema, units
-from insulate.case.values import Amount
+from insulate.case import schema, surfaces, units
+from insulate.case.values import Amount, Near
 from insulate.errors import InputError, MeshTooLarge
 from insulate.insulation import make_problem
 from insulate.io.bodies import (
@@ -20,7 +20,9 @@ from insulate.io.bodies import (
     units_of,
 )
 from insulate.mesh.body import Body
+from insulate.mesh.named_faces import name_faces
 from insulate.mesh.refine import refine
+from insulate.model.conditions.adiabatic import Adiabatic
 from insulate.model.conditions.heat_source import HeatSource
 from insulate.model.conditions.materials import Capacity, Conductivity
 from insulate.model.problem import Problem, tags_of
@@ -41,6 +43,11 @@ class ScaledCase:
     scales: Scales
     meshing: float
     """The seconds that the body took."""
+    names: dict[str | Near, str]
+    """The name of each surface that the case speaks of."""
+    sealed: str | None
+    """The name of the walls of cavities that are given nothing, if there are any."""
+    notes: list[str]
 
     @classmethod
     def of(cls, case: schema.Case, comm: Comm) -> "ScaledCase":
@@ -52,14 +59,24 @@ class ScaledCase:
         source = given.file or given.builtin or given.mesh
         metres = _unit_of_length(given, comm)
         size = case.solver.size and case.solver.size / metres
+        coarse = (case.solver.tol if case.shape is None else case.shape.family) is not None
         try:
-            body = first_mesh(source, size, given.axisymmetric, coarse=case.solver.tol is not None)
+            body = first_mesh(source, size, given.axisymmetric, coarse)
         except MeshTooLarge as error:
             raise error.reworded(f"{error} (Sizes here are in {unit_name(metres)}.)") from None
         if given.length is not None and body.physical_dim == 3:
             raise InputError(f"body.length is for a planar body, and {body.traits.name} is solid")
-        body = copy.copy(body)  # it may be the caller's
+        body = name_faces(body)  # a copy, so the caller's stays as it is
         body.traits = replace(body.traits, unit=unit_name(metres))
+        names: dict[str | Near, str] = {}
+        notes = []
+        for surface in case.named_surfaces():
+            if isinstance(surface, Near):
+                names[surface], note = surfaces.pick(body, surface, metres)
+                notes.append(note)
+            else:
+                names[surface] = surface
+        body, sealed, on_cavities = surfaces.seal(body, names.values())
         material = case.material or next(iter(case.regions.values()))
         scales = Scales(
             metres,
@@ -68,7 +85,16 @@ class ScaledCase:
             case.insulant.conductivity,
             given.length,
         )
-        return cls(case, source, size, body, scales, time.perf_counter() - began)
+        seconds = time.perf_counter() - began
+        return cls(case, source, size, body, scales, seconds, names, sealed, notes + on_cavities)
+
+    def by_name(self, given: Mapping[str | Near, float]) -> dict[str, float]:
+        """Values by surface, with the picked face's name in place of each point."""
+        found: dict[str, float] = {}
+        for surface, value in given.items():
+            if found.setdefault(name := self.names[surface], value) != value:
+                raise InputError(f"the surface {name!r} is given twice, with different values")
+        return found
 
     def mass(self, volume: Amount) -> float:
         return 1e3 * self._whole(volume, "the insulant", "L") / self.scales.litres(self.dim)
@@ -107,10 +133,16 @@ class ScaledCase:
                 scales, self._power_density(case.heating)
             )
         for key, kind in schema.SURFACE_KEYS.items():
-            keywords[key] = given = getattr(case.surfaces, key)
+            given = getattr(case.surfaces, key)
             if kind.quantities:
                 convert = kind.in_model_units
-                keywords[key] = {name: convert(scales, **dict(si)) for name, si in given.items()}
+                keywords[key] = self.by_name(
+                    {at: convert(scales, **si) for at, si in given.items()}
+                )
+            else:
+                keywords[key] = [self.names[surface] for surface in given]
+        if self.sealed is not None:
+            keywords[Adiabatic.option.name].append(self.sealed)
         if case.material is None:
             self._require_materials()
         return keywords

@@ -15,6 +15,7 @@ from insulate.case.nondimensional import ScaledCase
 from insulate.case.reading import read_case
 from insulate.case.schema import Evaluate
 from insulate.errors import ConvergenceError, InputError
+from insulate.io.bodies import Source
 from insulate.io.results.checkpoint import Checkpoint
 from insulate.io.results.folder import check_folder
 from insulate.model.insulation import MassOutOfRange
@@ -103,12 +104,18 @@ def _ask(scaled: ScaledCase, checkpoint: Checkpoint | None) -> Result | Sweep:
         return layers.sweep(body, map(scaled.mass, case.sweep.amounts()), **options)
     assert mass is not None
     if case.shape is not None:
-        options |= {
-            "size": scaled.size,
-            "axisymmetric": case.body.axisymmetric,
-            **dict(case.shape),
-        }
-        result = shape_optimisation.optimise_shape(scaled.source, mass, **options)
+        if scaled.sealed and (case.shape.convex or case.shape.family):
+            key = "family" if case.shape.family else "convex"
+            raise InputError(
+                f"shape.{key} cannot be honoured: {body.traits.name} has a sealed cavity, and no "
+                "convex body has one. Remove the key, or fill the cavity"
+            )
+        options |= dict(case.shape)
+        start: Source = body
+        if case.body.builtin is not None:  # by its name, from which the search chooses its mesh
+            start = scaled.source
+            options |= {"size": scaled.size, "axisymmetric": case.body.axisymmetric}
+        result = shape_optimisation.optimise_shape(start, mass, **options)
         result.body.traits = replace(result.body.traits, unit=body.traits.unit)
         return result
     return layers.solve(body, mass, **options)
@@ -119,7 +126,8 @@ def _thickness(layer: Evaluate, scaled: ScaledCase) -> Thickness | None:
     if layer.table is not None:
         return from_table(scaled.body, layer.table, "thickness_mm", 1 / scales.millimetres)
     if layer.by_surface is not None:
-        return {name: scales.thickness(metres) for name, metres in layer.by_surface.items()}
+        given = layer.by_surface.items()
+        return scaled.by_name({at: scales.thickness(si["thickness"]) for at, si in given})
     return None if layer.thickness is None else scales.thickness(layer.thickness)
 
 

@@ -1,13 +1,19 @@
 """The tables and keys of a case. Once validated, every quantity is an SI number."""
 
-from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
-from pydantic import BeforeValidator, Field, create_model, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    create_model,
+    field_validator,
+    model_validator,
+)
 
 from insulate.case import values
-from insulate.case.values import Amount, Name, Section
+from insulate.case.values import Amount, Name, Near, Section, Surface
 from insulate.errors import InputError
 from insulate.insulation import MODEL
 from insulate.model.conditions import CONDITIONS, SurfaceCondition
@@ -76,24 +82,22 @@ class Insulant(Section):
 def _condition_key(kind: type[SurfaceCondition]) -> tuple[Any, Any]:
     """The type and the default of a condition's key: names, or its quantities by name."""
     if not kind.quantities:
-        return values.Names, ()
-    first, *others = kind.quantities
-    types = {key: getattr(values, name) for key, name in kind.quantities.items()}
+        return values.Surfaces, ()
+    return _by_surface({key: getattr(values, name) for key, name in kind.quantities.items()}), {}
+
+
+def _by_surface(types: dict[str, Any]) -> Any:
+    """The type of a key that gives each of some surfaces a dict of these quantities."""
+    first, *others = types
     keys: dict[str, Any] = {
         first: (types[first], ...),
         **{key: (types[key], None) for key in others},
     }
-    entry = create_model(kind.__name__, __base__=Section, **keys)
-
-    def as_tables(given: Any) -> Any:
-        if not isinstance(given, Mapping):
-            raise InputError(f'give surfaces with their {first}, as in {{ lid = "..." }}')
-        return {
-            name: value if isinstance(value, Mapping) else {first: value}
-            for name, value in given.items()
-        }
-
-    return Annotated[dict[Name, entry], BeforeValidator(as_tables)], {}  # type: ignore[valid-type]
+    # A plain dict in the end, since a class that is made here cannot be sent to other ranks.
+    table = create_model("Quantities", __base__=Section, **keys)
+    entry = Annotated[table, AfterValidator(lambda checked: dict(checked))]  # type: ignore[valid-type]
+    as_tables = BeforeValidator(lambda given: values.by_surface(given, first))
+    return Annotated[dict[Surface, entry], as_tables]
 
 
 SURFACE_KEYS = {
@@ -157,7 +161,7 @@ class Target(Section):
 
 class Evaluate(Section):
     thickness: values.Thickness | None = None
-    by_surface: dict[Name, values.Thickness] | None = None
+    by_surface: _by_surface({"thickness": values.Thickness}) | None = None  # type: ignore[valid-type]
     table: values.File | None = None
 
     @model_validator(mode="after")
@@ -213,6 +217,12 @@ class Case(Section):
     sweep: Sweep | None = None
     shape: Shape | None = None
     solver: Solver = Solver()
+
+    def named_surfaces(self) -> list[str | Near]:
+        """Those that are given a condition or a layer."""
+        lists = [getattr(self.surfaces, key) for key in SURFACE_KEYS]
+        lists.append((self.evaluate and self.evaluate.by_surface) or ())
+        return list(dict.fromkeys(surface for each in lists for surface in each))
 
     @model_validator(mode="after")
     def _one_question(self) -> Self:

@@ -1,12 +1,16 @@
 """The kinds of value that a case holds, and the base of its tables."""
 
+import math
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from functools import partial
+from numbers import Real
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
+import pint
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -23,6 +27,8 @@ from insulate.case import units
 from insulate.case.paths import locate
 from insulate.errors import InputError, unknown
 from insulate.options import Option
+
+_FARTHEST = 1e30  # of a coordinate, whose square must not overflow
 
 
 class Section(BaseModel):
@@ -67,6 +73,20 @@ class Amount(NamedTuple):
     per_metre: bool
 
 
+@dataclass(frozen=True)
+class Near:
+    """A point that picks the nearest face."""
+
+    coordinates: tuple[tuple[float, bool], ...]
+    """Each with whether it is in metres. Otherwise it is in the body's unit."""
+
+    def in_units_of(self, metres: float) -> list[float]:
+        return [value / metres if is_si else value for value, is_si in self.coordinates]
+
+    def __repr__(self) -> str:
+        return f"near {[value for value, _ in self.coordinates]}"
+
+
 def _in_si(kind: units.Kind, or_zero: bool = False) -> PlainValidator:
     return _checked_by(partial(units.to_si, kind=kind, or_zero=or_zero))
 
@@ -93,8 +113,64 @@ def _name(value: Any) -> str:
     return str(value)
 
 
+def _coordinate(value: Any) -> tuple[float, bool]:
+    """A number or a length, of either sign, and whether it is the latter."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        if not abs(float(str(value))) < _FARTHEST:
+            raise InputError(f"near: the coordinate {str(value)[:40]} is out of range")
+        return float(value), False
+    sign = 1.0
+    if isinstance(value, str) and value.strip().startswith(("-", "\u2212")):
+        sign, value = -1.0, value.strip()[1:]
+    elif isinstance(value, pint.Quantity) and isinstance(value.magnitude, Real):
+        sign, value = math.copysign(1, value.magnitude), abs(value)
+    return sign * units.to_si(value, units.LENGTH, or_zero=True), True
+
+
+def _surface(value: Any) -> str | Near:
+    """A name, or a table with a point."""
+    if not isinstance(value, Mapping):
+        return value if isinstance(value, Near) else _name(value)
+    point = next(iter(value.values()), None)
+    is_list = isinstance(point, Iterable) and not isinstance(point, str | Mapping)
+    if [str(key).lower() for key in value] != ["near"] or not is_list:
+        raise InputError('give a name, or a point, as in { near = ["0 mm", "0 mm", "120 mm"] }')
+    coordinates = tuple(map(_coordinate, point)) if getattr(point, "ndim", 1) == 1 else ()
+    if len(coordinates) not in (2, 3):
+        raise InputError("near: give three coordinates, or two for a planar body or a profile")
+    return Near(coordinates)
+
+
+def by_surface(given: Any, first: str) -> dict[Any, Any]:
+    """A table of keys for each surface. A value that stands alone is that of the key ``first``.
+
+    It takes a table by name, or a list of tables that each hold a ``name`` or a point ``near``.
+    """
+    if isinstance(given, Mapping):
+        return {
+            name: value if isinstance(value, Mapping) else {first: value}
+            for name, value in given.items()
+        }
+    advice = (
+        f'give surfaces with their {first}, as in {{ lid = "..." }}, or as a list, as in '
+        f'[{{ name = "lid", {first} = "..." }}, {{ near = [0, 0, 120], {first} = "..." }}]'
+    )
+    if not isinstance(given, list | tuple) or not all(isinstance(each, Mapping) for each in given):
+        raise InputError(advice)
+    tables: dict[Any, Any] = {}
+    for entry in given:
+        table = {str(key).lower(): value for key, value in entry.items()}
+        if ("name" in table) == ("near" in table):
+            raise InputError(advice)
+        near = {"near": table.pop("near")} if "near" in table else None
+        surface = _surface(near) if near else _name(table.pop("name"))
+        if tables.setdefault(surface, table) is not table:
+            raise InputError(f"the surface {surface!r} is given twice")
+    return tables
+
+
 def _listed(value: Any) -> Any:
-    return [value] if isinstance(value, str | int) else value
+    return [value] if isinstance(value, str | int | Mapping) else value
 
 
 def _number(value: Any) -> Any:
@@ -122,7 +198,8 @@ Power = Annotated[Amount, _amount(units.POWER)]
 File = Annotated[Path, PlainValidator(_file)]
 Word = Annotated[str, BeforeValidator(lambda value: str(value).strip().lower())]
 Name = Annotated[str, PlainValidator(_name)]
-Names = Annotated[tuple[Name, ...], BeforeValidator(_listed)]
+Surface = Annotated[str | Near, PlainValidator(_surface)]
+Surfaces = Annotated[tuple[Surface, ...], BeforeValidator(_listed)]
 Whole = Annotated[int, BeforeValidator(_number)]
 
 

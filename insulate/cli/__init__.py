@@ -23,6 +23,7 @@ BAD_INPUT, NOT_CONVERGED, INTERRUPTED, TERMINATED = 2, 3, 130, 143
         layers.evaluate,
         layers.sweep,
         shape.shape,
+        files.inspect,
         files.run,
         files.plot,
         paper.paper,

@@ -1,4 +1,4 @@
-"""The commands that start from a case file or a saved result."""
+"""The commands that show a body, or start from a case file or a saved result."""
 
 from pathlib import Path
 from typing import Any
@@ -7,6 +7,30 @@ import click
 
 from insulate.cli import options
 from insulate.cli.session import session
+from insulate.settings import AXISYMMETRIC, SIZE
+
+
+@click.command(epilog=options.BODIES)
+@click.argument("body")
+@options.of(SIZE)
+@options.of(AXISYMMETRIC, help="Take a planar body as the profile of a body of revolution.")
+@click.option("--axis", type=click.Choice(["x", "y"]), help="The axis of that profile.")
+@options.output
+def inspect(**given: Any) -> None:
+    """List a body's measures, regions and surfaces.
+
+    With --out, write a page on which a click names a face, and a first case file.
+
+    \b
+    Example:
+      insulate inspect meshes/tank.step --out results/tank
+    """
+    with session(given) as current:
+        import insulate
+
+        keywords = options.keywords(given)
+        found = insulate.inspect(**keywords, out=current.out, overwrite=current.overwrite)
+    current.report(found)
 
 
 @click.command()

@@ -8,6 +8,7 @@ import numpy as np
 
 from insulate.errors import InputError, unknown
 from insulate.mesh.body import Body
+from insulate.mesh.named_faces import outer_names, surface_tags
 from insulate.mesh.raw import Names
 from insulate.model.conditions import CONDITIONS, Condition, RegionProperty, SurfaceCondition
 from insulate.model.goals import DECAY_RATE, Goal
@@ -31,6 +32,8 @@ class Problem:
 
     def __post_init__(self) -> None:
         """Refuse unknown names, and parts that overlap with different conditions."""
+        for condition in self.surface_conditions:
+            surface_tags_of(self.body, condition.surface)
         self.condition_by_tag()
         for kind in CONDITIONS:
             if issubclass(kind, RegionProperty):
@@ -87,11 +90,13 @@ class Problem:
         Facets are rows of a cell and a local facet number.
         """
         body = self.body
-        sides = body.surface_sides
-        tags = body.facet_tags[tuple(sides.T)]
+        sides, tags = body.surface_sides, surface_tags(body)
         for name in (each.surface for each in self.surface_conditions):
-            if not count(body.comm, np.isin(tags, tags_of("surface", body.traits.surfaces, name))):
-                raise InputError(f"the surface {name!r} is not on the outside of the body")
+            if not count(body.comm, np.isin(tags, surface_tags_of(body, name))):
+                raise InputError(
+                    f"the surface {name!r} is not on the outside of the body. `insulate inspect` "
+                    "shows the faces that are"
+                )
         given = self.condition_by_tag()
         parts = {
             condition: sides[np.isin(tags, [tag for tag in given if given[tag] == condition])]
@@ -115,6 +120,14 @@ def tags_of(kind: str, names: Names, name: str) -> tuple[int, ...]:
     if name not in names and len(alike) != 1:
         raise unknown(kind, name, names)
     return names[name if name in names else alike[0]]
+
+
+def surface_tags_of(body: Body, name: str) -> tuple[int, ...]:
+    """As `tags_of`. Refusing a name is collective, and offers only those on the body's surface."""
+    try:
+        return tags_of("surface", body.traits.surfaces, name)
+    except InputError:
+        raise unknown("surface", str(name), outer_names(body)) from None
 
 
 def by_tag(kind: str, names: Names, given: Iterable[tuple[str, T]]) -> dict[int, T]:

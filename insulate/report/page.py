@@ -1,4 +1,4 @@
-"""One HTML page that holds a result's numbers, its pictures and a view that turns."""
+"""HTML pages that hold all they show: a result's report, and a body's faces."""
 
 import base64
 import hashlib
@@ -9,10 +9,13 @@ import jinja2
 import numpy as np
 
 from insulate import __version__
+from insulate.mesh.surface import Patch
+from insulate.mesh.survey import Survey
 from insulate.model.solution import Solution, SweepTable
-from insulate.report import summary
-from insulate.report.figures import camera, style
-from insulate.report.figures.model import Model, interactive_model
+from insulate.report import summary, survey
+from insulate.report.figures import camera, faces, style
+from insulate.report.figures.facets import CUT
+from insulate.report.figures.model import Model, bounding_ball, interactive_model
 from insulate.report.figures.scene import Scene
 
 _CAPTIONS = {
@@ -23,19 +26,16 @@ _CAPTIONS = {
     "cooling.png": "Cooling",
     "sweep.png": "Performance against the amount of insulant",
 }
+_FILL = "#eceef1"  # of a planar body, between its coloured sides
+_FIRST_VIEW = (-60, 22)  # the azimuth and the elevation, from which a box shows three faces
 
 
 def page(
     outcome: Solution | SweepTable, pictures: dict[str, bytes], scene: Scene | None = None
 ) -> bytes:
-    """The report. It loads nothing, and its policy lets no script run but the viewer."""
-    folder = files("insulate.report")
-    script = folder.joinpath("viewer.js").read_text(encoding="utf-8")
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    template = environment.from_string(folder.joinpath("report.html").read_text(encoding="utf-8"))
-    text = template.render(
+    """The report."""
+    return _rendered(
+        "report.html",
         name=outcome.body if isinstance(outcome, SweepTable) else outcome.body.traits.name,
         converged=outcome.converged,
         failure=getattr(outcome, "failure", None),
@@ -44,9 +44,74 @@ def page(
         notes=outcome.notes,
         pictures=[(_CAPTIONS[name], data_url(name[-3:], data)) for name, data in pictures.items()],
         view=scene and _view(interactive_model(scene)),
+    )
+
+
+def faces_page(
+    found: Survey, face_by_tag: dict[int, str], surface: Patch, interior: Patch | None
+) -> bytes:
+    """The page on which a click names a face. A planar body or a profile has an ``interior``."""
+    names = [name for name, each in found.surfaces.items() if survey.takes_conditions(each)]
+    numbers = {name: number for number, name in enumerate(names)}
+    shown = set(face_by_tag.values())
+    colours = {name: faces.colour(n) if name in shown else "none" for name, n in numbers.items()}
+    tags = [0, *sorted(face_by_tag)]  # each is a part of the picture
+    parts = {tag: part for part, tag in enumerate(tags)}
+    drawn = faces.triangles(surface, interior)
+    regions, surfaces = survey.grids(found)
+    facts = {
+        name: f"{where}, {surfaces[0][1].replace('/', ' in ')}: {measure}"
+        for name, measure, _, where in surfaces[1:]
+    }
+    groups = found.body.traits.surfaces
+    data = {
+        **_geometry(drawn.points, drawn.cells, np.searchsorted(tags, drawn.tags)),
+        "colours": [
+            _FILL,
+            *(colours[face_by_tag[tag]] for tag in tags[1:]),
+            style.PART_COLOURS[CUT],
+        ],
+        "frame": (camera.frame_at(*_FIRST_VIEW) if interior is None else np.eye(3)).tolist(),
+        "flat": interior is not None,
+        "picked": style.CRIMSON,
+        "faceOfPart": [None, *(numbers[face_by_tag[tag]] for tag in tags[1:])],
+        "surfaces": [
+            {
+                "quoted": survey.quoted(name),
+                "facts": facts[name],
+                "parts": [parts[tag] for tag in groups[name] if tag in face_by_tag],
+            }
+            for name in names
+        ],
+    }
+    return _rendered(
+        "inspect.html",
+        name=found.body.traits.name,
+        converged=True,
+        rows=survey.rows(found),
+        notes=found.notes,
+        regions=regions,
+        surfaces=surfaces,
+        choices={name: {"number": numbers[name], "colour": colours[name]} for name in names},
+        view={"is_solid": interior is None, "is_flat": interior is not None, "data": data},
+    )
+
+
+def _rendered(template: str, **values: Any) -> bytes:
+    """A page that loads nothing, and whose policy lets no script run but the viewer."""
+    script = files("insulate.report").joinpath("viewer.js").read_text(encoding="utf-8")
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("insulate.report", ""),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    text = environment.get_template(template).render(
         script=script,
         script_hash=_base64(hashlib.sha256(script.encode()).digest()),
         version=__version__,
+        **values,
     )
     return text.encode(errors="replace")
 
@@ -59,24 +124,35 @@ def _base64(data: bytes) -> str:
     return base64.b64encode(data).decode()
 
 
+def _packed(array: np.ndarray, dtype: str) -> str:
+    return _base64(array.astype(dtype).tobytes())
+
+
+def _geometry(points: np.ndarray, cells: np.ndarray, parts: np.ndarray) -> dict[str, Any]:
+    """Triangles within the unit ball, as viewer.js reads them, and the ball that they came from."""
+    centre, radius = bounding_ball(points)
+    return {
+        "points": _packed((points - centre) / radius, "<f4"),
+        "cells": _packed(cells, "<u4"),
+        "parts": _packed(parts, "<u4"),
+        "centre": centre.tolist(),
+        "radius": radius,
+    }
+
+
 def _view(model: Model) -> dict[str, Any]:
     """The colour bar and the legend, and under ``data`` what viewer.js reads."""
-    centre, radius = model.ball()
     scale = model.scale
-    arrays = {
-        "points": ((model.points - centre) / radius).astype("<f4"),
-        "levels": model.levels().astype("<f4"),
-        "cells": model.cells.astype("<u4"),
-        "parts": model.parts.astype("u1"),
-    }
     return {
         "label": scale.label,
         "ticks": [style.short(value) for value in np.linspace(scale.low, scale.high, 3)],
         "gradient": ", ".join(scale.swatches(16)),
-        "is_relief": model.is_relief,
+        "is_solid": not model.is_relief,
+        "is_flat": False,
         "legend": model.legend(),
         "data": {
-            **{name: _base64(array.tobytes()) for name, array in arrays.items()},
+            **_geometry(model.points, model.cells, model.parts),
+            "levels": _packed(model.levels(), "<f4"),
             "ramp": scale.swatches(64),
             "colours": style.PART_COLOURS,
             "frame": camera.best_frame(model).tolist(),

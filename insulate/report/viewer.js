@@ -1,10 +1,11 @@
-// The report's 3D view: coloured triangles within the unit ball, in parallel projection.
+// A page's 3D view: coloured triangles within the unit ball, in parallel projection.
+// If the model lists surfaces, a click picks one.
 "use strict";
 
 const VERTEX_SHADER = `
   attribute vec3 position, normal, colour;
   uniform mat3 frame;
-  uniform vec2 zoom;
+  uniform vec2 zoom, shift;
   varying vec3 facing, paint;
   varying float depth;
   void main() {
@@ -12,7 +13,7 @@ const VERTEX_SHADER = `
     facing = normal * frame;
     paint = colour;
     depth = seen.z;
-    gl_Position = vec4(seen.xy * zoom, -0.9 * seen.z, 1.0);
+    gl_Position = vec4((seen.xy + shift) * zoom, -0.9 * seen.z, 1.0);
   }`;
 
 const FRAGMENT_SHADER = `
@@ -29,6 +30,7 @@ const FRAGMENT_SHADER = `
   }`;
 
 const SMOOTH = Math.cos((25 * Math.PI) / 180);
+const CLICK = 4; // pixels: a pointer that strays further turns the body, and picks nothing
 
 const decode = (text, Type) => new Type(Uint8Array.from(atob(text), (c) => c.charCodeAt(0)).buffer);
 const rgb = (hex) => [1, 3, 5].map((at) => parseInt(hex.slice(at, at + 2), 16) / 255);
@@ -41,14 +43,8 @@ function unit(vector) {
   return [vector[0] / length, vector[1] / length, vector[2] / length];
 }
 
-// The attributes of every triangle's three corners. Normals are smooth except across creases.
-function corners(model) {
-  const points = decode(model.points, Float32Array);
-  const levels = decode(model.levels, Float32Array);
-  const cells = decode(model.cells, Uint32Array);
-  const parts = decode(model.parts, Uint8Array);
-  const [ramp, colours] = [model.ramp.map(rgb), model.colours.map(rgb)];
-
+// The position and normal of every triangle's three corners. Normals are smooth except at creases.
+function corners({ points, cells, parts }) {
   const sums = new Float32Array(points.length);
   const flat = Array.from(parts, (_, cell) => {
     const [a, b, c] = Array.from(row(cells, cell), (point) => row(points, point));
@@ -57,19 +53,73 @@ function corners(model) {
     return normal;
   });
 
-  const [position, normal, colour] = [0, 1, 2].map(() => new Float32Array(3 * cells.length));
+  const [position, normal] = [0, 1].map(() => new Float32Array(3 * cells.length));
   cells.forEach((point, corner) => {
     const cell = Math.floor(corner / 3);
     const smooth = unit(row(sums, point));
-    const shade = ramp[Math.round(levels[point] * (ramp.length - 1))];
     position.set(row(points, point), 3 * corner);
     normal.set(dot(smooth, flat[cell]) > SMOOTH ? smooth : flat[cell], 3 * corner);
-    colour.set(parts[cell] ? colours[parts[cell]] : shade, 3 * corner);
   });
-  return { position, normal, colour };
+  return { position, normal };
 }
 
-// Sends the triangles to the graphics card, and returns the function that draws them.
+// The colour of every corner: that of its part or, in part 0, of the field if there is one.
+function tints({ cells, parts, levels }, model, picked) {
+  const ramp = model.ramp?.map(rgb);
+  const colours = model.colours.map((own, part) => rgb(picked.has(part) ? model.picked : own));
+  const colour = new Float32Array(3 * cells.length);
+  cells.forEach((point, corner) => {
+    const part = parts[Math.floor(corner / 3)];
+    colour.set(part || !ramp ? colours[part] : ramp[Math.round(levels[point] * (ramp.length - 1))], 3 * corner);
+  });
+  return colour;
+}
+
+// The part and the point that are seen at (x, y) of the frame, behind the cut. The back of a
+// triangle is the body's section, which is no part.
+function seenAt({ points, cells, parts }, frame, x, y, cut) {
+  const seen = points.map((_, at) => dot(row(points, Math.floor(at / 3)), frame[at % 3]) - [x, y, 0][at % 3]);
+  let nearest = { depth: -Infinity };
+  parts.forEach((part, cell) => {
+    const [a, b, c] = Array.from(row(cells, cell), (point) => row(seen, point));
+    const weights = [[b, c], [c, a], [a, b]].map(([p, q]) => p[0] * q[1] - p[1] * q[0]);
+    const area = weights[0] + weights[1] + weights[2];
+    const depth = dot(weights, [a[2], b[2], c[2]]) / area;
+    const within = weights.every((weight) => weight / area >= 0);
+    if (within && depth <= cut && depth > nearest.depth) nearest = { depth, part: area > 0 ? part : undefined };
+  });
+  const point = [0, 1, 2].map((i) => dot([x, y, nearest.depth], frame.map((axis) => axis[i])));
+  return { part: nearest.part, point };
+}
+
+// Keeps the table's boxes and the line for a case in step, and reports the picked parts.
+// Returns the function that takes a click.
+function picker(model, onChange) {
+  const boxes = [...document.querySelectorAll("#surfaces input")];
+  const [condition, line, clicked] = ["condition", "line", "clicked"].map((id) => document.getElementById(id));
+  const update = () => {
+    const picked = boxes.filter((box) => box.checked).map((box) => model.surfaces[box.value]);
+    line.textContent = `${condition.value} = [${picked.map((surface) => surface.quoted).join(", ")}]`;
+    onChange(new Set(picked.flatMap((surface) => surface.parts)));
+  };
+  for (const control of [condition, ...boxes]) control.addEventListener("change", update);
+  return ({ part, point }) => {
+    const face = model.faceOfPart[part] ?? null;
+    if (face === null) return;
+    const step = 10 ** Math.floor(Math.log10(model.radius) - 2.5); // finer than a pixel
+    const place = point.slice(0, model.flat ? 2 : 3).map((x, i) => model.centre[i] + model.radius * x);
+    const near = place.map((x) => Number((Math.round(x / step) * step).toPrecision(12))).join(", ");
+    const { quoted, facts } = model.surfaces[face];
+    clicked.textContent = `${quoted}: ${facts}. You clicked { near = [${near}] }`;
+    boxes[face].checked = !boxes[face].checked;
+    update();
+  };
+}
+
+// The length in CSS pixels of the unit ball's radius.
+const radiusOn = (canvas, zoom) => 0.475 * zoom * Math.min(canvas.clientWidth, canvas.clientHeight);
+
+// Sends the triangles to the graphics card, and returns functions that draw and recolour them.
 function painter(gl, attributes) {
   const program = gl.createProgram();
   for (const [kind, source] of [[gl.VERTEX_SHADER, VERTEX_SHADER], [gl.FRAGMENT_SHADER, FRAGMENT_SHADER]]) {
@@ -80,28 +130,32 @@ function painter(gl, attributes) {
   }
   gl.linkProgram(program);
   gl.useProgram(program);
-  for (const [name, values] of Object.entries(attributes)) {
+  const buffers = {};
+  const send = (name) => {
     const place = gl.getAttribLocation(program, name);
-    gl.bindBuffer(gl.ARRAY_BUFFER, gl.createBuffer());
-    gl.bufferData(gl.ARRAY_BUFFER, values, gl.STATIC_DRAW);
+    gl.bindBuffer(gl.ARRAY_BUFFER, (buffers[name] ??= gl.createBuffer()));
+    gl.bufferData(gl.ARRAY_BUFFER, attributes[name], gl.STATIC_DRAW);
     gl.enableVertexAttribArray(place);
     gl.vertexAttribPointer(place, 3, gl.FLOAT, false, 0, 0);
-  }
+  };
+  Object.keys(attributes).forEach(send);
   gl.enable(gl.DEPTH_TEST);
   gl.clearColor(1, 1, 1, 1);
 
-  return (frame, zoom, cut) => {
+  const paint = (frame, zoom, shift, cut) => {
     const canvas = gl.canvas;
     const [width, height] = [canvas.clientWidth, canvas.clientHeight].map((x) => Math.round(x * devicePixelRatio));
     if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
-    const side = 0.95 * zoom * Math.min(width, height);
+    const side = 2 * radiusOn(canvas, zoom) * devicePixelRatio;
     gl.viewport(0, 0, width, height);
     gl.uniformMatrix3fv(gl.getUniformLocation(program, "frame"), false, frame.flat());
     gl.uniform2f(gl.getUniformLocation(program, "zoom"), side / width, side / height);
+    gl.uniform2fv(gl.getUniformLocation(program, "shift"), shift);
     gl.uniform4fv(gl.getUniformLocation(program, "cut"), cut);
     gl.clear(gl.COLOR_BUFFER_BIT | gl.DEPTH_BUFFER_BIT);
     gl.drawArrays(gl.TRIANGLES, 0, attributes.position.length / 3);
   };
+  return { paint, send };
 }
 
 // The camera's frame (right, up, towards the viewer) after the body is pulled right and down.
@@ -115,14 +169,22 @@ function turned([right, up, towards], across, down) {
 function start(section, model) {
   const canvas = section.querySelector("canvas");
   const gl = canvas.getContext("webgl", { preserveDrawingBuffer: true });
+  const pick = model.surfaces && picker(model, (parts) => gl && recolour(parts));
   if (!gl) return;
   section.hidden = false;
 
-  const attributes = corners(model);
-  let paint = painter(gl, attributes);
-  let [frame, zoom, pending] = [model.frame, 1, false];
+  const mesh = {
+    points: decode(model.points, Float32Array),
+    cells: decode(model.cells, Uint32Array),
+    parts: decode(model.parts, Uint32Array),
+    levels: decode(model.levels ?? "", Float32Array),
+  };
+  const attributes = { ...corners(mesh), colour: tints(mesh, model, new Set()) };
+  let card = painter(gl, attributes);
+  let [frame, zoom, shift, pending] = [model.frame, 1, [0, 0], false];
   const slider = section.querySelector("input");
-  const draw = () => paint(frame, zoom, [...rgb(model.colours.at(-1)), 1.01 - 2 * slider.value]);
+  const cut = () => 1.01 - 2 * slider.value;
+  const draw = () => card.paint(frame, zoom, shift, [...rgb(model.colours.at(-1)), cut()]);
   const redraw = () => {
     if (pending) return;
     pending = true;
@@ -131,9 +193,19 @@ function start(section, model) {
       draw();
     });
   };
-  const turn = (across, down) => (frame = turned(frame, across, down));
+  const recolour = (parts) => {
+    attributes.colour = tints(mesh, model, parts);
+    card.send("colour");
+    redraw();
+  };
+  // Turns the body by these angles or, with Shift or in a flat view, moves it with the pointer.
+  const pull = (across, down, event) => {
+    const step = canvas.clientHeight / 3 / radiusOn(canvas, zoom);
+    if (model.flat || event.shiftKey) shift = [shift[0] + step * across, shift[1] - step * down];
+    else frame = turned(frame, across, down);
+  };
   const magnify = (factor) => (zoom = Math.min(40, Math.max(0.3, zoom * factor)));
-  const reset = () => ([frame, zoom] = [model.frame, 1]);
+  const reset = () => ([frame, zoom, shift] = [model.frame, 1, [0, 0]]);
   const on = (name, handle) =>
     canvas.addEventListener(name, (event) => {
       handle(event);
@@ -141,19 +213,31 @@ function start(section, model) {
     }, { passive: false });
 
   const pointers = new Map();
+  let pressed = null; // where the only pointer went down, for as long as it stays there
   canvas.addEventListener("pointerdown", (event) => {
+    pressed = pointers.size || event.button ? null : event;
     pointers.set(event.pointerId, event);
     canvas.setPointerCapture(event.pointerId);
+  });
+  canvas.addEventListener("pointerup", (event) => {
+    if (!pick || !pressed) return;
+    const [box, radius] = [canvas.getBoundingClientRect(), radiusOn(canvas, zoom)];
+    const x = (event.clientX - (box.left + box.right) / 2) / radius - shift[0];
+    const y = ((box.top + box.bottom) / 2 - event.clientY) / radius - shift[1];
+    pressed = null;
+    pick(seenAt(mesh, frame, x, y, cut()));
   });
   canvas.addEventListener("lostpointercapture", (event) => pointers.delete(event.pointerId));
   canvas.addEventListener("pointermove", (event) => {
     const last = pointers.get(event.pointerId);
     if (!last) return;
+    if (pressed && Math.hypot(event.clientX - pressed.clientX, event.clientY - pressed.clientY) <= CLICK) return;
+    pressed = null;
     const other = [...pointers.values()].find((pointer) => pointer !== last);
     const apart = (from) => Math.hypot(from.clientX - other.clientX, from.clientY - other.clientY) || 1;
     const speed = 3 / canvas.clientHeight;
     if (other) magnify(apart(event) / apart(last));
-    else turn(speed * (event.clientX - last.clientX), speed * (event.clientY - last.clientY));
+    else pull(speed * (event.clientX - last.clientX), speed * (event.clientY - last.clientY), event);
     pointers.set(event.pointerId, event);
     redraw();
   });
@@ -163,10 +247,10 @@ function start(section, model) {
   });
   on("dblclick", reset);
   const keys = {
-    ArrowLeft: () => turn(-0.15, 0),
-    ArrowRight: () => turn(0.15, 0),
-    ArrowUp: () => turn(0, -0.15),
-    ArrowDown: () => turn(0, 0.15),
+    ArrowLeft: (event) => pull(-0.15, 0, event),
+    ArrowRight: (event) => pull(0.15, 0, event),
+    ArrowUp: (event) => pull(0, -0.15, event),
+    ArrowDown: (event) => pull(0, 0.15, event),
     "+": () => magnify(1.2),
     "=": () => magnify(1.2),
     "-": () => magnify(1 / 1.2),
@@ -175,10 +259,10 @@ function start(section, model) {
   on("keydown", (event) => {
     if (!(event.key in keys) || event.ctrlKey || event.metaKey || event.altKey) return;
     event.preventDefault();
-    keys[event.key]();
+    keys[event.key](event);
   });
   on("webglcontextlost", (event) => event.preventDefault());
-  on("webglcontextrestored", () => (paint = painter(gl, attributes)));
+  on("webglcontextrestored", () => (card = painter(gl, attributes)));
   new ResizeObserver(redraw).observe(canvas);
   slider.addEventListener("input", redraw);
   draw();

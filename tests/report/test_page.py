@@ -1,6 +1,5 @@
 """The report, as a parser reads it and as Chromium shows it."""
 
-import shutil
 from dataclasses import replace
 from html.parser import HTMLParser
 
@@ -10,7 +9,9 @@ import pytest
 import insulate
 from insulate.report import gallery, summary
 
-from tests.support.browser import Browser
+from tests.support import browser as chromium
+
+browser = chromium.browser
 
 NAME = "</script><img src=x onerror=\"document.title='ran'\"> {{ 7 * 7 }} &amp; $x_$ <!--"
 
@@ -29,16 +30,6 @@ def report(result, tmp_path_factory):
     folder = tmp_path_factory.mktemp("report")
     gallery.draw_solution(result, folder / "result")
     return (folder / "result" / "report.html").rename(folder / "report.html")
-
-
-@pytest.fixture(scope="module")
-def browser(tmp_path_factory):
-    program = shutil.which("chromium") or shutil.which("google-chrome")
-    if program is None:
-        pytest.skip("Chromium is not installed")
-    started = Browser(program, tmp_path_factory.mktemp("profile"))
-    yield started
-    started.close()
 
 
 @pytest.fixture

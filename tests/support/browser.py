@@ -4,10 +4,12 @@ import base64
 import io
 import json
 import os
+import shutil
 import signal
 import subprocess
 
 import numpy as np
+import pytest
 from PIL import Image
 
 FLAGS = [
@@ -23,6 +25,16 @@ FLAGS = [
     "--disable-component-update",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
+
+
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    program = shutil.which("chromium") or shutil.which("google-chrome")
+    if program is None:
+        pytest.skip("Chromium is not installed")
+    started = Browser(program, tmp_path_factory.mktemp("profile"))
+    yield started
+    started.close()
 
 
 class Browser:
@@ -109,6 +121,15 @@ class Browser:
             x, y = start + share * box["height"] * np.array([right, down])
             mouse = {"x": x, "y": y, "button": "left", "buttons": int(kind != "Released")}
             self.call("Input.dispatchMouseEvent", type=f"mouse{kind}", clickCount=1, **mouse)
+
+    def click(self, x, y):
+        """At these pixels of the window."""
+        for kind in ("Pressed", "Released"):
+            mouse = {"x": x, "y": y, "button": "left", "buttons": int(kind == "Pressed")}
+            self.call("Input.dispatchMouseEvent", type=f"mouse{kind}", clickCount=1, **mouse)
+
+    def text(self, selector):
+        return self.evaluate(f"document.querySelector('{selector}').textContent")
 
     def press(self, key):
         for kind in ("keyDown", "keyUp"):

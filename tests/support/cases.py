@@ -2,7 +2,13 @@
 
 import copy
 
+import numpy as np
+import pytest
+
 import insulate
+
+from tests.mesh.grids import body_of, voxels
+from tests.support.processes import ROOT
 
 WATER = {"conductivity": "0.6 W/(m K)", "heat_capacity": "4 MJ/(m3 K)"}
 PLATE = {
@@ -30,6 +36,31 @@ def figures(physical):
     return {**physical, **physical["thickness_mm"], "thickness_mm": 0}
 
 
+def hollow_cube(core=False):
+    """A cube of side 5 with a cavity of side 3 and no names; with a loose ``core`` of side 1."""
+    ring = np.abs(np.indices((5, 5, 5)) - 2).max(axis=0)
+    return body_of(voxels((ring == 2) | (core & (ring == 0))))
+
+
+def hollow_ball(path):
+    """A script for the profile about x of a ball of radius 2, with a cavity of radius 1.
+
+    Both spheres are the one surface ``skin``.
+    """
+    path.write_text(
+        """
+        Point(1) = {0, 0, 0};
+        Point(2) = {2, 0, 0}; Point(3) = {0, 2, 0}; Point(4) = {-2, 0, 0};
+        Point(5) = {-1, 0, 0}; Point(6) = {0, 1, 0}; Point(7) = {1, 0, 0};
+        Circle(1) = {2, 1, 3}; Circle(2) = {3, 1, 4}; Line(3) = {4, 5};
+        Circle(4) = {5, 1, 6}; Circle(5) = {6, 1, 7}; Line(6) = {7, 2};
+        Curve Loop(1) = {1:6}; Plane Surface(1) = {1};
+        Physical Surface("wall") = {1}; Physical Curve("skin") = {1, 2, 4, 5};
+        """
+    )
+    return path
+
+
 def two_slabs(path, scale=1.0):
     """A script for two squares side by side, each with sides of 0.1 times ``scale``."""
     path.write_text(
@@ -46,8 +77,29 @@ def two_slabs(path, scale=1.0):
         Transfinite Curve{{:}} = 13; Transfinite Surface{{:}};
         Physical Surface("Core") = {{1}}; Physical Surface("Jacket") = {{2}};
         Physical Curve("Côté") = {{6}}; Physical Curve("End") = {{3}};
-        Physical Curve("Walls") = {{1, 2, 4, 5}};
+        Physical Curve("Walls") = {{1, 2, 4, 5}}; Physical Curve("Joint") = {{7}};
         """,
         encoding="utf-8",
     )
+    return path
+
+
+def shared_input(name):
+    """One of other people's files, which are no part of the project."""
+    path = ROOT.parent / "shared" / "inputs" / name
+    if not path.is_file():
+        pytest.skip("the shared inputs are absent")
+    return path
+
+
+def write_stl(path, body, name=""):
+    """The surface of a body on one rank, as text. With a ``name``, as two solids of that name."""
+    facets = [
+        "facet normal 0 0 0\nouter loop\n"
+        + "".join(f"vertex {x} {y} {z}\n" for x, y, z in corners)
+        + "endloop\nendfacet\n"
+        for corners in body.points[body.facets(body.surface_sides)]
+    ]
+    solids = [facets[:1], facets[1:]] if name else [facets]
+    path.write_text("".join(f"solid {name}\n{''.join(own)}endsolid\n" for own in solids))
     return path

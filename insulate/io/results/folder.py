@@ -37,6 +37,8 @@ OURS = (
     "family.csv",
     "family.png",
 )
+# What `inspect` writes. A result leaves these alone, since the user goes on to edit the case.
+INSPECTION = ("inspect.html", "case.toml", "body.vtu")
 _STAGING = ".writing-"
 
 

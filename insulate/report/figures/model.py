@@ -10,10 +10,16 @@ from insulate.report.figures.facets import LAYER, LAYER_BAND, simplified
 from insulate.report.figures.scene import Scene
 from insulate.report.figures.style import ColourScale
 
-_RELIEF_TRIANGLES = 40_000  # enough for a smooth field; each one adds to the report's size
+RELIEF_TRIANGLES = 40_000  # enough for a smooth field; each one adds to the report's size
 # Chosen by eye: the height over the body's mean extent, and the width of the bands that mark bare,
 # fixed and adiabatic sides over its longest.
-_RELIEF_HEIGHT, _MARKER_WIDTH = 0.4, 0.015
+_RELIEF_HEIGHT, MARKER_WIDTH = 0.4, 0.015
+
+
+def bounding_ball(points: np.ndarray) -> tuple[np.ndarray, float]:
+    """Its centre and radius, to scale by: OpenGL has single precision."""
+    centre = (points.min(axis=0) + points.max(axis=0)) / 2
+    return centre, float(np.linalg.norm(points - centre, axis=1).max())
 
 
 @dataclass
@@ -31,9 +37,7 @@ class Model:
     """Whether it is the graph of a field on a planar body, and no closed surface."""
 
     def ball(self) -> tuple[np.ndarray, float]:
-        """The centre and radius of a bounding ball, to scale by: OpenGL has single precision."""
-        centre = (self.points.min(axis=0) + self.points.max(axis=0)) / 2
-        return centre, float(np.linalg.norm(self.points - centre, axis=1).max())
+        return bounding_ball(self.points)
 
     def levels(self) -> np.ndarray:
         """The values, from 0 at the low end of the colour scale to 1 at the high end."""
@@ -65,7 +69,7 @@ def coated(scene: Scene, scale: ColourScale | None = None) -> Model:
 def relief(scene: Scene) -> Model:
     """A planar body's temperature as a height above it, with the layer in the plane z = 0."""
     assert scene.interior is not None
-    top, outline = simplified(scene.interior, _RELIEF_TRIANGLES), scene.surface
+    top, outline = simplified(scene.interior, RELIEF_TRIANGLES), scene.surface
     values = np.nan_to_num(top.values["temperature"])
     scale = ColourScale.spanning(
         scene.temperature_label, style.TEMPERATURE_COLOURS, values.min(), values.max()
@@ -83,7 +87,7 @@ def relief(scene: Scene) -> Model:
     a, b = a[on_boundary], b[on_boundary]
     walls = [np.column_stack([a, a + count, b + count]), np.column_stack([a, b + count, b])]
 
-    marker = np.full(len(outline.points), _MARKER_WIDTH * extent.max())
+    marker = np.full(len(outline.points), MARKER_WIDTH * extent.max())
     depths = dict.fromkeys(style.PART_NAMES, marker)
     depths[LAYER] = planar.layer_magnification([scene]) * outline.values["thickness"]
     bands = {
