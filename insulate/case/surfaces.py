@@ -90,7 +90,7 @@ def _without_loose_pieces(body: Body, is_open: np.ndarray) -> tuple[Body, list[s
     reached = total(comm, np.bincount(piece[body.surface_sides[is_open, 0]], minlength=number)) > 0
     if reached.all():
         return copy.copy(body), []
-    kept, loose = reached[piece], np.count_nonzero(~reached)
+    kept, loose = reached[piece], int(np.count_nonzero(~reached))
     rest = distribute(
         comm,
         body.points[: body.owned],

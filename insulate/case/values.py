@@ -131,7 +131,7 @@ def _surface(value: Any) -> str | Near:
     """A name, or a table with a point."""
     if not isinstance(value, Mapping):
         return value if isinstance(value, Near) else _name(value)
-    point = next(iter(value.values()), None)
+    point: Any = next(iter(value.values()), None)
     is_list = isinstance(point, Iterable) and not isinstance(point, str | Mapping)
     if [str(key).lower() for key in value] != ["near"] or not is_list:
         raise InputError('give a name, or a point, as in { near = ["0 mm", "0 mm", "120 mm"] }')

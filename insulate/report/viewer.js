@@ -110,7 +110,7 @@ function picker(model, onChange) {
     const place = point.slice(0, model.flat ? 2 : 3).map((x, i) => model.centre[i] + model.radius * x);
     const near = place.map((x) => Number((Math.round(x / step) * step).toPrecision(12))).join(", ");
     const { quoted, facts } = model.surfaces[face];
-    clicked.textContent = `${quoted}: ${facts}. You clicked { near = [${near}] }`;
+    clicked.textContent = `${quoted}: ${facts}\nat { near = [${near}] }`;
     boxes[face].checked = !boxes[face].checked;
     update();
   };

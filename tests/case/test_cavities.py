@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import brentq
 
 import insulate
-from insulate.io.results.checkpoint import Checkpoint
+from insulate.io.results.checkpoint import Checkpoint, _FileCheckpointer
 
 from tests.mesh.grids import body_of, voxels
 from tests.support.cases import changed, hollow_ball, hollow_cube, shared_input, write_stl
@@ -100,6 +100,7 @@ def test_a_target_and_a_sweep(ball):
     assert says(found, SEALED) and says(table, SEALED)
 
 
+@pytest.mark.slow
 def test_a_shape_keeps_its_cavity_sealed(ball):
     case = changed(ball, heating={"power": "1 W"}, shape={}, solver={"tol": 1e-2, "size": "0.3 m"})
     result = insulate.run_case(case)
@@ -110,9 +111,6 @@ def test_a_shape_keeps_its_cavity_sealed(ball):
 
 @pytest.mark.usefixtures("no_pictures")
 def test_it_is_resumed_saved_and_reopened(ball, tmp_path, monkeypatch):
-    from insulate.case import running
-    from insulate.io.results.checkpoint import _FileCheckpointer
-
     whole, save = insulate.run_case(ball), _FileCheckpointer.save_if_due
 
     def stop(self, body):
@@ -121,7 +119,7 @@ def test_it_is_resumed_saved_and_reopened(ball, tmp_path, monkeypatch):
 
     with monkeypatch.context() as patch, pytest.raises(insulate.Interrupted):
         patch.setattr(_FileCheckpointer, "save_if_due", stop)
-        running.run_case(ball, out=tmp_path / "out")
+        insulate.run_case(ball, out=tmp_path / "out")
     assert Checkpoint(tmp_path / "out").path.exists()
     insulate.run_case(ball, out=tmp_path / "out", resume=True)
     again = insulate.load(tmp_path / "out")

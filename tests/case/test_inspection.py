@@ -84,7 +84,7 @@ def test_the_first_case_runs_on_the_same_mesh(tmp_path, source, options):
 
 
 def test_names_stay_text(tmp_path):
-    names = {"regions": {NAME: (0,)}, "surfaces": {NAME: (1,)}}
+    names = {"regions": {NAME: (0, 1)}, "surfaces": {NAME: (1,)}}
     found = insulate.inspect(insulate.square(size=0.3).copy(name=NAME, **names), out=tmp_path)
     assert "\x1b" not in repr(found) and "<i>" not in found._repr_html_()
     assert "<i>é" not in (tmp_path / "inspect.html").read_text(encoding="utf-8")

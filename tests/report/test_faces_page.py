@@ -40,19 +40,19 @@ def crimson_share(browser):
 
 
 def bare_points(browser, folder):
-    """Paste the page's line into the first case. The result, its surface, and what of it is bare."""
+    """Paste the page's line into the first case. The result, its surface, and what is bare."""
     case = folder / "case.toml"
     text = case.read_text().replace("bare = []", browser.text("#line"))
-    case.write_text(text.replace("[insulant]", '[insulant]\nmin_thickness = "0.01 mm"'))
+    case.write_text(text + "cooling_curve = false\n")  # under [solver]
     result = insulate.run_case(case)
     skin = result.skin()
     return result, skin.points, skin.values["gap"] > 0.5
 
 
 def test_the_faces_that_are_clicked_come_out_bare(browser, tmp_path):
-    with model(tmp_path / "post.step") as gmsh:
-        gmsh.model.occ.addBox(0, 0, 0, 100, 80, 20)
-        gmsh.model.occ.addCylinder(50, 40, 20, 0, 0, 50, 20)
+    with model(tmp_path / "post.step") as occ:
+        occ.addBox(0, 0, 0, 100, 80, 20)
+        occ.addCylinder(50, 40, 20, 0, 0, 50, 20)
     inspected(browser, tmp_path / "post.step", tmp_path, size=20)
     assert crimson_share(browser) == 0
     for point in ([50, 40, 70], [100, 40, 10], [50, 0, 10], [100, 40, 10]):
@@ -101,10 +101,9 @@ def test_the_sides_of_a_planar_body_and_of_a_profile(browser, tmp_path):
     assert picked(browser) == ["skin", "skin (cavity 1)"]
 
 
-@pytest.mark.slow
 def test_faces_of_a_valve(browser, tmp_path):
     """The end of its stem, and the rim of one flange."""
-    inspected(browser, shared_input("valve.step"), tmp_path)
+    inspected(browser, shared_input("valve.step"), tmp_path, size=40)
     for point in ([0, 0, 350], [185, -120, 0]):
         click_on(browser, point)
     result, points, bare = bare_points(browser, tmp_path)
