@@ -110,7 +110,11 @@ def link_to_source_files(app, doctree):
 
 def hide_constructors(app, what, name, member, options, signature, returns):
     """Results and bodies come from functions, so their constructors are no part of the API."""
-    return ("", None) if name in ("insulate.Body", "insulate.Result", "insulate.Sweep") else None
+    return (
+        ("", None)
+        if name in ("insulate.Body", "insulate.Inspection", "insulate.Result", "insulate.Sweep")
+        else None
+    )
 
 
 def write_index(app, error):

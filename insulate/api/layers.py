@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Unpack
 
-from insulate.api.common import as_result, job, timed_body
+from insulate.api.common import as_result, cavity_notes, job, timed_body
 from insulate.checkpointer import Checkpointer
 from insulate.errors import ConvergenceError, InputError
 from insulate.insulation import check_problem, make_problem
@@ -215,6 +215,7 @@ def sweep(
     with checkpointer_for(checkpoint, made, identity) as checkpointer:
         problem = _on_saved_mesh(problem, settings, checkpointer)
         table = sweep_masses(problem, masses, settings, checkpointer)
+    table = replace(table, notes=table.notes + cavity_notes(problem))
     result = Sweep(**vars(replace(table, seconds={"mesh": meshing, **table.seconds})))
     if failed := [f"{row['mass']:g}" for row in table.rows if not row["converged"]]:
         raise ConvergenceError(f"the solver did not converge for m = {', '.join(failed)}", result)

@@ -77,7 +77,7 @@ def faces_within(boundary: Patch) -> list[Face]:
     faces = [[arcs] for _, _, arcs in outer]
     for _, _, arcs in (loop for loop in loops if loop[0] < 0):
         probe = arcs[0].points[:2].mean(axis=0, keepdims=True)
-        around = next(i for i, loop in enumerate(outer) if loop[1].winding(probe)[0] > 0.5)
+        around = next(i for i, loop in enumerate(outer) if loop[1].encloses(probe[0]))
         faces[around].append(arcs)
     return faces
 

@@ -87,7 +87,7 @@ def _shells(body: Body) -> tuple[np.ndarray, ...]:
     That is in proportion to the volume, and not positive for the wall of a cavity. Collective.
     """
     comm, facets = body.comm, body.facets(body.surface_sides)
-    shell, shells = _label(comm, _neighbours(body, facets), len(facets))
+    shell, shells = label_components(comm, facet_neighbours(body, facets), len(facets))
     origin = body.box.mean(axis=0)
     if body.traits.axis is not None:  # so that the open side of a shell adds nothing to its volume
         origin[1 - body.traits.axis] = 0
@@ -98,7 +98,7 @@ def _shells(body: Body) -> tuple[np.ndarray, ...]:
     return corners, shell, volume - _NO_VOLUME * area * np.ptp(body.box, axis=0).max()
 
 
-def _neighbours(body: Body, facets: np.ndarray) -> np.ndarray:
+def facet_neighbours(body: Body, facets: np.ndarray) -> np.ndarray:
     """Pairs of facets, by their global numbers, that meet with nothing but empty space between.
 
     Facets meet at a ridge, which is an edge in space and a vertex in the plane. Where more than two
@@ -134,7 +134,7 @@ def _neighbours(body: Body, facets: np.ndarray) -> np.ndarray:
     return np.column_stack([facet, facet[following]])[opens & ~(last & on_axis)]
 
 
-def _label(comm: Comm, pairs: np.ndarray, length: int) -> tuple[np.ndarray, int]:
+def label_components(comm: Comm, pairs: np.ndarray, length: int) -> tuple[np.ndarray, int]:
     """The connected component of each of this rank's rows, and their count.
 
     Ranks share only which of their own components adjoin.

@@ -6,6 +6,7 @@ import numpy as np
 
 from insulate.mesh import simplex
 from insulate.mesh.body import Body
+from insulate.mesh.conversion.arrays import winding
 from insulate.runtime.parallel import gather
 
 _TINY = 1e-300  # in place of a length of zero, whose vector then stays zero
@@ -36,17 +37,9 @@ class Patch:
             normals[poles] = np.sign(normals[poles]) * np.eye(2)[axis]
         return self.points + distance[:, None] * normals
 
-    def winding(self, points: np.ndarray) -> np.ndarray:
-        """The winding number of a closed surface about each point: 1 inside a body, 0 outside.
-
-        It sums the angles that the segments subtend, or the solid angles of the triangles by the
-        formula of Van Oosterom and Strackee.
-        """
-        rays = self.points[self.cells] - points[:, None, None]
-        rays /= np.maximum(np.linalg.norm(rays, axis=3, keepdims=True), _TINY)
-        dots = np.sum(rays * np.roll(rays, 1, axis=2), axis=3)
-        denominator = dots[..., 0] if self.cells.shape[1] == 2 else 1 + dots.sum(axis=2)
-        return np.arctan2(np.linalg.det(rays), denominator).sum(axis=1) / (2 * np.pi)
+    def encloses(self, point: np.ndarray) -> bool:
+        """Whether a closed surface winds round the point."""
+        return winding(self.points[self.cells], point) > 0.5
 
     def loops(self) -> list[np.ndarray]:
         """The points of an outline in order, with the body on the left.

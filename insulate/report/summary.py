@@ -1,6 +1,7 @@
 """An outcome in words: the rows that the terminal, a notebook and the report all show."""
 
 import math
+from collections.abc import Iterable
 from html import escape
 from typing import Any
 
@@ -159,16 +160,24 @@ def as_text(outcome: Solution | SweepTable) -> str:
     width = max(len(label) for label, _ in found)
     lines = [f"{label:<{width}}  {text}" for label, text in found]
     lines += [f"Note: {note}" for note in outcome.notes]
-    printable = ("".join(c if c.isprintable() else "?" for c in line) for line in lines)
-    return "\n\n".join(filter(None, [aligned(grid(outcome)), "\n".join(printable)]))
+    return "\n\n".join(filter(None, [aligned(grid(outcome)), "\n".join(map(printable, lines))]))
 
 
 def as_html(outcome: Solution | SweepTable) -> str:
-    def table(entries: Any, align: str) -> str:
-        cell = f'<td style="text-align:{align};white-space:pre-wrap">{{}}</td>'.format
-        lines = ("".join(cell(escape(text)) for text in cells) for cells in entries)
-        return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
-
     cells = grid(outcome)
     remarks = "".join(f"<p>{escape(note)}</p>" for note in outcome.notes)
-    return (table(cells, "right") if cells else "") + table(rows(outcome), "left") + remarks
+    return (
+        (html_table(cells, "right") if cells else "") + html_table(rows(outcome), "left") + remarks
+    )
+
+
+def printable(line: str) -> str:
+    return "".join(letter if letter.isprintable() else "?" for letter in line)
+
+
+def html_table(lines: Iterable[Iterable[str]], align: str) -> str:
+    rows = (
+        "".join(f'<td style="text-align:{align}">{escape(text)}</td>' for text in cells)
+        for cells in lines
+    )
+    return f'<table style="white-space:pre-wrap"><tr>{"</tr><tr>".join(rows)}</tr></table>'

@@ -60,4 +60,4 @@ def _self_intersects(surface: Patch) -> bool:
     suspects = suspects[:: len(suspects) // _MAX_PROBES + 1]
     sizes = np.linalg.norm(corners[suspects, 0] - centres[suspects], axis=1, keepdims=True)
     probes = centres[suspects] + _PROBE_OFFSET * sizes * normals[suspects]
-    return any(surface.winding(probe[None])[0] > 0.5 for probe in probes)
+    return any(surface.encloses(probe) for probe in probes)

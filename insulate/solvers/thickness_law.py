@@ -88,7 +88,8 @@ class BestLayer(ThicknessLaw):
     def thickness(self, u: np.ndarray) -> tuple[np.ndarray, float]:
         """l, and s. The heat flux through the adapting part is 1 / s. Collective."""
         unclipped = self._scaled_to_mass(np.maximum(u, 0)) - self._film
-        return np.clip(unclipped, self._low, self._high) * self._takes_layer, self._scale
+        clipped = np.clip(unclipped, self._low, self._high)
+        return np.where(self._takes_layer, clipped, 0.0), self._scale
 
     def energy_near(self, u: np.ndarray) -> SurfaceEnergy:
         system, b = self._system, self._system.weights

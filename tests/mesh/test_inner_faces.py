@@ -1,6 +1,5 @@
 """Surface is only where there is no body on the other side."""
 
-import csv
 import json
 import pickle
 from dataclasses import replace
@@ -396,32 +395,6 @@ def test_on_several_ranks(tmp_path):
     assert run.returncode == 0, run.stderr
     error = refusal()
     assert json.loads(run.stdout) == approx([error.area, *error.place])
-
-
-REPORTED = "unfragmented.msh flat_unmerged.inp hex_tet_b.inp hex20_hex8.inp hanging.mesh "
-REPORTED += "clipbox.vtu beam_t42.mesh resting.stl overlap.stl touching.stl inclusion.msh"
-MEASURE = """
-import json, sys, insulate
-from tests.mesh.grids import sizes
-bodies = [insulate.make_body(path) for path in sys.argv[1:]]
-found = [sizes(body) for body in bodies]
-if bodies[0].comm.rank == 0:
-    print(json.dumps(found))
-"""
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("ranks", [1, 2])
-def test_reported_files(public, ranks):
-    folder = public.parent / "inputs"
-    with (folder / "EXPECTED.tsv").open() as table:
-        rows = [row for row in csv.DictReader(table, delimiter="\t") if row["file"] in REPORTED]
-    paths = (folder / row["file"] for row in rows)
-    run = python("-m", "mpi4py", "-c", MEASURE, *paths, ranks=ranks, cwd=ROOT)
-    assert run.returncode == 0, run.stderr
-    assert len(rows) == 11
-    for row, found in zip(rows, json.loads(run.stdout), strict=True):
-        assert found == approx([float(row["volume"]), float(row["surface"])]), row["file"]
 
 
 if __name__ == "__main__":

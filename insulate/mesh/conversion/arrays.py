@@ -83,7 +83,10 @@ def volume_and_surface(points: np.ndarray, cells: np.ndarray) -> tuple[float, fl
 
 
 def winding(corners: np.ndarray, point: np.ndarray) -> float:
-    """The facets' share of a full angle about the point: 1 inside a surface that faces outwards."""
+    """The facets' share of a full angle about the point: 1 inside a surface that faces outwards.
+
+    Solid angles are by the formula of Van Oosterom and Strackee.
+    """
     rays = corners - point
     rays /= np.maximum(np.linalg.norm(rays, axis=2, keepdims=True), np.finfo(float).tiny)
     dots = np.sum(rays * np.roll(rays, 1, axis=1), axis=2)
