@@ -76,8 +76,8 @@ def faces_within(boundary: Patch) -> list[Face]:
     outer = sorted((loop for loop in loops if loop[0] > 0), key=lambda loop: loop[0])
     faces = [[arcs] for _, _, arcs in outer]
     for _, _, arcs in (loop for loop in loops if loop[0] < 0):
-        probe = arcs[0].points[:2].mean(axis=0, keepdims=True)
-        around = next(i for i, loop in enumerate(outer) if loop[1].encloses(probe[0]))
+        probe = arcs[0].points[:2].mean(axis=0)
+        around = next(i for i, loop in enumerate(outer) if loop[1].encloses(probe))
         faces[around].append(arcs)
     return faces
 
