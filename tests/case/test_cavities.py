@@ -1,6 +1,7 @@
 """A sealed cavity takes no insulant and loses no heat, whatever a case asks."""
 
 import math
+import signal
 
 import numpy as np
 import pytest
@@ -114,7 +115,7 @@ def test_it_is_resumed_saved_and_reopened(ball, tmp_path, monkeypatch):
     whole, save = insulate.run_case(ball), _FileCheckpointer.save_if_due
 
     def stop(self, body):
-        self.terminated = True
+        signal.raise_signal(signal.SIGTERM)
         save(self, body)
 
     with monkeypatch.context() as patch, pytest.raises(insulate.Interrupted):
