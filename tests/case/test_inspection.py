@@ -134,3 +134,14 @@ def test_a_hollow_vessel():
     assert (found.volume, found.surface, sum(walls)) == pytest.approx(
         (9975342, 3990294, 1963496), rel=1e-5
     )
+
+
+def test_a_round_patch_on_a_flat_face_is_refined_onto_its_circle(tmp_path):
+    script = tmp_path / "patch.geo"
+    script.write_text(
+        'SetFactory("OpenCASCADE");\nBox(1) = {0, 0, 0, 1, 1, 1};\n'
+        "Disk(10) = {0.5, 0.5, 1, 0.3};\n"
+        "BooleanFragments{Volume{1}; Delete;}{Surface{10}; Delete;}\n"
+    )
+    areas = [face["measure"] for face in insulate.inspect(script, size=0.2).surfaces.values()]
+    assert min(areas) == pytest.approx(math.pi * 0.3**2, rel=1e-3)

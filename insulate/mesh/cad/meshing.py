@@ -11,7 +11,7 @@ from insulate.mesh.cad import sizing
 from insulate.mesh.cad.gmsh_model import Labels, elements_of
 from insulate.mesh.cad.gmsh_session import Gmsh, gmsh_model
 from insulate.mesh.cad.models import Loaded, MeshingFailed, Model
-from insulate.mesh.cad.projection import OntoModel, is_curved
+from insulate.mesh.cad.projection import OntoModel, coplanar_faces, is_curved
 from insulate.mesh.conversion.arrays import volume_and_surface
 from insulate.mesh.conversion.plane import Plane, lay_flat
 from insulate.mesh.conversion.to_simplices import assemble, present
@@ -160,7 +160,8 @@ def extract_mesh(gmsh: Gmsh, model: Model, loaded: Loaded) -> Reading:
     raw.surfaces = present(_names(loaded.labels, dim - 1), raw.facet_tags) or raw.surfaces
     raw.notes[:0] = loaded.notes
     curved = frozenset(e[1] for e in gmsh.model.getEntities(dim - 1) if is_curved(gmsh, e))
-    return Reading(raw, projection=OntoModel(model, lay_flat(raw), curved))
+    coplanar = coplanar_faces(gmsh) if dim == 3 else frozenset()
+    return Reading(raw, projection=OntoModel(model, lay_flat(raw), curved, coplanar))
 
 
 def _attempt(model: Model, dim: int, plan: sizing.Plan, settings: _Settings) -> Reading:

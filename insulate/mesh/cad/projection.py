@@ -23,11 +23,14 @@ class OntoModel:
     model: Model
     plane: Plane | None
     curved: frozenset[int]
-    """The tags of the facets that can move. An edge between two planes is straight."""
+    """The tags of the facets that can move."""
+    coplanar: frozenset[int]
+    """Those of flat faces with a curved edge between them, which can move too."""
 
     def __call__(self, points: np.ndarray, tags: np.ndarray) -> np.ndarray:
         result = np.array(points, dtype=np.float64)
-        movable = np.flatnonzero(np.isin(tags, list(self.curved)).any(axis=1))
+        on_seam = np.isin(tags, list(self.coplanar)).all(axis=1) & (tags[:, 0] != tags[:, 1])
+        movable = np.flatnonzero(np.isin(tags, list(self.curved)).any(axis=1) | on_seam)
         if len(movable):
             result[movable] = isolated(
                 self._project,
@@ -57,6 +60,17 @@ def is_curved(gmsh: Gmsh, entity: Entity) -> bool:
     """Whether the entity has an exact shape that its mesh only approximates."""
     kind = gmsh.model.getType(*entity)
     return kind not in _STRAIGHT and not kind.startswith("Discrete")
+
+
+def coplanar_faces(gmsh: Gmsh) -> frozenset[int]:
+    """The flat faces that share a curved edge with another, such as a disk and its flange."""
+    found: set[int] = set()
+    for curve in gmsh.model.getEntities(1):
+        faces = gmsh.model.getAdjacencies(*curve)[0].tolist()
+        flat = [face for face in faces if not is_curved(gmsh, (2, face))]
+        if len(flat) > 1 and is_curved(gmsh, curve):
+            found.update(flat)
+    return frozenset(found)
 
 
 def _targets(gmsh: Gmsh, dim: int, low: int, high: int) -> list[Entity]:
