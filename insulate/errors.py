@@ -3,9 +3,9 @@
 import copy
 import difflib
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from numbers import Integral, Real
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 
 class InsulateError(Exception):
@@ -24,6 +24,31 @@ class InsulateError(Exception):
 
 class InputError(InsulateError, ValueError):
     """The body, a file or an option cannot be used."""
+
+
+class Key(NamedTuple):
+    """An option, and the surface or region that it was given for."""
+
+    option: str
+    name: str | None = None
+
+    def __str__(self) -> str:
+        return self.option if self.name is None else f"{self.option}[{self.name!r}]"
+
+
+class Conflict(InputError):
+    """Options that have no answer together. The ``template`` has a ``{}`` for each of the facts.
+
+    A fact is a `Key`, a list of keys, or anything that prints. A case spells the keys its own way.
+    """
+
+    def __init__(self, template: str, *facts: Any) -> None:
+        self.template, self.facts = template, facts
+        super().__init__(self.spelled(str))
+
+    def spelled(self, spell: Callable[[Any], str]) -> str:
+        lists = (fact if isinstance(fact, list) else [fact] for fact in self.facts)
+        return self.template.format(*(", ".join(dict.fromkeys(map(spell, each))) for each in lists))
 
 
 class MeshTooLarge(InputError):
@@ -61,6 +86,11 @@ def require_positive(name: str, value: Any, *, or_zero: bool = False) -> None:
     if not (number and math.isfinite(value) and (value > 0 or (or_zero and value == 0))):
         wanted = "a finite number, zero or more" if or_zero else "a positive, finite number"
         raise InputError(f"{name} must be {wanted}, not {value!r}")
+
+
+def require_finite(name: str, value: Any) -> None:
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}")
 
 
 def require_whole(name: str, value: Any, least: int) -> None:

@@ -12,7 +12,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from insulate.errors import InputError, require_positive, require_whole, unknown
+from insulate.errors import InputError, require_finite, require_positive, require_whole, unknown
 
 F = TypeVar("F")
 
@@ -35,13 +35,27 @@ class Kind:
 
 @dataclass(frozen=True)
 class Number(Kind):
-    """A finite number above zero."""
+    """A finite number: above zero, unless it is ``signed``."""
 
     or_zero: bool = False
+    signed: bool = False
 
     def check(self, value: Any, option: "Option") -> float:
-        require_positive(option.called, value, or_zero=self.or_zero)
+        return self.checked(value, option.called)
+
+    def checked(self, value: Any, called: str) -> float:
+        if self.signed:
+            require_finite(called, value)
+        else:
+            require_positive(called, value, or_zero=self.or_zero)
         return float(value)
+
+
+class NumberOrFunction(Kind):
+    """A number above zero or, in Python, a function of the place."""
+
+    def check(self, value: Any, option: "Option") -> Any:
+        return value if callable(value) else Number().check(value, option)
 
 
 @dataclass(frozen=True)
@@ -81,6 +95,15 @@ class Switch(Kind):
         return bool(value)
 
 
+class Name(Kind):
+    """The name of one surface or region."""
+
+    def check(self, value: Any, option: "Option") -> str:
+        if isinstance(value, bool) or not isinstance(value, str | int):
+            raise InputError(f"{option.name} takes a name, not {value!r}")
+        return str(value)
+
+
 class Names(Kind):
     """The names of surfaces or regions. One name may stand alone."""
 
@@ -101,13 +124,16 @@ class ByName(Kind):
     """A number for each of some surfaces or regions."""
 
     or_zero: bool = False
+    signed: bool = False
 
     def check(self, value: Any, option: "Option") -> dict[str, float]:
         if not isinstance(value, Mapping):
             raise InputError(f"{option.name} takes a mapping of names to numbers, not {value!r}")
-        for name, number in value.items():
-            require_positive(f"{option.called} of {name!r}", number, or_zero=self.or_zero)
-        return {name: float(number) for name, number in value.items()}
+        number = Number(self.or_zero, self.signed)
+        return {
+            name: number.checked(each, f"{option.called} of {name!r}")
+            for name, each in value.items()
+        }
 
     def split(self, value: Any) -> list[tuple]:
         return list(value.items())

@@ -11,7 +11,6 @@ from insulate.model.solution import Solution, SweepTable
 from insulate.report import gallery, summary
 from insulate.runtime.environment import entry_point
 from insulate.runtime.parallel import Comm
-from insulate.solvers.bdf2 import cooling_curves
 from insulate.studies.check_3d import compare_in_3d
 
 
@@ -64,10 +63,11 @@ class Result(_Returned, Solution):
         """Solve the heat equation from an even temperature, under this layer and the uniform one.
 
         Returns:
-            The ``time`` over three time constants, and the share of the heat that is left under
-            the ``layer`` and the ``uniform`` one. It is kept as `cooling`, for `save`.
+            The ``time``, over three time constants or twice the goal's time; the share of the heat
+            that is left under the ``layer`` and the ``uniform`` one; and the ``mean`` and the
+            ``worst`` temperature, each with its ``uniform_`` twin. It is kept as `cooling`, for `save`.
         """
-        curves = cooling_curves(self)
+        curves = self.problem.insulation.cooling_curves(self)
         self.cooling = curves  # type: ignore[misc]
         return curves
 

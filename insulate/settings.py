@@ -27,6 +27,16 @@ RATE = Option(
     metavar="LAMBDA",
     noun="the decay rate",
 )
+TARGET = Option(
+    "target",
+    Number(signed=True),
+    "In place of a mass: find the least with which the goal reaches this value.",
+    metavar="VALUE",
+    noun="the target",
+)
+UNIFORM = Option(
+    "uniform", Switch(), "For a rate or a target: answer with the least even layer.", default=False
+)
 
 METHOD = Option(
     "method", Choice(("active-set", "flow")), "The flow is the paper's.", default="active-set"

@@ -12,11 +12,14 @@ from insulate.io.bodies import Source, first_mesh, parse_name
 from insulate.mesh.body import Body
 from insulate.mesh.named_faces import everywhere, face_by_tag, name_faces, surface_tags
 from insulate.mesh.pieces import cavities
+from insulate.mesh.sampling import at_vertices
 from insulate.model.problem import Problem
 from insulate.model.solution import Solution
 from insulate.result import Result
 from insulate.runtime import progress
+from insulate.runtime.parallel import total
 from insulate.settings import Settings
+from insulate.solvers.starts import noise
 
 _MOST_NAMES = 8  # in a note, which should stay a line or two long
 
@@ -41,7 +44,13 @@ def timed_body(
 def job(command: str, problem: Problem, settings: Settings, **more: Any) -> dict[str, Any]:
     """What a checkpoint must agree on with the run that resumes it."""
     choices = {key: value for key, value in asdict(settings).items() if key != "max_iterations"}
-    return {"command": command, "mass": problem.mass, **problem.conditions(), **choices, **more}
+    conditions = problem.conditions()
+    if callable(source := conditions["source"]):  # it is known by a sample of its values
+        body = problem.body
+        values = at_vertices(body, source, "the source")[: body.owned]
+        sample = total(body.comm, values @ (2 + noise(body, 0)))
+        conditions["source"] = f"a function with the checksum {sample:.6g}"
+    return {"command": command, "mass": problem.mass, **conditions, **choices, **more}
 
 
 def cavity_notes(problem: Problem, thickness: np.ndarray | None = None) -> list[str]:

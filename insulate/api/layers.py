@@ -6,10 +6,11 @@ from typing import Unpack
 
 from insulate.api.common import as_result, cavity_notes, job, timed_body
 from insulate.checkpointer import Checkpointer
-from insulate.errors import ConvergenceError, InputError
+from insulate.errors import ConvergenceError, InputError, require_positive
 from insulate.insulation import check_problem, make_problem
 from insulate.io.bodies import Source
 from insulate.io.results.checkpoint import Checkpoint, checkpointer_for
+from insulate.model.goals import DECAY_RATE, GOALS
 from insulate.model.insulation import MASS, MAX_THICKNESS, MIN_THICKNESS
 from insulate.model.keywords import Conditions, problem_options
 from insulate.model.problem import Problem
@@ -27,13 +28,15 @@ from insulate.settings import (
     SIZE,
     SOLVE_OPTIONS,
     STARTS,
+    TARGET,
     TOL,
+    UNIFORM,
     Flow,
     Settings,
 )
+from insulate.studies import least_mass as sizing
 from insulate.studies.extrapolation import optimum
 from insulate.studies.given_layer import Thickness, performance
-from insulate.studies.least_mass import mass_for_rate
 from insulate.studies.sweep import sweep_masses
 
 
@@ -85,12 +88,19 @@ def solve(
     return as_result(solution, meshing)
 
 
-@documenting(*(option for option in SOLVE_OPTIONS if option is not METHOD), *problem_options())
+@documenting(
+    TARGET,
+    UNIFORM,
+    *(option for option in SOLVE_OPTIONS if option is not METHOD),
+    *problem_options(),
+)
 @entry_point
 def least_mass(
     body: Source,
-    rate: float,
+    rate: float | None = None,
     *,
+    target: float | None = TARGET.default,
+    uniform: bool = UNIFORM.default,
     size: float | None = SIZE.default,
     tol: float | None = TOL.default,
     axisymmetric: bool | str = AXISYMMETRIC.default,
@@ -100,24 +110,38 @@ def least_mass(
     max_iterations: int | None = MAX_ITERATIONS.default,
     **conditions: Unpack[Conditions],
 ) -> Result:
-    """The best layer of the least mass that brings the decay rate down to ``rate``. Collective.
+    """The best layer of the least mass that reaches a decay ``rate``, or a ``target``. Collective.
 
     Args:
         body: As for `solve`.
         rate: The eigenvalue to reach.
 
     Returns:
-        That layer. The answer is its ``mass``.
+        That layer. The answer is its ``mass``. Its ``sizing`` has the uniform layer's beside it.
 
     Raises:
-        InputError: No mass reaches the rate, the bare body already does, or an option is wrong.
+        InputError: No mass reaches that, the bare body already does, or an option is wrong.
         ConvergenceError: A solver stopped short at one of the masses, which its ``result`` holds.
     """
-    rate, keywords = RATE.require(rate), check_problem(conditions)
+    keywords = check_problem(conditions)
+    goal = GOALS[keywords["goal"]]
+    if (rate is None) == (target is None):
+        raise InputError("give either a decay rate or a target")
+    if rate is not None and goal is not DECAY_RATE:
+        raise InputError("a decay rate to reach cannot be combined with a source, or another goal")
+    value = TARGET.require(target) if rate is None else RATE.require(rate)
+    if not goal.signed:
+        require_positive(TARGET.called, value)
     settings = Settings.of(tol=tol, starts=starts, seed=seed, max_iterations=max_iterations)
     made, meshing = timed_body(body, size, axisymmetric, cracks=cracks, coarse=tol is not None)
+    wanted = sizing.Target(goal, value, UNIFORM.check(uniform))
+    return sized(make_problem(made, 0, **keywords), wanted, settings, meshing)
+
+
+def sized(problem: Problem, target: sizing.Target, settings: Settings, meshing: float) -> Result:
+    """The result of a search for the least mass. Collective."""
     try:
-        solution = mass_for_rate(make_problem(made, 0, **keywords), rate, settings)
+        solution = sizing.least_mass(problem, target, settings)
     except ConvergenceError as error:  # at one of the masses that were tried
         if error.result is None:
             raise

@@ -91,6 +91,7 @@ def optimise_shape(
         size = make_body(body).volume ** (1 / 3) / _SOLID_DIVISIONS
     made, meshing = timed_body(body, size, axisymmetric, cracks=cracks, coarse=family is not None)
     problem = make_problem(made, mass, **keywords)
+    problem.quotient_goal  # noqa: B018, refuses any other before the work starts
     final = replace(final, tol=tol or _TOLERANCE[made.dim])
     if family is not None:
         return as_result(best_member(problem, family, final), meshing)

@@ -3,84 +3,173 @@
 from dataclasses import replace
 from typing import Any
 
-from insulate.case.cooling_time import cooling_time, equally_lasting_mass
+import numpy as np
+
+from insulate.case.keywords import problem_of
 from insulate.case.nondimensional import ScaledCase
-from insulate.model.goals import Goal, reported_with
-from insulate.model.quantity import COOLING_TIME
-from insulate.model.solution import NO_GAIN, Solution, goal_of
+from insulate.model.conditions.heat_source import HeatSource
+from insulate.model.goals import DECAY_RATE, GOALS, goals_in
+from insulate.model.problem import Problem
+from insulate.model.scales import Scales
+from insulate.model.solution import NO_GAIN, Solution
 from insulate.result import Result, Sweep
 from insulate.runtime import progress
-from insulate.solvers.bdf2 import cooling_curves
+from insulate.runtime.parallel import total
 from insulate.studies.least_mass import equivalent_uniform_mass
 
 _SLIGHT_GAIN = 0.01  # less than the uncertainty of any insulant's conductivity
+_TWINS = ("", "uniform_")
 
 
 def in_physical_units(outcome: Result | Sweep, scaled: ScaledCase) -> Result | Sweep:
     """The outcome with its scales, its physical figures and its warnings. Collective."""
-    seconds = outcome.seconds | {"mesh": scaled.meshing}
-    outcome = replace(outcome, notes=outcome.notes + scaled.notes)
+    outcome = replace(
+        outcome,
+        scales=scaled.scales,
+        inputs=scaled.case.written,
+        notes=outcome.notes + scaled.notes,
+        seconds=outcome.seconds | {"mesh": scaled.meshing},
+    )
     if isinstance(outcome, Sweep):
-        return replace(outcome, scales=scaled.scales, seconds=seconds, **_of_sweep(outcome, scaled))
-    return replace(outcome, scales=scaled.scales, seconds=seconds, **_of_result(outcome, scaled))
+        return replace(outcome, **_of_sweep(outcome, scaled))
+    return replace(outcome, **_of_result(outcome, scaled))
 
 
 def _of_sweep(table: Sweep, scaled: ScaledCase) -> dict[str, Any]:
-    rows = [_performance(goal_of(table), row, scaled) | row for row in table.rows]
-    problem, warnings = scaled.problem(), []
+    rows = [_performance(row, scaled) | _meaningful(row, scaled.scales) for row in table.rows]
+    problem, warnings = problem_of(scaled), []
     most, why = problem.insulation.greatest_valid_mass(problem, scaled.scales)
     if most < rows[-1]["mass"]:
         warnings.append(f"Warning: above {scaled.in_litres(most)} {why}")
-    return {"rows": rows, "notes": table.notes + warnings}
+    by_region = _by_region(problem, scaled)
+    return {"rows": rows, "by_region": by_region, "notes": table.notes + warnings}
 
 
 def _of_result(result: Result, scaled: ScaledCase) -> dict[str, Any]:
     scales, dim, problem = scaled.scales, scaled.dim, result.problem
     layer, warnings = problem.insulation.in_physical_units(result, scales)
-    physical = _performance(problem.goal, {"mass": result.mass, **result.values}, scaled) | {
+    found = {
+        "values": _meaningful(result.values, scales),
+        "mesh_eigenvalue": scales.capacity and result.mesh_eigenvalue,
+        "by_face": layer.pop("surfaces"),
+        "by_region": _by_region(problem, scaled),
+    }
+    physical = {
+        "model": problem.insulation.name,
+        **_performance({"mass": result.mass, **result.values}, scaled),
+        **_places(result, scales),
         **layer,
         "body_litres": 1e3 * result.volume * scales.cubic_metres(dim),
         "surface_m2": result.surface * scales.square_metres(dim),
         "per_metre": scales.per_metre(dim),
     }
     if not result.converged:
-        return {"physical": physical, "notes": result.notes + warnings}
-    physical |= _saving(result, scaled)
-    curves = None
-    if scaled.case.solver.cooling_curve:
+        return found | {"physical": physical, "notes": result.notes + warnings}
+    physical |= _saving(result, scaled, layer["uniform_thickness_mm"])
+    if scaled.case.solver.cooling_curve and _has_curve(result, scaled):
         progress.stage(result.body.comm, "solving for the cooling curve")
-        curves = cooling_curves(result)
-    if (cooling := scaled.case.cooling) is not None:
-        for key, uniform in ((COOLING_TIME.key, False), (COOLING_TIME.uniform_key, True)):
-            physical[key] = scales.seconds * cooling_time(result, cooling.left, uniform=uniform)
-    notes = result.notes + warnings + _advice(result, physical)
-    return {"physical": physical, "cooling": curves, "notes": notes}
+        found["cooling"] = problem.insulation.cooling_curves(result)
+    return found | {
+        "physical": physical,
+        "notes": result.notes + warnings + _advice(result, physical),
+    }
 
 
-def _performance(own: Goal, values: dict[str, Any], scaled: ScaledCase) -> dict[str, Any]:
+def _has_curve(solution: Solution, scaled: ScaledCase) -> bool:
+    """Without a start temperature, only a body that cools to its ambient has one."""
+    driven = any(
+        each.drives and not isinstance(each, HeatSource) for each in solution.problem.imposed
+    )
+    return bool(scaled.scales.capacity and (scaled.case.limits or not driven))
+
+
+def _meaningful(values: dict[str, Any], scales: Scales) -> dict[str, Any]:
+    """Without the decay rate, if the case gives no heat capacity."""
+    decay = DECAY_RATE.quantity.key, DECAY_RATE.quantity.uniform_key
+    return {key: value for key, value in values.items() if scales.capacity or key not in decay}
+
+
+def _performance(values: dict[str, Any], scaled: ScaledCase) -> dict[str, Any]:
     """From the mass and the values of a result, or of a sweep's row."""
     scales = scaled.scales
     found = {"insulant_litres": values["mass"] * scales.litres(scaled.dim)}
-    for goal in reported_with(own):
-        model, physical = goal.quantity, goal.physical
-        found[physical.key] = goal.in_physical_units(values[model.key], scales)
-        found[physical.uniform_key] = goal.in_physical_units(values[model.uniform_key], scales)
+    keys = {
+        goal.quantity.key: (
+            goal.physical.key,
+            lambda value, goal=goal: goal.in_physical_units(value, scales),
+        )
+        for goal in goals_in(values)
+        if goal.has_units(scales)
+    }
+    keys["initial_heat_loss"] = "initial_heat_loss_W", lambda value: value * scales.watts
+    for twin in _TWINS:
+        for key, (physical, convert) in keys.items():
+            if twin + key in values:
+                found[twin + physical] = convert(values[twin + key])
+        if scales.ambient is not None and "mean_temperature" in values:
+            found[f"{twin}mean_temperature_C"] = scales.celsius(values[f"{twin}mean_temperature"])
     return found
 
 
-def _saving(solution: Solution, scaled: ScaledCase) -> dict[str, float]:
-    """Beside the uniform layer that does as well, if there is one."""
-    target, cooling = scaled.case.target, scaled.case.cooling
+def _places(solution: Solution, scales: Scales) -> dict[str, Any]:
+    """The jacket's range, the worst point, and the watts by surface."""
+    values, found = solution.values, dict[str, Any]()
+    if scales.ambient is not None and "least_jacket" in values:
+        for twin in _TWINS:
+            ends = {
+                end: scales.celsius(values[f"{twin}{end}_jacket"]) for end in ("least", "greatest")
+            }
+            found[f"{twin}jacket_temperature_C"] = ends
+    if solution.worst_point is not None:
+        found["worst_point_mm"] = [1e3 * scales.length * x for x in solution.worst_point]
+    if solution.heat_by_face is not None and scales.watts is not None:
+        key = "initial_" * ("initial_heat_loss" in values) + "heat_loss_by_surface_W"
+        found[key] = {name: heat * scales.watts for name, heat in solution.heat_by_face.items()}
+    return found
+
+
+def _by_region(problem: Problem, scaled: ScaledCase) -> dict[str, dict[str, Any]]:
+    """Each material with the volume that it fills, so that two that are swapped show. Collective."""
+    body, scales, case = problem.body, scaled.scales, scaled.case
+    cells = {name: problem.cells_of(name) for name in case.regions}
+    rest = ~np.any([np.zeros(len(body.cells), dtype=bool), *cells.values()], axis=0)
+    volumes, found = body.cell_volumes(), {}
+    for name, material in case.materials.items():
+        volume = float(total(body.comm, volumes @ (rest if name is None else cells[name])))
+        own = {
+            "litres": 1e3 * volume * scales.cubic_metres(scaled.dim),
+            "conductivity_W_mK": material.conductivity,
+            "heat_capacity_J_m3K": material.capacity,
+            "temperature_C": material.temperature
+            and scales.celsius(scales.temperature(material.temperature)),
+            "power_W": material.power and scaled.whole(material.power, "power", "W"),
+            "stirred": material.stirred or None,
+        }
+        if volume:
+            found[scaled.rest if name is None else name] = {
+                key: value for key, value in own.items() if value is not None
+            }
+    return found
+
+
+def _saving(solution: Solution, scaled: ScaledCase, mean_thickness: float) -> dict[str, float]:
+    """Beside the uniform layer that does as well, if there is one. For a target, both answers."""
+    litres, found = scaled.scales.litres(scaled.dim), {}
     equal: float | None = solution.mass
-    if target and target.cooling_time and cooling:
-        equal = equally_lasting_mass(solution, cooling.left)
+    if (sizing := solution.sizing) is not None:
+        equal = sizing["uniform_mass"]
+        found = {
+            "least_shaped_litres": sizing["shaped_mass"] * litres,
+            "least_uniform_litres": sizing["uniform_mass"] * litres,
+            "least_uniform_thickness_mm": mean_thickness * sizing["uniform_mass"] / solution.mass,
+        }
     elif solution.mass and abs(solution.gain) > NO_GAIN:
         equal = equivalent_uniform_mass(solution)
     if equal is None:
         return {}
-    fraction = round(1 - solution.mass / equal, 12) if equal else 0.0
-    return {
-        "insulant_saved_litres": fraction * equal * scaled.scales.litres(scaled.dim),
+    fraction = round(1 - solution.mass / equal, 12) + 0.0 if equal else 0.0
+    return found | {
+        "insulant_saved_litres": fraction * equal * litres,
         "insulant_saved_fraction": fraction,
     }
 
@@ -88,15 +177,20 @@ def _saving(solution: Solution, scaled: ScaledCase) -> dict[str, float]:
 def _advice(solution: Solution, physical: dict[str, Any]) -> list[str]:
     if solution.method == "given":
         return []
-    if abs(solution.gain) < _SLIGHT_GAIN:
+    if physical.get("insulant_saved_fraction", 1) < _SLIGHT_GAIN or (
+        abs(solution.gain) < _SLIGHT_GAIN and not solution.sizing
+    ):
         return [
             f"A uniform layer of {physical['uniform_thickness_mm']:.3g} mm does nearly as well: "
             f"the best one gains less than {_SLIGHT_GAIN:.0%}."
         ]
-    if (longer := physical.get(COOLING_TIME.uniform_key, 0)) > physical.get(COOLING_TIME.key, 0):
-        return [
-            f"Over this range of temperature a uniform layer keeps the heat longer, for "
-            f"{COOLING_TIME.text(longer)}. This layer is best in the long run; with [target], ask "
-            "for a cooling_time instead."
-        ]
-    return []
+    if solution.problem.goal is not DECAY_RATE:
+        return []
+    return [
+        f"Over this range of temperature a uniform layer has the longer {goal.physical.label}, "
+        f'{goal.physical.text(longer)}. This layer is best in the long run; ask for kind = "{goal.name}" '
+        "under [goal] instead."
+        for goal in (GOALS["holding_time"], GOALS["cooling_time"])
+        if (longer := physical.get(goal.physical.uniform_key, 0))
+        > physical.get(goal.physical.key, 0)
+    ]

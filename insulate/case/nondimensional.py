@@ -4,15 +4,10 @@ import math
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
-
-import numpy as np
 
 from insulate.case import schema, surfaces, units
 from insulate.case.values import Amount, Near
 from insulate.errors import InputError, MeshTooLarge
-from insulate.insulation import make_problem
 from insulate.io.bodies import (
     Source,
     first_mesh,
@@ -20,14 +15,10 @@ from insulate.io.bodies import (
     units_of,
 )
 from insulate.mesh.body import Body
-from insulate.mesh.named_faces import name_faces
-from insulate.mesh.refine import refine
-from insulate.model.conditions.adiabatic import Adiabatic
-from insulate.model.conditions.heat_source import HeatSource
-from insulate.model.conditions.materials import Capacity, Conductivity
-from insulate.model.problem import Problem, tags_of
+from insulate.mesh.named_faces import everywhere, name_faces, unused
+from insulate.model.problem import WHOLE_BODY, tags_of
 from insulate.model.scales import Scales
-from insulate.runtime.parallel import Comm, count
+from insulate.runtime.parallel import Comm
 
 _UNITS = {"µm": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0, "in": 0.0254, "ft": 0.3048}
 
@@ -47,6 +38,8 @@ class ScaledCase:
     """The name of each surface that the case speaks of."""
     sealed: str | None
     """The name of the walls of cavities that are given nothing, if there are any."""
+    rest: str
+    """The name of the region that has the ``[material]``."""
     notes: list[str]
 
     @classmethod
@@ -76,17 +69,18 @@ class ScaledCase:
                 notes.append(note)
             else:
                 names[surface] = surface
-        body, sealed, on_cavities = surfaces.seal(body, names.values())
-        material = case.material or next(iter(case.regions.values()))
-        scales = Scales(
-            metres,
-            material.conductivity,
-            material.capacity,
-            case.insulant.conductivity,
-            given.length,
-        )
+        opened = list(names.values())
+        for name, boundary in case.boundary.items():
+            if boundary.near is not None:
+                notes.append(surfaces.name_picked(body, name, boundary.near, metres))
+            if boundary.given("temperature", "fluid", "ambient", "film"):  # a pad opens no cavity
+                opened.append(name)
+        body, sealed, on_cavities = surfaces.seal(body, opened)
+        scales, rest = _scales(case, metres, body.physical_dim), _name_the_rest(case, body)
         seconds = time.perf_counter() - began
-        return cls(case, source, size, body, scales, seconds, names, sealed, notes + on_cavities)
+        return cls(
+            case, source, size, body, scales, seconds, names, sealed, rest, notes + on_cavities
+        )
 
     def by_name(self, given: Mapping[str | Near, float]) -> dict[str, float]:
         """Values by surface, with the picked face's name in place of each point."""
@@ -97,7 +91,7 @@ class ScaledCase:
         return found
 
     def mass(self, volume: Amount) -> float:
-        return 1e3 * self._whole(volume, "the insulant", "L") / self.scales.litres(self.dim)
+        return 1e3 * self.whole(volume, "the insulant", "L") / self.scales.litres(self.dim)
 
     def in_litres(self, mass: float) -> str:
         unit = "L/m" if self.scales.per_metre(self.dim) else "L"
@@ -107,64 +101,7 @@ class ScaledCase:
     def dim(self) -> int:
         return self.body.physical_dim
 
-    @cached_property
-    def keywords(self) -> dict[str, Any]:
-        """The library's keywords for the goal, the insulation and the conditions. Collective."""
-        case, scales = self.case, self.scales
-        low, high = case.insulant.min_thickness, case.insulant.max_thickness
-        regions = case.regions.items()
-        keywords = {
-            "goal": case.goal.kind,
-            "model": case.solver.model,
-            "min_thickness": scales.thickness(low),
-            "max_thickness": high and scales.thickness(max(low, high)),
-            "film": scales.film(case.surfaces.film) if case.surfaces.film else 0.0,
-            "conductivity": {
-                name: Conductivity.in_model_units(scales, material.conductivity)
-                for name, material in regions
-            },
-            "capacity": {
-                name: Capacity.in_model_units(scales, material.capacity)
-                for name, material in regions
-            },
-        }
-        if case.heating:
-            keywords["source"] = HeatSource.in_model_units(
-                scales, self._power_density(case.heating)
-            )
-        for key, kind in schema.SURFACE_KEYS.items():
-            given = getattr(case.surfaces, key)
-            if kind.quantities:
-                convert = kind.in_model_units
-                keywords[key] = self.by_name(
-                    {at: convert(scales, **si) for at, si in given.items()}
-                )
-            else:
-                keywords[key] = [self.names[surface] for surface in given]
-        if self.sealed is not None:
-            keywords[Adiabatic.option.name].append(self.sealed)
-        if case.material is None:
-            self._require_materials()
-        return keywords
-
-    def problem(self, mass: float = 0.0) -> Problem:
-        """Collective."""
-        return make_problem(self.body, mass, **self.keywords)
-
-    def _require_materials(self) -> None:
-        regions = self.body.traits.regions
-        named = [tag for name in self.case.regions for tag in tags_of("region", regions, name)]
-        unnamed = ~np.isin(self.body.cell_tags, named)
-        comm, tags = self.body.comm, self.body.cell_tags
-        if count(comm, unnamed):
-            left = set(np.concatenate(comm.allgather(np.unique(tags[unnamed]))))
-            names = [name for name, held in self.body.traits.regions.items() if left & set(held)]
-            raise InputError(
-                f"part of the body has no material: {', '.join(names[:20]) or 'it has no name'}. "
-                "Add it to [regions], or give [material] for all the rest"
-            )
-
-    def _whole(self, amount: Amount, what: str, unit: str) -> float:
+    def whole(self, amount: Amount, what: str, unit: str) -> float:
         """The amount for the whole body, or for one metre of a planar one without a length."""
         name, depth = self.body.traits.name, self.scales.depth
         if amount.per_metre and self.dim == 3:
@@ -179,15 +116,37 @@ class ScaledCase:
             )
         return amount.value * (depth or 1.0) if amount.per_metre else amount.value
 
-    def _power_density(self, heating: schema.Heating) -> float:
-        if heating.power is None:
-            return heating.power_density or 0.0
-        body = self.body
-        volume = body.volume
-        if self.case.solver.tol is not None or self.case.shape is not None:  # of the true body
-            volume = body.traits.volume or volume + (refine(body)[0].volume - volume) * 4 / 3
-        watts = self._whole(heating.power, "heating.power", "W")
-        return watts / (volume * self.scales.cubic_metres(self.dim))
+
+def _scales(case: schema.Case, metres: float, dim: int) -> Scales:
+    """The first material with each property is the model's 1. A held one needs neither."""
+    materials, insulant = case.materials.values(), case.insulant.conductivity
+    conductivity = next((each.conductivity for each in materials if each.conductivity), insulant)
+    capacities = [each.capacity for each in materials if each.temperature is None]
+    capacity = capacities[0] if capacities and all(capacities) else None
+    own = (each.ambient for each in case.boundary.values() if each.ambient)
+    scales = Scales(
+        metres, conductivity, capacity, insulant, case.body.length, case.ambient or next(own, None)
+    )
+    return replace(scales, watts=conductivity * scales.square_metres(dim) / metres)
+
+
+def _name_the_rest(case: schema.Case, body: Body) -> str:
+    """Of the cells that are in none of the case's regions. It is added to the body's. Collective."""
+    regions = body.traits.regions
+    if not case.regions and WHOLE_BODY not in regions:
+        return WHOLE_BODY
+    named = {tag for name in case.regions for tag in tags_of("region", regions, name)}
+    left = [tag for tag in everywhere(body.comm, body.cell_tags) if tag not in named]
+    if left and case.material is None:
+        names = [name for name, held in regions.items() if set(left) & set(held)]
+        raise InputError(
+            f"part of the body has no material: {', '.join(names[:20]) or 'it has no name'}. "
+            "Add it to [regions], or give [material] for all the rest"
+        )
+    name = unused("rest", regions)
+    if case.material and (case.material.stirred or case.material.given("temperature", "power")):
+        body.traits = replace(body.traits, regions=regions | {name: tuple(left)})
+    return name
 
 
 def unit_name(metres: float) -> str:

@@ -63,9 +63,29 @@ def _parsed(path: Path) -> dict[str, Any]:
 
 def _validated(tables: Mapping[str, Any], folder: Path) -> Case:
     try:
-        return Case.model_validate(tables, context={"folder": folder, "tables": keys_by_table()})
+        case = Case.model_validate(tables, context={"folder": folder, "tables": keys_by_table()})
     except ValidationError as error:
         raise InputError("\n".join(map(_in_words, error.errors()[:_MOST_ERRORS]))) from None
+    case.written.update(_flattened(tables))
+    return case
+
+
+def _flattened(tables: Mapping[str, Any], prefix: str = "") -> dict[str, str]:
+    found = {}
+    for key, value in tables.items():
+        if isinstance(value, Mapping) and value:
+            found |= _flattened(value, f"{prefix}{key}.")
+        elif value is not None:
+            found[f"{prefix}{key}"] = _as_written(value)
+    return found
+
+
+def _as_written(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{key} = {_as_written(each)}" for key, each in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_as_written, value))}]"
+    return str(value).lower() if isinstance(value, bool) else str(value)
 
 
 def _in_words(error: Any) -> str:

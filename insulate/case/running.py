@@ -10,18 +10,19 @@ from mpi4py import MPI
 
 from insulate.api import layers, shape_optimisation
 from insulate.case import answer
-from insulate.case.least_insulant import least_insulant
+from insulate.case.keywords import problem_of, target_of
 from insulate.case.nondimensional import ScaledCase
 from insulate.case.reading import read_case
+from insulate.case.refusals import restated
 from insulate.case.schema import Evaluate
 from insulate.errors import ConvergenceError, InputError
 from insulate.io.bodies import Source
 from insulate.io.results.checkpoint import Checkpoint
 from insulate.io.results.folder import check_folder
-from insulate.model.insulation import MassOutOfRange
 from insulate.result import Result, Sweep
 from insulate.runtime import progress
 from insulate.runtime.environment import entry_point
+from insulate.settings import Settings
 from insulate.studies.given_layer import Thickness, from_table
 
 
@@ -80,8 +81,8 @@ def run_case(
         if error.result is not None:
             error.result = finish(_as_result(error.result))
         raise
-    except MassOutOfRange as error:
-        raise _restated(error, scaled) from None
+    except InputError as error:
+        raise restated(error, scaled) from None
     return finish(outcome)
 
 
@@ -90,11 +91,18 @@ def _as_result(found: Any) -> Result | Sweep:
 
 
 def _ask(scaled: ScaledCase, checkpoint: Checkpoint | None) -> Result | Sweep:
-    case, body = scaled.case, scaled.body
+    case, body, problem = scaled.case, scaled.body, problem_of(scaled)
     if case.target is not None:
-        return least_insulant(scaled)
+        solver = case.solver
+        settings = Settings.of(
+            tol=solver.tol,
+            starts=solver.starts,
+            seed=solver.seed,
+            max_iterations=solver.max_iterations,
+        )
+        return layers.sized(problem, target_of(scaled, case.target), settings, scaled.meshing)
     mass = case.insulant.volume and scaled.mass(case.insulant.volume)
-    options: dict[str, Any] = {"tol": case.solver.tol, **scaled.keywords}
+    options: dict[str, Any] = {"tol": case.solver.tol, **problem.conditions()}
     if case.evaluate is not None:
         return layers.evaluate(body, mass, thickness=_thickness(case.evaluate, scaled), **options)
     options |= {"starts": case.solver.starts, "seed": case.solver.seed, "checkpoint": checkpoint}
@@ -129,18 +137,3 @@ def _thickness(layer: Evaluate, scaled: ScaledCase) -> Thickness | None:
         given = layer.by_surface.items()
         return scaled.by_name({at: scales.thickness(si["thickness"]) for at, si in given})
     return None if layer.thickness is None else scales.thickness(layer.thickness)
-
-
-def _restated(error: MassOutOfRange, scaled: ScaledCase) -> InputError:
-    """The solver's refusal of a mass, in the case's units.
-
-    Only the solver can tell, since refinement and a change of shape alter the surface.
-    """
-    scales, dim = scaled.scales, scaled.dim
-    surface = f"{error.area * scales.square_metres(dim):.4g} m2{'/m' * scales.per_metre(dim)}"
-    verb = "already takes" if error.bound == "min" else "takes only"
-    return error.reworded(
-        f"the bounds cannot hold {scaled.in_litres(error.mass)} of insulant: "
-        f"{error.bound}_thickness, {error.thickness * scales.millimetres:g} mm, on a surface of "
-        f"{surface} {verb} {scaled.in_litres(error.limit)}"
-    )

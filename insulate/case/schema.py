@@ -1,5 +1,6 @@
 """The tables and keys of a case. Once validated, every quantity is an SI number."""
 
+import math
 from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
@@ -7,6 +8,7 @@ from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
+    PrivateAttr,
     create_model,
     field_validator,
     model_validator,
@@ -16,9 +18,14 @@ from insulate.case import values
 from insulate.case.values import Amount, Name, Near, Section, Surface
 from insulate.errors import InputError
 from insulate.insulation import MODEL
+from insulate.model import goals
 from insulate.model.conditions import CONDITIONS, SurfaceCondition
-from insulate.model.goals import GOAL
+from insulate.model.goals import DECAY_RATE, GOAL, GOALS
+from insulate.model.goals.base import TimedGoal
 from insulate.settings import CONVEX, CRACKS, FAMILY, MAX_ITERATIONS, SEED, STARTS, TOL
+
+_PROPERTIES = ("conductivity", "density", "specific_heat", "heat_capacity")
+_CAPACITY = "give density and specific_heat, or else heat_capacity (per volume)"
 
 
 class Body(values.option_keys(CRACKS)):  # type: ignore[misc]
@@ -46,21 +53,56 @@ class Body(values.option_keys(CRACKS)):  # type: ignore[misc]
 
 
 class Material(Section):
-    conductivity: values.Conductivity
+    """Which properties it needs depends on the question, so `Case` checks that."""
+
+    conductivity: values.Conductivity | None = None
     density: values.Density | None = None
     specific_heat: values.SpecificHeat | None = None
     heat_capacity: values.Capacity | None = None
+    temperature: values.Temperature | None = None
+    power: values.SignedPower | None = None
+    stirred: bool = False
 
     @model_validator(mode="after")
-    def _one_capacity(self) -> Self:
+    def _consistent(self) -> Self:
         given = self.given("density", "specific_heat", "heat_capacity")
-        if given not in (["density", "specific_heat"], ["heat_capacity"]):
-            raise InputError("give density and specific_heat, or else heat_capacity (per volume)")
+        if self.heat_capacity and len(given) > 1:
+            raise InputError(_CAPACITY)
+        if self.temperature is not None and self.power is not None:
+            raise InputError(
+                "temperature and power contradict each other: a held region takes what power it needs"
+            )
         return self
 
     @property
-    def capacity(self) -> float:
-        return self.heat_capacity or (self.density or 0) * (self.specific_heat or 0)
+    def capacity(self) -> float | None:
+        return self.heat_capacity or (self.density or 0) * (self.specific_heat or 0) or None
+
+    def within(self, rest: "Material | None") -> "Material":
+        """A region that gives no property is of the same material as the rest."""
+        if rest is None or self.given(*_PROPERTIES):
+            return self
+        return self.model_copy(update={key: getattr(rest, key) for key in _PROPERTIES})
+
+
+class Boundary(Section):
+    temperature: values.Temperature | None = None
+    fluid: values.Temperature | None = None
+    ambient: values.Temperature | None = None
+    film: values.Film | None = None
+    power: values.SignedPower | None = None
+    near: values.Point | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        given = self.given("temperature", "fluid", "ambient", "film", "power")
+        if not given:
+            raise InputError("give one of: temperature, fluid, ambient, film, power")
+        if len(given) > 1 and (given[0] == "temperature" or given[:2] == ["fluid", "ambient"]):
+            raise InputError(f"{given[0]} and {given[1]} contradict each other. Remove one of them")
+        if self.fluid is not None and self.film is None:
+            raise InputError('fluid needs film, the fluid\'s own, such as "500 W/(m2 K)"')
+        return self
 
 
 class Insulant(Section):
@@ -103,16 +145,23 @@ def _by_surface(types: dict[str, Any]) -> Any:
 SURFACE_KEYS = {
     key: kind
     for kind in CONDITIONS
-    if issubclass(kind, SurfaceCondition)
+    if issubclass(kind, SurfaceCondition) and kind.case_key is None
     for key in kind.option.names
 }
 """The keys of ``[surfaces]`` that are conditions."""
 _keys: dict[str, Any] = {key: _condition_key(kind) for key, kind in SURFACE_KEYS.items()}
-Surfaces: Any = create_model("Surfaces", __base__=Section, film=(values.Film | None, None), **_keys)
+Surfaces: Any = create_model(
+    "Surfaces",
+    __base__=Section,
+    film=(values.Film | None, None),
+    ambient=(values.Temperature | None, None),
+    **_keys,
+)
 
 
 class Goal(Section):
     kind: values.checked_as(GOAL) = None  # type: ignore[valid-type]
+    region: Name | None = None
 
 
 class Heating(Section):
@@ -126,37 +175,50 @@ class Heating(Section):
 
 
 class Cooling(Section):
-    start: values.Temperature
-    end: values.Temperature
-    ambient: values.Temperature
+    start: values.Temperature | None = None
+    end: values.Temperature | None = None
+    ambient: values.Temperature | None = None
 
     @model_validator(mode="after")
-    def _between(self) -> Self:
-        if self.start == self.ambient or not 1e-9 < self.left < 1 - 1e-9:
-            raise InputError("end must lie between start and ambient, which the body only nears")
+    def _a_range(self) -> Self:
+        if (self.start is None) != (self.end is None):
+            raise InputError(f"{'start' if self.start is None else 'end'} is missing")
         return self
-
-    @property
-    def left(self) -> float:
-        """The share of the heat that is left at the end."""
-        return (self.end - self.ambient) / (self.start - self.ambient)
 
 
 class Target(Section):
+    """Each key but the last is the name of a goal, or else the decay rate."""
+
     time_constant: values.Time | None = None
     decay_rate: values.Rate | None = None
     cooling_time: values.Time | None = None
+    holding_time: values.Time | None = None
+    heat_loss: values.SignedPower | None = None
+    worst_temperature: values.Temperature | None = None
+    jacket_temperature: values.Temperature | None = None
+    uniform: bool = False
 
     @model_validator(mode="after")
     def _one_target(self) -> Self:
-        self.require_one("time_constant", "decay_rate", "cooling_time")
+        self.require_one(*self._keys())
         return self
 
+    @classmethod
+    def _keys(cls) -> list[str]:
+        return [key for key in cls.model_fields if key != "uniform"]
+
     @property
-    def seconds(self) -> float:
-        return (
-            1 / self.decay_rate if self.decay_rate else self.time_constant or self.cooling_time or 0
-        )
+    def key(self) -> str:
+        return self.given(*self._keys())[0]
+
+    @property
+    def goal(self) -> goals.Goal:
+        return GOALS.get(self.key, DECAY_RATE)
+
+    @property
+    def value(self) -> float | Amount:
+        """Of that goal, in SI units."""
+        return 1 / self.decay_rate if self.decay_rate else getattr(self, self.key)
 
 
 class Evaluate(Section):
@@ -209,6 +271,7 @@ class Case(Section):
     regions: dict[Name, Material] = Field(default_factory=dict)
     insulant: Insulant
     surfaces: Surfaces = Surfaces()
+    boundary: dict[Name, Boundary] = Field(default_factory=dict)
     goal: Goal = Goal()
     heating: Heating | None = None
     cooling: Cooling | None = None
@@ -217,6 +280,45 @@ class Case(Section):
     sweep: Sweep | None = None
     shape: Shape | None = None
     solver: Solver = Solver()
+    _written: dict[str, str] = PrivateAttr(default_factory=dict)
+
+    @property
+    def written(self) -> dict[str, str]:
+        """Every input as the user wrote it, by its dotted key."""
+        return self._written
+
+    @property
+    def materials(self) -> dict[str | None, Material]:
+        """By region. None is the rest of the body."""
+        rest = {} if self.material is None else {None: self.material}
+        return {**rest, **{name: own.within(self.material) for name, own in self.regions.items()}}
+
+    @property
+    def goal_name(self) -> str | None:
+        """None leaves it to the conditions."""
+        return self.goal.kind or (self.target and self.target.goal.name)
+
+    @property
+    def ambient(self) -> float | None:
+        """Of the surfaces that have none of their own."""
+        return self.surfaces.ambient or (self.cooling and self.cooling.ambient)
+
+    @property
+    def limits(self) -> tuple[float, float] | None:
+        """The start and the end of the cooling."""
+        cooling = self.cooling
+        return (cooling.start, cooling.end) if cooling and cooling.start and cooling.end else None
+
+    def keys_given(self, *keys: str) -> list[str]:
+        """Those of the materials and the boundaries, with their tables."""
+        tables = {material_table(name): each for name, each in self.materials.items()}
+        parts = tables | {f"boundary.{name}": each for name, each in self.boundary.items()}
+        return [
+            f"{table}.{key}"
+            for table, part in parts.items()
+            for key in keys
+            if getattr(part, key, None) is not None
+        ]
 
     def named_surfaces(self) -> list[str | Near]:
         """Those that are given a condition or a layer."""
@@ -231,8 +333,8 @@ class Case(Section):
             raise InputError(f"a case asks one question: keep [{asked[0]}] or [{asked[1]}]")
         if self.material is None and not self.regions:
             raise InputError("[material] is missing, with conductivity, density and specific_heat")
-        if self.target and self.target.cooling_time and not self.cooling:
-            raise InputError("target.cooling_time needs [cooling], with start, end and ambient")
+        self._require_temperatures()
+        self._require_properties()
         for name in self.given(*_UNUSED):
             for table, _, key in (unused.partition(".") for unused in _UNUSED[name]):
                 section = getattr(self, table)
@@ -247,15 +349,64 @@ class Case(Section):
             )
         return self
 
+    def _asked_goals(self) -> dict[str, goals.Goal]:
+        """By the key that asks."""
+        asked = {f"target.{self.target.key}": self.target.goal} if self.target else {}
+        if self.goal.kind:
+            asked[f'goal.kind = "{self.goal.kind}"'] = GOALS[self.goal.kind]
+        return asked
+
+    def _require_temperatures(self) -> None:
+        asked, ambient = self._asked_goals(), self.ambient
+        for key, goal in asked.items():
+            if isinstance(goal, TimedGoal) and not self.limits:
+                raise InputError(f"{key} needs [cooling], with start, end and ambient")
+        if self.cooling and not math.isclose(self.cooling.ambient or ambient or 0, ambient or 0):
+            raise InputError("surfaces.ambient and cooling.ambient are the same thing, and differ")
+        needing = self.keys_given("temperature", "fluid") + ["[cooling]"] * bool(self.limits)
+        needing += [key for key, goal in asked.items() if goal.physical.unit == "°C"]
+        if needing and ambient is None and not self.keys_given("ambient"):
+            raise InputError(
+                f"{'cooling' if self.cooling else 'surfaces'}.ambient is missing, and {needing[0]} "
+                "needs the temperature of the surroundings"
+            )
+        if (
+            self.limits
+            and ambient
+            and not self.keys_given("temperature", "fluid", "ambient", "power")
+        ):
+            start, end = (each - ambient for each in self.limits)
+            if start == 0 or not 1e-9 < end / start < 1 - 1e-9:
+                raise InputError(
+                    "cooling.end is never reached: it must lie between start and ambient, which the "
+                    "body only nears"
+                )
+
+    def _require_properties(self) -> None:
+        asked = self._asked_goals().values()
+        is_driven = self.heating or self.keys_given("temperature", "fluid", "power")
+        is_steady = all(goal.signed for goal in asked) if asked else is_driven
+        for name, material in self.materials.items():
+            if material.temperature is not None:
+                continue
+            if material.conductivity is None and not material.stirred:
+                raise InputError(f"{material_table(name)}.conductivity is missing")
+            if material.capacity is None and (self.limits or not is_steady):
+                raise InputError(f"{material_table(name)}: {_CAPACITY}")
+
+
+def material_table(region: str | None) -> str:
+    return "material" if region is None else f"regions.{region}"
+
 
 # The keys that each question cannot honour.
 _UNUSED = {
-    "target": ("insulant.volume", "heating"),
+    "target": ("insulant.volume",),
     "evaluate": (
         *("insulant.min_thickness", "insulant.max_thickness"),
         *("solver.starts", "solver.seed", "solver.max_iterations"),
     ),
-    "sweep": ("insulant.volume", "cooling"),
+    "sweep": ("insulant.volume",),
     "shape": ("solver.max_iterations",),
 }
 
@@ -263,7 +414,7 @@ _UNUSED = {
 def keys_by_table() -> dict[str, list[str]]:
     """For the message about a key that stands in the wrong table."""
     return {
-        name: list(table.model_fields)
+        f"{name}.NAME" if name == "boundary" else name: list(table.model_fields)
         for name, field in Case.model_fields.items()
         for table in get_args(field.annotation) or [field.annotation]
         if isinstance(table, type) and issubclass(table, Section) and name != "regions"

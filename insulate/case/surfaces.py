@@ -47,6 +47,18 @@ def pick(body: Body, near: Near, metres: float) -> tuple[str, str]:
     return name, f"The point {where} picks the face {name!r}{away}."
 
 
+def name_picked(body: Body, name: str, near: Near, metres: float) -> str:
+    """Give the nearest face this name too. Returns a note. Collective."""
+    face, note = pick(body, near, metres)
+    names = body.traits.surfaces
+    if names.get(name, names[face]) != names[face]:
+        raise InputError(
+            f"boundary.{name}.near picks {face!r}, but {name!r} is another surface. Rename the table"
+        )
+    body.traits = replace(body.traits, surfaces=names | {name: names[face]})
+    return note
+
+
 def seal(body: Body, given: Iterable[str]) -> tuple[Body, str | None, list[str]]:
     """Name the walls of a solid's cavities that are not among the ``given`` surfaces. Collective.
 

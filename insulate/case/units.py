@@ -156,9 +156,9 @@ def to_si(value: Any, kind: Kind, *, or_zero: bool = False) -> float:
     return _convert(value, kind, [kind.si], or_zero)[0]
 
 
-def to_si_or_per_metre(value: Any, kind: Kind) -> tuple[float, bool]:
+def to_si_or_per_metre(value: Any, kind: Kind, *, signed: bool = False) -> tuple[float, bool]:
     """As `to_si`, and whether the value is for each metre of length."""
-    number, unit = _convert(value, kind, [kind.si, f"{kind.si}/m"], or_zero=False)
+    number, unit = _convert(value, kind, [kind.si, f"{kind.si}/m"], or_zero=False, signed=signed)
     return number, unit != kind.si
 
 
@@ -171,7 +171,7 @@ def unit_of_length(value: Any) -> float:
 
 
 def _convert(
-    value: Any, kind: Kind, units: list[str], or_zero: bool, prefix: str = ""
+    value: Any, kind: Kind, units: list[str], or_zero: bool, prefix: str = "", signed: bool = False
 ) -> tuple[float, str]:
     shown = f'"{str(value)[:_LONGEST]}"'
     try:
@@ -192,10 +192,10 @@ def _convert(
         raise InputError(f"{shown} is out of range") from None
     except InputError as error:
         raise InputError(f"{shown} {error}. {kind.advice()}") from None
-    if number < 0 or (number == 0 and not or_zero):
+    if not signed and (number < 0 or (number == 0 and not or_zero)):
         floor = "absolute zero" if kind is TEMPERATURE else "zero"
         raise InputError(f"{shown} must be {'zero or more' if or_zero else f'above {floor}'}")
-    if number != 0 and not 1 / _RANGE < number < _RANGE:
+    if number != 0 and not 1 / _RANGE < abs(number) < _RANGE:
         raise InputError(f"{shown} is out of range")
     return number, unit
 

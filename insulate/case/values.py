@@ -91,8 +91,8 @@ def _in_si(kind: units.Kind, or_zero: bool = False) -> PlainValidator:
     return _checked_by(partial(units.to_si, kind=kind, or_zero=or_zero))
 
 
-def _amount(kind: units.Kind) -> PlainValidator:
-    return _checked_by(lambda value: Amount(*units.to_si_or_per_metre(value, kind)))
+def _amount(kind: units.Kind, signed: bool = False) -> PlainValidator:
+    return _checked_by(lambda value: Amount(*units.to_si_or_per_metre(value, kind, signed=signed)))
 
 
 def _checked_by(function: Callable[[Any], Any]) -> PlainValidator:
@@ -195,10 +195,12 @@ Capacity = Annotated[float, _in_si(units.CAPACITY)]
 PowerDensity = Annotated[float, _in_si(units.POWER_DENSITY)]
 Volume = Annotated[Amount, _amount(units.VOLUME)]
 Power = Annotated[Amount, _amount(units.POWER)]
+SignedPower = Annotated[Amount, _amount(units.POWER, signed=True)]
 File = Annotated[Path, PlainValidator(_file)]
 Word = Annotated[str, BeforeValidator(lambda value: str(value).strip().lower())]
 Name = Annotated[str, PlainValidator(_name)]
 Surface = Annotated[str | Near, PlainValidator(_surface)]
+Point = Annotated[Near, PlainValidator(lambda value: _surface({"near": value}))]
 Surfaces = Annotated[tuple[Surface, ...], BeforeValidator(_listed)]
 Whole = Annotated[int, BeforeValidator(_number)]
 

@@ -8,13 +8,13 @@ import click
 from insulate.cli import options
 from insulate.cli.session import compute
 from insulate.model.insulation import MASS
-from insulate.settings import METHOD, RATE
+from insulate.settings import METHOD, RATE, TARGET, UNIFORM
 
 _MOST_MASSES = 100_000  # a larger count is a slip, and its list alone could fill the memory
 
 
 @click.command(epilog=options.BODIES)
-@options.all_of(MASS, RATE)
+@options.all_of(MASS, RATE, TARGET, UNIFORM)
 @options.together(options.body, options.conditions, options.search, options.method)
 @options.together(options.extras, options.output, options.checkpoints)
 def solve(**given: Any) -> None:
@@ -25,14 +25,19 @@ def solve(**given: Any) -> None:
       insulate solve ball --mass 5
       insulate solve disk --mass 0.4 --tol 1e-6 --out results/disk
       insulate solve square --rate 10
+      insulate solve square --mass 2 --film 0.05 --goal holding_time --end-temperature 0.5
     """
-    if (given["mass"] is None) == (given["rate"] is None):
-        raise click.UsageError("give either --mass or --rate.")
-    if given["rate"] is None:
+    if sum(given[key] is not None for key in ("mass", "rate", "target")) != 1:
+        raise click.UsageError("give either --mass or --rate, or else --target.")
+    if given["mass"] is not None:
+        if given.pop("uniform"):
+            raise click.UsageError("--uniform is for --rate and --target. Use `insulate evaluate`.")
         return compute("solve", given)
     resume, every = given.pop("resume"), given.pop("checkpoint_every")
     if METHOD.check(given.pop("method") or METHOD.default) == "flow" or resume or every is not None:
-        raise click.UsageError("--rate cannot honour the flow, or checkpoints.")
+        raise click.UsageError(
+            f"--{'rate' if given['target'] is None else 'target'} cannot honour the flow, or checkpoints."
+        )
     return compute("least_mass", given)
 
 

@@ -8,7 +8,7 @@ import click
 
 from insulate.errors import InputError
 from insulate.model.keywords import problem_options
-from insulate.options import ByName, Choice, Names, Option, Switch, Whole
+from insulate.options import ByName, Choice, Name, Names, Option, Switch, Whole
 from insulate.settings import (
     AXISYMMETRIC,
     CRACKS,
@@ -78,7 +78,7 @@ def of(option: Option, **more: Any) -> Decorator:
         more["multiple"] = True
         if isinstance(kind, ByName):
             more["callback"] = lambda _, __, items: by_name(items)
-    else:
+    elif not isinstance(kind, Name):
         more["type"] = int if isinstance(kind, Whole) else float
     if option.default or (option.default == 0 and isinstance(kind, Whole)):
         shown = {float: "{:g}", bool: "on"}.get(type(option.default), "{}").format(option.default)

@@ -8,14 +8,15 @@ import dolfinx
 import numpy as np
 import ufl
 
-from insulate.errors import InputError, InsulateError
+from insulate.errors import Conflict, InsulateError
 from insulate.fem import petsc
 from insulate.fem.multigrid import Multigrid
 from insulate.fem.operators import Matrix, Operator, RankOne
 from insulate.mesh.body import Body
 from insulate.model import forms
+from insulate.model.conditions.adiabatic import Adiabatic
 from insulate.model.conditions.materials import Capacity
-from insulate.model.goals import Goal
+from insulate.model.goals import QuotientGoal
 from insulate.model.problem import Problem
 from insulate.runtime.jit import compile_form
 from insulate.runtime.parallel import total
@@ -30,15 +31,28 @@ def _weights_form(body: Body, sides: np.ndarray) -> dolfinx.fem.Form:
     return compile_form(forms.surface_integral(body, ufl.TestFunction(body.space), ds))
 
 
+def surface_weights(body: Body, sides: np.ndarray) -> np.ndarray:
+    """Each owned vertex's share of the area of these facets. Collective."""
+    return petsc.vector(_weights_form(body, sides))
+
+
 def layer_area(problem: Problem) -> float:
     """The `System.area` of a problem, without assembling its matrices. Collective."""
-    weights = petsc.vector(_weights_form(problem.body, problem.surface_parts()[0]))
-    return _checked_area(float(total(problem.body.comm, weights.sum())))
+    weights = surface_weights(problem.body, problem.surface_parts()[0])
+    return _checked_area(problem, float(total(problem.body.comm, weights.sum())))
 
 
-def _checked_area(area: float) -> float:
+def _checked_area(problem: Problem, area: float) -> float:
     if area == 0:
-        raise InputError("no surface is left to take the layer: all of it has a condition")
+        given = problem.surface_conditions
+        heaters = [each.key for each in problem.imposed if each.default_goal == "mean_temperature"]
+        is_shut = heaters and all(isinstance(each, Adiabatic) for each in given)
+        raise Conflict(
+            "no surface is left to take the layer: all of it has a condition, from {}"
+            + ". The heat of {} has no way out" * bool(is_shut),
+            [each.key for each in given],
+            heaters,
+        )
     return area
 
 
@@ -87,7 +101,7 @@ class System:
         areas = total(self.comm, weights.sum(axis=1))
         self.weights: np.ndarray = weights[0]
         """b: each vertex's share of the surface that takes the layer."""
-        self.area = _checked_area(float(areas[0]))
+        self.area = _checked_area(self.problem, float(areas[0]))
         """Of the surface that takes the layer."""
         self.surface = float(areas.sum())
         """The area of the whole surface."""
@@ -108,7 +122,7 @@ class System:
                 self.kept_bare |= b > 0
                 self.kept_bare_area += float(area)
 
-    def denominator(self, goal: Goal) -> Operator:
+    def denominator(self, goal: QuotientGoal) -> Operator:
         """The goal's N, assembled on first use."""
         if goal.name not in self._denominators:
             form = goal.denominator(self.forms, *self._arguments)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
@@ -89,6 +91,7 @@ class GivenLayer:
     """A thickness at the owned vertices."""
 
     thickness: np.ndarray
+    """With a ``mass``, it has a row for each exposure that takes the layer."""
     mass: float | None = None
     """That of a layer which jumps between surfaces, and which the vertices only stand for."""
     bare_area: float | None = None
@@ -136,7 +139,7 @@ class Insulation(ABC):
         checkpointer: Checkpointer | None = None,
         warm: np.ndarray | None = None,
     ) -> Solution:
-        """The best layer on the problem's mesh. ``warm`` is a temperature to start from."""
+        """The best layer on the problem's mesh. ``warm`` is the `warm_start` of a solution."""
 
     @abstractmethod
     def evaluate(
@@ -146,6 +149,20 @@ class Insulation(ABC):
 
         A given layer brings its own mass or, with ``rescale``, is scaled to the problem's.
         """
+
+    @abstractmethod
+    def under_uniform(
+        self, problem: Problem
+    ) -> AbstractContextManager[tuple[Callable[[float], float], bool]]:
+        """The goal's value by the mass of a uniform layer; and whether the body is warming.
+
+        It is for a search on one mesh, and keeps what all masses share. A time that is never
+        reached raises `NeverReached`.
+        """
+
+    @abstractmethod
+    def cooling_curves(self, solution: Solution) -> dict[str, list[float]]:
+        """The solution's ``cooling``."""
 
     @abstractmethod
     def in_physical_units(

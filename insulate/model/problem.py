@@ -1,23 +1,53 @@
 """What is asked: a body, a goal, some insulation, and the conditions on the body."""
 
 from collections.abc import Iterable
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from insulate.errors import InputError, unknown
+from insulate.errors import Conflict, InputError, Key, unknown
 from insulate.mesh.body import Body
-from insulate.mesh.named_faces import outer_names, surface_tags
+from insulate.mesh.named_faces import everywhere, face_by_tag, outer_names, surface_tags
 from insulate.mesh.raw import Names
-from insulate.model.conditions import CONDITIONS, Condition, RegionProperty, SurfaceCondition
-from insulate.model.goals import DECAY_RATE, Goal
+from insulate.model.conditions import (
+    CONDITIONS,
+    Condition,
+    RegionCondition,
+    RegionProperty,
+    SurfaceCondition,
+    SurfaceProperty,
+)
+from insulate.model.conditions.surroundings import Ambient, SurfaceFilm
+from insulate.model.conditions.wetted import Wetted
+from insulate.model.goals import DECAY_RATE, Goal, QuotientGoal
 from insulate.model.insulation import INSULATION_OPTIONS, Insulation
 from insulate.model.keywords import problem_options
 from insulate.runtime.parallel import count
 
 C = TypeVar("C", bound=Condition)
-T = TypeVar("T")
+
+WHOLE_BODY = "all"
+"""The name of a region that every body has."""
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """What a part of the surface faces."""
+
+    condition: SurfaceCondition | None
+    """None where it takes the layer."""
+    ambient: float
+    film: float
+
+    @property
+    def outside(self) -> float:
+        """The temperature that it exchanges heat with."""
+        return self.condition.outside(self.ambient) if self.condition else self.ambient
+
+    @property
+    def supplies(self) -> bool:
+        return self.condition is not None and self.condition.supplies
 
 
 @dataclass(frozen=True)
@@ -32,12 +62,28 @@ class Problem:
 
     def __post_init__(self) -> None:
         """Refuse unknown names, and parts that overlap with different conditions."""
-        for condition in self.surface_conditions:
-            surface_tags_of(self.body, condition.surface)
-        self.condition_by_tag()
+        for condition in self.imposed:
+            if isinstance(condition, SurfaceCondition | SurfaceProperty):
+                surface_tags_of(self.body, condition.surface)
+            elif isinstance(condition, RegionCondition):
+                self.cells_of(condition.region)
+        self._refuse_contradictions()
         for kind in CONDITIONS:
             if issubclass(kind, RegionProperty):
                 self.by_cell(kind)
+
+    def _refuse_contradictions(self) -> None:
+        names, given = self.body.traits.surfaces, self.condition_by_tag()
+        for other in self.having(SurfaceProperty):
+            for tag in tags_of("surface", names, other.surface):
+                if tag in given and other.option.name in given[tag].refuses:
+                    raise Conflict("{} and {} contradict each other", given[tag].key, other.key)
+        self._by_tag(Ambient)
+        films = self._by_tag(SurfaceFilm)
+        for tag, condition in given.items():
+            if isinstance(condition, Wetted) and tag not in films:
+                film = Key(SurfaceFilm.option.name, condition.surface)
+                raise Conflict("{} needs the fluid's film, {}", condition.key, film)
 
     @property
     def mass(self) -> float:
@@ -54,13 +100,40 @@ class Problem:
     def surface_conditions(self) -> list[SurfaceCondition]:
         return [condition for condition in self.imposed if isinstance(condition, SurfaceCondition)]
 
+    @property
+    def is_driven(self) -> bool:
+        """Whether it has a steady state to speak of: something heats, cools or holds the body."""
+        return any(condition.drives for condition in self.imposed)
+
+    @property
+    def has_jacket(self) -> bool:
+        """Whether any film lies on the layer, whose outside is else at the ambient. Collective."""
+        return any(each.film for each in self.exposure_by_tag().values() if not each.condition)
+
+    @property
+    def is_quotient(self) -> bool:
+        """Whether its goal is a Rayleigh quotient that takes account of all its conditions."""
+        fits = all(condition.fits_quotient for condition in self.imposed)
+        return fits and isinstance(self.goal, QuotientGoal)
+
+    @property
+    def quotient_goal(self) -> QuotientGoal:
+        """The goal, for a method that serves only quotients. Any other problem is refused."""
+        if not (self.is_quotient and isinstance(self.goal, QuotientGoal)):
+            raise Conflict(
+                "a shape is optimised only for the time constant, or for the mean temperature "
+                "under an even source, and cannot honour {}",
+                [each.key for each in self.imposed if not each.fits_quotient] or Key("goal"),
+            )
+        return self.goal
+
     def conditions(self) -> dict[str, Any]:
         """The keywords that pose this problem, with its body and its mass."""
         keywords: dict[str, Any] = {"goal": self.goal.name, "model": self.insulation.name}
         for option in INSULATION_OPTIONS:
             keywords[option.name] = getattr(self.insulation, option.name)
         for kind in CONDITIONS:
-            entries = [astuple(condition) for condition in self.imposed if type(condition) is kind]
+            entries = [condition.entry for condition in self.imposed if type(condition) is kind]
             keywords[kind.option.name] = kind.option.kind.join(entries)
         return keywords
 
@@ -76,13 +149,65 @@ class Problem:
     def beyond_the_paper(self) -> list[str]:
         """The keywords that make this another problem than the paper's."""
         keywords = self.conditions() | {"goal": None, "model": None}
-        given = [key for key, value in keywords.items() if value]
+        given = [key for key, value in keywords.items() if callable(value) or value]
         return given or ["goal"] * (self.goal is not DECAY_RATE)
 
     def condition_by_tag(self) -> dict[int, SurfaceCondition]:
         """The condition on each facet tag that has one."""
-        given = [(each.surface, each.simplified()) for each in self.surface_conditions]
-        return by_tag("surface", self.body.traits.surfaces, given)
+        given = [each.simplified() for each in self.surface_conditions]
+        return _by_tag("surface", self.body.traits.surfaces, given)
+
+    def _by_tag(self, kind: type[C]) -> dict[int, C]:
+        return _by_tag("surface", self.body.traits.surfaces, self.having(kind))
+
+    def exposure_by_tag(self) -> dict[int, Exposure]:
+        """For each tag on the surface. Collective."""
+        given, ambients, films = self.condition_by_tag(), *map(self._by_tag, (Ambient, SurfaceFilm))
+        return {
+            tag: Exposure(
+                given.get(tag),
+                ambients[tag].value if tag in ambients else 0.0,
+                films[tag].value if tag in films else self.insulation.film,
+            )
+            for tag in everywhere(self.body.comm, surface_tags(self.body))
+        }
+
+    def exposures(self) -> dict[Exposure, np.ndarray]:
+        """The facets of each exposure, with those that take the layer first. Collective."""
+        by_tag, tags = self.exposure_by_tag(), surface_tags(self.body)
+        return {
+            each: self.body.surface_sides[np.isin(tags, [t for t in by_tag if by_tag[t] == each])]
+            for each in sorted(
+                dict.fromkeys(by_tag.values()), key=lambda e: e.condition is not None
+            )
+        }
+
+    def face_by_tag(self) -> dict[int, str]:
+        """The name of each tag on the surface: that of its condition, or its own. Collective."""
+        body, own = self.body, face_by_tag(self.body)
+        faces = {tag: own.get(tag, "rest") for tag in everywhere(body.comm, surface_tags(body))}
+        for condition in (*self.having(SurfaceProperty), *self.surface_conditions):
+            name = name_in("surface", body.traits.surfaces, condition.surface)
+            faces |= {tag: name for tag in body.traits.surfaces[name] if tag in faces}
+        return faces
+
+    def facets_of(self, surface: str) -> np.ndarray:
+        """Those of a named surface, as rows of a cell and a local facet number. Collective."""
+        body = self.body
+        chosen = np.isin(surface_tags(body), surface_tags_of(body, surface))
+        if not count(body.comm, chosen):
+            raise InputError(
+                f"the surface {surface!r} is not on the outside of the body. `insulate inspect` "
+                "shows the faces that are"
+            )
+        return body.surface_sides[chosen]
+
+    def cells_of(self, region: str) -> np.ndarray:
+        """Whether each owned cell is in a named region."""
+        regions = self.body.traits.regions
+        if region == WHOLE_BODY and region not in regions:
+            return np.ones(len(self.body.cells), dtype=bool)
+        return np.isin(self.body.cell_tags, tags_of("region", regions, region))
 
     def surface_parts(self) -> tuple[np.ndarray, dict[SurfaceCondition, np.ndarray]]:
         """The facets that take the layer, and those under each condition. Collective.
@@ -91,12 +216,8 @@ class Problem:
         """
         body = self.body
         sides, tags = body.surface_sides, surface_tags(body)
-        for name in (each.surface for each in self.surface_conditions):
-            if not count(body.comm, np.isin(tags, surface_tags_of(body, name))):
-                raise InputError(
-                    f"the surface {name!r} is not on the outside of the body. `insulate inspect` "
-                    "shows the faces that are"
-                )
+        for condition in (*self.surface_conditions, *self.having(SurfaceProperty)):
+            self.facets_of(condition.surface)
         given = self.condition_by_tag()
         parts = {
             condition: sides[np.isin(tags, [tag for tag in given if given[tag] == condition])]
@@ -106,20 +227,23 @@ class Problem:
 
     def by_cell(self, kind: type[RegionProperty]) -> np.ndarray:
         """A material's value in each owned cell."""
-        given = [(each.region, each.value) for each in self.having(kind)]
         result = np.ones(len(self.body.cells))
-        for tag, value in by_tag("region", self.body.traits.regions, given).items():
-            result[self.body.cell_tags == tag] = value
+        for tag, material in _by_tag("region", self.body.traits.regions, self.having(kind)).items():
+            result[self.body.cell_tags == tag] = material.value
         return result
 
 
-def tags_of(kind: str, names: Names, name: str) -> tuple[int, ...]:
-    """The tags of a group. Letter case matters only where it tells two groups apart."""
+def name_in(kind: str, names: Names, name: str) -> str:
+    """A group's name as the body has it. Letter case matters only where it tells two apart."""
     name = str(name)
     alike = [key for key in names if key.casefold() == name.strip().casefold()]
     if name not in names and len(alike) != 1:
         raise unknown(kind, name, names)
-    return names[name if name in names else alike[0]]
+    return name if name in names else alike[0]
+
+
+def tags_of(kind: str, names: Names, name: str) -> tuple[int, ...]:
+    return names[name_in(kind, names, name)]
 
 
 def surface_tags_of(body: Body, name: str) -> tuple[int, ...]:
@@ -130,15 +254,18 @@ def surface_tags_of(body: Body, name: str) -> tuple[int, ...]:
         raise unknown("surface", str(name), outer_names(body)) from None
 
 
-def by_tag(kind: str, names: Names, given: Iterable[tuple[str, T]]) -> dict[int, T]:
-    """From values by the name of a surface or a region, to values by tag."""
-    values: dict[int, T] = {}
-    givers: dict[int, str] = {}
-    for name, value in given:
+def _by_tag(kind: str, names: Names, given: Iterable[C]) -> dict[int, C]:
+    """The one of these conditions that holds on each tag of a surface or of a region."""
+    found: dict[int, C] = {}
+    for condition in given:
+        name, *numbers = condition.entry
         for tag in tags_of(kind, names, name):
-            if values.setdefault(tag, value) != value:
-                raise InputError(
-                    f"the {kind}s {givers[tag]!r} and {name!r} overlap, and their conditions differ"
+            first = found.setdefault(tag, condition)
+            if type(first) is not type(condition) or list(first.entry[1:]) != numbers:
+                raise Conflict(
+                    f"the {kind}s {{}} and {{}} overlap, and their conditions differ: {{}} and {{}}",
+                    *(repr(each) for each in (first.entry[0], name)),
+                    first.key,
+                    condition.key,
                 )
-            givers[tag] = name
-    return values
+    return found

@@ -31,9 +31,6 @@ class Quantity:
         return f"{f'{self.symbol} =' if self.symbol else self.label} {self.text(value)}"
 
 
-COOLING_TIME = Quantity("cooling_time_s", "cooling time", "s")
-
-
 def duration(seconds: float) -> str:
     """In the longest unit of which there are three or more."""
     for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):

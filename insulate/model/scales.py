@@ -1,6 +1,9 @@
 """The factors between the model's numbers and physical ones."""
 
 from dataclasses import dataclass
+from typing import Any
+
+_ZERO_CELSIUS = 273.15
 
 
 @dataclass(frozen=True)
@@ -14,12 +17,16 @@ class Scales:
     """The metres in one unit of the mesh."""
     conductivity: float
     """k, in W/(m K)."""
-    capacity: float
-    """rho c, in J/(m^3 K)."""
+    capacity: float | None
+    """rho c, in J/(m^3 K). A steady case need not give it."""
     insulant_conductivity: float
     """k_i, in W/(m K)."""
     depth: float | None = None
     """The length of a planar body, in metres. Without it, amounts are for each metre."""
+    ambient: float | None = None
+    """In kelvin, if the case gives it. The model's temperature is the kelvins above it."""
+    watts: float | None = None
+    """In a heat flow of 1."""
 
     @property
     def thinning(self) -> float:
@@ -34,7 +41,18 @@ class Scales:
     @property
     def seconds(self) -> float:
         """The time constant of a body with lambda = 1."""
+        assert self.capacity is not None
         return self.capacity * self.length**2 / self.conductivity
+
+    def celsius(self, temperature: Any) -> Any:
+        """A temperature of the model, or an array of them, in °C."""
+        assert self.ambient is not None
+        return temperature + (self.ambient - _ZERO_CELSIUS)
+
+    def temperature(self, kelvins: float) -> float:
+        """The model's, for an absolute one. Units' round-off does not part equal temperatures."""
+        assert self.ambient is not None
+        return round(kelvins - self.ambient, 10)
 
     def litres(self, dim: int) -> float:
         """The insulant in a mass of 1."""

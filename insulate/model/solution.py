@@ -1,9 +1,11 @@
 """What a solver finds, whichever method it uses."""
 
+import math
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 import dolfinx
+import numpy as np
 
 from insulate.mesh.body import Body
 from insulate.mesh.surface import Patch, gather_facets
@@ -13,10 +15,16 @@ from insulate.model.scales import Scales
 from insulate.runtime.parallel import Comm
 
 FIELDS = ("temperature", "thickness", "gap")
+STATE = "state"
 NO_GAIN = 1e-8
 """A smaller gain counts as none, since the solver's own error is not far below."""
-_NOT_PLAIN_DATA = ("problem", "frames", "coarse_body", *FIELDS)
+_NOT_PLAIN_DATA = ("problem", "frames", "coarse_body", "more_fields", *FIELDS)
 _NOT_IN_SUMMARY = ("values", "history", "energy")
+
+
+def exposure_field(number: int) -> str:
+    """The name among ``more_fields`` of the thickness on one exposure."""
+    return f"thickness_{number + 1}"
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,16 +38,17 @@ class Solution:
     problem: Problem
     """What was asked. Its ``conditions()`` are the keywords that ask it again."""
     temperature: dolfinx.fem.Function
-    """The slowest mode, with unit norm; with a source, the steady temperature. P1."""
+    """What the goal is read from, over the ambient: the steady temperature, that at the goal's
+    time, or the slowest mode with unit norm. P1."""
     thickness: dolfinx.fem.Function
     """The layer at the surface's vertices, and 0 inside and on surfaces with a condition. P1."""
     gap: dolfinx.fem.Function
     """1 at the surface's bare vertices, and 0 elsewhere. P1."""
 
     values: dict[str, float]
-    """The eigenvalue and the goal's value, each with its ``uniform_`` twin, by their JSON keys."""
-    mesh_eigenvalue: float
-    """The decay rate on the mesh that the functions live on."""
+    """The value of each goal that applies, with its ``uniform_`` twin, by their JSON keys."""
+    mesh_eigenvalue: float | None
+    """The decay rate on the mesh that the functions live on, if the body has one."""
     bare_fraction: float
     """The share of the whole surface that is bare."""
     has_gap: bool
@@ -50,7 +59,7 @@ class Solution:
     """The area of the meshed body's surface, or in the plane its perimeter."""
 
     method: str
-    """``"active-set"``, ``"flow"``, or ``"given"`` for a layer that was only evaluated."""
+    """``"active-set"``, ``"flow"``, ``"adjoint"``, or ``"given"`` for a layer that was only evaluated."""
     converged: bool
     """Whether every solver met its tolerance."""
     iterations: int
@@ -70,12 +79,27 @@ class Solution:
     notes: list[str] = field(default_factory=list)
     """Warnings, and what was assumed."""
 
+    warming: bool = False
+    """Whether the body is colder than its surroundings, so that the layer keeps heat out."""
+    worst_point: list[float] | None = None
+    """Where the limit is first reached, or the steady temperature is nearest to the ambient."""
+    heat_by_face: dict[str, float] | None = None
+    """What leaves through each face: in the steady state if there is one, or else at the start."""
+    imbalance: float | None = None
+    """The steady heat that is supplied and not lost, over all that flows."""
+    more_fields: dict[str, dolfinx.fem.Function] = field(default_factory=dict)
+    """Those of `actual_temperature` and `thickness_by_exposure`, where they differ from the rest."""
+    sizing: dict[str, Any] | None = None
+    """For a ``target`` on the value ``of`` a goal: the least ``shaped_mass`` and ``uniform_mass``,
+    and whether this is the ``uniform`` answer."""
+
     error_estimate: float | None = None
     """The relative error of the goal's value. Where there is one, ``values`` are extrapolated."""
     levels: list[dict[str, Any]] = field(default_factory=list)
     """The meshes on the way to a tolerance, with their values."""
     cooling: dict[str, list[float]] | None = None
-    """The ``time``, and the share of the heat left under this ``layer`` and the ``uniform`` one."""
+    """The ``time``; the share of the heat left under this ``layer`` and the ``uniform`` one; and
+    the ``mean`` and the ``worst`` temperature, each with its ``uniform_`` twin."""
     check_3d: dict[str, Any] | None = None
     """How a solve in full 3D compares with an axisymmetric result."""
     shape: dict[str, Any] | None = None
@@ -88,6 +112,12 @@ class Solution:
     """The factors between the model's units and physical ones, for a case."""
     physical: dict[str, Any] | None = None
     """The answer in physical units, for a case."""
+    inputs: dict[str, str] | None = None
+    """Every key of that case, as it was written."""
+    by_region: dict[str, dict[str, Any]] | None = None
+    """The volume, the material and any condition of each of its regions."""
+    by_face: dict[str, dict[str, Any]] | None = None
+    """The area, the condition and any thickness of each of its faces."""
 
     @property
     def body(self) -> Body:
@@ -107,16 +137,16 @@ class Solution:
     @property
     def eigenvalue(self) -> float:
         """The decay rate. It is extrapolated where there is an ``error_estimate``."""
-        return self.values["eigenvalue"]
+        return self.values.get("eigenvalue", math.inf)
 
     @property
     def uniform_eigenvalue(self) -> float:
         """The decay rate with the same mass spread evenly."""
-        return self.values["uniform_eigenvalue"]
+        return self.values.get("uniform_eigenvalue", math.inf)
 
     @property
     def mean_temperature(self) -> float | None:
-        """The steady mean temperature, if that is the goal."""
+        """The steady mean temperature, if anything heats or holds the body."""
         return self.values.get("mean_temperature")
 
     @property
@@ -126,14 +156,35 @@ class Solution:
 
     @property
     def value(self) -> float:
-        """The value of the goal: ``eigenvalue``, or ``mean_temperature``."""
+        """The value of the goal, such as the ``eigenvalue`` or the ``heat_loss``."""
         return self.values[self.problem.goal.quantity.key]
 
     @property
     def gain(self) -> float:
         """The share by which the layer serves its goal better than a uniform one."""
         goal = self.problem.goal
-        return goal.gain(self.value, self.values[goal.quantity.uniform_key])
+        return goal.gain(self.value, self.values[goal.quantity.uniform_key], self.warming)
+
+    @property
+    def actual_temperature(self) -> dolfinx.fem.Function | None:
+        """``temperature``, unless that is a mode: then any steady state, or that at the limit."""
+        return (
+            self.temperature if self.problem.goal.has_temperature else self.more_fields.get(STATE)
+        )
+
+    def thickness_by_exposure(self) -> list[dolfinx.fem.Function]:
+        """The layer on each part with its own ambient or film. ``thickness`` averages their rims."""
+        names = map(exposure_field, range(len(self.more_fields)))
+        return [self.more_fields[name] for name in names if name in self.more_fields] or [
+            self.thickness
+        ]
+
+    @property
+    def warm_start(self) -> np.ndarray:
+        """What a solve nearby can start from, at the owned vertices."""
+        return (self.temperature if self.problem.is_quotient else self.thickness).x.array[
+            : self.body.owned
+        ]
 
     def skin(self) -> Patch:
         """The surface with the three functions' values, on rank 0. Collective."""
@@ -188,6 +239,10 @@ class SweepTable:
     """The factors between the model's units and physical ones, for a case."""
     goal: str = DECAY_RATE.name
     """The name of what was optimised."""
+    inputs: dict[str, str] | None = None
+    """Every key of that case, as it was written."""
+    by_region: dict[str, dict[str, Any]] | None = None
+    """The volume, the material and any condition of each of its regions."""
     comm: Comm = field(kw_only=True)
     """The communicator on which the methods are collective."""
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from html import escape
 from typing import Any
 
-from insulate.model.goals import DECAY_RATE, reported_with
-from insulate.model.quantity import COOLING_TIME, Quantity
+from insulate.model.goals import DECAY_RATE, goals_in
+from insulate.model.quantity import Quantity
 from insulate.model.solution import NO_GAIN, Solution, SweepTable, goal_of
 
 Rows = list[tuple[str, str]]
@@ -42,8 +42,7 @@ def _physical(solution: Solution, answer: dict[str, Any]) -> Rows:
         ("Insulant", f"{answer['insulant_litres']:.5g} {litres}"),
         ("Thickness", f"{mm['least']:.4g} to {mm['greatest']:.4g} mm, mean {mm['mean']:.4g} mm"),
     ]
-    decay, *others = (goal.physical for goal in reported_with(solution.problem.goal))
-    for quantity in (decay, COOLING_TIME, *others):
+    for quantity in (goal.physical for goal in goals_in(solution.values)):
         if quantity.key in answer:
             found.append((_capitalised(quantity), quantity.text(answer[quantity.key])))
             found.append((_UNIFORM, quantity.text(answer[quantity.uniform_key])))
@@ -61,7 +60,7 @@ def _performance(solution: Solution) -> Rows:
     if error is not None and goal is DECAY_RATE:
         found.append(("  on the finest mesh", f"{solution.mesh_eigenvalue:.{digits}g}"))
     found.append((_UNIFORM, f"{solution.values[goal.quantity.uniform_key]:.{digits}g}"))
-    for other in reported_with(goal)[:-1]:
+    for other in (each for each in goals_in(solution.values) if each is not goal):
         value = solution.values[other.quantity.key]
         found.append((_capitalised(other.quantity), f"{value:.{digits}g}"))
     gain = 100 * solution.gain if abs(solution.gain) > NO_GAIN else 0.0
@@ -134,7 +133,7 @@ def grid(outcome: Solution | SweepTable) -> list[list[str]]:
         "insulant_litres": ("insulant/L", ".5g"),
         time.key: (f"{time.label}/{time.unit}", ".6g"),
         "mass": ("mass", ".5g"),
-        **{each.quantity.key: (each.quantity.label, ".7g") for each in reported_with(goal)},
+        **{each.quantity.key: (each.quantity.label, ".7g") for each in goals_in(outcome.rows[0])},
         goal.quantity.uniform_key: ("uniform", ".7g"),
         "error_estimate": ("error", ".0e"),
         "gain": ("gain", "z.2%"),

@@ -50,7 +50,7 @@ class Derivative:
         parts = [system.layer_facets, *system.condition_facets.values()]
         self._densities = [dolfinx.fem.Function(body.space) for _ in parts]
         """Of the surface energy on each part, lumped: its values at the vertices, interpolated."""
-        goal, ds = system.problem.goal, forms.over(body, parts)
+        goal, ds = system.problem.quotient_goal, forms.over(body, parts)
         tested = goal.denominator(system.forms, ufl.TrialFunction(body.space), u)
         # A linear form l has N = l(u)^2, which varies as 2 l(u) does, since l(u) = 1.
         lagrangian = system.forms.stiffness(u, u) - goal.denominator(

@@ -192,7 +192,7 @@ class ShapeDescent:
 
     def _change_basin(self, moving: MovingBody) -> bool:
         """Go on from another local minimum for the layer, if the new body has a better one."""
-        if self.problem.goal.convex or self._state.basins == _MOST_BASINS:
+        if self.problem.quotient_goal.convex or self._state.basins == _MOST_BASINS:
             return False
         value, temperature = self._multistart(moving.minimum.temperature)
         if value > moving.minimum.value * (1 - _OTHER_BASIN):
@@ -208,7 +208,12 @@ class ShapeDescent:
         centre = centre_of(body)
         shift = np.linalg.norm(centre_of(body, before.temperature**2) - centre) / moving.length
         problem = self.problem
-        if state.perturbed or shift > _CENTRED or problem.surface_conditions or problem.goal.convex:
+        if (
+            state.perturbed
+            or shift > _CENTRED
+            or problem.surface_conditions
+            or problem.quotient_goal.convex
+        ):
             return False
         state.perturbed, points = True, moving.points
         along = np.eye(body.dim)[body.traits.axis or 0]

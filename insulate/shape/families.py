@@ -16,7 +16,7 @@ from insulate.mesh.body import Body
 from insulate.mesh.builtin import Quadric
 from insulate.mesh.refine import refine
 from insulate.model.conditions import RegionProperty
-from insulate.model.goals import reported_with
+from insulate.model.goals import goals_in
 from insulate.model.insulation import MassOutOfRange
 from insulate.model.problem import Problem
 from insulate.model.solution import Solution
@@ -69,14 +69,14 @@ class _Members:
             found = [optimum(replace(problem, body=body), self._settings) for body in bodies]
         except MassOutOfRange:
             return row
-        for key in (goal.quantity.key for goal in reported_with(problem.goal)):
+        for key in (goal.quantity.key for goal in goals_in(found[0].values)):
             row[key] = (4 * found[-1].values[key] - found[0].values[key]) / 3
         progress.tick(problem.body.comm, f"a = {a:.4f}, b = {b:.4f}: {row['eigenvalue']:.7g}")
         return row
 
     def cost(self, row: Row) -> float:
         """The logarithm of the goal's cost. It is huge, but finite, for a row without values."""
-        goal = self._problem.goal
+        goal = self._problem.quotient_goal
         key = goal.quantity.key
         return math.log(goal.cost(row[key]) if key in row else sys.float_info.max)
 

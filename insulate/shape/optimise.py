@@ -6,7 +6,7 @@ from typing import Any
 
 from insulate.checkpointer import Checkpointer
 from insulate.errors import InputError
-from insulate.model.goals import reported_with
+from insulate.model.goals import goals_in
 from insulate.model.problem import Problem
 from insulate.model.solution import Solution
 from insulate.runtime import progress
@@ -56,7 +56,7 @@ def best_shape(
         "stop": str(state.stop),
         **comparison(last, initial),
     }
-    goal, history = problem.goal, asdict(state.history)
+    goal, history = problem.quotient_goal, asdict(state.history)
     values = [goal.value(problem, quotient, volume) for quotient in history.pop("quotient")]
     gain = goal.gain(last.value, initial.value)
     if gain <= 0:
@@ -85,8 +85,8 @@ def best_shape(
 
 def comparison(solution: Solution, initial: Solution) -> dict[str, Any]:
     """The starting body's values, and the gain over them."""
-    goal = solution.problem.goal
-    keys = (each.quantity.key for each in reported_with(goal))
+    goal = solution.problem.quotient_goal
+    keys = (each.quantity.key for each in goals_in(solution.values))
     found = {f"initial_{key}": initial.values[key] for key in keys}
     return found | {"gain": goal.gain(solution.value, initial.value)}
 
@@ -95,7 +95,9 @@ def _notes(problem: Problem, plan: Plan, materials: int) -> list[str]:
     """What the user should know about this descent. Refuses what it cannot honour."""
     body, held = problem.body, bool(problem.surface_conditions)
     if not plan.convex:
-        return [_NO_OPTIMUM] * (body.physical_dim == 3 and not problem.goal.convex) + [_HELD] * held
+        return [_NO_OPTIMUM] * (body.physical_dim == 3 and not problem.quotient_goal.convex) + [
+            _HELD
+        ] * held
     if body.dim == 3:
         raise InputError(
             "convexity cannot be honoured in full 3D. Use a body of revolution (--axisymmetric)."

@@ -70,7 +70,7 @@ def multistart(
     law = BestLayer(system)
     with checkpointer.track(MultistartState()) as state:
         descents = _Descents(Quotient(system, law), settings, state, checkpointer)
-        if system.problem.goal.convex:
+        if system.problem.quotient_goal.convex:
             descents.run(uniform if warm is None else warm)
             return descents.minimum(proven_global=True)
         if warm is None:

@@ -52,7 +52,7 @@ class Quotient:
         self, system: System, law: ThicknessLaw, denominator: Operator | None = None
     ) -> None:
         self.system, self.law = system, law
-        self._denominator = denominator or system.denominator(system.problem.goal)
+        self._denominator = denominator or system.denominator(system.problem.quotient_goal)
 
     def products(self, u: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """The rows u, K u and N u. Collective."""

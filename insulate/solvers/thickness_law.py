@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from insulate.fem.system import System
-from insulate.runtime.parallel import count, total
+from insulate.runtime.parallel import Comm, count, total
 
 _MASS_TOLERANCE = 1e-13  # relative: a few hundred times the round-off of the sum
 _SCALE_TOLERANCE = 1e-15  # relative: the bracket cannot be split further
@@ -69,6 +69,34 @@ def robin_law(system: System, thickness: np.ndarray | float) -> LinearLaw:
     return LinearLaw(SurfaceEnergy(system.conductance + conductance, dirichlet))
 
 
+def scale_to_mass(
+    comm: Comm,
+    b: np.ndarray,
+    u: np.ndarray,
+    film: np.ndarray | float,
+    bounds: tuple[np.ndarray | float, float],
+    mass: float,
+    scale: float,
+) -> float:
+    """The s with which l = clip(s u - r, low, high) has this mass. Collective.
+
+    The mass is a rising, piecewise linear function of s. Newton's method finds its root, from the
+    given ``scale`` and within a bracket.
+    """
+    (low, high), below, above = bounds, 0.0, math.inf
+    for _ in range(_MAX_NEWTON_STEPS):
+        unclipped = scale * u - film
+        adapts = (unclipped > low) & (unclipped < high)
+        found, slope = total(comm, [b @ np.clip(unclipped, low, high), b @ (u * adapts)])
+        if abs(found - mass) <= _MASS_TOLERANCE * mass or above - below <= _SCALE_TOLERANCE * scale:
+            break
+        below, above = (scale, above) if found < mass else (below, scale)
+        scale += (mass - found) / slope if slope > 0 else math.inf
+        if not below < scale < above:  # bisect in the logarithm, or widen an open bracket
+            scale = 4 * below if math.isinf(above) else math.sqrt(below * above) or above / 4
+    return scale
+
+
 class BestLayer(ThicknessLaw):
     """For a temperature u, the layer l = clip(s u - r, low, high) of the problem's mass.
 
@@ -120,11 +148,7 @@ class BestLayer(ThicknessLaw):
         return bool(count(system.comm, at_bound & self._takes_layer & ~system.dirichlet))
 
     def _scaled_to_mass(self, u: np.ndarray) -> np.ndarray:
-        """s u, for the s that gives the mass. u is not negative.
-
-        The mass is a rising, piecewise linear function of s. Newton's method finds its root, from
-        the last s and within a bracket.
-        """
+        """s u, for the s that gives the mass. u is not negative."""
         system, b = self._system, self._system.weights
         integral, warm_area = total(system.comm, [b @ u, b @ (u > 0)])
         cold_area = system.area - warm_area
@@ -134,25 +158,12 @@ class BestLayer(ThicknessLaw):
             left = self._mass - (self._high * warm_area if warm_area else 0.0)
             self._scale = math.inf
             return np.where(u > 0, math.inf, self._film + left / max(cold_area, 1e-300))
-        below, above = 0.0, math.inf
         scale = self._scale
         if not 0 < scale < math.inf:
             scale = (self._mass + self._film * system.area) / integral  # right if nothing clips
-        for _ in range(_MAX_NEWTON_STEPS):
-            unclipped = scale * u - self._film
-            adapts = (unclipped > self._low) & (unclipped < self._high)
-            sums = [b @ np.clip(unclipped, self._low, self._high), b @ (u * adapts)]
-            mass, slope = total(system.comm, sums)
-            if abs(mass - self._mass) <= _MASS_TOLERANCE * self._mass:
-                break
-            if above - below <= _SCALE_TOLERANCE * scale:
-                break
-            below, above = (scale, above) if mass < self._mass else (below, scale)
-            scale += (self._mass - mass) / slope if slope > 0 else math.inf
-            if not below < scale < above:  # bisect in the logarithm, or widen an open bracket
-                scale = 4 * below if math.isinf(above) else math.sqrt(below * above) or above / 4
-        self._scale = scale
-        return scale * u
+        bounds = self._low, self._high
+        self._scale = scale_to_mass(system.comm, b, u, self._film, bounds, self._mass, scale)
+        return self._scale * u
 
     def project(self, u: np.ndarray, before: SurfaceEnergy | None) -> np.ndarray:
         """Pull back the vertices that a step took past a bound.

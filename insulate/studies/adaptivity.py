@@ -7,7 +7,9 @@ import numpy as np
 from insulate.mesh import simplex
 from insulate.mesh.body import Body
 from insulate.mesh.refine import bisect
+from insulate.model.conditions.held import HeldRegion
 from insulate.model.conditions.materials import Conductivity
+from insulate.model.conditions.stirred import Stirred
 from insulate.model.problem import Problem
 from insulate.runtime.parallel import combine, greatest, total
 
@@ -31,6 +33,8 @@ def indicators(problem: Problem, temperature: np.ndarray) -> np.ndarray:
     gradients = np.linalg.solve(edges, rises[..., None])[..., 0]
     volumes = body.cell_volumes()
     conductivity = problem.by_cell(Conductivity)
+    for lump in (*problem.having(HeldRegion), *problem.having(Stirred)):
+        conductivity[problem.cells_of(lump.region)] = np.inf
     errors = np.zeros(len(volumes))
     for k in sorted({1.0, *(material.value for material in problem.having(Conductivity))}):
         inside = conductivity == k
@@ -55,22 +59,25 @@ def local_order(coarse: float, fine: float, dim: int) -> float:
 
 
 def refine_worst(
-    problem: Problem, temperature: np.ndarray, bias: float = 0.0
+    problem: Problem, temperature: np.ndarray, carried: np.ndarray, bias: float = 0.0
 ) -> tuple[Body, np.ndarray]:
     """Bisect the fewest cells that hold a fixed share of the error (Dörfler's rule). Collective.
 
-    A cell of size h counts with the weight h^-bias. Extrapolation removes the error of all cells
+    It returns the new body, and the ``carried`` values on it. A cell of size h counts with the weight h^-bias. Extrapolation removes the error of all cells
     but those at a singularity, so it gains if they are finer than their share of it asks.
     """
     body = problem.body
     if body.comm.allreduce(body.mesh.topology.index_map(body.dim).num_ghosts):
         body = body.copy()  # DOLFINx cannot trace the children of a mesh with ghost cells
-        problem, temperature = replace(problem, body=body), body.take(temperature)
+        problem = replace(problem, body=body)
+        temperature, carried = body.take(temperature), body.take(carried)
     sizes = np.abs(simplex.signed_volumes(body.points, body.cells)) ** (1 / body.dim)
     sizes /= np.abs(body.box).max()
     errors = indicators(problem, temperature) * sizes**-bias * (sizes > _SMALLEST)
+    if not greatest(body.comm, errors):  # the temperature is exact, and only the geometry is not
+        errors = sizes
     bins = greatest(body.comm, errors) * np.geomspace(1e-8, 1.001, 200)
     held = total(body.comm, np.histogram(errors, bins, weights=errors)[0])
     from_top = np.cumsum(held[::-1])[::-1]
     threshold = bins[np.flatnonzero(from_top >= _BULK * from_top[0])[-1]]
-    return bisect(body, errors >= threshold, temperature)
+    return bisect(body, errors >= threshold, carried)

@@ -3,9 +3,11 @@
 from dataclasses import replace
 from typing import Any
 
-from insulate.errors import InputError, require_positive
+from insulate.errors import Conflict, InputError, require_positive
 from insulate.mesh.revolve import solid_of
-from insulate.model.conditions import RegionProperty
+from insulate.model.conditions import Condition, RegionCondition, RegionProperty
+from insulate.model.goals import goals_in
+from insulate.model.problem import WHOLE_BODY
 from insulate.model.solution import Solution
 from insulate.runtime import progress
 from insulate.settings import Settings
@@ -24,6 +26,8 @@ def compare_in_3d(solution: Solution, tol: float) -> dict[str, Any]:
         raise InputError("a given axisymmetric layer has an axisymmetric mode: it needs no check")
     if problem.having(RegionProperty):
         raise InputError("the check in full 3D cannot honour materials by region")
+    if unfit := [each.key for each in problem.imposed if _is_of_the_profile(each)]:
+        raise Conflict("the check in full 3D cannot honour {}", unfit)
     progress.stage(problem.body.comm, "checking in full 3D")
     require_positive("the tolerance", tol)
     thinness = 1.5 * solution.volume / solution.surface
@@ -38,10 +42,16 @@ def compare_in_3d(solution: Solution, tol: float) -> dict[str, Any]:
         if abs(difference) > 2 * margin or (full.error_estimate or 0) <= tol:
             break
     return {
-        "eigenvalue": full.eigenvalue,
-        problem.goal.quantity.key: full.value,
+        **{goal.quantity.key: full.values[goal.quantity.key] for goal in goals_in(full.values)},
         "error_estimate": full.error_estimate,
         "vertices": full.body.num_vertices,
         "difference": difference,
         "agrees": bool(abs(difference) <= margin),
     }
+
+
+def _is_of_the_profile(condition: Condition) -> bool:
+    """The solid has neither the profile's regions, nor its coordinates."""
+    if isinstance(condition, RegionCondition):
+        return condition.region != WHOLE_BODY
+    return any(map(callable, condition.entry))

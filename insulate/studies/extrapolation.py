@@ -94,7 +94,7 @@ def extrapolate(values: list[float], order: float = 2) -> tuple[float, float]:
         change = max(changes[-1], changes[-2] / 16)
         fourfold = 3.5 * abs(steps[-1]) <= abs(steps[-2]) <= 4.5 * abs(steps[-1])
         error = change * max(0.5 if fourfold else 1, to_come)
-    return float(limits[-1]), float(error / abs(limits[-1]))
+    return float(limits[-1]), float(error and error / (abs(limits[-1]) or error))
 
 
 def converge(
@@ -126,10 +126,10 @@ def converge(
             explore = not state.levels or body.num_vertices <= reach
             here = replace(problem, body=body)
             solution = solver(here, replace(settings, explore=explore), checkpointer, warm)
-            warm = solution.temperature.x.array[: body.owned]
+            warm, temperature = solution.warm_start, solution.temperature.x.array[: body.owned]
             if body is base[0]:
                 base = body, warm
-            _measure_order(state, greatest(comm, indicators(here, warm)), dim)
+            _measure_order(state, greatest(comm, indicators(here, temperature)), dim)
             solution = _add_level(state, solution)
             error = np.inf if solution.error_estimate is None else solution.error_estimate
             if best is None or error <= (best.error_estimate or np.inf):
@@ -204,8 +204,9 @@ def _add_level(state: RefinementState, solution: Solution) -> Solution:
     level = {"vertices": solution.body.num_vertices, "iterations": solution.iterations}
     state.levels.append(level | solution.values)
     state.starts = max(state.starts, solution.starts)
+    chain = state.levels[state.chain :]
     limits = {
-        key: extrapolate([level[key] for level in state.levels[state.chain :]], state.order)
+        key: extrapolate([level[key] for level in chain if key in level], state.order)
         for key in solution.values
     }
     limit, error = limits[solution.problem.goal.quantity.key]
@@ -247,5 +248,6 @@ def _graded(
         progress.tick(body.comm, f"grading the mesh: {body.num_vertices:,} vertices")
         here = replace(problem, body=body)
         solution = solver(here, replace(settings, explore=warm is None), Checkpointer(), warm)
-        body, warm = refine_worst(here, solution.temperature.x.array[: body.owned], order / 2)
+        temperature = solution.temperature.x.array[: body.owned]
+        body, warm = refine_worst(here, temperature, solution.warm_start, order / 2)
     return body, warm

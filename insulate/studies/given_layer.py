@@ -14,11 +14,12 @@ from insulate.checkpointer import Checkpointer
 from insulate.errors import InputError, require_positive
 from insulate.io.csv_table import read_columns
 from insulate.mesh.body import Body
+from insulate.mesh.sampling import at_vertices
 from insulate.model.conditions.fixed_layer import FixedLayer
 from insulate.model.insulation import GivenLayer, scale_to
 from insulate.model.problem import Problem
 from insulate.model.solution import Solution
-from insulate.runtime.parallel import combine, count, from_root, shared_errors, total
+from insulate.runtime.parallel import combine, count, from_root, total
 from insulate.settings import Settings
 from insulate.studies.extrapolation import converge
 
@@ -64,22 +65,11 @@ def from_table(body: Body, path: Path, column: str, factor: float = 1.0) -> Form
 
 
 def _at_vertices(body: Body, thickness: Thickness) -> np.ndarray:
-    values = np.zeros(len(body.points))
-    if isinstance(thickness, dolfinx.fem.Function):
-        if thickness.function_space.mesh is not body.mesh:
-            raise InputError("the thickness lives on another mesh than the body")
-        nodal = dolfinx.fem.Function(body.space)
-        nodal.interpolate(thickness)
-        values = nodal.x.array
-    elif callable(thickness):
-        with shared_errors(body.comm):
-            given = np.asarray(thickness(body.points.T))
-            if given.shape not in ((), values.shape):
-                raise InputError("the thickness function must return one number for each point")
-            values[:] = given
+    if callable(thickness):
+        values = at_vertices(body, thickness, "the thickness")
     else:
         require_positive("the thickness", thickness, or_zero=True)
-        values[:] = np.asarray(thickness)
+        values = np.full(len(body.points), thickness, dtype=float)
     on_surface = values[body.facets(body.surface_sides)]
     if count(body.comm, ~(np.isfinite(on_surface) & (on_surface >= 0))):
         raise InputError("the thickness must be finite, and zero or more, all over the surface")
@@ -87,34 +77,43 @@ def _at_vertices(body: Body, thickness: Thickness) -> np.ndarray:
 
 
 def _by_surface(problem: Problem, thickness: Mapping[str, float], mass: float | None) -> GivenLayer:
-    """Surfaces that are not named are bare.
-
-    Where surfaces meet, their shares of a vertex conduct side by side. The vertex takes the
-    thickness that conducts as much, which keeps the error of second order.
-    """
+    """Surfaces that are not named are bare."""
     body = problem.body
-    film, entries = problem.insulation.film, FixedLayer.option.check(thickness).items()
+    entries = FixedLayer.option.check(thickness).items()
     named = replace(problem, imposed=tuple(FixedLayer(*entry) for entry in entries))
     named.surface_parts()  # refuses surfaces inside the body
     layers = named.condition_by_tag()
     if layers.keys() & problem.condition_by_tag().keys():
         raise InputError("the surfaces of the layer overlap those that have another condition")
-    sides = problem.surface_parts()[0]
-    tags, values = body.facet_tags[tuple(sides.T)], np.zeros(len(sides))
+    by_tag = np.zeros(body.facet_tags.shape)
     for tag, layer in layers.items():
-        values[tags == tag] = layer.coat_thickness()
-    shares = body.facet_shares(sides)
-    areas = shares.sum(axis=1)
+        by_tag[body.facet_tags == tag] = layer.coat_thickness()
+    sides = problem.surface_parts()[0]
+    areas, values = body.facet_shares(sides).sum(axis=1), by_tag[tuple(sides.T)]
     own_mass, bare_area = total(body.comm, [areas @ values, areas @ (values == 0)]).tolist()
-    values *= scale_to(mass, own_mass)
+    by_tag *= scale_to(mass, own_mass)
+    rows = [
+        _conducting_alike(body, sides, by_tag[tuple(sides.T)], exposure.film)
+        for exposure, sides in problem.exposures().items()
+        if exposure.condition is None
+    ]
+    return GivenLayer(np.array(rows), mass or own_mass, bare_area)
+
+
+def _conducting_alike(body: Body, sides: np.ndarray, values: np.ndarray, film: float) -> np.ndarray:
+    """From a thickness on each of these facets, to one at each owned vertex.
+
+    Where surfaces meet, their shares of a vertex conduct side by side. The vertex takes the
+    thickness that conducts as much, which keeps the error of second order.
+    """
     resistance = values + film
     per_area = [
         np.ones(len(sides)),
         1 / np.where(resistance > 0, resistance, np.inf),
         resistance == 0,
     ]
-    sums = np.zeros((len(body.points), 3))
+    sums, shares = np.zeros((len(body.points), 3)), body.facet_shares(sides)
     np.add.at(sums, body.facets(sides), shares[..., None] * np.column_stack(per_area)[:, None])
     area, conductance, dirichlet = combine(body.index_map, sums, "sum")[: body.owned].T
     nodal = area / np.where((dirichlet == 0) & (conductance > 0), conductance, np.inf) - film
-    return GivenLayer(np.maximum(nodal, 0), mass or own_mass, bare_area)
+    return np.maximum(nodal, 0)

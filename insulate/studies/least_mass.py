@@ -1,130 +1,263 @@
-"""The least mass that reaches a decay rate, and the uniform layer that equals a solution."""
+"""Sizing: the least mass that meets a target, with the best layer and with a uniform one."""
 
 import math
 import time
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
+import numpy as np
 import scipy.optimize
 
 from insulate.errors import ConvergenceError, InputError
-from insulate.fem.system import System
-from insulate.model.goals import DECAY_RATE
+from insulate.model.conditions.materials import Capacity
+from insulate.model.goals import DECAY_RATE, Goal
+from insulate.model.goals.heat_loss import HeatLoss
 from insulate.model.problem import Problem
+from insulate.model.response import NeverReached
 from insulate.model.solution import Solution
 from insulate.runtime import progress
+from insulate.runtime.parallel import total
 from insulate.settings import Settings
 from insulate.studies.extrapolation import refined_mass_range
+from insulate.studies.given_layer import performance
 from insulate.studies.sweep import Continuation
 
-# Without bounds, the search stays within this factor of the lumped estimate. Beyond it the layer is
-# as good as perfect, or as none, to the solver's tolerance.
-_REACH = 1e9
-_WIDTH = 1e-7  # of the mass, on one mesh: a hundred times the error of each eigenvalue
-# With a tolerance, the first mesh gives a guess to this width, and the search goes on from it in
-# strides of about that mesh's error.
-_GUESS_WIDTH, _STRIDE_FROM_GUESS = 1e-3, 0.05
-_STRIDE = 0.5  # the first, in the logarithm of the mass: the lumped estimate is off by about that
+# Without bounds, the search stays within this factor of its first guess. Beyond it the layer is as
+# good as perfect, or as none.
+_REACH = 1e7
+_WIDTH = 1e-7  # of the mass, on one mesh: a hundred times the error of each value
+_ROUGH = 1e-3  # with a tolerance: the width of the guess from the first mesh, and of a refusal
+_STRIDE = 0.5  # the first, in the logarithm of the mass: a lumped estimate is off by about that
+_NOISE = 5  # times a descent's accuracy: a narrower width would only follow its errors
 _EQUIVALENT_WIDTH = 1e-5  # a saving of 1% then has three digits
-MOST_UNIFORM = 1e6
-"""A uniform layer that this many times the mass does not make as good is taken never to be."""
+_MOST_UNIFORM = 1e6  # times the mass: a uniform layer that is still worse is taken to stay so
+_ENDLESS = 100.0  # the shortfall of an infinite time, beyond that of any finite one
+AT_LOWER_END = "The least thickness alone already does better than was asked."
 
 
-def mass_for_rate(problem: Problem, rate: float, settings: Settings) -> Solution:
-    """The best layer of the least mass whose decay rate is ``rate`` or less. Collective."""
-    if problem.goal is not DECAY_RATE:
-        raise InputError("a decay rate to reach cannot be combined with a source, or another goal")
-    began, solve, tol = time.perf_counter(), Continuation(problem, settings), settings.tol
-    on_mesh = problem.insulation.mass_range(problem)
-    allowed = on_mesh if tol is None else refined_mass_range(problem)
-    guess = lumped_estimate(problem, rate)
-    high = min(allowed.high, _REACH * guess)
-    low = min(max(allowed.low, guess / _REACH), high)
-    guess, stride, width = min(max(guess, low), high), _STRIDE, tol or _WIDTH
-    if tol is not None and guess <= on_mesh.high:
-        ends = low, min(high, on_mesh.high)
-        rough = root(lambda m: solve(m, tol=None).eigenvalue, rate, guess, *ends, _GUESS_WIDTH)
-        guess, stride = (guess, stride) if rough is None else (rough, _STRIDE_FROM_GUESS)
-    tried: dict[float, float] = {}
-    best: Solution | None = None
+@dataclass(frozen=True)
+class Target:
+    """A value of a goal, to be met or bettered."""
 
-    def decay_rate(mass: float) -> float:
-        nonlocal best
-        solution = solve(mass)
-        if not solution.converged:
-            raise ConvergenceError(str(solution.failure), solution)
-        progress.stage(problem.body.comm, f"mass {mass:.7g}: eigenvalue {solution.eigenvalue:.7g}")
-        tried[mass] = solution.eigenvalue
-        enough = solution.eigenvalue <= rate * (1 + width / 9)  # `root` stops within a tenth
-        if enough and (best is None or mass < best.mass):
-            best = solution
-        return solution.eigenvalue
+    goal: Goal
+    value: float
+    uniform: bool = False
+    """Whether the answer is to be the uniform layer. Both are sized either way."""
 
-    root(decay_rate, rate, guess, low, high, width, stride)
-    if best is None:
-        raise InputError(
-            f"no mass reaches that: with the most that the conditions allow, the body still cools "
-            f"{tried[max(tried)] / rate:.4g} times too fast"
+
+class TargetMissed(InputError):
+    """Even at the end of the range, with this ``mass``, a uniform layer has the value ``reached``.
+
+    If it ``is_met`` there, that is the lower end, and no insulant is needed.
+    """
+
+    def __init__(self, target: Target, mass: float, reached: float, is_met: bool) -> None:
+        self.goal, self.target = target.goal.name, target.value
+        self.mass, self.reached, self.is_met = mass, reached, is_met
+        found = f"has the {target.goal.quantity.label} {reached:.6g}"
+        if target.goal is DECAY_RATE:
+            found = (
+                "cools that slowly"
+                if is_met
+                else f"cools {reached / self.target:.4g} times too fast"
+            )
+        super().__init__(
+            f"the bare body already {found}, and needs no insulation"
+            if is_met
+            else f"no mass reaches that: with the most that the conditions allow, the body still {found}"
         )
-    notes = notes_at_lower_end(best, low)
-    if notes and not problem.insulation.min_thickness:
-        raise InputError("the bare body already cools that slowly, and needs no insulation")
-    return replace(best, notes=best.notes + notes, seconds={"solve": time.perf_counter() - began})
 
 
-def lumped_estimate(problem: Problem, rate: float) -> float:
-    """The mass that gives this decay rate to an isothermal body with no film. Collective."""
-    with System(problem) as system:
-        return system.area**2 / (rate * system.capacity)
+def least_mass(problem: Problem, target: Target, settings: Settings) -> Solution:
+    """The layer of the least mass that meets the target. Collective.
+
+    A shaped layer serves the problem's own goal, which may differ from the target's. The uniform
+    layer is sized first: it is cheap, it shows whether any mass will do, and it is the guess.
+    """
+    began, tol = time.perf_counter(), settings.tol
+    target.goal.check(problem.imposed)
+    search = _Search(problem, target, settings)
+    uniform = search.uniform()
+    solve, mass = Continuation(problem, settings), uniform.mass
+    width = max(_WIDTH, _NOISE * problem.goal.accuracy)
+    if tol is not None and mass <= search.on_mesh.high:
+        mass = search.least(lambda m: solve(m, tol=None), mass, max(width, _ROUGH), rough=True).mass
+    shaped = search.least(solve, mass, tol or width)
+    answer = uniform if target.uniform else shaped
+    sizing = {
+        "of": target.goal.name,
+        "target": search.target.value,
+        "shaped_mass": shaped.mass,
+        "uniform_mass": uniform.mass,
+        "uniform": target.uniform,
+    }
+    notes = answer.notes + [AT_LOWER_END] * (answer.mass <= search.low)
+    return replace(
+        answer, sizing=sizing, notes=notes, seconds={"solve": time.perf_counter() - began}
+    )
 
 
-def notes_at_lower_end(solution: Solution, low: float) -> list[str]:
-    """What to say if a search has ended at the least mass that it may take."""
-    at_end = solution.mass <= low * (1 + 1e-9)  # the search passes it through a logarithm
-    return ["The least thickness alone already does better than was asked."] * at_end
+class _Search:
+    """The range of masses, and how far a value falls short of the target."""
+
+    def __init__(self, problem: Problem, target: Target, settings: Settings) -> None:
+        self._problem, self.target, self._tol = problem, target, settings.tol
+        self.on_mesh = problem.insulation.mass_range(problem)
+        allowed = self.on_mesh if self._tol is None else refined_mass_range(problem)
+        guess = _first_guess(problem, target, allowed.area)
+        self.low = allowed.low or min(guess, allowed.high) / _REACH
+        self.high = min(allowed.high, max(guess, allowed.low) * _REACH)
+        self._guess = min(max(guess, self.low), self.high)
+        self._sense, self._slope = 1, 1.0
+        """The latter is how fast the shortfall falls with the logarithm of the mass."""
+
+    def _shortfall(self, value: float) -> float:
+        size = self.target.value
+        return self._sense * (_spread(self.target.value, size) - _spread(value, size))
+
+    def uniform(self) -> Solution:
+        """The least uniform layer, or else `TargetMissed`."""
+        goal = self.target.goal
+        measured = replace(self._problem, goal=goal).with_mass(self._guess)
+        with measured.insulation.under_uniform(measured) as (on_mesh, warming):
+            self._sense = goal.sense(warming)
+            if warming and isinstance(goal, HeatLoss):  # a limit on the gain may have either sign
+                self.target = replace(self.target, value=-abs(self.target.value))
+
+            def shortfall(mass: float) -> float:
+                return self._shortfall(_or_endless(on_mesh, mass))
+
+            mass, is_inside = root(shortfall, self._guess, self.low, self.high, _WIDTH / 10)
+            if is_inside:
+                self._slope = abs(shortfall(mass * math.exp(-_ROUGH)) - shortfall(mass)) / _ROUGH
+            reached = _or_endless(on_mesh, mass)
+
+        def evaluate(mass: float, tol: float | None = self._tol) -> Solution:
+            return performance(self._problem.with_mass(mass), None, None, Settings.of(tol=tol))
+
+        if not is_inside:
+            if self._tol is not None and math.isfinite(reached):
+                reached = evaluate(mass, max(self._tol, _ROUGH)).values[goal.quantity.key]
+            self._refuse_at_end(mass, reached)
+        return self.least(evaluate, mass, self._tol or _WIDTH)
+
+    def _refuse_at_end(self, mass: float, reached: float) -> None:
+        is_met = self._shortfall(reached) <= 0
+        is_needless = mass <= self.low and not self._problem.insulation.min_thickness
+        if is_needless if is_met else mass >= self.high:
+            raise TargetMissed(self.target, mass, reached, is_met)
+
+    def least(
+        self, solve: Callable[[float], Solution], guess: float, width: float, rough: bool = False
+    ) -> Solution:
+        """The least of the solutions that meet the target, so that any error is on the safe side.
+
+        A ``rough`` search is on the first mesh alone, and returns its nearest miss if need be.
+        """
+        tried: list[tuple[float, Solution]] = []
+        endless: list[NeverReached] = []
+        quantity, band = self.target.goal.quantity, width * min(self._slope, 1) / 5
+
+        def shortfall(mass: float) -> float:
+            try:
+                solution = solve(mass)
+            except NeverReached as error:
+                endless.append(error)
+                return -_ENDLESS
+            if not solution.converged:
+                raise ConvergenceError(str(solution.failure), solution)
+            value = solution.values.get(quantity.key, math.inf)
+            progress.stage(solution.body.comm, f"mass {mass:.7g}: {quantity.label} {value:.7g}")
+            tried.append((self._shortfall(value), solution))
+            tried[:] = [min(tried, key=lambda each: (max(each[0], 0), each[1].mass))]
+            return self._shortfall(value) + band / 2
+
+        high = min(self.high, self.on_mesh.high) if rough else self.high
+        root(shortfall, guess, min(self.low, high), high, width, band / 2, self._slope)
+        if tried and (rough or tried[0][0] <= 0):
+            return tried[0][1]
+        if endless:
+            raise endless[0]
+        best = tried[0][1]
+        raise TargetMissed(self.target, best.mass, best.values[quantity.key], is_met=False)
+
+
+def _first_guess(problem: Problem, target: Target, area: float) -> float:
+    """For a time, the mass that gives it to an isothermal body. Otherwise a Biot number of 1."""
+    body = problem.body
+    if target.goal.signed:
+        return area * float(np.ptp(body.box, axis=0).max())
+    capacity = float(total(body.comm, problem.by_cell(Capacity) @ body.cell_volumes()))
+    return area**2 / capacity * (target.value if target.goal.maximise else 1 / target.value)
+
+
+def _spread(value: float, size: float) -> float:
+    """The logarithm of a value of about this size, continued through zero."""
+    return min(math.asinh(1e6 * value / (abs(size) or 1)), _ENDLESS)
+
+
+def _or_endless(value: Callable[[float], float], mass: float) -> float:
+    try:
+        return value(mass)
+    except NeverReached:
+        return math.inf
 
 
 def equivalent_uniform_mass(solution: Solution) -> float | None:
     """The mass of a uniform layer as good as the solution's, on its mesh; None if there is none."""
-    problem, goal, mass = solution.problem, solution.problem.goal, solution.mass
-
-    def cost(mass: float) -> float:
-        uniform = problem.with_mass(mass)
-        return goal.cost(uniform.insulation.evaluate(uniform).value)
-
-    # As a ratio, since the solution's values may be extrapolated and those of `cost` are not.
-    ratio = goal.cost(solution.value) / goal.cost(solution.values[goal.quantity.uniform_key])
-    return root(cost, ratio * cost(mass), mass, mass, MOST_UNIFORM * mass, _EQUIVALENT_WIDTH)
+    problem, mass = solution.problem, solution.mass
+    size, sense = (
+        solution.values[problem.goal.quantity.uniform_key],
+        problem.goal.sense(solution.warming),
+    )
+    with problem.insulation.under_uniform(problem) as (on_mesh, _):
+        # By the gain, since the solution's values may be extrapolated and those on the mesh are not.
+        gain = _spread(solution.value, size) - _spread(size, size)
+        wanted = _spread(on_mesh(mass), size) + gain
+        found, is_inside = root(
+            lambda each: sense * (wanted - _spread(_or_endless(on_mesh, each), size)),
+            mass,
+            mass,
+            _MOST_UNIFORM * mass,
+            _EQUIVALENT_WIDTH,
+        )
+    return found if is_inside else None
 
 
 def root(
     falling: Callable[[float], float],
-    value: float,
     guess: float,
     low: float,
     high: float,
     width: float,
-    stride: float = _STRIDE,
-) -> float | None:
-    """Where a falling function of the mass takes this value, if it does between the ends.
+    level: float = 0.0,
+    slope: float | None = None,
+) -> tuple[float, bool]:
+    """Where a falling function of the mass is zero, and True; or else the nearer end, and False.
 
     It brackets the root in doubling strides of the logarithm from ``guess``, and then uses Brent's
-    method. It ends when it knows the mass to the relative ``width``, or the value to a tenth of it.
+    method. With a ``slope``, the first stride is Newton's. It ends when it knows the mass to the
+    relative ``width``, or the function is within ``level`` of zero.
     """
     known: dict[float, float] = {}
+    ends = {math.log(low): low, math.log(high): high}
+
+    def mass(log_mass: float) -> float:
+        return ends.get(log_mass, math.exp(log_mass))
 
     def excess(log_mass: float) -> float:
         if log_mass not in known:
-            known[log_mass] = math.log(falling(min(max(math.exp(log_mass), low), high)) / value)
-        return known[log_mass] if abs(known[log_mass]) > width / 10 else 0.0
+            known[log_mass] = falling(mass(log_mass))
+        return known[log_mass] if abs(known[log_mass]) > level else 0.0
 
-    here = math.log(guess)
+    here = math.log(min(max(guess, low), high))
+    stride = min(abs(excess(here)) / slope, 4 * _STRIDE) if slope else _STRIDE
     while excess(here):
-        there = here + math.copysign(stride, excess(here))
-        there = min(max(there, math.log(low)), math.log(high))
+        there = min(max(here + math.copysign(stride, excess(here)), min(ends)), max(ends))
         if there == here:
-            return None
+            return mass(here), False
         if excess(there) * excess(here) < 0:
-            return math.exp(scipy.optimize.brentq(excess, here, there, xtol=width))
-        here, stride = there, 2 * stride
-    return math.exp(here)
+            return mass(scipy.optimize.brentq(excess, here, there, xtol=width)), True
+        share = abs(excess(there) / ((excess(here) - excess(there)) or 1e-300))
+        here, stride = there, stride * (min(1.2 * share, 2) if slope else 2)  # a secant's, or more
+    return mass(here), True

@@ -23,6 +23,7 @@ _AFTER_THE_VALUES = (
     "iterations",
     "converged",
     "proven_global",
+    "warming",
 )
 _CRITICAL_WIDTH = 5e-4  # relative: a usual mesh moves the critical mass by more than this
 
@@ -37,7 +38,7 @@ class SweepState(State):
 
 
 class Continuation:
-    """Solves at one mass after another, each time starting from the last temperature."""
+    """Solves at one mass after another, each time starting from the last solution."""
 
     def __init__(
         self, problem: Problem, settings: Settings, checkpointer: Checkpointer | None = None
@@ -50,7 +51,7 @@ class Continuation:
         settings = replace(self._settings, **changes)
         solution = optimum(self._problem.with_mass(mass), settings, self._checkpointer, self._warm)
         if solution.body is self._problem.body:
-            self._warm = solution.temperature.x.array[: solution.body.owned]
+            self._warm = solution.warm_start
         return solution
 
 
@@ -71,8 +72,8 @@ def sweep_masses(
             state.rows.append({key: summary[key] for key in keys if key in summary})
             progress.stage(
                 body.comm,
-                f"mass {mass:.6g} ({len(state.rows)} of {len(masses)}): eigenvalue "
-                f"{solution.eigenvalue:.7g}, {solution.bare_fraction:.1%} bare",
+                f"mass {mass:.6g} ({len(state.rows)} of {len(masses)}): "
+                f"{problem.goal.quantity.label} {solution.value:.7g}, {solution.bare_fraction:.1%} bare",
             )
         critical = _critical_mass(problem, state, solve, by_flow=settings.flow is not None)
     notes = list(body.traits.notes)
@@ -99,7 +100,7 @@ def _critical_mass(
     masses = [row["mass"] for row in state.rows]
     with_gap = max((row["mass"] for row in state.rows if row["has_gap"]), default=math.inf)
     without = min((mass for mass in masses if mass > with_gap), default=None)
-    if without is None:
+    if without is None or not problem.is_quotient:
         return None
     if state.bracket is None:
         state.bracket = [masses[0], masses[-1]] if by_flow else [with_gap, without]

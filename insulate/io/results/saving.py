@@ -30,11 +30,14 @@ from insulate.io.results.folder import (
     staged,
 )
 from insulate.io.results.migrations import upgraded
+from insulate.mesh.sampling import at_vertices
 from insulate.mesh.surface import Patch
 from insulate.model.scales import Scales
 from insulate.model.solution import FIELDS, Solution, SweepTable
 from insulate.runtime import termination
 from insulate.runtime.parallel import Comm, from_root, on_root
+
+_SOURCE = "source"  # a function is saved as a field, by its values at the vertices
 
 
 def as_json(outcome: Solution | SweepTable, **more: Any) -> str:
@@ -46,16 +49,20 @@ def save_solution(solution: Solution, folder: Path, overwrite: bool) -> None:
     body = solution.body
     check_folder(folder, body.comm, overwrite)
     with staged(folder, body.comm, replaces=OURS) as scratch:
+        functions = {name: getattr(solution, name) for name in FIELDS} | solution.more_fields
+        values = {name: function.x.array for name, function in functions.items()}
+        conditions = solution.problem.conditions()
+        if callable(source := conditions[_SOURCE]):
+            values[_SOURCE], conditions[_SOURCE] = at_vertices(body, source, "the source"), None
         record = {
             "kind": "result",
             "mass": solution.mass,
-            "conditions": solution.problem.conditions(),
+            "conditions": conditions,
             "solution": solution.record(),
             "frames_crc32": from_root(
                 body.comm, lambda: _write_frames(solution.frames, scratch / FRAMES)
             ),
         }
-        values = {name: getattr(solution, name).x.array for name in FIELDS}
         write_archive(scratch / RESULT, body, values, record)
         on_root(body.comm, lambda: _write_summary(solution, scratch))
         exports.export_solution(solution, scratch)
@@ -130,9 +137,12 @@ def load(path: Path, comm: Comm) -> tuple[type, dict[str, Any]]:
         if record["kind"] != "result":
             raise InputError(f"{file} is a checkpoint. Finish its run with --resume.")
         frames = file.with_name(FRAMES), record["frames_crc32"]
+        functions = {name: body.function(each, name) for name, each in archive.fields.items()}
+        source = {_SOURCE: functions.pop(_SOURCE)} if _SOURCE in functions else {}
         return Solution, {
-            "problem": make_problem(body, record["mass"], **record["conditions"]),
-            **{name: body.function(archive.fields[name], name) for name in FIELDS},
+            "problem": make_problem(body, record["mass"], **record["conditions"] | source),
+            **{name: functions.pop(name) for name in FIELDS},
+            "more_fields": functions,
             **_fields_from(record["solution"], Solution),
             "frames": on_root(comm, lambda: _read_frames(*frames)) or [],
         }

@@ -15,6 +15,7 @@ class Adiabatic(SurfaceCondition):
         "adiabatic", Names(), "A surface that no heat crosses.", (), "SURFACE", alias="insulated"
     )
     drawn_as = "adiabatic"
+    refuses = ("ambient", "surface_film")
 
     def heat_flux(self, u: Any, film: float) -> Any:
         return 0 * u

@@ -2,9 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, Literal
 
+from insulate.errors import Key
 from insulate.options import Option
 
 
@@ -21,6 +22,25 @@ class Condition:
     """The goal of a problem that has this condition and names none."""
     in_model_units: ClassVar[Callable[..., float]]
     """If it has a number: a static method that makes it from the `Scales` and from SI values."""
+    case_key: ClassVar[str | None] = None
+    """Where a case file gives it, with ``{}`` for the table of its surface or region.
+
+    By default it is a key of ``[surfaces]``, which is made from ``quantities``.
+    """
+    drives: ClassVar[bool] = False
+    """Whether it can keep the steady state away from the ambient."""
+    fits_quotient: ClassVar[bool] = True
+    """Whether the Rayleigh quotient of a `QuotientGoal` takes account of it."""
+
+    @property
+    def entry(self) -> tuple:
+        return tuple(getattr(self, item.name) for item in fields(self))
+
+    @property
+    def key(self) -> Key:
+        """What a message calls it."""
+        name = getattr(self, "surface", getattr(self, "region", None))
+        return Key(self.option.name, name)
 
 
 @dataclass(frozen=True)
@@ -32,7 +52,7 @@ class SurfaceCondition(Condition, ABC):
 
     surface: str = field(compare=False)
 
-    drawn_as: ClassVar[Literal["bare", "fixed", "adiabatic"]] = "fixed"
+    drawn_as: ClassVar[Literal["bare", "fixed", "adiabatic", "held", "wetted"]] = "fixed"
     """Its colour and its label in figures."""
     quantities: ClassVar[Mapping[str, str]] = {}
     """The keys that it takes in a case file, with their types in `insulate.case.values`.
@@ -41,13 +61,22 @@ class SurfaceCondition(Condition, ABC):
     """
     is_bare: ClassVar[bool] = False
     """Whether its surface counts towards the bare fraction."""
+    supplies: ClassVar[bool] = False
+    """Whether the heat that crosses it is supplied to the body, and not lost to an ambient."""
+    refuses: ClassVar[tuple[str, ...]] = ()
+    """The options that would contradict it on its surface."""
 
     @abstractmethod
     def heat_flux(self, u: Any, film: float) -> Any:
         """-k du/dn, which is linear in u, under an outer film of this resistance.
 
-        The weak form gains the integral of ``heat_flux(u) * v`` over the surface.
+        u is measured from the temperature `outside`. The weak form gains the integral of
+        ``heat_flux(u) * v`` over the surface.
         """
+
+    def outside(self, ambient: float) -> float:
+        """The temperature that its surface exchanges heat with."""
+        return ambient
 
     def is_dirichlet(self, film: float) -> bool:
         """Whether it holds u = 0, in place of a `heat_flux`."""
@@ -60,6 +89,25 @@ class SurfaceCondition(Condition, ABC):
     def simplified(self) -> "SurfaceCondition":
         """The simplest condition that means the same."""
         return self
+
+
+@dataclass(frozen=True)
+class SurfaceProperty(Condition):
+    """A number for a named surface, which keeps its layer or its condition."""
+
+    surface: str
+    value: float
+
+    fits_quotient = False
+
+
+@dataclass(frozen=True)
+class RegionCondition(Condition):
+    """Something that holds in a named region. The whole body is ``"all"``."""
+
+    region: str
+
+    fits_quotient = False
 
 
 @dataclass(frozen=True)

@@ -1,26 +1,34 @@
-"""Steady heating, spread evenly over the body."""
+"""Steady heating throughout the body. A body cools with it switched off."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from insulate.model.conditions.base import Condition
 from insulate.model.scales import Scales
-from insulate.options import Number, Option
+from insulate.options import NumberOrFunction, Option
 
 
 @dataclass(frozen=True)
 class HeatSource(Condition):
     """f, the heat supplied to each unit of volume."""
 
-    density: float
+    density: Any
+    """A number, a function of points of shape (dim, n), or a DOLFINx function."""
 
     option = Option(
         "source",
-        Number(),
-        "The heat supplied to each unit of volume. The goal is then the mean temperature.",
+        NumberOrFunction(),
+        "The heat supplied to each unit of volume. In Python it may be a function of the place.",
         metavar="F",
         noun="the source",
     )
+    case_key = "[heating]"
     default_goal = "mean_temperature"
+    drives = True
+
+    @property
+    def fits_quotient(self) -> bool:  # type: ignore[override]
+        return not callable(self.density)
 
     @staticmethod
     def in_model_units(scales: Scales, power_density: float) -> float:

@@ -36,4 +36,4 @@ class Capacity(RegionProperty):
 
     @staticmethod
     def in_model_units(scales: Scales, capacity: float) -> float:
-        return capacity / scales.capacity
+        return capacity / (scales.capacity or capacity)

@@ -6,8 +6,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from insulate.errors import Conflict, InputError, Key
 from insulate.model.conditions import Condition
+from insulate.model.conditions.heat_source import HeatSource
+from insulate.model.conditions.judging import EndTemperature
 from insulate.model.quantity import Quantity
+from insulate.model.response import Measure, Response
 from insulate.model.scales import Scales
 
 if TYPE_CHECKING:
@@ -16,11 +20,7 @@ if TYPE_CHECKING:
 
 
 class Goal(ABC):
-    """What the best layer is best at.
-
-    The solvers find the least Rayleigh quotient E(u) / N(u), where E is the energy of the body and
-    its surface. A goal gives N, and says what the least quotient means.
-    """
+    """What the best layer is best at. It reads its value, and its gradient, from a `Response`."""
 
     name: ClassVar[str]
     """The value of the option ``goal``."""
@@ -29,12 +29,70 @@ class Goal(ABC):
     physical: ClassVar[Quantity]
     """Its value in a case."""
     maximise: ClassVar[bool]
-    """Whether a greater value is better."""
-    convex: ClassVar[bool]
-    """Whether a local optimum is global, so that one descent will do. It is if N is a square."""
+    """Whether a greater value is better, on a body that is warmer than its surroundings."""
+    signed: ClassVar[bool] = False
+    """Whether its value changes sign on a cold body, as a temperature or a heat flow does."""
+    pointwise: ClassVar[bool] = False
+    """Whether it is read at the worst point, and so has no derivative where points tie."""
+    has_temperature: ClassVar[bool] = True
+    """Whether the field that it is read from is a temperature, and not a mode of any size."""
+    accuracy: ClassVar[float] = 1e-9
+    """The relative distance from the optimum at which a descent stops."""
+    starts: ClassVar[int] = 1
+    """How many starts a descent by adjoints takes by default."""
 
     def check(self, conditions: Sequence[Condition]) -> None:  # noqa: B027
         """Raise an `InputError` if the goal has no meaning under these conditions."""
+
+    def applies(self, problem: Problem) -> bool:
+        """Whether a result gives its value even where another goal is pursued."""
+        return False
+
+    @abstractmethod
+    def measure(self, response: Response) -> Measure:
+        """Collective."""
+
+    def is_convex(self, problem: Problem) -> bool:
+        """Whether a local optimum is known to be global. Collective."""
+        return False
+
+    @abstractmethod
+    def in_physical_units(self, value: Any, scales: Scales) -> Any:
+        """The value, or an array of values, as the `physical` quantity."""
+
+    def in_model_units(self, value: float, scales: Scales) -> float:
+        """The inverse, for a target. It is given in SI units, so a temperature is in kelvin."""
+        if self.physical.unit == "°C":
+            return scales.temperature(value)
+        return value / self.in_physical_units(1.0, scales)
+
+    def has_units(self, scales: Scales) -> bool:
+        """Whether the case gives what `in_physical_units` needs."""
+        needs = {"s": scales.capacity, "°C": scales.ambient}
+        return needs.get(self.physical.unit, 1) is not None
+
+    def temperature_label(self, physical: bool) -> str:
+        """For the colour bar of the temperature."""
+        return "temperature rise (K)" if physical else "temperature"
+
+    def sense(self, warming: bool = False) -> int:
+        """1 if a greater value is better, and otherwise -1. A cold body is ``warming``."""
+        return 1 if self.maximise != (self.signed and warming) else -1
+
+    def gain(self, value: float, reference: float, warming: bool = False) -> float:
+        """The share by which a value is better than the reference."""
+        return self.sense(warming) * (value - reference) / abs(reference) if reference else 0.0
+
+
+class QuotientGoal(Goal):
+    """A goal that is also the least Rayleigh quotient E(u) / N(u), where the conditions fit one.
+
+    E is the energy of the body and its surface. The goal gives N, and says what the least quotient
+    means. The active-set method and the shape optimiser then serve it.
+    """
+
+    convex: ClassVar[bool]
+    """Whether a local optimum is global, so that one descent will do. It is if N is a square."""
 
     @abstractmethod
     def denominator(self, forms: Forms, u: Any, v: Any) -> Any:
@@ -48,18 +106,49 @@ class Goal(ABC):
         """The factor that turns the minimiser with N = 1 into the temperature to report."""
         return 1.0
 
-    @abstractmethod
-    def in_physical_units(self, value: Any, scales: Scales) -> Any:
-        """The value, or an array of values, as the `physical` quantity."""
-
-    def temperature_label(self, physical: bool) -> str:
-        """For the colour bar of the temperature."""
-        return "temperature rise (K)" if physical else "temperature"
-
     def cost(self, value: Any) -> Any:
         """What the goal lowers: the value, or its reciprocal."""
         return 1 / value if self.maximise else value
 
-    def gain(self, value: float, reference: float) -> float:
-        """The share by which a value is better than the reference."""
-        return value / reference - 1 if self.maximise else 1 - value / reference
+    def measure(self, response: Response) -> Measure:
+        raise InputError(f"the goal {self.name} is a quotient, and cannot honour these conditions")
+
+
+class SteadyGoal(Goal):
+    """A goal that is read from the steady state."""
+
+    signed = True
+
+    def check(self, conditions: Sequence[Condition]) -> None:
+        if not any(condition.drives for condition in conditions):
+            raise Conflict(
+                f"the {self.quantity.label} as a goal needs a source, or something that is held or "
+                "wetted: give one of {}",
+                [Key(option) for option in ("source", "power", "held_region", "held", "fluid")],
+            )
+
+    def applies(self, problem: Problem) -> bool:
+        return problem.is_driven
+
+
+class TimedGoal(Goal):
+    """The time that a body takes from its start temperature to its end temperature."""
+
+    maximise = True
+
+    def check(self, conditions: Sequence[Condition]) -> None:
+        if not any(isinstance(condition, EndTemperature) for condition in conditions):
+            raise Conflict(f"the {self.quantity.label} needs {{}}", Key(EndTemperature.option.name))
+        if any(isinstance(condition, HeatSource) for condition in conditions):
+            raise Conflict(
+                f"{{}} is switched off while the body cools, and has no part in the "
+                f"{self.quantity.label}. Remove it, or give a heater that stays on as {{}}",
+                Key(HeatSource.option.name),
+                Key("power"),
+            )
+
+    def applies(self, problem: Problem) -> bool:
+        return bool(problem.having(EndTemperature))
+
+    def in_physical_units(self, value: Any, scales: Scales) -> Any:
+        return value * scales.seconds

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 from insulate.errors import InputError
 from insulate.model.conditions import Condition
 from insulate.model.conditions.heat_source import HeatSource
-from insulate.model.goals.base import Goal
+from insulate.model.goals.base import QuotientGoal
 from insulate.model.quantity import Quantity
+from insulate.model.response import Measure, Response
 from insulate.model.scales import Scales
 
 if TYPE_CHECKING:
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from insulate.model.problem import Problem
 
 
-class DecayRate(Goal):
+class DecayRate(QuotientGoal):
     """The least eigenvalue, lambda = min E(u) / (c u, u). Its reciprocal is the time constant.
 
     Users name the goal by the time constant, which a case reports. The model's value is lambda.
@@ -27,11 +28,18 @@ class DecayRate(Goal):
     quantity = Quantity("eigenvalue", "eigenvalue", symbol="λ")
     physical = Quantity("time_constant_s", "time constant", "s")
     maximise = False
-    convex = False
+    convex = has_temperature = False
+    starts = 4  # its best layer may break the body's symmetry, which the uniform start keeps
 
     def check(self, conditions: Sequence[Condition]) -> None:
         if any(isinstance(condition, HeatSource) for condition in conditions):
             raise InputError("the time constant as a goal cannot be combined with a source")
+
+    def applies(self, problem: Problem) -> bool:
+        return True
+
+    def measure(self, response: Response) -> Measure:
+        return response.decay_rate()
 
     def denominator(self, forms: Forms, u: Any, v: Any) -> Any:
         return forms.mass(u, v)
@@ -40,6 +48,9 @@ class DecayRate(Goal):
         return quotient
 
     def in_physical_units(self, value: Any, scales: Scales) -> Any:
+        return scales.seconds / value
+
+    def in_model_units(self, value: float, scales: Scales) -> float:
         return scales.seconds / value
 
     def temperature_label(self, physical: bool) -> str:

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from insulate.errors import InputError
-from insulate.model.conditions import Condition
 from insulate.model.conditions.heat_source import HeatSource
-from insulate.model.goals.base import Goal
+from insulate.model.conditions.heaters import Heater
+from insulate.model.conditions.judging import JudgedRegion
+from insulate.model.conditions.stirred import Stirred
+from insulate.model.conditions.surroundings import SurfaceFilm
+from insulate.model.goals.base import QuotientGoal, SteadyGoal
 from insulate.model.quantity import Quantity
+from insulate.model.response import Measure, Response
 from insulate.model.scales import Scales
 
 if TYPE_CHECKING:
@@ -17,11 +19,11 @@ if TYPE_CHECKING:
     from insulate.model.problem import Problem
 
 
-class MeanTemperature(Goal):
-    """The steady mean temperature under a uniform source f.
+class MeanTemperature(SteadyGoal, QuotientGoal):
+    """The steady mean temperature.
 
-    The steady state minimises E(u) - 2 f integral(u). So it is f / q times the minimiser of
-    q = E(u) / integral(u)^2 whose integral is 1, and its mean is f / (q volume).
+    Under a uniform source f, the steady state minimises E(u) - 2 f integral(u). So it is f / q times
+    the minimiser of q = E(u) / integral(u)^2 whose integral is 1, and its mean is f / (q volume).
     """
 
     name = "mean_temperature"
@@ -30,9 +32,21 @@ class MeanTemperature(Goal):
     maximise = True
     convex = True
 
-    def check(self, conditions: Sequence[Condition]) -> None:
-        if not any(isinstance(condition, HeatSource) for condition in conditions):
-            raise InputError("the mean temperature as a goal needs a source, or [heating]")
+    def measure(self, response: Response) -> Measure:
+        return response.steady_temperature(worst=False)
+
+    def is_convex(self, problem: Problem) -> bool:
+        """It is while the heat is supplied evenly, just where the mean is taken."""
+        others = [
+            each
+            for each in problem.imposed
+            if not (each.fits_quotient or isinstance(each, Stirred | SurfaceFilm))
+        ]
+        if problem.having(HeatSource):
+            return not others
+        judged = [each.region for each in problem.having(JudgedRegion)] or ["all"]
+        heated = [each.region for each in problem.having(Heater)]
+        return heated == judged and all(isinstance(each, Heater | JudgedRegion) for each in others)
 
     def denominator(self, forms: Forms, u: Any, v: Any) -> Any:
         return forms.volume_integral(v)

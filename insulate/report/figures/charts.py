@@ -142,7 +142,7 @@ def draw_family(axes: Axes, solution: Solution) -> None:
     assert solution.shape is not None
     columns = _columns(sorted(solution.shape["members"], key=lambda row: row["a"]))
     a, (values, label) = columns["a"], _performance(solution, columns)
-    goal = solution.problem.goal
+    goal = solution.problem.quotient_goal
     best = goal.cost(columns[goal.quantity.key]).argmin()
     found = ", ".join(f"{key} = {columns[key][best]:.4g}" for key in "ab" if key in columns)
     axes.plot(a, values, "o-", **_BEST)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from insulate.fem.boundary import Boundary
 from insulate.mesh import simplex
 from insulate.model.problem import Problem
 from insulate.model.scales import Scales
@@ -54,16 +55,19 @@ class CoveredSurface:
         return cls(areas[:, 0], np.abs((growth * normals).sum(axis=1)) / 2)
 
 
-def errors(solution: Solution, cover: CoveredSurface, scales: Scales) -> tuple[float, float]:
+def errors(solution: Solution, scales: Scales) -> tuple[float, float]:
     """First-order bounds on the relative errors of the heat loss and of the volume. Collective."""
-    body, film = solution.body, solution.problem.insulation.film
+    body, problem, cover = solution.body, solution.problem, CoveredSurface.of(solution.problem)
     layer, u = (item.x.array[: body.owned] for item in (solution.thickness, solution.temperature))
+    boundary = Boundary(problem)
+    film = boundary.averaged(boundary.film)
+    if problem.goal.has_temperature:
+        u = u - boundary.averaged(boundary.outside[boundary.layer])
     bulge = cover.curvatures * layer * scales.thinning  # the integral of |H| t
     resistance = np.where(layer > 0, layer + film, 1)
     sensitivity = u**2 * (layer + 2 * film) / resistance**2
     loss, volume = total(body.comm, [bulge @ sensitivity, bulge @ layer])
-    assert solution.energy is not None
-    return float(loss / solution.energy), float(volume / solution.mass) if solution.mass else 0.0
+    return float(loss / (solution.energy or np.inf)), float(volume / (solution.mass or np.inf))
 
 
 def warnings(solution: Solution, scales: Scales, loss: float, volume: float) -> list[str]:

@@ -1,0 +1,72 @@
+"""The solvers' refusals, restated with a case's keys and in its units."""
+
+from functools import partial
+from typing import Any
+
+from insulate.case.nondimensional import ScaledCase
+from insulate.case.schema import material_table
+from insulate.errors import Conflict, InputError, Key
+from insulate.model.conditions import CONDITIONS, RegionCondition, RegionProperty
+from insulate.model.goals import GOALS
+from insulate.model.insulation import MassOutOfRange
+from insulate.model.response import Temperature
+from insulate.studies.least_mass import TargetMissed
+
+_KINDS = {kind.option.name: kind for kind in CONDITIONS}
+
+
+def restated(error: InputError, scaled: ScaledCase) -> InputError:
+    """Any other error stays as it is."""
+    if isinstance(error, Conflict):
+        return error.reworded(error.spelled(partial(_spelled, scaled=scaled)))
+    if isinstance(error, MassOutOfRange):
+        return error.reworded(_out_of_range(error, scaled))
+    if isinstance(error, TargetMissed):
+        return error.reworded(_missed(error, scaled))
+    return error
+
+
+def _spelled(fact: Any, scaled: ScaledCase) -> str:
+    if isinstance(fact, Temperature):
+        return f"{scaled.scales.celsius(fact):z.5g} °C"
+    if not isinstance(fact, Key):
+        return str(fact)
+    if (kind := _KINDS.get(fact.option)) is None:
+        return {"film": "surfaces.film", "goal": "goal.kind"}[fact.option]
+    if issubclass(kind, RegionCondition | RegionProperty):
+        table = material_table(None if fact.name in (None, scaled.rest) else fact.name)
+        return (kind.case_key or f"{{}}.{fact.option}").format(table)
+    if kind.case_key is None:
+        return f"surfaces.{fact.option} ({fact.name!r})"
+    return kind.case_key.format(f"boundary.{fact.name or 'NAME'}")
+
+
+def _out_of_range(error: MassOutOfRange, scaled: ScaledCase) -> str:
+    """Only the solver can tell, since refinement and a change of shape alter the surface."""
+    scales, dim = scaled.scales, scaled.dim
+    surface = f"{error.area * scales.square_metres(dim):.4g} m2{'/m' * scales.per_metre(dim)}"
+    verb = "already takes" if error.bound == "min" else "takes only"
+    return (
+        f"the bounds cannot hold {scaled.in_litres(error.mass)} of insulant: "
+        f"{error.bound}_thickness, {error.thickness * scales.millimetres:g} mm, on a surface of "
+        f"{surface} {verb} {scaled.in_litres(error.limit)}"
+    )
+
+
+def _missed(error: TargetMissed, scaled: ScaledCase) -> str:
+    goal, case, scales = GOALS[error.goal], scaled.case, scaled.scales
+    assert case.target is not None
+    per_metre = "/m" * (goal.physical.unit == "W" and scales.per_metre(scaled.dim))
+    wanted, reached = (
+        goal.physical.text(goal.in_physical_units(value, scales)) + per_metre
+        for value in (error.target, error.reached)
+    )
+    target = f"target.{case.target.key}, a {goal.physical.label} of {wanted}"
+    if error.is_met:
+        if error.reached == float("inf"):
+            return f"no insulant is needed for {target}: the bare body never reaches cooling.end"
+        return f"no insulant is needed for {target}: the bare body already has {reached}"
+    limit = "even with a perfect layer, the best that can be had is"
+    if most := case.insulant.max_thickness:
+        limit = f"max_thickness, {1e3 * most:g} mm, holds {scaled.in_litres(error.mass)} and gives"
+    return f"no amount of insulant reaches {target}: {limit} {reached}"

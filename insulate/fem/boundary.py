@@ -1,0 +1,79 @@
+"""The surface, lumped onto its vertices, with what each part of it faces."""
+
+import numpy as np
+
+from insulate.fem.system import surface_weights
+from insulate.model.problem import Exposure, Problem
+from insulate.runtime.parallel import total
+
+
+class Boundary:
+    """Its arrays have an entry for each owned vertex of each exposure. Collective.
+
+    So a vertex on the rim between two exposures has two entries, and the layer can jump there. The
+    entries that take the layer come first, and a *layer* is an array of their thicknesses.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self._owned = problem.body.owned
+        self.facets = problem.exposures()
+        weights = [surface_weights(problem.body, sides) for sides in self.facets.values()]
+        vertices = [np.flatnonzero(each) for each in weights]
+        ends = np.cumsum([0, *map(len, vertices)]).tolist()
+        self.entries = dict(zip(self.facets, map(slice, ends, ends[1:]), strict=True))
+        """Those of each exposure."""
+        self.covered = [each for each in self.facets if each.condition is None]
+        """The exposures that take the layer."""
+        self.layer = slice(0, ends[len(self.covered)])
+        self.vertices = np.concatenate(vertices)
+        self.weights = np.concatenate([each[each != 0] for each in weights])
+        """b: each entry's share of the area."""
+        self.area = float(total(problem.body.comm, self.weights[self.layer].sum()))
+        """Of the surface that takes the layer."""
+
+        def by_entry(values: list) -> np.ndarray:
+            return np.repeat(values, np.diff(ends))
+
+        self.outside = by_entry([each.outside for each in self.facets])
+        """The temperature that each entry exchanges heat with."""
+        self.supplies = by_entry([each.supplies for each in self.facets])
+        """Whether that is held or a fluid, and no ambient."""
+        self._resistance = by_entry([_resistance(each) for each in self.facets])
+        self.film = self._resistance[self.layer]
+
+    def resistance(self, layer: np.ndarray) -> np.ndarray:
+        """Between each entry and its outside: 0 for a Dirichlet condition, and inf if adiabatic."""
+        resistance = self._resistance.copy()
+        resistance[self.layer] += layer
+        return resistance
+
+    def summed(self, values: np.ndarray, entries: slice = slice(None)) -> np.ndarray:
+        """At each owned vertex, the sum of the values of these entries."""
+        return np.bincount(self.vertices[entries], values, self._owned).astype(float)
+
+    def averaged(self, layer: np.ndarray) -> np.ndarray:
+        """One thickness at each owned vertex, with the same mass."""
+        weights = self.weights[self.layer]
+        shares = weights / self.summed(weights, self.layer)[self.vertices[self.layer]]
+        return self.summed(shares * layer, self.layer)
+
+    def by_exposure(self, layer: np.ndarray) -> list[np.ndarray]:
+        """The thickness on each covered exposure, at the owned vertices."""
+        parts = [self.entries[each] for each in self.covered]
+        return [self.summed(layer[part], part) for part in parts]
+
+    def layer_of(self, thicknesses: list[np.ndarray]) -> np.ndarray:
+        """The inverse of `by_exposure`. One array alone serves for all exposures."""
+        given = thicknesses * len(self.covered) if len(thicknesses) == 1 else thicknesses
+        parts = zip(given, self.covered, strict=True)
+        return np.concatenate([values[self.vertices[self.entries[each]]] for values, each in parts])
+
+
+def _resistance(exposure: Exposure) -> float:
+    condition, film = exposure.condition, exposure.film
+    if condition is None:
+        return film
+    if condition.is_dirichlet(film):
+        return 0.0
+    flux = condition.heat_flux(1.0, film)
+    return 1 / flux if flux else np.inf

@@ -1,0 +1,274 @@
+"""The heat equation M du/dt + A u = f with every condition, and its steady state.
+
+A is K plus the Robin diagonal. Temperatures are *admissible* if they vanish at the held vertices,
+and are constant on each stirred lump. Solves are Galerkin's on those. All of it is collective.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import dolfinx
+import numpy as np
+import ufl
+
+from insulate.errors import Conflict, InputError, InsulateError, Key
+from insulate.fem import petsc
+from insulate.fem.boundary import Boundary
+from insulate.fem.lumps import find_lumps, vertices_of
+from insulate.fem.multigrid import Multigrid
+from insulate.fem.system import System, surface_weights
+from insulate.mesh.sampling import at_vertices
+from insulate.model import forms
+from insulate.model.conditions.heat_source import HeatSource
+from insulate.model.conditions.heaters import Heater, HeatingPad
+from insulate.runtime.jit import compile_form
+from insulate.runtime.parallel import count, total
+
+# The penalties that hold a vertex, over its diagonal: what leaks past the first is round-off. Coarse
+# basis functions cannot vanish on the held vertices alone, and that penalty would lock them.
+_PENALTY, _COARSE_PENALTY = 1e13, 2.0
+_STEADY_TOLERANCE = 1e-10  # so that differences of values can be trusted down to about 1e-9
+_LOOSEST = 0.1  # of a solve that only corrects a good guess
+
+
+class HeatEquation:
+    """What does not depend on the layer. It is a context manager, which frees its solver."""
+
+    def __init__(self, system: System) -> None:
+        self.system, self.comm = system, system.comm
+        self.problem = problem = system.problem
+        self.boundary = Boundary(problem)
+        self.lumps = find_lumps(problem)
+        self.heaters = np.zeros(system.body.owned)
+        """The load of the heaters and the pads."""
+        for heater in problem.having(Heater):
+            volumes = self.volumes(problem.cells_of(heater.region))
+            self.heaters += heater.power * self.normalised(volumes, heater.key)
+        for pad in problem.having(HeatingPad):
+            areas = surface_weights(system.body, problem.facets_of(pad.surface))
+            self.heaters += pad.value * self.normalised(areas, pad.key)
+        self.shift = 0.0
+        """sigma, in the solver that is kept for A + sigma M."""
+        self._shifted: Multigrid | None = None
+        self._diagonal_of: dict[Multigrid, object] = {}
+
+    def volumes(self, by_cell: np.ndarray) -> np.ndarray:
+        """The integral of each hat function, times a coefficient in each owned cell."""
+        return self._load(forms.piecewise_constant(self.system.body, by_cell))
+
+    def _load(self, density: dolfinx.fem.Function) -> np.ndarray:
+        v = ufl.TestFunction(self.system.body.space)
+        return petsc.vector(compile_form(self.system.forms.volume_integral(density * v)))
+
+    def normalised(self, weights: np.ndarray, key: Key) -> np.ndarray:
+        """Weights whose sum is 1, on the part of the body that the ``key`` names."""
+        if not (whole := total(self.comm, weights.sum())):
+            raise Conflict("{} names no part of the meshed body", key)
+        return weights / whole
+
+    @cached_property
+    def source(self) -> np.ndarray:
+        """The load of the source, which is off while the body cools."""
+        body = self.system.body
+        density = next((source.density for source in self.problem.having(HeatSource)), 0.0)
+        if not callable(density):
+            return density * self.volumes(np.ones(len(body.cells)))
+        values = at_vertices(body, density, "the source")
+        if count(self.comm, ~np.isfinite(values)):
+            raise InputError("the source must be finite all over the body")
+        is_discrete = isinstance(density, dolfinx.fem.Function)
+        return self._load(density if is_discrete else body.function(values, "source"))
+
+    @cached_property
+    def on_lumps(self) -> list[np.ndarray]:
+        """For each lump, whether each entry of the boundary lies on a facet of its own."""
+        body, boundary = self.system.body, self.boundary
+        found = [np.zeros(len(boundary.vertices), dtype=bool) for _ in self.lumps]
+        for lump, flags in zip(self.lumps, found, strict=True):
+            for exposure, sides in boundary.facets.items():
+                own = vertices_of(self.problem, body.facets(sides[lump.cells[sides[:, 0]]]))
+                flags[boundary.entries[exposure]] = own[
+                    boundary.vertices[boundary.entries[exposure]]
+                ]
+        return found
+
+    def solver(self, shift: float, conduction: "Conduction") -> Multigrid:
+        """For K + shift M, with the diagonal of one layer."""
+        system = self.system
+        if shift and shift != self.shift:
+            self._destroy()
+            operator = system.stiffness.matrix.copy()
+            operator.axpy(shift, system.mass_matrix.matrix)
+            self.shift, self._shifted = shift, Multigrid(operator, np.zeros(system.body.owned))
+            operator.destroy()
+        multigrid = self._shifted if shift and self._shifted else system.multigrid
+        if self._diagonal_of.get(multigrid) is not conduction:
+            self._diagonal_of[multigrid] = conduction
+            robin, own = conduction.diagonal, multigrid.own_diagonal
+            fine = np.where(conduction.free, robin, _PENALTY * own)
+            multigrid.set_diagonal(fine, np.minimum(fine, _COARSE_PENALTY * own))
+        return multigrid
+
+    def _destroy(self) -> None:
+        if self._shifted is not None:
+            self._diagonal_of.pop(self._shifted, None)
+            self._shifted.destroy()
+            self._shifted = None
+
+    def __enter__(self) -> "HeatEquation":
+        return self
+
+    def __exit__(self, kind: type | None, error: object, trace: object) -> None:
+        if kind is None or isinstance(error, InsulateError):  # as in `System`
+            self._destroy()
+
+
+@dataclass(frozen=True)
+class HeatFlows:
+    """In a steady state."""
+
+    leaving: np.ndarray
+    """Through each entry of the boundary."""
+    lost: float
+    """To the ambients, in all."""
+    imbalance: float
+    """What heaters, fluids and held parts supply beyond that, over all the heat that flows."""
+
+
+class Conduction:
+    """The equation under one layer."""
+
+    def __init__(self, equation: HeatEquation, layer: np.ndarray) -> None:
+        self.equation, self.comm, self.layer = equation, equation.comm, layer
+        self.boundary = boundary = equation.boundary
+        self.resistance = resistance = boundary.resistance(layer)
+        self.conductance = boundary.weights / np.where(resistance > 0, resistance, np.inf)
+        self.diagonal = boundary.summed(self.conductance)
+
+        # Where Dirichlet conditions meet, a lump comes first, and then a held surface.
+        owned, at = len(self.diagonal), boundary.vertices
+        self.in_held_lump, in_lump = np.zeros((2, owned), dtype=bool)
+        self._lump_temperature = np.zeros(owned)
+        for lump in equation.lumps:
+            in_lump |= lump.vertices
+            if lump.temperature is not None:
+                self.in_held_lump |= lump.vertices
+                self._lump_temperature[lump.vertices] = lump.temperature
+        contact = boundary.weights * ((resistance == 0) & ~in_lump[at])
+        contact *= boundary.supplies | (boundary.summed(contact * boundary.supplies)[at] == 0)
+        sums = boundary.summed(contact)
+        self._contact = contact / np.where(sums > 0, sums, 1)[at]
+        """Each entry's share of a vertex that the surface holds."""
+        self.held = self.in_held_lump | (sums > 0)
+        self.free = ~(self.held | in_lump)
+        self._stirred = [lump.vertices for lump in equation.lumps if lump.temperature is None]
+        self._coarse: dict[float, list[tuple[np.ndarray, np.ndarray, np.ndarray]]] = {}
+        if equation.lumps and count(self.comm, resistance == 0):
+            self._refuse_short_circuits()
+
+    def _refuse_short_circuits(self) -> None:
+        shorted, outside = self.resistance == 0, self.boundary.outside
+        for lump, own in zip(self.equation.lumps, self.equation.on_lumps, strict=True):
+            if count(self.comm, shorted & own & (outside != lump.temperature)):
+                raise Conflict(
+                    "the region of {} has a bare surface with no film, through which the heat "
+                    "would be infinite. Give {}",
+                    lump.key,
+                    Key("film"),
+                )
+
+    @cached_property
+    def unknowns(self) -> int:
+        return count(self.comm, self.free) + len(self._stirred)
+
+    def apply(self, u: np.ndarray, shift: float = 0.0) -> np.ndarray:
+        """(A + shift M) u"""
+        system = self.equation.system
+        product = system.stiffness.apply(u) + self.diagonal * u
+        return product + shift * system.mass_matrix.apply(u) if shift else product
+
+    def solve(self, load: np.ndarray, tolerance: float, shift: float = 0.0) -> np.ndarray:
+        """The admissible u with v . ((A + shift M) u - load) = 0 for all admissible v.
+
+        The Krylov method sees only the free vertices. Two small Galerkin steps follow: one gives
+        the stirred lumps their temperatures, and one along the constant makes the heat balance.
+        """
+        if not self.unknowns:
+            return np.zeros_like(load)
+        u = self._solve_free(load, tolerance, shift)
+        for basis, products, inverse in self._coarse_spaces(shift):
+            u += inverse @ total(self.comm, basis @ load - products @ u) @ basis
+        return u
+
+    def _solve_free(self, load: np.ndarray, tolerance: float, shift: float) -> np.ndarray:
+        if self.unknowns == len(self._stirred):
+            return np.zeros_like(load)
+        return self.equation.solver(shift, self).solve(load * self.free, tolerance) * self.free
+
+    def _coarse_spaces(self, shift: float) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """Each as its basis Z, A Z, and the inverse of Z' A Z. A lump is extended harmonically."""
+        if shift not in self._coarse:
+            extended = [
+                own - self._solve_free(self.apply(1.0 * own, shift), _STEADY_TOLERANCE, shift)
+                for own in self._stirred
+            ]
+            self._coarse[shift] = []
+            for vectors in filter(None, (extended, [1.0 * ~self.held])):
+                basis, products = (
+                    np.array(vectors),
+                    np.array([self.apply(z, shift) for z in vectors]),
+                )
+                inverse = np.linalg.inv(total(self.comm, basis @ products.T))
+                self._coarse[shift].append((basis, products, inverse))
+        return self._coarse[shift]
+
+    def steady(self, heating: np.ndarray, guess: np.ndarray | None = None) -> np.ndarray:
+        """The steady temperature under this load, with the surroundings and the held parts."""
+        return self._lifted(heating, self.boundary.outside, self._lump_temperature, guess)
+
+    def influence(self, guess: np.ndarray | None = None) -> np.ndarray:
+        """The steady state with 1 at all that is held or wetted, 0 at the ambients, and no heating.
+
+        It is the share of any heat that is drawn off at a vertex which those parts supply.
+        """
+        return self._lifted(0.0, 1.0 * self.boundary.supplies, 1.0 * self.in_held_lump, guess)
+
+    def adjoint(self, load: np.ndarray, guess: np.ndarray | None = None) -> np.ndarray:
+        """The admissible steady state under this load alone."""
+        return self._lifted(load, np.zeros_like(self.conductance), np.zeros_like(load), guess)
+
+    def _lifted(
+        self,
+        heating: np.ndarray | float,
+        outside: np.ndarray,
+        in_lumps: np.ndarray,
+        guess: np.ndarray | None,
+    ) -> np.ndarray:
+        """A ``guess`` is constant on each stirred lump, and only its error is solved for."""
+        load = heating + self.boundary.summed(self.conductance * outside)
+        u = in_lumps + self.boundary.summed(self._contact * outside)
+        residual, tolerance = load - self.apply(u), _STEADY_TOLERANCE
+        if guess is not None:
+            near = np.where(self.held, u, guess)
+            rest = load - self.apply(near)
+            whole, left = total(self.comm, [self.free @ residual**2, self.free @ rest**2])
+            if left < whole:
+                u, residual = near, rest
+                tolerance = min(tolerance * (whole / left) ** 0.5, _LOOSEST) if left else _LOOSEST
+        return u + self.solve(residual, tolerance)
+
+    def excess(self, u: np.ndarray) -> np.ndarray:
+        """The temperature of each entry of the boundary, over that outside it."""
+        return u[self.boundary.vertices] - self.boundary.outside
+
+    def heat_flows(self, u: np.ndarray, heating: np.ndarray) -> HeatFlows:
+        """The heat through a held vertex is its reaction: what its equation lacks."""
+        boundary = self.boundary
+        leaving = self.conductance * self.excess(u)
+        spare = heating - self.equation.system.stiffness.apply(u) - boundary.summed(leaving)
+        leaving += self._contact * spare[boundary.vertices]
+        supplied = np.concatenate([heating, -spare[self.in_held_lump], -leaving[boundary.supplies]])
+        lost = leaving[~boundary.supplies]
+        sums = [lost.sum(), supplied.sum(), np.abs(lost).sum() + np.abs(supplied).sum()]
+        net_lost, net_supplied, through = total(self.comm, sums).tolist()
+        return HeatFlows(leaving, net_lost, 2 * (net_supplied - net_lost) / (through or 1))

@@ -1,0 +1,72 @@
+"""The parts of a body that have one temperature: regions that are held, and those stirred."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from insulate.errors import Conflict, Key
+from insulate.model.conditions.held import HeldRegion
+from insulate.model.conditions.stirred import Stirred
+from insulate.model.problem import Problem
+from insulate.runtime.parallel import combine, count
+
+
+@dataclass(frozen=True)
+class Lump:
+    key: Key
+    """The condition that made it, or one of them."""
+    cells: np.ndarray
+    """Whether each owned cell is in it."""
+    vertices: np.ndarray
+    """Whether each owned vertex is."""
+    temperature: float | None
+    """None if it is free to change."""
+
+
+def vertices_of(problem: Problem, corners: np.ndarray) -> np.ndarray:
+    """Whether each owned vertex is among these, on any rank. Collective."""
+    body = problem.body
+    marks = np.zeros(len(body.points))
+    marks[corners] = 1
+    return combine(body.index_map, marks, "max")[: body.owned] > 0
+
+
+def find_lumps(problem: Problem) -> list[Lump]:
+    """Regions that touch are one lump. A stirred one is held if any of it is. Collective."""
+    body, lumps = problem.body, list[Lump]()
+    for condition in (*problem.having(HeldRegion), *problem.having(Stirred)):
+        cells = problem.cells_of(condition.region)
+        if not count(body.comm, cells):
+            raise Conflict("{} names no part of the meshed body", condition.key)
+        temperature = getattr(condition, "temperature", None)
+        new = Lump(condition.key, cells, vertices_of(problem, body.cells[cells]), temperature)
+        apart = []
+        for old in lumps:
+            if count(body.comm, old.vertices & new.vertices):
+                new = _joined(old, new)
+            else:
+                apart.append(old)
+        lumps = [*apart, new]
+    for exposure, sides in problem.exposures().items():
+        if (
+            exposure.condition
+            and exposure.supplies
+            and exposure.condition.is_dirichlet(exposure.film)
+        ):
+            for number, lump in enumerate(lumps):
+                if count(body.comm, lump.cells[sides[:, 0]]):
+                    face = Lump(exposure.condition.key, lump.cells, lump.vertices, exposure.outside)
+                    lumps[number] = _joined(lump, face)
+    return lumps
+
+
+def _joined(one: Lump, other: Lump) -> Lump:
+    if None not in (one.temperature, other.temperature) and one.temperature != other.temperature:
+        raise Conflict(
+            "{} and {} differ, and hold parts that touch, or that a stirred region joins. The heat "
+            "between them would be infinite",
+            one.key,
+            other.key,
+        )
+    held = other if one.temperature is None else one
+    return Lump(held.key, one.cells | other.cells, one.vertices | other.vertices, held.temperature)

@@ -1,0 +1,99 @@
+"""The paper's model: the layer is not meshed, and is the Robin condition (r + l) du/dn + u = 0."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from insulate.checkpointer import Checkpointer
+from insulate.fem.system import System, layer_area
+from insulate.insulation.thin_film import by_adjoints, by_quotient, curves, error, faces
+from insulate.insulation.thin_film.response import judging
+from insulate.model.insulation import GivenLayer, Insulation, MassRange, scale_to
+from insulate.model.problem import Problem
+from insulate.model.scales import Scales
+from insulate.model.solution import Solution
+from insulate.runtime.parallel import total
+from insulate.settings import Settings
+
+
+class ThinFilm(Insulation):
+    """The mass is the integral of the thickness l over the body's own surface.
+
+    A goal that is a Rayleigh quotient under the problem's conditions is solved as one, and any
+    other by adjoints.
+    """
+
+    name = "thin"
+
+    def mass_range(self, problem: Problem, area: float | None = None) -> MassRange:
+        area = area or layer_area(problem)
+        low, high = self.bounds
+        return MassRange(low * area, high * area, area)
+
+    def optimise(
+        self,
+        problem: Problem,
+        settings: Settings,
+        checkpointer: Checkpointer | None = None,
+        warm: np.ndarray | None = None,
+    ) -> Solution:
+        began, method = time.perf_counter(), by_quotient if problem.is_quotient else by_adjoints
+        with System(problem) as system:
+            self.require_mass(self.mass_range(problem, system.area))  # before any solve
+            found = method.optimise(system, settings, checkpointer or Checkpointer(), warm)
+        return Solution(problem, **found, seconds={"solve": time.perf_counter() - began})
+
+    def evaluate(
+        self, problem: Problem, layer: GivenLayer | None = None, rescale: bool = False
+    ) -> Solution:
+        began, method = time.perf_counter(), by_quotient if problem.is_quotient else by_adjoints
+        with System(problem) as system:
+            if layer is not None:
+                mass = layer.mass
+                if mass is None:
+                    mass = float(total(system.comm, system.weights @ layer.thickness[system.nodes]))
+                if rescale:
+                    layer = GivenLayer(layer.thickness * scale_to(self.mass, mass))
+                else:
+                    problem = problem.with_mass(mass)
+            found = method.evaluate(system, problem, layer)
+        return Solution(problem, **found, seconds={"solve": time.perf_counter() - began})
+
+    @contextmanager
+    def under_uniform(self, problem: Problem) -> Iterator[tuple[Callable[[float], float], bool]]:
+        with System(problem) as system:
+            if problem.is_quotient:
+                yield lambda mass: by_quotient.uniform_value(system, mass), False
+                return
+            with judging(system, self.mass) as judge:
+                goal = problem.goal
+                yield lambda mass: goal.measure(judge.under_uniform(mass)).value, judge.warming
+
+    def cooling_curves(self, solution: Solution) -> dict[str, list[float]]:
+        return curves.cooling_curves(solution)
+
+    def in_physical_units(
+        self, solution: Solution, scales: Scales
+    ) -> tuple[dict[str, Any], list[str]]:
+        loss, volume = error.errors(solution, scales)
+        thickness, by_face = faces.thickness_by_face(solution, scales)
+        figures = {
+            "thickness_mm": thickness,
+            "uniform_thickness_mm": thickness["mean"],
+            "thin_film_error": loss,
+            "thin_film_volume_error": volume,
+            "surfaces": by_face,
+        }
+        return figures, error.warnings(solution, scales, loss, volume)
+
+    def greatest_valid_mass(self, problem: Problem, scales: Scales) -> tuple[float, str]:
+        return error.thin_enough(problem, scales), (
+            "the layer is too thick for the thin-film model, beside the body's size or curvature. "
+            f"Errors may exceed {error.LIMIT:.0%}."
+        )
+
+    def rows(self, physical: dict[str, Any]) -> list[tuple[str, str]]:
+        return [("Thin-film model", f"off by about {100 * physical['thin_film_error']:.2g}%")]

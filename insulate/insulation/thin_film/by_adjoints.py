@@ -1,0 +1,169 @@
+"""The thin film for any goal and any conditions, by a descent on the layer itself."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from insulate.checkpointer import Checkpointer
+from insulate.errors import Conflict, Key
+from insulate.fem.system import System
+from insulate.insulation.thin_film.readings import readings
+from insulate.insulation.thin_film.response import TOLERANCE, Judge, ThinFilmResponse, judging
+from insulate.model.goals.heat_loss import HeatLoss
+from insulate.model.insulation import GivenLayer
+from insulate.model.problem import Problem
+from insulate.model.response import Measure
+from insulate.model.solution import exposure_field
+from insulate.runtime.parallel import count, total
+from insulate.settings import Settings
+from insulate.solvers import starts
+from insulate.solvers.adjoint_descent import MAX_ITERATIONS, AdjointDescent, AdjointState, Plan
+from insulate.solvers.layer_space import LayerSpace
+from insulate.solvers.soft_minimum import SoftMinimum
+
+_SHARE_OF_TOL = 0.1  # extrapolation amplifies a descent's error, so that stays well below --tol
+_SHARE_OF_ACCURACY = 0.03  # of the solves in time during a descent, which compares their values
+_WIDE_GAP = 0.01  # a worst point that is left further than this from its optimum gets a note
+
+
+def optimise(
+    system: System, settings: Settings, checkpointer: Checkpointer, warm: np.ndarray | None
+) -> dict[str, Any]:
+    """The fields of the solution. ``warm`` is a thickness. Collective."""
+    problem, goal = system.problem, system.problem.goal
+    with judging(system, problem.mass) as judge, checkpointer.track(AdjointState()) as state:
+        boundary, sense = judge.equation.boundary, goal.sense(judge.warming)
+        _refuse_futile_goal(judge)
+        accuracy = min(goal.accuracy, _SHARE_OF_TOL * (settings.tol or 1))
+        tolerance = max(TOLERANCE, _SHARE_OF_ACCURACY * accuracy)
+
+        def measure(layer: np.ndarray, soft: SoftMinimum) -> Measure:
+            return goal.measure(ThinFilmResponse(judge, layer, soft, tolerance))
+
+        plan = Plan(
+            measure, sense, goal.pointwise, accuracy, settings.max_iterations or MAX_ITERATIONS
+        )
+        space = LayerSpace(system.comm, boundary, problem.mass, problem.insulation.bounds)
+        descent = AdjointDescent(system.body, boundary, space, plan, state, checkpointer)
+        is_convex = goal.is_convex(problem) or _is_isothermal(judge)
+        number = 1 if is_convex or not settings.explore else settings.starts or goal.starts
+        for start in _starts(judge, warm, number, settings.seed):
+            descent.run(start)
+
+        # The descent's own values are rougher than those of the answer, which decide.
+        best = boundary.layer_of(state.best)
+        layers = [layer for layer in (space.bared(best), best) if layer is not None]
+        responses = [*(ThinFilmResponse(judge, layer) for layer in layers), judge.uniform]
+        values = [sense * judge.measure(response).value for response in responses]
+        enough = max(values[-1], max(values) - accuracy * abs(max(values)))
+        chosen = next(
+            each for each, value in zip(responses, values, strict=True) if value >= enough
+        )
+        fields = _fields(system, judge, chosen)
+    failure = None
+    if not state.converged:
+        failure = (
+            f"the solver did not converge in {plan.max_iterations} iterations. Allow more with "
+            "max_iterations (--max-iterations)."
+        )
+    if state.gap > _WIDE_GAP:
+        fields["notes"].append(
+            f"The descent on the worst point stopped early: up to {state.gap:.1%} more may be had."
+        )
+    return fields | {
+        "method": "adjoint",
+        "converged": state.converged,
+        "failure": failure,
+        "iterations": len(state.history) - 1,
+        "starts": number,
+        "proven_global": is_convex and state.converged,
+        "history": {goal.quantity.key: state.history},
+    }
+
+
+def evaluate(system: System, problem: Problem, layer: GivenLayer | None) -> dict[str, Any]:
+    """Likewise, for this layer or the uniform one."""
+    with judging(system, problem.mass) as judge:
+        response = judge.uniform
+        if layer is not None:
+            thicknesses = list(np.atleast_2d(layer.thickness))
+            response = ThinFilmResponse(judge, judge.equation.boundary.layer_of(thicknesses))
+        fields = _fields(system, judge, response, layer.bare_area if layer else None)
+    return fields | {"method": "given", "converged": True, "iterations": 0}
+
+
+def _refuse_futile_goal(judge: Judge) -> None:
+    """A time of zero, which no layer can lengthen."""
+    problem = judge.equation.problem
+    if not problem.goal.signed and judge.measure(judge.uniform).value == 0:
+        held = [lump.key for lump in judge.equation.lumps if lump.temperature is not None]
+        for each in judge.equation.boundary.facets:
+            if each.condition and each.condition.is_dirichlet(each.film):
+                held.append(each.condition.key)
+        raise Conflict(
+            f"the {problem.goal.quantity.label} is zero under any layer: {{}} puts part of the body "
+            "beyond {} from the start. Judge another part with {}, or give bare surfaces {}",
+            held,
+            *map(Key, ("end_temperature", "region", "film")),
+        )
+
+
+def _is_isothermal(judge: Judge) -> bool:
+    """Whether the layer lies all on lumps, in such a way that the goal is convex.
+
+    On one stirred lump with one ambient, only the sum of the conductances matters. On held ones,
+    the heat loss is a sum of b (u - outside) / (r + l), whose terms must have one sign.
+    """
+    equation, boundary = judge.equation, judge.equation.boundary
+    vertices, conduction = boundary.vertices[boundary.layer], judge.uniform.conduction
+    if any(not count(equation.comm, ~lump.vertices[vertices]) for lump in equation.lumps) and (
+        len({each.outside for each in boundary.covered}) == 1
+    ):
+        return equation.problem.goal.name != "jacket_temperature"
+    if not (equation.lumps and isinstance(equation.problem.goal, HeatLoss)):
+        return False
+    excess = judge.steady_side * conduction.excess(judge.uniform.steady)[boundary.layer]
+    return not count(equation.comm, ~conduction.in_held_lump[vertices] | (excess < 0))
+
+
+def _starts(judge: Judge, warm: np.ndarray | None, number: int, seed: int) -> Iterator[np.ndarray]:
+    """The warm layer or the uniform one, and then the uniform one tilted in random directions."""
+    boundary, body = judge.equation.boundary, judge.equation.system.body
+    yield judge.uniform.layer if warm is None else boundary.layer_of([warm])
+    for turn in range(1, number):
+        tilt = 1 + starts.TILT * starts.ramp(body, seed + turn)
+        yield judge.uniform.layer * boundary.layer_of([tilt])
+
+
+def _fields(
+    system: System, judge: Judge, response: ThinFilmResponse, bare_area: float | None = None
+) -> dict[str, Any]:
+    body, boundary, layer = system.body, judge.equation.boundary, response.layer
+    fields, temperature = readings(judge, response), judge.measure(response).temperature
+    if bare_area is None:
+        bare_area = float(total(body.comm, boundary.weights[boundary.layer] @ (layer == 0)))
+    gap = boundary.summed(layer == 0, boundary.layer) + system.on_vertices(system.kept_bare) > 0
+    if len(boundary.covered) > 1:
+        for number, thickness in enumerate(boundary.by_exposure(layer)):
+            name = exposure_field(number)
+            fields["more_fields"][name] = body.function(thickness, name)
+    excess = response.conduction.excess(temperature)
+    if not system.problem.goal.has_temperature:
+        excess += boundary.outside
+    energies = [
+        temperature @ system.stiffness.apply(temperature),
+        response.conduction.conductance @ excess**2,
+    ]
+    return fields | {
+        "temperature": body.function(temperature, "temperature"),
+        "thickness": body.function(boundary.averaged(layer), "thickness"),
+        "gap": body.function(gap, "gap"),
+        "mesh_eigenvalue": fields["values"].get("eigenvalue"),
+        "bare_fraction": (bare_area + system.kept_bare_area) / system.surface,
+        "has_gap": bare_area > 0,
+        "volume": system.volume,
+        "surface": system.surface,
+        "energy": float(total(body.comm, sum(energies))),
+        "notes": [*body.traits.notes, *fields["notes"]],
+    }

@@ -1,0 +1,57 @@
+"""The mean and the worst temperature in time, under a solution's layer and the uniform one."""
+
+import math
+
+import numpy as np
+
+from insulate.errors import InputError
+from insulate.fem.system import System
+from insulate.insulation.thin_film.response import Judge, ThinFilmResponse, judging
+from insulate.model.conditions.judging import EndTemperature
+from insulate.model.goals.base import TimedGoal
+from insulate.model.solution import Solution
+from insulate.runtime.parallel import least, total
+
+_INTERVALS = 75
+_TOLERANCE = 1e-4  # far finer than a plot
+
+
+def cooling_curves(solution: Solution) -> dict[str, list[float]]:
+    """``layer`` and ``uniform`` are the shares of the heat that are still to leave. Collective."""
+    times = np.linspace(0, _horizon(solution), _INTERVALS + 1)
+    curves = {"time": times.tolist()}
+    with System(solution.problem) as system, judging(system, solution.mass) as judge:
+        own = [each.x.array for each in solution.thickness_by_exposure()]
+        layers = {"layer": judge.equation.boundary.layer_of(own), "uniform": judge.uniform.layer}
+        for name, layer in layers.items():
+            left, mean, worst = _curves(judge, layer, times)
+            prefix = "" if name == "layer" else "uniform_"
+            curves |= {name: left, f"{prefix}mean": mean, f"{prefix}worst": worst}
+    return curves
+
+
+def _horizon(solution: Solution) -> float:
+    """Twice the goal's time; or three time constants, and past any cooling time."""
+    if isinstance(goal := solution.problem.goal, TimedGoal) and solution.value:
+        return 2 * max(solution.value, solution.values[goal.quantity.uniform_key])
+    if solution.mesh_eigenvalue is None:
+        raise InputError("all of the body is held at its temperature, so it does not cool")
+    return max(3 / solution.mesh_eigenvalue, 1.2 * solution.values.get("cooling_time", 0))
+
+
+def _curves(judge: Judge, layer: np.ndarray, times: np.ndarray) -> list[list[float]]:
+    comm, transient = (
+        judge.equation.comm,
+        ThinFilmResponse(judge, layer, tolerance=_TOLERANCE).transient,
+    )
+    settled = float(total(comm, judge.by_capacity @ transient.steady))
+    has_limit = judge.equation.problem.having(EndTemperature)
+    side = judge.timed_side if has_limit else math.copysign(1, judge.start - settled)
+    transient.resolve(times[1], times[-1])
+    mean, worst = np.full((2, len(times)), judge.start)
+    for i, time in enumerate(times):
+        u = transient.at(time)
+        mean[i] = total(comm, judge.by_capacity @ u) if time else judge.start
+        worst[i] = side * least(comm, side * u[judge.vertices])
+    left = (mean - settled) / ((judge.start - settled) or 1)
+    return [left.tolist(), mean.tolist(), worst.tolist()]

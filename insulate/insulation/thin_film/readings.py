@@ -1,0 +1,112 @@
+"""What every answer gives where it applies: the value of each goal, the heat, and the worst point."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from insulate.errors import InputError
+from insulate.insulation.thin_film.faces import heat_by_face
+from insulate.insulation.thin_film.response import Judge, ThinFilmResponse
+from insulate.model.goals import GOALS, Goal
+from insulate.model.response import Measure, NeverReached
+from insulate.model.solution import STATE
+from insulate.runtime.parallel import count, greatest, least, total
+
+_SHORT_CIRCUIT = (
+    "Surfaces that are held, or bare with no film, meet at an edge with different temperatures. "
+    "The heat between them grows without limit as the mesh is refined: give one of them a film."
+)
+
+
+def readings(
+    judge: Judge, layer: ThinFilmResponse | np.ndarray, known: Mapping[str, float] = {}
+) -> dict[str, Any]:
+    """Fields of the solution with this layer. Values that are ``known`` are left out. Collective."""
+    problem, comm = judge.equation.problem, judge.equation.comm
+    if isinstance(layer, np.ndarray):
+        is_uniform = not count(comm, layer != judge.uniform.layer)
+        layer = judge.uniform if is_uniform else ThinFilmResponse(judge, layer)
+    values, measures, notes = dict[str, float](), dict[str, Measure](), list[str]()
+    for goal in GOALS.values():
+        if goal.quantity.key not in known and (goal is problem.goal or goal.applies(problem)):
+            if (own := _measured(judge, layer, goal, notes)) is None:
+                continue
+            measures[goal.name], values[goal.quantity.key] = own, own.value
+            if (uniform := _measured(judge, judge.uniform, goal, [])) is not None:
+                values[goal.quantity.uniform_key] = uniform.value
+    for prefix, response in (("", layer), ("uniform_", judge.uniform)):
+        values |= {prefix + key: value for key, value in _on_the_outside(judge, response).items()}
+
+    fields = {"values": values, "warming": judge.warming, "notes": notes, "more_fields": {}}
+    if problem.is_driven:
+        fields["imbalance"] = layer.flows.imbalance
+        fields["heat_by_face"] = heat_by_face(problem, judge.equation.boundary, layer.flows.leaving)
+        notes += [_SHORT_CIRCUIT] * _is_short_circuited(layer)
+    elif "initial_heat_loss" in values:
+        fields["heat_by_face"] = heat_by_face(problem, judge.equation.boundary, _at_start(layer))
+    order = ["worst_temperature"] if judge.is_steady else ["holding_time", "cooling_time"]
+    if state := next((measures[name] for name in order if name in measures), None):
+        fields["worst_point"] = _worst_point(judge, state.temperature)
+        if not problem.goal.has_temperature:
+            later = measures.get("cooling_time", state) if state.value == 0 else state
+            fields["more_fields"] = {STATE: problem.body.function(later.temperature, STATE)}
+    return fields
+
+
+def _measured(
+    judge: Judge, response: ThinFilmResponse, goal: Goal, notes: list[str]
+) -> Measure | None:
+    """None for an infinite value, unless it is the one that was asked for."""
+    problem = judge.equation.problem
+    try:
+        found = judge.measure(response, goal)
+    except NeverReached:
+        if goal is problem.goal or not problem.is_driven:
+            raise
+        notes.append(f"There is no {goal.quantity.label}: the body settles short of the limit.")
+        return None
+    if math.isinf(found.value) and goal is problem.goal:
+        raise InputError(f"all of the body is held, so it has no {goal.physical.label}")
+    return found if math.isfinite(found.value) else None
+
+
+def _at_start(response: ThinFilmResponse) -> np.ndarray:
+    """The heat that leaves each entry of the boundary as a body that nothing drives starts to cool."""
+    return response.conduction.conductance * response.judge.start
+
+
+def _on_the_outside(judge: Judge, response: ThinFilmResponse) -> dict[str, float]:
+    """The jacket's range in the steady state; or that and the heat loss at the start."""
+    problem, comm, found = judge.equation.problem, judge.equation.comm, {}
+    if problem.is_driven:
+        u = response.steady
+    else:
+        u = np.full(problem.body.owned, judge.start)
+        if not count(comm, response.conduction.held):
+            found["initial_heat_loss"] = float(total(comm, _at_start(response).sum()))
+    if problem.has_jacket:
+        jacket = response.jacket(u)
+        found |= {"least_jacket": least(comm, jacket), "greatest_jacket": greatest(comm, jacket)}
+    return found
+
+
+def _worst_point(judge: Judge, u: np.ndarray) -> list[float] | None:
+    """None where all that is judged has one temperature."""
+    body = judge.equation.problem.body
+    values = (-1 if judge.warming else 1) * u[judge.vertices]
+    low, high = least(body.comm, values), greatest(body.comm, values)
+    if high - low <= 1e-12 * abs(high):
+        return None
+    own = min(body.points[judge.vertices[values == low]].tolist(), default=[math.inf])
+    return body.comm.allreduce(own, op=MPI.MIN)
+
+
+def _is_short_circuited(response: ThinFilmResponse) -> bool:
+    conduction = response.conduction
+    excess = conduction.excess(response.steady)[conduction.resistance == 0]
+    size = greatest(conduction.comm, np.abs(response.steady))
+    return greatest(conduction.comm, np.abs(excess)) > 1e-9 * size

@@ -1,0 +1,295 @@
+"""What goals read from a body under a thin layer, each with its derivative by an adjoint.
+
+The layer enters only through the conductances g = b / (r + l) of the boundary. For a state u and an
+adjoint p, a reading changes by -p (u - outside) dg.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cached_property
+
+import numpy as np
+
+from insulate.errors import Conflict, Key
+from insulate.fem.heat_equation import Conduction, HeatEquation, HeatFlows
+from insulate.fem.lumps import vertices_of
+from insulate.fem.system import System
+from insulate.mesh.pieces import pieces
+from insulate.model.conditions.adiabatic import Adiabatic
+from insulate.model.conditions.judging import EndTemperature, JudgedRegion, StartTemperature
+from insulate.model.conditions.materials import Capacity
+from insulate.model.goals import Goal
+from insulate.model.problem import WHOLE_BODY, Problem
+from insulate.model.response import Measure, NeverReached, Response, Temperature
+from insulate.runtime.parallel import count, least, total
+from insulate.solvers.krylov import Modes
+from insulate.solvers.soft_minimum import SoftMinimum
+from insulate.solvers.transient import Transient
+
+TOLERANCE = 1e-7
+"""Of a temperature in time, and far below the error of any mesh."""
+_RATE_TOLERANCE = 1e-10
+_NO_NET_LOSS = 1e-9  # of the heat that flows: a net loss below this has no sign
+
+
+def refuse_sealed_pieces(problem: Problem, leaks: np.ndarray) -> None:
+    """Heat can leave the body at the owned vertices ``leaks``. Collective."""
+    if not (shut := problem.having(Adiabatic)):
+        return
+    piece, number = pieces(problem.body, np.zeros(problem.body.owned))
+    ways_out = total(problem.body.comm, np.bincount(piece[leaks], minlength=number))
+    if sealed := np.count_nonzero(ways_out == 0):
+        raise Conflict(
+            f"the adiabatic surfaces enclose {sealed} of the body's {number} pieces, from which no "
+            "heat can ever leave: {}",
+            [each.key for each in shut],
+        )
+
+
+@contextmanager
+def judging(system: System, mass: float) -> Iterator["Judge"]:
+    """The judge of the system's problem, whose uniform layer has this mass. Collective."""
+    with HeatEquation(system) as equation:
+        judge = Judge(equation, mass)
+        conduction = judge.uniform.conduction
+        leaks = np.flatnonzero(conduction.held | (conduction.diagonal > 0))
+        refuse_sealed_pieces(system.problem, leaks)
+        yield judge
+
+
+class Judge:
+    """What the responses of one problem share: where they are read, and the last answers.
+
+    Those answers are the guesses for the next layer. Collective.
+    """
+
+    def __init__(self, equation: HeatEquation, mass: float) -> None:
+        self.equation, problem = equation, equation.problem
+        regions = [each.region for each in problem.having(JudgedRegion)]
+        self._cells = problem.cells_of(regions[0] if regions else WHOLE_BODY)
+        self.start = next((each.value for each in problem.having(StartTemperature)), 1.0)
+        self.end = next((each.value for each in problem.having(EndTemperature)), 0.0)
+        self.fields: dict[str, np.ndarray] = {}
+        self.times: dict[bool, float] = {}
+        self._measures: dict[tuple[Goal, ThinFilmResponse], Measure] = {}
+        self.uniform = self.under_uniform(mass)
+
+    def under_uniform(self, mass: float) -> "ThinFilmResponse":
+        boundary = self.equation.boundary
+        return ThinFilmResponse(self, np.full(len(boundary.film), mass / boundary.area))
+
+    def measure(self, response: "ThinFilmResponse", goal: Goal | None = None) -> Measure:
+        """Of a layer that is kept, for this goal or the problem's. It is measured only once."""
+        key = goal or self.equation.problem.goal, response
+        if key not in self._measures:
+            self._measures[key] = key[0].measure(response)
+        return self._measures[key]
+
+    @cached_property
+    def vertices(self) -> np.ndarray:
+        """The owned ones that are judged."""
+        problem = self.equation.problem
+        return np.flatnonzero(vertices_of(problem, problem.body.cells[self._cells]))
+
+    @cached_property
+    def by_volume(self) -> np.ndarray:
+        """The weights of the steady mean."""
+        return self.equation.normalised(self.equation.volumes(self._cells), Key("region"))
+
+    @cached_property
+    def by_capacity(self) -> np.ndarray:
+        """The weights of the mean in time. What is held stores no heat, and is left out."""
+        equation, cells = self.equation, self._cells
+        for lump in equation.lumps:
+            cells = cells if lump.temperature is None else cells & ~lump.cells
+        if not count(equation.comm, cells):
+            return self.by_volume
+        capacities = equation.volumes(equation.problem.by_cell(Capacity) * cells)
+        return equation.normalised(capacities, Key("region"))
+
+    @cached_property
+    def steady_side(self) -> int:
+        """1 for a body that loses heat under the uniform layer, and -1 for one that gains it."""
+        flows, comm = self.uniform.flows, self.equation.comm
+        if abs(flows.lost) > _NO_NET_LOSS * total(comm, np.abs(flows.leaving).sum()):
+            return 1 if flows.lost > 0 else -1
+        return 1 if total(comm, self.by_volume @ self.uniform.steady) >= 0 else -1
+
+    @property
+    def timed_side(self) -> int:
+        """1 for a body that cools, and -1 for one that warms."""
+        return 1 if self.start > self.end else -1
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether the steady state is what the problem is about, and not the way to it."""
+        problem = self.equation.problem
+        if problem.goal.signed or not problem.having(EndTemperature):
+            return problem.is_driven
+        return False
+
+    @property
+    def warming(self) -> bool:
+        """Whether the body is colder than its surroundings."""
+        return (self.steady_side if self.is_steady else self.timed_side) < 0
+
+
+class ThinFilmResponse(Response):
+    def __init__(
+        self,
+        judge: Judge,
+        layer: np.ndarray,
+        soft: SoftMinimum | None = None,
+        tolerance: float = TOLERANCE,
+    ) -> None:
+        """With ``soft`` it is one of a descent's, and trusts the last layer's times."""
+        self.judge, self.layer, self._tolerance = judge, layer, tolerance
+        self._equation = equation = judge.equation
+        self._comm, self._boundary = equation.comm, equation.boundary
+        self.conduction = Conduction(equation, layer)
+        self._soft, self._is_near = soft or SoftMinimum(equation.comm), soft is not None
+
+    def _solved(self, name: str, solve: Callable[[np.ndarray | None], np.ndarray]) -> np.ndarray:
+        self.judge.fields[name] = found = solve(self.judge.fields.get(name))
+        return found
+
+    @cached_property
+    def steady(self) -> np.ndarray:
+        heating = self._equation.heaters + self._equation.source
+        return self._solved("steady", lambda guess: self.conduction.steady(heating, guess))
+
+    @cached_property
+    def flows(self) -> HeatFlows:
+        heating = self._equation.heaters + self._equation.source
+        return self.conduction.heat_flows(self.steady, heating)
+
+    @cached_property
+    def transient(self) -> Transient:
+        heaters = self._equation.heaters
+        settled = self._solved("settled", lambda guess: self.conduction.steady(heaters, guess))
+        return Transient(self.conduction, self.judge.start, settled, self._tolerance)
+
+    def _on_layer(self, values: np.ndarray) -> np.ndarray:
+        return values[self._boundary.vertices[self._boundary.layer]]
+
+    def _by_thickness(self, by_conductance: np.ndarray) -> np.ndarray:
+        layer = self._boundary.layer
+        return (
+            -by_conductance * self.conduction.conductance[layer] / self.conduction.resistance[layer]
+        )
+
+    def _steady_gradient(self, factor: np.ndarray) -> np.ndarray:
+        """Of a reading that changes by factor (u - outside) dg."""
+        return self._by_thickness(
+            factor * self.conduction.excess(self.steady)[self._boundary.layer]
+        )
+
+    def _adjoint(self, load: np.ndarray) -> np.ndarray:
+        """On the layer."""
+        return self._on_layer(self._solved("adjoint", lambda p: self.conduction.adjoint(load, p)))
+
+    def decay_rate(self) -> Measure:
+        system = self._equation.system
+        if not self.conduction.unknowns:  # all is held, so nothing is left to decay
+            nothing = np.zeros(system.body.owned)
+            return Measure(math.inf, math.inf, lambda: 0 * self.layer, nothing)
+        modes = Modes(self.conduction, system.lumped_mass, 0.0, _RATE_TOLERANCE)
+        modes.resolve_slowest()
+        rate, mode = float(modes.rates[0]), modes.combined(np.eye(len(modes.rates))[0])
+        mode /= np.sqrt(total(self._comm, mode @ system.mass_matrix.apply(mode)))
+        return Measure(rate, rate, lambda: self._by_thickness(self._on_layer(mode) ** 2), mode)
+
+    def heat_loss(self) -> Measure:
+        def gradient() -> np.ndarray:
+            influence = self._solved("influence", self.conduction.influence)
+            return self._steady_gradient(self._on_layer(influence))
+
+        return Measure(self.flows.lost, self.flows.lost, gradient, self.steady)
+
+    def steady_temperature(self, worst: bool) -> Measure:
+        u, judge, weights = self.steady, self.judge, None
+        if worst:
+            side, values = judge.steady_side, judge.steady_side * u[judge.vertices]
+            value, smooth = side * least(self._comm, values), side * self._soft(values)
+            weights = self._soft.weights(values)
+        else:
+            value = smooth = float(total(self._comm, judge.by_volume @ u))
+        load = judge.by_volume if weights is None else self._at_judged(weights)
+        return Measure(
+            value, smooth, lambda: self._steady_gradient(-self._adjoint(load)), u, weights=weights
+        )
+
+    def _at_judged(self, values: np.ndarray) -> np.ndarray:
+        full = np.zeros(self._equation.system.body.owned)
+        full[self.judge.vertices] = values
+        return full
+
+    def jacket(self, u: np.ndarray) -> np.ndarray:
+        """The temperature of the layer's outer face: outside + (u - outside) r / (r + l)."""
+        layer = self._boundary.layer
+        return self._boundary.outside[layer] + self.conduction.excess(u)[layer] * self._in_film
+
+    @cached_property
+    def _in_film(self) -> np.ndarray:
+        resistance = self.conduction.resistance[self._boundary.layer]
+        return self._boundary.film / np.where(resistance > 0, resistance, 1)
+
+    def jacket_temperature(self) -> Measure:
+        boundary, side = self._boundary, -self.judge.steady_side
+        if not count(self._comm, boundary.film > 0):
+            raise Conflict("the jacket temperature needs {}, or it is the ambient", Key("film"))
+        values = side * self.jacket(self.steady)
+        weights = self._soft.weights(values)
+
+        def gradient() -> np.ndarray:
+            direct = weights * boundary.film / boundary.weights[boundary.layer]
+            load = boundary.summed(weights * self._in_film, boundary.layer)
+            return self._steady_gradient(direct - self._adjoint(load))
+
+        value, smooth = side * least(self._comm, values), side * self._soft(values)
+        return Measure(value, smooth, gradient, self.steady, weights=weights)
+
+    def time_to_limit(self, worst: bool) -> Measure:
+        judge, transient, side = self.judge, self.transient, self.judge.timed_side
+
+        def margins(u: np.ndarray) -> np.ndarray:
+            return side * (u[judge.vertices] - judge.end)
+
+        def margin(u: np.ndarray) -> float:
+            if worst:
+                return least(self._comm, margins(u))
+            return side * (float(total(self._comm, judge.by_capacity @ u)) - judge.end)
+
+        is_monotone, settled, time = transient.is_monotone(side), margin(transient.steady), math.inf
+        if settled < 0 or not is_monotone or margin(transient.at(0)) <= 0:
+            guess = judge.times.get(worst) or self._lumped_time()
+            time = transient.first_time(margin, guess, scan=not (is_monotone or self._is_near))
+        if math.isinf(time):
+            raise NeverReached(
+                f"the limit is never reached: the {'worst point' if worst else 'mean'} settles at "
+                "{}, short of {}, {}",
+                Temperature(judge.end + side * settled),
+                Key(EndTemperature.option.name),
+                Temperature(judge.end),
+            )
+        judge.times[worst], temperature, smooth = time, transient.at(time), time
+        if worst and self._soft.width and time:
+            smooth = transient.first_time(lambda u: self._soft(margins(u)), time, scan=False)
+        if not 0 < smooth < math.inf:
+            return Measure(time, smooth, lambda: 0 * self.layer, temperature)
+        weights = self._soft.weights(margins(transient.at(smooth))) if worst else None
+        load = judge.by_capacity if weights is None else self._at_judged(weights)
+        slope = float(total(self._comm, load @ transient.slope(smooth)))
+
+        def gradient() -> np.ndarray:
+            return self._by_thickness(-transient.sensitivity(load, smooth) / slope)
+
+        return Measure(time, smooth, gradient, temperature, 1 / max(abs(slope), 1e-300), weights)
+
+    def _lumped_time(self) -> float:
+        """A first guess: the time constant of the body's heat behind its surface and its depth."""
+        system = self._equation.system
+        conductance = float(total(self._comm, self.conduction.conductance.sum()))
+        depth = system.volume / system.surface
+        return system.capacity * (depth / system.surface + (1 / conductance if conductance else 0))

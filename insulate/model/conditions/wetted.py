@@ -1,0 +1,38 @@
+"""A surface that a fluid of a given temperature flows over, such as the bore of a pipe."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from insulate.model.conditions.base import SurfaceCondition
+from insulate.options import ByName, Option
+
+
+@dataclass(frozen=True)
+class Wetted(SurfaceCondition):
+    """The Robin condition of the surface's own film."""
+
+    temperature: float
+
+    option = Option(
+        "fluid",
+        ByName(signed=True),
+        "A surface that is wetted by a fluid of this temperature. It needs a film of its own.",
+        {},
+        "SURFACE=T",
+        noun="the fluid's temperature",
+    )
+    case_key = "{}.fluid"
+    default_goal = "heat_loss"
+    drawn_as = "wetted"
+    drives = supplies = True
+    fits_quotient = False
+    refuses = ("ambient",)
+
+    def heat_flux(self, u: Any, film: float) -> Any:
+        return u / film
+
+    def is_dirichlet(self, film: float) -> bool:
+        return film == 0
+
+    def outside(self, ambient: float) -> float:
+        return self.temperature

@@ -1,0 +1,24 @@
+"""The longest time until a given share of the heat is lost."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from insulate.model.goals.base import TimedGoal
+from insulate.model.quantity import Quantity
+from insulate.model.response import Measure, Response
+
+if TYPE_CHECKING:
+    pass
+
+
+class CoolingTime(TimedGoal):
+    """The time until the mean temperature, weighted by heat capacity, has reached the end."""
+
+    name = "cooling_time"
+    quantity = Quantity("cooling_time", "cooling time")
+    physical = Quantity("cooling_time_s", "cooling time", "s")
+    accuracy = 1e-6
+
+    def measure(self, response: Response) -> Measure:
+        return response.time_to_limit(worst=False)

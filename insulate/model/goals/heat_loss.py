@@ -1,0 +1,57 @@
+"""The fewest watts."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from insulate.errors import Conflict, Key
+from insulate.model.conditions import Condition
+from insulate.model.conditions.heat_source import HeatSource
+from insulate.model.conditions.heaters import Heater, HeatingPad
+from insulate.model.conditions.held import HeldRegion
+from insulate.model.goals.base import SteadyGoal
+from insulate.model.quantity import Quantity
+from insulate.model.response import Measure, Response
+from insulate.model.scales import Scales
+
+if TYPE_CHECKING:
+    from insulate.model.problem import Problem
+
+
+class HeatLoss(SteadyGoal):
+    """The net heat that held parts, fluids and heaters supply. It is negative on a cold body."""
+
+    name = "heat_loss"
+    quantity = Quantity("heat_loss", "heat loss")
+    physical = Quantity("heat_loss_W", "heat loss", "W")
+    maximise = False
+
+    def check(self, conditions: Sequence[Condition]) -> None:
+        if not any(condition.default_goal == self.name for condition in conditions):
+            heaters = [each.key for each in conditions if each.default_goal]
+            raise Conflict(
+                "the heat loss as a goal needs something that is held or wetted: give one of {}"
+                + ". With {} alone, the loss is that power under any layer" * bool(heaters),
+                [Key(option) for option in ("held_region", "held", "fluid")],
+                heaters,
+            )
+
+    def applies(self, problem: Problem) -> bool:
+        """Between ambients alone, heat only passes through."""
+        return any(condition.default_goal for condition in problem.imposed)
+
+    def measure(self, response: Response) -> Measure:
+        return response.heat_loss()
+
+    def is_convex(self, problem: Problem) -> bool:
+        """Between two temperatures the loss is a least energy, and u^2 / (r + l) is convex."""
+        exposures = problem.exposure_by_tag().values()
+        supplied = {each.outside for each in exposures if each.supplies}
+        supplied |= {region.temperature for region in problem.having(HeldRegion)}
+        ambients = {each.outside for each in exposures if not each.supplies}
+        heated = any(problem.having(kind) for kind in (HeatSource, Heater, HeatingPad))
+        return len(supplied) == len(ambients) == 1 and not heated
+
+    def in_physical_units(self, value: Any, scales: Scales) -> Any:
+        return value * scales.watts

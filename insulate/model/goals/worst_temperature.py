@@ -1,0 +1,29 @@
+"""No cold spot under steady heating, and no warm one under steady cooling."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from insulate.model.goals.base import SteadyGoal
+from insulate.model.quantity import Quantity
+from insulate.model.response import Measure, Response
+from insulate.model.scales import Scales
+
+if TYPE_CHECKING:
+    pass
+
+
+class WorstTemperature(SteadyGoal):
+    """The steady temperature that is nearest to the ambient."""
+
+    name = "worst_temperature"
+    quantity = Quantity("worst_temperature", "worst temperature")
+    physical = Quantity("worst_temperature_C", "worst temperature", "°C")
+    maximise = pointwise = True
+    accuracy = 1e-3
+
+    def measure(self, response: Response) -> Measure:
+        return response.steady_temperature(worst=True)
+
+    def in_physical_units(self, value: Any, scales: Scales) -> Any:
+        return scales.celsius(value)

@@ -1,0 +1,68 @@
+"""What a goal can ask of a body under one layer, in any model of the insulation."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from insulate.errors import Conflict
+
+if TYPE_CHECKING:
+    import numpy as np
+
+
+class NeverReached(Conflict):
+    """The temperature settles before it reaches the limit, so the time is infinite."""
+
+
+class Temperature(float):
+    """One of the model's among the facts of a `Conflict`, which a case gives in °C."""
+
+    def __str__(self) -> str:
+        return f"{self:.5g}"
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A goal's value under one layer, and how it changes with the layer."""
+
+    value: float
+    smooth: float
+    """The same with any worst point softened, so that it has a derivative."""
+    gradient: Callable[[], np.ndarray]
+    """That of ``smooth`` with respect to the layer, by an adjoint solve. Collective."""
+    temperature: np.ndarray
+    """The field that it was read from, at the owned vertices."""
+    per_kelvin: float = 1.0
+    """By how much the value changes with the temperature that is judged."""
+    weights: np.ndarray | None = None
+    """How much each of the points that compete for the worst counts in ``smooth``."""
+
+
+class Response(ABC):
+    """Temperatures count from the ambient, and are judged in the problem's region. Collective."""
+
+    @abstractmethod
+    def decay_rate(self) -> Measure:
+        """The least eigenvalue."""
+
+    @abstractmethod
+    def heat_loss(self) -> Measure:
+        """The steady heat that held parts, fluids and heaters supply."""
+
+    @abstractmethod
+    def steady_temperature(self, worst: bool) -> Measure:
+        """The mean by volume, or the worst: the least on a warm body, and the greatest on a cold."""
+
+    @abstractmethod
+    def jacket_temperature(self) -> Measure:
+        """On the layer's outer face: the greatest on a warm body, and the least on a cold one."""
+
+    @abstractmethod
+    def time_to_limit(self, worst: bool) -> Measure:
+        """Until the mean by heat capacity, or the first point, has reached the end temperature.
+
+        It raises `NeverReached` if that does not happen.
+        """

@@ -1,0 +1,138 @@
+"""The heat equation in time, with no time steps: Galerkin's method in a rational Krylov space.
+
+The operator does not change in time. So M dw/dt + A w = 0 with M w(0) = load is solved for all times
+at once, in the span of S load, S M S load, ..., where S is the inverse of A + sigma M. About a dozen
+solves resolve the times near 6 / sigma, however fine the mesh (van den Eshof and Hochbruck's
+shift-and-invert method). The solves only choose the space, so they need not be exact.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import exprel
+
+from insulate.errors import ConvergenceError
+from insulate.fem.heat_equation import Conduction
+from insulate.runtime.parallel import greatest, total
+
+_BEST_SHIFT = 6.0  # times the time to resolve
+_SHIFTS = 1.5, 30.0  # within these it takes only a few more solves, which cost less than a set-up
+_MOST_VECTORS = 120  # a safeguard: ten times the usual number
+_DEPENDENT = 1e-12  # what is left of a new vector below this is round-off: the space is invariant
+
+
+def shift_for(conduction: Conduction, time: float) -> float:
+    """The shift whose solver is set up already, if it suits this time."""
+    present = conduction.equation.shift
+    return present if suits(present, time) else _BEST_SHIFT / time
+
+
+def suits(shift: float, time: float) -> bool:
+    return _SHIFTS[0] <= shift * time <= _SHIFTS[1]
+
+
+class Modes:
+    """w(t) as a sum of Ritz modes, each of which decays at its own rate. Collective."""
+
+    def __init__(
+        self, conduction: Conduction, load: np.ndarray, shift: float, tolerance: float
+    ) -> None:
+        """``tolerance`` is relative, and pointwise, for all that is then resolved."""
+        self._conduction, self._load, self.shift, self._tolerance = (
+            conduction,
+            load,
+            shift,
+            tolerance,
+        )
+        self._comm, self._mass = conduction.comm, conduction.equation.system.mass_matrix
+        self._basis = np.empty((0, len(load)))
+        """Orthonormal in the mass matrix."""
+        self._stiffness, self._loads = np.empty((0, 0)), np.empty(0)
+        self._ritz = [(np.empty(0), np.empty((0, 0)))]
+        """The rates, and the coordinates of the modes times their amplitudes, at each size."""
+        self._next, self._is_whole = load, False
+
+    @property
+    def rates(self) -> np.ndarray:
+        """In rising order."""
+        return self._ritz[-1][0]
+
+    def shapes(self, vertices: np.ndarray) -> np.ndarray:
+        """Each mode's part of w(0), at these vertices: shape (modes, vertices)."""
+        return self._ritz[-1][1].T @ self._basis[:, vertices]
+
+    def combined(self, factors: np.ndarray) -> np.ndarray:
+        """The sum of the modes' parts, each times its factor."""
+        return factors @ self._ritz[-1][1].T @ self._basis
+
+    def at(self, time: float) -> np.ndarray:
+        return self.combined(np.exp(-self.rates * time))
+
+    def slope(self, time: float) -> np.ndarray:
+        """dw/dt"""
+        return self.combined(-self.rates * np.exp(-self.rates * time))
+
+    def resolve(self, *times: float) -> None:
+        """Grow the space until w has settled at these times."""
+        self._grow_until_settled(lambda rates: np.exp(-np.outer(times, rates)))
+
+    def resolve_integral(self, time: float) -> None:
+        """Likewise for the integral of w up to this time, and its first moment."""
+        spans = np.array([[time], [time / 3]])
+        self._grow_until_settled(lambda rates: exprel(-spans * rates))
+
+    def resolve_slowest(self) -> None:
+        """Until the least rate has settled. Its mode is then good to about the root of that."""
+
+        def change(size: int) -> float:
+            return abs(self._ritz[size - 1][0][0] / self._ritz[size][0][0] - 1)
+
+        self._grow_while(lambda size: change(size) > self._tolerance)
+
+    def _grow_until_settled(self, factors: Callable[[np.ndarray], np.ndarray]) -> None:
+        def is_changing(size: int) -> bool:
+            old, new = (
+                factors(rates) @ parts.T for rates, parts in self._ritz[size - 1 : size + 1]
+            )
+            fields = np.vstack([new, new - np.pad(old, ((0, 0), (0, 1)))]) @ self._basis[:size]
+            peaks = np.array([greatest(self._comm, np.abs(field)) for field in fields])
+            return bool((peaks[len(new) :] > self._tolerance * peaks[: len(new)]).any())
+
+        self._grow_while(is_changing)
+
+    def _grow_while(self, is_changing: Callable[[int], bool]) -> None:
+        """One small change may be chance, so it takes two in a row."""
+        while not self._is_whole:
+            size = len(self._basis)
+            if size > 2 and not is_changing(size) and not is_changing(size - 1):
+                return
+            if size == _MOST_VECTORS:
+                raise ConvergenceError(
+                    f"the heat equation was not resolved in {size} solves. Mesh the body with "
+                    "better cells."
+                )
+            self._grow()
+
+    def _grow(self) -> None:
+        v = self._conduction.solve(self._next, self._tolerance, self.shift)
+        sizes = []
+        for _ in range(2):  # Gram-Schmidt loses digits where v is nearly in the space already
+            weighted = self._mass.apply(v)
+            *parts, size = total(self._comm, [*self._basis @ weighted, v @ weighted])
+            v, sizes = v - np.array(parts) @ self._basis, [*sizes, size]
+        if sizes[1] <= _DEPENDENT**2 * sizes[0] or len(self._basis) == self._conduction.unknowns:
+            self._is_whole = True
+            return
+        v /= np.sqrt(total(self._comm, v @ self._mass.apply(v)))
+        self._next, self._basis = self._mass.apply(v), np.vstack([self._basis, v])
+        *row, load = total(self._comm, [*self._basis @ self._conduction.apply(v), v @ self._load])
+        self._stiffness, self._loads = np.pad(self._stiffness, (0, 1)), np.append(self._loads, load)
+        self._stiffness[-1] = row
+        rates, vectors = np.linalg.eigh(self._stiffness, UPLO="L")
+        self._ritz.append((np.maximum(rates, 1e-300), vectors * (self._loads @ vectors)))
+
+
+def convolution(one: np.ndarray, other: np.ndarray, time: float) -> np.ndarray:
+    """The integral of exp(-a (time - t)) exp(-b t) up to the time, for each pair of rates."""
+    a, b = one[:, None], other[None, :]
+    return time * np.exp(-np.minimum(a, b) * time) * exprel(-np.abs(a - b) * time)

@@ -1,0 +1,108 @@
+"""The layers of a given mass within the bounds, and quasi-Newton steps among them.
+
+The coordinates are x = log(r + l). A goal behaves like sum(b s / (r + l)), and with the multiplier
+mu of the mass the Lagrangian's Hessian in x is then the diagonal (r + l) (|gradient| + |mu| b). That
+scaling makes the steps independent of the mesh. L-BFGS adds what it leaves out.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from insulate.fem.boundary import Boundary
+from insulate.runtime.parallel import Comm, greatest, total
+from insulate.solvers.thickness_law import scale_to_mass
+
+# Of the mean thickness. With neither film nor bound, the logarithm needs a floor. What lies on it in
+# the end is bare.
+_FLOOR = 1e-4
+_MEMORY = 30  # pairs; they cost little beside a solve
+_LONGEST_STEP = 2.0  # in x: the model of the goal does not reach further
+_ROUNDS = 4  # of the multiplier and the active set, which depend on each other
+
+
+@dataclass(frozen=True)
+class Slope:
+    """The gradient of a cost at one layer."""
+
+    x: np.ndarray
+    gradient: np.ndarray
+    """Of the Lagrangian, in x."""
+    free: np.ndarray
+    """Where no bound stops a step downhill."""
+    curvature: np.ndarray
+    scale: float
+    """By how much the cost would change with the logarithm of all resistances, at most."""
+
+
+class LayerSpace:
+    """Its methods are collective."""
+
+    def __init__(
+        self, comm: Comm, boundary: Boundary, mass: float, bounds: tuple[float, float]
+    ) -> None:
+        self._comm, self._mass = comm, mass
+        self._b, self._film = boundary.weights[boundary.layer], boundary.film
+        self._bounds = bounds
+        self._floor = np.where(self._film + bounds[0] > 0, bounds[0], _FLOOR * mass / boundary.area)
+        self._pairs: list[tuple[np.ndarray, np.ndarray]] = []
+
+    def fitted(self, layer: np.ndarray, step: np.ndarray | float = 0.0) -> np.ndarray:
+        """The layer after a step in x, and then the shift of x that restores the mass."""
+        resistance = (self._film + np.maximum(layer, self._floor)) * np.exp(step)
+        return self._scaled(resistance, self._floor)
+
+    def _scaled(self, resistance: np.ndarray, low: np.ndarray | float) -> np.ndarray:
+        bounds = low, self._bounds[1]
+        scale = scale_to_mass(self._comm, self._b, resistance, self._film, bounds, self._mass, 1.0)
+        return np.clip(scale * resistance - self._film, *bounds)
+
+    def bared(self, layer: np.ndarray) -> np.ndarray | None:
+        """The layer with nothing left on the floor, if any of it is, and the rest can take that."""
+        on_floor = (layer <= self._floor) & (self._floor > self._bounds[0])
+        freed, kept = total(self._comm, [self._b @ on_floor, self._b @ ~on_floor])
+        if not freed or kept * self._bounds[1] < self._mass:
+            return None
+        return self._scaled((self._film + layer) * ~on_floor, self._bounds[0])
+
+    def slope(self, layer: np.ndarray, gradient: np.ndarray) -> Slope:
+        """From the cost's gradient by the thickness."""
+        resistance, b = self._film + layer, self._b
+        at_low, at_high = layer <= self._floor, layer >= self._bounds[1]
+        free = ~(at_low | at_high)
+        for _ in range(_ROUNDS):
+            sums = [gradient @ (resistance * free), b @ (resistance * free)]
+            pull, room, *whole = total(self._comm, [*sums, gradient @ resistance, b @ resistance])
+            multiplier = -pull / room if room else -whole[0] / whole[1]
+            reduced = resistance * (gradient + multiplier * b)
+            free = ~((at_low & (reduced > 0)) | (at_high & (reduced < 0)))
+        curvature = np.maximum(resistance * (np.abs(gradient) + abs(multiplier) * b), 1e-300)
+        scale = float(total(self._comm, np.abs(gradient) @ resistance))
+        return Slope(np.log(resistance), reduced, free, curvature, scale)
+
+    def direction(self, slope: Slope) -> tuple[np.ndarray, float]:
+        """L-BFGS on the free entries. Returns the step in x, and the cost's slope along it."""
+        free, step, inverse = slope.free, -slope.gradient * slope.free, slope.free / slope.curvature
+        products = total(self._comm, [s @ (y * free) for s, y in self._pairs])
+        pairs = [(*pair, sy) for pair, sy in zip(self._pairs, products, strict=True) if sy > 0]
+        weights = []
+        for s, y, sy in reversed(pairs):
+            weights.append(total(self._comm, s @ step) / sy)
+            step = step - weights[-1] * y * free
+        step = inverse * step
+        if pairs:
+            _, y, sy = pairs[-1]
+            step *= sy / total(self._comm, y @ (inverse * y))
+        for (s, y, sy), weight in zip(pairs, reversed(weights), strict=True):
+            step = step + (weight - total(self._comm, y @ step) / sy) * s * free
+        step *= _LONGEST_STEP / max(greatest(self._comm, np.abs(step)), _LONGEST_STEP)
+        return step, float(total(self._comm, slope.gradient @ step))
+
+    def learn(self, before: Slope, after: Slope) -> None:
+        pair = after.x - before.x, after.gradient - before.gradient
+        self._pairs = [*self._pairs[1 - _MEMORY :], pair]
+
+    def forget(self) -> bool:
+        """Returns whether there was anything to forget."""
+        had, self._pairs = bool(self._pairs), []
+        return had

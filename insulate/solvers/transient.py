@@ -1,0 +1,100 @@
+"""A body on its way from an even temperature to its steady state, and when it passes a limit."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+import scipy.optimize
+
+from insulate.fem.heat_equation import Conduction
+from insulate.runtime.parallel import count
+from insulate.solvers import krylov
+
+_WINDOW = 1.5  # the times that are resolved at once lie within this factor of their middle
+_SAMPLES = 5  # in a window: no dip of the temperature is narrower than their spacing
+_SETTLED = 40.0  # time constants, after which nothing is left of the start but round-off
+_AT_ONCE = 1e-12  # of the guess: a limit that is passed by then is passed at the start
+_EARLY = 1e-3  # of the guess: where the search starts if the temperature may turn round
+_ADJOINT_TOLERANCE = 1e-4  # a descent needs few digits of its gradient
+
+
+class Transient:
+    """u(t) = steady + w(t), with the source off and the heaters on. Collective."""
+
+    def __init__(
+        self, conduction: Conduction, start: float, steady: np.ndarray, tolerance: float
+    ) -> None:
+        self._conduction, self._start, self.steady = conduction, start, steady
+        self._load = conduction.equation.system.mass_matrix.apply(start - steady)
+        self._tolerance = tolerance
+        self._modes: krylov.Modes | None = None
+
+    def resolve(self, first: float, last: float) -> krylov.Modes:
+        """Make `at` and `slope` good between these times."""
+        middle = math.sqrt(first * last)
+        if self._modes is None or not krylov.suits(self._modes.shift, middle):
+            shift = krylov.shift_for(self._conduction, middle)
+            self._modes = krylov.Modes(self._conduction, self._load, shift, self._tolerance)
+        self._modes.resolve(first, last)
+        return self._modes
+
+    def at(self, time: float) -> np.ndarray:
+        if time == 0:
+            return np.where(self._conduction.held, self.steady, self._start)
+        assert self._modes is not None
+        return self.steady + self._modes.at(time)
+
+    def is_monotone(self, side: float) -> bool:
+        """Whether side u falls everywhere at the start. By the maximum principle it then always does."""
+        conduction, boundary = self._conduction, self._conduction.boundary
+        outside = np.isfinite(conduction.resistance) & (side * (boundary.outside - self._start) > 0)
+        held = conduction.held & (side * (self.steady - self._start) > 0)
+        heated = side * conduction.equation.heaters > 0
+        return not count(conduction.comm, np.concatenate([outside, held, heated]))
+
+    def first_time(self, margin: Callable[[np.ndarray], float], guess: float, scan: bool) -> float:
+        """When the margin of the temperature first falls to zero; inf if it never does.
+
+        The search goes from window to window, out from the ``guess``. To ``scan`` is to start long
+        before it, as a temperature that may turn round needs.
+        """
+        if margin(self.at(0)) <= 0:
+            return 0.0
+        middle, is_rising = guess * (_EARLY if scan else 1), False
+        while middle > _AT_ONCE * guess:
+            times = middle * np.geomspace(1 / _WINDOW, _WINDOW, _SAMPLES)
+            rates = self.resolve(times[0], times[-1]).rates
+            passed = next((i for i, time in enumerate(times) if margin(self.at(time)) <= 0), None)
+            if passed:
+                ends = times[passed - 1], times[passed]
+                return scipy.optimize.brentq(lambda t: margin(self.at(t)), *ends, xtol=1e-300)
+            if passed is None:
+                if not len(rates) or rates[0] * times[-1] > _SETTLED:
+                    return math.inf
+                middle, is_rising = middle * _WINDOW**1.9, True  # the windows overlap a little
+            elif is_rising:  # by less than the tolerance, since the last window had not passed it
+                return float(times[0])
+            else:
+                middle /= _WINDOW**1.9
+        return 0.0
+
+    def slope(self, time: float) -> np.ndarray:
+        """du/dt"""
+        assert self._modes is not None
+        return self._modes.slope(time)
+
+    def sensitivity(self, weights: np.ndarray, time: float) -> np.ndarray:
+        """The derivative of weights . u(time) by each conductance of the layer.
+
+        It is minus the integral of p (u - outside) over time. The adjoint p starts at the
+        end, from the weights, and decays backwards.
+        """
+        conduction, state = self._conduction, self._modes
+        assert state is not None
+        adjoint = krylov.Modes(conduction, weights, state.shift, _ADJOINT_TOLERANCE)
+        adjoint.resolve_integral(time)
+        layer = conduction.boundary.layer
+        vertices = conduction.boundary.vertices[layer]
+        parts = np.vstack([conduction.excess(self.steady)[layer], state.shapes(vertices)])
+        overlaps = krylov.convolution(adjoint.rates, np.append(0.0, state.rates), time)
+        return -np.sum(adjoint.shapes(vertices) * (overlaps @ parts), axis=0)
