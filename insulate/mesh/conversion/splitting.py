@@ -13,6 +13,7 @@ from insulate.errors import InputError
 from insulate.mesh.conversion.arrays import repeats_vertex
 from insulate.mesh.conversion.high_order import Points
 from insulate.mesh.conversion.reference_cells import QUADRILATERAL, Shape, digits
+from insulate.mesh.simplex import signed_volumes
 
 # A tetrahedron with less of its cell's volume is a sliver, and worth a new point to avoid.
 _SLIVER = 1e-3
@@ -153,6 +154,6 @@ def _tetrahedra(
 
 
 def _excess(points: np.ndarray, cut: np.ndarray) -> np.ndarray:
-    """The volume between a face's triangles and its bilinear surface."""
-    edges = points[np.column_stack([cut[:, 0, 1:], cut[:, -1, 2]])] - points[cut[:, 0, :1]]
-    return np.linalg.det(edges) / 12
+    """The volume between a face's triangles and its bilinear surface: half its tetrahedron."""
+    corners = np.column_stack([cut[:, 0], cut[:, -1, 2]])
+    return signed_volumes(points, corners) / 2

@@ -14,6 +14,9 @@ from pytest import approx
 import insulate
 from insulate.io.formats import vtk
 from insulate.io.formats.xdmf.reader import read_share
+from insulate.mesh.conversion.elements import Block, Elements
+from insulate.mesh.conversion.reference_cells import HEXAHEDRON
+from insulate.mesh.conversion.to_simplices import assemble
 
 from tests.mesh.shares import on_ranks, shares
 from tests.support.meshes import (
@@ -199,6 +202,16 @@ def test_collapsed_hexahedra(tmp_path):
     halves = cell[[[0, 1, 2, 2, 4, 5, 6, 6], [0, 2, 3, 3, 4, 6, 7, 7]]]
     meshio.write(tmp_path / "cube.vtu", meshio.Mesh(points, [("hexahedron", halves)]))
     assert measures(read(tmp_path / "cube.vtu")) == approx((1, 6))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_subnormal_coordinate_gives_no_warning():
+    cube, cells = hexahedra(1)
+    for corner, axis in np.argwhere(cube == 0):
+        points = cube.copy()
+        points[corner, axis] = 1e-320
+        raw = assemble(Elements(points, [Block(HEXAHEDRON, cells)]))
+        assert measures(raw) == approx((1, 6))
 
 
 def test_a_closed_surface_is_filled_and_keeps_its_names(tmp_path):
