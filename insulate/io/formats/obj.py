@@ -13,6 +13,7 @@ from insulate.mesh.conversion.elements import Elements
 from insulate.mesh.conversion.plane import Plane
 
 _GEOMETRY = re.compile(r"^[ \t]*([vf][ \t][^#\n]*)", re.MULTILINE)
+_POSITION = re.compile(r"^(v(?:[ \t]+\S+){3}).*", re.MULTILINE)
 _FACE = re.compile(r"^[ \t]*f[ \t]", re.MULTILINE)
 _GROUPING = re.compile(r"^[ \t]*(o|g|usemtl)\b(.*)", re.MULTILINE)
 
@@ -23,6 +24,8 @@ def read(path: Path) -> Elements:
         raise InputError("this is not an OBJ file of polygons: no line starts with f")
     # Textures and normals would make VTK repeat points, and refuse a file for their errors.
     geometry = re.sub(r"/\S*", "", "\n".join(_GEOMETRY.findall(text))) + "\n"
+    # A colour or a weight may follow a position, and VTK 9.4 reports that as unexpected.
+    geometry = _POSITION.sub(r"\1", geometry)
     with vtk.listening(), private_copy(geometry.encode(), ".obj") as copy:
         from vtkmodules.util.numpy_support import numpy_to_vtk
         from vtkmodules.vtkIOGeometry import vtkOBJReader
