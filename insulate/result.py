@@ -65,7 +65,8 @@ class Result(_Returned, Solution):
         Returns:
             The ``time``, over three time constants or twice the goal's time; the share of the heat
             that is left under the ``layer`` and the ``uniform`` one; and the ``mean`` and the
-            ``worst`` temperature, each with its ``uniform_`` twin. It is kept as `cooling`, for `save`.
+            ``worst`` temperature, each with its ``uniform_`` twin. It is kept as `cooling`,
+            for `save`.
         """
         curves = self.problem.insulation.cooling_curves(self)
         self.cooling = curves  # type: ignore[misc]

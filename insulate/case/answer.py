@@ -1,6 +1,8 @@
 """A result in physical units."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -93,15 +95,12 @@ def _performance(values: dict[str, Any], scaled: ScaledCase) -> dict[str, Any]:
     """From the mass and the values of a result, or of a sweep's row."""
     scales = scaled.scales
     found = {"insulant_litres": values["mass"] * scales.litres(scaled.dim)}
-    keys = {
-        goal.quantity.key: (
-            goal.physical.key,
-            lambda value, goal=goal: goal.in_physical_units(value, scales),
-        )
+    keys: dict[str, tuple[str, Callable[[float], float]]] = {
+        goal.quantity.key: (goal.physical.key, partial(goal.in_physical_units, scales=scales))
         for goal in goals_in(values)
         if goal.has_units(scales)
     }
-    keys["initial_heat_loss"] = "initial_heat_loss_W", lambda value: value * scales.watts
+    keys["initial_heat_loss"] = "initial_heat_loss_W", lambda value: value * (scales.watts or 0)
     for twin in _TWINS:
         for key, (physical, convert) in keys.items():
             if twin + key in values:
@@ -129,7 +128,7 @@ def _places(solution: Solution, scales: Scales) -> dict[str, Any]:
 
 
 def _by_region(problem: Problem, scaled: ScaledCase) -> dict[str, dict[str, Any]]:
-    """Each material with the volume that it fills, so that two that are swapped show. Collective."""
+    """Each material with its volume, so that two that are swapped show. Collective."""
     body, scales, case = problem.body, scaled.scales, scaled.case
     cells = {name: problem.cells_of(name) for name in case.regions}
     rest = ~np.any([np.zeros(len(body.cells), dtype=bool), *cells.values()], axis=0)
@@ -188,8 +187,8 @@ def _advice(solution: Solution, physical: dict[str, Any]) -> list[str]:
         return []
     return [
         f"Over this range of temperature a uniform layer has the longer {goal.physical.label}, "
-        f'{goal.physical.text(longer)}. This layer is best in the long run; ask for kind = "{goal.name}" '
-        "under [goal] instead."
+        f"{goal.physical.text(longer)}. This layer is best in the long run; ask for "
+        f'kind = "{goal.name}" under [goal] instead.'
         for goal in (GOALS["holding_time"], GOALS["cooling_time"])
         if (longer := physical.get(goal.physical.uniform_key, 0))
         > physical.get(goal.physical.key, 0)

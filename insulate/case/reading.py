@@ -71,7 +71,7 @@ def _validated(tables: Mapping[str, Any], folder: Path) -> Case:
 
 
 def _flattened(tables: Mapping[str, Any], prefix: str = "") -> dict[str, str]:
-    found = {}
+    found: dict[str, str] = {}
     for key, value in tables.items():
         if isinstance(value, Mapping) and value:
             found |= _flattened(value, f"{prefix}{key}.")

@@ -70,7 +70,7 @@ class Material(Section):
             raise InputError(_CAPACITY)
         if self.temperature is not None and self.power is not None:
             raise InputError(
-                "temperature and power contradict each other: a held region takes what power it needs"
+                "temperature and power contradict each other: a held region takes any power"
             )
         return self
 
@@ -290,18 +290,18 @@ class Case(Section):
     @property
     def materials(self) -> dict[str | None, Material]:
         """By region. None is the rest of the body."""
-        rest = {} if self.material is None else {None: self.material}
-        return {**rest, **{name: own.within(self.material) for name, own in self.regions.items()}}
+        found: dict[str | None, Material] = {None: self.material} if self.material else {}
+        return found | {name: own.within(self.material) for name, own in self.regions.items()}
 
     @property
     def goal_name(self) -> str | None:
         """None leaves it to the conditions."""
-        return self.goal.kind or (self.target and self.target.goal.name)
+        return self.goal.kind or (self.target.goal.name if self.target else None)
 
     @property
     def ambient(self) -> float | None:
         """Of the surfaces that have none of their own."""
-        return self.surfaces.ambient or (self.cooling and self.cooling.ambient)
+        return self.surfaces.ambient or (self.cooling.ambient if self.cooling else None)
 
     @property
     def limits(self) -> tuple[float, float] | None:
@@ -378,8 +378,8 @@ class Case(Section):
             start, end = (each - ambient for each in self.limits)
             if start == 0 or not 1e-9 < end / start < 1 - 1e-9:
                 raise InputError(
-                    "cooling.end is never reached: it must lie between start and ambient, which the "
-                    "body only nears"
+                    "cooling.end is never reached: it must lie between start and ambient, which "
+                    "the body only nears"
                 )
 
     def _require_properties(self) -> None:

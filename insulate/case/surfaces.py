@@ -53,7 +53,8 @@ def name_picked(body: Body, name: str, near: Near, metres: float) -> str:
     names = body.traits.surfaces
     if names.get(name, names[face]) != names[face]:
         raise InputError(
-            f"boundary.{name}.near picks {face!r}, but {name!r} is another surface. Rename the table"
+            f"boundary.{name}.near picks {face!r}, but {name!r} is another surface. "
+            "Rename the table"
         )
     body.traits = replace(body.traits, surfaces=names | {name: names[face]})
     return note

@@ -36,7 +36,8 @@ def solve(**given: Any) -> None:
     resume, every = given.pop("resume"), given.pop("checkpoint_every")
     if METHOD.check(given.pop("method") or METHOD.default) == "flow" or resume or every is not None:
         raise click.UsageError(
-            f"--{'rate' if given['target'] is None else 'target'} cannot honour the flow, or checkpoints."
+            f"--{'rate' if given['target'] is None else 'target'} cannot honour the flow, or "
+            "checkpoints."
         )
     return compute("least_mass", given)
 

@@ -24,8 +24,8 @@ from insulate.model.conditions.heaters import Heater, HeatingPad
 from insulate.runtime.jit import compile_form
 from insulate.runtime.parallel import count, total
 
-# The penalties that hold a vertex, over its diagonal: what leaks past the first is round-off. Coarse
-# basis functions cannot vanish on the held vertices alone, and that penalty would lock them.
+# The penalties that hold a vertex, over its diagonal: what leaks past the first is round-off.
+# Coarse basis functions cannot vanish on the held vertices alone, and that penalty would lock them.
 _PENALTY, _COARSE_PENALTY = 1e13, 2.0
 _STEADY_TOLERANCE = 1e-10  # so that differences of values can be trusted down to about 1e-9
 _LOOSEST = 0.1  # of a solve that only corrects a good guess

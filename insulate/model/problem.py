@@ -100,6 +100,9 @@ class Problem:
     def surface_conditions(self) -> list[SurfaceCondition]:
         return [condition for condition in self.imposed if isinstance(condition, SurfaceCondition)]
 
+    def _on_surfaces(self) -> list[SurfaceProperty | SurfaceCondition]:
+        return [*self.having(SurfaceProperty), *self.surface_conditions]
+
     @property
     def is_driven(self) -> bool:
         """Whether it has a steady state to speak of: something heats, cools or holds the body."""
@@ -186,7 +189,7 @@ class Problem:
         """The name of each tag on the surface: that of its condition, or its own. Collective."""
         body, own = self.body, face_by_tag(self.body)
         faces = {tag: own.get(tag, "rest") for tag in everywhere(body.comm, surface_tags(body))}
-        for condition in (*self.having(SurfaceProperty), *self.surface_conditions):
+        for condition in self._on_surfaces():
             name = name_in("surface", body.traits.surfaces, condition.surface)
             faces |= {tag: name for tag in body.traits.surfaces[name] if tag in faces}
         return faces
@@ -216,7 +219,7 @@ class Problem:
         """
         body = self.body
         sides, tags = body.surface_sides, surface_tags(body)
-        for condition in (*self.surface_conditions, *self.having(SurfaceProperty)):
+        for condition in self._on_surfaces():
             self.facets_of(condition.surface)
         given = self.condition_by_tag()
         parts = {
@@ -263,7 +266,8 @@ def _by_tag(kind: str, names: Names, given: Iterable[C]) -> dict[int, C]:
             first = found.setdefault(tag, condition)
             if type(first) is not type(condition) or list(first.entry[1:]) != numbers:
                 raise Conflict(
-                    f"the {kind}s {{}} and {{}} overlap, and their conditions differ: {{}} and {{}}",
+                    f"the {kind}s {{}} and {{}} overlap, and their conditions differ: "
+                    "{} and {}",
                     *(repr(each) for each in (first.entry[0], name)),
                     first.key,
                     condition.key,

@@ -54,7 +54,7 @@ class Response(ABC):
 
     @abstractmethod
     def steady_temperature(self, worst: bool) -> Measure:
-        """The mean by volume, or the worst: the least on a warm body, and the greatest on a cold."""
+        """The mean by volume, or the worst: least on a warm body, and greatest on a cold one."""
 
     @abstractmethod
     def jacket_temperature(self) -> Measure:

@@ -59,7 +59,7 @@ class Solution:
     """The area of the meshed body's surface, or in the plane its perimeter."""
 
     method: str
-    """``"active-set"``, ``"flow"``, ``"adjoint"``, or ``"given"`` for a layer that was only evaluated."""
+    """``"active-set"``, ``"flow"``, ``"adjoint"``, or ``"given"`` for an evaluated layer."""
     converged: bool
     """Whether every solver met its tolerance."""
     iterations: int
@@ -88,7 +88,7 @@ class Solution:
     imbalance: float | None = None
     """The steady heat that is supplied and not lost, over all that flows."""
     more_fields: dict[str, dolfinx.fem.Function] = field(default_factory=dict)
-    """Those of `actual_temperature` and `thickness_by_exposure`, where they differ from the rest."""
+    """Those of `actual_temperature` and `thickness_by_exposure`, where they are not the above."""
     sizing: dict[str, Any] | None = None
     """For a ``target`` on the value ``of`` a goal: the least ``shaped_mass`` and ``uniform_mass``,
     and whether this is the ``uniform`` answer."""
@@ -173,7 +173,7 @@ class Solution:
         )
 
     def thickness_by_exposure(self) -> list[dolfinx.fem.Function]:
-        """The layer on each part with its own ambient or film. ``thickness`` averages their rims."""
+        """On each part with its own ambient or film. ``thickness`` averages their rims."""
         names = map(exposure_field, range(len(self.more_fields)))
         return [self.more_fields[name] for name in names if name in self.more_fields] or [
             self.thickness

@@ -1,4 +1,4 @@
-"""The best layer for any goal that gives its gradient, and the stages that sharpen a worst point."""
+"""The best layer for any goal that gives its gradient, in stages for a worst point."""
 
 import math
 from collections.abc import Callable
@@ -17,7 +17,7 @@ from insulate.solvers.soft_minimum import SoftMinimum
 MAX_ITERATIONS = 1000
 """A safeguard: a mean takes about ten, and a worst point about a hundred."""
 # The widths of the soft minimum, as shares of what the layer can change. They shrink by this factor
-# from stage to stage. Narrower ones make the descent stiff, and the multipliers close the gap anyway.
+# from stage to stage. Narrower ones make the descent stiff, and the multipliers close the gap.
 _FIRST_WIDTH, _NARROWING, _LEAST_WIDTH = 0.05, 3.0, 2e-3
 _STAGES, _STAGE_ITERATIONS = 12, 30
 _SHARE_OF_GAP = 0.03  # a stage is not solved much more closely than its soft minimum is right

@@ -1,9 +1,9 @@
 """The heat equation in time, with no time steps: Galerkin's method in a rational Krylov space.
 
-The operator does not change in time. So M dw/dt + A w = 0 with M w(0) = load is solved for all times
-at once, in the span of S load, S M S load, ..., where S is the inverse of A + sigma M. About a dozen
-solves resolve the times near 6 / sigma, however fine the mesh (van den Eshof and Hochbruck's
-shift-and-invert method). The solves only choose the space, so they need not be exact.
+The operator does not change in time. So M dw/dt + A w = 0 with M w(0) = load is solved for all
+times at once, in the span of S load, S M S load, ..., where S is the inverse of A + sigma M. About
+a dozen solves resolve the times near 6 / sigma, however fine the mesh (van den Eshof and
+Hochbruck's shift-and-invert method). The solves only choose the space, so they need not be exact.
 """
 
 from collections.abc import Callable
@@ -115,7 +115,7 @@ class Modes:
 
     def _grow(self) -> None:
         v = self._conduction.solve(self._next, self._tolerance, self.shift)
-        sizes = []
+        sizes: list[float] = []
         for _ in range(2):  # Gram-Schmidt loses digits where v is nearly in the space already
             weighted = self._mass.apply(v)
             *parts, size = total(self._comm, [*self._basis @ weighted, v @ weighted])

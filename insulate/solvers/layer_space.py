@@ -1,8 +1,8 @@
 """The layers of a given mass within the bounds, and quasi-Newton steps among them.
 
 The coordinates are x = log(r + l). A goal behaves like sum(b s / (r + l)), and with the multiplier
-mu of the mass the Lagrangian's Hessian in x is then the diagonal (r + l) (|gradient| + |mu| b). That
-scaling makes the steps independent of the mesh. L-BFGS adds what it leaves out.
+mu of the mass the Lagrangian's Hessian in x is then the diagonal (r + l) (|gradient| + |mu| b).
+That scaling makes the steps independent of the mesh. L-BFGS adds what it leaves out.
 """
 
 from dataclasses import dataclass
@@ -13,8 +13,8 @@ from insulate.fem.boundary import Boundary
 from insulate.runtime.parallel import Comm, greatest, total
 from insulate.solvers.thickness_law import scale_to_mass
 
-# Of the mean thickness. With neither film nor bound, the logarithm needs a floor. What lies on it in
-# the end is bare.
+# Of the mean thickness. With neither film nor bound, the logarithm needs a floor. What lies on it
+# in the end is bare.
 _FLOOR = 1e-4
 _MEMORY = 30  # pairs; they cost little beside a solve
 _LONGEST_STEP = 2.0  # in x: the model of the goal does not reach further
@@ -96,7 +96,9 @@ class LayerSpace:
         for (s, y, sy), weight in zip(pairs, reversed(weights), strict=True):
             step = step + (weight - total(self._comm, y @ step) / sy) * s * free
         step *= _LONGEST_STEP / max(greatest(self._comm, np.abs(step)), _LONGEST_STEP)
-        return step, float(total(self._comm, slope.gradient @ step))
+        # What lies on a bound is pushed beyond it, or the shift for the mass would lift it off.
+        outwards = -np.sign(slope.gradient) * ~free
+        return step + outwards, float(total(self._comm, slope.gradient @ step))
 
     def learn(self, before: Slope, after: Slope) -> None:
         pair = after.x - before.x, after.gradient - before.gradient

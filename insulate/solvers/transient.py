@@ -45,7 +45,7 @@ class Transient:
         return self.steady + self._modes.at(time)
 
     def is_monotone(self, side: float) -> bool:
-        """Whether side u falls everywhere at the start. By the maximum principle it then always does."""
+        """Whether side u falls everywhere at first, and so always (the maximum principle)."""
         conduction, boundary = self._conduction, self._conduction.boundary
         outside = np.isfinite(conduction.resistance) & (side * (boundary.outside - self._start) > 0)
         held = conduction.held & (side * (self.steady - self._start) > 0)

@@ -63,8 +63,9 @@ def refine_worst(
 ) -> tuple[Body, np.ndarray]:
     """Bisect the fewest cells that hold a fixed share of the error (Dörfler's rule). Collective.
 
-    It returns the new body, and the ``carried`` values on it. A cell of size h counts with the weight h^-bias. Extrapolation removes the error of all cells
-    but those at a singularity, so it gains if they are finer than their share of it asks.
+    It returns the new body, and the ``carried`` values on it. A cell of size h counts with the
+    weight h^-bias. Extrapolation removes the error of all cells but those at a singularity, so it
+    gains if they are finer than their share of it asks.
     """
     body = problem.body
     if body.comm.allreduce(body.mesh.topology.index_map(body.dim).num_ghosts):

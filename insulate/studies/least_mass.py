@@ -64,7 +64,8 @@ class TargetMissed(InputError):
         super().__init__(
             f"the bare body already {found}, and needs no insulation"
             if is_met
-            else f"no mass reaches that: with the most that the conditions allow, the body still {found}"
+            else "no mass reaches that: with the most that the conditions allow, the body still "
+            + found
         )
 
 
@@ -211,7 +212,7 @@ def equivalent_uniform_mass(solution: Solution) -> float | None:
         problem.goal.sense(solution.warming),
     )
     with problem.insulation.under_uniform(problem) as (on_mesh, _):
-        # By the gain, since the solution's values may be extrapolated and those on the mesh are not.
+        # By the gain, since the solution's values may be extrapolated, unlike those on the mesh.
         gain = _spread(solution.value, size) - _spread(size, size)
         wanted = _spread(on_mesh(mass), size) + gain
         found, is_inside = root(

@@ -73,7 +73,8 @@ def sweep_masses(
             progress.stage(
                 body.comm,
                 f"mass {mass:.6g} ({len(state.rows)} of {len(masses)}): "
-                f"{problem.goal.quantity.label} {solution.value:.7g}, {solution.bare_fraction:.1%} bare",
+                f"{problem.goal.quantity.label} {solution.value:.7g}, "
+                f"{solution.bare_fraction:.1%} bare",
             )
         critical = _critical_mass(problem, state, solve, by_flow=settings.flow is not None)
     notes = list(body.traits.notes)

@@ -102,8 +102,8 @@ def _refuse_futile_goal(judge: Judge) -> None:
             if each.condition and each.condition.is_dirichlet(each.film):
                 held.append(each.condition.key)
         raise Conflict(
-            f"the {problem.goal.quantity.label} is zero under any layer: {{}} puts part of the body "
-            "beyond {} from the start. Judge another part with {}, or give bare surfaces {}",
+            f"the {problem.goal.quantity.label} is zero under any layer: {{}} puts part of the "
+            "body beyond {} from the start. Judge another part with {}, or give bare surfaces {}",
             held,
             *map(Key, ("end_temperature", "region", "film")),
         )

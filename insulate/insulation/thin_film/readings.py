@@ -1,4 +1,4 @@
-"""What every answer gives where it applies: the value of each goal, the heat, and the worst point."""
+"""What every answer gives where it applies: each goal's value, the heat, and the worst point."""
 
 import math
 from collections.abc import Mapping
@@ -25,7 +25,7 @@ _SHORT_CIRCUIT = (
 def readings(
     judge: Judge, layer: ThinFilmResponse | np.ndarray, known: Mapping[str, float] = {}
 ) -> dict[str, Any]:
-    """Fields of the solution with this layer. Values that are ``known`` are left out. Collective."""
+    """Fields of the solution with this layer, but for the ``known`` values. Collective."""
     problem, comm = judge.equation.problem, judge.equation.comm
     if isinstance(layer, np.ndarray):
         is_uniform = not count(comm, layer != judge.uniform.layer)
@@ -75,7 +75,7 @@ def _measured(
 
 
 def _at_start(response: ThinFilmResponse) -> np.ndarray:
-    """The heat that leaves each entry of the boundary as a body that nothing drives starts to cool."""
+    """The heat through each entry of the boundary, as a body with no supply starts to cool."""
     return response.conduction.conductance * response.judge.start
 
 

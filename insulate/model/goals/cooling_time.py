@@ -1,15 +1,9 @@
 """The longest time until a given share of the heat is lost."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
 
 from insulate.model.goals.base import TimedGoal
 from insulate.model.quantity import Quantity
 from insulate.model.response import Measure, Response
-
-if TYPE_CHECKING:
-    pass
 
 
 class CoolingTime(TimedGoal):

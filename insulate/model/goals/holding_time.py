@@ -1,15 +1,9 @@
 """The longest time until the first cold spot."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
 
 from insulate.model.goals.base import TimedGoal
 from insulate.model.quantity import Quantity
 from insulate.model.response import Measure, Response
-
-if TYPE_CHECKING:
-    pass
 
 
 class HoldingTime(TimedGoal):

@@ -22,8 +22,8 @@ if TYPE_CHECKING:
 class MeanTemperature(SteadyGoal, QuotientGoal):
     """The steady mean temperature.
 
-    Under a uniform source f, the steady state minimises E(u) - 2 f integral(u). So it is f / q times
-    the minimiser of q = E(u) / integral(u)^2 whose integral is 1, and its mean is f / (q volume).
+    Under a uniform source f, the steady state minimises E(u) - 2 f integral(u). So it is f / q
+    times the minimiser of q = E(u) / integral(u)^2 whose integral is 1. Its mean is f / (q volume).
     """
 
     name = "mean_temperature"

@@ -1,16 +1,11 @@
 """No cold spot under steady heating, and no warm one under steady cooling."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from insulate.model.goals.base import SteadyGoal
 from insulate.model.quantity import Quantity
 from insulate.model.response import Measure, Response
 from insulate.model.scales import Scales
-
-if TYPE_CHECKING:
-    pass
 
 
 class WorstTemperature(SteadyGoal):
