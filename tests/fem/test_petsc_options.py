@@ -9,7 +9,6 @@ import pytest
 import insulate
 from insulate.fem.system import System
 from insulate.insulation import make_problem
-from insulate.solvers.bdf2 import cool
 
 from tests.support.processes import cli
 
@@ -32,7 +31,7 @@ RUNS = {
     "active-set": lambda body: insulate.solve(body, 0.4, starts=1),
     "flow": lambda body: insulate.solve(body, 0.4, method="flow"),
     "evaluate": lambda body: insulate.evaluate(body, 0.4),
-    "cooling": lambda body: cool(make_problem(body, 0.4), None, 5.0, 0.1),
+    "cooling": lambda body: insulate.solve(body, 0.4, goal="cooling_time", end_temperature=0.5),
 }
 
 

@@ -11,7 +11,7 @@ from scipy.special import j0, j1
 import insulate
 from insulate.insulation import MODELS
 from insulate.insulation.thin_film import ThinFilm
-from insulate.model.goals import GOALS, Goal
+from insulate.model.goals import GOALS, QuotientGoal
 from insulate.model.quantity import Quantity
 
 from tests.support.cases import PLATE, answer, changed
@@ -95,7 +95,7 @@ def test_both_in_a_case(extended):
     assert physical["residence_time_s"] == pytest.approx(mean * seconds, rel=1e-5)
 
 
-class RimDecay(Goal):
+class RimDecay(QuotientGoal):
     """The decay rate of a body whose heat capacity is |x|^2."""
 
     name = "rim_decay"

@@ -75,9 +75,9 @@ import signal, sys
 from insulate.cli import main, session
 original = session.Session.checkpoint
 def checkpoint(*given):
-    from insulate.solvers import bdf2
-    cool = bdf2.cool
-    bdf2.cool = lambda *given: signal.raise_signal(signal.SIGTERM) or cool(*given)
+    from insulate.insulation.thin_film import curves
+    cool = curves.cooling_curves
+    curves.cooling_curves = lambda *given: signal.raise_signal(signal.SIGTERM) or cool(*given)
     return original(*given)
 session.Session.checkpoint = checkpoint
 main(sys.argv[1:])

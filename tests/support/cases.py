@@ -31,9 +31,15 @@ def answer(case=PLATE, **tables):
     return insulate.run_case(changed(case, **tables)).physical
 
 
-def figures(physical):
-    """The answer without nesting, for pytest.approx."""
-    return {**physical, **physical["thickness_mm"], "thickness_mm": 0}
+def figures(physical, prefix=""):
+    """The answer without nesting, for pytest.approx. Of equal points, any may be the worst."""
+    found = {}
+    for key, value in physical.items():
+        if isinstance(value, dict):
+            found |= figures(value, f"{prefix}{key}.")
+        elif key != "worst_point_mm":
+            found[prefix + key] = value
+    return found
 
 
 def hollow_cube(core=False):
@@ -102,4 +108,13 @@ def write_stl(path, body, name=""):
     ]
     solids = [facets[:1], facets[1:]] if name else [facets]
     path.write_text("".join(f"solid {name}\n{''.join(own)}endsolid\n" for own in solids))
+    return path
+
+
+def vessel(path):
+    """The profile about x of a cylinder 1 wide and 1 long, with a leg 0.25 wide and 1 long."""
+    corners = [(0, 0), (2, 0), (2, 0.125), (1, 0.125), (1, 0.5), (0, 0.5)]
+    points = "".join(f"Point({i + 1}) = {{{x}, {y}, 0}};\n" for i, (x, y) in enumerate(corners))
+    lines = "".join(f"Line({i}) = {{{i}, {i % 6 + 1}}};\n" for i in range(1, 7))
+    path.write_text(f"{points}{lines}Curve Loop(1) = {{1:6}}; Plane Surface(1) = {{1}};\n")
     return path

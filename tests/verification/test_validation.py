@@ -8,10 +8,10 @@ from scipy.optimize import brentq
 from scipy.special import j0, j1
 
 import insulate
-from insulate.insulation.thin_film_error import LIMIT
-from insulate.solvers.bdf2 import cool
+from insulate.insulation.thin_film.error import LIMIT
 
 from tests.support.cases import WATER, answer, changed, figures, two_slabs
+from tests.support.stepping import cool
 
 # Water of radius 0.25 m under 5 mm of wool, in still air.
 SPHERE = {
@@ -43,9 +43,10 @@ def sphere_roots(biot, number):
 )
 def test_the_heat_equation_decays_at_the_predicted_rate(body, mass, conditions):
     result = insulate.solve(body, mass, size=0.25 if body == "ball" else 0.08, **conditions)
-    best = result.thickness.x.array[: result.body.owned]
-    for thickness, predicted in ((best, result.eigenvalue), (None, result.uniform_eigenvalue)):
-        time, mean = cool(result.problem, thickness, predicted, 6)
+    uniform = insulate.evaluate(result.body, mass, **conditions)
+    for layer, predicted in ((result, result.eigenvalue), (uniform, result.uniform_eigenvalue)):
+        resistance = layer.thickness.x.array + conditions.get("film", 0)
+        time, mean, _ = cool(layer.body, resistance, 6 / predicted, 150)
         observed = -np.polyfit(time[-25:], np.log(mean[-25:]), 1)[0]
         print(f"{body}, m = {mass}: predicted {predicted:.5f}, observed {observed:.5f}")
         assert observed == pytest.approx(predicted, rel=0.005)

@@ -1,6 +1,5 @@
 """The longest time until a given share of the heat is lost."""
 
-
 from insulate.model.goals.base import TimedGoal
 from insulate.model.quantity import Quantity
 from insulate.model.response import Measure, Response

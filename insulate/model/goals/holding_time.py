@@ -1,6 +1,5 @@
 """The longest time until the first cold spot."""
 
-
 from insulate.model.goals.base import TimedGoal
 from insulate.model.quantity import Quantity
 from insulate.model.response import Measure, Response

@@ -15,7 +15,7 @@ from mpi4py import MPI
 import numpy as np
 
 import insulate
-from insulate.insulation import thin_film
+from insulate.insulation.thin_film import by_quotient, curves
 from insulate.io import bodies
 from insulate.io.results import exports, folder, saving, shared_file
 from insulate.io.results.msh import write_msh
@@ -24,7 +24,6 @@ from insulate.report import gallery
 from insulate.report.figures import facets, scene
 from insulate.runtime import parallel, termination
 from insulate.shape import descent, families
-from insulate.solvers import bdf2
 from insulate.studies import extrapolation
 
 WORLD = MPI.COMM_WORLD
@@ -172,7 +171,7 @@ def sigterm_to_one_rank():
     def with_checkpoint():
         insulate.solve("disk", 0.4, checkpoint=insulate.Checkpoint(OUT / "kept"), **options)
 
-    uniform = thin_film, "_under_uniform"
+    uniform = by_quotient, "_under_uniform"
     stages = {
         "refinement": (bodies, "refine", lambda: insulate.make_body(small.body, size=0.01)),
         "grading": (extrapolation, "_graded", graded),
@@ -180,7 +179,7 @@ def sigterm_to_one_rank():
         "target": (*uniform, lambda: insulate.run_case(case)),
         "shape's multistart": (descent, "optimum", shape),
         "family": (families._Members, "row", lambda: shape(family="egg")),
-        "cooling": (bdf2, "cool", small.cool),
+        "cooling": (curves, "cooling_curves", small.cool),
         "saving": (exports, "export_solution", lambda: small.save(saved, overwrite=True)),
         "before a step": (*uniform, with_checkpoint),
     }
