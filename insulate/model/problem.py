@@ -18,6 +18,9 @@ from insulate.model.conditions import (
     SurfaceCondition,
     SurfaceProperty,
 )
+from insulate.model.conditions.heat_source import HeatSource
+from insulate.model.conditions.heaters import Heater, HeatingPad
+from insulate.model.conditions.held import HeldRegion
 from insulate.model.conditions.surroundings import Ambient, SurfaceFilm
 from insulate.model.conditions.wetted import Wetted
 from insulate.model.goals import DECAY_RATE, Goal, QuotientGoal
@@ -184,6 +187,17 @@ class Problem:
                 dict.fromkeys(by_tag.values()), key=lambda e: e.condition is not None
             )
         }
+
+    def two_temperatures(self) -> tuple[float, float] | None:
+        """That of the supply and that of the ambient, if nothing else drives it. Collective."""
+        exposures = self.exposure_by_tag().values()
+        supplied = {each.outside for each in exposures if each.supplies}
+        supplied |= {region.temperature for region in self.having(HeldRegion)}
+        ambients = {each.outside for each in exposures if not each.supplies}
+        heated = any(self.having(kind) for kind in (HeatSource, Heater, HeatingPad))
+        if heated or not len(supplied) == len(ambients) == 1:
+            return None
+        return supplied.pop(), ambients.pop()
 
     def face_by_tag(self) -> dict[int, str]:
         """The name of each tag on the surface: that of its condition, or its own. Collective."""

@@ -18,6 +18,9 @@ from insulate.runtime.parallel import greatest, total
 _BEST_SHIFT = 6.0  # times the time to resolve
 _SHIFTS = 1.5, 30.0  # within these it takes only a few more solves, which cost less than a set-up
 _MOST_VECTORS = 120  # a safeguard: ten times the usual number
+# A solve's error counts as much as its vector does in the answer, and each counts less than half as
+# much as the last. So the first solve is this share of the tolerance, and later ones are rougher.
+_FIRST_SOLVE, _RELAXING, _LOOSEST = 0.1, 2.0, 1e-3
 _DEPENDENT = 1e-12  # what is left of a new vector below this is round-off: the space is invariant
 
 
@@ -114,7 +117,8 @@ class Modes:
             self._grow()
 
     def _grow(self) -> None:
-        v = self._conduction.solve(self._next, self._tolerance, self.shift)
+        tolerance = min(_FIRST_SOLVE * self._tolerance * _RELAXING ** len(self._basis), _LOOSEST)
+        v = self._conduction.solve(self._next, tolerance, self.shift)
         sizes: list[float] = []
         for _ in range(2):  # Gram-Schmidt loses digits where v is nearly in the space already
             weighted = self._mass.apply(v)
@@ -124,8 +128,11 @@ class Modes:
             self._is_whole = True
             return
         v /= np.sqrt(total(self._comm, v @ self._mass.apply(v)))
-        self._next, self._basis = self._mass.apply(v), np.vstack([self._basis, v])
-        *row, load = total(self._comm, [*self._basis @ self._conduction.apply(v), v @ self._load])
+        self._basis, product = np.vstack([self._basis, v]), self._conduction.apply(v)
+        *row, load = total(self._comm, [*self._basis @ product, v @ self._load])
+        # S A v = v - sigma S M v gives the same space. The smaller of the two repeats less of v,
+        # which would drown what is new in the solve's error.
+        self._next = product if row[-1] < self.shift else self._mass.apply(v)
         self._stiffness, self._loads = np.pad(self._stiffness, (0, 1)), np.append(self._loads, load)
         self._stiffness[-1] = row
         rates, vectors = np.linalg.eigh(self._stiffness, UPLO="L")

@@ -9,8 +9,10 @@ from mpi4py import MPI
 import numpy as np
 
 from insulate.errors import InputError
+from insulate.fem.lumps import vertices_of
 from insulate.insulation.thin_film.faces import heat_by_face
 from insulate.insulation.thin_film.response import Judge, ThinFilmResponse
+from insulate.model.conditions.materials import Capacity, Conductivity
 from insulate.model.goals import GOALS, Goal
 from insulate.model.response import Measure, NeverReached
 from insulate.model.solution import STATE
@@ -19,6 +21,14 @@ from insulate.runtime.parallel import count, greatest, least, total
 _SHORT_CIRCUIT = (
     "Surfaces that are held, or bare with no film, meet at an edge with different temperatures. "
     "The heat between them grows without limit as the mesh is refined: give one of them a film."
+)
+
+
+# The holding time errs by about a fifth of the square of a cell's size over that depth: here, 2%.
+_COARSEST = 0.3
+_UNRESOLVED = (
+    "Warning: by the holding time, the change of temperature has gone only {:.2g} cells deep, so "
+    "that time may be off by several percent or more. Give a tolerance (tol), or smaller cells."
 )
 
 
@@ -51,6 +61,9 @@ def readings(
     order = ["worst_temperature"] if judge.is_steady else ["holding_time", "cooling_time"]
     if state := next((measures[name] for name in order if name in measures), None):
         fields["worst_point"] = _worst_point(judge, state.temperature)
+        if not judge.is_steady and "uniform_holding_time" in values:
+            times = state, judge.measure(judge.uniform, GOALS["holding_time"])
+            notes += _unresolved(judge, min(times, key=lambda each: each.value))
         if not problem.goal.has_temperature:
             later = measures.get("cooling_time", state) if state.value == 0 else state
             fields["more_fields"] = {STATE: problem.body.function(later.temperature, STATE)}
@@ -103,6 +116,23 @@ def _worst_point(judge: Judge, u: np.ndarray) -> list[float] | None:
         return None
     own = min(body.points[judge.vertices[values == low]].tolist(), default=[math.inf])
     return body.comm.allreduce(own, op=MPI.MIN)
+
+
+def _unresolved(judge: Judge, reached: Measure) -> list[str]:
+    """A note if the cells at the worst point are large beside the depth that has cooled by then."""
+    problem = judge.equation.problem
+    body, values = problem.body, judge.timed_side * reached.temperature[judge.vertices]
+    worst = vertices_of(problem, judge.vertices[values == least(body.comm, values)])
+    near = body.with_ghosts(1.0 * worst)[body.cells].any(axis=1)
+    for lump in judge.equation.lumps:
+        near &= ~lump.cells
+    corners = body.points[body.cells[near]]
+    sizes = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).mean(axis=1)
+    diffusivities = (problem.by_cell(Conductivity) / problem.by_cell(Capacity))[near]
+    crossing = greatest(body.comm, sizes**2 / diffusivities)
+    if not 0 < reached.value < crossing / _COARSEST**2:
+        return []
+    return [_UNRESOLVED.format(math.sqrt(reached.value / crossing))]
 
 
 def _is_short_circuited(response: ThinFilmResponse) -> bool:

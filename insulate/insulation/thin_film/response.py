@@ -70,6 +70,7 @@ class Judge:
         self._cells = problem.cells_of(regions[0] if regions else WHOLE_BODY)
         self.start = next((each.value for each in problem.having(StartTemperature)), 1.0)
         self.end = next((each.value for each in problem.having(EndTemperature)), 0.0)
+        self.two_temperatures = problem.two_temperatures()
         self.fields: dict[str, np.ndarray] = {}
         self.times: dict[bool, float] = {}
         self._measures: dict[tuple[Goal, ThinFilmResponse], Measure] = {}
@@ -202,7 +203,11 @@ class ThinFilmResponse(Response):
 
     def heat_loss(self) -> Measure:
         def gradient() -> np.ndarray:
-            influence = self._solved("influence", self.conduction.influence)
+            supply, ambient = self.judge.two_temperatures or (0, 0)
+            if supply != ambient:  # the problem is self-adjoint
+                influence = (self.steady - ambient) / (supply - ambient)
+            else:
+                influence = self._solved("influence", self.conduction.influence)
             return self._steady_gradient(self._on_layer(influence))
 
         return Measure(self.flows.lost, self.flows.lost, gradient, self.steady)

@@ -7,9 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 from insulate.errors import Conflict, Key
 from insulate.model.conditions import Condition
-from insulate.model.conditions.heat_source import HeatSource
-from insulate.model.conditions.heaters import Heater, HeatingPad
-from insulate.model.conditions.held import HeldRegion
 from insulate.model.goals.base import SteadyGoal
 from insulate.model.quantity import Quantity
 from insulate.model.response import Measure, Response
@@ -46,12 +43,7 @@ class HeatLoss(SteadyGoal):
 
     def is_convex(self, problem: Problem) -> bool:
         """Between two temperatures the loss is a least energy, and u^2 / (r + l) is convex."""
-        exposures = problem.exposure_by_tag().values()
-        supplied = {each.outside for each in exposures if each.supplies}
-        supplied |= {region.temperature for region in problem.having(HeldRegion)}
-        ambients = {each.outside for each in exposures if not each.supplies}
-        heated = any(problem.having(kind) for kind in (HeatSource, Heater, HeatingPad))
-        return len(supplied) == len(ambients) == 1 and not heated
+        return problem.two_temperatures() is not None
 
     def in_physical_units(self, value: Any, scales: Scales) -> Any:
         return value * scales.watts
