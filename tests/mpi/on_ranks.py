@@ -94,6 +94,47 @@ def heating_and_cooling():
 
 
 @job
+def conditions_of_every_kind():
+    result = insulate.solve(
+        L_SHAPE,
+        0.5,
+        size=0.3,
+        film=0.05,
+        fluid={"top": 0.5},
+        surface_film={"top": 0.1},
+        ambient={"notch": -0.2},
+        surface_power={"left": 0.1},
+        end_temperature=0.6,
+    )
+    result.save(OUT / "wetted")
+    again = insulate.load(OUT / "wetted")
+    masses = [
+        WORLD.allreduce(each.x.array[: again.body.owned].sum())
+        for each in again.thickness_by_exposure()
+    ]
+    assert abs(result.imbalance) < 1e-8
+    return [result.value, result.values["cooling_time"], *result.heat_by_face.values(), *masses]
+
+
+@job
+def lumps():
+    stirred = insulate.solve(L_SHAPE, 1, size=0.3, stirred=["plate"], film=0.1, end_temperature=0.5)
+    held = insulate.solve(insulate.paper_square(0), 1, held_region={"all": 2}, film=0.1)
+    return [stirred.value, stirred.values["holding_time"], held.value]
+
+
+@job
+def worst_points():
+    solid = insulate.make_body("cube", size=0.2)
+    keywords = {"film": 0.05, "held": {"top": 0.8}}
+    return [
+        insulate.solve(solid, 3, goal="holding_time", end_temperature=0.6, **keywords).value,
+        insulate.solve(solid, 3, goal="cooling_time", end_temperature=0.6, **keywords).value,
+        insulate.solve(solid, 3, goal="worst_temperature", **keywords).value,
+    ]
+
+
+@job
 def grading():
     result = insulate.evaluate(L_SHAPE, thickness=0, size=0.25, tol=2e-3)
     return [*numbers(result), result.body.num_vertices]

@@ -9,6 +9,13 @@ import insulate
 from tests.mpi.on_ranks import JOBS
 from tests.support.processes import ROOT, python
 
+# Fields converge as the square root of the goal's value, and a worst point's descent stops at 1e-3.
+LOOSER = {
+    "a_callers_mesh_with_ghost_cells": 2e-4,
+    "conditions_of_every_kind": 2e-4,
+    "worst_points": 1e-3,
+}
+
 
 @pytest.fixture(scope="module")
 def answers(tmp_path_factory):
@@ -26,8 +33,7 @@ def answers(tmp_path_factory):
 @pytest.mark.parametrize("ranks", [2, 3])
 @pytest.mark.parametrize("job", JOBS)
 def test_ranks_agree(answers, job, ranks):
-    # Fields converge as the square root of the eigenvalue.
-    tolerance = 2e-4 if job == "a_callers_mesh_with_ghost_cells" else 1e-5
+    tolerance = LOOSER.get(job, 1e-5)
     assert len(answers[ranks]) == ranks
     assert answers[ranks][0][job] == pytest.approx(answers[1][0][job], rel=tolerance)
     for others in answers[ranks][1:]:

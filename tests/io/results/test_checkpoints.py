@@ -11,6 +11,7 @@ import pytest
 
 import insulate
 from insulate.io.results import checkpoint
+from insulate.model.goals import GOALS
 
 from tests.support.processes import ROOT, cli, launch
 
@@ -28,15 +29,21 @@ JOBS = {
         L_SHAPE, 1, size=0.3, bare=["notch"], tol=3e-4, starts=1, **more
     ),
     "sweep": lambda **more: insulate.sweep("square", [0.3, 0.5, 2], size=0.15, starts=2, **more),
+    "heat loss": lambda **more: insulate.solve("square", 0.1, size=0.1, held={"top": 1}, **more),
+    "holding time": lambda **more: insulate.sweep(
+        "square", [1, 2], size=0.2, goal="holding_time", end_temperature=0.5, **more
+    ),
     "sweep to tol": lambda **more: insulate.sweep("disk", [0.4, 0.9], tol=1e-3, starts=1, **more),
 }
+TOLERANCES = {"graded": 1e-4, "holding time": 1e-3}
 
 
 def answer(outcome):
     summary = outcome if isinstance(outcome, dict) else outcome.summary()
+    key = GOALS[summary["goal"]].quantity.key
     if "rows" in summary:
-        return [row["eigenvalue"] for row in summary["rows"]] + [summary["critical_mass"] or 0]
-    return summary["eigenvalue"]
+        return [row[key] for row in summary["rows"]] + [summary["critical_mass"] or 0]
+    return summary[key]
 
 
 class Steps:
@@ -68,7 +75,7 @@ def test_stopping_again_and_again_changes_nothing(job, tmp_path, monkeypatch):
             stops += 1
             assert stops < 12, "resumed runs make no headway"
     assert stops >= 3
-    assert answer(found) == pytest.approx(answer(expected), rel=1e-4 if job == "graded" else 1e-5)
+    assert answer(found) == pytest.approx(answer(expected), rel=TOLERANCES.get(job, 1e-5))
     assert not list(tmp_path.iterdir())
     assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
 
