@@ -164,6 +164,34 @@ def shape(size: float | None, repeats: int) -> Record:
     return medians(repeats, shape=optimise, default=lambda: _solve("disk", SHAPE_MASS, size=size))
 
 
+def goals(path: str, size: float | None, repeats: int) -> Record:
+    """The goals by adjoints and the cooling curves, with the default solve on the same mesh.
+
+    The part is full of still water, under 40 L of wool with a film of 10 W/(m2 K). For the heat
+    loss, one end is held.
+    """
+    body, mass, film = insulate.make_body(path, size=size), 6e8, 60.0
+
+    def solve(**keywords: Any) -> Callable[[], Record]:
+        return lambda: _solve(body, mass, film=film, **keywords)
+
+    def curves() -> Record:
+        began = time.perf_counter()
+        best.cool()
+        return {"seconds": time.perf_counter() - began}
+
+    best = insulate.solve(body, mass, film=film, end_temperature=0.5)
+    return medians(
+        repeats,
+        default=solve(),
+        heat_loss=solve(held={"1": 1}),
+        holding_time=solve(goal="holding_time", end_temperature=0.5),
+        cooling_time=solve(goal="cooling_time", end_temperature=0.5),
+        worst_temperature=solve(goal="worst_temperature", source=1),
+        curves=curves,
+    )
+
+
 if __name__ == "__main__":
     output, job, arguments = sys.argv[1:]
     measured = globals()[job](**json.loads(arguments))

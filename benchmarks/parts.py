@@ -122,6 +122,12 @@ def shape(bench: Bench) -> Record:
     return bench.run("shape", size=bench.pick(None, 0.15), repeats=bench.repeats)
 
 
+def goals(bench: Bench) -> Record:
+    """Watts, times and the worst point on the tank, against the default solve."""
+    path = str(ROOT / "meshes" / "tank.step")
+    return bench.run("goals", path=path, size=bench.pick(None, 120), repeats=bench.repeats)
+
+
 def hypre(bench: Bench) -> Record:
     """BoomerAMG against GAMG, where PETSc has hypre."""
     tuned = " ".join(f"-insulate_pc_hypre_boomeramg_{k} {v}" for k, v in _AGGRESSIVE.items())
@@ -134,5 +140,5 @@ def hypre(bench: Bench) -> Record:
 
 
 PARTS: dict[str, Callable[[Bench], Record]] = {
-    part.__name__: part for part in (units, ranks, peer, large, paper, shape, hypre)
+    part.__name__: part for part in (units, ranks, peer, large, paper, shape, goals, hypre)
 }

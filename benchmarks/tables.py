@@ -186,6 +186,29 @@ def _shape(measured: Record) -> str:
     )
 
 
+def _goals(measured: Record) -> str:
+    names = {
+        "default": "Default solve",
+        "heat_loss": "Least heat loss",
+        "worst_temperature": "Best worst temperature",
+        "cooling_time": "Longest cooling time",
+        "holding_time": "Longest holding time",
+        "curves": "Both cooling curves",
+    }
+    default = measured["default"]
+    rows = [
+        (
+            name,
+            _figure(measured[key]["seconds"]),
+            _bold(measured[key]["seconds"] / default["seconds"]),
+            measured[key].get("iterations", ""),
+        )
+        for key, name in names.items()
+    ]
+    head = f"Tank of {default['vertices']:,} vertices | Seconds | Default solves | Iterations"
+    return _table(head, rows)
+
+
 def _hypre(measured: Record) -> str:
     rows = [(name, _figure(run["seconds"]), run["iterations"]) for name, run in measured.items()]
     return _table("One descent on the ball | Processor seconds | Iterations", rows)
@@ -193,7 +216,7 @@ def _hypre(measured: Record) -> str:
 
 def sections(results: Record) -> dict[str, str]:
     """The text of each marker of the page that the results can fill."""
-    writers = (_units, _ranks, _peer, _large, _paper, _shape, _hypre)
+    writers = (_units, _ranks, _peer, _large, _paper, _shape, _goals, _hypre)
     measured = {name: results[name]["measured"] for name in PARTS if name in results}
     texts = {
         name: write(measured[name])

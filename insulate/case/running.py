@@ -54,7 +54,7 @@ def run_case(
         Interrupted: SIGTERM arrived, and the run stopped.
 
     Example:
-        >>> insulate.run_case("demos/tank.toml").physical["time_constant_s"]
+        >>> insulate.run_case("demos/tank.toml").physical["insulant_litres"]
     """
     if resume and out is None:
         raise InputError("resuming needs the run's folder: give --out (out=)")

@@ -85,12 +85,12 @@ class Modes:
         self._grow_until_settled(lambda rates: exprel(-spans * rates))
 
     def resolve_slowest(self) -> None:
-        """Until the least rate has settled. Its mode is then good to about the root of that."""
+        """Until the slowest mode has settled, and its rate to the square of the tolerance."""
 
         def change(size: int) -> float:
             return abs(self._ritz[size - 1][0][0] / self._ritz[size][0][0] - 1)
 
-        self._grow_while(lambda size: change(size) > self._tolerance)
+        self._grow_while(lambda size: change(size) > self._tolerance**2)
 
     def _grow_until_settled(self, factors: Callable[[np.ndarray], np.ndarray]) -> None:
         def is_changing(size: int) -> bool:

@@ -1,6 +1,7 @@
 """Case files as people save them, their folders, and the command."""
 
 import json
+import math
 import unicodedata
 
 import pytest
@@ -93,8 +94,26 @@ def test_the_last_iterate_is_saved_and_its_thickness_can_be_evaluated(tmp_path, 
     assert again["insulant_litres"] == pytest.approx(1.2)
 
 
-def test_the_tank():
-    result = insulate.run_case(ROOT / "demos" / "tank.toml")
+def test_the_tank_of_stirred_water():
+    found = insulate.run_case(ROOT / "demos" / "tank.toml").physical
+    resistance = 48 * 3600 / math.log(2) * found["surface_m2"] / (4186 * found["body_litres"])
+    assert found["least_uniform_thickness_mm"] == pytest.approx(40 * (resistance - 0.1), rel=1e-5)
+    assert found["least_shaped_litres"] == pytest.approx(found["least_uniform_litres"], rel=1e-5)
+
+
+def test_the_tank_of_still_water():
+    result = insulate.run_case(
+        {
+            "body": {"file": ROOT / "meshes" / "tank.step"},
+            "material": {"conductivity": "0.6 W/(m K)", "heat_capacity": "4.186 MJ/(m3 K)"},
+            "insulant": {
+                "conductivity": "0.04 W/(m K)",
+                "volume": "40 L",
+                "min_thickness": "10 mm",
+            },
+            "surfaces": {"film": "10 W/(m2 K)"},
+        }
+    )
     found = result.physical
     assert found["body_litres"] == pytest.approx(311, rel=0.01)
     assert found["thickness_mm"] == pytest.approx(
@@ -109,7 +128,9 @@ def test_the_tank():
 @pytest.mark.slow
 def test_the_other_examples():
     pipe = insulate.run_case(ROOT / "demos" / "pipe.toml").physical
-    assert pipe["cooling_time_s"] == pytest.approx(6 * 3600, rel=1e-4)
+    assert pipe["holding_time_s"] == pytest.approx(6 * 3600, rel=1e-4)
+    drum = insulate.run_case(ROOT / "demos" / "chilled_drum.toml")
+    assert drum.warming and drum.gain > 0.5
     rows = insulate.run_case(ROOT / "demos" / "block.toml").rows
     rises = [row["mean_temperature_rise_K"] for row in rows]
     assert len(rises) == 5

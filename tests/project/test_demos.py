@@ -34,10 +34,10 @@ CHECKS = {
         "4.54 < solid.eigenvalue < 4.552",
     ],
     "tank": [
-        "abs(result.physical['insulant_litres'] - 40) < 1e-6",
-        "abs(result.physical['thickness_mm']['least'] - 10) < 1e-6",
-        "abs(longer.physical['time_constant_s'] / seconds - 1) < 1e-5",
-        "longer.physical['insulant_litres'] > 60",
+        "abs(water.physical['holding_time_s'] / (48 * 3600) - 1) < 1e-4",
+        "abs(water.physical['insulant_saved_fraction']) < 1e-4",
+        "abs(sand.physical['insulant_litres'] - water.physical['insulant_litres']) < 1e-6",
+        "sand.gain > 0.05",
     ],
 }
 

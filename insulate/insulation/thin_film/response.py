@@ -29,7 +29,7 @@ from insulate.solvers.transient import Transient
 
 TOLERANCE = 1e-7
 """Of a temperature in time, and far below the error of any mesh."""
-_RATE_TOLERANCE = 1e-10
+_MODE_TOLERANCE = 1e-5  # the decay rate errs by its square
 _NO_NET_LOSS = 1e-9  # of the heat that flows: a net loss below this has no sign
 
 
@@ -195,7 +195,7 @@ class ThinFilmResponse(Response):
         if not self.conduction.unknowns:  # all is held, so nothing is left to decay
             nothing = np.zeros(system.body.owned)
             return Measure(math.inf, math.inf, lambda: 0 * self.layer, nothing)
-        modes = Modes(self.conduction, system.lumped_mass, 0.0, _RATE_TOLERANCE)
+        modes = Modes(self.conduction, system.lumped_mass, 0.0, _MODE_TOLERANCE)
         modes.resolve_slowest()
         rate, mode = float(modes.rates[0]), modes.combined(np.eye(len(modes.rates))[0])
         mode /= np.sqrt(total(self._comm, mode @ system.mass_matrix.apply(mode)))
