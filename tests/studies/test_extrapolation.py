@@ -102,7 +102,8 @@ def test_grading_makes_the_error_fall_as_one_over_the_vertices():
         if body.num_vertices > 400:
             vertices.append(body.num_vertices)
             errors.append(result.eigenvalue / 5.939771 - 1)
-        body, _ = refine_worst(result.problem, result.temperature.x.array)
+        temperature = result.temperature.x.array
+        body, _ = refine_worst(result.problem, temperature, temperature)
     assert np.polyfit(np.log(vertices), np.log(errors), 1)[0] == pytest.approx(-1, abs=0.1)
 
 

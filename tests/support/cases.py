@@ -37,7 +37,7 @@ def figures(physical, prefix=""):
     for key, value in physical.items():
         if isinstance(value, dict):
             found |= figures(value, f"{prefix}{key}.")
-        elif key != "worst_point_mm":
+        elif key not in ("worst_point_mm", "model"):
             found[prefix + key] = value
     return found
 

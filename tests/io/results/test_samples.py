@@ -98,7 +98,9 @@ def test_a_result_opens_and_can_be_saved_again(name, mass, goal, value, tmp_path
     again = insulate.evaluate(
         result.body, thickness=result.thickness, **result.problem.conditions()
     )
-    assert again.values == pytest.approx(result.values, rel=1e-7)
+    assert {key: again.values[key] for key in result.values} == pytest.approx(
+        result.values, rel=1e-7
+    )
     assert again.gain == pytest.approx(result.gain, abs=1e-7)
     assert result.body.traits.name in repr(result)
     result.save(tmp_path)
