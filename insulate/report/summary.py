@@ -8,6 +8,7 @@ from typing import Any
 from insulate.model.goals import DECAY_RATE, reported_with
 from insulate.model.quantity import COOLING_TIME, Quantity
 from insulate.model.solution import NO_GAIN, Solution, SweepTable, goal_of
+from insulate.report.figures.units import length_unit
 
 Rows = list[tuple[str, str]]
 _UNIFORM = "  with a uniform layer"
@@ -19,7 +20,7 @@ def rows(outcome: Solution | SweepTable) -> Rows:
         return _of_table(outcome)
     body = outcome.body
     kind = ", axisymmetric" * (body.traits.axis is not None)
-    unit = f", lengths in {body.traits.unit}" if body.traits.unit else ""
+    unit = f", lengths in {length_unit(body.traits.unit)}" if body.traits.unit else ""
     amount = [("Mass", f"{outcome.mass:.7g}")]
     return [
         ("Body", f"{body.traits.name}{kind}{unit}"),

@@ -8,12 +8,13 @@ from insulate.report.figures import camera, planar, solid, style
 from insulate.report.figures.facets import GAP
 from insulate.report.figures.model import coated
 from insulate.report.figures.scene import Scene
+from insulate.report.figures.units import with_length_unit
 
 
 def layer_figure(solution: Solution, scene: Scene) -> Figure:
     figure = _planar_figure(scene) if scene.is_planar else _solid_figure(scene)
     low, high = (style.short(value) for value in scene.thickness_range)
-    span = f"{high if low == high else f'{low} to {high}'} {scene.unit or ''}".strip()
+    span = with_length_unit(high if low == high else f"{low} to {high}", scene.unit)
     details = f"thickness {span},  {solution.bare_fraction:.1%} bare"
     section = ", section through the axis" * (scene.axis is not None)
     name = solution.body.traits.name + section

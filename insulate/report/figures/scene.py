@@ -16,6 +16,7 @@ from insulate.report.figures.facets import (
     simplified,
     with_gap,
 )
+from insulate.report.figures.units import length_unit
 
 MOST_TRIANGLES = 150_000
 """More than these cannot be told apart in a picture."""
@@ -55,7 +56,7 @@ class Scene:
         return (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
 
     def labelled(self, quantity: str) -> str:
-        return f"{quantity} ({self.unit})" if self.unit else quantity
+        return f"{quantity} ({length_unit(self.unit)})" if self.unit else quantity
 
     def mirrored(self) -> "Scene":
         """The whole section of a body of revolution. Other scenes stay as they are."""

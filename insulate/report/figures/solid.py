@@ -19,6 +19,7 @@ from insulate.report.figures import style
 from insulate.report.figures.camera import View
 from insulate.report.figures.facets import CUT, LAYER
 from insulate.report.figures.model import Model
+from insulate.report.figures.units import with_length_unit
 from insulate.runtime import progress
 
 # Close to the lighting of `render_worker`, so that both ways of rendering look alike.
@@ -128,9 +129,8 @@ def draw_image(axes: Axes, rendered: RenderedView, *, annotated: bool = True) ->
     length = style.round_down(0.4 * width)
     ends = np.array([0.97 * width - length, 0.97 * width]) / size
     axes.plot(ends, [-0.11, -0.11], "|-", color=style.MUTED, linewidth=0.9, scalex=False)
-    axes.text(
-        ends.mean(), -0.095, f"{length:g} {rendered.model.unit or ''}".strip(), va="bottom", **text
-    )
+    words = with_length_unit(f"{length:g}", rendered.model.unit)
+    axes.text(ends.mean(), -0.095, words, va="bottom", **text)
 
 
 def legend_entries(models: Sequence[Model]) -> list[Artist]:
