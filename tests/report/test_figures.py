@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from matplotlib.axis import Axis
 from matplotlib.colors import to_rgb
 from PIL import Image
 
@@ -231,6 +232,27 @@ def test_pictures_use_physical_units(disk):
     assert curves.lines[0].get_xydata() == pytest.approx(np.array([[0, 100], [3200, 20]]))
     assert lead.lines[1].get_ydata() == pytest.approx([0, 10])
     assert lead.get_xlabel() == "time (s)"
+
+
+@pytest.mark.parametrize(("end", "unit", "shown"), [(9, "h", 8), (270, "days", 10)])
+def test_every_tick_of_a_long_cooling_has_its_grid_line(disk, end, unit, shown):
+    cooling = {"time": [0, end], "layer": [1, 0.2], "uniform": [1, 0.1]}
+    figure = charts.cooling_figure(replace(disk, scales=SCALES, cooling=cooling))
+    assert figure.axes[1].get_xlabel() == f"time ({unit})"
+    assert figure.axes[1].get_xlim() == pytest.approx((0, shown))
+    for axis in figure.findobj(Axis):
+        assert all(tick.gridline.get_visible() for tick in axis.get_major_ticks())
+
+
+def test_a_flat_sweep_labels_whole_values(sweep):
+    rows = [
+        row | dict.fromkeys(("eigenvalue", "uniform_eigenvalue"), 286 + 1e-3 * row["mass"])
+        for row in sweep.rows
+    ]
+    figure = charts.sweep_figure(replace(sweep, rows=rows))
+    figure.draw_without_rendering()
+    for label in figure.axes[0].get_yticklabels():
+        assert float(label.get_text()) == pytest.approx(label.get_position()[1], abs=1e-9)
 
 
 def test_the_sweep_marks_the_critical_mass(sweep):

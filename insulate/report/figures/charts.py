@@ -16,6 +16,7 @@ _BEST: dict[str, Any] = {"color": style.BLUE, "linewidth": 1.6, "markersize": 3.
 _UNIFORM: dict[str, Any] = {"color": "#d9730d", "linewidth": 1.3, "linestyle": (0, (4, 2))}
 _MARK: dict[str, Any] = {"color": style.MUTED, "linewidth": 0.9, "linestyle": ":"}
 _LEGEND: dict[str, Any] = {"frameon": False, "fontsize": 9}
+_SECONDS = {"days": 86400, "h": 3600, "s": 1}
 
 
 def _performance(
@@ -96,12 +97,19 @@ def _from_zero(axes: Axes, percent: np.ndarray) -> None:
     axes.set_ylim(low - 0.08 * (high - low), high + 0.1 * (high - low))
 
 
+def _in_fitting_unit(seconds: np.ndarray) -> tuple[np.ndarray, str]:
+    """Rising times in the longest unit of which they span more than two, and their label."""
+    unit = next((unit for unit, length in _SECONDS.items() if seconds[-1] > 2 * length), "s")
+    return seconds / _SECONDS[unit], f"time ({unit})"
+
+
 def cooling_figure(solution: Solution) -> Figure:
     """The two curves often lie within a line's width, so their difference has a panel too."""
     assert solution.cooling is not None
     time, layer, uniform = (np.array(solution.cooling[key]) for key in ("time", "layer", "uniform"))
+    time_label = "time"
     if solution.scales is not None:
-        time = time * solution.scales.seconds
+        time, time_label = _in_fitting_unit(time * solution.scales.seconds)
     figure = style.new_figure(6.8, 5.4)
     top, bottom = figure.subplots(2, sharex=True, height_ratios=[2.4, 1])
     name = "given layer" if solution.method == "given" else "best layer"
@@ -114,11 +122,7 @@ def cooling_figure(solution: Solution) -> Figure:
     bottom.plot(time, lead, **_BEST)
     _from_zero(bottom, lead)
     bottom.set_ylabel("minus uniform\n(% of initial heat)")
-    bottom.set_xlabel("time" if solution.scales is None else "time (s)")
-    if solution.scales is not None and time[-1] > 7200:
-        hours = top.secondary_xaxis("top", functions=(lambda s: s / 3600, lambda h: h * 3600))
-        hours.set_xlabel("time (h)")
-        hours.tick_params(labelsize=9, color=style.MUTED)
+    bottom.set_xlabel(time_label)
     for axes in (top, bottom):
         style.tidy(axes)
     figure.align_ylabels()
@@ -133,7 +137,6 @@ def draw_history(axes: Axes, solution: Solution) -> None:
     axes.plot(values, "o-", **_BEST)
     axes.set(xlabel="step, on the mesh of the descent", ylabel=label)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.ticklabel_format(axis="y", useOffset=False)
     style.tidy(axes)
 
 
@@ -149,7 +152,6 @@ def draw_family(axes: Axes, solution: Solution) -> None:
     axes.axvline(a[best], label=f"best: {found}", **_MARK)
     axes.plot(a[best], values[best], "*", color=style.CRIMSON, markersize=12)
     axes.set(xlabel="semi-axis a" + ", each with its best b" * ("b" in columns), ylabel=label)
-    axes.ticklabel_format(axis="y", useOffset=False)
     axes.legend(**_LEGEND)
     style.tidy(axes)
 

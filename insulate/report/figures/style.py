@@ -14,6 +14,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Colormap, ListedColormap, Normalize, to_hex
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.text import Annotation
+from matplotlib.ticker import ScalarFormatter
 
 from insulate.report.figures.facets import ADIABATIC, FIXED, GAP
 
@@ -70,10 +71,13 @@ def add_colour_bar(figure: FigureBase, mappable: ScalarMappable, label: str, **p
 
 
 def tidy(axes: Axes, *, grid: bool = True) -> None:
-    """Grey axes on two sides, and a light grid."""
+    """Grey axes on two sides, whose ticks give their whole values, and a light grid."""
     axes.spines[["top", "right"]].set_visible(False)
     axes.spines[:].set_color(MUTED)
     axes.tick_params(labelsize=9, color=MUTED)
+    for axis in (axes.xaxis, axes.yaxis):
+        if isinstance(formatter := axis.get_major_formatter(), ScalarFormatter):
+            formatter.set_useOffset(False)
     if grid:
         axes.grid(color="#e6e9ed", linewidth=0.7)
         axes.set_axisbelow(True)
