@@ -15,6 +15,7 @@ import insulate
 from insulate.io.results.folder import OURS
 from insulate.mesh import simplex
 from insulate.mesh.surface import Patch
+from insulate.model.conditions.adiabatic import Adiabatic
 from insulate.model.scales import Scales
 from insulate.report import gallery, rendering
 from insulate.report.figures import camera, charts, facets, layer, model, planar, solid, style
@@ -123,6 +124,23 @@ def test_the_film_rounds_a_corner_and_stops_at_other_parts():
     assert alike(colour([0, 0.5]), GAP)
     assert alike(colour([0.5, 1]), style.PART_COLOURS[facets.ADIABATIC])
     assert alike(colour([0.5, 1.04]), "white")
+
+
+@pytest.mark.parametrize(
+    ("kind", "name"), [("held", "held at a temperature"), ("wetted", "wetted by a fluid")]
+)
+def test_a_condition_has_its_own_colour_and_legend(kind, name, monkeypatch):
+    monkeypatch.setattr(Adiabatic, "drawn_as", kind)
+    square, cube = (
+        gather(insulate.evaluate(body, thickness=0.2, size=0.5, insulated=["top"]))
+        for body in ("square", "cube")
+    )
+    colour = style.PART_COLOURS[facets.PART_DRAWN_AS[kind]]
+    assert style.PART_COLOURS.count(colour) == 1
+    assert alike(drawn(square, 1)([0.5, 1]), colour)
+    assert planar.legend_entries([square], 1)[-1].get_label() == name
+    for scene in (square, cube):
+        assert (name, colour) in model.interactive_model(scene).legend()
 
 
 @pytest.mark.parametrize("scale", [1e-7, 1, 1e7])

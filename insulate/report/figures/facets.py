@@ -7,9 +7,17 @@ from insulate.mesh.body import Body
 from insulate.mesh.surface import Patch
 from insulate.runtime.parallel import gather, total
 
-LAYER, GAP, FIXED, ADIABATIC, LAYER_BAND, CUT = range(6)
+LAYER, GAP, FIXED, ADIABATIC, HELD, WETTED, LAYER_BAND, CUT = range(8)
 """The parts of a picture. `LAYER` is coloured by a field. `LAYER_BAND` is the layer drawn as a band
 around a planar body, and `CUT` the section of a solid that is cut open."""
+PART_DRAWN_AS = {
+    "bare": GAP,
+    "fixed": FIXED,
+    "adiabatic": ADIABATIC,
+    "held": HELD,
+    "wetted": WETTED,
+}
+"""By a surface condition's ``drawn_as``."""
 
 
 def measures(patch: Patch) -> np.ndarray:

@@ -11,8 +11,8 @@ from insulate.report.figures.scene import Scene
 from insulate.report.figures.style import ColourScale
 
 RELIEF_TRIANGLES = 40_000  # enough for a smooth field; each one adds to the report's size
-# Chosen by eye: the height over the body's mean extent, and the width of the bands that mark bare,
-# fixed and adiabatic sides over its longest.
+# Chosen by eye: the height over the body's mean extent, and the width of the bands that mark
+# sides without the layer over its longest.
 _RELIEF_HEIGHT, MARKER_WIDTH = 0.4, 0.015
 
 

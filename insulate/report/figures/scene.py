@@ -8,10 +8,8 @@ import numpy as np
 from insulate.mesh.surface import Patch, gather_cells
 from insulate.model.solution import Solution
 from insulate.report.figures.facets import (
-    ADIABATIC,
-    FIXED,
-    GAP,
     LAYER,
+    PART_DRAWN_AS,
     gather_simplified,
     simplified,
     with_gap,
@@ -20,7 +18,6 @@ from insulate.report.figures.units import length_unit
 
 MOST_TRIANGLES = 150_000
 """More than these cannot be told apart in a picture."""
-_PARTS = {"bare": GAP, "fixed": FIXED, "adiabatic": ADIABATIC}
 
 
 @dataclass
@@ -90,7 +87,7 @@ def gather(solution: Solution) -> Scene:
     skin = solution.skin()
     parts = np.full(len(skin.cells), LAYER)
     for tag, condition in solution.problem.condition_by_tag().items():
-        parts[skin.tags == tag] = _PARTS[condition.drawn_as]
+        parts[skin.tags == tag] = PART_DRAWN_AS[condition.drawn_as]
     scene = of_surface(solution, skin)
     scene.skin.tags = parts
     body, temperature = solution.body, solution.temperature.x.array

@@ -16,12 +16,18 @@ from matplotlib.figure import Figure, FigureBase
 from matplotlib.text import Annotation
 from matplotlib.ticker import ScalarFormatter
 
-from insulate.report.figures.facets import ADIABATIC, FIXED, GAP
+from insulate.report.figures.facets import ADIABATIC, FIXED, GAP, HELD, WETTED
 
 INK, MUTED, BLUE, CRIMSON = "#24292f", "#6e7781", "#1f6fb2", "#d1143f"
-PART_COLOURS = (BLUE, CRIMSON, "#8d6bb8", "#8c959f", "#8ec4e6", "#d9d2c5")
+PART_COLOURS = (BLUE, CRIMSON, "#8d6bb8", "#8c959f", "#f58ad2", "#1a7f37", "#8ec4e6", "#d9d2c5")
 """Indexed by the parts of `facets`."""
-PART_NAMES = {GAP: "bare", FIXED: "fixed layer", ADIABATIC: "adiabatic"}
+PART_NAMES = {
+    GAP: "bare",
+    FIXED: "fixed layer",
+    ADIABATIC: "adiabatic",
+    HELD: "held at a temperature",
+    WETTED: "wetted by a fluid",
+}
 
 
 def _truncated_colormap(name: str, start: float, end: float) -> Colormap:
