@@ -142,10 +142,10 @@ def _geometry(points: np.ndarray, cells: np.ndarray, parts: np.ndarray) -> dict[
 
 def _view(model: Model) -> dict[str, Any]:
     """The colour bar and the legend, and under ``data`` what viewer.js reads."""
-    scale = model.scale
+    scale, ticks = model.scale, model.scale.ticks()
     return {
         "label": scale.label,
-        "ticks": [style.short(value) for value in np.linspace(scale.low, scale.high, 3)],
+        "ticks": list(ticks),
         "gradient": ", ".join(scale.swatches(16)),
         "is_solid": not model.is_relief,
         "is_flat": False,
@@ -153,6 +153,7 @@ def _view(model: Model) -> dict[str, Any]:
         "data": {
             **_geometry(model.points, model.cells, model.parts),
             "levels": _packed(model.levels(), "<f4"),
+            "ticks": scale.levels(np.array(list(ticks.values()))).tolist(),
             "ramp": scale.swatches(64),
             "colours": style.PART_COLOURS,
             "frame": camera.best_frame(model).tolist(),

@@ -166,12 +166,24 @@ function turned([right, up, towards], across, down) {
   return [right, up, towards];
 }
 
+// Centres each label of the colour bar under a mark at its level, from 0 to 1.
+function placeTicks(section, levels) {
+  const labels = section.querySelector(".ticks");
+  section.querySelector(".bar").style.marginInline = "1.7rem"; // room for a label at either end
+  labels.style.cssText = "position: relative; height: 2em; margin-inline: 1.7rem";
+  levels.forEach((level, at) => {
+    labels.children[at].style.cssText = `position: absolute; left: ${100 * level}%; transform: translateX(-50%);
+      padding-top: 4px; white-space: nowrap; background: linear-gradient(#24292f, #24292f) top / 1px 5px no-repeat`;
+  });
+}
+
 function start(section, model) {
   const canvas = section.querySelector("canvas");
   const gl = canvas.getContext("webgl", { preserveDrawingBuffer: true });
   const pick = model.surfaces && picker(model, (parts) => gl && recolour(parts));
   if (!gl) return;
   section.hidden = false;
+  if (model.ticks) placeTicks(section, model.ticks);
 
   const mesh = {
     points: decode(model.points, Float32Array),

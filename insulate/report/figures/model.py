@@ -6,9 +6,9 @@ import numpy as np
 
 from insulate.mesh import simplex
 from insulate.report.figures import planar, style
+from insulate.report.figures.colour_scale import ColourScale
 from insulate.report.figures.facets import LAYER, LAYER_BAND, simplified
 from insulate.report.figures.scene import Scene
-from insulate.report.figures.style import ColourScale
 
 RELIEF_TRIANGLES = 40_000  # enough for a smooth field; each one adds to the report's size
 # Chosen by eye: the height over the body's mean extent, and the width of the bands that mark
@@ -41,7 +41,7 @@ class Model:
 
     def levels(self) -> np.ndarray:
         """The values, from 0 at the low end of the colour scale to 1 at the high end."""
-        return np.interp(self.values, [self.scale.low, self.scale.high], [0, 1])
+        return self.scale.levels(self.values).clip(0, 1)
 
     def legend(self) -> list[tuple[str, str]]:
         """The name and colour of each plain part that occurs."""

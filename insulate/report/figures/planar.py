@@ -7,17 +7,15 @@ import numpy as np
 from matplotlib import patches
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.colors import BoundaryNorm
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
-from matplotlib.ticker import MaxNLocator
 from matplotlib.tri import Triangulation
 
 from insulate.mesh import simplex
 from insulate.mesh.surface import Patch
 from insulate.report.figures import style
+from insulate.report.figures.colour_scale import Colours, ColourScale
 from insulate.report.figures.facets import LAYER, LAYER_BAND, measures
 from insulate.report.figures.scene import Scene
 
@@ -73,7 +71,7 @@ def outline_path(scene: Scene) -> Path:
     return Path.make_compound_path(*(Path(skin.points[loop], closed=True) for loop in skin.loops()))
 
 
-def draw_layer(axes: Axes, scene: Scene, factor: float) -> ScalarMappable | None:
+def draw_layer(axes: Axes, scene: Scene, factor: float) -> Colours | None:
     """The body with its layer, ``factor`` times as thick as it is, and the gap.
 
     If the scene has a temperature, that fills the body, and its colours are returned.
@@ -144,16 +142,12 @@ def legend_entries(scenes: Sequence[Scene], factor: float) -> list[Artist]:
     return entries
 
 
-def _draw_temperature(axes: Axes, drawn: Patch, is_simplified: bool) -> ScalarMappable:
+def _draw_temperature(axes: Axes, drawn: Patch, is_simplified: bool) -> Colours:
     values = np.nan_to_num(drawn.values["temperature"])
     # The regularised flow undershoots zero on the gap. Up to 2% gets no contour level of its own.
     low = values.min() if values.min() < -0.02 * values.max() else max(values.min(), 0)
-    scale = style.ColourScale.spanning("", style.TEMPERATURE_COLOURS, low, values.max())
-    # Sixteen bands of colour can still be told apart, and read off the bar.
-    levels = np.asarray(
-        MaxNLocator(16, steps=[1, 2, 2.5, 5, 10]).tick_values(scale.low, scale.high)
-    )
-    colours = ScalarMappable(BoundaryNorm(levels, scale.ramp.N), scale.ramp)
+    scale = ColourScale.spanning("", style.TEMPERATURE_COLOURS, low, values.max()).banded()
+    colours, levels = scale.mappable(), scale.boundaries()
     # Strictly inside the levels, so that no cell is left unfilled.
     values = values.clip(*np.interp([1e-6, 1 - 1e-6], [0, 1], levels[[0, -1]]))
     mesh = Triangulation(drawn.points[:, 0], drawn.points[:, 1], drawn.cells)

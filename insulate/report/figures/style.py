@@ -2,7 +2,6 @@
 
 import io
 import warnings
-from dataclasses import dataclass
 from typing import Any
 
 import matplotlib
@@ -10,12 +9,12 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Colormap, ListedColormap, Normalize, to_hex
+from matplotlib.colors import Colormap, ListedColormap
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.text import Annotation
 from matplotlib.ticker import ScalarFormatter
 
+from insulate.report.figures.colour_scale import Colours
 from insulate.report.figures.facets import ADIABATIC, FIXED, GAP, HELD, WETTED
 
 INK, MUTED, BLUE, CRIMSON = "#24292f", "#6e7781", "#1f6fb2", "#d1143f"
@@ -40,27 +39,6 @@ TEMPERATURE_COLOURS = _truncated_colormap("YlOrBr", 0.02, 0.85)
 THICKNESS_COLOURS = _truncated_colormap("YlGnBu", 0.1, 0.88)
 
 
-@dataclass(frozen=True)
-class ColourScale:
-    label: str
-    ramp: Colormap
-    low: float
-    high: float
-
-    @classmethod
-    def spanning(cls, label: str, ramp: Colormap, low: float, high: float) -> "ColourScale":
-        """A field that is constant but for rounding gets one colour, in the middle of the bar."""
-        if high - low <= 1e-6 * abs(high):
-            low, high = sorted([0.0, 2 * high or 1.0])
-        return cls(label, ramp, low, high)
-
-    def mappable(self) -> ScalarMappable:
-        return ScalarMappable(Normalize(self.low, self.high), self.ramp)
-
-    def swatches(self, number: int) -> list[str]:
-        return [to_hex(colour) for colour in self.ramp(np.linspace(0, 1, number))]
-
-
 def new_figure(width: float, height: float, dpi: int = 160) -> Figure:
     """A figure, in inches, that pyplot knows nothing of."""
     figure = Figure((width, height), dpi=dpi, facecolor="white")
@@ -69,8 +47,11 @@ def new_figure(width: float, height: float, dpi: int = 160) -> Figure:
     return figure
 
 
-def add_colour_bar(figure: FigureBase, mappable: ScalarMappable, label: str, **place: Any) -> None:
-    bar = figure.colorbar(mappable, **place)
+def add_colour_bar(figure: FigureBase, colours: Colours, label: str, **place: Any) -> None:
+    bar = figure.colorbar(colours, **place)
+    ticks = colours.scale.ticks()
+    labels = [label.replace("-", "\N{MINUS SIGN}") for label in ticks]
+    bar.set_ticks(list(ticks.values()), labels=labels)
     bar.set_label(label, parse_math=False)
     bar.ax.spines["outline"].set_linewidth(0.5)
     bar.ax.tick_params(labelsize=9, width=0.5)
