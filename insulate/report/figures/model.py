@@ -14,6 +14,7 @@ RELIEF_TRIANGLES = 40_000  # enough for a smooth field; each one adds to the rep
 # Chosen by eye: the height over the body's mean extent, and the width of the bands that mark
 # sides without the layer over its longest.
 _RELIEF_HEIGHT, MARKER_WIDTH = 0.4, 0.015
+_PLINTH = 0.02  # of that height: the coldest point stays clear of the bands
 
 
 def bounding_ball(points: np.ndarray) -> tuple[np.ndarray, float]:
@@ -67,7 +68,10 @@ def coated(scene: Scene, scale: ColourScale | None = None) -> Model:
 
 
 def relief(scene: Scene) -> Model:
-    """A planar body's temperature as a height above it, with the layer in the plane z = 0."""
+    """A planar body's temperature as a height above it, with the layer in the plane z = 0.
+
+    The height spans the colour bar, since the zero of a temperature's unit is arbitrary.
+    """
     assert scene.interior is not None
     top, outline = simplified(scene.interior, RELIEF_TRIANGLES), scene.surface
     values = np.nan_to_num(top.values["temperature"])
@@ -75,7 +79,7 @@ def relief(scene: Scene) -> Model:
         scene.temperature_label, style.TEMPERATURE_COLOURS, values.min(), values.max()
     )
     extent = np.ptp(top.points, axis=0)
-    height = _RELIEF_HEIGHT * np.sqrt(extent.prod()) * values / (np.abs(values).max() or 1)
+    height = _RELIEF_HEIGHT * np.sqrt(extent.prod()) * (_PLINTH + scale.levels(values))
 
     cells = top.cells.copy()
     clockwise = simplex.signed_volumes(top.points, cells) < 0
@@ -99,7 +103,7 @@ def relief(scene: Scene) -> Model:
     cells = np.vstack([cells, *walls])
     parts = np.repeat([LAYER, *bands], [len(cells), *map(len, bands.values())])
     cells = np.vstack([cells, np.arange(2 * count, len(points)).reshape(-1, 3)])
-    values = np.pad(np.tile(values, 2), (0, len(points) - 2 * count))
+    values = np.pad(np.tile(values, 2), (0, len(points) - 2 * count), mode="edge")
     return Model(points, cells, parts, values, scale, scene.unit, is_relief=True)
 
 

@@ -144,9 +144,7 @@ def legend_entries(scenes: Sequence[Scene], factor: float) -> list[Artist]:
 
 def _draw_temperature(axes: Axes, drawn: Patch, is_simplified: bool) -> Colours:
     values = np.nan_to_num(drawn.values["temperature"])
-    # The regularised flow undershoots zero on the gap. Up to 2% gets no contour level of its own.
-    low = values.min() if values.min() < -0.02 * values.max() else max(values.min(), 0)
-    scale = ColourScale.spanning("", style.TEMPERATURE_COLOURS, low, values.max()).banded()
+    scale = ColourScale.spanning("", style.TEMPERATURE_COLOURS, values.min(), values.max()).banded()
     colours, levels = scale.mappable(), scale.boundaries()
     # Strictly inside the levels, so that no cell is left unfilled.
     values = values.clip(*np.interp([1e-6, 1 - 1e-6], [0, 1], levels[[0, -1]]))

@@ -14,6 +14,7 @@ from insulate.report.figures.facets import (
     simplified,
     with_gap,
 )
+from insulate.report.figures.temperature import shown_temperature
 from insulate.report.figures.units import length_unit
 
 MOST_TRIANGLES = 150_000
@@ -90,7 +91,8 @@ def gather(solution: Solution) -> Scene:
         parts[skin.tags == tag] = PART_DRAWN_AS[condition.drawn_as]
     scene = of_surface(solution, skin)
     scene.skin.tags = parts
-    body, temperature = solution.body, solution.temperature.x.array
+    body = solution.body
+    temperature, scene.temperature_label = shown_temperature(solution)
     if body.dim == 2:
         most = MOST_TRIANGLES if scene.axis is None else MOST_TRIANGLES // 2  # it is mirrored
         scene.is_simplified = body.num_cells > most
@@ -99,7 +101,6 @@ def gather(solution: Solution) -> Scene:
         else:
             cells = gather_cells(body, temperature=temperature)
         scene.interior = replace(cells, points=cells.points * _units(solution)[0])
-    scene.temperature_label = solution.problem.goal.temperature_label(solution.scales is not None)
     return scene
 
 
