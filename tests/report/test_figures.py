@@ -143,6 +143,30 @@ def test_a_condition_has_its_own_colour_and_legend(kind, name, monkeypatch):
         assert (name, colour) in model.interactive_model(scene).legend()
 
 
+def peaked(x):
+    """0.02 to 0.03, but about 1 at the corners of the unit square or cube."""
+    return 0.02 + 0.01 * x[0] + np.all(np.abs(x - 0.5) > 0.499, axis=0)
+
+
+def test_a_peak_at_a_corner_is_capped_and_marked():
+    scene = gather(insulate.evaluate("square", thickness=peaked, size=0.04))
+    factor = planar.layer_magnification([scene])
+    colour = drawn(scene, factor)
+    assert 0.025 * factor > 0.04
+    assert alike(colour([0.5, -0.015 * factor]), LAYER_BAND)
+    assert alike(colour([-0.02 * factor] * 2), style.PART_COLOURS[facets.PEAK_BAND])
+    assert planar.bounds([scene], factor).min() > -0.2
+    assert planar.legend_entries([scene], factor)[1].get_label().endswith("up to 1.03")
+    assert "layer, thicker than drawn" in dict(model.relief(scene).legend())
+
+
+def test_a_capped_bar_says_so(ball):
+    scale = model.thickness_scale(gather(insulate.evaluate("cube", thickness=peaked, size=0.2)))
+    assert (scale.low, scale.high) == pytest.approx((0.02, 0.045))
+    assert scale.is_capped and scale.label == "thickness, capped at 0.045; peak 1.03"
+    assert not model.thickness_scale(gather(ball)).is_capped
+
+
 @pytest.mark.parametrize("scale", [1e-7, 1, 1e7])
 @pytest.mark.parametrize("share", [1e-5, 0.1, 300])
 def test_the_film_is_plain_to_see_at_any_scale(scale, share):

@@ -98,7 +98,7 @@ def best_frame(model: Model) -> np.ndarray:
         return frame_at(np.degrees(np.arctan2(y, x)) + 55 if one_sided else -60, 35)
     covered, thin = model.parts == LAYER, model.parts == GAP
     if not thin.any():  # the power concentrates the weight where the layer is thinnest
-        thin = covered * (1 - model.levels()[model.cells].mean(axis=1)) ** 4
+        thin = covered * (1 - model.levels().clip(0, 1)[model.cells].mean(axis=1)) ** 4
     whole = _SurfaceSample(model, 1.0, _SAMPLES)
     parts = [_SurfaceSample(model, weights, _SAMPLES // 10) for weights in (thin, covered)]
 

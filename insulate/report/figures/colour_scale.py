@@ -28,6 +28,8 @@ class ColourScale:
     """The value of a field that has only one."""
     band: Decimal | None = None
     """The width of each band of one colour, if the colours come in bands."""
+    is_capped: bool = False
+    """Whether there are values above ``high``. They have its colour."""
 
     @classmethod
     def spanning(cls, label: str, ramp: Colormap, low: float, high: float) -> "ColourScale":

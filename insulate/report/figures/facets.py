@@ -7,9 +7,10 @@ from insulate.mesh.body import Body
 from insulate.mesh.surface import Patch
 from insulate.runtime.parallel import gather, total
 
-LAYER, GAP, FIXED, ADIABATIC, HELD, WETTED, LAYER_BAND, CUT = range(8)
+LAYER, GAP, FIXED, ADIABATIC, HELD, WETTED, LAYER_BAND, PEAK_BAND, CUT = range(9)
 """The parts of a picture. `LAYER` is coloured by a field. `LAYER_BAND` is the layer drawn as a band
-around a planar body, and `CUT` the section of a solid that is cut open."""
+around a planar body, and `PEAK_BAND` where that is capped. `CUT` is the section of a solid that is
+cut open."""
 PART_DRAWN_AS = {
     "bare": GAP,
     "fixed": FIXED,

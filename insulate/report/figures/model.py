@@ -1,13 +1,13 @@
 """Coloured triangles in space, as pyvista, matplotlib and the report's viewer all take them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from insulate.mesh import simplex
 from insulate.report.figures import planar, style
 from insulate.report.figures.colour_scale import ColourScale
-from insulate.report.figures.facets import LAYER, LAYER_BAND, simplified
+from insulate.report.figures.facets import LAYER, LAYER_BAND, PEAK_BAND, simplified
 from insulate.report.figures.scene import Scene
 
 RELIEF_TRIANGLES = 40_000  # enough for a smooth field; each one adds to the report's size
@@ -41,22 +41,28 @@ class Model:
         return bounding_ball(self.points)
 
     def levels(self) -> np.ndarray:
-        """The values, from 0 at the low end of the colour scale to 1 at the high end."""
-        return self.scale.levels(self.values).clip(0, 1)
+        """The values, from 0 at the low end of the colour scale to 1 at the high end.
+
+        Those above a cap exceed 1, so that they are interpolated before they are coloured.
+        """
+        return self.scale.levels(self.values)
 
     def legend(self) -> list[tuple[str, str]]:
         """The name and colour of each plain part that occurs."""
-        names = {LAYER_BAND: "layer", **style.PART_NAMES}
+        names = {LAYER_BAND: "layer", PEAK_BAND: "layer, thicker than drawn", **style.PART_NAMES}
         return [(names[part], style.PART_COLOURS[part]) for part in names if part in self.parts]
 
 
 def thickness_scale(*scenes: Scene) -> ColourScale:
     """It spans at least a fifth of the thickness, so that a uniform layer looks uniform."""
     ranges = np.array([scene.thickness_range for scene in scenes])
-    low, high = ranges.min(), ranges.max()
-    margin = max(0.2 * high - (high - low), 0) / 2
+    low, high, peak = ranges.min(), max(scene.thickness_cap for scene in scenes), ranges.max()
     label = scenes[0].labelled("thickness")
-    return ColourScale.spanning(label, style.THICKNESS_COLOURS, low - margin, high + margin)
+    if peak > high:
+        label += f", capped at {style.short(high)}; peak {style.short(peak)}"
+    margin = max(0.2 * high - (high - low), 0) / 2
+    scale = ColourScale.spanning(label, style.THICKNESS_COLOURS, low - margin, high + margin)
+    return replace(scale, is_capped=bool(peak > high))
 
 
 def coated(scene: Scene, scale: ColourScale | None = None) -> Model:
@@ -92,17 +98,14 @@ def relief(scene: Scene) -> Model:
     walls = [np.column_stack([a, a + count, b + count]), np.column_stack([a, b + count, b])]
 
     marker = np.full(len(outline.points), MARKER_WIDTH * extent.max())
-    depths = dict.fromkeys(style.PART_NAMES, marker)
-    depths[LAYER] = planar.layer_magnification([scene]) * outline.values["thickness"]
-    bands = {
-        LAYER_BAND if part == LAYER else part: planar.band(outline, depth, part)
-        for part, depth in depths.items()
-    }
+    bands = planar.layer_bands(scene, planar.layer_magnification([scene]))
+    bands |= {part: planar.band(outline, marker, part) for part in style.PART_NAMES}
     ground = np.concatenate([top.points, *(band.reshape(-1, 2) for band in bands.values())])
     points = np.vstack([np.column_stack([top.points, height]), np.pad(ground, ((0, 0), (0, 1)))])
     cells = np.vstack([cells, *walls])
     parts = np.repeat([LAYER, *bands], [len(cells), *map(len, bands.values())])
     cells = np.vstack([cells, np.arange(2 * count, len(points)).reshape(-1, 3)])
+    points[cells[parts == PEAK_BAND], 2] = height.min() / 2  # on top of the layer's band
     values = np.pad(np.tile(values, 2), (0, len(points) - 2 * count), mode="edge")
     return Model(points, cells, parts, values, scale, scene.unit, is_relief=True)
 

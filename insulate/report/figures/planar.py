@@ -1,6 +1,7 @@
 """A planar body, or the section of a body of revolution, with the layer around it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,9 @@ from insulate.mesh import simplex
 from insulate.mesh.surface import Patch
 from insulate.report.figures import style
 from insulate.report.figures.colour_scale import Colours, ColourScale
-from insulate.report.figures.facets import LAYER, LAYER_BAND, measures
+from insulate.report.figures.facets import LAYER, LAYER_BAND, PEAK_BAND, measures
 from insulate.report.figures.scene import Scene
+from insulate.report.figures.units import with_length_unit
 
 # At a convex vertex, a fan of triangles joins the bands of its two edges. One triangle looks round
 # up to this angle, in radians, and eight do for any corner.
@@ -27,7 +29,7 @@ _SMOOTH_TURN, _CORNER_TRIANGLES = 0.3, 8
 def layer_magnification(scenes: Sequence[Scene]) -> float:
     """A round factor on the thickness that makes the layer plain to see, and leaves holes open."""
     outline = scenes[0].mirrored().skin
-    greatest = max(scene.thickness_range[1] for scene in scenes)
+    greatest = max(scene.thickness_cap for scene in scenes)
     centred = outline.points - outline.points.mean(axis=0)
     area = np.sum(centred[outline.cells[:, 0]] * simplex.area_vectors(centred, outline.cells)) / 2
     # Area over perimeter is half of a disk's radius or of a wall's width, so this is about a
@@ -65,6 +67,20 @@ def band(outline: Patch, depth: np.ndarray, part: int = LAYER) -> np.ndarray:
     return np.stack([corners.real, corners.imag], axis=-1)
 
 
+def _depth(scene: Scene, outline: Patch, factor: float) -> np.ndarray:
+    """How far out the layer is drawn at the outline's points."""
+    return factor * np.minimum(outline.values["thickness"], scene.thickness_cap)
+
+
+def layer_bands(scene: Scene, factor: float) -> dict[int, np.ndarray]:
+    """The layer's triangles by part. `PEAK_BAND` lies on `LAYER_BAND`, where that is capped."""
+    outline = scene.mirrored().surface
+    depth = _depth(scene, outline, factor)
+    capped = (outline.values["thickness"][outline.cells] > scene.thickness_cap).any(axis=1)
+    peaks = replace(outline, cells=outline.cells[capped], tags=outline.tags[capped])
+    return {LAYER_BAND: band(outline, depth), PEAK_BAND: band(peaks, depth)}
+
+
 def outline_path(scene: Scene) -> Path:
     """Holes run clockwise, and so stay empty when the path is filled."""
     skin = scene.mirrored().skin
@@ -78,12 +94,16 @@ def draw_layer(axes: Axes, scene: Scene, factor: float) -> Colours | None:
     """
     section = scene.mirrored()
     outline = section.surface
-    triangles = band(outline, factor * outline.values["thickness"])
+    bands = layer_bands(scene, factor)
     # Widths are in points, chosen by eye. The first, with its wider stroke, shows only as the
     # layer's outer edge.
-    for colour, width in ((style.BLUE, 1.7), (style.PART_COLOURS[LAYER_BAND], 0.4)):
+    for part, colour, width in (
+        (LAYER_BAND, style.BLUE, 1.7),
+        (LAYER_BAND, style.PART_COLOURS[LAYER_BAND], 0.4),
+        (PEAK_BAND, style.PART_COLOURS[PEAK_BAND], 0.4),
+    ):
         shape = PolyCollection(
-            list(triangles), color=colour, linewidth=width, joinstyle="round", zorder=1
+            list(bands[part]), color=colour, linewidth=width, joinstyle="round", zorder=1
         )
         axes.add_collection(shape)
     path = outline_path(scene)
@@ -113,7 +133,7 @@ def bounds(scenes: Sequence[Scene], factor: float) -> np.ndarray:
     reached = []
     for scene in scenes:
         skin = scene.mirrored().skin
-        depth = factor * skin.values["thickness"][:, None]
+        depth = _depth(scene, skin, factor)[:, None]
         reached += [skin.points - depth, skin.points + depth]
     points = np.concatenate(reached)
     margin = 0.03 * np.ptp(points, axis=0).max()  # room for the strokes along the edge
@@ -136,6 +156,14 @@ def legend_entries(scenes: Sequence[Scene], factor: float) -> list[Artist]:
             facecolor=style.PART_COLOURS[LAYER_BAND], edgecolor=style.BLUE, label=f"layer, {drawn}"
         )
     ]
+    peaks = [
+        each.thickness_range[1] for each in scenes if each.thickness_range[1] > each.thickness_cap
+    ]
+    if peaks:
+        label = (
+            f"thicker than drawn: up to {with_length_unit(style.short(max(peaks)), scenes[0].unit)}"
+        )
+        entries.append(patches.Patch(color=style.PART_COLOURS[PEAK_BAND], label=label))
     for part, name in style.PART_NAMES.items():
         if any(part in scene.surface.tags for scene in scenes):
             entries.append(Line2D([], [], color=style.PART_COLOURS[part], linewidth=3, label=name))

@@ -5,12 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
+from insulate.mesh import simplex
 from insulate.mesh.surface import Patch, gather_cells
 from insulate.model.solution import Solution
 from insulate.report.figures.facets import (
     LAYER,
     PART_DRAWN_AS,
     gather_simplified,
+    measures,
     simplified,
     with_gap,
 )
@@ -19,6 +21,9 @@ from insulate.report.figures.units import length_unit
 
 MOST_TRIANGLES = 150_000
 """More than these cannot be told apart in a picture."""
+# The bulk of a layer is the thinnest nine tenths of its area. A peak of over three times the bulk's
+# thickness would leave that a third of the scale or less, and is capped somewhat above it.
+_BULK, _SHARP_PEAK, _HEADROOM = 0.9, 3, 1.5
 
 
 @dataclass
@@ -45,13 +50,31 @@ class Scene:
         """The skin as it is drawn, with every facet tagged by its part."""
         return with_gap(simplified(self.skin, MOST_TRIANGLES) if not self.is_planar else self.skin)
 
+    @property
+    def _layer(self) -> Patch:
+        """The surfaces that take the layer."""
+        skin = self.skin
+        cells = skin.cells[skin.tags == LAYER] if len(skin.tags) else skin.cells
+        return Patch(skin.points, cells, skin.values)
+
     @cached_property
     def thickness_range(self) -> tuple[float, float]:
         """Over the surfaces that take the layer."""
-        skin = self.skin
-        cells = skin.cells[skin.tags == LAYER] if len(skin.tags) else skin.cells
-        values = skin.values["thickness"][cells]
+        values = self.skin.values["thickness"][self._layer.cells]
         return (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
+
+    @cached_property
+    def thickness_cap(self) -> float:
+        """The most that is drawn: the greatest thickness, unless that is a sharp peak."""
+        layer, peak = self._layer, self.thickness_range[1]
+        thickness = layer.values["thickness"]
+        areas = simplex.spread(layer.cells, measures(layer), len(thickness))
+        areas *= (thickness > 0) & (layer.values["gap"] < 0.5)
+        if not areas.any():
+            return peak
+        order = np.argsort(thickness)
+        bulk = thickness[order[np.searchsorted(areas[order].cumsum(), _BULK * areas.sum())]]
+        return float(f"{_HEADROOM * bulk:.2g}") if peak > _SHARP_PEAK * bulk else peak
 
     def labelled(self, quantity: str) -> str:
         return f"{quantity} ({length_unit(self.unit)})" if self.unit else quantity
@@ -79,7 +102,7 @@ class Scene:
         solid.tags = outline.tags[order[np.searchsorted(keys, wanted, sorter=order)]]
         solid.values["gap"] = np.zeros(len(solid.points))
         whole = replace(self, skin=solid, interior=None, axis=None)
-        whole.thickness_range = self.thickness_range
+        whole.thickness_range, whole.thickness_cap = self.thickness_range, self.thickness_cap
         return whole
 
 

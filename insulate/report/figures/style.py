@@ -18,7 +18,17 @@ from insulate.report.figures.colour_scale import Colours
 from insulate.report.figures.facets import ADIABATIC, FIXED, GAP, HELD, WETTED
 
 INK, MUTED, BLUE, CRIMSON = "#24292f", "#6e7781", "#1f6fb2", "#d1143f"
-PART_COLOURS = (BLUE, CRIMSON, "#8d6bb8", "#8c959f", "#f58ad2", "#1a7f37", "#8ec4e6", "#d9d2c5")
+PART_COLOURS = (
+    BLUE,
+    CRIMSON,
+    "#8d6bb8",
+    "#8c959f",
+    "#f58ad2",
+    "#1a7f37",
+    "#8ec4e6",
+    "#1c2f80",
+    "#d9d2c5",
+)
 """Indexed by the parts of `facets`."""
 PART_NAMES = {
     GAP: "bare",
@@ -48,7 +58,7 @@ def new_figure(width: float, height: float, dpi: int = 160) -> Figure:
 
 
 def add_colour_bar(figure: FigureBase, colours: Colours, label: str, **place: Any) -> None:
-    bar = figure.colorbar(colours, **place)
+    bar = figure.colorbar(colours, extend="max" if colours.scale.is_capped else "neither", **place)
     ticks = colours.scale.ticks()
     labels = [label.replace("-", "\N{MINUS SIGN}") for label in ticks]
     bar.set_ticks(list(ticks.values()), labels=labels)
@@ -106,7 +116,7 @@ def pixels_of(figure: Figure) -> np.ndarray:
 
 def add_legend(figure: FigureBase, entries: list[Artist]) -> None:
     if entries:
-        columns = len(entries) if len(entries) < 4 else 2
+        columns = len(entries) if len(entries) < 3 else 2
         figure.legend(
             handles=entries, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
         )
