@@ -87,7 +87,8 @@ def _interactive_arrays(scene: Scene | None) -> dict[str, Any]:
     if scene is None:
         return {}
     body = model.interactive_model(scene)
-    return solid.as_arrays(body, [camera.View.of([body], camera.best_frame(body))], pixels=600)
+    view = camera.View.of([body], camera.best_frame(body))
+    return solid.as_arrays(body, [view], pixels=600, turnable=True)
 
 
 def _show_in_notebook(figure: "Figure", scene: Scene | None) -> None:

@@ -14,6 +14,7 @@ from insulate.mesh.survey import Survey
 from insulate.model.solution import Solution, SweepTable
 from insulate.report import summary, survey
 from insulate.report.figures import camera, faces, style
+from insulate.report.figures.edges import CREASE_ANGLE
 from insulate.report.figures.facets import CUT
 from insulate.report.figures.model import Model, bounding_ball, interactive_model
 from insulate.report.figures.scene import Scene
@@ -27,6 +28,7 @@ _CAPTIONS = {
     "sweep.png": "Performance against the amount of insulant",
 }
 _FILL = "#eceef1"  # of a planar body, between its coloured sides
+_FACE_SHADING = 0.45  # the faces' colours stand for no values, so shadow may change them
 _FIRST_VIEW = (-60, 22)  # the azimuth and the elevation, from which a box shows three faces
 
 
@@ -73,6 +75,7 @@ def faces_page(
         ],
         "frame": (camera.frame_at(*_FIRST_VIEW) if interior is None else np.eye(3)).tolist(),
         "flat": interior is not None,
+        "shading": _FACE_SHADING,
         "picked": style.CRIMSON,
         "faceOfPart": [None, *(numbers[face_by_tag[tag]] for tag in tags[1:])],
         "surfaces": [
@@ -154,7 +157,9 @@ def _view(model: Model) -> dict[str, Any]:
             **_geometry(model.points, model.cells, model.parts),
             "levels": _packed(model.levels(), "<f4"),
             "ticks": scale.levels(np.array(list(ticks.values()))).tolist(),
-            "ramp": scale.swatches(64),
+            "ramp": scale.swatches(256),
+            "shading": style.SHADING,
+            "lines": {"ink": style.INK, "creaseAngle": CREASE_ANGLE},
             "colours": style.PART_COLOURS,
             "frame": camera.best_frame(model).tolist(),
         },

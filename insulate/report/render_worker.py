@@ -5,6 +5,8 @@ A scene holds ``points`` within the unit ball and triangular ``cells``. Cells wh
 have their part's entry in ``colours``, whose last is for a cut through the body. Each camera has
 a row of ``frames`` (right, up, towards the viewer), of ``windows`` (left, right, bottom, top),
 whose longer side has ``pixels``, and of ``cuts``: what is nearer than that is left out.
+Camera n shows ``lines<n>``, which are pairs of points, in ``ink`` and ``line_width`` pixels wide.
+Shadow darkens a colour by at most the share ``shading``.
 A scene for a window holds a ``picture`` too, or only that.
 """
 
@@ -18,14 +20,12 @@ from matplotlib.colors import ListedColormap
 
 Arrays = dict[str, Any]
 
-# Mostly ambient light keeps the colours close to those of the colour bar.
-_MATERIAL = {"ambient": 0.55, "diffuse": 0.47, "specular": 0.0}
 # In degrees. Shading is smooth across smaller angles between facets, which a coarse mesh of a
-# curved surface has. Only edges that are clearly sharper get a line.
+# curved surface has.
 _FEATURE_ANGLE = 35
-_LINE_ANGLE = 1.5 * _FEATURE_ANGLE
 # The body lies in the unit ball. The camera is outside it, and the clipping planes leave a margin.
 _CAMERA_DISTANCE, _CLIP_RADIUS = 4.5, 1.5
+_LINE_LIFT = 0.002
 _PANE_WIDTH, _PANE_HEIGHT = 760, 640  # pixels: two panes fit side by side on a laptop's screen
 
 
@@ -39,6 +39,8 @@ def _plotter(**options: Any) -> Any:
 def _add_actors(plotter: Any, scene: Arrays) -> list[Any]:
     whole = pyvista.PolyData.from_regular_faces(scene["points"], scene["cells"])
     actors, is_cut = [], np.isfinite(scene["cuts"]).any()
+    shading = float(scene["shading"])
+    material = {"ambient": 1 - shading, "diffuse": shading, "specular": 0.0}
     for part in np.unique(scene["parts"]):
         used, cells = np.unique(scene["cells"][scene["parts"] == part], return_inverse=True)
         mesh = pyvista.PolyData.from_regular_faces(scene["points"][used], cells.reshape(-1, 3))
@@ -53,24 +55,19 @@ def _add_actors(plotter: Any, scene: Arrays) -> list[Any]:
             consistent_normals=False,
             feature_angle=_FEATURE_ANGLE,
         )
-        actor = plotter.add_mesh(mesh, show_scalar_bar=False, render=False, **paint, **_MATERIAL)
-        actor.mapper.SetResolveCoincidentTopologyToPolygonOffset()  # under the creases
+        actor = plotter.add_mesh(mesh, show_scalar_bar=False, render=False, **paint, **material)
+        actor.mapper.SetResolveCoincidentTopologyToPolygonOffset()  # under the lines
         actor.prop.interpolation = "phong"
         actor.prop.culling = "back" if is_cut else "none"
         actors.append(actor)
     if is_cut:  # the far wall, seen from inside, fills the cut
         colour = str(scene["colours"][-1])
         actors.append(plotter.add_mesh(whole, color=colour, lighting=False, culling="front"))
-    creases = whole.extract_feature_edges(
-        _LINE_ANGLE, boundary_edges=False, non_manifold_edges=False, manifold_edges=False
-    )
-    if creases.n_cells:
-        width = max(1.0, scene["pixels"] / 600)  # the same share of the image at any resolution
-        actors.append(plotter.add_mesh(creases, name="creases", color="#30363d", line_width=width))
     return actors
 
 
 def _set_camera(plotter: Any, scene: Arrays, number: int = 0) -> None:
+    """With the lines that it sees."""
     frame, (left, right, bottom, top) = scene["frames"][number], scene["windows"][number]
     focus = (left + right) / 2 * frame[0] + (bottom + top) / 2 * frame[1]
     camera = plotter.camera
@@ -80,8 +77,13 @@ def _set_camera(plotter: Any, scene: Arrays, number: int = 0) -> None:
     near = min(scene["cuts"][number], _CLIP_RADIUS)
     camera.clipping_range = (_CAMERA_DISTANCE - near, _CAMERA_DISTANCE + _CLIP_RADIUS)
     plotter.camera_set = True
-    if "creases" in plotter.actors:  # those of the far wall would show through a cut
-        plotter.actors["creases"].visibility = bool(np.isinf(scene["cuts"][number]))
+    plotter.remove_actor("lines", render=False)
+    if len(ends := scene[f"lines{number}"]):
+        # Slightly nearer than the surface, which would hide half of their width.
+        segments = scene["points"][ends.ravel()] + _LINE_LIFT * frame[2]
+        lines = pyvista.line_segments_from_points(segments)
+        paint = {"color": str(scene["ink"]), "line_width": float(scene["line_width"])}
+        plotter.add_mesh(lines, name="lines", lighting=False, render=False, **paint)
 
 
 def render_images(scenes: list[Arrays]) -> Arrays:

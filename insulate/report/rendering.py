@@ -36,6 +36,8 @@ def rendering_problem() -> str | None:
         "values": [0.0, 0.5, 1.0],
         "ramp": ["#000000", "#0000ff"],
         "colours": ["#000000"],
+        "shading": 0.0,
+        "lines0": np.empty((0, 2), int),
         "cuts": [np.inf],
         "frames": [np.eye(3)],
         "windows": [[-1, 1, -1, 1]],

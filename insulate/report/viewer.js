@@ -2,32 +2,65 @@
 // If the model lists surfaces, a click picks one.
 "use strict";
 
-const VERTEX_SHADER = `
-  attribute vec3 position, normal, colour;
+const PROJECTION = `
+  attribute vec3 position, normal;
   uniform mat3 frame;
   uniform vec2 zoom, shift;
-  varying vec3 facing, paint;
   varying float depth;
-  void main() {
+  void project() {
     vec3 seen = position * frame;
-    facing = normal * frame;
-    paint = colour;
     depth = seen.z;
     gl_Position = vec4((seen.xy + shift) * zoom, -0.9 * seen.z, 1.0);
   }`;
 
-const FRAGMENT_SHADER = `
-  precision mediump float;
+const CUT = `
+  precision highp float;
   uniform vec4 cut; // its colour, and how near to the viewer it is
+  varying float depth;`;
+
+// A colour with a negative red stands for the field, whose level is its green. The level is
+// interpolated, and then looked up, so that every colour is one of the bar's.
+const TRIANGLE_SHADERS = [
+  `${PROJECTION}
+  attribute vec3 colour;
   varying vec3 facing, paint;
-  varying float depth;
+  void main() {
+    project();
+    facing = normal * frame;
+    paint = colour;
+  }`,
+  `${CUT}
+  uniform sampler2D ramp;
+  uniform float shading;
+  varying vec3 facing, paint;
   void main() {
     if (depth > cut.w) discard;
     vec3 normal = normalize(facing) * (gl_FrontFacing ? 1.0 : -1.0);
     float light = max(dot(normal, vec3(-0.25, 0.33, 0.91)), 0.0);
-    gl_FragColor = vec4(paint * (0.55 + 0.47 * light), 1.0);
+    vec3 colour = paint.r < -0.5 ? texture2D(ramp, vec2(paint.g, 0.5)).rgb : paint;
+    gl_FragColor = vec4(colour * (1.0 - shading * (1.0 - light)), 1.0);
     if (cut.w < 1.0 && !gl_FrontFacing) gl_FragColor = vec4(cut.rgb, 1.0);
-  }`;
+  }`,
+];
+
+// An edge is drawn if it is on the silhouette, or is a crease that faces the viewer.
+const EDGE_SHADERS = [
+  `${PROJECTION}
+  attribute vec3 otherNormal;
+  uniform float crease;
+  void main() {
+    project();
+    gl_Position.z -= 0.004; // the surface would hide parts of the line
+    bool one = (normal * frame).z > 0.0, other = (otherNormal * frame).z > 0.0;
+    if (one == other && !(one && dot(normal, otherNormal) < crease)) gl_Position.z = 2.0;
+  }`,
+  `${CUT}
+  uniform vec3 ink;
+  void main() {
+    if (depth > cut.w) discard;
+    gl_FragColor = vec4(ink, 1.0);
+  }`,
+];
 
 const SMOOTH = Math.cos((25 * Math.PI) / 180);
 const CLICK = 4; // pixels: a pointer that strays further turns the body, and picks nothing
@@ -43,15 +76,38 @@ function unit(vector) {
   return [vector[0] / length, vector[1] / length, vector[2] / length];
 }
 
-// The position and normal of every triangle's three corners. Normals are smooth except at creases.
-function corners({ points, cells, parts }) {
-  const sums = new Float32Array(points.length);
-  const flat = Array.from(parts, (_, cell) => {
+function cellNormals({ points, cells, parts }) {
+  return Array.from(parts, (_, cell) => {
     const [a, b, c] = Array.from(row(cells, cell), (point) => row(points, point));
-    const normal = unit(cross(b.map((x, i) => x - a[i]), c.map((x, i) => x - a[i])));
-    for (const point of row(cells, cell)) normal.forEach((x, i) => (sums[3 * point + i] += x));
-    return normal;
+    return unit(cross(b.map((x, i) => x - a[i]), c.map((x, i) => x - a[i])));
   });
+}
+
+// Both ends of every edge that two triangles share, each with the normals of the two.
+function edges({ points, cells }, flat) {
+  const [position, normal, otherNormal] = [0, 1, 2].map(() => new Float32Array(3 * cells.length));
+  const unpaired = new Map();
+  let filled = 0;
+  cells.forEach((point, corner) => {
+    const cell = Math.floor(corner / 3);
+    const next = cells[3 * cell + ((corner + 1) % 3)];
+    const key = Math.min(point, next) * points.length + Math.max(point, next);
+    if (!unpaired.has(key)) return unpaired.set(key, cell);
+    for (const end of [point, next]) {
+      position.set(row(points, end), filled);
+      normal.set(flat[cell], filled);
+      otherNormal.set(flat[unpaired.get(key)], filled);
+      filled += 3;
+    }
+    unpaired.delete(key);
+  });
+  return { position: position.subarray(0, filled), normal, otherNormal };
+}
+
+// The position and normal of every triangle's three corners. Normals are smooth except at creases.
+function corners({ points, cells }, flat) {
+  const sums = new Float32Array(points.length);
+  cells.forEach((point, corner) => flat[Math.floor(corner / 3)].forEach((x, i) => (sums[3 * point + i] += x)));
 
   const [position, normal] = [0, 1].map(() => new Float32Array(3 * cells.length));
   cells.forEach((point, corner) => {
@@ -65,12 +121,11 @@ function corners({ points, cells, parts }) {
 
 // The colour of every corner: that of its part or, in part 0, of the field if there is one.
 function tints({ cells, parts, levels }, model, picked) {
-  const ramp = model.ramp?.map(rgb);
   const colours = model.colours.map((own, part) => rgb(picked.has(part) ? model.picked : own));
   const colour = new Float32Array(3 * cells.length);
   cells.forEach((point, corner) => {
     const part = parts[Math.floor(corner / 3)];
-    colour.set(part || !ramp ? colours[part] : ramp[Math.round(levels[point] * (ramp.length - 1))], 3 * corner);
+    colour.set(part || !model.ramp ? colours[part] : [-1, levels[point], 0], 3 * corner);
   });
   return colour;
 }
@@ -119,26 +174,55 @@ function picker(model, onChange) {
 // The length in CSS pixels of the unit ball's radius.
 const radiusOn = (canvas, zoom) => 0.475 * zoom * Math.min(canvas.clientWidth, canvas.clientHeight);
 
-// Sends the triangles to the graphics card, and returns functions that draw and recolour them.
-function painter(gl, attributes) {
+// Sends these attributes to the graphics card. Returns the functions that resend one, and that draw.
+function pass(gl, mode, [vertexShader, fragmentShader], attributes, constants) {
   const program = gl.createProgram();
-  for (const [kind, source] of [[gl.VERTEX_SHADER, VERTEX_SHADER], [gl.FRAGMENT_SHADER, FRAGMENT_SHADER]]) {
+  for (const [kind, source] of [[gl.VERTEX_SHADER, vertexShader], [gl.FRAGMENT_SHADER, fragmentShader]]) {
     const shader = gl.createShader(kind);
     gl.shaderSource(shader, source);
     gl.compileShader(shader);
     gl.attachShader(program, shader);
   }
   gl.linkProgram(program);
-  gl.useProgram(program);
   const buffers = {};
   const send = (name) => {
-    const place = gl.getAttribLocation(program, name);
     gl.bindBuffer(gl.ARRAY_BUFFER, (buffers[name] ??= gl.createBuffer()));
     gl.bufferData(gl.ARRAY_BUFFER, attributes[name], gl.STATIC_DRAW);
-    gl.enableVertexAttribArray(place);
-    gl.vertexAttribPointer(place, 3, gl.FLOAT, false, 0, 0);
   };
   Object.keys(attributes).forEach(send);
+  const draw = (frame, vectors) => {
+    gl.useProgram(program);
+    for (const [name, buffer] of Object.entries(buffers)) {
+      const place = gl.getAttribLocation(program, name);
+      gl.bindBuffer(gl.ARRAY_BUFFER, buffer);
+      gl.enableVertexAttribArray(place);
+      gl.vertexAttribPointer(place, 3, gl.FLOAT, false, 0, 0);
+    }
+    gl.uniformMatrix3fv(gl.getUniformLocation(program, "frame"), false, frame.flat());
+    for (const [name, vector] of Object.entries({ ...constants, ...vectors })) {
+      gl[`uniform${vector.length}fv`](gl.getUniformLocation(program, name), vector);
+    }
+    gl.drawArrays(mode, 0, attributes.position.length / 3);
+  };
+  return { send, draw };
+}
+
+function sendRamp(gl, ramp) {
+  const bytes = Uint8Array.from(ramp.flatMap(rgb), (x) => Math.round(255 * x));
+  gl.bindTexture(gl.TEXTURE_2D, gl.createTexture());
+  gl.texImage2D(gl.TEXTURE_2D, 0, gl.RGB, ramp.length, 1, 0, gl.RGB, gl.UNSIGNED_BYTE, bytes);
+  gl.texParameteri(gl.TEXTURE_2D, gl.TEXTURE_MIN_FILTER, gl.LINEAR);
+  gl.texParameteri(gl.TEXTURE_2D, gl.TEXTURE_WRAP_S, gl.CLAMP_TO_EDGE);
+}
+
+// Sends the model to the graphics card, and returns functions that draw and recolour it.
+function painter(gl, model, attributes, lines) {
+  const passes = [pass(gl, gl.TRIANGLES, TRIANGLE_SHADERS, attributes, { shading: [model.shading] })];
+  if (lines) {
+    const crease = [Math.cos((model.lines.creaseAngle * Math.PI) / 180)];
+    passes.push(pass(gl, gl.LINES, EDGE_SHADERS, lines, { crease, ink: rgb(model.lines.ink) }));
+  }
+  sendRamp(gl, model.ramp ?? ["#000000"]);
   gl.enable(gl.DEPTH_TEST);
   gl.clearColor(1, 1, 1, 1);
 
@@ -148,14 +232,10 @@ function painter(gl, attributes) {
     if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
     const side = 2 * radiusOn(canvas, zoom) * devicePixelRatio;
     gl.viewport(0, 0, width, height);
-    gl.uniformMatrix3fv(gl.getUniformLocation(program, "frame"), false, frame.flat());
-    gl.uniform2f(gl.getUniformLocation(program, "zoom"), side / width, side / height);
-    gl.uniform2fv(gl.getUniformLocation(program, "shift"), shift);
-    gl.uniform4fv(gl.getUniformLocation(program, "cut"), cut);
     gl.clear(gl.COLOR_BUFFER_BIT | gl.DEPTH_BUFFER_BIT);
-    gl.drawArrays(gl.TRIANGLES, 0, attributes.position.length / 3);
+    for (const { draw } of passes) draw(frame, { zoom: [side / width, side / height], shift, cut });
   };
-  return { paint, send };
+  return { paint, send: passes[0].send };
 }
 
 // The camera's frame (right, up, towards the viewer) after the body is pulled right and down.
@@ -191,8 +271,10 @@ function start(section, model) {
     parts: decode(model.parts, Uint32Array),
     levels: decode(model.levels ?? "", Float32Array),
   };
-  const attributes = { ...corners(mesh), colour: tints(mesh, model, new Set()) };
-  let card = painter(gl, attributes);
+  const normals = cellNormals(mesh);
+  const lines = model.lines && edges(mesh, normals);
+  const attributes = { ...corners(mesh, normals), colour: tints(mesh, model, new Set()) };
+  let card = painter(gl, model, attributes, lines);
   let [frame, zoom, shift, pending] = [model.frame, 1, [0, 0], false];
   const slider = section.querySelector("input");
   const cut = () => 1.01 - 2 * slider.value;
@@ -274,7 +356,7 @@ function start(section, model) {
     keys[event.key](event);
   });
   on("webglcontextlost", (event) => event.preventDefault());
-  on("webglcontextrestored", () => (card = painter(gl, attributes)));
+  on("webglcontextrestored", () => (card = painter(gl, model, attributes, lines)));
   new ResizeObserver(redraw).observe(canvas);
   slider.addEventListener("input", redraw);
   draw();

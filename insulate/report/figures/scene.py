@@ -24,6 +24,7 @@ MOST_TRIANGLES = 150_000
 # The bulk of a layer is the thinnest nine tenths of its area. A peak of over three times the bulk's
 # thickness would leave that a third of the scale or less, and is capped somewhat above it.
 _BULK, _SHARP_PEAK, _HEADROOM = 0.9, 3, 1.5
+_TRACE = 1e-3  # of the peak: a thinner layer is as good as none, and no part of the bulk
 
 
 @dataclass
@@ -69,7 +70,7 @@ class Scene:
         layer, peak = self._layer, self.thickness_range[1]
         thickness = layer.values["thickness"]
         areas = simplex.spread(layer.cells, measures(layer), len(thickness))
-        areas *= (thickness > 0) & (layer.values["gap"] < 0.5)
+        areas *= (thickness > _TRACE * peak) & (layer.values["gap"] < 0.5)
         if not areas.any():
             return peak
         order = np.argsort(thickness)

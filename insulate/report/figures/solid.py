@@ -17,6 +17,7 @@ from insulate.mesh import simplex
 from insulate.report import rendering
 from insulate.report.figures import style
 from insulate.report.figures.camera import View
+from insulate.report.figures.edges import Edges
 from insulate.report.figures.facets import CUT, LAYER
 from insulate.report.figures.model import Model
 from insulate.report.figures.units import with_length_unit
@@ -24,7 +25,7 @@ from insulate.runtime import progress
 
 # Close to the lighting of `render_worker`, so that both ways of rendering look alike.
 _LIGHT_DIRECTION = np.array([-0.25, 0.33, 0.91])
-_AMBIENT, _DIFFUSE = 0.53, 0.47
+_LINE_WIDTH = 1 / 500  # of the image's longer side
 _DPI = 128  # a power of two, so that pixels / dpi * dpi is exact
 
 
@@ -53,9 +54,13 @@ def render(
     return [RenderedView(*pair, image) for pair, image in zip(pairs, images, strict=True)]
 
 
-def as_arrays(model: Model, views: Sequence[View], pixels: int) -> dict[str, Any]:
-    """The arrays that `rendering` takes."""
+def as_arrays(
+    model: Model, views: Sequence[View], pixels: int, *, turnable: bool = False
+) -> dict[str, Any]:
+    """The arrays that `rendering` takes. A ``turnable`` view has no fixed silhouette."""
     centre, radius = model.ball()
+    edges = Edges(model.points, model.cells)
+    lines = [edges.lines(None if turnable else view.frame[2]) for view in views]
     return {
         "points": (model.points - centre) / radius,
         "cells": model.cells,
@@ -63,6 +68,10 @@ def as_arrays(model: Model, views: Sequence[View], pixels: int) -> dict[str, Any
         "values": model.levels(),
         "ramp": model.scale.swatches(256),
         "colours": style.PART_COLOURS,
+        "shading": style.SHADING,
+        "ink": style.INK,
+        "line_width": max(1.0, _LINE_WIDTH * pixels),
+        **{f"lines{number}": ends for number, ends in enumerate(lines)},
         "frames": [view.frame for view in views],
         "windows": [(view.window - (view.frame[:2] @ centre).repeat(2)) / radius for view in views],
         "cuts": [(view.cut - view.frame[2] @ centre) / radius for view in views],
@@ -87,8 +96,18 @@ def _render_with_matplotlib(model: Model, view: View, pixels: int) -> np.ndarray
     colours = to_rgba_array(style.PART_COLOURS)[parts]
     colours[parts == LAYER] = model.scale.ramp(model.levels()[cells[parts == LAYER]].mean(axis=1))
     light = normals @ _LIGHT_DIRECTION / np.linalg.norm(normals, axis=1).clip(1e-300)
-    colours[:, :3] *= _AMBIENT + _DIFFUSE * light.clip(0, 1)[:, None]
+    colours[:, :3] *= 1 - style.SHADING * (1 - light.clip(0, 1)[:, None])
     colours[~front[order]] = to_rgba_array(style.PART_COLOURS[CUT])
+
+    # A line is a triangle with no area, and follows the last of the cells that touch it.
+    last = np.full(len(seen), -1)
+    np.maximum.at(last, cells, np.arange(len(cells))[:, None])
+    lines = Edges(model.points, model.cells).lines(view.frame[2])
+    lines = lines[(seen[lines, 2] < view.cut).all(axis=1)]
+    places = last[lines].max(axis=1) + 1
+    widths = np.insert(np.zeros(len(cells)), places, _LINE_WIDTH * pixels * 72 / _DPI)
+    colours = np.insert(colours, places, to_rgba_array(style.INK), axis=0)
+    cells = np.insert(cells, places, lines[:, [0, 1, 1]], axis=0)
 
     sides = window[1::2] - window[::2]
     width, height = np.ceil(pixels * sides / sides.max())
@@ -98,7 +117,13 @@ def _render_with_matplotlib(model: Model, view: View, pixels: int) -> np.ndarray
     axes.set_axis_off()
     triangles: Any = seen[cells, :2]
     axes.add_collection(
-        PolyCollection(triangles, facecolors=colours, linewidths=0, antialiaseds=False),
+        PolyCollection(
+            triangles,
+            facecolors=colours,
+            edgecolors=style.INK,
+            linewidths=widths,
+            antialiaseds=False,
+        ),
         autolim=False,
     )
     return style.pixels_of(figure)

@@ -37,6 +37,8 @@ PART_NAMES = {
     HELD: "held at a temperature",
     WETTED: "wetted by a fluid",
 }
+SHADING = 0.06
+"""The most that shadow darkens a solid. With more, its colours could not be read off the bar."""
 
 
 def _truncated_colormap(name: str, start: float, end: float) -> Colormap:
@@ -44,7 +46,7 @@ def _truncated_colormap(name: str, start: float, end: float) -> Colormap:
 
 
 # Both leave out their lightest end, which is near the white background, and their darkest, which
-# would hide outlines and shading.
+# would hide outlines.
 TEMPERATURE_COLOURS = _truncated_colormap("YlOrBr", 0.02, 0.85)
 THICKNESS_COLOURS = _truncated_colormap("YlGnBu", 0.1, 0.88)
 
