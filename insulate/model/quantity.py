@@ -1,6 +1,9 @@
-"""A number that is reported: its key, its label and its unit."""
+"""A number that is reported: its key, its label, its unit and its digits."""
 
+import math
 from dataclasses import dataclass
+
+_PLAIN = range(-4, 9)  # the powers of ten that are written without an exponent
 
 
 @dataclass(frozen=True)
@@ -11,6 +14,8 @@ class Quantity:
     """In lower case."""
     unit: str = ""
     symbol: str = ""
+    cold_label: str = ""
+    """On a body that warms, if it differs. A value whose sign changes there is then negated."""
 
     @property
     def uniform_key(self) -> str:
@@ -21,19 +26,31 @@ class Quantity:
         return " ".join(filter(None, [self.label, self.symbol, self.unit and f"({self.unit})"]))
 
     def text(self, value: float) -> str:
-        """The value with its unit."""
-        if self.unit == "s":
-            return duration(value)
-        return f"{value:.5g} {self.unit}" if self.unit else f"{value:.6g}"
-
-    def caption(self, value: float) -> str:
-        """The value with its name and its unit."""
-        return f"{f'{self.symbol} =' if self.symbol else self.label} {self.text(value)}"
+        """The value with its unit, for a message."""
+        unit, size = unit_of_time(value) if self.unit == "s" else (self.unit, 1)
+        return f"{value / size:z.5g} {unit}".rstrip()
 
 
-def duration(seconds: float) -> str:
-    """In the longest unit of which there are three or more."""
-    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 3 * length:
-            return f"{seconds / length:.5g} {unit}"
-    return f"{seconds:.5g} s"
+def unit_of_time(seconds: float) -> tuple[str, float]:
+    """The longest unit of which there are three or more, and its seconds."""
+    units = (("days", 86400), ("h", 3600), ("min", 60))
+    return next((unit for unit in units if seconds >= 3 * unit[1]), ("s", 1))
+
+
+def rounded(value: float, digits: int = 3, beside: float | None = None) -> str:
+    """To this many digits of the value, or of the one that it stands ``beside``. Never "-0"."""
+    size = abs(value if beside is None else beside)
+    if value == 0 or size == 0 or not math.isfinite(size):
+        return f"{value:zg}"
+    power = int(f"{size:.{digits - 1}e}".partition("e")[2])
+    if power not in _PLAIN:
+        return f"{value:.{digits}g}"
+    decimals = digits - 1 - power
+    return f"{round(value, decimals):z.{max(decimals, 0)}f}"
+
+
+def percent(share: float, digits: int = 2) -> str:
+    """With no exponent, and no more than four decimals."""
+    decimals = digits - 1 - math.floor(math.log10(abs(100 * share) or 1))
+    text = f"{100 * share:z.{min(max(decimals, 0), 4)}f}"
+    return f"{text if float(text) else 0}%"

@@ -12,19 +12,19 @@ from insulate import __version__
 from insulate.mesh.surface import Patch
 from insulate.mesh.survey import Survey
 from insulate.model.solution import Solution, SweepTable
-from insulate.report import summary, survey
+from insulate.report import summary, survey, tables
 from insulate.report.figures import camera, faces, style
 from insulate.report.figures.edges import CREASE_ANGLE
 from insulate.report.figures.facets import CUT
 from insulate.report.figures.model import Model, bounding_ball, interactive_model
 from insulate.report.figures.scene import Scene
+from insulate.report.readout import Readout
 
 _CAPTIONS = {
     "layer.png": "The layer",
     "shape.png": "The shape, before and after",
     "shape.gif": "The way to that shape",
     "family.png": "The family of shapes",
-    "cooling.png": "Cooling",
     "sweep.png": "Performance against the amount of insulant",
 }
 _FILL = "#eceef1"  # of a planar body, between its coloured sides
@@ -36,15 +36,19 @@ def page(
     outcome: Solution | SweepTable, pictures: dict[str, bytes], scene: Scene | None = None
 ) -> bytes:
     """The report."""
+    read, told = Readout(outcome), summary.summarise(outcome)
+    captions = _CAPTIONS | {"cooling.png": "Warming" if read.warming else "Cooling"}
+    if scene is not None and (scene.is_planar or "temperature" in scene.skin.values):
+        captions["layer.png"] += " and the temperature"
     return _rendered(
         "report.html",
-        name=outcome.body if isinstance(outcome, SweepTable) else outcome.body.traits.name,
+        name=read.name,
         converged=outcome.converged,
         failure=getattr(outcome, "failure", None),
-        rows=summary.rows(outcome),
-        grid=summary.grid(outcome),
-        notes=outcome.notes,
-        pictures=[(_CAPTIONS[name], data_url(name[-3:], data)) for name, data in pictures.items()],
+        **vars(told),
+        regions=tables.regions(outcome, read),
+        inputs=tables.inputs(outcome),
+        pictures=[(captions[name], data_url(name[-3:], data)) for name, data in pictures.items()],
         view=scene and _view(interactive_model(scene)),
     )
 

@@ -1,97 +1,205 @@
-"""An outcome in words: the rows that the terminal, a notebook and the report all show."""
+"""What the terminal, a notebook and the report all show of an outcome, and in which order."""
 
-import math
-from collections.abc import Iterable
+import re
+from dataclasses import dataclass
 from html import escape
-from typing import Any
 
-from insulate.model.goals import DECAY_RATE, goals_in
-from insulate.model.quantity import Quantity
-from insulate.model.solution import NO_GAIN, Solution, SweepTable, goal_of
-from insulate.report.figures.units import length_unit
+from insulate.model.conditions.judging import JudgedRegion
+from insulate.model.goals import DECAY_RATE, GOALS, QuotientGoal, goals_in
+from insulate.model.quantity import percent, rounded
+from insulate.model.solution import NO_GAIN, Solution, SweepTable
+from insulate.report import answer, tables
+from insulate.report.layout import Grid, Rows, aligned, html_table, printable
+from insulate.report.readout import Readout, capitalised, digits_for, is_uniform, worst_label
+from insulate.report.units import length_unit
 
-Rows = list[tuple[str, str]]
 _UNIFORM = "  with a uniform layer"
+_GLOBAL = "global: no other layer does better on this mesh"
+_LOCAL = "local: no small change does better, but a quite different layer might"
+_MOST_FACES = 12  # a part from CAD may have hundreds, which would push the answer off the screen
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Its parts, in the order in which they are shown. Any but the sentence may be empty."""
+
+    sentence: str
+    comparisons: list[Grid]
+    sweep: Grid
+    rows: Rows
+    faces: Grid
+    notes: list[str]
+    details: Rows
+    """The model's own values, the mesh and the solver."""
+
+
+def summarise(outcome: Solution | SweepTable) -> Summary:
+    read, sentence = Readout(outcome), answer.sentence(outcome)
+    if isinstance(outcome, SweepTable):
+        mesh = f"{outcome.vertices:,} vertices, {outcome.cells:,} cells"
+        details = [("Mesh", mesh), ("Time", _time(outcome.seconds))]
+        grid, found = tables.sweep(outcome, read), _of_table(outcome, read)
+        return Summary(sentence, [], grid, found, [], outcome.notes, details)
+    comparisons = [tables.sizes(outcome, read), tables.figures(outcome, read)]
+    found, details = _insulant(outcome, read), _solver(outcome)
+    model_values = _model_values(outcome)
+    if outcome.scales is None and outcome.problem.is_quotient:  # the model's values are the answer
+        found += model_values
+        if all(isinstance(goal, QuotientGoal) for goal in goals_in(outcome.values)):
+            comparisons.pop()
+    else:
+        details = model_values + details
+    found += _performance(outcome, read) + _shape(outcome, read)
+    comparisons, faces = list(filter(None, comparisons)), tables.faces(outcome, read)
+    return Summary(sentence, comparisons, [], found, faces, outcome.notes, details)
 
 
 def rows(outcome: Solution | SweepTable) -> Rows:
-    """Labels and their values, the answer first."""
-    if isinstance(outcome, SweepTable):
-        return _of_table(outcome)
-    body = outcome.body
-    kind = ", axisymmetric" * (body.traits.axis is not None)
-    unit = f", lengths in {length_unit(body.traits.unit)}" if body.traits.unit else ""
-    amount = [("Mass", f"{outcome.mass:.7g}")]
-    return [
-        ("Body", f"{body.traits.name}{kind}{unit}"),
-        *(_physical(outcome, outcome.physical) if outcome.physical else amount),
-        *_performance(outcome),
-        *_shape(outcome),
-        ("Mesh", f"{body.num_vertices:,} vertices, {body.num_cells:,} cells"),
-        ("Solver", _solver(outcome)),
-        ("Time", _time(outcome.seconds)),
+    """All labels with their values."""
+    summary = summarise(outcome)
+    return summary.rows + summary.details
+
+
+def as_text(outcome: Solution | SweepTable) -> str:
+    summary = summarise(outcome)
+    width = max(len(label) for label, _ in summary.rows + summary.details)
+    blocks = [
+        printable(summary.sentence),
+        *(aligned(grid, left=1) for grid in summary.comparisons),
+        aligned(summary.sweep),
+        aligned([(label.ljust(width), text) for label, text in summary.rows], left=2),
+        aligned(_abridged(summary.faces), left=1),
+        "\n".join(printable(f"Note: {note}") for note in summary.notes),
+        aligned([(label.ljust(width), text) for label, text in summary.details], left=2),
     ]
+    return "\n\n".join(filter(None, blocks))
 
 
-def _capitalised(quantity: Quantity) -> str:
-    return quantity.label[:1].upper() + quantity.label[1:]
-
-
-def _physical(solution: Solution, answer: dict[str, Any]) -> Rows:
-    litres, mm = "L per metre" if answer["per_metre"] else "L", answer["thickness_mm"]
-    found = [
-        ("Insulant", f"{answer['insulant_litres']:.5g} {litres}"),
-        ("Thickness", f"{mm['least']:.4g} to {mm['greatest']:.4g} mm, mean {mm['mean']:.4g} mm"),
+def as_html(outcome: Solution | SweepTable) -> str:
+    summary = summarise(outcome)
+    faces = _abridged(summary.faces)
+    blocks = [
+        f"<p><strong>{escape(summary.sentence)}</strong></p>",
+        *(html_table(grid, "right") for grid in (*summary.comparisons, summary.sweep) if grid),
+        html_table(summary.rows, "left"),
+        html_table(faces, "right") if faces else "",
+        *(f"<p>{escape(note)}</p>" for note in summary.notes),
+        html_table(summary.details, "left"),
     ]
-    for quantity in (goal.physical for goal in goals_in(solution.values)):
-        if quantity.key in answer:
-            found.append((_capitalised(quantity), quantity.text(answer[quantity.key])))
-            found.append((_UNIFORM, quantity.text(answer[quantity.uniform_key])))
-    if (saved := answer.get("insulant_saved_litres")) is not None:
-        text = f"{saved:.3g} {litres}, beside a uniform layer that does as well"
-        found.append(("Insulant saved", text))
-    return found + solution.problem.insulation.rows(answer)
+    return "".join(blocks)
 
 
-def _performance(solution: Solution) -> Rows:
-    error, goal = solution.error_estimate, solution.problem.goal
-    digits = 7 if error is None else min(10, max(4, 2 - math.floor(math.log10(error + 1e-12))))
+def _abridged(faces: Grid) -> Grid:
+    if (more := len(faces) - 1 - _MOST_FACES) <= 1:
+        return faces
+    return [*faces[:-more], [f"{more} more in the report", *[""] * (len(faces[0]) - 1)]]
+
+
+def _insulant(solution: Solution, read: Readout) -> Rows:
+    """The body, and how much is on it."""
+    traits, physical = solution.body.traits, solution.physical
+    body = traits.name + ", axisymmetric" * (traits.axis is not None)
+    if physical is None:
+        unit = f", lengths in {length_unit(traits.unit)}" if traits.unit else ""
+        return [("Body", body + unit), ("Mass", f"{solution.mass:.7g}")]
+    body += f", {rounded(physical['body_litres'])} L and {rounded(physical['surface_m2'])} m²"
+    amount = read.amount(solution.mass, exact=solution.sizing is None)
+    return [("Body", body + " per metre" * read.per_metre), ("Insulant", amount)]
+
+
+def _model_values(solution: Solution) -> Rows:
+    """The goal's value and the eigenvalue, without units, and with the digits to compare solvers."""
+    error, goal, values = solution.error_estimate, solution.problem.goal, solution.values
+    digits = 7 if error is None else min(10, 2 + digits_for(error))
     basis = "on this mesh" if error is None else f"extrapolated, relative error about {error:.0e}"
-    found = [(_capitalised(goal.quantity), f"{solution.value:.{digits}g} ({basis})")]
-    if error is not None and goal is DECAY_RATE:
-        found.append(("  on the finest mesh", f"{solution.mesh_eigenvalue:.{digits}g}"))
-    found.append((_UNIFORM, f"{solution.values[goal.quantity.uniform_key]:.{digits}g}"))
-    for other in (each for each in goals_in(solution.values) if each is not goal):
-        value = solution.values[other.quantity.key]
-        found.append((_capitalised(other.quantity), f"{value:.{digits}g}"))
-    gain = 100 * solution.gain if abs(solution.gain) > NO_GAIN else 0.0
-    found.append(("Gain over uniform", f"{gain:.3g}%"))
-    found.append(("Bare", f"{solution.bare_fraction:.1%} of the surface"))
-    if solution.cooling is not None and solution.physical is None:
-        time, layer, uniform = (solution.cooling[key] for key in ("time", "layer", "uniform"))
-        at = len(time) // 3
-        left = f"{layer[at]:.2%} at t = {time[at]:.4g}, and {uniform[at]:.2%} with a uniform layer"
-        found.append(("Heat left", left))
-    if (check := solution.check_3d) is not None:
-        verdict = "agrees" if check["agrees"] else "DIFFERS: the best layer is not axisymmetric"
-        found.append(("In full 3D", f"{check['eigenvalue']:.5g}, which {verdict}"))
+    found = []
+    if goal is DECAY_RATE or solution.scales is None:
+        found.append((capitalised(goal.quantity.label), f"{solution.value:z.{digits}g} ({basis})"))
+        if error is not None and goal is DECAY_RATE:
+            found.append(("  on the finest mesh", f"{solution.mesh_eigenvalue:.{digits}g}"))
+        if (uniform := values.get(goal.quantity.uniform_key)) is not None:
+            found.append((_UNIFORM, f"{uniform:z.{digits}g}"))
+    if goal is not DECAY_RATE and DECAY_RATE.quantity.key in values:
+        found.append(("Eigenvalue", f"{solution.eigenvalue:.{digits}g}"))
     return found
 
 
-def _shape(solution: Solution) -> Rows:
+def _performance(solution: Solution, read: Readout) -> Rows:
+    found, physical = _worst_point(solution, read), solution.physical or {}
+    if read.goal.quantity.uniform_key in solution.values and not (
+        physical and is_uniform(solution)
+    ):
+        gain = solution.gain if abs(solution.gain) > NO_GAIN else 0.0
+        text = percent(gain, 2 if physical else 3)
+        if read.quantity(read.goal).unit == "°C":
+            text += " of the difference from the ambient"
+        found.append(("Gain over uniform", text))
+    if abs(share := physical.get("insulant_saved_fraction", 0)) > NO_GAIN:
+        saved = f"{rounded(abs(physical['insulant_saved_litres']), 2)} {read.unit('L')}"
+        text = f"{saved} ({percent(abs(share))}), beside a uniform layer that does as well"
+        found.append(("Insulant saved" if share > 0 else "Insulant wasted", text))
+    found.append(("Bare", f"{solution.bare_fraction:.1%} of the surface"))
+    if solution.cooling is not None and not physical:
+        time, layer, uniform = (solution.cooling[key] for key in ("time", "layer", "uniform"))
+        at = len(time) // 3
+        left = f"{layer[at]:.2%} at t = {time[at]:.4g}, and {uniform[at]:.2%} with a uniform layer"
+        found.append(("Still to warm" if solution.warming else "Heat left", left))
+    if (check := solution.check_3d) is not None:
+        verdict = "agrees" if check["agrees"] else "DIFFERS: the best layer is not axisymmetric"
+        goal = read.goal if read.goal.quantity.key in check else DECAY_RATE
+        value = check[goal.quantity.key]
+        text = read.texts(goal, value)[0] if physical else f"{read.shown(goal, value):.5g}"
+        found.append(("In full 3D", f"{text}, which {verdict}"))
+    if solution.method != "given" and solution.converged:
+        scope = "Optimum" if solution.shape is None else "Optimum of the layer"
+        found.append((scope, _GLOBAL if solution.proven_global else _LOCAL))
+    if physical:
+        found += _accuracy(solution)
+    return found
+
+
+def _worst_point(solution: Solution, read: Readout) -> Rows:
+    """What the times and the temperatures refer to."""
+    worst, found = worst_label(solution), []
+    if limits := answer.temperature_range(solution, read):
+        mean = read.quantity(GOALS["cooling_time"]).label
+        text = f"{limits}; the holding time is the {worst}'s, and the {mean} the mean's"
+        found.append(("Warming" if solution.warming else "Cooling", text))
+    found += [("Judged in", each.region) for each in solution.problem.having(JudgedRegion)]
+    if solution.worst_point is not None:
+        factor = 1 if solution.scales is None else 1e3 * solution.scales.length
+        extent = factor * (solution.body.box[1] - solution.body.box[0]).max()
+        place = ", ".join(rounded(factor * x, beside=extent) for x in solution.worst_point)
+        found.append((capitalised(worst), f"at ({place}){' mm' * bool(solution.scales)}"))
+    return found
+
+
+def _accuracy(solution: Solution) -> Rows:
+    assert solution.physical is not None
+    error = solution.error_estimate
+    mesh = "not estimated; tol under [solver] does that" if error is None else f"about {error:.0e}"
+    model = [
+        (label, re.sub(r"[\d.]+e[-+]\d+(?=%)", lambda x: percent(float(x[0]) / 100)[:-1], text))
+        for label, text in solution.problem.insulation.rows(solution.physical)
+    ]
+    return [*model, ("Mesh error", mesh)]
+
+
+def _shape(solution: Solution, read: Readout) -> Rows:
     if (shape := solution.shape) is None:
         return []
-    quantity = solution.problem.goal.quantity
+    quantity, start = read.quantity(read.goal), shape[f"initial_{read.goal.quantity.key}"]
     name = "" if quantity.symbol else f"{quantity.label} "
-    found = [("Starting body", f"{name}{shape[f'initial_{quantity.key}']:.7g}")]
-    found.append(("Gain from the shape", f"{100 * shape['gain']:.3g}%"))
+    value = f"{start:.7g}" if read.scales is None else read.texts(read.goal, start)[0]
+    found = [("Starting body", name + value)]
+    found.append(("Gain from the shape", percent(shape["gain"], 3 if read.scales is None else 2)))
     if "members" in shape:
         lengths = ", ".join(f"{key} = {shape[key]:.4f}" for key in "ab" if key in shape)
         return [*found, (f"Best {shape['method']}", lengths)]
     return [*found, ("Shape descent", f"{shape['steps']} steps; {shape['stop']}")]
 
 
-def _solver(solution: Solution) -> str:
+def _solver(solution: Solution) -> Rows:
     if solution.method == "given":
         verdict = "for the given layer"
     elif solution.proven_global:
@@ -99,85 +207,28 @@ def _solver(solution: Solution) -> str:
     else:
         verdict = f"{solution.method}, best of {solution.starts} start{'s' * (solution.starts > 1)}"
     where = " on the finest mesh" if solution.levels and solution.shape is None else ""
-    return f"{verdict}, {solution.iterations} iterations{where}" + ", NOT CONVERGED" * (
-        not solution.converged
-    )
+    failed = ", NOT CONVERGED" * (not solution.converged)
+    return [
+        ("Mesh", f"{solution.body.num_vertices:,} vertices, {solution.body.num_cells:,} cells"),
+        ("Solver", f"{verdict}, {solution.iterations} iterations{where}{failed}"),
+        ("Time", _time(solution.seconds)),
+    ]
 
 
 def _time(seconds: dict[str, float]) -> str:
     return ", ".join(f"{name} {value:.2f} s" for name, value in seconds.items())
 
 
-def _of_table(table: SweepTable) -> Rows:
-    if table.critical_mass is None:
-        critical = "not between these masses"
-    else:
-        critical = f"{table.critical_mass:.5g}; a gap opens below it"
-        if table.scales is not None:
-            litres = table.critical_mass * table.scales.litres(table.dimension)
-            critical += f" ({litres:.5g} L{' per metre' * table.scales.per_metre(table.dimension)})"
-    return [
-        ("Body", table.body),
-        ("Critical mass", critical),
-        ("Mesh", f"{table.vertices:,} vertices, {table.cells:,} cells"),
-        ("Time", _time(table.seconds)),
-    ]
-
-
-def grid(outcome: Solution | SweepTable) -> list[list[str]]:
-    """A sweep's rows under their header."""
-    if not isinstance(outcome, SweepTable):
-        return []
-    goal = goal_of(outcome)
-    time = DECAY_RATE.physical
-    columns = {
-        "insulant_litres": ("insulant/L", ".5g"),
-        time.key: (f"{time.label}/{time.unit}", ".6g"),
-        "mass": ("mass", ".5g"),
-        **{each.quantity.key: (each.quantity.label, ".7g") for each in goals_in(outcome.rows[0])},
-        goal.quantity.uniform_key: ("uniform", ".7g"),
-        "error_estimate": ("error", ".0e"),
-        "gain": ("gain", "z.2%"),
-        "bare_fraction": ("bare", ".1%"),
-    }
-    shown = {key: columns[key] for key in columns if all(key in row for row in outcome.rows)}
-    cells = [[format(row[key], form) for key, (_, form) in shown.items()] for row in outcome.rows]
-    lines = [[title for title, _ in shown.values()], *cells]
-    if not outcome.converged:
-        marks = ["converged", *("yes" if row["converged"] else "NO" for row in outcome.rows)]
-        lines = [[*line, mark] for line, mark in zip(lines, marks, strict=True)]
-    return lines
-
-
-def aligned(lines: list[list[str]]) -> str:
-    """Cells in columns, to the right."""
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return "\n".join("  ".join(map(str.rjust, cells, widths)) for cells in lines)
-
-
-def as_text(outcome: Solution | SweepTable) -> str:
-    found = rows(outcome)
-    width = max(len(label) for label, _ in found)
-    lines = [f"{label:<{width}}  {text}" for label, text in found]
-    lines += [f"Note: {note}" for note in outcome.notes]
-    return "\n\n".join(filter(None, [aligned(grid(outcome)), "\n".join(map(printable, lines))]))
-
-
-def as_html(outcome: Solution | SweepTable) -> str:
-    cells = grid(outcome)
-    remarks = "".join(f"<p>{escape(note)}</p>" for note in outcome.notes)
-    return (
-        (html_table(cells, "right") if cells else "") + html_table(rows(outcome), "left") + remarks
-    )
-
-
-def printable(line: str) -> str:
-    return "".join(letter if letter.isprintable() else "?" for letter in line)
-
-
-def html_table(lines: Iterable[Iterable[str]], align: str) -> str:
-    rows = (
-        "".join(f'<td style="text-align:{align}">{escape(text)}</td>' for text in cells)
-        for cells in lines
-    )
-    return f'<table style="white-space:pre-wrap"><tr>{"</tr><tr>".join(rows)}</tr></table>'
+def _of_table(table: SweepTable, read: Readout) -> Rows:
+    found = [("Body", table.body + ", with amounts per metre" * read.per_metre)]
+    if table.critical_mass is not None:
+        critical = read.amount(table.critical_mass, exact=read.scales is None)
+        label = "Critical mass" if read.scales is None else "Critical amount"
+        found.append((label, f"{critical}; a gap opens below it"))
+    elif read.scales is None and len({row.get("has_gap") for row in table.rows}) == 1:
+        found.append(("Critical mass", "not between these masses"))
+    proven = sum(bool(row.get("proven_global")) for row in table.rows)
+    optimum = _GLOBAL if proven == len(table.rows) else _LOCAL
+    if 0 < proven < len(table.rows):
+        optimum = f"global in {proven} of {len(table.rows)} rows, and otherwise {optimum}"
+    return found + [("Optimum", optimum)] * table.converged

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from insulate.mesh.survey import AXIS, INSIDE, Survey
-from insulate.report.summary import html_table, printable
+from insulate.report.layout import Grid, aligned, html_table, printable
 
-Grid = list[list[str]]
 _MEASURES = {1: "length", 2: "area", 3: "volume"}
 
 
@@ -78,12 +77,9 @@ def grids(found: Survey) -> tuple[Grid, Grid]:
 
 
 def as_text(found: Survey) -> str:
-    def columns(lines: Any) -> list[str]:
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        return ["  ".join(map(str.ljust, cells, widths)).rstrip() for cells in lines]
-
-    blocks = [*map(columns, (rows(found), *grids(found))), [f"Note: {x}" for x in found.notes]]
-    return "\n\n".join("\n".join(map(printable, block)) for block in blocks if block)
+    blocks = [aligned(lines, left=len(lines[0])) for lines in (rows(found), *grids(found)) if lines]
+    notes = "\n".join(printable(f"Note: {note}") for note in found.notes)
+    return "\n\n".join(filter(None, [*blocks, notes]))
 
 
 def as_html(found: Survey) -> str:

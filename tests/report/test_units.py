@@ -10,7 +10,7 @@ from insulate.model.scales import Scales
 from insulate.report import summary
 from insulate.report.figures import layer, model
 from insulate.report.figures.scene import gather
-from insulate.report.figures.units import with_length_unit
+from insulate.report.units import with_length_unit
 
 
 @pytest.mark.parametrize(

@@ -11,19 +11,31 @@ import meshio
 import numpy as np
 
 from insulate.io.results.msh import write_msh
-from insulate.mesh.surface import Patch
+from insulate.mesh.surface import Patch, gather_facets
+from insulate.model.conditions.judging import StartTemperature
 from insulate.model.solution import Solution
 from insulate.runtime.parallel import on_root
 
+CELSIUS = "temperature_C"
 # Some spreadsheets also start a cell after a semicolon or a tab, and read full-width signs.
 _FORMULA = re.compile(
     r"""(?:^|(?<=[;\t\r\n]))(?=[\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])|^(?=[\t\r\n])"""
 )
 
 
+def fields_in_celsius(solution: Solution) -> dict[str, np.ndarray]:
+    """The actual temperature by its name in a file, where there is one and the ambient is known."""
+    scales, actual = solution.scales, solution.actual_temperature
+    if scales is None or scales.ambient is None or actual is None:
+        return {}
+    return {CELSIUS: scales.celsius(actual.x.array)}
+
+
 def export_solution(solution: Solution, folder: Path) -> None:
     """Collective."""
-    skin = solution.skin()
+    skin, body = solution.skin(), solution.body
+    if celsius := fields_in_celsius(solution):
+        skin.values |= gather_facets(body, body.surface_sides, **celsius).values
     on_root(solution.body.comm, lambda: _export(solution, skin, folder))
     if solution.shape is not None:
         write_msh(solution.coarse_body or solution.body, folder / "shape.msh")
@@ -36,7 +48,8 @@ def _export(solution: Solution, skin: Patch, folder: Path) -> None:
         values = {"thickness_mm": values.pop("thickness") * scales.millimetres, **values}
     coordinates = dict(zip("xyz", skin.points.T, strict=False))
     columns = coordinates | values | {"gap": values["gap"].astype(int)}
-    write_columns(folder / "thickness.csv", columns | {"surface": _names(solution, skin)})
+    added = {CELSIUS: columns.pop(CELSIUS)} if CELSIUS in columns else {}
+    write_columns(folder / "thickness.csv", columns | {"surface": _names(solution, skin)} | added)
 
     points = np.pad(skin.points, ((0, 0), (0, 3 - skin.points.shape[1])))
     kind = "line" if solution.body.dim == 2 else "triangle"
@@ -45,12 +58,22 @@ def _export(solution: Solution, skin: Patch, folder: Path) -> None:
         depth = _whole_thickness(solution, skin) * (scales.thinning if scales else 1)
         _write_stl(folder / "coat.stl", replace(skin, points=skin.offset(depth, axis)), axis)
     if solution.cooling is not None:
-        curves: dict[str, Any] = dict(solution.cooling)
-        if scales is not None:
-            curves = {"time_s": np.array(curves.pop("time")) * scales.seconds, **curves}
-        write_columns(folder / "cooling.csv", curves)
+        write_columns(folder / "cooling.csv", _curves(solution))
     if solution.shape is not None:
         _export_shape(solution, folder)
+
+
+def _curves(solution: Solution) -> dict[str, Any]:
+    """A case has its temperatures in °C, or none if it does not say where they start."""
+    assert solution.cooling is not None
+    scales, curves = solution.scales, {key: np.array(x) for key, x in solution.cooling.items()}
+    found = {key: curves.pop(key) for key in ("time", "layer", "uniform")}
+    if scales is None:
+        return found | curves
+    found = {"time_s": found.pop("time") * scales.seconds, **found}
+    if scales.ambient is None or not solution.problem.having(StartTemperature):
+        return found
+    return found | {f"{key}_C": scales.celsius(values) for key, values in curves.items()}
 
 
 def _export_shape(solution: Solution, folder: Path) -> None:

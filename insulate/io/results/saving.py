@@ -51,6 +51,7 @@ def save_solution(solution: Solution, folder: Path, overwrite: bool) -> None:
     with staged(folder, body.comm, replaces=OURS) as scratch:
         functions = {name: getattr(solution, name) for name in FIELDS} | solution.more_fields
         values = {name: function.x.array for name, function in functions.items()}
+        values |= exports.fields_in_celsius(solution)
         conditions = solution.problem.conditions()
         if callable(source := conditions[_SOURCE]):
             values[_SOURCE], conditions[_SOURCE] = at_vertices(body, source, "the source"), None
@@ -137,6 +138,7 @@ def load(path: Path, comm: Comm) -> tuple[type, dict[str, Any]]:
         if record["kind"] != "result":
             raise InputError(f"{file} is a checkpoint. Finish its run with --resume.")
         frames = file.with_name(FRAMES), record["frames_crc32"]
+        archive.fields.pop(exports.CELSIUS, None)  # it is there for ParaView alone
         functions = {name: body.function(each, name) for name, each in archive.fields.items()}
         source = {_SOURCE: functions.pop(_SOURCE)} if _SOURCE in functions else {}
         return Solution, {

@@ -28,6 +28,8 @@ class Goal(ABC):
     """Its value in the model's units."""
     physical: ClassVar[Quantity]
     """Its value in a case."""
+    extremes: ClassVar[tuple[str, str]] = ("least", "greatest")
+    """The words for its best value, where less is better and where more is."""
     maximise: ClassVar[bool]
     """Whether a greater value is better, on a body that is warmer than its surroundings."""
     signed: ClassVar[bool] = False
@@ -70,10 +72,6 @@ class Goal(ABC):
         """Whether the case gives what `in_physical_units` needs."""
         needs = {"s": scales.capacity, "°C": scales.ambient}
         return needs.get(self.physical.unit, 1) is not None
-
-    def temperature_label(self, physical: bool) -> str:
-        """For the colour bar of the temperature."""
-        return "temperature rise (K)" if physical else "temperature"
 
     def sense(self, warming: bool = False) -> int:
         """1 if a greater value is better, and otherwise -1. A cold body is ``warming``."""
@@ -118,6 +116,7 @@ class SteadyGoal(Goal):
     """A goal that is read from the steady state."""
 
     signed = True
+    extremes = ("lowest", "highest")
 
     def check(self, conditions: Sequence[Condition]) -> None:
         if not any(condition.drives for condition in conditions):
@@ -135,6 +134,7 @@ class TimedGoal(Goal):
     """The time that a body takes from its start temperature to its end temperature."""
 
     maximise = True
+    extremes = ("shortest", "longest")
 
     def check(self, conditions: Sequence[Condition]) -> None:
         if not any(isinstance(condition, EndTemperature) for condition in conditions):

@@ -9,8 +9,8 @@ class CoolingTime(TimedGoal):
     """The time until the mean temperature, weighted by heat capacity, has reached the end."""
 
     name = "cooling_time"
-    quantity = Quantity("cooling_time", "cooling time")
-    physical = Quantity("cooling_time_s", "cooling time", "s")
+    quantity = Quantity("cooling_time", "cooling time", cold_label="warming time")
+    physical = Quantity("cooling_time_s", "cooling time", "s", cold_label="warming time")
     accuracy = 1e-6
 
     def measure(self, response: Response) -> Measure:

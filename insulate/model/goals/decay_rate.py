@@ -27,6 +27,7 @@ class DecayRate(QuotientGoal):
     name = "time_constant"
     quantity = Quantity("eigenvalue", "eigenvalue", symbol="λ")
     physical = Quantity("time_constant_s", "time constant", "s")
+    extremes = ("least", "longest")
     maximise = False
     convex = has_temperature = False
     starts = 4  # its best layer may break the body's symmetry, which the uniform start keeps
@@ -52,9 +53,6 @@ class DecayRate(QuotientGoal):
 
     def in_model_units(self, value: float, scales: Scales) -> float:
         return scales.seconds / value
-
-    def temperature_label(self, physical: bool) -> str:
-        return "temperature of the slowest mode"
 
 
 DECAY_RATE = DecayRate()

@@ -23,8 +23,8 @@ class HeatLoss(SteadyGoal):
     """The net heat that held parts, fluids and heaters supply. It is negative on a cold body."""
 
     name = "heat_loss"
-    quantity = Quantity("heat_loss", "heat loss")
-    physical = Quantity("heat_loss_W", "heat loss", "W")
+    quantity = Quantity("heat_loss", "heat loss", cold_label="heat gain")
+    physical = Quantity("heat_loss_W", "heat loss", "W", cold_label="heat gain")
     maximise = False
 
     def check(self, conditions: Sequence[Condition]) -> None:

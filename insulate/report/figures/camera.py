@@ -53,6 +53,18 @@ class View:
         sides = np.maximum(high - low, 0.45 * (high - low).max()) + 0.05 * (high - low).max()
         return cls(frame, ((low + high)[:, None] / 2 + np.outer(sides, [-0.5, 0.5])).ravel())
 
+    def shows(self, model: Model, point: np.ndarray) -> bool:
+        """Whether no triangle hides the point."""
+        if point @ self.frame[2] > self.cut:
+            return False
+        corners = ((model.points - point) @ self.frame.T / model.ball()[1])[model.cells]
+        after, before = np.roll(corners, -1, axis=1), np.roll(corners, 1, axis=1)
+        weights = after[..., 0] * before[..., 1] - after[..., 1] * before[..., 0]
+        over = (weights > 0).all(axis=1) | (weights < 0).all(axis=1)
+        depths = (weights * corners[..., 2])[over].sum(axis=1) / weights[over].sum(axis=1)
+        cut = (self.cut - point @ self.frame[2]) / model.ball()[1]
+        return not np.any((depths > _DEPTH_BIAS) & (depths < cut))
+
 
 class _SurfaceSample:
     """Random points on a model's triangles, with density ``weights``, scaled to the unit ball."""

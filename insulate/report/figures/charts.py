@@ -1,6 +1,7 @@
 """Curves: a sweep over the mass, cooling in time, a shape's descent and a family of shapes."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,26 +9,26 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from insulate.model.goals.holding_time import HoldingTime
 from insulate.model.solution import Solution, SweepTable, goal_of
 from insulate.report.figures import style
 from insulate.report.figures.layer import headline
+from insulate.report.readout import (
+    TEMPERATURE,
+    TWINS,
+    Readout,
+    is_uniform,
+    layer_name,
+    limits_of,
+    twins,
+    worst_label,
+)
 
 _BEST: dict[str, Any] = {"color": style.BLUE, "linewidth": 1.6, "markersize": 3.2}
 _UNIFORM: dict[str, Any] = {"color": "#d9730d", "linewidth": 1.3, "linestyle": (0, (4, 2))}
 _MARK: dict[str, Any] = {"color": style.MUTED, "linewidth": 0.9, "linestyle": ":"}
 _LEGEND: dict[str, Any] = {"frameon": False, "fontsize": 9}
-_SECONDS = {"days": 86400, "h": 3600, "s": 1}
-
-
-def _performance(
-    outcome: Solution | SweepTable, columns: Mapping[str, Any], uniform: bool = False
-) -> tuple[np.ndarray, str]:
-    """The goal's values, in physical units where there are any, and their label."""
-    goal = goal_of(outcome)
-    values = np.array(columns[goal.quantity.uniform_key if uniform else goal.quantity.key])
-    if outcome.scales is None:
-        return values, goal.quantity.axis_label
-    return goal.in_physical_units(values, outcome.scales), goal.physical.axis_label
+_WORST = "#8250df"
 
 
 def _columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, np.ndarray]:
@@ -35,22 +36,27 @@ def _columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, np.ndarray]:
     return {key: np.array([row[key] for row in rows]) for key in shared}
 
 
+def _performance(outcome: Solution | SweepTable, values: Any) -> tuple[np.ndarray, str]:
+    """The goal's values as they are shown, and their label."""
+    read = Readout(outcome)
+    shown, quantity = read.series(read.goal, values)
+    return shown, quantity.axis_label
+
+
 def _masses(table: SweepTable) -> tuple[np.ndarray, float | None, str]:
     """The masses and the critical one, in litres where there are units, and their label."""
-    factor, label = 1.0, "mass m"
-    if table.scales is not None:
-        factor = table.scales.litres(table.dimension)
-        label = f"insulant (L{' per metre' * table.scales.per_metre(table.dimension)})"
-    masses = factor * np.array([row["mass"] for row in table.rows])
-    return masses, table.critical_mass and factor * table.critical_mass, label
+    read = Readout(table)
+    label = "mass m" if table.scales is None else f"insulant ({read.unit('L')})"
+    masses = read.litres(np.array([row["mass"] for row in table.rows]))
+    return masses, table.critical_mass and read.litres(table.critical_mass), label
 
 
 def draw_sweep(axes: Axes, table: SweepTable) -> None:
     """The best and the uniform layer's performance against the mass, with the critical mass."""
     columns = _columns(table.rows)
     masses, critical, mass_label = _masses(table)
-    best, label = _performance(table, columns)
-    uniform, _ = _performance(table, columns, uniform=True)
+    values, label = _performance(table, [twins(goal_of(table), row) for row in table.rows])
+    best, uniform = values.T
     axes.plot(masses, best, "o-", label="best layer", **_BEST)
     axes.plot(masses, uniform, marker="_" * (len(masses) == 1), label="uniform layer", **_UNIFORM)
     if (failed := ~columns["converged"]).any():
@@ -59,7 +65,7 @@ def draw_sweep(axes: Axes, table: SweepTable) -> None:
         axes.axvline(critical, label=f"a gap opens below {critical:.4g}", **_MARK)
     if masses[-1] > 20 * masses[0] and np.median(masses) < 0.25 * masses[-1]:
         axes.set_xscale("log")
-    if best.max() > 50 * best.min():
+    if best.max() > 50 * best.min() > 0 and "°C" not in label:
         axes.set_yscale("log")
     axes.set(xlabel=mass_label, ylabel=label)
     axes.legend(**_LEGEND)
@@ -91,49 +97,65 @@ def sweep_figure(table: SweepTable) -> Figure:
     return figure
 
 
-def _from_zero(axes: Axes, percent: np.ndarray) -> None:
+def _from_zero(axes: Axes, values: np.ndarray) -> None:
     """Limits that hold zero, and do not blow rounding errors up into a curve."""
-    low, high = min(percent.min(), 0), max(percent.max(), 0.01)
+    low, high = min(values.min(), 0), max(values.max(), 0.01)
     axes.set_ylim(low - 0.08 * (high - low), high + 0.1 * (high - low))
 
 
-def _in_fitting_unit(seconds: np.ndarray) -> tuple[np.ndarray, str]:
-    """Rising times in the longest unit of which they span more than two, and their label."""
-    unit = next((unit for unit, length in _SECONDS.items() if seconds[-1] > 2 * length), "s")
-    return seconds / _SECONDS[unit], f"time ({unit})"
-
-
 def cooling_figure(solution: Solution) -> Figure:
-    """The two curves often lie within a line's width, so their difference has a panel too."""
+    """The two layers' curves often lie within a line's width, so their difference has a panel."""
     assert solution.cooling is not None
-    time, layer, uniform = (np.array(solution.cooling[key]) for key in ("time", "layer", "uniform"))
-    time_label = "time"
-    if solution.scales is not None:
-        time, time_label = _in_fitting_unit(time * solution.scales.seconds)
-    figure = style.new_figure(6.8, 5.4)
-    top, bottom = figure.subplots(2, sharex=True, height_ratios=[2.4, 1])
-    name = "given layer" if solution.method == "given" else "best layer"
-    top.plot(time, 100 * layer, label=name, **_BEST)
-    top.plot(time, 100 * uniform, label="uniform layer", **_UNIFORM)
-    top.set(ylabel="heat left (%)", ylim=(0, 103), xlim=(0, time[-1]))
+    read, curves = Readout(solution), {key: np.array(x) for key, x in solution.cooling.items()}
+    time, in_time = read.series(HoldingTime(), curves["time"])
+    limits = limits_of(solution) if "mean" in curves else None
+    if limits is None:
+        pairs = {"": (100 * curves["layer"], 100 * curves["uniform"])}
+        label, unit = "still to warm (%)" if read.warming else "heat left (%)", "\n(% of the start)"
+    else:
+        # The two are one curve where the body is stirred.
+        apart = any(not np.allclose(curves[f"{x}mean"], curves[f"{x}worst"]) for x in TWINS)
+        names = {"mean": "mean, ", "worst": f"{worst_label(solution)}, "} if apart else {"mean": ""}
+        pairs = {
+            name: tuple(read.shown(TEMPERATURE, curves[twin + key]) for twin in TWINS)
+            for key, name in names.items()
+        }
+        label, unit = ("temperature", "") if read.scales is None else ("temperature (°C)", " (K)")
+
+    alone = is_uniform(solution)
+    figure = style.new_figure(6.8, 4.4 if alone else 5.4)
+    top, *lower = figure.subplots(
+        2 - alone, sharex=True, squeeze=False, height_ratios=[2.4, 1][: 2 - alone]
+    ).flat
+    for (name, (own, uniform)), colour in zip(pairs.items(), (style.BLUE, _WORST), strict=False):
+        top.plot(time, own, label=name + layer_name(solution), **_BEST | {"color": colour})
+        if not alone:
+            dashed = _UNIFORM | {"color": colour} if name else _UNIFORM
+            top.plot(time, uniform, label=f"{name}uniform layer", **dashed)
+            lower[0].plot(time, own - uniform, **_BEST | {"color": colour})
+    if limits is None:
+        top.set_ylim(0, 103)
+    else:
+        limit, text = read.shown(TEMPERATURE, limits[1]), read.given(TEMPERATURE, limits[1])
+        top.axhline(limit, label=f"limit, {text}", color=style.CRIMSON, linewidth=1)
+    top.set(ylabel=label, xlim=(0, time[-1]))
     top.legend(**_LEGEND)
-    lead = 100 * (layer - uniform)
-    bottom.axhline(0, **_UNIFORM)
-    bottom.plot(time, lead, **_BEST)
-    _from_zero(bottom, lead)
-    bottom.set_ylabel("minus uniform\n(% of initial heat)")
-    bottom.set_xlabel(time_label)
-    for axes in (top, bottom):
+    for axes in lower:
+        axes.axhline(0, **_MARK)
+        _from_zero(axes, np.array([own - uniform for own, uniform in pairs.values()]))
+        axes.set_ylabel(f"minus uniform{unit}")
+    figure.axes[-1].set_xlabel(replace(in_time, label="time").axis_label)
+    for axes in figure.axes:
         style.tidy(axes)
     figure.align_ylabels()
-    facts = f"{headline(solution)}\ncooling from an even temperature"
-    style.add_title(figure, solution.body.traits.name, facts)
+    facts = f"{'warming' if read.warming else 'cooling'} from an even temperature"
+    style.add_title(figure, solution.body.traits.name, f"{headline(solution)}\n{facts}")
     return figure
 
 
 def draw_history(axes: Axes, solution: Solution) -> None:
     """A shape's performance at each step of its descent."""
-    values, label = _performance(solution, solution.history)
+    values, label = _performance(solution, solution.history[solution.problem.goal.quantity.key])
     axes.plot(values, "o-", **_BEST)
     axes.set(xlabel="step, on the mesh of the descent", ylabel=label)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -144,8 +166,8 @@ def draw_family(axes: Axes, solution: Solution) -> None:
     """The members' performance against a, with the best marked."""
     assert solution.shape is not None
     columns = _columns(sorted(solution.shape["members"], key=lambda row: row["a"]))
-    a, (values, label) = columns["a"], _performance(solution, columns)
     goal = solution.problem.quotient_goal
+    a, (values, label) = columns["a"], _performance(solution, columns[goal.quantity.key])
     best = goal.cost(columns[goal.quantity.key]).argmin()
     found = ", ".join(f"{key} = {columns[key][best]:.4g}" for key in "ab" if key in columns)
     axes.plot(a, values, "o-", **_BEST)

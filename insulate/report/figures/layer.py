@@ -1,14 +1,17 @@
 """The picture of a solution: the body with its layer."""
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from insulate.model.solution import Solution
 from insulate.report.figures import camera, planar, solid, style
 from insulate.report.figures.facets import GAP
-from insulate.report.figures.model import coated
+from insulate.report.figures.model import coated, heated
 from insulate.report.figures.scene import Scene
-from insulate.report.figures.units import with_length_unit
+from insulate.report.readout import Readout
+from insulate.report.units import with_length_unit
 
 
 def layer_figure(solution: Solution, scene: Scene) -> Figure:
@@ -24,11 +27,9 @@ def layer_figure(solution: Solution, scene: Scene) -> Figure:
 
 def headline(solution: Solution) -> str:
     """How much insulant there is, and what it achieves."""
-    scales, dim, goal = solution.scales, solution.body.physical_dim, solution.problem.goal
-    if scales is None:
-        return f"m = {solution.mass:.5g},  {goal.quantity.caption(solution.value)}"
-    amount = f"{solution.mass * scales.litres(dim):.4g} L{' per metre' * scales.per_metre(dim)}"
-    return f"{amount},  {goal.physical.caption(goal.in_physical_units(solution.value, scales))}"
+    read = Readout(solution)
+    amount = read.amount(solution.mass, exact=solution.sizing is None)
+    return f"{'m = ' * (read.scales is None)}{amount},  {read.caption(solution.value)}"
 
 
 def _planar_figure(scene: Scene) -> Figure:
@@ -42,7 +43,9 @@ def _planar_figure(scene: Scene) -> Figure:
     assert colours is not None
     place = {"location": "bottom", "shrink": 0.6, "fraction": 0.5} if wide else {"shrink": 0.85}
     style.add_colour_bar(figure, colours, scene.temperature_label, ax=axes, aspect=28, **place)
-    style.add_legend(figure, planar.legend_entries([scene], factor))
+    if scene.worst_point is not None:
+        axes.plot(*scene.worst_point, scalex=False, scaley=False, **style.WORST_POINT)
+    style.add_legend(figure, planar.legend_entries([scene], factor) + _worst_point_entry(scene))
     return figure
 
 
@@ -55,15 +58,26 @@ def _solid_figure(scene: Scene) -> Figure:
     }
     if (cut := camera.cut_open(model, front)) is not None:
         views["cut open"] = cut
-    photos = solid.render([model], list(views.values()))
+    models = [model, heated(scene)] if "temperature" in scene.skin.values else [model]
+    photos = solid.render(models, list(views.values()))
     height, width = photos[0].image.shape[:2]
     inches = min(4.2 / height, 8.4 / (len(views) * width))
-    figure = style.new_figure(max(7.0, len(views) * inches * width + 1.6), inches * height + 2.0)
-    panels = figure.subplots(1, len(views))
-    for axes, photo, caption in zip(panels, photos, views, strict=True):
+    across, down = len(views) * inches * width + 1.6, len(models) * (inches * height + 0.5) + 1.5
+    figure = style.new_figure(max(7.0, across), down)
+    panels = figure.subplots(len(models), len(views), squeeze=False)
+    for axes, photo in zip(panels.flat, photos, strict=True):
         solid.draw_image(axes, photo)
+        if photo.model is not model and scene.worst_point is not None:
+            solid.mark(axes, photo, scene.worst_point)
+    for axes, caption in zip(panels[0], views, strict=True):
         axes.set_title(caption, fontsize=9, color=style.MUTED)
-    scale = model.scale
-    style.add_colour_bar(figure, scale.mappable(), scale.label, ax=panels, shrink=0.75, aspect=24)
-    style.add_legend(figure, solid.legend_entries([model]))
+    for row, scale in zip(panels, (each.scale for each in models), strict=True):
+        style.add_colour_bar(figure, scale.mappable(), scale.label, ax=row, shrink=0.75, aspect=24)
+    style.add_legend(figure, solid.legend_entries([model]) + _worst_point_entry(scene))
     return figure
+
+
+def _worst_point_entry(scene: Scene) -> list[Artist]:
+    if scene.worst_point is None:
+        return []
+    return [Line2D([], [], label=scene.worst_label, **style.WORST_POINT)]

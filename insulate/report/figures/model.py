@@ -8,7 +8,7 @@ from insulate.mesh import simplex
 from insulate.report.figures import planar, style
 from insulate.report.figures.colour_scale import ColourScale
 from insulate.report.figures.facets import LAYER, LAYER_BAND, PEAK_BAND, simplified
-from insulate.report.figures.scene import Scene
+from insulate.report.figures.scene import MOST_TRIANGLES, Scene
 
 RELIEF_TRIANGLES = 40_000  # enough for a smooth field; each one adds to the report's size
 # Chosen by eye: the height over the body's mean extent, and the width of the bands that mark
@@ -73,6 +73,19 @@ def coated(scene: Scene, scale: ColourScale | None = None) -> Model:
     return Model(surface.points, surface.cells, surface.tags, values, scale, scene.unit)
 
 
+def heated(scene: Scene) -> Model:
+    """A solid, coloured by the temperature of its surface under the layer."""
+    surface = simplified(scene.skin, MOST_TRIANGLES)
+    values, parts = np.nan_to_num(surface.values["temperature"]), np.full(len(surface.cells), LAYER)
+    scale = _temperature_scale(scene, scene.skin.values["temperature"])
+    return Model(surface.points, surface.cells, parts, values, scale, scene.unit)
+
+
+def _temperature_scale(scene: Scene, values: np.ndarray) -> ColourScale:
+    low, high = np.nan_to_num([values.min(), values.max()])
+    return ColourScale.spanning(scene.temperature_label, style.TEMPERATURE_COLOURS, low, high)
+
+
 def relief(scene: Scene) -> Model:
     """A planar body's temperature as a height above it, with the layer in the plane z = 0.
 
@@ -81,9 +94,7 @@ def relief(scene: Scene) -> Model:
     assert scene.interior is not None
     top, outline = simplified(scene.interior, RELIEF_TRIANGLES), scene.surface
     values = np.nan_to_num(top.values["temperature"])
-    scale = ColourScale.spanning(
-        scene.temperature_label, style.TEMPERATURE_COLOURS, values.min(), values.max()
-    )
+    scale = _temperature_scale(scene, values)
     extent = np.ptp(top.points, axis=0)
     height = _RELIEF_HEIGHT * np.sqrt(extent.prod()) * (_PLINTH + scale.levels(values))
 

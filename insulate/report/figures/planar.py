@@ -19,7 +19,7 @@ from insulate.report.figures import style
 from insulate.report.figures.colour_scale import Colours, ColourScale
 from insulate.report.figures.facets import LAYER, LAYER_BAND, PEAK_BAND, measures
 from insulate.report.figures.scene import Scene
-from insulate.report.figures.units import with_length_unit
+from insulate.report.units import with_length_unit
 
 # At a convex vertex, a fan of triangles joins the bands of its two edges. One triangle looks round
 # up to this angle, in radians, and eight do for any corner.

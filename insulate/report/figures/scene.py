@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from insulate.mesh import simplex
-from insulate.mesh.surface import Patch, gather_cells
+from insulate.mesh.surface import Patch, gather_cells, gather_facets
 from insulate.model.solution import Solution
 from insulate.report.figures.facets import (
     LAYER,
@@ -17,7 +17,8 @@ from insulate.report.figures.facets import (
     with_gap,
 )
 from insulate.report.figures.temperature import shown_temperature
-from insulate.report.figures.units import length_unit
+from insulate.report.readout import worst_label
+from insulate.report.units import length_unit
 
 MOST_TRIANGLES = 150_000
 """More than these cannot be told apart in a picture."""
@@ -32,12 +33,17 @@ class Scene:
     """A body and its layer. Thickness and coordinates are in the same unit."""
 
     skin: Patch
-    """The outline or surface, with ``thickness`` and ``gap``. Its tags, if any, are parts."""
+    """The outline or surface, with ``thickness`` and ``gap``. Its tags, if any, are parts.
+
+    That of a solid has a ``temperature`` too, if one is to be drawn.
+    """
     axis: int | None = None
     interior: Patch | None = None
     """The cells of a planar body or a profile, with their ``temperature``."""
     unit: str | None = None
     temperature_label: str = "temperature"
+    worst_point: np.ndarray | None = None
+    worst_label: str = ""
     is_simplified: bool = False
     """Whether ``interior`` stands for a finer mesh. Its triangles may then overlap."""
 
@@ -117,6 +123,11 @@ def gather(solution: Solution) -> Scene:
     scene.skin.tags = parts
     body = solution.body
     temperature, scene.temperature_label = shown_temperature(solution)
+    if solution.worst_point is not None and solution.actual_temperature is not None:
+        scene.worst_point = np.array(solution.worst_point) * _units(solution)[0]
+        scene.worst_label = worst_label(solution)
+    if body.dim == 3 and (solution.scales or solution.actual_temperature) is not None:
+        scene.skin.values |= gather_facets(body, body.surface_sides, temperature=temperature).values
     if body.dim == 2:
         most = MOST_TRIANGLES if scene.axis is None else MOST_TRIANGLES // 2  # it is mirrored
         scene.is_simplified = body.num_cells > most

@@ -14,6 +14,7 @@ from insulate.report.figures import camera, charts, planar, solid, style
 from insulate.report.figures.layer import headline
 from insulate.report.figures.model import coated, thickness_scale
 from insulate.report.figures.scene import Scene, of_surface
+from insulate.report.readout import Readout
 
 _MAX_FRAMES = 16  # each is drawn anew, so this bounds the time to save a result
 # In milliseconds. The first and the last shape stay long enough to be compared.
@@ -91,10 +92,10 @@ def _before_and_after(solution: Solution, bodies: _Outlines | _Solids, last: int
     rows = figure.add_gridspec(2, 1, height_ratios=[height + 0.3, 2.3])
     upper, lower = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
     panels = list(upper.subplots(1, 2))
-    before, after = "before", "after"
-    if solution.scales is None and solution.mean_temperature is None:
-        before += f": λ = {solution.shape['initial_eigenvalue']:.6g}"
-        after += f": λ = {solution.eigenvalue:.6g}"
+    read = Readout(solution)
+    values = solution.shape[f"initial_{read.goal.quantity.key}"], solution.value
+    texts = (read.caption(value) for value in values)
+    before, after = map("{}: {}".format, ("before", "after"), texts)
     for axes, number, caption in zip(panels, (0, last), (before, after), strict=True):
         bodies.draw(axes, number)
         axes.set_title(caption, fontsize=10)

@@ -20,7 +20,7 @@ from insulate.report.figures.camera import View
 from insulate.report.figures.edges import Edges
 from insulate.report.figures.facets import CUT, LAYER
 from insulate.report.figures.model import Model
-from insulate.report.figures.units import with_length_unit
+from insulate.report.units import with_length_unit
 from insulate.runtime import progress
 
 # Close to the lighting of `render_worker`, so that both ways of rendering look alike.
@@ -156,6 +156,15 @@ def draw_image(axes: Axes, rendered: RenderedView, *, annotated: bool = True) ->
     axes.plot(ends, [-0.11, -0.11], "|-", color=style.MUTED, linewidth=0.9, scalex=False)
     words = with_length_unit(f"{length:g}", rendered.model.unit)
     axes.text(ends.mean(), -0.095, words, va="bottom", **text)
+
+
+def mark(axes: Axes, rendered: RenderedView, point: np.ndarray) -> None:
+    """Mark a point on the image, unless the body hides it."""
+    view = rendered.view
+    if view.shows(rendered.model, point):
+        size = (view.window[1::2] - view.window[::2]).max()
+        x, y = (view.frame[:2] @ point - view.window[::2]) / size
+        axes.plot(x, y, scalex=False, scaley=False, **style.WORST_POINT)
 
 
 def legend_entries(models: Sequence[Model]) -> list[Artist]:

@@ -37,6 +37,15 @@ PART_NAMES = {
     HELD: "held at a temperature",
     WETTED: "wetted by a fluid",
 }
+WORST_POINT: dict[str, Any] = {
+    "marker": "X",
+    "markersize": 10,
+    "color": INK,
+    "markeredgecolor": "white",
+    "linestyle": "none",
+    "clip_on": False,
+    "zorder": 7,
+}
 SHADING = 0.06
 """The most that shadow darkens a solid. With more, its colours could not be read off the bar."""
 

@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from insulate.model.goals import DECAY_RATE
+from insulate.model.goals import GOALS
+from insulate.model.goals.base import TimedGoal
 from insulate.model.solution import Solution
+from insulate.report.readout import Readout, limits_of
 from insulate.runtime.parallel import greatest
 
 _UNDERSHOOT = 0.02  # of the peak: the regularised flow falls about this far below zero on the gap
@@ -11,11 +13,30 @@ _UNDERSHOOT = 0.02  # of the peak: the regularised flow falls about this far bel
 
 def shown_temperature(solution: Solution) -> tuple[np.ndarray, str]:
     """The values at this rank's vertices, and their label with its unit. Collective."""
-    values, goal = solution.temperature.x.array, solution.problem.goal
-    peak, physical = greatest(solution.body.comm, values), solution.scales is not None
-    if solution.method == "flow":
-        values = np.where(values > -_UNDERSHOOT * peak, values.clip(0), values)
-    label = goal.temperature_label(physical)
-    if physical and goal is DECAY_RATE:  # a mode has a shape, but no size in kelvin
-        return 100 * values / peak, f"{label} (% of its peak)"
-    return values, label
+    scales, actual = solution.scales, solution.actual_temperature
+    if actual is None:
+        values, label = solution.temperature.x.array, "temperature of the slowest mode"
+        peak = greatest(solution.body.comm, values)
+        if solution.method == "flow":
+            values = np.where(values > -_UNDERSHOOT * peak, values.clip(0), values)
+        if scales is None:
+            return values, label
+        return 100 * values / peak, f"{label} (% of its peak)"  # it has no size in kelvin
+    values, label = actual.x.array, _moment(solution)
+    if scales is None:
+        return values, label
+    if scales.ambient is None:
+        return values, f"{label} (K over the ambient)"
+    return scales.celsius(values), f"{label} (°C)"
+
+
+def _moment(solution: Solution) -> str:
+    """Which temperature the actual one is."""
+    read, values = Readout(solution), solution.values
+    if read.goal.signed or limits_of(solution) is None:
+        return "steady temperature" if solution.problem.is_driven else "temperature"
+    # Under a goal that is no time, it is that at the first limit which is reached after the start.
+    for goal in (read.goal, *GOALS.values()):
+        if isinstance(goal, TimedGoal) and (time := values.get(goal.quantity.key)):
+            return f"temperature after {'t = ' * (read.scales is None)}{read.texts(goal, time)[0]}"
+    return "temperature"

@@ -1,0 +1,162 @@
+"""The tables of a summary and a report. The first line of each is its header."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from insulate.model.goals import DECAY_RATE, Goal, goals_in
+from insulate.model.goals.heat_loss import HeatLoss
+from insulate.model.goals.jacket_temperature import JacketTemperature
+from insulate.model.quantity import rounded
+from insulate.model.solution import Solution, SweepTable
+from insulate.report.layout import Grid
+from insulate.report.readout import (
+    TWINS,
+    Readout,
+    capitalised,
+    is_uniform,
+    layer_name,
+    limits_of,
+    millimetres,
+    twins,
+    values_of,
+)
+
+_HEAT, _JACKET = HeatLoss(), JacketTemperature()
+
+
+def figures(solution: Solution, read: Readout) -> Grid:
+    """Each figure that applies, with the goal's first, beside its uniform twin."""
+    values, physical = values_of(solution), solution.physical
+    found: dict[str, list[str]] = {}
+    when = ""
+    if limits_of(solution) is not None:
+        when = " once steady" if solution.problem.is_driven else " at the start"
+    for goal in _in_order(read, values):
+        label = read.quantity(goal).label + when * goal.signed
+        found[label] = read.texts(goal, *twins(goal, values))
+    if "initial_heat_loss" in values:
+        heat = (values[f"{twin}initial_heat_loss"] for twin in TWINS)
+        found[read.quantity(_HEAT).label + when] = read.texts(_HEAT, *heat)
+    if "least_jacket" in values:  # the range takes the place of its worse end
+        found[read.quantity(_JACKET).label + when] = [
+            read.span(_JACKET, values[f"{twin}least_jacket"], values[f"{twin}greatest_jacket"])
+            for twin in TWINS
+        ]
+    if physical is not None:
+        even = f"{rounded(physical['uniform_thickness_mm'])} mm"
+        found["thickness"] = [millimetres(physical["thickness_mm"]), even]
+    lines = [[capitalised(label), *texts] for label, texts in found.items()]
+    header = ["", capitalised(layer_name(solution)), "Uniform, same amount"]
+    return [line[: 2 if is_uniform(solution) else 3] for line in (header, *lines)]
+
+
+def _in_order(read: Readout, values: Mapping[str, Any]) -> list[Goal]:
+    """The goal that was pursued, the others, and last the decay rate."""
+    return sorted(goals_in(values), key=lambda goal: (goal is not read.goal, goal is DECAY_RATE))
+
+
+def sizes(solution: Solution, read: Readout) -> Grid:
+    """Both answers to a target."""
+    if (sizing := solution.sizing) is None:
+        return []
+    masses = sizing["shaped_mass"], sizing["uniform_mass"]
+    lines = [
+        ["To meet the target", "Shaped", "Even"],
+        ["Least insulant", *map(read.amount, masses)],
+    ]
+    if solution.physical is not None:
+        even = solution.physical["least_uniform_thickness_mm"]
+        means = (even * mass / (masses[1] or 1) for mass in masses)
+        lines.append(["Mean thickness", *(f"{rounded(mean, read.digits)} mm" for mean in means)])
+    return lines
+
+
+def faces(solution: Solution, read: Readout) -> Grid:
+    """The layer on each face, and the heat through it. What a face supplies is negative."""
+    by_face, heat = solution.by_face or {}, solution.heat_by_face or {}
+    rows = {name: dict[str, str]() for name in by_face | heat}
+    for name, face in by_face.items():
+        rows[name] = {
+            "Condition": face["condition"],
+            f"Area ({read.unit('m²')})": rounded(face["area_m2"]),
+        }
+        if thickness := face.get("thickness_mm"):
+            mean = rounded(thickness["mean"], beside=thickness["greatest"])
+            rows[name] |= {"Thickness": millimetres(thickness), "Mean": f"{mean} mm"}
+    if heat:
+        flows, quantity = read.series(_HEAT, list(heat.values()))
+        title = capitalised(quantity.axis_label)
+        title += " at the start" * ("initial_heat_loss" in solution.values)
+        for name, flow in zip(heat, flows.tolist(), strict=True):
+            rows[name][title] = rounded(flow, read.digits, beside=abs(flows).max())
+    return _by_name("Face", rows)
+
+
+def regions(outcome: Solution | SweepTable, read: Readout) -> Grid:
+    """Each material with the volume that it fills."""
+    columns: dict[str, tuple[str, Callable[[Any], str]]] = {
+        "litres": (f"Volume ({read.unit('L')})", rounded),
+        "conductivity_W_mK": ("Conductivity (W/(m K))", "{:.5g}".format),
+        "heat_capacity_J_m3K": ("Heat capacity (kJ/(m³ K))", lambda value: f"{value / 1e3:.5g}"),
+        "temperature_C": ("Held at (°C)", lambda value: f"{round(value, 8):z.5g}"),
+        "power_W": (f"Power ({read.unit('W')})", "{:.5g}".format),
+        "stirred": ("Stirred", lambda _: "yes"),
+    }
+    rows = {
+        name: {title: text(region[key]) for key, (title, text) in columns.items() if key in region}
+        for name, region in (outcome.by_region or {}).items()
+    }
+    return _by_name("Region", rows)
+
+
+def _by_name(title: str, rows: Mapping[str, Mapping[str, str]]) -> Grid:
+    """With the columns that any row has, in the order of the fullest."""
+    fullest = sorted(rows.values(), key=len, reverse=True)
+    titles = list(dict.fromkeys(key for row in fullest for key in row))
+    lines = [[name, *(row.get(key, "") for key in titles)] for name, row in rows.items()]
+    return [[title, *titles], *lines] if lines else []
+
+
+def inputs(outcome: Solution | SweepTable) -> Grid:
+    """A case's keys as they were written, or else the keywords that pose the problem."""
+    given: Mapping[str, Any] = outcome.inputs or {}
+    if isinstance(outcome, Solution) and outcome.scales is None:
+        keywords = {"mass": outcome.mass, **outcome.problem.conditions()}
+        given = {
+            key: "a function" if callable(value) else value
+            for key, value in keywords.items()
+            if callable(value) or value or (value == 0 and key.endswith("temperature"))
+        }
+    return _by_name("Key", {key: {"Value": str(value)} for key, value in given.items()})
+
+
+def sweep(table: SweepTable, read: Readout) -> Grid:
+    """A line for each amount."""
+    rows, is_physical = table.rows, read.scales is not None
+
+    def column(goal: Goal, *keys: str) -> tuple[list[str], str]:
+        values = [row.get(key, math.nan) for key in keys for row in rows]
+        numbers, quantity = read.numbers(goal, values)
+        if not is_physical:
+            shown = read.series(goal, values)[0]
+            numbers = ["never" if math.isnan(value) else f"{value:z.7g}" for value in shown]
+        return numbers, f"{quantity.label} ({quantity.unit})" if quantity.unit else quantity.label
+
+    numbers, title = column(read.goal, read.goal.quantity.key, read.goal.quantity.uniform_key)
+    amount = f"insulant ({read.unit('L')})" if is_physical else "mass"
+    columns = {
+        amount: [f"{read.litres(row['mass']):.{4 if is_physical else 5}g}" for row in rows],
+        title: numbers[: len(rows)],
+        "uniform": numbers[len(rows) :],
+        "gain": [f"{row['gain']:z.{1 if is_physical else 2}%}" for row in rows],
+        "bare": [f"{row['bare_fraction']:.1%}" for row in rows],
+    }
+    for goal in _in_order(read, {key: None for row in rows for key in row})[1:]:
+        numbers, title = column(goal, goal.quantity.key)
+        columns[title] = numbers
+    if all("error_estimate" in row for row in rows):
+        columns["error"] = [f"{row['error_estimate']:.0e}" for row in rows]
+    if not table.converged:
+        columns["converged"] = ["yes" if row["converged"] else "NO" for row in rows]
+    return [list(columns), *map(list, zip(*columns.values(), strict=True))]
