@@ -56,21 +56,22 @@ def _target(solution: Solution, read: Readout) -> str:
     assert solution.sizing is not None
     sizing, goal = solution.sizing, GOALS[solution.sizing["of"]]
     bound = "at least" if read.more_is_better(goal) else "at most"
+    label = read.quantity(goal).label
     wanted = (
-        f"keeps the {read.quantity(goal).label} of {read.name}{_over(solution, read, goal)} "
-        f"to {bound} {read.given(goal, sizing['target'])}"
+        f"For {'an' if label[0] in 'aeiou' else 'a'} {label} of {bound} "
+        f"{read.given(goal, sizing['target'])}{_over(solution, read, goal)}, the least"
     )
     shaped, even = (read.amount(sizing[key]) for key in ("shaped_mass", "uniform_mass"))
     if solution.physical is None:
-        return f"The least mass that {wanted} is {shaped} if shaped, and {even} if spread evenly"
+        return f"{wanted} mass on {read.name} is {shaped} if shaped, and {even} if spread evenly"
     thickness = f"{rounded(solution.physical['least_uniform_thickness_mm'], read.digits)} mm"
     if sizing["uniform"]:
         return (
-            f"The least even thickness that {wanted} is {thickness}, which takes {even} of "
+            f"{wanted} even thickness on {read.name} is {thickness}, which takes {even} of "
             f"insulant, against {shaped} if it is shaped"
         )
     return (
-        f"The least insulant that {wanted} is {shaped} if it is shaped, against {even} "
+        f"{wanted} insulant on {read.name} is {shaped} if it is shaped, against {even} "
         f"if it is spread evenly at {thickness}"
     )
 
@@ -104,7 +105,7 @@ def _over(solution: Solution, read: Readout, goal: Goal) -> str:
 
 
 def _insulant(read: Readout, *masses: float) -> str:
-    amount = read.amount(*masses, exact=True)
+    amount = read.amount(*masses)
     return f"a mass of {amount}" if read.scales is None else f"{amount} of insulant"
 
 

@@ -110,10 +110,12 @@ class Readout:
         """The mass itself, where there are no units."""
         return mass if self.scales is None else mass * self.scales.litres(self._dim)
 
-    def amount(self, *masses: float, exact: bool = False) -> str:
-        """Of insulant, or a range of it. An ``exact`` one was given, and keeps its digits."""
-        amounts = [self.litres(mass) for mass in masses]
-        ends = [f"{each:.5g}" if exact else rounded(each, self.digits) for each in amounts]
+    def amount(self, *masses: float) -> str:
+        """Of insulant, or a range of it. A round one, such as was given, stays as it is."""
+        ends = [
+            f"{each:g}" if math.isclose(each, float(f"{each:.4g}")) else rounded(each, self.digits)
+            for each in map(self.litres, masses)
+        ]
         return span(ends, "" if self.scales is None else self.unit("L"))
 
 
@@ -150,10 +152,8 @@ def values_of(solution: Solution) -> dict[str, float]:
 
 def limits_of(solution: Solution) -> tuple[float, float] | None:
     """The temperatures at the start and at the limit, if the body cools or warms to one."""
-    starts, ends = (
-        solution.problem.having(StartTemperature),
-        solution.problem.having(EndTemperature),
-    )
+    problem = solution.problem
+    starts, ends = problem.having(StartTemperature), problem.having(EndTemperature)
     return (starts[0].value if starts else 1.0, ends[0].value) if ends else None
 
 

@@ -16,6 +16,7 @@ from insulate.report.units import length_unit
 _UNIFORM = "  with a uniform layer"
 _GLOBAL = "global: no other layer does better on this mesh"
 _LOCAL = "local: no small change does better, but a quite different layer might"
+_SLIGHT = 5e-4  # a smaller share of a real figure is as good as none
 _MOST_FACES = 12  # a part from CAD may have hundreds, which would push the answer off the screen
 
 
@@ -103,12 +104,14 @@ def _insulant(solution: Solution, read: Readout) -> Rows:
         unit = f", lengths in {length_unit(traits.unit)}" if traits.unit else ""
         return [("Body", body + unit), ("Mass", f"{solution.mass:.7g}")]
     body += f", {rounded(physical['body_litres'])} L and {rounded(physical['surface_m2'])} m²"
-    amount = read.amount(solution.mass, exact=solution.sizing is None)
-    return [("Body", body + " per metre" * read.per_metre), ("Insulant", amount)]
+    return [
+        ("Body", body + " per metre" * read.per_metre),
+        ("Insulant", read.amount(solution.mass)),
+    ]
 
 
 def _model_values(solution: Solution) -> Rows:
-    """The goal's value and the eigenvalue, without units, and with the digits to compare solvers."""
+    """The goal's value and the eigenvalue, without units, and with digits to compare solvers."""
     error, goal, values = solution.error_estimate, solution.problem.goal, solution.values
     digits = 7 if error is None else min(10, 2 + digits_for(error))
     basis = "on this mesh" if error is None else f"extrapolated, relative error about {error:.0e}"
@@ -129,12 +132,12 @@ def _performance(solution: Solution, read: Readout) -> Rows:
     if read.goal.quantity.uniform_key in solution.values and not (
         physical and is_uniform(solution)
     ):
-        gain = solution.gain if abs(solution.gain) > NO_GAIN else 0.0
+        gain = solution.gain if abs(solution.gain) > (_SLIGHT if physical else NO_GAIN) else 0.0
         text = percent(gain, 2 if physical else 3)
-        if read.quantity(read.goal).unit == "°C":
+        if gain and read.quantity(read.goal).unit == "°C":
             text += " of the difference from the ambient"
         found.append(("Gain over uniform", text))
-    if abs(share := physical.get("insulant_saved_fraction", 0)) > NO_GAIN:
+    if abs(share := physical.get("insulant_saved_fraction", 0)) > _SLIGHT:
         saved = f"{rounded(abs(physical['insulant_saved_litres']), 2)} {read.unit('L')}"
         text = f"{saved} ({percent(abs(share))}), beside a uniform layer that does as well"
         found.append(("Insulant saved" if share > 0 else "Insulant wasted", text))
@@ -177,7 +180,7 @@ def _worst_point(solution: Solution, read: Readout) -> Rows:
 def _accuracy(solution: Solution) -> Rows:
     assert solution.physical is not None
     error = solution.error_estimate
-    mesh = "not estimated; tol under [solver] does that" if error is None else f"about {error:.0e}"
+    mesh = "not estimated, since the case gives no tol" if error is None else f"about {error:.0e}"
     model = [
         (label, re.sub(r"[\d.]+e[-+]\d+(?=%)", lambda x: percent(float(x[0]) / 100)[:-1], text))
         for label, text in solution.problem.insulation.rows(solution.physical)
@@ -221,10 +224,10 @@ def _time(seconds: dict[str, float]) -> str:
 
 def _of_table(table: SweepTable, read: Readout) -> Rows:
     found = [("Body", table.body + ", with amounts per metre" * read.per_metre)]
-    if table.critical_mass is not None:
-        critical = read.amount(table.critical_mass, exact=read.scales is None)
-        label = "Critical mass" if read.scales is None else "Critical amount"
-        found.append((label, f"{critical}; a gap opens below it"))
+    if (critical := table.critical_mass) is not None and read.scales is None:
+        found.append(("Critical mass", f"{critical:.5g}; a gap opens below it"))
+    elif critical is not None:
+        found.append(("Critical amount", f"{read.amount(critical)}; a gap opens below it"))
     elif read.scales is None and len({row.get("has_gap") for row in table.rows}) == 1:
         found.append(("Critical mass", "not between these masses"))
     proven = sum(bool(row.get("proven_global")) for row in table.rows)

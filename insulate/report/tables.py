@@ -11,6 +11,7 @@ from insulate.model.quantity import rounded
 from insulate.model.solution import Solution, SweepTable
 from insulate.report.layout import Grid
 from insulate.report.readout import (
+    NEVER,
     TWINS,
     Readout,
     capitalised,
@@ -33,6 +34,8 @@ def figures(solution: Solution, read: Readout) -> Grid:
     if limits_of(solution) is not None:
         when = " once steady" if solution.problem.is_driven else " at the start"
     for goal in _in_order(read, values):
+        if physical is None and goal is DECAY_RATE and goal is not read.goal:
+            continue  # the eigenvalue has its own row
         label = read.quantity(goal).label + when * goal.signed
         found[label] = read.texts(goal, *twins(goal, values))
     if "initial_heat_loss" in values:
@@ -89,7 +92,8 @@ def faces(solution: Solution, read: Readout) -> Grid:
         title = capitalised(quantity.axis_label)
         title += " at the start" * ("initial_heat_loss" in solution.values)
         for name, flow in zip(heat, flows.tolist(), strict=True):
-            rows[name][title] = rounded(flow, read.digits, beside=abs(flows).max())
+            size = max(abs(flow), float(abs(flows).max()) / 10)  # round-off reads as zero
+            rows[name][title] = rounded(flow, read.digits, beside=size)
     return _by_name("Face", rows)
 
 
@@ -140,7 +144,7 @@ def sweep(table: SweepTable, read: Readout) -> Grid:
         numbers, quantity = read.numbers(goal, values)
         if not is_physical:
             shown = read.series(goal, values)[0]
-            numbers = ["never" if math.isnan(value) else f"{value:z.7g}" for value in shown]
+            numbers = [NEVER if math.isnan(value) else f"{value:z.7g}" for value in shown]
         return numbers, f"{quantity.label} ({quantity.unit})" if quantity.unit else quantity.label
 
     numbers, title = column(read.goal, read.goal.quantity.key, read.goal.quantity.uniform_key)

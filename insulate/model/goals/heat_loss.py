@@ -22,6 +22,7 @@ class HeatLoss(SteadyGoal):
     name = "heat_loss"
     quantity = Quantity("heat_loss", "heat loss", cold_label="heat gain")
     physical = Quantity("heat_loss_W", "heat loss", "W", cold_label="heat gain")
+    extremes = ("least", "greatest")
     maximise = False
 
     def check(self, conditions: Sequence[Condition]) -> None:

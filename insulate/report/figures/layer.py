@@ -28,7 +28,7 @@ def layer_figure(solution: Solution, scene: Scene) -> Figure:
 def headline(solution: Solution) -> str:
     """How much insulant there is, and what it achieves."""
     read = Readout(solution)
-    amount = read.amount(solution.mass, exact=solution.sizing is None)
+    amount = read.amount(solution.mass)
     return f"{'m = ' * (read.scales is None)}{amount},  {read.caption(solution.value)}"
 
 
