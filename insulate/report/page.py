@@ -38,7 +38,7 @@ def page(
     """The report."""
     read, told = Readout(outcome), summary.summarise(outcome)
     captions = _CAPTIONS | {"cooling.png": "Warming" if read.warming else "Cooling"}
-    if scene is not None and (scene.is_planar or "temperature" in scene.skin.values):
+    if scene is not None and scene.interior is not None:
         captions["layer.png"] += " and the temperature"
     return _rendered(
         "report.html",

@@ -62,7 +62,8 @@ def draw_sweep(axes: Axes, table: SweepTable) -> None:
     if (failed := ~columns["converged"]).any():
         axes.plot(masses[failed], best[failed], "x", color=style.CRIMSON, label="not converged")
     if critical is not None:
-        axes.axvline(critical, label=f"a gap opens below {critical:.4g}", **_MARK)
+        amount = Readout(table).amount(table.critical_mass or 0)
+        axes.axvline(critical, label=f"a gap opens below {amount}", **_MARK)
     if masses[-1] > 20 * masses[0] and np.median(masses) < 0.25 * masses[-1]:
         axes.set_xscale("log")
     if best.max() > 50 * best.min() > 0 and "°C" not in label:

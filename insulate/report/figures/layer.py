@@ -1,23 +1,33 @@
 """The picture of a solution: the body with its layer."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.tri import Triangulation
 
 from insulate.model.solution import Solution
 from insulate.report.figures import camera, planar, solid, style
+from insulate.report.figures.colour_scale import Colours
 from insulate.report.figures.facets import GAP
 from insulate.report.figures.model import coated, heated
 from insulate.report.figures.scene import Scene
-from insulate.report.readout import Readout
+from insulate.report.readout import Readout, millimetres
 from insulate.report.units import with_length_unit
+
+_SECTION_LEVELS = 48  # enough to look as smooth as the surface beside it
+_CAPTION: dict[str, Any] = {"fontsize": 9, "color": style.MUTED}
 
 
 def layer_figure(solution: Solution, scene: Scene) -> Figure:
     figure = _planar_figure(scene) if scene.is_planar else _solid_figure(scene)
     low, high = (style.short(value) for value in scene.thickness_range)
     span = with_length_unit(high if low == high else f"{low} to {high}", scene.unit)
+    if solution.physical is not None:  # the scene has the mean where two exposures meet
+        span = millimetres(solution.physical["thickness_mm"])
     details = f"thickness {span},  {solution.bare_fraction:.1%} bare"
     section = ", section through the axis" * (scene.axis is not None)
     name = solution.body.traits.name + section
@@ -58,23 +68,53 @@ def _solid_figure(scene: Scene) -> Figure:
     }
     if (cut := camera.cut_open(model, front)) is not None:
         views["cut open"] = cut
-    models = [model, heated(scene)] if "temperature" in scene.skin.values else [model]
+    models = [model] if scene.interior is None else [model, heated(scene)]
     photos = solid.render(models, list(views.values()))
     height, width = photos[0].image.shape[:2]
     inches = min(4.2 / height, 8.4 / (len(views) * width))
     across, down = len(views) * inches * width + 1.6, len(models) * (inches * height + 0.5) + 1.5
     figure = style.new_figure(max(7.0, across), down)
     panels = figure.subplots(len(models), len(views), squeeze=False)
-    for axes, photo in zip(panels.flat, photos, strict=True):
+    for axes, photo, caption in zip(panels[0], photos, views, strict=False):
         solid.draw_image(axes, photo)
-        if photo.model is not model and scene.worst_point is not None:
-            solid.mark(axes, photo, scene.worst_point)
-    for axes, caption in zip(panels[0], views, strict=True):
-        axes.set_title(caption, fontsize=9, color=style.MUTED)
+        axes.set_title(caption, **_CAPTION)
+    if scene.interior is not None:
+        _draw_surface(panels[1, :-1], scene, photos[len(views) :])
+        _draw_section(panels[1, -1], scene, models[1].scale.mappable())
     for row, scale in zip(panels, (each.scale for each in models), strict=True):
         style.add_colour_bar(figure, scale.mappable(), scale.label, ax=row, shrink=0.75, aspect=24)
     style.add_legend(figure, solid.legend_entries([model]) + _worst_point_entry(scene))
     return figure
+
+
+def _draw_surface(panels: np.ndarray, scene: Scene, photos: list[solid.RenderedView]) -> None:
+    """Its temperature, from as many sides as there are panels: first those with the worst point."""
+    worst = scene.worst_point
+    shows = [worst is not None and photo.view.shows(photo.model, worst) for photo in photos]
+    for axes, number in zip(panels, np.argsort(np.logical_not(shows), kind="stable"), strict=False):
+        solid.draw_image(axes, photos[number])
+        axes.set_title("the surface, under the layer", **_CAPTION)
+        if worst is not None and shows[number]:
+            solid.mark(axes, photos[number], worst)
+
+
+def _draw_section(axes: Axes, scene: Scene, colours: Colours) -> None:
+    """It is empty if the plane passes between two pieces."""
+    section = scene.interior
+    assert section is not None
+    if len(section.cells):
+        mesh = Triangulation(section.points[:, 0], section.points[:, 1], section.cells)
+        scale = colours.scale
+        margin = 1e-6 * (scale.high - scale.low)  # so that no cell is left unfilled
+        levels = np.linspace(scale.low - margin, scale.high + margin, _SECTION_LEVELS)
+        values = section.values["temperature"]
+        axes.tricontourf(mesh, values, levels=levels, cmap=colours.cmap, norm=colours.norm)
+    across, up = (name for axis, name in enumerate("xyz") if axis != scene.normal)
+    axes.set_xlabel(scene.labelled(across), parse_math=False)
+    axes.set_ylabel(scene.labelled(up), parse_math=False)
+    axes.set_aspect("equal")
+    axes.set_title("a section through the middle", **_CAPTION)
+    style.tidy(axes, grid=False)
 
 
 def _worst_point_entry(scene: Scene) -> list[Artist]:

@@ -74,10 +74,12 @@ def coated(scene: Scene, scale: ColourScale | None = None) -> Model:
 
 
 def heated(scene: Scene) -> Model:
-    """A solid, coloured by the temperature of its surface under the layer."""
+    """A solid, coloured by the temperature of its surface. The scale suits its section too."""
+    assert scene.interior is not None
     surface = simplified(scene.skin, MOST_TRIANGLES)
     values, parts = np.nan_to_num(surface.values["temperature"]), np.full(len(surface.cells), LAYER)
-    scale = _temperature_scale(scene, scene.skin.values["temperature"])
+    drawn = [part.values["temperature"] for part in (scene.skin, scene.interior)]
+    scale = _temperature_scale(scene, np.concatenate(drawn))
     return Model(surface.points, surface.cells, parts, values, scale, scene.unit)
 
 

@@ -16,6 +16,7 @@ from insulate.report.figures.facets import (
     simplified,
     with_gap,
 )
+from insulate.report.figures.section import gather_section
 from insulate.report.figures.temperature import shown_temperature
 from insulate.report.readout import worst_label
 from insulate.report.units import length_unit
@@ -35,11 +36,13 @@ class Scene:
     skin: Patch
     """The outline or surface, with ``thickness`` and ``gap``. Its tags, if any, are parts.
 
-    That of a solid has a ``temperature`` too, if one is to be drawn.
+    That of a solid has a ``temperature`` too, if it has an ``interior``.
     """
     axis: int | None = None
     interior: Patch | None = None
-    """The cells of a planar body or a profile, with their ``temperature``."""
+    """The cells of a planar body or a profile, or a solid's section, with their ``temperature``."""
+    normal: int = 2
+    """The axis that is normal to ``interior``."""
     unit: str | None = None
     temperature_label: str = "temperature"
     worst_point: np.ndarray | None = None
@@ -128,6 +131,8 @@ def gather(solution: Solution) -> Scene:
         scene.worst_label = worst_label(solution)
     if body.dim == 3 and (solution.scales or solution.actual_temperature) is not None:
         scene.skin.values |= gather_facets(body, body.surface_sides, temperature=temperature).values
+        section, scene.normal = gather_section(body, temperature)
+        scene.interior = replace(section, points=section.points * _units(solution)[0])
     if body.dim == 2:
         most = MOST_TRIANGLES if scene.axis is None else MOST_TRIANGLES // 2  # it is mirrored
         scene.is_simplified = body.num_cells > most

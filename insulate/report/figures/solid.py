@@ -159,12 +159,10 @@ def draw_image(axes: Axes, rendered: RenderedView, *, annotated: bool = True) ->
 
 
 def mark(axes: Axes, rendered: RenderedView, point: np.ndarray) -> None:
-    """Mark a point on the image, unless the body hides it."""
-    view = rendered.view
-    if view.shows(rendered.model, point):
-        size = (view.window[1::2] - view.window[::2]).max()
-        x, y = (view.frame[:2] @ point - view.window[::2]) / size
-        axes.plot(x, y, scalex=False, scaley=False, **style.WORST_POINT)
+    """Mark the worst point on the image."""
+    window = rendered.view.window
+    x, y = (rendered.view.frame[:2] @ point - window[::2]) / (window[1::2] - window[::2]).max()
+    axes.plot(x, y, scalex=False, scaley=False, **style.WORST_POINT)
 
 
 def legend_entries(models: Sequence[Model]) -> list[Artist]:

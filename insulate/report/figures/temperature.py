@@ -6,8 +6,9 @@ from insulate.model.goals import GOALS
 from insulate.model.goals.base import TimedGoal
 from insulate.model.solution import Solution
 from insulate.report.readout import Readout, limits_of
-from insulate.runtime.parallel import greatest
+from insulate.runtime.parallel import greatest, least
 
+_EVEN = 1e-6  # in kelvin: a body that varies by less has one temperature
 _UNDERSHOOT = 0.02  # of the peak: the regularised flow falls about this far below zero on the gap
 
 
@@ -27,7 +28,10 @@ def shown_temperature(solution: Solution) -> tuple[np.ndarray, str]:
         return values, label
     if scales.ambient is None:
         return values, f"{label} (K over the ambient)"
-    return scales.celsius(values), f"{label} (°C)"
+    celsius, comm = scales.celsius(values), solution.body.comm
+    if greatest(comm, celsius) - least(comm, celsius) < _EVEN:  # or 0 °C would read as its error
+        celsius = np.full_like(celsius, round(greatest(comm, celsius), 2))
+    return celsius, f"{label} (°C)"
 
 
 def _moment(solution: Solution) -> str:
