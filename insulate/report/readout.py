@@ -159,7 +159,8 @@ def limits_of(solution: Solution) -> tuple[float, float] | None:
 
 def is_uniform(solution: Solution) -> bool:
     """Whether a given layer is its own uniform twin."""
-    return solution.method == "given" and abs(solution.gain) <= NO_GAIN
+    values = twins(solution.problem.goal, solution.values)
+    return solution.method == "given" and math.isclose(*values, rel_tol=NO_GAIN)
 
 
 def layer_name(solution: Solution) -> str:

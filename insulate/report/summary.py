@@ -55,12 +55,6 @@ def summarise(outcome: Solution | SweepTable) -> Summary:
     return Summary(sentence, comparisons, [], found, faces, outcome.notes, details)
 
 
-def rows(outcome: Solution | SweepTable) -> Rows:
-    """All labels with their values."""
-    summary = summarise(outcome)
-    return summary.rows + summary.details
-
-
 def as_text(outcome: Solution | SweepTable) -> str:
     summary = summarise(outcome)
     width = max(len(label) for label, _ in summary.rows + summary.details)

@@ -63,7 +63,8 @@ def body_area(image):
 
 def test_the_report_holds_the_summary_and_its_pictures(result, report):
     parsed = Parsed(report)
-    assert {text for row in summary.rows(result) for text in row} <= set(parsed.texts)
+    told = summary.summarise(result)
+    assert {text for row in told.rows + told.details for text in row} <= set(parsed.texts)
     links = [value for _, at in parsed.tags for key, value in at.items() if key in ("src", "href")]
     assert [link[:15] for link in links] == ["data:image/png;"] * 2
 

@@ -25,7 +25,7 @@ from insulate.report.units import with_length_unit
 def test_a_unit_of_length_is_worded(unit, one, several):
     result = insulate.evaluate(insulate.disk(size=0.4).copy(unit=unit), thickness=0.25)
     figure = layer.layer_figure(result, gather(result))
-    assert dict(summary.rows(result))["Body"] == f"disk, lengths in {several}"
+    assert dict(summary.summarise(result).rows)["Body"] == f"disk, lengths in {several}"
     assert figure.axes[0].get_xlabel() == f"x ({several})"
     assert f"thickness 0.25 {several}," in figure.get_label()
     assert with_length_unit("1", unit) == f"1 {one}"
