@@ -271,9 +271,9 @@ def test_pictures_use_physical_units(disk):
     assert scene.thickness_range[1] == pytest.approx(0.2 * disk.thickness.x.array.max())
     assert layer.layer_figure(result, scene).axes[0].get_xlabel() == "x (mm)"
     curves, lead = charts.cooling_figure(result).axes
-    assert curves.lines[0].get_xydata() == pytest.approx(np.array([[0, 100], [3200, 20]]))
+    assert curves.lines[0].get_xydata() == pytest.approx(np.array([[0, 100], [3200 / 60, 20]]))
     assert lead.lines[1].get_ydata() == pytest.approx([0, 10])
-    assert lead.get_xlabel() == "time (s)"
+    assert lead.get_xlabel() == "time (min)"
 
 
 @pytest.mark.parametrize(("end", "unit", "shown"), [(9, "h", 8), (270, "days", 10)])
@@ -304,7 +304,7 @@ def test_the_sweep_marks_the_critical_mass(sweep):
     assert critical.get_xdata()[0] == sweep.critical_mass
 
     best, _, critical = charts.sweep_figure(replace(sweep, scales=SCALES)).axes[0].lines
-    assert best.get_xydata()[0] == pytest.approx([0.02, 3200 / sweep.rows[0]["eigenvalue"]])
+    assert best.get_xydata()[0] == pytest.approx([0.02, 3200 / 60 / sweep.rows[0]["eigenvalue"]])
     assert critical.get_xdata()[0] == pytest.approx(0.04 * sweep.critical_mass)
 
 
