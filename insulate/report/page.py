@@ -12,21 +12,23 @@ from insulate import __version__
 from insulate.mesh.surface import Patch
 from insulate.mesh.survey import Survey
 from insulate.model.solution import Solution, SweepTable
-from insulate.report import summary, survey
+from insulate.report import summary, survey, tables
 from insulate.report.figures import camera, faces, style
+from insulate.report.figures.edges import CREASE_ANGLE
 from insulate.report.figures.facets import CUT
 from insulate.report.figures.model import Model, bounding_ball, interactive_model
 from insulate.report.figures.scene import Scene
+from insulate.report.readout import Readout
 
 _CAPTIONS = {
     "layer.png": "The layer",
     "shape.png": "The shape, before and after",
     "shape.gif": "The way to that shape",
     "family.png": "The family of shapes",
-    "cooling.png": "Cooling",
     "sweep.png": "Performance against the amount of insulant",
 }
 _FILL = "#eceef1"  # of a planar body, between its coloured sides
+_FACE_SHADING = 0.45  # the faces' colours stand for no values, so shadow may change them
 _FIRST_VIEW = (-60, 22)  # the azimuth and the elevation, from which a box shows three faces
 
 
@@ -34,15 +36,19 @@ def page(
     outcome: Solution | SweepTable, pictures: dict[str, bytes], scene: Scene | None = None
 ) -> bytes:
     """The report."""
+    read, told = Readout(outcome), summary.summarise(outcome)
+    captions = _CAPTIONS | {"cooling.png": "Warming" if read.warming else "Cooling"}
+    if scene is not None and scene.interior is not None:
+        captions["layer.png"] += " and the temperature"
     return _rendered(
         "report.html",
-        name=outcome.body if isinstance(outcome, SweepTable) else outcome.body.traits.name,
+        name=read.name,
         converged=outcome.converged,
         failure=getattr(outcome, "failure", None),
-        rows=summary.rows(outcome),
-        grid=summary.grid(outcome),
-        notes=outcome.notes,
-        pictures=[(_CAPTIONS[name], data_url(name[-3:], data)) for name, data in pictures.items()],
+        **vars(told),
+        regions=tables.regions(outcome, read),
+        inputs=tables.inputs(outcome),
+        pictures=[(captions[name], data_url(name[-3:], data)) for name, data in pictures.items()],
         view=scene and _view(interactive_model(scene)),
     )
 
@@ -73,6 +79,7 @@ def faces_page(
         ],
         "frame": (camera.frame_at(*_FIRST_VIEW) if interior is None else np.eye(3)).tolist(),
         "flat": interior is not None,
+        "shading": _FACE_SHADING,
         "picked": style.CRIMSON,
         "faceOfPart": [None, *(numbers[face_by_tag[tag]] for tag in tags[1:])],
         "surfaces": [
@@ -142,10 +149,10 @@ def _geometry(points: np.ndarray, cells: np.ndarray, parts: np.ndarray) -> dict[
 
 def _view(model: Model) -> dict[str, Any]:
     """The colour bar and the legend, and under ``data`` what viewer.js reads."""
-    scale = model.scale
+    scale, ticks = model.scale, model.scale.ticks()
     return {
         "label": scale.label,
-        "ticks": [style.short(value) for value in np.linspace(scale.low, scale.high, 3)],
+        "ticks": list(ticks),
         "gradient": ", ".join(scale.swatches(16)),
         "is_solid": not model.is_relief,
         "is_flat": False,
@@ -153,7 +160,10 @@ def _view(model: Model) -> dict[str, Any]:
         "data": {
             **_geometry(model.points, model.cells, model.parts),
             "levels": _packed(model.levels(), "<f4"),
-            "ramp": scale.swatches(64),
+            "ticks": scale.levels(np.array(list(ticks.values()))).tolist(),
+            "ramp": scale.swatches(256),
+            "shading": style.SHADING,
+            "lines": {"ink": style.INK, "creaseAngle": CREASE_ANGLE},
             "colours": style.PART_COLOURS,
             "frame": camera.best_frame(model).tolist(),
         },

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from matplotlib.axis import Axis
 from matplotlib.colors import to_rgb
 from PIL import Image
 
@@ -14,6 +15,7 @@ import insulate
 from insulate.io.results.folder import OURS
 from insulate.mesh import simplex
 from insulate.mesh.surface import Patch
+from insulate.model.conditions.adiabatic import Adiabatic
 from insulate.model.scales import Scales
 from insulate.report import gallery, rendering
 from insulate.report.figures import camera, charts, facets, layer, model, planar, solid, style
@@ -124,6 +126,47 @@ def test_the_film_rounds_a_corner_and_stops_at_other_parts():
     assert alike(colour([0.5, 1.04]), "white")
 
 
+@pytest.mark.parametrize(
+    ("kind", "name"), [("held", "held at a temperature"), ("wetted", "wetted by a fluid")]
+)
+def test_a_condition_has_its_own_colour_and_legend(kind, name, monkeypatch):
+    monkeypatch.setattr(Adiabatic, "drawn_as", kind)
+    square, cube = (
+        gather(insulate.evaluate(body, thickness=0.2, size=0.5, insulated=["top"]))
+        for body in ("square", "cube")
+    )
+    colour = style.PART_COLOURS[facets.PART_DRAWN_AS[kind]]
+    assert style.PART_COLOURS.count(colour) == 1
+    assert alike(drawn(square, 1)([0.5, 1]), colour)
+    assert planar.legend_entries([square], 1)[-1].get_label() == name
+    for scene in (square, cube):
+        assert (name, colour) in model.interactive_model(scene).legend()
+
+
+def peaked(x):
+    """0.02 to 0.03, but about 1 at the corners of the unit square or cube."""
+    return 0.02 + 0.01 * x[0] + np.all(np.abs(x - 0.5) > 0.499, axis=0)
+
+
+def test_a_peak_at_a_corner_is_capped_and_marked():
+    scene = gather(insulate.evaluate("square", thickness=peaked, size=0.04))
+    factor = planar.layer_magnification([scene])
+    colour = drawn(scene, factor)
+    assert 0.025 * factor > 0.04
+    assert alike(colour([0.5, -0.015 * factor]), LAYER_BAND)
+    assert alike(colour([-0.02 * factor] * 2), style.PART_COLOURS[facets.PEAK_BAND])
+    assert planar.bounds([scene], factor).min() > -0.2
+    assert planar.legend_entries([scene], factor)[1].get_label().endswith("up to 1.03")
+    assert "layer, thicker than drawn" in dict(model.relief(scene).legend())
+
+
+def test_a_capped_bar_says_so(ball):
+    scale = model.thickness_scale(gather(insulate.evaluate("cube", thickness=peaked, size=0.2)))
+    assert (scale.low, scale.high) == pytest.approx((0.02, 0.045))
+    assert scale.is_capped and scale.label == "thickness, capped at 0.045; peak 1.03"
+    assert not model.thickness_scale(gather(ball)).is_capped
+
+
 @pytest.mark.parametrize("scale", [1e-7, 1, 1e7])
 @pytest.mark.parametrize("share", [1e-5, 0.1, 300])
 def test_the_film_is_plain_to_see_at_any_scale(scale, share):
@@ -228,9 +271,30 @@ def test_pictures_use_physical_units(disk):
     assert scene.thickness_range[1] == pytest.approx(0.2 * disk.thickness.x.array.max())
     assert layer.layer_figure(result, scene).axes[0].get_xlabel() == "x (mm)"
     curves, lead = charts.cooling_figure(result).axes
-    assert curves.lines[0].get_xydata() == pytest.approx(np.array([[0, 100], [3200, 20]]))
+    assert curves.lines[0].get_xydata() == pytest.approx(np.array([[0, 100], [3200 / 60, 20]]))
     assert lead.lines[1].get_ydata() == pytest.approx([0, 10])
-    assert lead.get_xlabel() == "time (s)"
+    assert lead.get_xlabel() == "time (min)"
+
+
+@pytest.mark.parametrize(("end", "unit", "shown"), [(9, "h", 8), (270, "days", 10)])
+def test_every_tick_of_a_long_cooling_has_its_grid_line(disk, end, unit, shown):
+    cooling = {"time": [0, end], "layer": [1, 0.2], "uniform": [1, 0.1]}
+    figure = charts.cooling_figure(replace(disk, scales=SCALES, cooling=cooling))
+    assert figure.axes[1].get_xlabel() == f"time ({unit})"
+    assert figure.axes[1].get_xlim() == pytest.approx((0, shown))
+    for axis in figure.findobj(Axis):
+        assert all(tick.gridline.get_visible() for tick in axis.get_major_ticks())
+
+
+def test_a_flat_sweep_labels_whole_values(sweep):
+    rows = [
+        row | dict.fromkeys(("eigenvalue", "uniform_eigenvalue"), 286 + 1e-3 * row["mass"])
+        for row in sweep.rows
+    ]
+    figure = charts.sweep_figure(replace(sweep, rows=rows))
+    figure.draw_without_rendering()
+    for label in figure.axes[0].get_yticklabels():
+        assert float(label.get_text()) == pytest.approx(label.get_position()[1], abs=1e-9)
 
 
 def test_the_sweep_marks_the_critical_mass(sweep):
@@ -240,7 +304,7 @@ def test_the_sweep_marks_the_critical_mass(sweep):
     assert critical.get_xdata()[0] == sweep.critical_mass
 
     best, _, critical = charts.sweep_figure(replace(sweep, scales=SCALES)).axes[0].lines
-    assert best.get_xydata()[0] == pytest.approx([0.02, 3200 / sweep.rows[0]["eigenvalue"]])
+    assert best.get_xydata()[0] == pytest.approx([0.02, 3200 / 60 / sweep.rows[0]["eigenvalue"]])
     assert critical.get_xdata()[0] == pytest.approx(0.04 * sweep.critical_mass)
 
 

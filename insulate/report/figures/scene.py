@@ -5,21 +5,28 @@ from functools import cached_property
 
 import numpy as np
 
-from insulate.mesh.surface import Patch, gather_cells
+from insulate.mesh import simplex
+from insulate.mesh.surface import Patch, gather_cells, gather_facets
 from insulate.model.solution import Solution
 from insulate.report.figures.facets import (
-    ADIABATIC,
-    FIXED,
-    GAP,
     LAYER,
+    PART_DRAWN_AS,
     gather_simplified,
+    measures,
     simplified,
     with_gap,
 )
+from insulate.report.figures.section import gather_section
+from insulate.report.figures.temperature import shown_temperature
+from insulate.report.readout import worst_label
+from insulate.report.units import length_unit
 
 MOST_TRIANGLES = 150_000
 """More than these cannot be told apart in a picture."""
-_PARTS = {"bare": GAP, "fixed": FIXED, "adiabatic": ADIABATIC}
+# The bulk of a layer is the thinnest nine tenths of its area. A peak of over three times the bulk's
+# thickness would leave that a third of the scale or less, and is capped somewhat above it.
+_BULK, _SHARP_PEAK, _HEADROOM = 0.9, 3, 1.5
+_TRACE = 1e-3  # of the peak: a thinner layer is as good as none, and no part of the bulk
 
 
 @dataclass
@@ -27,12 +34,19 @@ class Scene:
     """A body and its layer. Thickness and coordinates are in the same unit."""
 
     skin: Patch
-    """The outline or surface, with ``thickness`` and ``gap``. Its tags, if any, are parts."""
+    """The outline or surface, with ``thickness`` and ``gap``. Its tags, if any, are parts.
+
+    That of a solid has a ``temperature`` too, if it has an ``interior``.
+    """
     axis: int | None = None
     interior: Patch | None = None
-    """The cells of a planar body or a profile, with their ``temperature``."""
+    """The cells of a planar body or a profile, or a solid's section, with their ``temperature``."""
+    normal: int = 2
+    """The axis that is normal to ``interior``."""
     unit: str | None = None
     temperature_label: str = "temperature"
+    worst_point: np.ndarray | None = None
+    worst_label: str = ""
     is_simplified: bool = False
     """Whether ``interior`` stands for a finer mesh. Its triangles may then overlap."""
 
@@ -46,16 +60,34 @@ class Scene:
         """The skin as it is drawn, with every facet tagged by its part."""
         return with_gap(simplified(self.skin, MOST_TRIANGLES) if not self.is_planar else self.skin)
 
+    @property
+    def _layer(self) -> Patch:
+        """The surfaces that take the layer."""
+        skin = self.skin
+        cells = skin.cells[skin.tags == LAYER] if len(skin.tags) else skin.cells
+        return Patch(skin.points, cells, skin.values)
+
     @cached_property
     def thickness_range(self) -> tuple[float, float]:
         """Over the surfaces that take the layer."""
-        skin = self.skin
-        cells = skin.cells[skin.tags == LAYER] if len(skin.tags) else skin.cells
-        values = skin.values["thickness"][cells]
+        values = self.skin.values["thickness"][self._layer.cells]
         return (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
 
+    @cached_property
+    def thickness_cap(self) -> float:
+        """The most that is drawn: the greatest thickness, unless that is a sharp peak."""
+        layer, peak = self._layer, self.thickness_range[1]
+        thickness = layer.values["thickness"]
+        areas = simplex.spread(layer.cells, measures(layer), len(thickness))
+        areas *= (thickness > _TRACE * peak) & (layer.values["gap"] < 0.5)
+        if not areas.any():
+            return peak
+        order = np.argsort(thickness)
+        bulk = thickness[order[np.searchsorted(areas[order].cumsum(), _BULK * areas.sum())]]
+        return float(f"{_HEADROOM * bulk:.2g}") if peak > _SHARP_PEAK * bulk else peak
+
     def labelled(self, quantity: str) -> str:
-        return f"{quantity} ({self.unit})" if self.unit else quantity
+        return f"{quantity} ({length_unit(self.unit)})" if self.unit else quantity
 
     def mirrored(self) -> "Scene":
         """The whole section of a body of revolution. Other scenes stay as they are."""
@@ -80,7 +112,7 @@ class Scene:
         solid.tags = outline.tags[order[np.searchsorted(keys, wanted, sorter=order)]]
         solid.values["gap"] = np.zeros(len(solid.points))
         whole = replace(self, skin=solid, interior=None, axis=None)
-        whole.thickness_range = self.thickness_range
+        whole.thickness_range, whole.thickness_cap = self.thickness_range, self.thickness_cap
         return whole
 
 
@@ -89,10 +121,18 @@ def gather(solution: Solution) -> Scene:
     skin = solution.skin()
     parts = np.full(len(skin.cells), LAYER)
     for tag, condition in solution.problem.condition_by_tag().items():
-        parts[skin.tags == tag] = _PARTS[condition.drawn_as]
+        parts[skin.tags == tag] = PART_DRAWN_AS[condition.drawn_as]
     scene = of_surface(solution, skin)
     scene.skin.tags = parts
-    body, temperature = solution.body, solution.temperature.x.array
+    body = solution.body
+    temperature, scene.temperature_label = shown_temperature(solution)
+    if solution.worst_point is not None and solution.actual_temperature is not None:
+        scene.worst_point = np.array(solution.worst_point) * _units(solution)[0]
+        scene.worst_label = worst_label(solution)
+    if body.dim == 3 and (solution.scales or solution.actual_temperature) is not None:
+        scene.skin.values |= gather_facets(body, body.surface_sides, temperature=temperature).values
+        section, scene.normal = gather_section(body, temperature)
+        scene.interior = replace(section, points=section.points * _units(solution)[0])
     if body.dim == 2:
         most = MOST_TRIANGLES if scene.axis is None else MOST_TRIANGLES // 2  # it is mirrored
         scene.is_simplified = body.num_cells > most
@@ -101,7 +141,6 @@ def gather(solution: Solution) -> Scene:
         else:
             cells = gather_cells(body, temperature=temperature)
         scene.interior = replace(cells, points=cells.points * _units(solution)[0])
-    scene.temperature_label = solution.problem.goal.temperature_label(solution.scales is not None)
     return scene
 
 

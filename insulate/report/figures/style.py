@@ -2,7 +2,6 @@
 
 import io
 import warnings
-from dataclasses import dataclass
 from typing import Any
 
 import matplotlib
@@ -10,17 +9,45 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Colormap, ListedColormap, Normalize, to_hex
+from matplotlib.colors import Colormap, ListedColormap
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.text import Annotation
+from matplotlib.ticker import ScalarFormatter
 
-from insulate.report.figures.facets import ADIABATIC, FIXED, GAP
+from insulate.report.figures.colour_scale import Colours
+from insulate.report.figures.facets import ADIABATIC, FIXED, GAP, HELD, WETTED
 
 INK, MUTED, BLUE, CRIMSON = "#24292f", "#6e7781", "#1f6fb2", "#d1143f"
-PART_COLOURS = (BLUE, CRIMSON, "#8d6bb8", "#8c959f", "#8ec4e6", "#d9d2c5")
+PART_COLOURS = (
+    BLUE,
+    CRIMSON,
+    "#8d6bb8",
+    "#8c959f",
+    "#f58ad2",
+    "#1a7f37",
+    "#8ec4e6",
+    "#1c2f80",
+    "#d9d2c5",
+)
 """Indexed by the parts of `facets`."""
-PART_NAMES = {GAP: "bare", FIXED: "fixed layer", ADIABATIC: "adiabatic"}
+PART_NAMES = {
+    GAP: "bare",
+    FIXED: "fixed layer",
+    ADIABATIC: "adiabatic",
+    HELD: "held at a temperature",
+    WETTED: "wetted by a fluid",
+}
+WORST_POINT: dict[str, Any] = {
+    "marker": "X",
+    "markersize": 10,
+    "color": INK,
+    "markeredgecolor": "white",
+    "linestyle": "none",
+    "clip_on": False,
+    "zorder": 7,
+}
+SHADING = 0.06
+"""The most that shadow darkens a solid. With more, its colours could not be read off the bar."""
 
 
 def _truncated_colormap(name: str, start: float, end: float) -> Colormap:
@@ -28,30 +55,9 @@ def _truncated_colormap(name: str, start: float, end: float) -> Colormap:
 
 
 # Both leave out their lightest end, which is near the white background, and their darkest, which
-# would hide outlines and shading.
+# would hide outlines.
 TEMPERATURE_COLOURS = _truncated_colormap("YlOrBr", 0.02, 0.85)
 THICKNESS_COLOURS = _truncated_colormap("YlGnBu", 0.1, 0.88)
-
-
-@dataclass(frozen=True)
-class ColourScale:
-    label: str
-    ramp: Colormap
-    low: float
-    high: float
-
-    @classmethod
-    def spanning(cls, label: str, ramp: Colormap, low: float, high: float) -> "ColourScale":
-        """A field that is constant but for rounding gets one colour, in the middle of the bar."""
-        if high - low <= 1e-6 * abs(high):
-            low, high = sorted([0.0, 2 * high or 1.0])
-        return cls(label, ramp, low, high)
-
-    def mappable(self) -> ScalarMappable:
-        return ScalarMappable(Normalize(self.low, self.high), self.ramp)
-
-    def swatches(self, number: int) -> list[str]:
-        return [to_hex(colour) for colour in self.ramp(np.linspace(0, 1, number))]
 
 
 def new_figure(width: float, height: float, dpi: int = 160) -> Figure:
@@ -62,18 +68,24 @@ def new_figure(width: float, height: float, dpi: int = 160) -> Figure:
     return figure
 
 
-def add_colour_bar(figure: FigureBase, mappable: ScalarMappable, label: str, **place: Any) -> None:
-    bar = figure.colorbar(mappable, **place)
+def add_colour_bar(figure: FigureBase, colours: Colours, label: str, **place: Any) -> None:
+    bar = figure.colorbar(colours, extend="max" if colours.scale.is_capped else "neither", **place)
+    ticks = colours.scale.ticks()
+    labels = [label.replace("-", "\N{MINUS SIGN}") for label in ticks]
+    bar.set_ticks(list(ticks.values()), labels=labels)
     bar.set_label(label, parse_math=False)
     bar.ax.spines["outline"].set_linewidth(0.5)
     bar.ax.tick_params(labelsize=9, width=0.5)
 
 
 def tidy(axes: Axes, *, grid: bool = True) -> None:
-    """Grey axes on two sides, and a light grid."""
+    """Grey axes on two sides, whose ticks give their whole values, and a light grid."""
     axes.spines[["top", "right"]].set_visible(False)
     axes.spines[:].set_color(MUTED)
     axes.tick_params(labelsize=9, color=MUTED)
+    for axis in (axes.xaxis, axes.yaxis):
+        if isinstance(formatter := axis.get_major_formatter(), ScalarFormatter):
+            formatter.set_useOffset(False)
     if grid:
         axes.grid(color="#e6e9ed", linewidth=0.7)
         axes.set_axisbelow(True)
@@ -115,7 +127,7 @@ def pixels_of(figure: Figure) -> np.ndarray:
 
 def add_legend(figure: FigureBase, entries: list[Artist]) -> None:
     if entries:
-        columns = len(entries) if len(entries) < 4 else 2
+        columns = len(entries) if len(entries) < 3 else 2
         figure.legend(
             handles=entries, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
         )
