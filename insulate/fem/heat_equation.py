@@ -14,13 +14,14 @@ import ufl
 from insulate.errors import Conflict, InputError, InsulateError, Key
 from insulate.fem import petsc
 from insulate.fem.boundary import Boundary
-from insulate.fem.lumps import find_lumps, vertices_of
+from insulate.fem.lumps import Lump, find_lumps, vertices_of
 from insulate.fem.multigrid import Multigrid
 from insulate.fem.system import System, surface_weights
 from insulate.mesh.sampling import at_vertices
 from insulate.model import forms
 from insulate.model.conditions.heat_source import HeatSource
 from insulate.model.conditions.heaters import Heater, HeatingPad
+from insulate.model.problem import WHOLE_BODY, surface_tags_of
 from insulate.runtime.jit import compile_form
 from insulate.runtime.parallel import count, total
 
@@ -45,7 +46,11 @@ class HeatEquation:
             volumes = self.volumes(problem.cells_of(heater.region))
             self.heaters += heater.power * self.normalised(volumes, heater.key)
         for pad in problem.having(HeatingPad):
-            areas = surface_weights(system.body, problem.facets_of(pad.surface))
+            tags = surface_tags_of(system.body, pad.surface)
+            inner = np.argwhere(np.isin(system.body.facet_tags, tags))
+            areas = surface_weights(
+                system.body, inner if pad.is_buried else problem.facets_of(pad.surface)
+            )
             self.heaters += pad.value * self.normalised(areas, pad.key)
         self.shift = 0.0
         """sigma, in the solver that is kept for A + sigma M."""
@@ -56,7 +61,7 @@ class HeatEquation:
         """The integral of each hat function, times a coefficient in each owned cell."""
         return self._load(forms.piecewise_constant(self.system.body, by_cell))
 
-    def _load(self, density: dolfinx.fem.Function) -> np.ndarray:
+    def _load(self, density: ufl.core.expr.Expr) -> np.ndarray:
         v = ufl.TestFunction(self.system.body.space)
         return petsc.vector(compile_form(self.system.forms.volume_integral(density * v)))
 
@@ -71,13 +76,15 @@ class HeatEquation:
         """The load of the source, which is off while the body cools."""
         body = self.system.body
         density = next((source.density for source in self.problem.having(HeatSource)), 0.0)
+        own = self.problem.cells_of(WHOLE_BODY)
         if not callable(density):
-            return density * self.volumes(np.ones(len(body.cells)))
+            return density * self.volumes(own) if density else np.zeros(body.owned)
         values = at_vertices(body, density, "the source")
         if count(self.comm, ~np.isfinite(values)):
             raise InputError("the source must be finite all over the body")
         is_discrete = isinstance(density, dolfinx.fem.Function)
-        return self._load(density if is_discrete else body.function(values, "source"))
+        function = density if is_discrete else body.function(values, "source")
+        return self._load(function * forms.piecewise_constant(body, own))
 
     @cached_property
     def on_lumps(self) -> list[np.ndarray]:
@@ -135,10 +142,35 @@ class HeatFlows:
     """What heaters, fluids and held parts supply beyond that, over all the heat that flows."""
 
 
+@dataclass(frozen=True)
+class Pairs:
+    """What stands for a derivative: the sum over the rows of p' (dA - rate dM) u.
+
+    In the surface's terms, a state whose rate is 0 counts from the temperature outside.
+    """
+
+    adjoints: np.ndarray
+    states: np.ndarray
+    rates: np.ndarray
+
+    @classmethod
+    def of(cls, adjoint: np.ndarray, state: np.ndarray, rate: float = 0.0) -> "Pairs":
+        return cls(adjoint[None], state[None], np.array([rate]))
+
+    def on_surface(self, vertices: np.ndarray, outside: np.ndarray | float) -> np.ndarray:
+        """The factor of each of these vertices' conductance."""
+        excess = self.states[:, vertices] - (self.rates == 0)[:, None] * outside
+        return np.sum(self.adjoints[:, vertices] * excess, axis=0)
+
+
 class Conduction:
     """The equation under one layer."""
 
-    def __init__(self, equation: HeatEquation, layer: np.ndarray) -> None:
+    def __init__(
+        self, equation: HeatEquation, layer: np.ndarray, lumps: list[Lump] | None = None
+    ) -> None:
+        """``lumps`` take the place of the equation's."""
+        own = equation.lumps if lumps is None else lumps
         self.equation, self.comm, self.layer = equation, equation.comm, layer
         self.boundary = boundary = equation.boundary
         self.resistance = resistance = boundary.resistance(layer)
@@ -149,7 +181,7 @@ class Conduction:
         owned, at = len(self.diagonal), boundary.vertices
         self.in_held_lump, in_lump = np.zeros((2, owned), dtype=bool)
         self._lump_temperature = np.zeros(owned)
-        for lump in equation.lumps:
+        for lump in own:
             in_lump |= lump.vertices
             if lump.temperature is not None:
                 self.in_held_lump |= lump.vertices
@@ -161,9 +193,9 @@ class Conduction:
         """Each entry's share of a vertex that the surface holds."""
         self.held = self.in_held_lump | (sums > 0)
         self.free = ~(self.held | in_lump)
-        self._stirred = [lump.vertices for lump in equation.lumps if lump.temperature is None]
+        self._stirred = [lump.vertices for lump in own if lump.temperature is None]
         self._coarse: dict[float, list[tuple[np.ndarray, np.ndarray, np.ndarray]]] = {}
-        if equation.lumps and count(self.comm, resistance == 0):
+        if own and lumps is None and count(self.comm, resistance == 0):
             self._refuse_short_circuits()
 
     def _refuse_short_circuits(self) -> None:

@@ -6,6 +6,7 @@ A new model is a file here and a line in `MODELS`.
 from collections.abc import Mapping
 from typing import Any
 
+from insulate.insulation.resolved import ResolvedCoat
 from insulate.insulation.thin_film import ThinFilm
 from insulate.mesh.body import Body
 from insulate.model.goals import GOALS
@@ -18,6 +19,7 @@ MODELS: dict[str, type[Insulation]] = {
     model.name: model
     for model in [
         ThinFilm,
+        ResolvedCoat,
     ]
 }
 
@@ -26,13 +28,15 @@ MODEL = Option("model", Choice(MODELS), "The model of the insulation.", ThinFilm
 
 def check_problem(keywords: Mapping[str, Any]) -> dict[str, Any]:
     """The checked value of the model and of every other keyword of a problem."""
-    others = {key: value for key, value in keywords.items() if key != MODEL.name}
-    return check_keywords(others) | {MODEL.name: MODEL.pick(keywords)}
+    model = MODEL.pick(keywords)
+    own = [option for option in MODELS[model].options if option not in INSULATION_OPTIONS]
+    values = {MODEL.name: model} | {option.name: option.pick(keywords) for option in own}
+    return check_keywords({key: keywords[key] for key in keywords if key not in values}) | values
 
 
 def make_problem(body: Body, mass: float, **keywords: Any) -> Problem:
     """The problem that the library's keywords describe."""
     values = check_problem(keywords)
-    layer = {option.name: values[option.name] for option in INSULATION_OPTIONS}
-    insulation = MODELS[values["model"]](float(mass), **layer)
+    model = MODELS[values["model"]]
+    insulation = model(float(mass), **{each.name: values[each.name] for each in model.options})
     return Problem(body, insulation, GOALS[values["goal"]], tuple(conditions_of(values)))

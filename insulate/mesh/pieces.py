@@ -1,8 +1,6 @@
 """The separate pieces of a body, and its sealed cavities."""
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from insulate.mesh import simplex
 from insulate.mesh.body import Body
@@ -18,27 +16,29 @@ _NO_VOLUME = 1e-12
 def pieces(body: Body, rank_by: np.ndarray) -> tuple[np.ndarray, int]:
     """Number the piece of each owned vertex, and count the pieces. Collective.
 
-    Each rank labels its own cells, and the labels spread across the ranks until they settle.
     Pieces are ordered by their greatest ``rank_by``, so as not to depend on the partition.
     """
-    label = body.global_numbers().astype(float)
-    first, others = np.repeat(body.cells[:, 0], body.dim), body.cells[:, 1:].ravel()
-    links = coo_array((np.ones(len(first), dtype=bool), (first, others)), shape=(len(label),) * 2)
-    groups, group = connected_components(links, directed=False) if len(label) else (0, first)
-
-    def settle(values: np.ndarray) -> np.ndarray:
-        while True:
-            top = np.full(groups, -np.inf)
-            np.maximum.at(top, group, values)
-            previous, values = values, combine(body.index_map, top[group], "max")
-            if not count(body.comm, values != previous):
-                return values[: body.owned]
-
-    keys = np.column_stack([settle(body.with_ghosts(rank_by)), settle(label)])
+    links = np.column_stack([np.repeat(body.cells[:, 0], body.dim), body.cells[:, 1:].ravel()])
+    marks = np.column_stack([body.with_ghosts(rank_by), body.global_numbers()])
+    keys = greatest_connected(body, links, marks)[: body.owned]
     _, sample, local = np.unique(keys[:, 1], return_index=True, return_inverse=True)
     everywhere = np.unique(np.concatenate(body.comm.allgather(keys[sample])), axis=0)
     position = {key: number for number, key in enumerate(everywhere[:, 1])}
     return np.array([position[key] for key in keys[sample, 1]], dtype=int)[local], len(everywhere)
+
+
+def greatest_connected(body: Body, links: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """At each vertex, the greatest of the values that it reaches along these pairs. Collective.
+
+    Each rank joins its own vertices, and the values spread across the ranks until they settle.
+    """
+    group = components(links, len(values)) if len(values) else np.empty(0, dtype=int)
+    while True:
+        top = np.full((group.max(initial=-1) + 1, *values.shape[1:]), -np.inf)
+        np.maximum.at(top, group, values)
+        previous, values = top[group], combine(body.index_map, top[group], "max")
+        if not count(body.comm, values != previous):
+            return values
 
 
 def cavities(body: Body) -> tuple[np.ndarray, int]:
@@ -48,7 +48,7 @@ def cavities(body: Body) -> tuple[np.ndarray, int]:
     are the holes. The axis of a body of revolution seals a hollow that reaches it. A piece that
     lies inside a cavity faces that cavity.
     """
-    comm, (corners, shell, volume) = body.comm, _shells(body)
+    comm, (corners, shell, volume) = body.comm, shells_of(body)
     shells, hollow = len(volume), np.flatnonzero(volume <= 0)
     probes = _first_centres(comm, corners, shell)
     hollow = hollow[np.lexsort(probes[hollow].T[::-1])]
@@ -76,12 +76,12 @@ def cavities(body: Body) -> tuple[np.ndarray, int]:
 
 def count_pieces(body: Body) -> int:
     """How many pieces the body has. The cells are looked at only if the surface has several."""
-    if np.count_nonzero(_shells(body)[2] > 0) < 2:
+    if np.count_nonzero(shells_of(body)[2] > 0) < 2:
         return 1
     return pieces(body, np.zeros(body.owned))[1]
 
 
-def _shells(body: Body) -> tuple[np.ndarray, ...]:
+def shells_of(body: Body) -> tuple[np.ndarray, ...]:
     """The corners of the surface's facets, the shell of each, and what each shell encloses.
 
     That is in proportion to the volume, and not positive for the wall of a cavity. Collective.

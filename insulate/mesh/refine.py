@@ -8,6 +8,7 @@ import numpy as np
 
 from insulate.mesh import simplex
 from insulate.mesh.body import Body, distribute
+from insulate.mesh.cutting import Edges
 from insulate.runtime import compat
 from insulate.runtime.parallel import combine, count, shared_errors
 
@@ -72,25 +73,14 @@ def refine(body: Body, values: np.ndarray | None = None) -> tuple[Body, np.ndarr
     powers of the mesh size that extrapolation needs. DOLFINx's bisection does not.
     """
     comm, dim = body.comm, body.dim
-    edges = body.entities(1)
-    edge_map = body.mesh.topology.index_map(1)
-    ends = np.zeros((edge_map.size_local + edge_map.num_ghosts, 2), dtype=np.int32)
-    ends[edges] = body.cells[:, simplex.EDGES[dim]]
-    ends = ends[: edge_map.size_local]
+    all_edges = Edges(body)
+    edges, ends = all_edges.of_cells, all_edges.ends[: all_edges.owned]
 
     def extend(nodal: np.ndarray) -> np.ndarray:
         return np.concatenate([nodal[: body.owned], (nodal[ends[:, 0]] + nodal[ends[:, 1]]) / 2])
 
-    def numbers(index_map: object, first: int, owned: int, length: int) -> np.ndarray:
-        padded = np.zeros(length)
-        padded[:owned] = first + np.arange(owned)
-        return combine(index_map, padded, "sum").astype(np.int64)
-
-    first = comm.exscan(body.owned + len(ends)) or 0
-    points = body.points
-    of_vertex = numbers(body.index_map, first, body.owned, len(points))
-    of_edge = numbers(edge_map, first + body.owned, len(ends), len(ends) + edge_map.num_ghosts)
-    nodes = np.hstack([of_vertex[body.cells], of_edge[edges]])
+    points, numbers = body.points, all_edges.numbers(np.arange(len(all_edges.ends)))
+    nodes = np.hstack([numbers[body.cells], numbers[len(points) + edges]])
 
     children, parent_facets = _red_patterns(dim)
     pattern = _shortest_diagonal(points, body.cells) if dim == 3 else np.zeros(len(nodes), int)
@@ -101,7 +91,7 @@ def refine(body: Body, values: np.ndarray | None = None) -> tuple[Body, np.ndarr
     fine_points = extend(points)
     if body.curved:
         quadratic = dolfinx.fem.functionspace(body.mesh, ("Lagrange", 2))
-        dofs = np.zeros(len(of_edge), dtype=np.int32)
+        dofs = np.zeros(len(all_edges.ends), dtype=np.int32)
         dofs[edges] = quadratic.dofmap.list[: len(edges), dim + 1 :]
         fine_points[body.owned :] = quadratic.tabulate_dof_coordinates()[dofs[: len(ends)], :dim]
         notes += (_STRAIGHTENED,)

@@ -7,7 +7,9 @@ import numpy as np
 
 from insulate.errors import InputError
 from insulate.mesh.body import Body
+from insulate.mesh.conversion.arrays import distinct
 from insulate.runtime.parallel import shared_errors
+from insulate.runtime.routing import deliver
 
 
 def at_vertices(body: Body, function: Any, called: str) -> np.ndarray:
@@ -28,3 +30,19 @@ def at_vertices(body: Body, function: Any, called: str) -> np.ndarray:
             raise InputError(f"{called} function must return one number for each point")
         values[:] = given
     return values
+
+
+def at_common_vertices(source: Body, values: np.ndarray, target: Body) -> np.ndarray:
+    """From owned vertices, to those of a body all of whose vertices the source has. Collective."""
+    comm = source.comm
+
+    def meeting(body: Body, *more: np.ndarray) -> list[np.ndarray]:
+        points = body.points[: body.owned] + 0.0  # -0.0 has other bits
+        ranks = (points.view(np.uint64).sum(axis=1) % np.uint64(1_000_003)).astype(int) % comm.size
+        return deliver(comm, ranks, points, *more)
+
+    offered, rows = meeting(source, values[: source.owned])
+    asked, rank, vertex = meeting(target, np.full(target.owned, comm.rank), np.arange(target.owned))
+    first, kind = distinct(np.vstack([offered, asked]))
+    vertex, found = deliver(comm, rank, vertex, rows[first[kind[len(offered) :]]])
+    return found[np.argsort(vertex)]

@@ -59,3 +59,24 @@ def spread(cells: np.ndarray, values: np.ndarray, vertices: int) -> np.ndarray:
     for column in cells.T:
         np.add.at(result, column, values)
     return result
+
+
+def area_gradients(points: np.ndarray, facets: np.ndarray) -> np.ndarray:
+    """The derivative of each facet's measure by each of its corners: (facets, corners, dim)."""
+    corners, normals = points[facets], area_vectors(points, facets)
+    measures = np.linalg.norm(normals, axis=1)[:, None, None]
+    after, before = np.roll(corners, -1, axis=1), np.roll(corners, 1, axis=1)
+    if facets.shape[1] == 2:
+        return (corners - after) / measures
+    return np.cross(normals[:, None] / measures, before - after) / 2
+
+
+def hat_gradients(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """The gradient of each corner's hat function in each cell: (cells, corners, dim)."""
+    a, b, *rest = (points[column] - points[cells[:, 0]] for column in cells.T[1:])
+    if rest:
+        duals = [np.cross(b, rest[0]), np.cross(rest[0], a), np.cross(a, b)]
+    else:
+        duals = [b[:, ::-1] * [1, -1], a[:, ::-1] * [-1, 1]]
+    determinants = np.einsum("ij,ij->i", duals[0], a)
+    return np.stack([-sum(duals), *duals], axis=1) / determinants[:, None, None]

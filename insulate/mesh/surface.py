@@ -23,6 +23,16 @@ class Patch:
     tags: np.ndarray = field(default_factory=lambda: np.empty(0, np.int32))
     """Of the cells."""
 
+    def in_order(self) -> "Patch":
+        """Numbered by its coordinates, and so the same from any number of ranks."""
+        order = np.lexsort(self.points.T)
+        cells = np.argsort(order)[self.cells]
+        if cells.shape[1] == 3:  # a turn keeps the orientation
+            cells = np.take_along_axis(cells, (cells.argmin(axis=1)[:, None] + [0, 1, 2]) % 3, 1)
+        rows = np.lexsort(cells.T)
+        values = {name: value[order] for name, value in self.values.items()}
+        return Patch(self.points[order], cells[rows], values, self.tags[rows])
+
     def normals(self) -> np.ndarray:
         """The unit normal at each point of a surface: the mean of its facets', by area."""
         areas = simplex.area_vectors(self.points, self.cells)
@@ -96,9 +106,12 @@ class Patch:
         return Patch(self.points[used], cells.reshape(self.cells.shape), values)
 
 
-def gather_facets(body: Body, sides: np.ndarray, **values: np.ndarray) -> Patch:
+def gather_facets(
+    body: Body, sides: np.ndarray, tags: np.ndarray | None = None, **values: np.ndarray
+) -> Patch:
     """These (cell, local facet) pairs, with values on owned and ghost vertices. Collective."""
-    return _gather(body, body.facets(sides), body.facet_tags[tuple(sides.T)], values)
+    tags = body.facet_tags[tuple(sides.T)] if tags is None else tags
+    return _gather(body, body.facets(sides), tags, values)
 
 
 def gather_cells(body: Body, **values: np.ndarray) -> Patch:

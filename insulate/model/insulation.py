@@ -52,6 +52,20 @@ FILM = Option(
     noun="the film resistance",
 )
 INSULATION_OPTIONS = (MIN_THICKNESS, MAX_THICKNESS, FILM)
+INSULANT_CONDUCTIVITY = Option(
+    "insulant_conductivity",
+    Number(),
+    "Over the body's. A resolved coat's real thickness and volume are this times the model's.",
+    1.0,
+    noun="the insulant's conductivity",
+)
+INSULANT_CAPACITY = Option(
+    "insulant_capacity",
+    Number(or_zero=True),
+    "The heat capacity of a resolved coat, over the body's.",
+    0.0,
+    noun="the insulant's heat capacity",
+)
 
 _ROUND_OFF = 1e-12  # of an area that is summed in another order
 
@@ -113,6 +127,18 @@ class Insulation(ABC):
 
     name: ClassVar[str]
     """Its key in the table of models, and in saved results."""
+    options: ClassVar[tuple[Option, ...]] = INSULATION_OPTIONS
+    """Those of its fields."""
+    is_meshed: ClassVar[bool] = False
+    """Whether it is a solid round the body. Such a model refines its own mesh to a tolerance."""
+
+    def noise(self, problem: Problem) -> float:
+        """By what share a value may jump when the mass changes a little."""
+        return 0.0
+
+    @abstractmethod
+    def uniform_thickness(self, solution: Solution) -> float:
+        """That of the uniform layer of the solution's mass."""
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -143,11 +169,16 @@ class Insulation(ABC):
 
     @abstractmethod
     def evaluate(
-        self, problem: Problem, layer: GivenLayer | None = None, rescale: bool = False
+        self,
+        problem: Problem,
+        layer: GivenLayer | None = None,
+        rescale: bool = False,
+        tol: float | None = None,
     ) -> Solution:
         """The performance of a layer on the problem's mesh; by default, of the uniform one.
 
-        A given layer brings its own mass or, with ``rescale``, is scaled to the problem's.
+        A given layer brings its own mass or, with ``rescale``, is scaled to the problem's. Only a
+        model that `is_meshed` takes a ``tol``.
         """
 
     @abstractmethod

@@ -19,6 +19,8 @@ class Conditions(TypedDict, total=False):
     min_thickness: float
     max_thickness: float | None
     film: float
+    insulant_conductivity: float
+    insulant_capacity: float
     held: Mapping[str, float]
     held_region: Mapping[str, float]
     fluid: Mapping[str, float]

@@ -24,7 +24,7 @@ from insulate.model.conditions.held import HeldRegion
 from insulate.model.conditions.surroundings import Ambient, SurfaceFilm
 from insulate.model.conditions.wetted import Wetted
 from insulate.model.goals import DECAY_RATE, Goal, QuotientGoal
-from insulate.model.insulation import INSULATION_OPTIONS, Insulation
+from insulate.model.insulation import Insulation
 from insulate.model.keywords import problem_options
 from insulate.runtime.parallel import count
 
@@ -104,7 +104,8 @@ class Problem:
         return [condition for condition in self.imposed if isinstance(condition, SurfaceCondition)]
 
     def _on_surfaces(self) -> list[SurfaceProperty | SurfaceCondition]:
-        return [*self.having(SurfaceProperty), *self.surface_conditions]
+        properties = [each for each in self.having(SurfaceProperty) if not each.is_buried]
+        return [*properties, *self.surface_conditions]
 
     @property
     def is_driven(self) -> bool:
@@ -136,7 +137,7 @@ class Problem:
     def conditions(self) -> dict[str, Any]:
         """The keywords that pose this problem, with its body and its mass."""
         keywords: dict[str, Any] = {"goal": self.goal.name, "model": self.insulation.name}
-        for option in INSULATION_OPTIONS:
+        for option in self.insulation.options:
             keywords[option.name] = getattr(self.insulation, option.name)
         for kind in CONDITIONS:
             entries = [condition.entry for condition in self.imposed if type(condition) is kind]

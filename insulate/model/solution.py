@@ -9,6 +9,7 @@ import numpy as np
 
 from insulate.mesh.body import Body
 from insulate.mesh.surface import Patch, gather_facets
+from insulate.model.coat import Coat
 from insulate.model.goals import DECAY_RATE, GOALS, Goal
 from insulate.model.problem import Problem
 from insulate.model.scales import Scales
@@ -16,9 +17,10 @@ from insulate.runtime.parallel import Comm
 
 FIELDS = ("temperature", "thickness", "gap")
 STATE = "state"
+COATS = ("coat", "uniform_coat")
 NO_GAIN = 1e-8
 """A smaller gain counts as none, since the solver's own error is not far below."""
-_NOT_PLAIN_DATA = ("problem", "frames", "coarse_body", "more_fields", *FIELDS)
+_NOT_PLAIN_DATA = ("problem", "frames", "coarse_body", "more_fields", *COATS, *FIELDS)
 _NOT_IN_SUMMARY = ("values", "history", "energy")
 
 
@@ -89,12 +91,19 @@ class Solution:
     """The steady heat that is supplied and not lost, over all that flows."""
     more_fields: dict[str, dolfinx.fem.Function] = field(default_factory=dict)
     """Those of `actual_temperature` and `thickness_by_exposure`, where they are not the above."""
+    coat: Coat | None = None
+    """In the resolved model, the solid itself. ``thickness`` is then the distance from the body of
+    the jacket's nearest point, and ``mass`` its volume, both over the insulant's conductivity."""
+    uniform_coat: Coat | None = None
+    """Likewise, the true offset of the same volume."""
+    offset: float | None = None
+    """The ``thickness`` of that."""
     sizing: dict[str, Any] | None = None
-    """For a ``target`` on the value ``of`` a goal: the least ``shaped_mass`` and ``uniform_mass``,
-    and whether this is the ``uniform`` answer."""
+    """For a ``target`` on the value ``of`` a goal: the least ``shaped_mass``, ``uniform_mass`` and
+    ``uniform_thickness``, and whether this is the ``uniform`` answer."""
 
     error_estimate: float | None = None
-    """The relative error of the goal's value. Where there is one, ``values`` are extrapolated."""
+    """The relative error of the goal's value. A thin film's ``values`` are then extrapolated."""
     levels: list[dict[str, Any]] = field(default_factory=list)
     """The meshes on the way to a tolerance, with their values."""
     cooling: dict[str, list[float]] | None = None
@@ -182,9 +191,8 @@ class Solution:
     @property
     def warm_start(self) -> np.ndarray:
         """What a solve nearby can start from, at the owned vertices."""
-        return (self.temperature if self.problem.is_quotient else self.thickness).x.array[
-            : self.body.owned
-        ]
+        is_mode = self.problem.is_quotient and not self.problem.insulation.is_meshed
+        return (self.temperature if is_mode else self.thickness).x.array[: self.body.owned]
 
     def skin(self) -> Patch:
         """The surface with the three functions' values, on rank 0. Collective."""

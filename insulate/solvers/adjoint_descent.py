@@ -7,11 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from insulate.checkpointer import Checkpointer, State
-from insulate.fem.boundary import Boundary
 from insulate.mesh.body import Body
 from insulate.model.response import Measure
 from insulate.runtime import progress
-from insulate.solvers.layer_space import LayerSpace, Slope
+from insulate.solvers.layer_space import DesignSpace, Slope
 from insulate.solvers.soft_minimum import SoftMinimum
 
 MAX_ITERATIONS = 1000
@@ -21,7 +20,7 @@ MAX_ITERATIONS = 1000
 _FIRST_WIDTH, _NARROWING, _LEAST_WIDTH = 0.05, 3.0, 2e-3
 _STAGES, _STAGE_ITERATIONS = 12, 30
 _SHARE_OF_GAP = 0.03  # a stage is not solved much more closely than its soft minimum is right
-_ARMIJO, _HALVINGS = 1e-4, 8
+_ARMIJO = 1e-4
 _LEAST_SCALE = 1e-4  # of the value: a layer that can change less is lost in the solves' error
 
 
@@ -60,13 +59,12 @@ class AdjointDescent:
     def __init__(
         self,
         body: Body,
-        boundary: Boundary,
-        space: LayerSpace,
+        space: DesignSpace,
         plan: Plan,
         state: AdjointState,
         checkpointer: Checkpointer,
     ) -> None:
-        self._body, self._boundary, self._space, self._plan = body, boundary, space, plan
+        self._body, self._space, self._plan = body, space, plan
         self._state, self._checkpointer = state, checkpointer
         self._starts = self._iterations = 0
 
@@ -77,7 +75,7 @@ class AdjointDescent:
         if self._starts <= state.finished:
             return
         self._layer = self._space.fitted(
-            self._boundary.layer_of(state.running) if state.running else start
+            self._space.from_fields(state.running) if state.running else start
         )
         self._soft = SoftMinimum(self._body.comm)
         self._space.forget()
@@ -136,7 +134,7 @@ class AdjointDescent:
                     continue
                 return scale, True  # the solves' error hides any further gain
             self._iterations += 1
-            state.running = self._boundary.by_exposure(self._layer)
+            state.running = self._space.as_fields(self._layer)
             state.history.append(self._here.value)
             self._checkpointer.save_if_due(self._body)
             progress.tick(self._body.comm, f"iteration {self._iterations}: {self._here.value:.8g}")
@@ -151,7 +149,7 @@ class AdjointDescent:
     def _line_search(self, step: np.ndarray, rate: float) -> bool:
         """Move if a step lowers the cost. Shorter ones come from the parabola through the trial."""
         length = 1.0
-        for _ in range(_HALVINGS):
+        for _ in range(self._space.halvings):
             layer = self._space.fitted(self._layer, length * step)
             trial = self._measured(layer)
             change = -self._plan.sense * (trial.smooth - self._here.smooth)
@@ -165,7 +163,7 @@ class AdjointDescent:
         found, state = self._plan.measure(layer, self._soft), self._state
         cost = -self._plan.sense * found.value
         if state.least_cost is None or cost < state.least_cost:
-            state.least_cost, state.best = cost, self._boundary.by_exposure(layer)
+            state.least_cost, state.best = cost, self._space.as_fields(layer)
         if not state.history:
             state.history.append(found.value)
         return found

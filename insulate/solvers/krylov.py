@@ -21,6 +21,7 @@ _MOST_VECTORS = 120  # a safeguard: ten times the usual number
 # A solve's error counts as much as its vector does in the answer, and each counts less than half as
 # much as the last. So the first solve is this share of the tolerance, and later ones are rougher.
 _FIRST_SOLVE, _RELAXING, _LOOSEST = 0.1, 2.0, 1e-3
+_NO_MASS = 1e-14  # of the slowest mode's: what is below is round-off, and decays at once
 _DEPENDENT = 1e-12  # what is left of a new vector below this is round-off: the space is invariant
 
 
@@ -49,8 +50,8 @@ class Modes:
         )
         self._comm, self._mass = conduction.comm, conduction.equation.system.mass_matrix
         self._basis = np.empty((0, len(load)))
-        """Orthonormal in the mass matrix."""
-        self._stiffness, self._loads = np.empty((0, 0)), np.empty(0)
+        """Orthonormal in A + sigma M. M alone is singular where a coat stores no heat."""
+        self._masses, self._loads = np.empty((0, 0)), np.empty(0)
         self._ritz = [(np.empty(0), np.empty((0, 0)))]
         """The rates, and the coordinates of the modes times their amplitudes, at each size."""
         self._next, self._is_whole = load, False
@@ -59,10 +60,6 @@ class Modes:
     def rates(self) -> np.ndarray:
         """In rising order."""
         return self._ritz[-1][0]
-
-    def shapes(self, vertices: np.ndarray) -> np.ndarray:
-        """Each mode's part of w(0), at these vertices: shape (modes, vertices)."""
-        return self._ritz[-1][1].T @ self._basis[:, vertices]
 
     def combined(self, factors: np.ndarray) -> np.ndarray:
         """The sum of the modes' parts, each times its factor."""
@@ -121,22 +118,24 @@ class Modes:
         v = self._conduction.solve(self._next, tolerance, self.shift)
         sizes: list[float] = []
         for _ in range(2):  # Gram-Schmidt loses digits where v is nearly in the space already
-            weighted = self._mass.apply(v)
-            *parts, size = total(self._comm, [*self._basis @ weighted, v @ weighted])
+            product = self._conduction.apply(v, self.shift)
+            *parts, size = total(self._comm, [*self._basis @ product, v @ product])
             v, sizes = v - np.array(parts) @ self._basis, [*sizes, size]
         if sizes[1] <= _DEPENDENT**2 * sizes[0] or len(self._basis) == self._conduction.unknowns:
             self._is_whole = True
             return
-        v /= np.sqrt(total(self._comm, v @ self._mass.apply(v)))
-        self._basis, product = np.vstack([self._basis, v]), self._conduction.apply(v)
-        *row, load = total(self._comm, [*self._basis @ product, v @ self._load])
+        v /= np.sqrt(total(self._comm, v @ self._conduction.apply(v, self.shift)))
+        self._basis, weighted = np.vstack([self._basis, v]), self._mass.apply(v)
+        *row, load = total(self._comm, [*self._basis @ weighted, v @ self._load])
         # S A v = v - sigma S M v gives the same space. The smaller of the two repeats less of v,
         # which would drown what is new in the solve's error.
-        self._next = product if row[-1] < self.shift else self._mass.apply(v)
-        self._stiffness, self._loads = np.pad(self._stiffness, (0, 1)), np.append(self._loads, load)
-        self._stiffness[-1] = row
-        rates, vectors = np.linalg.eigh(self._stiffness, UPLO="L")
-        self._ritz.append((np.maximum(rates, 1e-300), vectors * (self._loads @ vectors)))
+        self._next = self._conduction.apply(v) if 2 * self.shift * row[-1] > 1 else weighted
+        self._masses, self._loads = np.pad(self._masses, (0, 1)), np.append(self._loads, load)
+        self._masses[-1] = row
+        masses, vectors = (each[..., ::-1] for each in np.linalg.eigh(self._masses, UPLO="L"))
+        masses = np.maximum(masses, _NO_MASS * masses[0])
+        rates = np.maximum(1 / masses - self.shift, 1e-300)
+        self._ritz.append((rates, vectors * (self._loads @ vectors) / masses))
 
 
 def convolution(one: np.ndarray, other: np.ndarray, time: float) -> np.ndarray:

@@ -5,6 +5,7 @@ mu of the mass the Lagrangian's Hessian in x is then the diagonal (r + l) (|grad
 That scaling makes the steps independent of the mesh. L-BFGS adds what it leaves out.
 """
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +18,6 @@ from insulate.solvers.thickness_law import scale_to_mass
 # in the end is bare.
 _FLOOR = 1e-4
 _MEMORY = 30  # pairs; they cost little beside a solve
-_LONGEST_STEP = 2.0  # in x: the model of the goal does not reach further
 _ROUNDS = 4  # of the multiplier and the active set, which depend on each other
 
 
@@ -30,45 +30,53 @@ class Slope:
     """Of the Lagrangian, in x."""
     free: np.ndarray
     """Where no bound stops a step downhill."""
+    weights: np.ndarray
+    """The gradient of the mass."""
     curvature: np.ndarray
     scale: float
     """By how much the cost would change with the logarithm of all resistances, at most."""
 
 
-class LayerSpace:
-    """Its methods are collective."""
+class DesignSpace(ABC):
+    """Thicknesses between a floor and a ceiling, with a given mass. Its methods are collective."""
+
+    longest_step = 2.0
+    """In x: the model of the goal does not reach further."""
+    halvings = 8
+    """How often a step is shortened before it is given up."""
 
     def __init__(
-        self, comm: Comm, boundary: Boundary, mass: float, bounds: tuple[float, float]
+        self, comm: Comm, film: np.ndarray | float, floor: np.ndarray | float, ceiling: float
     ) -> None:
-        self._comm, self._mass = comm, mass
-        self._b, self._film = boundary.weights[boundary.layer], boundary.film
-        self._bounds = bounds
-        self._floor = np.where(self._film + bounds[0] > 0, bounds[0], _FLOOR * mass / boundary.area)
+        self._comm, self._film, self._floor, self._ceiling = comm, film, floor, ceiling
         self._pairs: list[tuple[np.ndarray, np.ndarray]] = []
+
+    @abstractmethod
+    def _scaled(self, resistance: np.ndarray) -> np.ndarray:
+        """The layer clip(s resistance - r), with the s that gives it the mass."""
+
+    @abstractmethod
+    def _weights(self, layer: np.ndarray) -> np.ndarray:
+        """b: the gradient of the mass."""
+
+    def _by_inverse_hessian(self, slope: Slope, gradient: np.ndarray) -> np.ndarray:
+        return gradient * slope.free / slope.curvature
+
+    def as_fields(self, layer: np.ndarray) -> list[np.ndarray]:
+        """For a checkpoint."""
+        return [layer]
+
+    def from_fields(self, fields: list[np.ndarray]) -> np.ndarray:
+        return fields[0]
 
     def fitted(self, layer: np.ndarray, step: np.ndarray | float = 0.0) -> np.ndarray:
         """The layer after a step in x, and then the shift of x that restores the mass."""
-        resistance = (self._film + np.maximum(layer, self._floor)) * np.exp(step)
-        return self._scaled(resistance, self._floor)
-
-    def _scaled(self, resistance: np.ndarray, low: np.ndarray | float) -> np.ndarray:
-        bounds = low, self._bounds[1]
-        scale = scale_to_mass(self._comm, self._b, resistance, self._film, bounds, self._mass, 1.0)
-        return np.clip(scale * resistance - self._film, *bounds)
-
-    def bared(self, layer: np.ndarray) -> np.ndarray | None:
-        """The layer with nothing left on the floor, if any of it is, and the rest can take that."""
-        on_floor = (layer <= self._floor) & (self._floor > self._bounds[0])
-        freed, kept = total(self._comm, [self._b @ on_floor, self._b @ ~on_floor])
-        if not freed or kept * self._bounds[1] < self._mass:
-            return None
-        return self._scaled((self._film + layer) * ~on_floor, self._bounds[0])
+        return self._scaled((self._film + np.maximum(layer, self._floor)) * np.exp(step))
 
     def slope(self, layer: np.ndarray, gradient: np.ndarray) -> Slope:
         """From the cost's gradient by the thickness."""
-        resistance, b = self._film + layer, self._b
-        at_low, at_high = layer <= self._floor, layer >= self._bounds[1]
+        resistance, b = self._film + layer, self._weights(layer)
+        at_low, at_high = layer <= self._floor, layer >= self._ceiling
         free = ~(at_low | at_high)
         for _ in range(_ROUNDS):
             sums = [gradient @ (resistance * free), b @ (resistance * free)]
@@ -78,24 +86,24 @@ class LayerSpace:
             free = ~((at_low & (reduced > 0)) | (at_high & (reduced < 0)))
         curvature = np.maximum(resistance * (np.abs(gradient) + abs(multiplier) * b), 1e-300)
         scale = float(total(self._comm, np.abs(gradient) @ resistance))
-        return Slope(np.log(resistance), reduced, free, curvature, scale)
+        return Slope(np.log(resistance), reduced, free, b, curvature, scale)
 
     def direction(self, slope: Slope) -> tuple[np.ndarray, float]:
         """L-BFGS on the free entries. Returns the step in x, and the cost's slope along it."""
-        free, step, inverse = slope.free, -slope.gradient * slope.free, slope.free / slope.curvature
+        free, step = slope.free, -slope.gradient * slope.free
         products = total(self._comm, [s @ (y * free) for s, y in self._pairs])
         pairs = [(*pair, sy) for pair, sy in zip(self._pairs, products, strict=True) if sy > 0]
         weights = []
         for s, y, sy in reversed(pairs):
             weights.append(total(self._comm, s @ step) / sy)
             step = step - weights[-1] * y * free
-        step = inverse * step
+        step = self._by_inverse_hessian(slope, step)
         if pairs:
             _, y, sy = pairs[-1]
-            step *= sy / total(self._comm, y @ (inverse * y))
+            step *= sy / total(self._comm, y @ self._by_inverse_hessian(slope, y))
         for (s, y, sy), weight in zip(pairs, reversed(weights), strict=True):
             step = step + (weight - total(self._comm, y @ step) / sy) * s * free
-        step *= _LONGEST_STEP / max(greatest(self._comm, np.abs(step)), _LONGEST_STEP)
+        step *= self.longest_step / max(greatest(self._comm, np.abs(step)), self.longest_step)
         # What lies on a bound is pushed beyond it, or the shift for the mass would lift it off.
         outwards = -np.sign(slope.gradient) * ~free
         return step + outwards, float(total(self._comm, slope.gradient @ step))
@@ -108,3 +116,37 @@ class LayerSpace:
         """Returns whether there was anything to forget."""
         had, self._pairs = bool(self._pairs), []
         return had
+
+
+class LayerSpace(DesignSpace):
+    """Those of a thin layer, at the entries of the boundary."""
+
+    def __init__(
+        self, comm: Comm, boundary: Boundary, mass: float, bounds: tuple[float, float]
+    ) -> None:
+        self._boundary, self._b, self._mass = boundary, boundary.weights[boundary.layer], mass
+        self._low, high = bounds
+        floor = np.where(boundary.film + self._low > 0, self._low, _FLOOR * mass / boundary.area)
+        super().__init__(comm, boundary.film, floor, high)
+
+    def _scaled(self, resistance: np.ndarray, low: float | None = None) -> np.ndarray:
+        bounds = self._floor if low is None else low, self._ceiling
+        scale = scale_to_mass(self._comm, self._b, resistance, self._film, bounds, self._mass, 1.0)
+        return np.clip(scale * resistance - self._film, *bounds)
+
+    def _weights(self, layer: np.ndarray) -> np.ndarray:
+        return self._b
+
+    def as_fields(self, layer: np.ndarray) -> list[np.ndarray]:
+        return self._boundary.by_exposure(layer)
+
+    def from_fields(self, fields: list[np.ndarray]) -> np.ndarray:
+        return self._boundary.layer_of(fields)
+
+    def bared(self, layer: np.ndarray) -> np.ndarray | None:
+        """The layer with nothing left on the floor, if any of it is, and the rest can take that."""
+        on_floor = (layer <= self._floor) & (self._floor > self._low)
+        freed, kept = total(self._comm, [self._b @ on_floor, self._b @ ~on_floor])
+        if not freed or kept * self._ceiling < self._mass:
+            return None
+        return self._scaled((self._film + layer) * ~on_floor, self._low)

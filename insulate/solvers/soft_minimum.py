@@ -20,9 +20,11 @@ class SoftMinimum:
     A width of 0 gives the true minimum. Its methods are collective.
     """
 
-    def __init__(self, comm: Comm, width: float = 0.0) -> None:
-        self._comm, self.width = comm, width
-        self._multipliers: np.ndarray | None = None
+    def __init__(
+        self, comm: Comm, width: float = 0.0, multipliers: np.ndarray | None = None
+    ) -> None:
+        """By default the multipliers are even."""
+        self._comm, self.width, self.multipliers = comm, width, multipliers
 
     def __call__(self, values: np.ndarray) -> float:
         low = least(self._comm, values)
@@ -37,11 +39,11 @@ class SoftMinimum:
         return terms / total(self._comm, terms.sum())
 
     def _terms(self, values: np.ndarray, low: float) -> np.ndarray:
-        if self._multipliers is None:
-            self._multipliers = np.full(len(values), 1 / total(self._comm, len(values)))
-        return self._multipliers * np.exp((low - values) / self.width)
+        if self.multipliers is None:
+            self.multipliers = np.full(len(values), 1 / total(self._comm, len(values)))
+        return self.multipliers * np.exp((low - values) / self.width)
 
     def update(self, weights: np.ndarray) -> None:
         """Take the `weights` at an optimum as the next multipliers."""
         even = 1 / total(self._comm, len(weights))
-        self._multipliers = (1 - _EVEN_SHARE) * weights + _EVEN_SHARE * even
+        self.multipliers = (1 - _EVEN_SHARE) * weights + _EVEN_SHARE * even

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.optimize
 
-from insulate.fem.heat_equation import Conduction
+from insulate.fem.heat_equation import Conduction, Pairs
 from insulate.runtime.parallel import count
 from insulate.solvers import krylov
 
@@ -22,10 +22,17 @@ class Transient:
     """u(t) = steady + w(t), with the source off and the heaters on. Collective."""
 
     def __init__(
-        self, conduction: Conduction, start: float, steady: np.ndarray, tolerance: float
+        self,
+        conduction: Conduction,
+        start: float,
+        steady: np.ndarray,
+        tolerance: float,
+        profile: np.ndarray | None = None,
     ) -> None:
+        """A ``profile`` is the first temperature where part of the mesh is not at ``start``."""
         self._conduction, self._start, self.steady = conduction, start, steady
-        self._load = conduction.equation.system.mass_matrix.apply(start - steady)
+        first = start if profile is None else profile
+        self._load = conduction.equation.system.mass_matrix.apply(first - steady)
         self._tolerance = tolerance
         self._modes: krylov.Modes | None = None
 
@@ -83,18 +90,16 @@ class Transient:
         assert self._modes is not None
         return self._modes.slope(time)
 
-    def sensitivity(self, weights: np.ndarray, time: float) -> np.ndarray:
-        """The derivative of weights . u(time) by each conductance of the layer.
+    def pairs(self, weights: np.ndarray, time: float) -> tuple[Pairs, np.ndarray]:
+        """Those by which weights . u(time) falls, and the adjoint at the start.
 
-        It is minus the integral of p (u - outside) over time. The adjoint p starts at the
-        end, from the weights, and decays backwards.
+        The fall is the integral of p' (dA u + dM du/dt) over time. The adjoint p starts at the end,
+        from the weights, and decays backwards.
         """
-        conduction, state = self._conduction, self._modes
+        state = self._modes
         assert state is not None
-        adjoint = krylov.Modes(conduction, weights, state.shift, _ADJOINT_TOLERANCE)
+        adjoint = krylov.Modes(self._conduction, weights, state.shift, _ADJOINT_TOLERANCE)
         adjoint.resolve_integral(time)
-        layer = conduction.boundary.layer
-        vertices = conduction.boundary.vertices[layer]
-        parts = np.vstack([conduction.excess(self.steady)[layer], state.shapes(vertices)])
-        overlaps = krylov.convolution(adjoint.rates, np.append(0.0, state.rates), time)
-        return -np.sum(adjoint.shapes(vertices) * (overlaps @ parts), axis=0)
+        rates, shapes = np.append(0.0, state.rates), state.combined(np.eye(len(state.rates)))
+        adjoints = adjoint.combined(krylov.convolution(rates, adjoint.rates, time))
+        return Pairs(adjoints, np.vstack([self.steady, shapes]), rates), adjoint.at(time)

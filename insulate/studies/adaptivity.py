@@ -1,50 +1,21 @@
-"""Error indicators, and meshes graded towards the places where they are large."""
+"""Meshes that are graded towards the places where the error indicators are large."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from insulate.fem.indicators import indicators, worst_cells
 from insulate.mesh import simplex
 from insulate.mesh.body import Body
 from insulate.mesh.refine import bisect
-from insulate.model.conditions.held import HeldRegion
-from insulate.model.conditions.materials import Conductivity
-from insulate.model.conditions.stirred import Stirred
 from insulate.model.problem import Problem
-from insulate.runtime.parallel import combine, greatest, total
+from insulate.runtime.parallel import greatest
 
 # The share of the estimated error that each round refines. A round halves the cells at a corner
 # only once, so it takes many small ones to get deep into it with few vertices.
 _BULK = 0.1
 _LEAST_ORDER = 0.2  # keeps the error estimate finite where the indicator does not fall
 _SMALLEST = 1e-10  # of the coordinates: smaller cells would be lost in round-off
-
-
-def indicators(problem: Problem, temperature: np.ndarray) -> np.ndarray:
-    """Each cell's energy in the difference of grad u from its average at the vertices. Collective.
-
-    This is Zienkiewicz and Zhu's estimate. Averages stay within a material, at whose border the
-    gradient jumps with no error.
-    """
-    body = problem.body
-    points, values = body.points, body.with_ghosts(temperature)
-    edges = points[body.cells[:, 1:]] - points[body.cells[:, :1]]
-    rises = values[body.cells[:, 1:]] - values[body.cells[:, :1]]
-    gradients = np.linalg.solve(edges, rises[..., None])[..., 0]
-    volumes = body.cell_volumes()
-    conductivity = problem.by_cell(Conductivity)
-    for lump in (*problem.having(HeldRegion), *problem.having(Stirred)):
-        conductivity[problem.cells_of(lump.region)] = np.inf
-    errors = np.zeros(len(volumes))
-    for k in sorted({1.0, *(material.value for material in problem.having(Conductivity))}):
-        inside = conductivity == k
-        cells, own = body.cells[inside], gradients[inside]
-        sums = simplex.spread(cells, np.column_stack([own, np.ones(len(own))]), len(points))
-        sums = combine(body.index_map, sums, "sum")
-        average = sums[:, :-1] / np.maximum(sums[:, -1:], 1)
-        difference = ((average[cells] - own[:, None]) ** 2).sum(axis=2).mean(axis=1)
-        errors[inside] = k * volumes[inside] * difference
-    return errors
 
 
 def local_order(coarse: float, fine: float, dim: int) -> float:
@@ -77,8 +48,4 @@ def refine_worst(
     errors = indicators(problem, temperature) * sizes**-bias * (sizes > _SMALLEST)
     if not greatest(body.comm, errors):  # the temperature is exact, and only the geometry is not
         errors = sizes
-    bins = greatest(body.comm, errors) * np.geomspace(1e-8, 1.001, 200)
-    held = total(body.comm, np.histogram(errors, bins, weights=errors)[0])
-    from_top = np.cumsum(held[::-1])[::-1]
-    threshold = bins[np.flatnonzero(from_top >= _BULK * from_top[0])[-1]]
-    return bisect(body, errors >= threshold, carried)
+    return bisect(body, worst_cells(body.comm, errors, _BULK), carried)

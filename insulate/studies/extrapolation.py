@@ -10,6 +10,7 @@ import numpy as np
 
 from insulate.checkpointer import Checkpointer, State
 from insulate.errors import InputError
+from insulate.fem.indicators import indicators
 from insulate.mesh.body import Body
 from insulate.mesh.memory import Budget
 from insulate.mesh.refine import refine
@@ -19,7 +20,7 @@ from insulate.model.solution import Solution
 from insulate.runtime import progress
 from insulate.runtime.parallel import greatest
 from insulate.settings import Settings
-from insulate.studies.adaptivity import indicators, local_order, refine_worst
+from insulate.studies.adaptivity import local_order, refine_worst
 
 Solver = Callable[[Problem, Settings, Checkpointer, np.ndarray | None], Solution]
 
@@ -31,6 +32,7 @@ _SAFETY = 1.4  # on the error of a singular term, since its order is measured, a
 _GRADED_DEPTH = 3  # uniform refinements of a graded base, which give two extrapolations to compare
 # A new base has this share of the finest level's vertices, so that its first levels cost no more.
 _BASE_SHARE = {2: 1 / 16, 3: 1 / 8}
+_SHARE_OF_FACETS = 0.2  # of the tolerance; a resolved coat's estimate is about twice its error
 _GROWTH = 1.5  # the least growth of a new base, and as much as grading may overshoot its aim
 
 
@@ -113,6 +115,10 @@ def converge(
     began = time.perf_counter()
     comm, dim = problem.body.comm, problem.body.dim
     budget = Budget.of(comm)
+    if problem.insulation.is_meshed:  # it refines its own mesh, but keeps the body's facets
+        body = checkpointer.saved_body or _true_to(problem.body, settings.tol, budget)
+        warm = warm if body is problem.body else None
+        return solver(replace(problem, body=body), settings, checkpointer, warm)
     # First reach a mesh that can start a chain.
     while _too_coarse(problem) and budget.holds(problem.body.num_vertices * 2**dim, dim):
         problem, warm = replace(problem, body=refine(problem.body)[0]), None
@@ -159,6 +165,21 @@ def converge(
     return replace(best, levels=state.levels, starts=state.starts, seconds=seconds)
 
 
+def _true_to(body: Body, tol: float, budget: Budget) -> Body:
+    """Refined until its curved faces change its volume by a small share of the tolerance."""
+    while (body.traits.projection or body.curved) and budget.holds(
+        body.num_vertices * 4**body.dim, body.dim
+    ):
+        fine = refine(body)[0]
+        change = abs(fine.volume / body.volume - 1)
+        if change * 4 / 3 < _SHARE_OF_FACETS * tol:
+            break
+        body = fine
+        if change / 3 < _SHARE_OF_FACETS * tol:
+            break
+    return body
+
+
 def refined_mass_range(problem: Problem) -> MassRange:
     """The masses that the bounds can hold on every mesh that is fine enough. Collective.
 
@@ -167,7 +188,11 @@ def refined_mass_range(problem: Problem) -> MassRange:
     """
     insulation = problem.insulation
     coarse = insulation.mass_range(problem)
-    if not problem.body.traits.projection or (coarse.low, coarse.high) == (0, math.inf):
+    if (
+        insulation.is_meshed
+        or not problem.body.traits.projection
+        or (coarse.low, coarse.high) == (0, math.inf)
+    ):
         return coarse
     fine = insulation.mass_range(replace(problem, body=refine(problem.body)[0]))
 

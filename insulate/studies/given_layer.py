@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TypeAlias
 
@@ -37,12 +38,13 @@ def performance(
         thickness = from_table(problem.body, Path(thickness), "thickness")
 
     def on_mesh(here: Problem, *_: object) -> Solution:
+        evaluate = partial(here.insulation.evaluate, here, tol=settings.tol)
         if thickness is None:
-            return here.insulation.evaluate(here)
+            return evaluate()
         if isinstance(thickness, Mapping):
-            return here.insulation.evaluate(here, _by_surface(here, thickness, mass))
-        layer = GivenLayer(_at_vertices(here.body, thickness))
-        return here.insulation.evaluate(here, layer, rescale=mass is not None)
+            layer = _by_surface(here, thickness, mass)
+            return evaluate(layer, mass is not None and here.insulation.is_meshed)
+        return evaluate(GivenLayer(_at_vertices(here.body, thickness)), mass is not None)
 
     if settings.tol is None:
         return on_mesh(problem)

@@ -101,7 +101,7 @@ def _critical_mass(
     masses = [row["mass"] for row in state.rows]
     with_gap = max((row["mass"] for row in state.rows if row["has_gap"]), default=math.inf)
     without = min((mass for mass in masses if mass > with_gap), default=None)
-    if without is None or not problem.is_quotient:
+    if without is None or not problem.is_quotient or problem.insulation.is_meshed:
         return None
     if state.bracket is None:
         state.bracket = [masses[0], masses[-1]] if by_flow else [with_gap, without]

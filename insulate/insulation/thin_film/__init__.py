@@ -13,6 +13,7 @@ from insulate.insulation.thin_film import by_adjoints, by_quotient, curves, erro
 from insulate.insulation.thin_film.response import judging
 from insulate.model.insulation import GivenLayer, Insulation, MassRange, scale_to
 from insulate.model.problem import Problem
+from insulate.model.quantity import percent
 from insulate.model.scales import Scales
 from insulate.model.solution import Solution
 from insulate.runtime.parallel import total
@@ -33,6 +34,9 @@ class ThinFilm(Insulation):
         low, high = self.bounds
         return MassRange(low * area, high * area, area)
 
+    def uniform_thickness(self, solution: Solution) -> float:
+        return solution.mass / layer_area(solution.problem)
+
     def optimise(
         self,
         problem: Problem,
@@ -47,7 +51,11 @@ class ThinFilm(Insulation):
         return Solution(problem, **found, seconds={"solve": time.perf_counter() - began})
 
     def evaluate(
-        self, problem: Problem, layer: GivenLayer | None = None, rescale: bool = False
+        self,
+        problem: Problem,
+        layer: GivenLayer | None = None,
+        rescale: bool = False,
+        tol: float | None = None,
     ) -> Solution:
         began, method = time.perf_counter(), by_quotient if problem.is_quotient else by_adjoints
         with System(problem) as system:
@@ -96,4 +104,4 @@ class ThinFilm(Insulation):
         )
 
     def rows(self, physical: dict[str, Any]) -> list[tuple[str, str]]:
-        return [("Thin-film model", f"off by about {100 * physical['thin_film_error']:.2g}%")]
+        return [("Thin-film model", f"off by about {percent(physical['thin_film_error'])}")]

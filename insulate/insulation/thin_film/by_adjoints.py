@@ -34,7 +34,7 @@ def optimise(
     problem, goal = system.problem, system.problem.goal
     with judging(system, problem.mass) as judge, checkpointer.track(AdjointState()) as state:
         boundary, sense = judge.equation.boundary, goal.sense(judge.warming)
-        _refuse_futile_goal(judge)
+        refuse_futile_goal(judge)
         accuracy = min(goal.accuracy, _SHARE_OF_TOL * (settings.tol or 1))
         tolerance = max(TOLERANCE, _SHARE_OF_ACCURACY * accuracy)
 
@@ -45,7 +45,7 @@ def optimise(
             measure, sense, goal.pointwise, accuracy, settings.max_iterations or MAX_ITERATIONS
         )
         space = LayerSpace(system.comm, boundary, problem.mass, problem.insulation.bounds)
-        descent = AdjointDescent(system.body, boundary, space, plan, state, checkpointer)
+        descent = AdjointDescent(system.body, space, plan, state, checkpointer)
         is_convex = goal.is_convex(problem) or _is_isothermal(judge)
         number = 1 if is_convex or not settings.explore else settings.starts or goal.starts
         for start in _starts(judge, warm, number, settings.seed):
@@ -61,12 +61,6 @@ def optimise(
             each for each, value in zip(responses, values, strict=True) if value >= enough
         )
         fields = _fields(system, judge, chosen)
-    failure = None
-    if not state.converged:
-        failure = (
-            f"the solver did not converge in {plan.max_iterations} iterations. Allow more with "
-            "max_iterations (--max-iterations)."
-        )
     if state.gap > _WIDE_GAP:
         fields["notes"].append(
             f"The descent on the worst point stopped early: up to {state.gap:.1%} more may be had."
@@ -74,7 +68,7 @@ def optimise(
     return fields | {
         "method": "adjoint",
         "converged": state.converged,
-        "failure": failure,
+        "failure": None if state.converged else not_converged(settings),
         "iterations": len(state.history) - 1,
         "starts": number,
         "proven_global": is_convex and state.converged,
@@ -93,7 +87,14 @@ def evaluate(system: System, problem: Problem, layer: GivenLayer | None) -> dict
     return fields | {"method": "given", "converged": True, "iterations": 0}
 
 
-def _refuse_futile_goal(judge: Judge) -> None:
+def not_converged(settings: Settings) -> str:
+    return (
+        f"the solver did not converge in {settings.max_iterations or MAX_ITERATIONS} iterations. "
+        "Allow more with max_iterations (--max-iterations)."
+    )
+
+
+def refuse_futile_goal(judge: Judge) -> None:
     """A time of zero, which no layer can lengthen."""
     problem = judge.equation.problem
     if not problem.goal.signed and judge.measure(judge.uniform).value == 0:
@@ -120,7 +121,8 @@ def _is_isothermal(judge: Judge) -> bool:
     if any(not count(equation.comm, ~lump.vertices[vertices]) for lump in equation.lumps) and (
         len({each.outside for each in boundary.covered}) == 1
     ):
-        return equation.problem.goal.name != "jacket_temperature"
+        is_held = not count(equation.comm, ~conduction.in_held_lump[vertices])
+        return is_held or equation.problem.goal.name != "jacket_temperature"
     if not (equation.lumps and isinstance(equation.problem.goal, HeatLoss)):
         return False
     excess = judge.steady_side * conduction.excess(judge.uniform.steady)[boundary.layer]
@@ -148,13 +150,6 @@ def _fields(
         for number, thickness in enumerate(boundary.by_exposure(layer)):
             name = exposure_field(number)
             fields["more_fields"][name] = body.function(thickness, name)
-    excess = response.conduction.excess(temperature)
-    if not system.problem.goal.has_temperature:
-        excess += boundary.outside
-    energies = [
-        temperature @ system.stiffness.apply(temperature),
-        response.conduction.conductance @ excess**2,
-    ]
     return fields | {
         "temperature": body.function(temperature, "temperature"),
         "thickness": body.function(boundary.averaged(layer), "thickness"),
@@ -164,6 +159,6 @@ def _fields(
         "has_gap": bare_area > 0,
         "volume": system.volume,
         "surface": system.surface,
-        "energy": float(total(body.comm, sum(energies))),
+        "energy": response.energy(temperature),
         "notes": [*body.traits.notes, *fields["notes"]],
     }

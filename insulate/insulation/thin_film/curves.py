@@ -6,28 +6,36 @@ import numpy as np
 
 from insulate.errors import InputError
 from insulate.fem.system import System
-from insulate.insulation.thin_film.response import Judge, ThinFilmResponse, judging
+from insulate.insulation.thin_film.response import ThinFilmResponse, judging
 from insulate.model.conditions.judging import EndTemperature
 from insulate.model.goals.base import TimedGoal
 from insulate.model.solution import Solution
 from insulate.runtime.parallel import least, total
 
 _INTERVALS = 75
-_TOLERANCE = 1e-4  # far finer than a plot
+TOLERANCE = 1e-4
+"""Far finer than a plot."""
+Curves = list[list[float]]
+"""The share of the heat that is still to leave, the mean temperature, and the worst."""
 
 
 def cooling_curves(solution: Solution) -> dict[str, list[float]]:
-    """``layer`` and ``uniform`` are the shares of the heat that are still to leave. Collective."""
-    times = np.linspace(0, _horizon(solution), _INTERVALS + 1)
-    curves = {"time": times.tolist()}
+    """Collective."""
+    times = times_for(solution)
     with System(solution.problem) as system, judging(system, solution.mass) as judge:
         own = [each.x.array for each in solution.thickness_by_exposure()]
-        layers = {"layer": judge.equation.boundary.layer_of(own), "uniform": judge.uniform.layer}
-        for name, layer in layers.items():
-            left, mean, worst = _curves(judge, layer, times)
-            prefix = "" if name == "layer" else "uniform_"
-            curves |= {name: left, f"{prefix}mean": mean, f"{prefix}worst": worst}
-    return curves
+        layers = judge.equation.boundary.layer_of(own), judge.uniform.layer
+        responses = (ThinFilmResponse(judge, layer, tolerance=TOLERANCE) for layer in layers)
+        return named(times, *(of_response(response, times) for response in responses))
+
+
+def named(times: np.ndarray, own: Curves, uniform: Curves) -> dict[str, list[float]]:
+    keys = "time", "layer", "mean", "worst", "uniform", "uniform_mean", "uniform_worst"
+    return dict(zip(keys, [times.tolist(), *own, *uniform], strict=True))
+
+
+def times_for(solution: Solution) -> np.ndarray:
+    return np.linspace(0, _horizon(solution), _INTERVALS + 1)
 
 
 def _horizon(solution: Solution) -> float:
@@ -39,11 +47,8 @@ def _horizon(solution: Solution) -> float:
     return max(3 / solution.mesh_eigenvalue, 1.2 * solution.values.get("cooling_time", 0))
 
 
-def _curves(judge: Judge, layer: np.ndarray, times: np.ndarray) -> list[list[float]]:
-    comm, transient = (
-        judge.equation.comm,
-        ThinFilmResponse(judge, layer, tolerance=_TOLERANCE).transient,
-    )
+def of_response(response: ThinFilmResponse, times: np.ndarray) -> Curves:
+    judge, transient, comm = response.judge, response.transient, response.conduction.comm
     settled = float(total(comm, judge.by_capacity @ transient.steady))
     has_limit = judge.equation.problem.having(EndTemperature)
     side = judge.timed_side if has_limit else math.copysign(1, judge.start - settled)

@@ -77,5 +77,7 @@ def thickness_by_face(
         if covered[i]:
             mean = masses[i] / covered[i]
             by_face[name]["thickness_mm"] = {"least": low[i], "mean": mean, "greatest": high[i]}
-    mean = solution.mass / sum(covered) * scales.millimetres
+    mean = sum(masses) / sum(covered)
+    if solution.coat is None:  # exact, even for a layer that jumps between faces
+        mean = solution.mass / sum(covered) * scales.millimetres
     return {"least": min(low), "mean": mean, "greatest": max(high)}, by_face

@@ -56,8 +56,8 @@ def readings(
         fields["imbalance"] = layer.flows.imbalance
         fields["heat_by_face"] = heat_by_face(problem, judge.equation.boundary, layer.flows.leaving)
         notes += [_SHORT_CIRCUIT] * _is_short_circuited(layer)
-    elif "initial_heat_loss" in values:
-        fields["heat_by_face"] = heat_by_face(problem, judge.equation.boundary, _at_start(layer))
+    elif (leaving := layer.at_start()[1]) is not None:
+        fields["heat_by_face"] = heat_by_face(problem, judge.equation.boundary, leaving)
     order = ["worst_temperature"] if judge.is_steady else ["holding_time", "cooling_time"]
     if state := next((measures[name] for name in order if name in measures), None):
         fields["worst_point"] = _worst_point(judge, state.temperature)
@@ -87,20 +87,15 @@ def _measured(
     return found if math.isfinite(found.value) else None
 
 
-def _at_start(response: ThinFilmResponse) -> np.ndarray:
-    """The heat through each entry of the boundary, as a body with no supply starts to cool."""
-    return response.conduction.conductance * response.judge.start
-
-
 def _on_the_outside(judge: Judge, response: ThinFilmResponse) -> dict[str, float]:
     """The jacket's range in the steady state; or that and the heat loss at the start."""
     problem, comm, found = judge.equation.problem, judge.equation.comm, {}
     if problem.is_driven:
         u = response.steady
     else:
-        u = np.full(problem.body.owned, judge.start)
-        if not count(comm, response.conduction.held):
-            found["initial_heat_loss"] = float(total(comm, _at_start(response).sum()))
+        u, leaving = response.at_start()
+        if leaving is not None:
+            found["initial_heat_loss"] = float(total(comm, leaving.sum()))
     if problem.has_jacket:
         jacket = response.jacket(u)
         found |= {"least_jacket": least(comm, jacket), "greatest_jacket": greatest(comm, jacket)}

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from insulate.errors import Conflict, Key
-from insulate.fem.heat_equation import Conduction, HeatEquation, HeatFlows
+from insulate.fem.heat_equation import Conduction, HeatEquation, HeatFlows, Pairs
 from insulate.fem.lumps import vertices_of
 from insulate.fem.system import System
 from insulate.mesh.pieces import pieces
@@ -52,9 +52,7 @@ def judging(system: System, mass: float) -> Iterator["Judge"]:
     """The judge of the system's problem, whose uniform layer has this mass. Collective."""
     with HeatEquation(system) as equation:
         judge = Judge(equation, mass)
-        conduction = judge.uniform.conduction
-        leaks = np.flatnonzero(conduction.held | (conduction.diagonal > 0))
-        refuse_sealed_pieces(system.problem, leaks)
+        judge.refuse_sealed_pieces()
         yield judge
 
 
@@ -79,6 +77,11 @@ class Judge:
     def under_uniform(self, mass: float) -> "ThinFilmResponse":
         boundary = self.equation.boundary
         return ThinFilmResponse(self, np.full(len(boundary.film), mass / boundary.area))
+
+    def refuse_sealed_pieces(self) -> None:
+        conduction = self.uniform.conduction
+        leaks = np.flatnonzero(conduction.held | (conduction.diagonal > 0))
+        refuse_sealed_pieces(self.equation.problem, leaks)
 
     def measure(self, response: "ThinFilmResponse", goal: Goal | None = None) -> Measure:
         """Of a layer that is kept, for this goal or the problem's. It is measured only once."""
@@ -169,37 +172,66 @@ class ThinFilmResponse(Response):
     def transient(self) -> Transient:
         heaters = self._equation.heaters
         settled = self._solved("settled", lambda guess: self.conduction.steady(heaters, guess))
-        return Transient(self.conduction, self.judge.start, settled, self._tolerance)
-
-    def _on_layer(self, values: np.ndarray) -> np.ndarray:
-        return values[self._boundary.vertices[self._boundary.layer]]
-
-    def _by_thickness(self, by_conductance: np.ndarray) -> np.ndarray:
-        layer = self._boundary.layer
-        return (
-            -by_conductance * self.conduction.conductance[layer] / self.conduction.resistance[layer]
+        return Transient(
+            self.conduction, self.judge.start, settled, self._tolerance, self._profile()
         )
 
-    def _steady_gradient(self, factor: np.ndarray) -> np.ndarray:
-        """Of a reading that changes by factor (u - outside) dg."""
-        return self._by_thickness(
-            factor * self.conduction.excess(self.steady)[self._boundary.layer]
-        )
+    def _profile(self) -> np.ndarray | None:
+        """The first temperature, where heat is stored at another than the body's."""
+        return None
 
-    def _adjoint(self, load: np.ndarray) -> np.ndarray:
-        """On the layer."""
-        return self._on_layer(self._solved("adjoint", lambda p: self.conduction.adjoint(load, p)))
+    def at_start(self) -> tuple[np.ndarray, np.ndarray | None]:
+        """The first temperature; and what then leaves each entry, unless that is infinite."""
+        conduction, start = self.conduction, self.judge.start
+        leaving = None if count(self._comm, conduction.held) else conduction.conductance * start
+        return np.full(len(conduction.held), start), leaving
+
+    def energy(self, u: np.ndarray) -> float:
+        """Of the goal's temperature: that of conduction, with the surface's."""
+        excess = self.conduction.excess(u)
+        if not self._equation.problem.goal.has_temperature:
+            excess += self._boundary.outside
+        within = u @ self._equation.system.stiffness.apply(u)
+        return float(total(self._comm, within + self.conduction.conductance @ excess**2))
+
+    def _derivative(self, pairs: Pairs) -> np.ndarray:
+        """By the thickness."""
+        boundary, conduction, layer = self._boundary, self.conduction, self._boundary.layer
+        factors = pairs.on_surface(boundary.vertices[layer], boundary.outside[layer])
+        return -factors * conduction.conductance[layer] / conduction.resistance[layer]
+
+    def _steady_gradient(self, load: np.ndarray) -> np.ndarray:
+        """Of load . u."""
+        adjoint = self._solved("adjoint", lambda guess: self.conduction.adjoint(load, guess))
+        return self._derivative(Pairs.of(-adjoint, self.steady))
+
+    def _timed_gradient(self, load: np.ndarray, time: float) -> np.ndarray:
+        """Of load . u(time)."""
+        return -self._derivative(self.transient.pairs(load, time)[0])
+
+    def _jacket_gradient(self, weights: np.ndarray) -> np.ndarray:
+        """Of weights . jacket, which changes with u, and with the film's share of the resistance."""
+        layer, conduction = self._boundary.layer, self.conduction
+        direct = (
+            conduction.excess(self.steady)[layer] * self._in_film / conduction.resistance[layer]
+        )
+        load = self._boundary.summed(weights * self._in_film, layer)
+        return self._steady_gradient(load) - weights * direct
+
+    def _soft_at(self, vertices: np.ndarray) -> SoftMinimum:
+        """For values at these owned vertices."""
+        return self._soft
 
     def decay_rate(self) -> Measure:
         system = self._equation.system
-        if not self.conduction.unknowns:  # all is held, so nothing is left to decay
+        if not count(self._comm, system.lumped_mass[~self.conduction.held]):  # nothing can decay
             nothing = np.zeros(system.body.owned)
             return Measure(math.inf, math.inf, lambda: 0 * self.layer, nothing)
         modes = Modes(self.conduction, system.lumped_mass, 0.0, _MODE_TOLERANCE)
         modes.resolve_slowest()
         rate, mode = float(modes.rates[0]), modes.combined(np.eye(len(modes.rates))[0])
         mode /= np.sqrt(total(self._comm, mode @ system.mass_matrix.apply(mode)))
-        return Measure(rate, rate, lambda: self._by_thickness(self._on_layer(mode) ** 2), mode)
+        return Measure(rate, rate, lambda: self._derivative(Pairs.of(mode, mode, rate)), mode)
 
     def heat_loss(self) -> Measure:
         def gradient() -> np.ndarray:
@@ -208,7 +240,7 @@ class ThinFilmResponse(Response):
                 influence = (self.steady - ambient) / (supply - ambient)
             else:
                 influence = self._solved("influence", self.conduction.influence)
-            return self._steady_gradient(self._on_layer(influence))
+            return self._derivative(Pairs.of(influence, self.steady))
 
         return Measure(self.flows.lost, self.flows.lost, gradient, self.steady)
 
@@ -216,14 +248,13 @@ class ThinFilmResponse(Response):
         u, judge, weights = self.steady, self.judge, None
         if worst:
             side, values = judge.steady_side, judge.steady_side * u[judge.vertices]
-            value, smooth = side * least(self._comm, values), side * self._soft(values)
-            weights = self._soft.weights(values)
+            soft = self._soft_at(judge.vertices)
+            value, smooth = side * least(self._comm, values), side * soft(values)
+            weights = soft.weights(values)
         else:
             value = smooth = float(total(self._comm, judge.by_volume @ u))
         load = judge.by_volume if weights is None else self._at_judged(weights)
-        return Measure(
-            value, smooth, lambda: self._steady_gradient(-self._adjoint(load)), u, weights=weights
-        )
+        return Measure(value, smooth, lambda: self._steady_gradient(load), u, weights=weights)
 
     def _at_judged(self, values: np.ndarray) -> np.ndarray:
         full = np.zeros(self._equation.system.body.owned)
@@ -245,15 +276,15 @@ class ThinFilmResponse(Response):
         if not count(self._comm, boundary.film > 0):
             raise Conflict("the jacket temperature needs {}, or it is the ambient", Key("film"))
         values = side * self.jacket(self.steady)
-        weights = self._soft.weights(values)
-
-        def gradient() -> np.ndarray:
-            direct = weights * boundary.film / boundary.weights[boundary.layer]
-            load = boundary.summed(weights * self._in_film, boundary.layer)
-            return self._steady_gradient(direct - self._adjoint(load))
-
-        value, smooth = side * least(self._comm, values), side * self._soft(values)
-        return Measure(value, smooth, gradient, self.steady, weights=weights)
+        soft = self._soft_at(boundary.vertices[boundary.layer])
+        value, smooth, weights = (
+            side * least(self._comm, values),
+            side * soft(values),
+            soft.weights(values),
+        )
+        return Measure(
+            value, smooth, lambda: self._jacket_gradient(weights), self.steady, weights=weights
+        )
 
     def time_to_limit(self, worst: bool) -> Measure:
         judge, transient, side = self.judge, self.transient, self.judge.timed_side
@@ -279,16 +310,22 @@ class ThinFilmResponse(Response):
                 Temperature(judge.end),
             )
         judge.times[worst], temperature, smooth = time, transient.at(time), time
-        if worst and self._soft.width and time:
-            smooth = transient.first_time(lambda u: self._soft(margins(u)), time, scan=False)
+        soft = self._soft_at(judge.vertices) if worst else self._soft
+        if worst and soft.width and time:
+            smooth = transient.first_time(lambda u: soft(margins(u)), time, scan=False)
         if not 0 < smooth < math.inf:
-            return Measure(time, smooth, lambda: 0 * self.layer, temperature)
-        weights = self._soft.weights(margins(transient.at(smooth))) if worst else None
+            return Measure(
+                time,
+                smooth,
+                lambda: 0 * self._derivative(Pairs.of(temperature, temperature)),
+                temperature,
+            )
+        weights = soft.weights(margins(transient.at(smooth))) if worst else None
         load = judge.by_capacity if weights is None else self._at_judged(weights)
         slope = float(total(self._comm, load @ transient.slope(smooth)))
 
         def gradient() -> np.ndarray:
-            return self._by_thickness(-transient.sensitivity(load, smooth) / slope)
+            return -self._timed_gradient(load, smooth) / slope
 
         return Measure(time, smooth, gradient, temperature, 1 / max(abs(slope), 1e-300), weights)
 

@@ -99,6 +99,8 @@ class SurfaceProperty(Condition):
     value: float
 
     fits_quotient = False
+    is_buried: ClassVar[bool] = False
+    """Whether its surface may lie inside the mesh, under a resolved coat."""
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,305 @@
+"""The insulant as a solid round the body, with its true volume and the film on its true outside."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from insulate.checkpointer import Checkpointer
+from insulate.errors import InputError
+from insulate.fem.system import layer_area
+from insulate.insulation.resolved import fields
+from insulate.insulation.resolved.coat_space import FLOOR, CoatSpace
+from insulate.insulation.resolved.envelope import THICKEST, Envelope, Unresolvable, extent_of
+from insulate.insulation.resolved.level_set import CutCoat
+from insulate.insulation.resolved.naming import Naming
+from insulate.insulation.resolved.response import CoatResponse, judging_both
+from insulate.insulation.resolved.search import DEFAULT_ERROR, Search, Trial
+from insulate.insulation.thin_film import ThinFilm, curves, error, faces
+from insulate.insulation.thin_film.by_adjoints import not_converged
+from insulate.mesh.body import Body
+from insulate.mesh.distance import Surface
+from insulate.model.goals import DECAY_RATE
+from insulate.model.insulation import (
+    INSULANT_CAPACITY,
+    INSULANT_CONDUCTIVITY,
+    INSULATION_OPTIONS,
+    GivenLayer,
+    Insulation,
+    MassRange,
+    scale_to,
+)
+from insulate.model.problem import Problem
+from insulate.model.scales import Scales
+from insulate.model.solution import Solution
+from insulate.runtime.parallel import greatest, least
+from insulate.settings import Settings
+from insulate.solvers import starts
+
+_THINNEST = 1e-5  # of the body's extent: the thin film is then right to about that
+_BARE = 1.5  # times the floor
+_TOO_THIN = "The coat is too thin to mesh, and is solved as a thin film, which is then as exact."
+
+
+@dataclass(frozen=True)
+class ResolvedCoat(Insulation):
+    """Its mass and its bounds are the thin film's: real ones over the insulant's conductivity."""
+
+    insulant_conductivity: float = INSULANT_CONDUCTIVITY.default
+    insulant_capacity: float = INSULANT_CAPACITY.default
+
+    name = "resolved"
+    options = (*INSULATION_OPTIONS, INSULANT_CONDUCTIVITY, INSULANT_CAPACITY)
+    is_meshed = True
+
+    def noise(self, problem: Problem) -> float:
+        return DEFAULT_ERROR[problem.body.dim]
+
+    def uniform_thickness(self, solution: Solution) -> float:
+        assert solution.offset is not None
+        return solution.offset
+
+    def on_both(self, problem: Problem, naming: Naming, both: Body) -> Problem:
+        return naming.on_both(problem, both, self.insulant_conductivity, self.insulant_capacity)
+
+    def space(self, problem: Problem, envelope: Envelope, offset: float | None = None) -> CoatSpace:
+        """Of the coats with the problem's mass. ``offset`` is a guess at the uniform thickness."""
+        ratio, (low, high) = self.insulant_conductivity, self.bounds
+        guess = offset or min(ratio * problem.mass / layer_area(problem), envelope.extent)
+        bounds = ratio * low, ratio * high
+        return CoatSpace(envelope, ratio * problem.mass, bounds, ratio * self.film, guess)
+
+    def around(self, problem: Problem, envelope: Envelope, thickness: np.ndarray) -> np.ndarray:
+        """From the model's thickness on the body to the real one on the envelope."""
+        body = problem.body
+        surface = Surface.of(body, problem.surface_parts()[0], t=body.with_ghosts(thickness))
+        found = surface.values("t", envelope.points[: envelope.body.owned])
+        return self.insulant_conductivity * found
+
+    def _as_thin_film(self, problem: Problem) -> Problem:
+        thin = ThinFilm(problem.mass, self.min_thickness, self.max_thickness, self.film)
+        return replace(problem, insulation=thin)
+
+    def _is_too_thin(self, problem: Problem, thickness: float) -> bool:
+        return self.insulant_conductivity * thickness < _THINNEST * extent_of(problem.body)
+
+    def mass_range(self, problem: Problem, area: float | None = None) -> MassRange:
+        area, envelope, ratio = (
+            area or layer_area(problem),
+            Envelope.around(problem),
+            self.insulant_conductivity,
+        )
+
+        def mass(thickness: float) -> float:
+            if self._is_too_thin(problem, thickness):
+                return area * thickness
+            even = np.full(envelope.body.owned, min(ratio * thickness, THICKEST * envelope.extent))
+            return CutCoat(envelope, even).volume / ratio
+
+        return MassRange(*map(mass, self.bounds), area)
+
+    def require_mass(self, allowed: MassRange) -> None:
+        if self.max_thickness is None and self.mass > allowed.high:
+            raise InputError(
+                f"there is no room for so much insulant: a coat fills at most the spaces that its "
+                f"faces look into, up to {THICKEST:g} times the body's size"
+            )
+        super().require_mass(allowed)
+
+    def optimise(
+        self,
+        problem: Problem,
+        settings: Settings,
+        checkpointer: Checkpointer | None = None,
+        warm: np.ndarray | None = None,
+    ) -> Solution:
+        began, thin, goal = time.perf_counter(), self._as_thin_film(problem), problem.goal
+        if self._is_too_thin(problem, problem.mass / layer_area(problem)):
+            return _noted(thin.insulation.optimise(thin, settings, checkpointer))
+        self.require_mass(self.mass_range(problem))
+        number = settings.starts or 1
+
+        def first_coats(space: CoatSpace) -> Iterator[np.ndarray]:
+            envelope, start = space.envelope, warm
+            if goal is DECAY_RATE:  # its best layer may break the symmetry, which the uniform keeps
+                start = thin.insulation.optimise(
+                    thin, replace(settings, tol=None)
+                ).thickness.x.array
+            even = np.full(envelope.body.owned, space.offset)
+            yield even if start is None else self.around(problem, envelope, start)
+            for turn in range(1, number):
+                tilt = 1 + starts.TILT * starts.ramp(problem.body, settings.seed + turn)
+                yield even * self.around(problem, envelope, tilt / self.insulant_conductivity)
+
+        with Search(problem, self, settings.tol) as search:
+            best, uniform, state = search.best(
+                first_coats, settings, checkpointer or Checkpointer()
+            )
+            if goal.gain(best.value, uniform.value, search.warming) <= 0:
+                best = uniform
+            found = self._solution(search, problem, best, uniform, settings.tol, began)
+        if not state.converged:
+            found = replace(found, converged=False, failure=not_converged(settings))
+        history = {goal.quantity.key: state.history}
+        return replace(
+            found, method="adjoint", iterations=len(state.history), starts=number, history=history
+        )
+
+    def evaluate(
+        self,
+        problem: Problem,
+        layer: GivenLayer | None = None,
+        rescale: bool = False,
+        tol: float | None = None,
+    ) -> Solution:
+        began, thin, comm = time.perf_counter(), self._as_thin_film(problem), problem.body.comm
+        area = layer_area(problem)
+        given = None if layer is None else np.atleast_2d(layer.thickness).max(axis=0)
+        thickest = problem.mass / area if given is None else greatest(comm, given)
+        if self._is_too_thin(problem, problem.mass / area if rescale else thickest):
+            return _noted(thin.insulation.evaluate(thin, layer, rescale))
+        if given is None or rescale:
+            scale_to(problem.mass, thickest)
+            self.require_mass(self.mass_range(problem, area))
+        elif self.insulant_conductivity * thickest > THICKEST * extent_of(problem.body):
+            raise Unresolvable(
+                f"a coat cannot be over {THICKEST:g} times as thick as the body is large"
+            )
+        offset = None
+
+        def coats(envelope: Envelope) -> list[CutCoat]:
+            nonlocal offset, problem
+            found = []
+            if given is not None:
+                thickness = self.around(problem, envelope, given)
+                thickness = np.maximum(thickness, FLOOR * greatest(comm, thickness))
+                if rescale:
+                    found.append(self.space(problem, envelope).cut(thickness, 0.0, 0.0))
+                else:
+                    found.append(CutCoat(envelope, thickness))
+                    problem = problem.with_mass(found[0].volume / self.insulant_conductivity)
+                if greatest(comm, thickness) <= (1 + 1e-12) * least(comm, thickness):
+                    return found
+            space = self.space(problem, envelope, offset)
+            found.append(space.uniform())
+            offset = space.offset
+            return found
+
+        with Search(problem, self, tol) as search:
+            trials = search.given(coats)
+            return self._solution(search, problem, trials[0], trials[-1], tol, began)
+
+    def _solution(
+        self,
+        search: Search,
+        problem: Problem,
+        own: Trial,
+        uniform: Trial,
+        tol: float | None,
+        began: float,
+    ) -> Solution:
+        ratio, body, key = self.insulant_conductivity, problem.body, problem.goal.quantity.key
+        found, coat = fields.of_coat(search.judge(own.coat))
+        twin, even = (found, coat) if own is uniform else fields.of_coat(search.judge(uniform.coat))
+        values = {
+            name: value
+            for name, value in found["values"].items()
+            if not name.startswith("uniform_")
+        }
+        values |= {
+            name: value for name, value in twin["values"].items() if name.startswith("uniform_")
+        }
+        bare = self._bare_value(problem)
+        if bare is not None and problem.goal.gain(bare, uniform.value, search.warming) > 0:
+            values[f"bare_{key}"] = bare
+        offset = greatest(body.comm, uniform.coat.thickness)
+        thickness = fields.thickness_on_body(problem, own.coat)
+        floor = _BARE * FLOOR * max(offset, greatest(body.comm, thickness) * (not problem.mass))
+        is_bare = (thickness < floor) & (not self.min_thickness)
+        if not math.isclose(own.coat.volume, ratio * problem.mass, rel_tol=1e-9):
+            problem = problem.with_mass(own.coat.volume / ratio)
+        estimate, failure = max(own.error, uniform.error), None
+        if tol is not None and estimate > tol:
+            failure = (
+                f"the tolerance {tol:g} cannot be met within the memory; this is the best so far. "
+                "Use more nodes or a looser tolerance."
+            )
+        return Solution(
+            problem,
+            **found | {"values": values, "notes": [*body.traits.notes, *found["notes"]]},
+            **fields.on_body(problem, coat, thickness / ratio, is_bare),
+            coat=coat,
+            uniform_coat=even,
+            offset=offset / ratio,
+            mesh_eigenvalue=values.get("eigenvalue"),
+            method="given",
+            converged=failure is None,
+            failure=failure,
+            iterations=0,
+            error_estimate=estimate,
+            levels=search.levels,
+            seconds={"solve": time.perf_counter() - began},
+        )
+
+    def _bare_value(self, problem: Problem) -> float | None:
+        """Below the critical radius a coat adds more surface than resistance, and bare is better."""
+        if problem.has_jacket:
+            thin = self._as_thin_film(problem)
+            with suppress(InputError), thin.insulation.under_uniform(thin) as (value, _):
+                return value(0.0)
+        return None
+
+    @contextmanager
+    def under_uniform(self, problem: Problem) -> Iterator[tuple[Callable[[float], float], bool]]:
+        """On the first envelope."""
+        thin, area = self._as_thin_film(problem), layer_area(problem)
+        with Search(problem, self, None) as search:
+
+            def value(mass: float) -> float:
+                if self._is_too_thin(problem, mass / area):
+                    with thin.insulation.under_uniform(thin) as (as_thin_film, _):
+                        return as_thin_film(mass)
+                judge = search.judge(self.space(problem.with_mass(mass), search.envelope).uniform())
+                return judge.measure(judge.uniform).value
+
+            with thin.insulation.under_uniform(replace(thin)) as (_, warming):
+                pass
+            yield value, warming
+
+    def cooling_curves(self, solution: Solution) -> dict[str, list[float]]:
+        naming, times = Naming(solution.problem), curves.times_for(solution)
+        found = []
+        for coat in (solution.coat, solution.uniform_coat):
+            assert coat is not None
+            with judging_both(self.on_both(solution.problem, naming, coat.body)) as judge:
+                found.append(
+                    curves.of_response(CoatResponse(judge, tolerance=curves.TOLERANCE), times)
+                )
+        return curves.named(times, *found)
+
+    def in_physical_units(
+        self, solution: Solution, scales: Scales
+    ) -> tuple[dict[str, Any], list[str]]:
+        loss, volume = error.errors(solution, scales)
+        thickness, by_face = faces.thickness_by_face(solution, scales)
+        return {
+            "thickness_mm": thickness,
+            "uniform_thickness_mm": self.uniform_thickness(solution) * scales.millimetres,
+            "thin_film_error": loss,
+            "thin_film_volume_error": volume,
+            "surfaces": by_face,
+        }, []
+
+    def greatest_valid_mass(self, problem: Problem, scales: Scales) -> tuple[float, str]:
+        return math.inf, ""
+
+    def rows(self, physical: dict[str, Any]) -> list[tuple[str, str]]:
+        return [("Model", "resolved: the coat is a solid, with its true thickness")]
+
+
+def _noted(solution: Solution) -> Solution:
+    return replace(solution, notes=solution.notes + [_TOO_THIN] * bool(solution.mass))

@@ -1,0 +1,134 @@
+"""The coats of a given volume on one envelope, and the metric of a descent among them."""
+
+import math
+
+import numpy as np
+import ufl
+
+from insulate.errors import InsulateError
+from insulate.fem import petsc
+from insulate.fem.multigrid import Multigrid
+from insulate.insulation.resolved.envelope import THICKEST, Envelope
+from insulate.insulation.resolved.level_set import CutCoat
+from insulate.model import forms
+from insulate.runtime.jit import compile_form
+from insulate.runtime.parallel import greatest, least, total
+from insulate.solvers.layer_space import DesignSpace, Slope
+
+FLOOR = 3e-3
+"""Of the uniform thickness. A coat is never thinner, and counts as bare there."""
+_SMOOTHING = 0.25  # of the thickness with the film's: the length over which a step is smoothed
+_IN_BODY = 1e-3  # the smoothing's coefficient there: it hardly passes through a wall
+_SMOOTHING_TOLERANCE = 1e-5
+# Once the volume is right within the first of these, the cuts only slide along their edges, which
+# is cheap, and makes the volume a continuous function.
+_ROUGH, _EXACT = 2e-3, 1e-12
+_ATTEMPTS = 30
+_LONGEST_SHIFT = 2.0  # of the logarithm, in one of Newton's steps
+
+
+class CoatSpace(DesignSpace):
+    """Thicknesses are real lengths, at the owned vertices. It is a context manager. Collective.
+
+    A change of the coat acts on the heat flux like a thin layer's over long distances, and over
+    short ones in proportion to its wave number. So the Hessian is taken as the thin layer's diagonal
+    plus a Laplacian on the whole envelope, which also carries each step away from the jacket.
+    """
+
+    longest_step, halvings = 0.7, 3
+
+    def __init__(
+        self,
+        envelope: Envelope,
+        volume: float,
+        bounds: tuple[float, float],
+        film: float,
+        guess: float,
+    ) -> None:
+        """``film`` is the thickness with the film's resistance, and ``guess`` the uniform one's."""
+        self.envelope, self._volume, self.offset = envelope, volume, guess
+        self._bounds = bounds[0], min(bounds[1], THICKEST * envelope.extent)
+        super().__init__(envelope.body.comm, film, max(bounds[0], FLOOR * guess), self._bounds[1])
+        self._last: CutCoat | None = None
+        self._multigrid: Multigrid | None = None
+
+    def uniform(self) -> CutCoat:
+        """The true offset of this volume. It sets the scale of the other coats."""
+        even = np.ones(self.envelope.body.owned)
+        rough = self.cut(even * self.offset, 0.0, self._bounds[0])
+        rough.move(rough.thickness, exact=True)
+        coat = self.cut(rough.thickness, 0.0, self._bounds[0])
+        self.offset = greatest(self._comm, coat.thickness)
+        self._floor = max(self._bounds[0], FLOOR * self.offset)
+        return coat
+
+    def cut(self, resistance: np.ndarray, film: float, floor: np.ndarray | float) -> CutCoat:
+        """The coat clip(s resistance - film) with the volume, or else the nearest. Newton finds s."""
+        shift, below, above, coat, slides = 0.0, -math.inf, math.inf, None, False
+        for attempt in range(2 * _ATTEMPTS):
+            scaled = resistance * math.exp(shift)
+            thickness = np.clip(scaled - film, floor, self._ceiling)
+            if coat is not None and slides:
+                coat.move(thickness)
+            else:
+                coat = CutCoat(self.envelope, thickness)
+            excess = math.log(coat.volume / self._volume)
+            if abs(excess) < _EXACT or (slides and above - below < _EXACT):
+                break
+            below, above = (shift, above) if excess < 0 else (below, shift)
+            if not slides or abs(excess) > _ROUGH:
+                adapts = thickness == scaled - film
+                slope = total(self._comm, coat.volume_gradient() @ (scaled * adapts)) / coat.volume
+            if not slides and (
+                abs(excess) < _ROUGH or above - below < _ROUGH or attempt > _ATTEMPTS
+            ):
+                slides, below, above = True, -math.inf, math.inf
+            is_stuck = excess < 0 and least(self._comm, thickness) >= self._ceiling
+            if is_stuck or (excess > 0 and greatest(self._comm, thickness - floor) <= 0):
+                break
+            shift -= math.copysign(min(abs(excess) / max(slope, 1e-9), _LONGEST_SHIFT), excess)
+            if not below < shift < above:
+                shift = (below + above) / 2
+        assert coat is not None
+        self._last = coat
+        return coat
+
+    def coat(self, layer: np.ndarray) -> CutCoat:
+        """That of a thickness which `fitted` gave."""
+        if self._last is None or self._last.thickness is not layer:
+            return self.cut(self._film + layer, self._film, self._floor)
+        return self._last
+
+    def _scaled(self, resistance: np.ndarray) -> np.ndarray:
+        return self.cut(resistance, self._film, self._floor).thickness
+
+    def _weights(self, layer: np.ndarray) -> np.ndarray:
+        return np.maximum(self.coat(layer).volume_gradient(), 0)
+
+    def _by_inverse_hessian(self, slope: Slope, gradient: np.ndarray) -> np.ndarray:
+        if self._multigrid is None:
+            self._multigrid = self._laplacian()
+        curvature, area = total(self._comm, [slope.curvature.sum(), slope.weights.sum()])
+        factor = curvature / area * _SMOOTHING * (self.offset + self._film)
+        self._multigrid.set_diagonal(slope.curvature / factor)
+        solved = self._multigrid.solve(gradient * slope.free / factor, _SMOOTHING_TOLERANCE)
+        return solved * slope.free
+
+    def _laplacian(self) -> Multigrid:
+        body = self.envelope.body
+        u, v = ufl.TrialFunction(body.space), ufl.TestFunction(body.space)
+        coefficient = forms.piecewise_constant(body, np.where(self.envelope.outside, 1, _IN_BODY))
+        form = forms.volume_integral(body, coefficient * ufl.inner(ufl.grad(u), ufl.grad(v)))
+        matrix = petsc.matrix(compile_form(form))
+        diagonal = matrix.getDiagonal()
+        multigrid = Multigrid(matrix, 1e-10 * diagonal.array_r)
+        diagonal.destroy()
+        matrix.destroy()
+        return multigrid
+
+    def __enter__(self) -> "CoatSpace":
+        return self
+
+    def __exit__(self, kind: type | None, error: object, trace: object) -> None:
+        if self._multigrid is not None and (kind is None or isinstance(error, InsulateError)):
+            self._multigrid.destroy()

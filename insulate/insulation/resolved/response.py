@@ -1,0 +1,153 @@
+"""What goals read from a body with its coat, and the derivative by the coat's thickness.
+
+The two are one body of two materials, with no thin layer. The derivative is the exact one of that
+discrete problem, as the cuts slide along their edges.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+
+import numpy as np
+
+from insulate.errors import Key
+from insulate.fem.heat_equation import Conduction, HeatEquation, Pairs
+from insulate.fem.lumps import Lump, vertices_of
+from insulate.fem.system import System
+from insulate.insulation.resolved.level_set import CutCoat, cell_forces, summed_at
+from insulate.insulation.thin_film.response import TOLERANCE, Judge, ThinFilmResponse
+from insulate.mesh import simplex
+from insulate.model.conditions.materials import Capacity, Conductivity
+from insulate.model.problem import WHOLE_BODY, Problem
+from insulate.runtime.parallel import combine, count, total
+from insulate.solvers.soft_minimum import SoftMinimum
+
+
+@contextmanager
+def judging_both(problem: Problem, check: bool = False) -> Iterator["CoatJudge"]:
+    """For a problem on a mesh of the body and its coat. Collective."""
+    with System(problem) as system, HeatEquation(system) as equation:
+        judge = CoatJudge(equation, 0.0)
+        if check:
+            judge.refuse_sealed_pieces()
+        yield judge
+
+
+class CoatJudge(Judge):
+    """Its ``uniform`` response is that of the mesh as it is."""
+
+    def under_uniform(self, mass: float) -> "CoatResponse":
+        return CoatResponse(self)
+
+
+class CoatResponse(ThinFilmResponse):
+    def __init__(
+        self,
+        judge: Judge,
+        coat: CutCoat | None = None,
+        soft: SoftMinimum | None = None,
+        tolerance: float = TOLERANCE,
+    ) -> None:
+        """Gradients need the ``coat``. The multipliers of ``soft`` lie on its envelope."""
+        super().__init__(judge, np.zeros(len(judge.equation.boundary.film)), soft, tolerance)
+        self._coat, self._problem = coat, judge.equation.problem
+        self._in_coat = ~self._problem.cells_of(WHOLE_BODY)
+        self._competing = np.empty(0, dtype=int)
+
+    @cached_property
+    def _with_held_body(self) -> tuple[Conduction, np.ndarray]:
+        """The coat starts from its steady profile over the body's first temperature."""
+        own = vertices_of(self._problem, self._problem.body.cells[~self._in_coat])
+        lump = Lump(Key("start_temperature"), ~self._in_coat, own, self.judge.start)
+        conduction = Conduction(self._equation, self.layer, [lump])
+        return conduction, conduction.steady(np.zeros(len(own)))
+
+    @cached_property
+    def _stores_heat(self) -> bool:
+        return bool(count(self._comm, self._problem.by_cell(Capacity)[self._in_coat]))
+
+    def _profile(self) -> np.ndarray | None:
+        return self._with_held_body[1] if self._stores_heat else None
+
+    def at_start(self) -> tuple[np.ndarray, np.ndarray | None]:
+        conduction, u = self._with_held_body
+        if count(self._comm, self.conduction.held & conduction.in_held_lump):
+            return u, None
+        return u, conduction.heat_flows(u, np.zeros(len(u))).leaving
+
+    def _lumped_time(self) -> float:
+        conduction, u = self._with_held_body
+        lost = abs(conduction.heat_flows(u, np.zeros(len(u))).lost / (self.judge.start or 1))
+        return super()._lumped_time() + (self._equation.system.capacity / lost if lost else 0)
+
+    def _timed_gradient(self, load: np.ndarray, time: float) -> np.ndarray:
+        pairs, first = self.transient.pairs(load, time)
+        gradient = -self._derivative(pairs)
+        if self._stores_heat:  # the first profile changes with the coat too
+            conduction, profile = self._with_held_body
+            adjoint = conduction.adjoint(self._equation.system.mass_matrix.apply(first))
+            gradient -= self._derivative(Pairs.of(adjoint, profile))
+        return gradient
+
+    def _jacket_gradient(self, weights: np.ndarray) -> np.ndarray:
+        return self._steady_gradient(self._boundary.summed(weights, self._boundary.layer))
+
+    def _soft_at(self, vertices: np.ndarray) -> SoftMinimum:
+        self._competing = vertices
+        if self._coat is None or self._soft.multipliers is None:
+            return SoftMinimum(self._comm, self._soft.width)
+        multipliers = self._coat.on_mesh(self._soft.multipliers)[vertices]
+        multipliers /= total(self._comm, multipliers.sum())
+        return SoftMinimum(self._comm, self._soft.width, multipliers)
+
+    def on_envelope(self, weights: np.ndarray) -> np.ndarray:
+        """The weights of the last measure's points, as the next multipliers."""
+        assert self._coat is not None
+        loads = np.bincount(self._competing, weights, self._problem.body.owned).astype(float)
+        return self._coat.on_envelope(loads)
+
+    def _derivative(self, pairs: Pairs) -> np.ndarray:
+        assert self._coat is not None
+        body = self._problem.body
+        adjoints, states = (body.with_ghosts(each.T).T for each in (pairs.adjoints, pairs.states))
+        pairs = Pairs(adjoints, states, pairs.rates)
+        forces = combine(body.index_map, self._of_cells(pairs) + self._of_films(pairs), "sum")
+        return self._coat.gradient(forces[: body.owned])
+
+    def _of_cells(self, pairs: Pairs) -> np.ndarray:
+        """Only the cells at the surface have corners that move."""
+        problem, body = self._problem, self._problem.body
+        moving = body.with_ghosts(1.0 * vertices_of(problem, body.facets(body.boundary)))
+        chosen = self._in_coat & moving[body.cells].any(axis=1)
+        points, cells, corners = body.points, body.cells[chosen], body.dim + 1
+        products, stored = np.zeros((len(cells), corners, corners)), np.zeros(len(cells))
+        for adjoint, state, rate in zip(pairs.adjoints, pairs.states, pairs.rates, strict=True):
+            p, u = adjoint[cells], state[cells]
+            products += (p - p[:, :1])[:, :, None] * (u - u[:, :1])[:, None, :]
+            if rate and self._stores_heat:
+                stored += rate * (p.sum(axis=1) * u.sum(axis=1) + (p * u).sum(axis=1))
+        hats = simplex.hat_gradients(points, cells)
+        tensors = hats.swapaxes(1, 2) @ products @ hats
+        tensors *= problem.by_cell(Conductivity)[chosen, None, None]
+        stored *= problem.by_cell(Capacity)[chosen] / (corners * (corners + 1))
+        densities = np.trace(tensors, axis1=1, axis2=2) - stored
+        return cell_forces(body, points, cells, densities, tensors + tensors.swapaxes(1, 2))
+
+    def _of_films(self, pairs: Pairs) -> np.ndarray:
+        """Each facet's term is the sum of b p (u - outside) / r, with b as `facet_shares` has it."""
+        body = self._problem.body
+        points, scale = body.points, body.dim * (body.dim + 1)
+        forces = np.zeros_like(points)
+        for exposure, sides in self._boundary.facets.items():
+            if not exposure.film or not (exposure.condition is None or exposure.condition.is_bare):
+                continue
+            facets = body.facets(sides[self._in_coat[sides[:, 0]]])
+            terms = pairs.on_surface(facets.ravel(), exposure.outside).reshape(facets.shape)
+            terms = (terms + terms.sum(axis=1, keepdims=True)) / (exposure.film * scale)
+            densities = np.sum(terms * body.weight(points)[facets], axis=1)
+            own = simplex.area_gradients(points, facets) * densities[:, None, None]
+            if body.traits.axis is not None:
+                lengths = np.linalg.norm(simplex.area_vectors(points, facets), axis=1)
+                own[..., 1 - body.traits.axis] += 2 * np.pi * lengths[:, None] * terms
+            forces += summed_at(facets, own, len(points))
+        return forces

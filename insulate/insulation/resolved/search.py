@@ -1,0 +1,252 @@
+"""The best coat, or a given one, on an envelope that is refined until the error is small."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from insulate.checkpointer import Checkpointer, State
+from insulate.fem.indicators import indicators, worst_cells
+from insulate.insulation.resolved.coat_space import CoatSpace
+from insulate.insulation.resolved.envelope import Envelope, Unresolvable
+from insulate.insulation.resolved.fields import thickness_on_body
+from insulate.insulation.resolved.level_set import CutCoat
+from insulate.insulation.resolved.response import CoatJudge, CoatResponse, judging_both
+from insulate.insulation.thin_film.by_adjoints import refuse_futile_goal
+from insulate.insulation.thin_film.response import TOLERANCE
+from insulate.mesh.body import Body
+from insulate.mesh.memory import Budget
+from insulate.model.goals.base import TimedGoal
+from insulate.model.problem import Problem
+from insulate.model.response import Measure
+from insulate.runtime import progress
+from insulate.runtime.parallel import total
+from insulate.settings import Settings
+from insulate.solvers.adjoint_descent import MAX_ITERATIONS, AdjointDescent, AdjointState, Plan
+from insulate.solvers.soft_minimum import SoftMinimum
+
+if TYPE_CHECKING:
+    from insulate.insulation.resolved import ResolvedCoat
+
+DEFAULT_ERROR = {2: 1.5e-3, 3: 1e-2}
+"""By dimension, the error at which refinement stops without a tolerance."""
+# It also stops before a mesh has more vertices than this, or half as many for a goal in time, whose
+# solves cost three times as much. A solid then takes a minute or a few.
+_DEFAULT_VERTICES = 80_000
+_EFFECTIVITY = {2: 1.0, 3: 1.0}
+_BULK = 0.7  # of the error, which each round refines: that about doubles a solid's mesh
+_GROWTH = 2.0
+_BETWEEN_DESCENTS = 3.0  # the growth of the mesh after which the coat is optimised again
+_SHARE_OF_ERROR = 0.05  # a descent need not be much more exact than its mesh
+_SHARE_OF_ACCURACY = 0.03  # nor its solves in time than it
+
+
+@dataclass
+class CoatState(State):
+    """A resumed run makes its envelopes again, and starts from the thickness on the body."""
+
+    key = "coat"
+
+    descents: int = 0
+    """Those that are done."""
+    thickness: np.ndarray | None = None
+    history: list[float] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A coat, and how it does."""
+
+    coat: CutCoat
+    value: float
+    errors: np.ndarray
+    """The relative error of the value, by the envelope's cells."""
+    error: float
+
+
+class Search:
+    """It keeps the matrices of the last coat, and is a context manager. Collective."""
+
+    def __init__(self, problem: Problem, model: "ResolvedCoat", tol: float | None) -> None:
+        self.problem, self.model, self._tol = problem, model, tol
+        self.envelope = Envelope.around(problem)
+        self.error = tol or DEFAULT_ERROR[problem.body.dim]
+        self.levels: list[dict[str, float]] = []
+        self.warming = False
+        self._budget, self._stack = Budget.of(problem.body.comm), ExitStack()
+        self._last: tuple[CutCoat, CoatJudge] | None = None
+        self._times: dict[bool, float] = {}
+        self._side: int | None = None
+        if not self._holds(1):
+            raise Unresolvable(
+                f"a coat round {problem.body.num_vertices:,} vertices does not fit in "
+                f"{self._budget.memory / 1e9:.3g} GB of memory"
+            )
+
+    def _holds(self, growth: float) -> bool:
+        """There are about three meshes at a time: the envelope, and two that are cut from it."""
+        body = self.envelope.body
+        return self._budget.holds(2 * growth * body.num_vertices, body.dim)
+
+    def judge(self, coat: CutCoat) -> CoatJudge:
+        if self._last is None or self._last[0] is not coat:
+            self._stack.close()
+            both = self.model.on_both(self.problem, self.envelope.naming, coat.mesh)
+            judge = self._stack.enter_context(judging_both(both, check=self._last is None))
+            judge.times = self._times
+            if self._side is not None:
+                judge.steady_side = self._side
+            elif both.is_driven:
+                self._side = judge.steady_side
+            self.warming, self._last = judge.warming, (coat, judge)
+        return self._last[1]
+
+    def trial(self, coat: CutCoat) -> Trial:
+        """The error is that of the energy, by Zienkiewicz and Zhu's estimate."""
+        judge = self.judge(coat)
+        measure, body = judge.measure(judge.uniform), coat.mesh
+        errors = _EFFECTIVITY[body.dim] * indicators(judge.equation.problem, measure.temperature)
+        errors /= judge.uniform.energy(measure.temperature) or np.inf
+        error = float(total(body.comm, errors.sum()))
+        return Trial(coat, measure.value, coat.by_envelope_cell(errors), error)
+
+    def is_fine(self, trials: list[Trial]) -> bool:
+        """Whether they are accurate enough, or the next mesh would be too large."""
+        vertices = max(each.coat.mesh.num_vertices for each in trials)
+        most = _DEFAULT_VERTICES / (2 if isinstance(self.problem.goal, TimedGoal) else 1)
+        return (
+            max(each.error for each in trials) <= self.error
+            or (self._tol is None and _GROWTH * vertices > most)
+            or not self._holds(_GROWTH)
+        )
+
+    def refine(self, trials: list[Trial], thickness: np.ndarray) -> np.ndarray:
+        """Returns the thickness on the new envelope."""
+        errors = np.max([each.errors for each in trials], axis=0)
+        marked = worst_cells(self.envelope.body.comm, errors, _BULK)
+        self.envelope, thickness = self.envelope.refined(marked, thickness)
+        return thickness
+
+    def record(self, trial: Trial) -> None:
+        quantity, vertices = self.problem.goal.quantity, trial.coat.mesh.num_vertices
+        self.levels.append(
+            {"vertices": vertices, quantity.key: trial.value, "error_estimate": trial.error}
+        )
+        progress.stage(
+            self.problem.body.comm,
+            f"body and coat on {vertices:,} vertices: {trial.value:.6g}, relative error {trial.error:.1e}",
+        )
+
+    def given(self, coats: Callable[[Envelope], list[CutCoat]]) -> list[Trial]:
+        """For the coats that are cut from each envelope."""
+        while True:
+            trials = [self.trial(coat) for coat in coats(self.envelope)]
+            self.record(trials[0])
+            if self.is_fine(trials):
+                return trials
+            self.refine(trials, trials[0].coat.thickness)
+
+    def best(
+        self,
+        starts: Callable[[CoatSpace], Iterator[np.ndarray]],
+        settings: Settings,
+        checkpointer: Checkpointer,
+    ) -> tuple[Trial, Trial, AdjointState]:
+        """The best coat and the uniform one. Each descent starts from the last, on a finer mesh."""
+        offset, layer, descended, descents = None, None, 0, 0
+        outcome = AdjointState()
+        with checkpointer.track(CoatState()) as state:
+            while True:
+                with self.model.space(self.problem, self.envelope, offset) as space:
+                    uniform = self.trial(space.uniform())
+                    if offset is None:
+                        refuse_futile_goal(self.judge(uniform.coat))
+                    offset, vertices = space.offset, uniform.coat.mesh.num_vertices
+                    layers = [layer]
+                    if layer is None and state.thickness is None:
+                        layers = starts(space)
+                    elif layer is None:
+                        layers = [self.model.around(self.problem, self.envelope, state.thickness)]
+                    if layer is not None and vertices < _BETWEEN_DESCENTS * descended:
+                        best = self.trial(space.coat(layer := space.fitted(layer)))
+                        if not self.is_fine([best, uniform]):
+                            layer = self.refine([best, uniform], layer)
+                            continue
+                    saving = _Saving(checkpointer, state, self.problem, space, self.model)
+                    if descents < state.descents and not self.is_fine([uniform]):
+                        layer = space.fitted(next(iter(layers)))
+                    else:
+                        outcome = self._descend(space, layers, settings, saving, descents > 0)
+                        layer = outcome.best[0]
+                    descents, descended = descents + 1, vertices
+                    state.descents = max(descents, state.descents)
+                    best = self.trial(space.coat(layer))
+                    self.record(best)
+                    if not outcome.converged or self.is_fine([best, uniform]):
+                        return best, uniform, replace(outcome, history=state.history)
+                    layer = self.refine([best, uniform], best.coat.thickness)
+
+    def _descend(
+        self,
+        space: CoatSpace,
+        layers: Iterator[np.ndarray] | list,
+        settings: Settings,
+        saving: "_Saving",
+        is_near: bool,
+    ) -> AdjointState:
+        goal = self.problem.goal
+        accuracy = self.error * (0.5 if goal.pointwise else _SHARE_OF_ERROR)
+        tolerance = max(TOLERANCE, _SHARE_OF_ACCURACY * min(accuracy, goal.accuracy))
+
+        def measure(layer: np.ndarray, soft: SoftMinimum) -> Measure:
+            coat = space.coat(layer)
+            response = CoatResponse(self.judge(coat), coat, soft, tolerance)
+            found = goal.measure(response)
+            if found.weights is None:
+                return found
+            return replace(found, weights=response.on_envelope(found.weights))
+
+        plan = Plan(
+            measure,
+            goal.sense(self.warming),
+            goal.pointwise,
+            accuracy,
+            settings.max_iterations or MAX_ITERATIONS,
+        )
+        saving.descent = state = AdjointState(stage=int(is_near))
+        descent = AdjointDescent(self.envelope.body, space, plan, state, saving)
+        for layer in layers:
+            descent.run(layer)
+        return state
+
+    def __enter__(self) -> "Search":
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._stack.__exit__(*error)  # type: ignore[arg-type]
+
+
+class _Saving(Checkpointer):
+    """Saves a descent's coat as a thickness on the body."""
+
+    def __init__(
+        self,
+        outer: Checkpointer,
+        state: CoatState,
+        problem: Problem,
+        space: CoatSpace,
+        model: "ResolvedCoat",
+    ) -> None:
+        super().__init__()
+        self._outer, self._state, self._problem = outer, state, problem
+        self._space, self._model = space, model
+        self.descent = AdjointState()
+
+    def save_if_due(self, body: Body) -> None:
+        self._state.history.append(self.descent.history[-1])
+        if type(self._outer) is not Checkpointer:
+            thickness = thickness_on_body(self._problem, self._space.coat(self.descent.running[0]))
+            self._state.thickness = thickness / self._model.insulant_conductivity
+        self._outer.save_if_due(self._problem.body)
