@@ -12,6 +12,7 @@ from insulate.case.nondimensional import ScaledCase
 from insulate.model.conditions.heat_source import HeatSource
 from insulate.model.goals import DECAY_RATE, GOALS, goals_in
 from insulate.model.problem import Problem
+from insulate.model.quantity import Quantity
 from insulate.model.scales import Scales
 from insulate.model.solution import NO_GAIN, Solution
 from insulate.result import Result, Sweep
@@ -20,6 +21,10 @@ from insulate.runtime.parallel import total
 from insulate.studies.least_mass import equivalent_uniform_mass
 
 _SLIGHT_GAIN = 0.01  # less than the uncertainty of any insulant's conductivity
+_CRITICAL = (
+    "below the critical radius: an even coat adds more surface than resistance, and the body does "
+    "better bare"
+)
 _TWINS = ("", "uniform_")
 
 
@@ -38,11 +43,16 @@ def in_physical_units(outcome: Result | Sweep, scaled: ScaledCase) -> Result | S
 
 
 def _of_sweep(table: Sweep, scaled: ScaledCase) -> dict[str, Any]:
-    rows = [_performance(row, scaled) | _meaningful(row, scaled.scales) for row in table.rows]
-    problem, warnings = problem_of(scaled), []
+    rows = [
+        _performance(row, scaled) | _jackets(row, scaled.scales) | _meaningful(row, scaled.scales)
+        for row in table.rows
+    ]
+    problem, warnings = problem_of(scaled, table.model), []
     most, why = problem.insulation.greatest_valid_mass(problem, scaled.scales)
     if most < rows[-1]["mass"]:
         warnings.append(f"Warning: above {scaled.in_litres(most)} {why}")
+    if any(f"bare_{problem.goal.quantity.key}" in row for row in table.rows):
+        warnings.append(f"Warning: some of these coats are {_CRITICAL}.")
     by_region = _by_region(problem, scaled)
     return {"rows": rows, "by_region": by_region, "notes": table.notes + warnings}
 
@@ -65,15 +75,22 @@ def _of_result(result: Result, scaled: ScaledCase) -> dict[str, Any]:
         "surface_m2": result.surface * scales.square_metres(dim),
         "per_metre": scales.per_metre(dim),
     }
+    if result.error_estimate is not None:
+        physical["error_estimate"] = result.error_estimate
+    if (bare := physical.get(f"bare_{problem.goal.physical.key}")) is not None:
+        warnings.append(
+            f"Warning: this much insulant is {_CRITICAL}. Bare, its {problem.goal.physical.label} is "
+            f"{_brief(problem.goal.physical, bare, scaled)}."
+        )
     if not result.converged:
         return found | {"physical": physical, "notes": result.notes + warnings}
-    physical |= _saving(result, scaled, layer["uniform_thickness_mm"])
+    physical |= _saving(result, scaled)
     if scaled.case.solver.cooling_curve and _has_curve(result, scaled):
         progress.stage(result.body.comm, "solving for the cooling curve")
         found["cooling"] = problem.insulation.cooling_curves(result)
     return found | {
         "physical": physical,
-        "notes": result.notes + warnings + _advice(result, physical),
+        "notes": result.notes + warnings + _advice(result, physical, scaled),
     }
 
 
@@ -101,13 +118,21 @@ def _performance(values: dict[str, Any], scaled: ScaledCase) -> dict[str, Any]:
         if goal.has_units(scales)
     }
     keys["initial_heat_loss"] = "initial_heat_loss_W", lambda value: value * (scales.watts or 0)
-    for twin in _TWINS:
+    for twin in (*_TWINS, "bare_"):
         for key, (physical, convert) in keys.items():
             if twin + key in values:
                 found[twin + physical] = convert(values[twin + key])
-        if scales.ambient is not None and "mean_temperature" in values:
+        if scales.ambient is not None and f"{twin}mean_temperature" in values:
             found[f"{twin}mean_temperature_C"] = scales.celsius(values[f"{twin}mean_temperature"])
     return found
+
+
+def _jackets(values: dict[str, Any], scales: Scales) -> dict[str, float]:
+    """For a row of a sweep, which has no nested keys."""
+    keys = [f"{twin}{end}_jacket" for twin in _TWINS for end in ("least", "greatest")]
+    if scales.ambient is None:
+        return {}
+    return {f"{key}_C": scales.celsius(values[key]) for key in keys if key in values}
 
 
 def _places(solution: Solution, scales: Scales) -> dict[str, Any]:
@@ -151,7 +176,7 @@ def _by_region(problem: Problem, scaled: ScaledCase) -> dict[str, dict[str, Any]
     return found
 
 
-def _saving(solution: Solution, scaled: ScaledCase, mean_thickness: float) -> dict[str, float]:
+def _saving(solution: Solution, scaled: ScaledCase) -> dict[str, float]:
     """Beside the uniform layer that does as well, if there is one. For a target, both answers."""
     litres, found = scaled.scales.litres(scaled.dim), {}
     equal: float | None = solution.mass
@@ -160,7 +185,7 @@ def _saving(solution: Solution, scaled: ScaledCase, mean_thickness: float) -> di
         found = {
             "least_shaped_litres": sizing["shaped_mass"] * litres,
             "least_uniform_litres": sizing["uniform_mass"] * litres,
-            "least_uniform_thickness_mm": mean_thickness * sizing["uniform_mass"] / solution.mass,
+            "least_uniform_thickness_mm": sizing["uniform_thickness"] * scaled.scales.millimetres,
         }
     elif solution.mass and abs(solution.gain) > NO_GAIN:
         equal = equivalent_uniform_mass(solution)
@@ -173,7 +198,12 @@ def _saving(solution: Solution, scaled: ScaledCase, mean_thickness: float) -> di
     }
 
 
-def _advice(solution: Solution, physical: dict[str, Any]) -> list[str]:
+def _brief(quantity: Quantity, value: float, scaled: ScaledCase) -> str:
+    per_metre = "/m" * (quantity.unit == "W" and scaled.scales.per_metre(scaled.dim))
+    return quantity.text(value, digits=3) + per_metre
+
+
+def _advice(solution: Solution, physical: dict[str, Any], scaled: ScaledCase) -> list[str]:
     if solution.method == "given":
         return []
     if physical.get("insulant_saved_fraction", 1) < _SLIGHT_GAIN or (
@@ -187,7 +217,7 @@ def _advice(solution: Solution, physical: dict[str, Any]) -> list[str]:
         return []
     return [
         f"Over this range of temperature a uniform layer has the longer {goal.physical.label}, "
-        f"{goal.physical.text(longer)}. This layer is best in the long run; ask for "
+        f"{_brief(goal.physical, longer, scaled)}. This layer is best in the long run; ask for "
         f'kind = "{goal.name}" under [goal] instead.'
         for goal in (GOALS["holding_time"], GOALS["cooling_time"])
         if (longer := physical.get(goal.physical.uniform_key, 0))

@@ -6,7 +6,7 @@ from insulate.case import schema
 from insulate.case.nondimensional import ScaledCase
 from insulate.case.values import Amount
 from insulate.errors import InputError
-from insulate.insulation import make_problem
+from insulate.insulation import MODELS, make_problem
 from insulate.mesh.refine import refine
 from insulate.model.conditions.adiabatic import Adiabatic
 from insulate.model.conditions.heat_source import HeatSource
@@ -16,18 +16,21 @@ from insulate.model.problem import Problem, surface_tags_of
 from insulate.studies.least_mass import Target
 
 
-def problem_of(scaled: ScaledCase) -> Problem:
+def problem_of(scaled: ScaledCase, model: str) -> Problem:
     """With a mass of zero."""
     case, scales = scaled.case, scaled.scales
     low, high = case.insulant.min_thickness, case.insulant.max_thickness
     keywords = {
         "goal": case.goal_name,
         "region": case.goal.region,
-        "model": case.solver.model,
+        "model": model,
         "min_thickness": scales.thickness(low),
         "max_thickness": high and scales.thickness(max(low, high)),
         "film": scales.film(case.surfaces.film) if case.surfaces.film else 0.0,
     }
+    if MODELS[model].is_meshed:
+        keywords["insulant_conductivity"] = scales.thinning
+        keywords["insulant_capacity"] = insulant_capacity(scaled)
     if case.heating:
         keywords["source"] = HeatSource.in_model_units(scales, _power_density(scaled, case.heating))
     if case.limits:
@@ -39,6 +42,12 @@ def problem_of(scaled: ScaledCase) -> Problem:
     if case.ambient is None and scales.ambient is not None:
         _require_own_ambients(problem)
     return problem
+
+
+def insulant_capacity(scaled: ScaledCase) -> float:
+    """In the model's units. A steady case has no use for it."""
+    own, capacity = scaled.case.insulant.capacity, scaled.scales.capacity
+    return own / capacity if own and capacity else 0.0
 
 
 def target_of(scaled: ScaledCase, target: schema.Target) -> Target:

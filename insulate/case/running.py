@@ -9,13 +9,14 @@ from typing import Any
 from mpi4py import MPI
 
 from insulate.api import layers, shape_optimisation
-from insulate.case import answer
+from insulate.case import answer, choosing
 from insulate.case.keywords import problem_of, target_of
 from insulate.case.nondimensional import ScaledCase
 from insulate.case.reading import read_case
 from insulate.case.refusals import restated
-from insulate.case.schema import Evaluate
+from insulate.case.schema import AUTO, Evaluate
 from insulate.errors import ConvergenceError, InputError
+from insulate.insulation.resolved.envelope import Unresolvable
 from insulate.io.bodies import Source
 from insulate.io.results.checkpoint import Checkpoint
 from insulate.io.results.folder import check_folder
@@ -76,7 +77,7 @@ def run_case(
         return outcome
 
     try:
-        outcome = _ask(scaled, checkpoint)
+        outcome = _in_a_valid_model(scaled, checkpoint)
     except ConvergenceError as error:
         if error.result is not None:
             error.result = finish(_as_result(error.result))
@@ -90,8 +91,29 @@ def _as_result(found: Any) -> Result | Sweep:
     return found if isinstance(found, Result | Sweep) else Result(**vars(found))
 
 
-def _ask(scaled: ScaledCase, checkpoint: Checkpoint | None) -> Result | Sweep:
-    case, body, problem = scaled.case, scaled.body, problem_of(scaled)
+def _in_a_valid_model(scaled: ScaledCase, checkpoint: Checkpoint | None) -> Result | Sweep:
+    comm, is_auto = scaled.body.comm, scaled.case.solver.model == AUTO
+    saved = checkpoint.model(comm) if is_auto and checkpoint and checkpoint.resume else None
+    model, thin = saved or choosing.first_model(scaled), None
+    if model != choosing.RESOLVED:
+        thin = _ask(scaled, model, checkpoint)
+        if isinstance(thin, Sweep) or not choosing.is_too_thick(thin, scaled):
+            return thin
+        if checkpoint is not None:
+            checkpoint.discard(comm)
+    try:
+        return _ask(scaled, choosing.RESOLVED, checkpoint)
+    except Unresolvable as error:
+        if not is_auto:
+            raise
+        thin = thin or _ask(scaled, choosing.THIN, checkpoint)
+        return replace(
+            thin, notes=[*thin.notes, f"Warning: this is a thin film's answer, since {error}."]
+        )
+
+
+def _ask(scaled: ScaledCase, model: str, checkpoint: Checkpoint | None) -> Result | Sweep:
+    case, body, problem = scaled.case, scaled.body, problem_of(scaled, model)
     if case.target is not None:
         solver = case.solver
         settings = Settings.of(

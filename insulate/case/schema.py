@@ -1,6 +1,8 @@
 """The tables and keys of a case. Once validated, every quantity is an SI number."""
 
 import math
+from collections import ChainMap
+from dataclasses import replace
 from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
@@ -17,13 +19,16 @@ from pydantic import (
 from insulate.case import values
 from insulate.case.values import Amount, Name, Near, Section, Surface
 from insulate.errors import InputError
-from insulate.insulation import MODEL
+from insulate.insulation import MODEL, MODELS
 from insulate.model import goals
 from insulate.model.conditions import CONDITIONS, SurfaceCondition
 from insulate.model.goals import DECAY_RATE, GOAL, GOALS
 from insulate.model.goals.base import TimedGoal
+from insulate.options import Choice
 from insulate.settings import CONVEX, CRACKS, FAMILY, MAX_ITERATIONS, SEED, STARTS, TOL
 
+AUTO = "auto"
+_MODEL = replace(MODEL, kind=Choice(ChainMap(MODELS, {AUTO: None})), default=AUTO)
 _PROPERTIES = ("conductivity", "density", "specific_heat", "heat_capacity")
 _CAPACITY = "give density and specific_heat, or else heat_capacity (per volume)"
 
@@ -52,31 +57,39 @@ class Body(values.option_keys(CRACKS)):  # type: ignore[misc]
         return self
 
 
-class Material(Section):
-    """Which properties it needs depends on the question, so `Case` checks that."""
+class _Storing(Section):
+    """What may have a heat capacity."""
 
-    conductivity: values.Conductivity | None = None
     density: values.Density | None = None
     specific_heat: values.SpecificHeat | None = None
     heat_capacity: values.Capacity | None = None
+
+    @model_validator(mode="after")
+    def _one_capacity(self) -> Self:
+        if self.heat_capacity and self.given("density", "specific_heat"):
+            raise InputError(_CAPACITY)
+        return self
+
+    @property
+    def capacity(self) -> float | None:
+        return self.heat_capacity or (self.density or 0) * (self.specific_heat or 0) or None
+
+
+class Material(_Storing):
+    """Which properties it needs depends on the question, so `Case` checks that."""
+
+    conductivity: values.Conductivity | None = None
     temperature: values.Temperature | None = None
     power: values.SignedPower | None = None
     stirred: bool = False
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        given = self.given("density", "specific_heat", "heat_capacity")
-        if self.heat_capacity and len(given) > 1:
-            raise InputError(_CAPACITY)
         if self.temperature is not None and self.power is not None:
             raise InputError(
                 "temperature and power contradict each other: a held region takes any power"
             )
         return self
-
-    @property
-    def capacity(self) -> float | None:
-        return self.heat_capacity or (self.density or 0) * (self.specific_heat or 0) or None
 
     def within(self, rest: "Material | None") -> "Material":
         """A region that gives no property is of the same material as the rest."""
@@ -105,7 +118,7 @@ class Boundary(Section):
         return self
 
 
-class Insulant(Section):
+class Insulant(_Storing):
     conductivity: values.Conductivity
     volume: values.Volume | None = None
     min_thickness: values.Thickness = 0.0
@@ -113,6 +126,8 @@ class Insulant(Section):
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
+        if self.capacity is None and self.given("density", "specific_heat"):
+            raise InputError(_CAPACITY)
         low, high = self.min_thickness, self.max_thickness
         if high is not None and high < low * (1 - 1e-12):
             raise InputError(
@@ -258,7 +273,7 @@ class Shape(values.option_keys(CONVEX, FAMILY)):  # type: ignore[misc]
     pass
 
 
-class Solver(values.option_keys(TOL, STARTS, SEED, MAX_ITERATIONS, MODEL)):  # type: ignore[misc]
+class Solver(values.option_keys(TOL, STARTS, SEED, MAX_ITERATIONS, _MODEL)):  # type: ignore[misc]
     size: values.Length | None = None
     cooling_curve: bool = True
 
@@ -341,6 +356,10 @@ class Case(Section):
                 if section is not None and (not key or key in section.model_fields_set):
                     what = f"{table}.{key}" if key else f"[{table}]"
                     raise InputError(f"{what} cannot be honoured with [{name}]. Remove one of them")
+        if self.shape is not None and self.solver.model == "resolved":
+            raise InputError(
+                '[shape] is for the thin film, and cannot honour solver.model = "resolved"'
+            )
         given_layer = self.evaluate and self.evaluate.model_fields_set
         if not (self.insulant.volume or self.target or self.sweep or given_layer):
             raise InputError(

@@ -25,10 +25,10 @@ class Quantity:
     def axis_label(self) -> str:
         return " ".join(filter(None, [self.label, self.symbol, self.unit and f"({self.unit})"]))
 
-    def text(self, value: float) -> str:
+    def text(self, value: float, digits: int = 5) -> str:
         """The value with its unit, for a message."""
         unit, size = unit_of_time(value) if self.unit == "s" else (self.unit, 1)
-        return f"{value / size:z.5g} {unit}".rstrip()
+        return f"{float(f'{value / size:.{digits}g}'):z.5g} {unit}".rstrip()
 
 
 def unit_of_time(seconds: float) -> tuple[str, float]:

@@ -247,6 +247,8 @@ class SweepTable:
     """The factors between the model's units and physical ones, for a case."""
     goal: str = DECAY_RATE.name
     """The name of what was optimised."""
+    model: str = "thin"
+    """That of the insulation."""
     inputs: dict[str, str] | None = None
     """Every key of that case, as it was written."""
     by_region: dict[str, dict[str, Any]] | None = None

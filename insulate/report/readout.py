@@ -40,7 +40,8 @@ class Readout:
             self.name, self._dim = outcome.body.traits.name, outcome.body.physical_dim
             self.warming = outcome.warming
             errors = [_MESH_ERROR if outcome.error_estimate is None else outcome.error_estimate]
-            errors.append((outcome.physical or {}).get("thin_film_error", 0))
+            if outcome.coat is None:
+                errors.append((outcome.physical or {}).get("thin_film_error", 0))
         self.digits = digits_for(max(errors)) + (self.scales is None)
         self.per_metre = self.scales is not None and self.scales.per_metre(self._dim)
 

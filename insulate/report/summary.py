@@ -1,6 +1,5 @@
 """What the terminal, a notebook and the report all show of an outcome, and in which order."""
 
-import re
 from dataclasses import dataclass
 from html import escape
 
@@ -175,11 +174,7 @@ def _accuracy(solution: Solution) -> Rows:
     assert solution.physical is not None
     error = solution.error_estimate
     mesh = "not estimated, since the case gives no tol" if error is None else f"about {error:.0e}"
-    model = [
-        (label, re.sub(r"[\d.]+e[-+]\d+(?=%)", lambda x: percent(float(x[0]) / 100)[:-1], text))
-        for label, text in solution.problem.insulation.rows(solution.physical)
-    ]
-    return [*model, ("Mesh error", mesh)]
+    return [*solution.problem.insulation.rows(solution.physical), ("Mesh error", mesh)]
 
 
 def _shape(solution: Solution, read: Readout) -> Rows:

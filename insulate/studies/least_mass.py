@@ -51,9 +51,13 @@ class TargetMissed(InputError):
     If it ``is_met`` there, that is the lower end, and no insulant is needed.
     """
 
-    def __init__(self, target: Target, mass: float, reached: float, is_met: bool) -> None:
+    def __init__(
+        self, target: Target, mass: float, reached: float, is_met: bool, is_finite: bool = False
+    ) -> None:
         self.goal, self.target = target.goal.name, target.value
         self.mass, self.reached, self.is_met = mass, reached, is_met
+        self.is_finite = is_finite
+        """Whether the thickest layer still lets heat through, as a real coat does."""
         found = f"has the {target.goal.quantity.label} {reached:.6g}"
         if target.goal is DECAY_RATE:
             found = (
@@ -76,11 +80,10 @@ def least_mass(problem: Problem, target: Target, settings: Settings) -> Solution
     layer is sized first: it is cheap, it shows whether any mass will do, and it is the guess.
     """
     began, tol = time.perf_counter(), settings.tol
-    target.goal.check(problem.imposed)
     search = _Search(problem, target, settings)
     uniform = search.uniform()
     solve, mass = Continuation(problem, settings), uniform.mass
-    width = max(_WIDTH, _NOISE * problem.goal.accuracy)
+    width = max(search.width, _NOISE * problem.goal.accuracy)
     if tol is not None and mass <= search.on_mesh.high:
         mass = search.least(lambda m: solve(m, tol=None), mass, max(width, _ROUGH), rough=True).mass
     shaped = search.least(solve, mass, tol or width)
@@ -90,6 +93,7 @@ def least_mass(problem: Problem, target: Target, settings: Settings) -> Solution
         "target": search.target.value,
         "shaped_mass": shaped.mass,
         "uniform_mass": uniform.mass,
+        "uniform_thickness": uniform.problem.insulation.uniform_thickness(uniform),
         "uniform": target.uniform,
     }
     notes = answer.notes + [AT_LOWER_END] * (answer.mass <= search.low)
@@ -98,11 +102,18 @@ def least_mass(problem: Problem, target: Target, settings: Settings) -> Solution
     )
 
 
+def least_uniform(problem: Problem, target: Target, settings: Settings) -> Solution:
+    """The least uniform layer alone. Collective."""
+    return _Search(problem, target, settings).uniform()
+
+
 class _Search:
     """The range of masses, and how far a value falls short of the target."""
 
     def __init__(self, problem: Problem, target: Target, settings: Settings) -> None:
+        target.goal.check(problem.imposed)
         self._problem, self.target, self._tol = problem, target, settings.tol
+        self.width = max(_WIDTH, problem.insulation.noise(problem))
         self.on_mesh = problem.insulation.mass_range(problem)
         allowed = self.on_mesh if self._tol is None else refined_mass_range(problem)
         guess = _first_guess(problem, target, allowed.area)
@@ -128,10 +139,15 @@ class _Search:
             def shortfall(mass: float) -> float:
                 return self._shortfall(_or_endless(on_mesh, mass))
 
-            mass, is_inside = root(shortfall, self._guess, self.low, self.high, _WIDTH / 10)
-            if is_inside:
-                self._slope = abs(shortfall(mass * math.exp(-_ROUGH)) - shortfall(mass)) / _ROUGH
+            # Below the critical radius a coat is worse than none, and the search could miss that.
+            mass, is_inside, step = self.low, False, max(_ROUGH, 10 * self.width)
+            if not measured.insulation.is_meshed or shortfall(mass) > 0:
+                mass, is_inside = root(shortfall, self._guess, self.low, self.high, self.width)
             reached = _or_endless(on_mesh, mass)
+            if is_inside:
+                self._slope = (
+                    abs(shortfall(mass * math.exp(-step)) - self._shortfall(reached)) / step
+                )
 
         def evaluate(mass: float, tol: float | None = self._tol) -> Solution:
             return performance(self._problem.with_mass(mass), None, None, Settings.of(tol=tol))
@@ -140,13 +156,15 @@ class _Search:
             if self._tol is not None and math.isfinite(reached):
                 reached = evaluate(mass, max(self._tol, _ROUGH)).values[goal.quantity.key]
             self._refuse_at_end(mass, reached)
-        return self.least(evaluate, mass, self._tol or _WIDTH)
+        return self.least(evaluate, mass, self._tol or self.width)
 
     def _refuse_at_end(self, mass: float, reached: float) -> None:
         is_met = self._shortfall(reached) <= 0
         is_needless = mass <= self.low and not self._problem.insulation.min_thickness
         if is_needless if is_met else mass >= self.high:
-            raise TargetMissed(self.target, mass, reached, is_met)
+            raise TargetMissed(
+                self.target, mass, reached, is_met, self._problem.insulation.is_meshed
+            )
 
     def least(
         self, solve: Callable[[float], Solution], guess: float, width: float, rough: bool = False
@@ -211,7 +229,8 @@ def equivalent_uniform_mass(solution: Solution) -> float | None:
         solution.values[problem.goal.quantity.uniform_key],
         problem.goal.sense(solution.warming),
     )
-    with problem.insulation.under_uniform(problem) as (on_mesh, _):
+    unbounded = replace(problem, insulation=replace(problem.insulation, max_thickness=None))
+    with unbounded.insulation.under_uniform(unbounded) as (on_mesh, _):
         # By the gain, since the solution's values may be extrapolated, unlike those on the mesh.
         gain = _spread(solution.value, size) - _spread(size, size)
         wanted = _spread(on_mesh(mass), size) + gain
@@ -219,8 +238,8 @@ def equivalent_uniform_mass(solution: Solution) -> float | None:
             lambda each: sense * (wanted - _spread(_or_endless(on_mesh, each), size)),
             mass,
             mass,
-            _MOST_UNIFORM * mass,
-            _EQUIVALENT_WIDTH,
+            max(min(_MOST_UNIFORM * mass, unbounded.insulation.mass_range(unbounded).high), mass),
+            max(_EQUIVALENT_WIDTH, problem.insulation.noise(problem)),
         )
     return found if is_inside else None
 

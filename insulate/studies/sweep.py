@@ -78,7 +78,7 @@ def sweep_masses(
             )
         critical = _critical_mass(problem, state, solve, by_flow=settings.flow is not None)
     notes = list(body.traits.notes)
-    if settings.tol is not None:
+    if settings.tol is not None and not problem.insulation.is_meshed:
         notes.append("Each row is extrapolated from refinements of that mesh.")
     return SweepTable(
         body.traits.name,
@@ -90,6 +90,7 @@ def sweep_masses(
         {"solve": time.perf_counter() - began},
         notes,
         goal=problem.goal.name,
+        model=problem.insulation.name,
         comm=body.comm,
     )
 

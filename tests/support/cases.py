@@ -15,7 +15,7 @@ PLATE = {
     "body": {"builtin": "rectangle:2,1", "unit": "10 cm"},
     "material": WATER,
     "insulant": {"conductivity": "0.04 W/(m K)", "volume": "1.2 L/m"},
-    "solver": {"size": "12 mm", "cooling_curve": False},
+    "solver": {"size": "12 mm", "cooling_curve": False, "model": "thin"},
 }
 
 

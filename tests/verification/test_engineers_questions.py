@@ -16,7 +16,7 @@ BAR = {
     "material": {"temperature": "80 °C"},
     "insulant": {"conductivity": "0.04 W/(m K)"},
     "surfaces": {"film": "10 W/(m2 K)", "ambient": "0 °C"},
-    "solver": {"size": "20 cm", "cooling_curve": False},
+    "solver": {"size": "20 cm", "cooling_curve": False, "model": "thin"},
 }
 PIPE = changed(
     BAR,

@@ -24,7 +24,7 @@ SPHERE = {
     "insulant": {"conductivity": "0.04 W/mK"},
     "surfaces": {"film": "10 W/m2K"},
     "evaluate": {"thickness": "5 mm"},
-    "solver": {"tol": 1e-6, "cooling_curve": False},
+    "solver": {"tol": 1e-6, "cooling_curve": False, "model": "thin"},
 }
 TRANSMITTANCE = 1 / (0.005 / 0.04 + 1 / 10)
 
@@ -160,7 +160,7 @@ def compared(folder, shape, thickness, film=None):
         "material": {"conductivity": "1 W/mK", "heat_capacity": "1 J/m3K"},
         "insulant": insulant,
         "surfaces": {"film": film},
-        "solver": {"cooling_curve": False},
+        "solver": {"cooling_curve": False, "model": "thin"},
     }
     thin = insulate.run_case(
         changed(

@@ -36,7 +36,7 @@ DEFAULT_ERROR = {2: 1.5e-3, 3: 1e-2}
 # solves cost three times as much. A solid then takes a minute or a few.
 _DEFAULT_VERTICES = 80_000
 _EFFECTIVITY = {2: 1.0, 3: 1.0}
-_BULK = 0.7  # of the error, which each round refines: that about doubles a solid's mesh
+_BULK = 0.6  # of the error, which each round refines: that about doubles a solid's mesh
 _GROWTH = 2.0
 _BETWEEN_DESCENTS = 3.0  # the growth of the mesh after which the coat is optimised again
 _SHARE_OF_ERROR = 0.05  # a descent need not be much more exact than its mesh

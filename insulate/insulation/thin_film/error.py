@@ -5,19 +5,27 @@ outside has 1 + 2 H t times the area. So it conducts 1 + H t (l + 2 r) / (l + r)
 H is integrated over the surface, so that a sharp edge counts by its length and its angle.
 """
 
+import math
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from insulate.fem.boundary import Boundary
+from insulate.fem.system import System
+from insulate.insulation.thin_film.response import judging
 from insulate.mesh import simplex
+from insulate.mesh.distance import Surface
+from insulate.model.goals import GOALS
 from insulate.model.problem import Problem
+from insulate.model.response import NeverReached
 from insulate.model.scales import Scales
 from insulate.model.solution import Solution
 from insulate.runtime.parallel import combine, greatest, total
 
 LIMIT = 0.05
 """Of either error. docs/model.md compares the estimates with a layer that is meshed."""
+_ROOM = 0.9  # of the thickness: the facets of a smooth hollow leave more than this
 _THICKEST = 0.2  # of the body's extent: beyond it, an estimate of first order means little
 
 
@@ -26,8 +34,12 @@ class CoveredSurface:
     """The surface that takes the layer, by owned vertex."""
 
     areas: np.ndarray
-    curvatures: np.ndarray
-    """The integral of |H| around each vertex."""
+    signed: np.ndarray
+    """The integral of H around each vertex. It is negative in a hollow."""
+
+    @property
+    def curvatures(self) -> np.ndarray:
+        return np.abs(self.signed)
 
     @classmethod
     def of(cls, problem: Problem) -> "CoveredSurface":
@@ -39,12 +51,9 @@ class CoveredSurface:
         weights = body.weight(points)[facets]
         weight = weights.mean(axis=1, keepdims=True)
         sums = np.zeros((len(points), 2 * body.dim + 1))
+        gradients = simplex.area_gradients(points, facets)
         for corner in range(body.dim):
-            here, after, before = (points[facets[:, (corner + i) % body.dim]] for i in (0, 1, -1))
-            if body.dim == 3:
-                growth = np.cross(vectors / measures, before - after) / 2
-            else:
-                growth = (here - after) / measures * weight
+            growth = gradients[:, corner] * weight
             if body.traits.axis is not None:
                 growth[:, 1 - body.traits.axis] += np.pi * measures[:, 0]
             share = (weights[:, [corner]] + body.dim * weight) / (body.dim * (body.dim + 1))
@@ -52,7 +61,7 @@ class CoveredSurface:
         sums = combine(body.index_map, sums, "sum")[: body.owned]
         areas, growth, normals = np.split(sums, [1, 1 + body.dim], axis=1)
         normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
-        return cls(areas[:, 0], np.abs((growth * normals).sum(axis=1)) / 2)
+        return cls(areas[:, 0], (growth * normals).sum(axis=1) / 2)
 
 
 def errors(solution: Solution, scales: Scales) -> tuple[float, float]:
@@ -79,14 +88,67 @@ def warnings(solution: Solution, scales: Scales, loss: float, volume: float) -> 
         extents[1 - body.traits.axis] = 2 * body.box[1, 1 - body.traits.axis]
     extent = 1e3 * scales.length * extents.max()
     start = f"Warning: the layer, up to {thickest:.3g} mm, is too thick for the thin-film model"
+    cover = CoveredSurface.of(solution.problem)
+    is_convex = total(body.comm, cover.signed @ solution.thickness.x.array[: body.owned]) >= 0
+    more, remedy = "more" if is_convex else "less", 'The model "resolved" gives the true figures.'
     if thickest > _THICKEST * extent:
-        return [f"{start} on a body {extent:.4g} mm across. The figures are only a rough guide."]
+        return [
+            f"{start} on a body {extent:.4g} mm across. Built as given, it loses {more} heat than "
+            f"this, and takes {more} insulant. {remedy}"
+        ]
     if max(loss, volume) > LIMIT:
         return [
             f"{start} beside the body's curvature. Built as given, it may lose up to about "
-            f"{loss:.0%} more heat, and take up to about {volume:.0%} more insulant."
+            f"{loss:.0%} {more} heat, and take up to about {volume:.0%} {more} insulant. {remedy}"
         ]
     return []
+
+
+def under_uniform(problem: Problem, scales: Scales, capacity: float) -> float:
+    """The greatest relative error, of the thickness, the goal or a holding time. Collective.
+
+    Each value's adjoint says what the added conductance costs it, so a corner counts in full for a
+    worst point. The edge of the layer beside an uncovered face counts as a corner too. ``capacity``
+    is the insulant's, of which a third adds to the body's.
+    """
+    body, cover, goals = problem.body, CoveredSurface.of(problem), [problem.goal]
+    goals += [each for each in [GOALS["holding_time"]] if each.applies(problem)]
+    with System(problem) as system, judging(system, problem.mass) as judge:
+        boundary, layer = judge.equation.boundary, problem.mass / system.area
+        thickness, film, at = (
+            layer * scales.thinning,
+            boundary.film,
+            boundary.vertices[boundary.layer],
+        )
+        volume = thickness * float(total(body.comm, cover.curvatures.sum())) / system.area
+        errors = [volume, _crowded(problem, thickness)]
+        if max(errors) > _THICKEST:  # no solve is needed to tell
+            return max(errors)
+        is_open = np.isfinite(boundary.resistance(judge.uniform.layer))
+        is_open[boundary.layer] = False
+        rims = body.weight(body.points)[at] if body.dim == 2 else np.sqrt(2 * cover.areas[at])
+        bulges = cover.curvatures[at] + rims / 2 * (boundary.summed(1.0 * is_open)[at] > 0)
+        lost = thickness * bulges / cover.areas[at] * (layer + 2 * film) / (layer + film)
+        stored = capacity * thickness * system.area / (3 * system.capacity)
+        for goal in goals:
+            with suppress(NeverReached) if goal is not problem.goal else nullcontext():
+                found = judge.measure(judge.uniform, goal)
+                if 0 < abs(found.value) < math.inf:
+                    change = np.abs(found.gradient()) @ (lost * (layer + film) + volume * layer)
+                    own = float(total(body.comm, change)) / abs(found.value)
+                    errors.append(own + stored * (not goal.signed))
+    return max(errors)
+
+
+def _crowded(problem: Problem, thickness: float) -> float:
+    """The share of the surface whose layer would run into another part's, as in a slot."""
+    body, sides = problem.body, problem.surface_parts()[0]
+    facets, areas = body.facets(sides), body.facet_shares(sides).sum(axis=1)
+    normals = simplex.area_vectors(body.points, facets)
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    room = Surface.of(body, sides).distance(body.points[facets].mean(axis=1) + thickness * normals)
+    crowded, area = total(body.comm, [areas @ (room < _ROOM * thickness), areas.sum()])
+    return float(crowded / area)
 
 
 def thin_enough(problem: Problem, scales: Scales) -> float:

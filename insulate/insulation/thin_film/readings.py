@@ -14,6 +14,7 @@ from insulate.insulation.thin_film.faces import heat_by_face
 from insulate.insulation.thin_film.response import Judge, ThinFilmResponse
 from insulate.model.conditions.materials import Capacity, Conductivity
 from insulate.model.goals import GOALS, Goal
+from insulate.model.problem import WHOLE_BODY
 from insulate.model.response import Measure, NeverReached
 from insulate.model.solution import STATE
 from insulate.runtime.parallel import count, greatest, least, total
@@ -118,12 +119,12 @@ def _unresolved(judge: Judge, reached: Measure) -> list[str]:
     problem = judge.equation.problem
     body, values = problem.body, judge.timed_side * reached.temperature[judge.vertices]
     worst = vertices_of(problem, judge.vertices[values == least(body.comm, values)])
-    near = body.with_ghosts(1.0 * worst)[body.cells].any(axis=1)
+    near = body.with_ghosts(1.0 * worst)[body.cells].any(axis=1) & problem.cells_of(WHOLE_BODY)
     for lump in judge.equation.lumps:
         near &= ~lump.cells
     corners = body.points[body.cells[near]]
     sizes = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).mean(axis=1)
-    diffusivities = (problem.by_cell(Conductivity) / problem.by_cell(Capacity))[near]
+    diffusivities = problem.by_cell(Conductivity)[near] / problem.by_cell(Capacity)[near]
     crossing = greatest(body.comm, sizes**2 / diffusivities)
     if not 0 < reached.value < crossing / _COARSEST**2:
         return []

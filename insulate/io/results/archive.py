@@ -161,6 +161,11 @@ def read_archive(path: Path, comm: Comm) -> Archive:
     return Archive(body, values, record, head.version)
 
 
+def read_record(path: Path) -> dict[str, Any]:
+    """What was saved beside the mesh, as its format has it."""
+    return _read_head(path).record
+
+
 def read_traits(path: Path) -> Traits:
     """The saved body's names, unit and axis, without its mesh."""
     return _traits(_read_head(path).record["traits"])

@@ -15,7 +15,7 @@ import numpy as np
 
 from insulate.checkpointer import Checkpointer, S, State
 from insulate.errors import InputError
-from insulate.io.results.archive import plain, read_archive, write_archive
+from insulate.io.results.archive import plain, read_archive, read_record, write_archive
 from insulate.io.results.folder import CHECKPOINT, check_folder, remove_leftovers, staged
 from insulate.io.results.migrations import upgraded
 from insulate.io.results.states import decoded, encoded
@@ -57,6 +57,16 @@ class Checkpoint:
     def path(self) -> Path:
         """The checkpoint's file."""
         return Path(self.folder) / CHECKPOINT
+
+    def model(self, comm: Comm = MPI.COMM_WORLD) -> str | None:
+        """That of the insulation in the saved run, if there is one. Collective."""
+
+        def read() -> str | None:
+            if not self.path.exists():
+                return None
+            return read_record(self.path).get("job", {}).get("model", "thin")
+
+        return from_root(comm, read)
 
     def discard(self, comm: Comm = MPI.COMM_WORLD) -> None:
         """Remove the file, if there is one. Collective."""

@@ -12,8 +12,9 @@ import numpy as np
 
 from insulate.io.results.msh import write_msh
 from insulate.mesh.surface import Patch, gather_facets
+from insulate.model.coat import Coat
 from insulate.model.conditions.judging import StartTemperature
-from insulate.model.solution import Solution
+from insulate.model.solution import STATE, Solution
 from insulate.runtime.parallel import on_root
 
 CELSIUS = "temperature_C"
@@ -26,6 +27,15 @@ _FORMULA = re.compile(
 def fields_in_celsius(solution: Solution) -> dict[str, np.ndarray]:
     """The actual temperature by its name in a file, where there is one and the ambient is known."""
     scales, actual = solution.scales, solution.actual_temperature
+    if scales is None or scales.ambient is None or actual is None:
+        return {}
+    return {CELSIUS: scales.celsius(actual.x.array)}
+
+
+def coat_in_celsius(solution: Solution, coat: Coat) -> dict[str, np.ndarray]:
+    """Likewise, on the mesh of the body and one of its coats."""
+    scales = solution.scales
+    actual = coat.fields.get("temperature" if solution.problem.goal.has_temperature else STATE)
     if scales is None or scales.ambient is None or actual is None:
         return {}
     return {CELSIUS: scales.celsius(actual.x.array)}

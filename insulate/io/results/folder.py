@@ -15,6 +15,7 @@ RESULT = "result.vtu"
 CHECKPOINT = "checkpoint.vtu"
 SUMMARY = "summary.json"
 FRAMES = "frames.npz"
+COAT_FILES = {"coat": "coat.vtu", "uniform_coat": "uniform_coat.vtu"}
 
 # Every name that a command writes. A new result removes those of the old, and leaves all else.
 OURS = (
@@ -23,6 +24,7 @@ OURS = (
     "surface.vtu",
     "thickness.csv",
     "coat.stl",
+    *COAT_FILES.values(),
     "layer.png",
     "cooling.csv",
     "cooling.png",

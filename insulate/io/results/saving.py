@@ -22,6 +22,7 @@ from insulate.io.results.archive import (
 )
 from insulate.io.results.folder import (
     CHECKPOINT,
+    COAT_FILES,
     FRAMES,
     OURS,
     RESULT,
@@ -32,6 +33,7 @@ from insulate.io.results.folder import (
 from insulate.io.results.migrations import upgraded
 from insulate.mesh.sampling import at_vertices
 from insulate.mesh.surface import Patch
+from insulate.model.coat import Coat
 from insulate.model.scales import Scales
 from insulate.model.solution import FIELDS, Solution, SweepTable
 from insulate.runtime import termination
@@ -64,10 +66,41 @@ def save_solution(solution: Solution, folder: Path, overwrite: bool) -> None:
                 body.comm, lambda: _write_frames(solution.frames, scratch / FRAMES)
             ),
         }
+        record["coats"] = _write_coats(solution, scratch)
         write_archive(scratch / RESULT, body, values, record)
         on_root(body.comm, lambda: _write_summary(solution, scratch))
         exports.export_solution(solution, scratch)
     _advise_plotting(folder)
+
+
+def _write_coats(solution: Solution, folder: Path) -> dict[str, str]:
+    """Returns the file of each. A uniform coat is its own twin, and is written once."""
+    files: dict[str, str] = {}
+    for name, file in COAT_FILES.items():
+        if (coat := getattr(solution, name)) is None:
+            continue
+        files[name] = files["coat"] if files and coat is solution.coat else file
+        if files[name] == file:
+            values = {key: function.x.array for key, function in coat.fields.items()}
+            values |= exports.coat_in_celsius(solution, coat)
+            write_archive(folder / file, coat.body, values, {"kind": "coat", "mass": solution.mass})
+    return files
+
+
+def _read_coats(file: Path, record: dict[str, Any], comm: Comm) -> dict[str, Coat]:
+    files, coats = record.get("coats", {}), {}
+    for name in dict.fromkeys(files.values()):
+        if name not in COAT_FILES.values():
+            raise InputError(f"{file} is damaged")
+        if not from_root(comm, (path := file.with_name(name)).exists):
+            raise InputError(f"{path} is missing")
+        archive = read_archive(path, comm)
+        if (archive.record.get("kind"), archive.record.get("mass")) != ("coat", record["mass"]):
+            raise InputError(f"{path} belongs to another result")
+        archive.fields.pop(exports.CELSIUS, None)
+        functions = {key: archive.body.function(each, key) for key, each in archive.fields.items()}
+        coats[name] = Coat(archive.body, functions)
+    return {key: coats[name] for key, name in files.items()}
 
 
 def save_table(table: SweepTable, folder: Path, overwrite: bool) -> None:
@@ -145,6 +178,7 @@ def load(path: Path, comm: Comm) -> tuple[type, dict[str, Any]]:
             "problem": make_problem(body, record["mass"], **record["conditions"] | source),
             **{name: functions.pop(name) for name in FIELDS},
             "more_fields": functions,
+            **_read_coats(file, record, comm),
             **_fields_from(record["solution"], Solution),
             "frames": on_root(comm, lambda: _read_frames(*frames)) or [],
         }

@@ -8,7 +8,7 @@ from scipy.spatial import ConvexHull, KDTree
 from insulate.errors import InputError
 from insulate.mesh.cad.gmsh_session import SIMPLEX, Gmsh, gmsh_model, simplices
 from insulate.mesh.cad.meshing import generate
-from insulate.mesh.conversion.arrays import boundary, locate, measures
+from insulate.mesh.conversion.arrays import boundary, locate
 from insulate.mesh.conversion.elements import numbered
 
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
@@ -46,6 +46,7 @@ def mesh_exterior(
             own = [loop for shell in np.unique(shells[rows]) for loop in loops[str(shell)]]
             (geo.addPlaneSurface if dim == 2 else geo.addVolume)(own)
         geo.synchronize()
+        _grade(gmsh, dim, reach / scale, growth)
         generate(gmsh, dim)
         raw = simplices(gmsh, dim)
     used = np.unique(raw.cells)
@@ -56,6 +57,18 @@ def mesh_exterior(
     if (locate(facets[shells >= 0], boundary(cells)) < 0).any():
         raise InputError("the cells do not keep the body's surface")
     return centre + scale * raw.points[used[is_new]], cells
+
+
+def _grade(gmsh: Gmsh, dim: int, reach: float, growth: float) -> None:
+    """The size of the nearest facet, and ``growth`` times the distance from it."""
+    gmsh.set("Mesh.MeshSizeExtendFromBoundary", 0)
+    gmsh.set("Mesh.MeshSizeMax", growth * reach)
+    fields, faces = gmsh.model.mesh.field, [tag for _, tag in gmsh.model.getEntities(dim - 1)]
+    grading = fields.add("Extend")
+    fields.setNumbers(grading, "CurvesList" if dim == 2 else "SurfacesList", faces)
+    fields.setNumber(grading, "DistMax", reach)
+    fields.setNumber(grading, "SizeMax", growth * reach)
+    fields.setAsBackgroundMesh(grading)
 
 
 def _sphere(dim: int, spacing: float) -> np.ndarray:
@@ -73,10 +86,9 @@ def _polygons(
     gmsh: Gmsh, points: np.ndarray, facets: np.ndarray, shells: np.ndarray
 ) -> dict[str, list[int]]:
     """The curve loops of each shell."""
-    geo, sizes = gmsh.model.geo, np.zeros(len(points))
-    np.maximum.at(sizes, facets, measures(points, facets)[:, None])
+    geo = gmsh.model.geo
     for vertex in np.unique(facets).tolist():
-        geo.addPoint(*points[vertex], 0, sizes[vertex], vertex + 1)
+        geo.addPoint(*points[vertex], 0, tag=vertex + 1)
     lines = np.array([geo.addLine(*ends) for ends in (facets + 1).tolist()])
     for line in lines.tolist():
         geo.mesh.setTransfiniteCurve(line, 2)
