@@ -7,6 +7,7 @@ import numpy as np
 
 from insulate.mesh.body import Body
 from insulate.mesh.surface import Patch, gather_facets
+from insulate.model.goals import Goal
 from insulate.runtime.parallel import combine
 
 
@@ -25,19 +26,19 @@ class Coat:
         *_, (tag,) = self.body.traits.regions.values()
         return self.body.cell_tags == tag
 
-    @property
-    def outside(self) -> np.ndarray:
-        """The coat's facets on the surface, as rows of a cell and a local facet number."""
-        sides = self.body.surface_sides
-        return sides[self.cells[sides[:, 0]]]
+    def actual(self, goal: Goal) -> dolfinx.fem.Function | None:
+        """As `Solution.actual_temperature`, in the body and the coat."""
+        return self.fields.get("temperature" if goal.has_temperature else "state")
 
-    def boundary(self) -> Patch:
-        """All of the coat's surface, inner and outer, on rank 0. A profile's is open at its axis."""
-        body = self.body
+    def boundary(self, cells: np.ndarray | None = None, **values: np.ndarray) -> Patch:
+        """The closed surface of the coat, or of other ``cells``, facing out of them, on rank 0.
+
+        Its tags are 1 on the outside, and 0 between the body and the coat or along an axis.
+        """
+        body, cells = self.body, self.cells if cells is None else cells
         facets, index_map = body.entities(body.dim - 1), body.mesh.topology.index_map(body.dim - 1)
-        own = np.bincount(
-            facets[self.cells].ravel(), None, index_map.size_local + index_map.num_ghosts
-        )
-        sides = np.argwhere(self.cells[:, None] & (combine(index_map, own, "sum")[facets] == 1))
-        sides = sides[~body.on_axis()[body.facets(sides)].all(axis=1)]
-        return gather_facets(body, sides, **{name: f.x.array for name, f in self.fields.items()})
+        own = np.bincount(facets[cells].ravel(), None, index_map.size_local + index_map.num_ghosts)
+        sides = np.argwhere(cells[:, None] & (combine(index_map, own, "sum")[facets] == 1))
+        is_outside = np.zeros(facets.shape, dtype=np.int32)
+        is_outside[tuple(body.surface_sides.T)] = 1
+        return gather_facets(body, sides, is_outside[tuple(sides.T)], **values)

@@ -112,7 +112,7 @@ def _insulant(read: Readout, *masses: float) -> str:
 def _against(solution: Solution, read: Readout) -> str:
     values = twins(read.goal, solution.values)
     if math.isnan(values[1]):
-        return ", while a uniform layer never reaches the limit"
+        return f", while a uniform {read.layer} never reaches the limit"
     even = f", against {read.texts(read.goal, *values)[1]} if it is spread evenly"
     if solution.physical is None:
         return even

@@ -16,6 +16,7 @@ from insulate.report import summary, survey, tables
 from insulate.report.figures import camera, faces, style
 from insulate.report.figures.edges import CREASE_ANGLE
 from insulate.report.figures.facets import CUT
+from insulate.report.figures.frames import frame_at
 from insulate.report.figures.model import Model, bounding_ball, interactive_model
 from insulate.report.figures.scene import Scene
 from insulate.report.readout import Readout
@@ -40,8 +41,11 @@ def page(
     captions = _CAPTIONS | {"cooling.png": "Warming" if read.warming else "Cooling"}
     if scene is not None and scene.interior is not None:
         captions["layer.png"] += " and the temperature"
+    if scene is not None and scene.coats:
+        captions["layer.png"] = "The coat and the temperature"
     return _rendered(
         "report.html",
+        is_resolved=read.layer == "coat",
         name=read.name,
         converged=outcome.converged,
         failure=getattr(outcome, "failure", None),
@@ -77,7 +81,7 @@ def faces_page(
             *(colours[face_by_tag[tag]] for tag in tags[1:]),
             style.PART_COLOURS[CUT],
         ],
-        "frame": (camera.frame_at(*_FIRST_VIEW) if interior is None else np.eye(3)).tolist(),
+        "frame": (frame_at(*_FIRST_VIEW) if interior is None else np.eye(3)).tolist(),
         "flat": interior is not None,
         "shading": _FACE_SHADING,
         "picked": style.CRIMSON,
@@ -154,7 +158,8 @@ def _view(model: Model) -> dict[str, Any]:
         "label": scale.label,
         "ticks": list(ticks),
         "gradient": ", ".join(scale.swatches(16)),
-        "is_solid": not model.is_relief,
+        "title": model.title,
+        "is_solid": model.can_be_cut,
         "is_flat": False,
         "legend": model.legend(),
         "data": {

@@ -42,6 +42,7 @@ class Readout:
             errors = [_MESH_ERROR if outcome.error_estimate is None else outcome.error_estimate]
             if outcome.coat is None:
                 errors.append((outcome.physical or {}).get("thin_film_error", 0))
+        self.layer = layer_word(outcome)
         self.digits = digits_for(max(errors)) + (self.scales is None)
         self.per_metre = self.scales is not None and self.scales.per_metre(self._dim)
 
@@ -164,10 +165,16 @@ def is_uniform(solution: Solution) -> bool:
     return solution.method == "given" and math.isclose(*values, rel_tol=NO_GAIN)
 
 
+def layer_word(outcome: Solution | SweepTable) -> str:
+    """A thin film is a layer, and a solid a coat."""
+    is_thin = outcome.model == "thin" if isinstance(outcome, SweepTable) else outcome.coat is None
+    return "layer" if is_thin else "coat"
+
+
 def layer_name(solution: Solution) -> str:
     if solution.method != "given":
-        return "best layer"
-    return "uniform layer" if is_uniform(solution) else "given layer"
+        return f"best {layer_word(solution)}"
+    return f"{'uniform' if is_uniform(solution) else 'given'} {layer_word(solution)}"
 
 
 def worst_label(solution: Solution) -> str:

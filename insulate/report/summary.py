@@ -9,12 +9,20 @@ from insulate.model.quantity import percent, rounded
 from insulate.model.solution import NO_GAIN, Solution, SweepTable
 from insulate.report import answer, tables
 from insulate.report.layout import Grid, Rows, aligned, html_table, printable
-from insulate.report.readout import Readout, capitalised, digits_for, is_uniform, worst_label
+from insulate.report.readout import (
+    Readout,
+    capitalised,
+    digits_for,
+    is_uniform,
+    layer_word,
+    worst_label,
+)
 from insulate.report.units import length_unit
 
-_UNIFORM = "  with a uniform layer"
-_GLOBAL = "global: no other layer does better on this mesh"
-_LOCAL = "local: no small change does better, but a quite different layer might"
+_UNIFORM = "  with a uniform {}"
+_GLOBAL = "global: no other {} does better on this mesh"
+_LOCAL = "local: no small change does better, but a quite different {} might"
+_RESOLVED = "resolved: the coat is a solid, with its true thickness"
 _SLIGHT = 5e-4  # a smaller share of a real figure is as good as none
 _MOST_FACES = 12  # a part from CAD may have hundreds, which would push the answer off the screen
 
@@ -42,7 +50,7 @@ def summarise(outcome: Solution | SweepTable) -> Summary:
         return Summary(sentence, [], grid, found, [], outcome.notes, details)
     comparisons = [tables.sizes(outcome, read), tables.figures(outcome, read)]
     found, details = _insulant(outcome, read), _solver(outcome)
-    model_values = _model_values(outcome)
+    model_values = _model_values(outcome, read)
     if outcome.scales is None and outcome.problem.is_quotient:  # the model's values are the answer
         found += model_values
         if all(isinstance(goal, QuotientGoal) for goal in goals_in(outcome.values)):
@@ -103,18 +111,20 @@ def _insulant(solution: Solution, read: Readout) -> Rows:
     ]
 
 
-def _model_values(solution: Solution) -> Rows:
+def _model_values(solution: Solution, read: Readout) -> Rows:
     """The goal's value and the eigenvalue, without units, and with digits to compare solvers."""
     error, goal, values = solution.error_estimate, solution.problem.goal, solution.values
     digits = 7 if error is None else min(10, 2 + digits_for(error))
-    basis = "on this mesh" if error is None else f"extrapolated, relative error about {error:.0e}"
+    is_extrapolated = error is not None and solution.coat is None
+    basis = "on this mesh" if error is None else f"relative error about {error:.0e}"
+    basis = "extrapolated, " * is_extrapolated + basis
     found = []
     if goal is DECAY_RATE or solution.scales is None:
         found.append((capitalised(goal.quantity.label), f"{solution.value:z.{digits}g} ({basis})"))
-        if error is not None and goal is DECAY_RATE:
+        if is_extrapolated and goal is DECAY_RATE:
             found.append(("  on the finest mesh", f"{solution.mesh_eigenvalue:.{digits}g}"))
         if (uniform := values.get(goal.quantity.uniform_key)) is not None:
-            found.append((_UNIFORM, f"{uniform:z.{digits}g}"))
+            found.append((_UNIFORM.format(read.layer), f"{uniform:z.{digits}g}"))
     if goal is not DECAY_RATE and DECAY_RATE.quantity.key in values:
         found.append(("Eigenvalue", f"{solution.eigenvalue:.{digits}g}"))
     return found
@@ -132,13 +142,14 @@ def _performance(solution: Solution, read: Readout) -> Rows:
         found.append(("Gain over uniform", text))
     if abs(share := physical.get("insulant_saved_fraction", 0)) > _SLIGHT:
         saved = f"{rounded(abs(physical['insulant_saved_litres']), 2)} {read.unit('L')}"
-        text = f"{saved} ({percent(abs(share))}), beside a uniform layer that does as well"
+        text = f"{saved} ({percent(abs(share))}), beside a uniform {read.layer} that does as well"
         found.append(("Insulant saved" if share > 0 else "Insulant wasted", text))
     found.append(("Bare", f"{solution.bare_fraction:.1%} of the surface"))
     if solution.cooling is not None and not physical:
         time, layer, uniform = (solution.cooling[key] for key in ("time", "layer", "uniform"))
         at = len(time) // 3
-        left = f"{layer[at]:.2%} at t = {time[at]:.4g}, and {uniform[at]:.2%} with a uniform layer"
+        left = f"{layer[at]:.2%} at t = {time[at]:.4g}, and {uniform[at]:.2%}"
+        left += f" with a uniform {read.layer}"
         found.append(("Still to warm" if solution.warming else "Heat left", left))
     if (check := solution.check_3d) is not None:
         verdict = "agrees" if check["agrees"] else "DIFFERS: the best layer is not axisymmetric"
@@ -148,10 +159,11 @@ def _performance(solution: Solution, read: Readout) -> Rows:
         found.append(("In full 3D", f"{text}, which {verdict}"))
     if solution.method != "given" and solution.converged:
         scope = "Optimum" if solution.shape is None else "Optimum of the layer"
-        found.append((scope, _GLOBAL if solution.proven_global else _LOCAL))
-    if physical:
-        found += _accuracy(solution)
-    return found
+        found.append((scope, (_GLOBAL if solution.proven_global else _LOCAL).format(read.layer)))
+    if not physical and (bare := solution.values.get(f"bare_{read.goal.quantity.key}")) is not None:
+        text = "better than under an even coat, which is below the critical radius"
+        found.append(("With no coat", f"{read.texts(read.goal, bare)[0]}: {text}"))
+    return found + _accuracy(solution)
 
 
 def _worst_point(solution: Solution, read: Readout) -> Rows:
@@ -171,8 +183,12 @@ def _worst_point(solution: Solution, read: Readout) -> Rows:
 
 
 def _accuracy(solution: Solution) -> Rows:
-    assert solution.physical is not None
     error = solution.error_estimate
+    if solution.coat is not None:
+        assert error is not None
+        return [("Model", _RESOLVED), ("Estimated error", f"about {error:.0e}, from the mesh")]
+    if solution.physical is None:
+        return []
     mesh = "not estimated, since the case gives no tol" if error is None else f"about {error:.0e}"
     return [*solution.problem.insulation.rows(solution.physical), ("Mesh error", mesh)]
 
@@ -193,15 +209,20 @@ def _shape(solution: Solution, read: Readout) -> Rows:
 
 def _solver(solution: Solution) -> Rows:
     if solution.method == "given":
-        verdict = "for the given layer"
+        verdict = f"for the given {layer_word(solution)}"
     elif solution.proven_global:
         verdict = f"{solution.method}, proven global"
     else:
         verdict = f"{solution.method}, best of {solution.starts} start{'s' * (solution.starts > 1)}"
     where = " on the finest mesh" if solution.levels and solution.shape is None else ""
     failed = ", NOT CONVERGED" * (not solution.converged)
+    meshes = {"Mesh": solution.body, "  with the coat": solution.coat and solution.coat.body}
     return [
-        ("Mesh", f"{solution.body.num_vertices:,} vertices, {solution.body.num_cells:,} cells"),
+        *(
+            (label, f"{body.num_vertices:,} vertices, {body.num_cells:,} cells")
+            for label, body in meshes.items()
+            if body is not None
+        ),
         ("Solver", f"{verdict}, {solution.iterations} iterations{where}{failed}"),
         ("Time", _time(solution.seconds)),
     ]
@@ -223,4 +244,5 @@ def _of_table(table: SweepTable, read: Readout) -> Rows:
     optimum = _GLOBAL if proven == len(table.rows) else _LOCAL
     if 0 < proven < len(table.rows):
         optimum = f"global in {proven} of {len(table.rows)} rows, and otherwise {optimum}"
-    return found + [("Optimum", optimum)] * table.converged
+    found += [("Optimum", optimum.format(read.layer))] * table.converged
+    return found + [("Model", _RESOLVED)] * (read.layer == "coat")

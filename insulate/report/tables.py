@@ -70,8 +70,11 @@ def sizes(solution: Solution, read: Readout) -> Grid:
     ]
     if solution.physical is not None:
         even = solution.physical["least_uniform_thickness_mm"]
-        means = (even * mass / (masses[1] or 1) for mass in masses)
-        lines.append(["Mean thickness", *(f"{rounded(mean, read.digits)} mm" for mean in means)])
+        shaped = even * masses[0] / (masses[1] or 1)
+        if solution.coat is not None:  # whose volume is not in proportion to its thickness
+            shaped = None if sizing["uniform"] else solution.physical["thickness_mm"]["mean"]
+        means = ("" if mm is None else f"{rounded(mm, read.digits)} mm" for mm in (shaped, even))
+        lines.append(["Mean thickness", *means])
     return lines
 
 
@@ -81,7 +84,7 @@ def faces(solution: Solution, read: Readout) -> Grid:
     rows = {name: dict[str, str]() for name in by_face | heat}
     for name, face in by_face.items():
         rows[name] = {
-            "Condition": face["condition"],
+            "Condition": face["condition"].replace("layer", read.layer),
             f"Area ({read.unit('m²')})": rounded(face["area_m2"]),
         }
         if thickness := face.get("thickness_mm"):

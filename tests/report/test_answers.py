@@ -17,7 +17,7 @@ from insulate.report import page, summary, tables
 from insulate.report.figures import camera, charts, layer, model
 from insulate.report.figures.facets import measures
 from insulate.report.figures.scene import gather
-from insulate.report.figures.section import gather_section
+from insulate.report.figures.section import Plane, gather_section
 from insulate.report.readout import Readout
 
 from tests.support.cases import WATER, changed
@@ -270,7 +270,7 @@ def test_the_first_format_still_has_a_report(name):
 
 def test_a_solid_has_a_section_and_hides_its_far_corner():
     cube = insulate.evaluate("cube", thickness=0.1, size=0.5, source=1.0)
-    section, _ = gather_section(cube.body, cube.body.points.sum(axis=1))
+    section = gather_section(cube.body, Plane.through(cube.body), cube.body.points.sum(axis=1))
     assert measures(section).sum() == pytest.approx(1)
     assert section.values["temperature"] == pytest.approx(section.points.sum(axis=1) + 0.5)
     body = model.heated(gather(cube))

@@ -11,10 +11,12 @@ import meshio
 import numpy as np
 
 from insulate.io.results.msh import write_msh
+from insulate.io.results.stl import write_stl
+from insulate.mesh.body import Body
 from insulate.mesh.surface import Patch, gather_facets
 from insulate.model.coat import Coat
 from insulate.model.conditions.judging import StartTemperature
-from insulate.model.solution import STATE, Solution
+from insulate.model.solution import Solution
 from insulate.runtime.parallel import on_root
 
 CELSIUS = "temperature_C"
@@ -24,18 +26,13 @@ _FORMULA = re.compile(
 )
 
 
-def fields_in_celsius(solution: Solution) -> dict[str, np.ndarray]:
-    """The actual temperature by its name in a file, where there is one and the ambient is known."""
-    scales, actual = solution.scales, solution.actual_temperature
-    if scales is None or scales.ambient is None or actual is None:
-        return {}
-    return {CELSIUS: scales.celsius(actual.x.array)}
+def fields_in_celsius(solution: Solution, coat: Coat | None = None) -> dict[str, np.ndarray]:
+    """The actual temperature by its name in a file, where there is one and the ambient is known.
 
-
-def coat_in_celsius(solution: Solution, coat: Coat) -> dict[str, np.ndarray]:
-    """Likewise, on the mesh of the body and one of its coats."""
+    It is on the body, or on the mesh of one of the solution's coats.
+    """
     scales = solution.scales
-    actual = coat.fields.get("temperature" if solution.problem.goal.has_temperature else STATE)
+    actual = solution.actual_temperature if coat is None else coat.actual(solution.problem.goal)
     if scales is None or scales.ambient is None or actual is None:
         return {}
     return {CELSIUS: scales.celsius(actual.x.array)}
@@ -47,6 +44,9 @@ def export_solution(solution: Solution, folder: Path) -> None:
     if celsius := fields_in_celsius(solution):
         skin.values |= gather_facets(body, body.surface_sides, **celsius).values
     on_root(solution.body.comm, lambda: _export(solution, skin, folder))
+    if solution.coat is not None:
+        boundary = solution.coat.boundary()
+        on_root(body.comm, lambda: _export_coat(boundary, body, folder))
     if solution.shape is not None:
         write_msh(solution.coarse_body or solution.body, folder / "shape.msh")
 
@@ -64,13 +64,20 @@ def _export(solution: Solution, skin: Patch, folder: Path) -> None:
     points = np.pad(skin.points, ((0, 0), (0, 3 - skin.points.shape[1])))
     kind = "line" if solution.body.dim == 2 else "triangle"
     meshio.vtu.write(folder / "surface.vtu", meshio.Mesh(points, [(kind, skin.cells)], values))
-    if solution.body.physical_dim == 3:
+    if solution.body.physical_dim == 3 and solution.coat is None:
         depth = _whole_thickness(solution, skin) * (scales.thinning if scales else 1)
-        _write_stl(folder / "coat.stl", replace(skin, points=skin.offset(depth, axis)), axis)
+        write_stl(folder / "coat.stl", replace(skin, points=skin.offset(depth, axis)), axis)
     if solution.cooling is not None:
         write_columns(folder / "cooling.csv", _curves(solution))
     if solution.shape is not None:
         _export_shape(solution, folder)
+
+
+def _export_coat(boundary: Patch, body: Body, folder: Path) -> None:
+    if body.dim == 2:
+        _write_outline(folder / "coat_outline.csv", boundary)
+    if body.physical_dim == 3:
+        write_stl(folder / "coat.stl", boundary, body.traits.axis)
 
 
 def _curves(solution: Solution) -> dict[str, Any]:
@@ -96,13 +103,9 @@ def _export_shape(solution: Solution, folder: Path) -> None:
         return
     last = solution.frames[-1]
     if solution.body.dim == 2:
-        loops = last.loops()
-        order = np.concatenate(loops)
-        number = np.repeat(np.arange(len(loops)), [len(loop) for loop in loops])
-        x, y = last.points[order].T
-        write_columns(folder / "outline.csv", {"x": x, "y": y, "loop": number})
+        _write_outline(folder / "outline.csv", last)
     if solution.body.physical_dim == 3:
-        _write_stl(folder / "shape.stl", last, solution.body.traits.axis)
+        write_stl(folder / "shape.stl", last, solution.body.traits.axis)
 
 
 def _whole_thickness(solution: Solution, skin: Patch) -> np.ndarray:
@@ -123,9 +126,11 @@ def _names(solution: Solution, skin: Patch) -> list[str]:
     return names.tolist()
 
 
-def _write_stl(path: Path, surface: Patch, axis: int | None) -> None:
-    surface = surface if axis is None else surface.revolved(axis)
-    meshio.stl.write(path, meshio.Mesh(surface.points, [("triangle", surface.cells)]), binary=True)
+def _write_outline(path: Path, outline: Patch) -> None:
+    loops = outline.loops()
+    number = np.repeat(np.arange(len(loops)), [len(loop) for loop in loops])
+    x, y = outline.points[np.concatenate(loops)].T
+    write_columns(path, {"x": x, "y": y, "loop": number})
 
 
 def write_columns(path: Path, columns: Mapping[str, Any]) -> None:

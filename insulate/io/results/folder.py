@@ -24,6 +24,7 @@ OURS = (
     "surface.vtu",
     "thickness.csv",
     "coat.stl",
+    "coat_outline.csv",
     *COAT_FILES.values(),
     "layer.png",
     "cooling.csv",

@@ -66,14 +66,16 @@ def save_solution(solution: Solution, folder: Path, overwrite: bool) -> None:
                 body.comm, lambda: _write_frames(solution.frames, scratch / FRAMES)
             ),
         }
-        record["coats"] = _write_coats(solution, scratch)
+        if solution.coat is not None:
+            record["stamp"] = _checksum_of({"mass": solution.mass, **solution.values})
+            record["coats"] = _write_coats(solution, scratch, record["stamp"])
         write_archive(scratch / RESULT, body, values, record)
         on_root(body.comm, lambda: _write_summary(solution, scratch))
         exports.export_solution(solution, scratch)
     _advise_plotting(folder)
 
 
-def _write_coats(solution: Solution, folder: Path) -> dict[str, str]:
+def _write_coats(solution: Solution, folder: Path, stamp: str) -> dict[str, str]:
     """Returns the file of each. A uniform coat is its own twin, and is written once."""
     files: dict[str, str] = {}
     for name, file in COAT_FILES.items():
@@ -82,8 +84,9 @@ def _write_coats(solution: Solution, folder: Path) -> dict[str, str]:
         files[name] = files["coat"] if files and coat is solution.coat else file
         if files[name] == file:
             values = {key: function.x.array for key, function in coat.fields.items()}
-            values |= exports.coat_in_celsius(solution, coat)
-            write_archive(folder / file, coat.body, values, {"kind": "coat", "mass": solution.mass})
+            values |= exports.fields_in_celsius(solution, coat)
+            record = {"kind": "coat", "file": file, "stamp": stamp}
+            write_archive(folder / file, coat.body, values, record)
     return files
 
 
@@ -95,7 +98,7 @@ def _read_coats(file: Path, record: dict[str, Any], comm: Comm) -> dict[str, Coa
         if not from_root(comm, (path := file.with_name(name)).exists):
             raise InputError(f"{path} is missing")
         archive = read_archive(path, comm)
-        if (archive.record.get("kind"), archive.record.get("mass")) != ("coat", record["mass"]):
+        if (archive.record.get("file"), archive.record.get("stamp")) != (name, record["stamp"]):
             raise InputError(f"{path} belongs to another result")
         archive.fields.pop(exports.CELSIUS, None)
         functions = {key: archive.body.function(each, key) for key, each in archive.fields.items()}

@@ -7,6 +7,7 @@ import numpy as np
 
 from insulate.mesh import simplex
 from insulate.report.figures.facets import GAP, LAYER
+from insulate.report.figures.frames import frame_at
 from insulate.report.figures.model import Model
 
 # The candidate angles in degrees, with weights that favour the usual views from slightly above.
@@ -19,14 +20,6 @@ _DEPTH_BIAS = 3 / _PIXELS  # 1.5 pixels, so that a surface does not hide its own
 # Cut a solid open if two opposite views hide more than this share. Every body hides a little at its
 # silhouette, which can be much of a small gap or layer, so those need a larger share.
 _MAX_HIDDEN_OF_PART, _MAX_HIDDEN_OF_SURFACE = 0.5, 0.1
-
-
-def frame_at(azimuth: float, elevation: float) -> np.ndarray:
-    """The rows point right, up and towards the viewer. Angles are in degrees, and z is upright."""
-    turn, tilt = np.radians([azimuth, elevation])
-    towards = np.array([np.cos(turn) * np.cos(tilt), np.sin(turn) * np.cos(tilt), np.sin(tilt)])
-    right = np.array([-np.sin(turn), np.cos(turn), 0])
-    return np.array([right, np.cross(towards, right), towards])
 
 
 def opposite(frame: np.ndarray) -> np.ndarray:
@@ -102,6 +95,8 @@ class _SurfaceSample:
 
 def best_frame(model: Model) -> np.ndarray:
     """The view that shows much of the gap, or else of the thinnest layer, and some of the rest."""
+    if model.frame is not None:
+        return model.frame
     if model.is_relief:  # from above, with the gap to the front
         gap = model.points[model.cells[model.parts == GAP].ravel()] - model.ball()[0]
         x, y, _ = gap.mean(axis=0) if len(gap) else np.zeros(3)

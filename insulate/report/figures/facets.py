@@ -1,16 +1,19 @@
 """Preparing simplices for drawing: decimation, and a sharp contour around the gap."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from insulate.mesh import simplex
 from insulate.mesh.body import Body
+from insulate.mesh.conversion.arrays import coincident, components
 from insulate.mesh.surface import Patch
 from insulate.runtime.parallel import gather, total
 
-LAYER, GAP, FIXED, ADIABATIC, HELD, WETTED, LAYER_BAND, PEAK_BAND, CUT = range(9)
+LAYER, GAP, FIXED, ADIABATIC, HELD, WETTED, LAYER_BAND, PEAK_BAND, JACKET, CUT = range(10)
 """The parts of a picture. `LAYER` is coloured by a field. `LAYER_BAND` is the layer drawn as a band
-around a planar body, and `PEAK_BAND` where that is capped. `CUT` is the section of a solid that is
-cut open."""
+around a planar body, and `PEAK_BAND` where that is capped. `JACKET` is the outside of a resolved
+coat, and `CUT` the section of a solid that is cut open."""
 PART_DRAWN_AS = {
     "bare": GAP,
     "fixed": FIXED,
@@ -19,6 +22,7 @@ PART_DRAWN_AS = {
     "wetted": WETTED,
 }
 """By a surface condition's ``drawn_as``."""
+_NEEDLE = 0.1  # of the longest side nearby
 
 
 def measures(patch: Patch) -> np.ndarray:
@@ -26,6 +30,46 @@ def measures(patch: Patch) -> np.ndarray:
     if patch.cells.shape[1] > patch.points.shape[1]:
         return np.abs(simplex.signed_volumes(patch.points, patch.cells))
     return np.linalg.norm(simplex.area_vectors(patch.points, patch.cells), axis=1)
+
+
+def counterclockwise(patch: Patch) -> np.ndarray:
+    """Its planar triangles, facing up."""
+    clockwise = simplex.signed_volumes(patch.points, patch.cells) < 0
+    return np.where(clockwise[:, None], patch.cells[:, ::-1], patch.cells)
+
+
+def joined(patches: Sequence[Patch]) -> Patch:
+    starts = np.cumsum([0, *(len(each.points) for each in patches)])
+    return Patch(
+        np.vstack([each.points for each in patches]),
+        np.vstack([start + each.cells for start, each in zip(starts, patches, strict=False)]),
+        {key: np.concatenate([each.values[key] for each in patches]) for key in patches[0].values},
+        np.concatenate([each.tags for each in patches]),
+    )
+
+
+def welded(patch: Patch) -> Patch:
+    """With one point for those that are the same but for rounding."""
+    return _merged(patch, coincident(patch.points, 1e-9)) if len(patch.cells) else patch
+
+
+def without_needles(patch: Patch, fixed: np.ndarray) -> Patch:
+    """Collapse very short sides, except at ``fixed`` points: a needle's normal fakes a crease."""
+    lengths = simplex.edge_lengths(patch.points, patch.cells)
+    around = np.zeros(len(patch.points))
+    np.maximum.at(around, patch.cells, lengths.max(axis=1, keepdims=True))
+    ends = patch.cells[:, simplex.EDGES[2]]
+    ends = ends[(lengths < _NEEDLE * around[ends].min(axis=2)) & ~fixed[ends].any(axis=2)]
+    cluster = components(ends, len(patch.points))
+    return _merged(patch, np.unique(cluster, return_index=True)[1][cluster])
+
+
+def _merged(patch: Patch, into: np.ndarray) -> Patch:
+    used, cells = np.unique(into[patch.cells], return_inverse=True)
+    cells, values = cells.reshape(-1, 3), {key: x[used] for key, x in patch.values.items()}
+    kept = _has_three_corners(cells)
+    tags = patch.tags[kept] if len(patch.tags) else patch.tags
+    return Patch(patch.points[used], cells[kept], values, tags)
 
 
 def _spacing(area: float, triangles: int) -> float:
@@ -65,8 +109,10 @@ def simplified(patch: Patch, triangles: int) -> Patch:
     )
 
 
-def gather_simplified(body: Body, triangles: int, **values: np.ndarray) -> Patch:
-    """A planar body on rank 0, clustered as by `simplified` before it is sent. Collective.
+def gather_simplified(
+    body: Body, triangles: int, chosen: np.ndarray | slice = slice(None), **values: np.ndarray
+) -> Patch:
+    """A planar body's cells on rank 0, clustered as by `simplified` before they go. Collective.
 
     Each rank sends its sums over the boxes that it meets, and its triangles that join three boxes.
     """
@@ -86,7 +132,7 @@ def gather_simplified(body: Body, triangles: int, **values: np.ndarray) -> Patch
     met, partial = sums(keys[: body.owned], rows[: body.owned])
     met, whole = sums(gather(comm, met), gather(comm, partial))
     means = whole[:, 1:] / whole[:, :1]
-    cells = keys[body.cells]
+    cells = keys[body.cells[chosen]]
     cells = np.unique(np.sort(cells[_has_three_corners(cells)], axis=1), axis=0)
     cells = np.searchsorted(met, np.unique(gather(comm, cells), axis=0))
     return Patch(means[:, :2], cells, dict(zip(values, means[:, 2:].T, strict=True)))

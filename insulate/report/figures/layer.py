@@ -1,16 +1,13 @@
 """The picture of a solution: the body with its layer."""
 
-from typing import Any
-
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.tri import Triangulation
 
 from insulate.model.solution import Solution
 from insulate.report.figures import camera, planar, solid, style
+from insulate.report.figures.coat import coat_figure
 from insulate.report.figures.colour_scale import Colours
 from insulate.report.figures.facets import GAP
 from insulate.report.figures.model import coated, heated
@@ -19,11 +16,13 @@ from insulate.report.readout import Readout, millimetres
 from insulate.report.units import with_length_unit
 
 _SECTION_LEVELS = 48  # enough to look as smooth as the surface beside it
-_CAPTION: dict[str, Any] = {"fontsize": 9, "color": style.MUTED}
 
 
 def layer_figure(solution: Solution, scene: Scene) -> Figure:
-    figure = _planar_figure(scene) if scene.is_planar else _solid_figure(scene)
+    if scene.coats:
+        figure = coat_figure(scene)
+    else:
+        figure = _planar_figure(scene) if scene.is_planar else _solid_figure(scene)
     low, high = (style.short(value) for value in scene.thickness_range)
     span = with_length_unit(high if low == high else f"{low} to {high}", scene.unit)
     if solution.physical is not None:  # the scene has the mean where two exposures meet
@@ -55,7 +54,9 @@ def _planar_figure(scene: Scene) -> Figure:
     style.add_colour_bar(figure, colours, scene.temperature_label, ax=axes, aspect=28, **place)
     if scene.worst_point is not None:
         axes.plot(*scene.worst_point, scalex=False, scaley=False, **style.WORST_POINT)
-    style.add_legend(figure, planar.legend_entries([scene], factor) + _worst_point_entry(scene))
+    style.add_legend(
+        figure, planar.legend_entries([scene], factor) + planar.worst_point_entry(scene)
+    )
     return figure
 
 
@@ -77,13 +78,13 @@ def _solid_figure(scene: Scene) -> Figure:
     panels = figure.subplots(len(models), len(views), squeeze=False)
     for axes, photo, caption in zip(panels[0], photos, views, strict=False):
         solid.draw_image(axes, photo)
-        axes.set_title(caption, **_CAPTION)
+        axes.set_title(caption, **style.CAPTION)
     if scene.interior is not None:
         _draw_surface(panels[1, :-1], scene, photos[len(views) :])
         _draw_section(panels[1, -1], scene, models[1].scale.mappable())
     for row, scale in zip(panels, (each.scale for each in models), strict=True):
         style.add_colour_bar(figure, scale.mappable(), scale.label, ax=row, shrink=0.75, aspect=24)
-    style.add_legend(figure, solid.legend_entries([model]) + _worst_point_entry(scene))
+    style.add_legend(figure, solid.legend_entries([model]) + planar.worst_point_entry(scene))
     return figure
 
 
@@ -93,7 +94,7 @@ def _draw_surface(panels: np.ndarray, scene: Scene, photos: list[solid.RenderedV
     shows = [worst is not None and photo.view.shows(photo.model, worst) for photo in photos]
     for axes, number in zip(panels, np.argsort(np.logical_not(shows), kind="stable"), strict=False):
         solid.draw_image(axes, photos[number])
-        axes.set_title("the surface, under the layer", **_CAPTION)
+        axes.set_title("the surface, under the layer", **style.CAPTION)
         if worst is not None and shows[number]:
             solid.mark(axes, photos[number], worst)
 
@@ -109,15 +110,5 @@ def _draw_section(axes: Axes, scene: Scene, colours: Colours) -> None:
         levels = np.linspace(scale.low - margin, scale.high + margin, _SECTION_LEVELS)
         values = section.values["temperature"]
         axes.tricontourf(mesh, values, levels=levels, cmap=colours.cmap, norm=colours.norm)
-    across, up = (name for axis, name in enumerate("xyz") if axis != scene.normal)
-    axes.set_xlabel(scene.labelled(across), parse_math=False)
-    axes.set_ylabel(scene.labelled(up), parse_math=False)
-    axes.set_aspect("equal")
-    axes.set_title("a section through the middle", **_CAPTION)
-    style.tidy(axes, grid=False)
-
-
-def _worst_point_entry(scene: Scene) -> list[Artist]:
-    if scene.worst_point is None:
-        return []
-    return [Line2D([], [], label=scene.worst_label, **style.WORST_POINT)]
+    planar.label_axes(axes, scene)
+    axes.set_title("a section through the middle", **style.CAPTION)

@@ -4,16 +4,29 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from insulate.mesh import simplex
+from insulate.mesh.surface import Patch
 from insulate.report.figures import planar, style
 from insulate.report.figures.colour_scale import ColourScale
-from insulate.report.figures.facets import LAYER, LAYER_BAND, PEAK_BAND, simplified
+from insulate.report.figures.cutaway import INNER, SECTION, Cutaway
+from insulate.report.figures.facets import (
+    CUT,
+    JACKET,
+    LAYER,
+    LAYER_BAND,
+    PEAK_BAND,
+    counterclockwise,
+    joined,
+    simplified,
+)
+from insulate.report.figures.frames import frame_at
 from insulate.report.figures.scene import MOST_TRIANGLES, Scene
 
 RELIEF_TRIANGLES = 40_000  # enough for a smooth field; each one adds to the report's size
 # Chosen by eye: the height over the body's mean extent, and the width of the bands that mark
 # sides without the layer over its longest.
 _RELIEF_HEIGHT, MARKER_WIDTH = 0.4, 0.015
+_SPACING = 1.15  # of their width: from one coat to the next
+_RELIEF_TITLE = "The temperature as a height"
 _PLINTH = 0.02  # of that height: the coldest point stays clear of the bands
 
 
@@ -36,6 +49,13 @@ class Model:
     unit: str | None = None
     is_relief: bool = False
     """Whether it is the graph of a field on a planar body, and no closed surface."""
+    title: str = "The layer in 3D"
+    frame: np.ndarray | None = None
+    """The side to see it from, if it is cut open towards one."""
+
+    @property
+    def can_be_cut(self) -> bool:
+        return not self.is_relief and self.frame is None
 
     def ball(self) -> tuple[np.ndarray, float]:
         return bounding_ball(self.points)
@@ -50,6 +70,7 @@ class Model:
     def legend(self) -> list[tuple[str, str]]:
         """The name and colour of each plain part that occurs."""
         names = {LAYER_BAND: "layer", PEAK_BAND: "layer, thicker than drawn", **style.PART_NAMES}
+        names |= {JACKET: "coat", CUT: "cut through the coat"}
         return [(names[part], style.PART_COLOURS[part]) for part in names if part in self.parts]
 
 
@@ -89,40 +110,86 @@ def _temperature_scale(scene: Scene, values: np.ndarray) -> ColourScale:
 
 
 def relief(scene: Scene) -> Model:
-    """A planar body's temperature as a height above it, with the layer in the plane z = 0.
+    """A planar body's temperature as a height above it, with the layer in the plane z = 0."""
+    assert scene.interior is not None
+    top, outline = simplified(scene.interior, RELIEF_TRIANGLES), scene.surface
+    scale = _temperature_scale(scene, top.values["temperature"])
+    extent = np.ptp(top.points, axis=0)
+    raised = _raised(top, scale, extent)
+
+    marker = np.full(len(outline.points), MARKER_WIDTH * extent.max())
+    bands = planar.layer_bands(scene, planar.layer_magnification([scene]))
+    bands |= {part: planar.band(outline, marker, part) for part in style.PART_NAMES}
+    ground = np.concatenate([band.reshape(-1, 2) for band in bands.values()])
+    points = np.vstack([raised.points, np.pad(ground, ((0, 0), (0, 1)))])
+    parts = np.repeat([LAYER, *bands], [len(raised.cells), *map(len, bands.values())])
+    cells = np.vstack([raised.cells, np.arange(len(raised.points), len(points)).reshape(-1, 3)])
+    lowest = raised.points[: len(top.points), 2].min()
+    points[cells[parts == PEAK_BAND], 2] = lowest / 2  # on top of the layer's band
+    values = np.pad(raised.values["temperature"], (0, len(ground)), mode="edge")
+    return Model(points, cells, parts, values, scale, scene.unit, True, _RELIEF_TITLE)
+
+
+def _raised(top: Patch, scale: ColourScale, extent: np.ndarray) -> Patch:
+    """The graph of the temperature, on walls.
 
     The height spans the colour bar, since the zero of a temperature's unit is arbitrary.
     """
-    assert scene.interior is not None
-    top, outline = simplified(scene.interior, RELIEF_TRIANGLES), scene.surface
     values = np.nan_to_num(top.values["temperature"])
-    scale = _temperature_scale(scene, values)
-    extent = np.ptp(top.points, axis=0)
     height = _RELIEF_HEIGHT * np.sqrt(extent.prod()) * (_PLINTH + scale.levels(values))
-
-    cells = top.cells.copy()
-    clockwise = simplex.signed_volumes(top.points, cells) < 0
-    cells[clockwise] = cells[clockwise, ::-1]
+    cells = counterclockwise(top)
     # A boundary edge occurs in one direction only. Vertical walls join these edges to z = 0.
     a, b = cells.ravel(), np.roll(cells, -1, axis=1).ravel()
     count = len(values)
     on_boundary = ~np.isin(a * count + b, b * count + a)
     a, b = a[on_boundary], b[on_boundary]
     walls = [np.column_stack([a, a + count, b + count]), np.column_stack([a, b + count, b])]
+    points = np.column_stack([np.tile(top.points, (2, 1)), np.append(height, np.zeros(count))])
+    return Patch(points, np.vstack([cells, *walls]), {"temperature": np.tile(values, 2)})
 
-    marker = np.full(len(outline.points), MARKER_WIDTH * extent.max())
-    bands = planar.layer_bands(scene, planar.layer_magnification([scene]))
-    bands |= {part: planar.band(outline, marker, part) for part in style.PART_NAMES}
-    ground = np.concatenate([top.points, *(band.reshape(-1, 2) for band in bands.values())])
-    points = np.vstack([np.column_stack([top.points, height]), np.pad(ground, ((0, 0), (0, 1)))])
-    cells = np.vstack([cells, *walls])
-    parts = np.repeat([LAYER, *bands], [len(cells), *map(len, bands.values())])
-    cells = np.vstack([cells, np.arange(2 * count, len(points)).reshape(-1, 3)])
-    points[cells[parts == PEAK_BAND], 2] = height.min() / 2  # on top of the layer's band
-    values = np.pad(np.tile(values, 2), (0, len(points) - 2 * count), mode="edge")
-    return Model(points, cells, parts, values, scale, scene.unit, is_relief=True)
+
+def half_coated(scene: Scene, cutaway: Cutaway, scale: ColourScale) -> Model:
+    """The whole body, coloured by the thickness of this coat, in the far half of that."""
+    body, half = coated(scene.under(cutaway), scale), cutaway.half(cutaway.coat)
+    shown = half.tags != INNER
+    return replace(
+        body,
+        points=np.vstack([body.points, half.points]),
+        cells=np.vstack([body.cells, len(body.points) + half.cells[shown]]),
+        parts=np.append(body.parts, np.where(half.tags[shown] == SECTION, CUT, JACKET)),
+        values=np.pad(body.values, (0, len(half.points))),
+        frame=cutaway.frame,
+    )
+
+
+def side_by_side(scene: Scene) -> Model:
+    """The temperature in the body and each coat: on their far halves, or as a height if planar."""
+    pieces = [piece for each in scene.coats for piece in (each.body, each.coat)]
+    drawn = [part for piece in pieces for part in (piece.section, piece.surface)]
+    scale = _temperature_scale(scene, np.concatenate([p.values["temperature"] for p in drawn]))
+    names = ", and to its right the ".join(each.name for each in scene.coats)
+    is_relief = scene.is_planar and scene.axis is None
+    if is_relief:
+        extent = np.ptp(np.vstack([each.surface.points for each in pieces]), axis=0)
+        tops = [simplified(each.section, RELIEF_TRIANGLES // 2) for each in pieces]
+        solids = [_raised(top, scale, extent) for top in tops]
+        title, frame = f"{_RELIEF_TITLE}: the {names}", frame_at(-80, 40)
+    else:
+        solids = [each.half(piece) for each in scene.coats for piece in (each.body, each.coat)]
+        title, frame = f"Cut open: the {names}", scene.coats[0].frame
+    across = int(scene.normal == 0)
+    width = np.ptp(np.concatenate([each.points[:, across] for each in solids]))
+    for twin in solids[2:]:
+        twin.points[:, across] += _SPACING * width
+    whole = joined(solids)
+    parts, values = np.full(len(whole.cells), LAYER), whole.values["temperature"]
+    return Model(
+        whole.points, whole.cells, parts, values, scale, scene.unit, is_relief, title, frame
+    )
 
 
 def interactive_model(scene: Scene) -> Model:
     """What an interactive view shows of any body."""
+    if scene.coats:
+        return side_by_side(scene)
     return relief(scene) if scene.is_planar and scene.axis is None else coated(scene)

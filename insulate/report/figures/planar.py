@@ -93,7 +93,6 @@ def draw_layer(axes: Axes, scene: Scene, factor: float) -> Colours | None:
     If the scene has a temperature, that fills the body, and its colours are returned.
     """
     section = scene.mirrored()
-    outline = section.surface
     bands = layer_bands(scene, factor)
     # Widths are in points, chosen by eye. The first, with its wider stroke, shows only as the
     # layer's outer edge.
@@ -110,8 +109,17 @@ def draw_layer(axes: Axes, scene: Scene, factor: float) -> Colours | None:
     axes.add_artist(patches.PathPatch(path, facecolor="#fdeec0", linewidth=0, zorder=2))
     colours = None
     if section.interior is not None:
-        colours = _draw_temperature(axes, section.interior, scene.is_simplified)
+        colours = temperature_bands([section.interior])
+        draw_temperature(axes, section.interior, colours, scene.is_simplified)
     axes.add_artist(patches.PathPatch(path, fill=False, color=style.INK, linewidth=0.8, zorder=4))
+    draw_parts(axes, scene)
+    frame(axes, [scene], factor)
+    return colours
+
+
+def draw_parts(axes: Axes, scene: Scene) -> None:
+    """The sides that take no layer, any axis of revolution, and the coordinates."""
+    outline = scene.mirrored().surface
     for part in style.PART_NAMES:
         segments = list(outline.points[outline.cells[outline.tags == part]])
         colour = style.PART_COLOURS[part]
@@ -121,11 +129,15 @@ def draw_layer(axes: Axes, scene: Scene, factor: float) -> Colours | None:
     if scene.axis is not None:
         line = axes.axvline if scene.axis else axes.axhline
         line(0, color=style.INK, linewidth=0.6, linestyle=(0, (12, 3, 2, 3)), zorder=6)
-    frame(axes, [scene], factor)
-    axes.set_xlabel(scene.labelled("x"), parse_math=False)
-    axes.set_ylabel(scene.labelled("y"), parse_math=False)
+    label_axes(axes, scene)
+
+
+def label_axes(axes: Axes, scene: Scene) -> None:
+    across, up = (name for axis, name in enumerate("xyz") if axis != scene.normal)
+    axes.set_xlabel(scene.labelled(across), parse_math=False)
+    axes.set_ylabel(scene.labelled(up), parse_math=False)
+    axes.set_aspect("equal")
     style.tidy(axes, grid=False)
-    return colours
 
 
 def bounds(scenes: Sequence[Scene], factor: float) -> np.ndarray:
@@ -164,16 +176,31 @@ def legend_entries(scenes: Sequence[Scene], factor: float) -> list[Artist]:
             f"thicker than drawn: up to {with_length_unit(style.short(max(peaks)), scenes[0].unit)}"
         )
         entries.append(patches.Patch(color=style.PART_COLOURS[PEAK_BAND], label=label))
-    for part, name in style.PART_NAMES.items():
-        if any(part in scene.surface.tags for scene in scenes):
-            entries.append(Line2D([], [], color=style.PART_COLOURS[part], linewidth=3, label=name))
-    return entries
+    return entries + part_entries(scenes)
 
 
-def _draw_temperature(axes: Axes, drawn: Patch, is_simplified: bool) -> Colours:
-    values = np.nan_to_num(drawn.values["temperature"])
-    scale = ColourScale.spanning("", style.TEMPERATURE_COLOURS, values.min(), values.max()).banded()
-    colours, levels = scale.mappable(), scale.boundaries()
+def part_entries(scenes: Sequence[Scene]) -> list[Artist]:
+    return [
+        Line2D([], [], color=style.PART_COLOURS[part], linewidth=3, label=name)
+        for part, name in style.PART_NAMES.items()
+        if any(part in scene.surface.tags for scene in scenes)
+    ]
+
+
+def worst_point_entry(scene: Scene) -> list[Artist]:
+    if scene.worst_point is None:
+        return []
+    return [Line2D([], [], label=scene.worst_label, **style.WORST_POINT)]
+
+
+def temperature_bands(drawn: Sequence[Patch]) -> Colours:
+    values = np.nan_to_num(np.concatenate([each.values["temperature"] for each in drawn]))
+    scale = ColourScale.spanning("", style.TEMPERATURE_COLOURS, values.min(), values.max())
+    return scale.banded().mappable()
+
+
+def draw_temperature(axes: Axes, drawn: Patch, colours: Colours, is_simplified: bool) -> None:
+    values, levels = np.nan_to_num(drawn.values["temperature"]), colours.scale.boundaries()
     # Strictly inside the levels, so that no cell is left unfilled.
     values = values.clip(*np.interp([1e-6, 1 - 1e-6], [0, 1], levels[[0, -1]]))
     mesh = Triangulation(drawn.points[:, 0], drawn.points[:, 1], drawn.cells)
@@ -182,4 +209,3 @@ def _draw_temperature(axes: Axes, drawn: Patch, is_simplified: bool) -> Colours:
         axes.tricontourf(mesh, values, levels=levels, **paint)
     else:  # merged triangles may overlap, which contouring cannot take
         axes.tripcolor(mesh, values, shading="gouraud", rasterized=True, **paint)
-    return colours

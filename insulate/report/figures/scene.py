@@ -1,6 +1,6 @@
 """What the pictures of a solution show, as plain arrays on rank 0, in the units of their labels."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from insulate.mesh import simplex
 from insulate.mesh.surface import Patch, gather_cells, gather_facets
 from insulate.model.solution import Solution
+from insulate.report.figures.cutaway import Cutaway, gather_cutaways
 from insulate.report.figures.facets import (
     LAYER,
     PART_DRAWN_AS,
@@ -16,7 +17,7 @@ from insulate.report.figures.facets import (
     simplified,
     with_gap,
 )
-from insulate.report.figures.section import gather_section
+from insulate.report.figures.section import Plane, gather_section
 from insulate.report.figures.temperature import shown_temperature
 from insulate.report.readout import worst_label
 from insulate.report.units import length_unit
@@ -49,6 +50,8 @@ class Scene:
     worst_label: str = ""
     is_simplified: bool = False
     """Whether ``interior`` stands for a finer mesh. Its triangles may then overlap."""
+    coats: list[Cutaway] = field(default_factory=list)
+    """A resolved coat, and its uniform twin if that differs. They stand in for ``interior``."""
 
     @property
     def is_planar(self) -> bool:
@@ -89,6 +92,14 @@ class Scene:
     def labelled(self, quantity: str) -> str:
         return f"{quantity} ({length_unit(self.unit)})" if self.unit else quantity
 
+    def under(self, coat: Cutaway) -> "Scene":
+        """With the thickness of one of its coats."""
+        if coat.offset is None:
+            return self
+        none = np.zeros(len(self.skin.points))
+        values = {"thickness": none + coat.offset, "gap": none}
+        return replace(self, skin=replace(self.skin, values=values))
+
     def mirrored(self) -> "Scene":
         """The whole section of a body of revolution. Other scenes stay as they are."""
         if self.axis is None:
@@ -125,13 +136,20 @@ def gather(solution: Solution) -> Scene:
     scene = of_surface(solution, skin)
     scene.skin.tags = parts
     body = solution.body
-    temperature, scene.temperature_label = shown_temperature(solution)
     if solution.worst_point is not None and solution.actual_temperature is not None:
         scene.worst_point = np.array(solution.worst_point) * _units(solution)[0]
         scene.worst_label = worst_label(solution)
+    plane = Plane.through(body)
+    scene.normal = plane.normal
+    if solution.coat is not None:
+        scene.coats, scene.temperature_label = gather_cutaways(
+            solution, plane, *_units(solution)[:2]
+        )
+        return scene
+    temperature, scene.temperature_label = shown_temperature(solution)
     if body.dim == 3 and (solution.scales or solution.actual_temperature) is not None:
         scene.skin.values |= gather_facets(body, body.surface_sides, temperature=temperature).values
-        section, scene.normal = gather_section(body, temperature)
+        section = gather_section(body, plane, temperature)
         scene.interior = replace(section, points=section.points * _units(solution)[0])
     if body.dim == 2:
         most = MOST_TRIANGLES if scene.axis is None else MOST_TRIANGLES // 2  # it is mirrored
@@ -155,5 +173,6 @@ def of_surface(solution: Solution, surface: Patch) -> Scene:
 def _units(solution: Solution) -> tuple[float, float, str | None]:
     """The factors on coordinates and on thickness, and the unit that they lead to."""
     if solution.scales is None:
-        return 1.0, 1.0, solution.body.traits.unit
+        ratio = solution.problem.conditions()["insulant_conductivity"] if solution.coat else 1.0
+        return 1.0, ratio, solution.body.traits.unit
     return 1e3 * solution.scales.length, solution.scales.millimetres, "mm"

@@ -1,4 +1,7 @@
-"""A plane section through a solid, which shows the temperature inside it."""
+"""A plane through a solid: the section, which shows the temperature inside, and what is behind."""
+
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -6,6 +9,7 @@ from insulate.mesh.body import Body
 from insulate.mesh.surface import Patch
 from insulate.runtime.parallel import gather
 
+_PREFERENCE = np.array([0.01, 0.02, 0])  # of sections that are as wide, an upright one
 # By the number of a tetrahedron's corners below the plane, with those first: the edges on which
 # the corners of the section's triangles lie.
 _CUT_EDGES = {
@@ -13,24 +17,66 @@ _CUT_EDGES = {
     2: [[(0, 2), (0, 3), (1, 3)], [(0, 2), (1, 3), (1, 2)]],
     3: [[(0, 3), (1, 3), (2, 3)]],
 }
+# Likewise, of a triangle's part below the plane. A corner is an edge from itself to itself.
+_KEPT_EDGES = {
+    1: [[(0, 0), (0, 1), (0, 2)]],
+    2: [[(0, 0), (1, 1), (1, 2)], [(0, 0), (1, 2), (0, 2)]],
+    3: [[(0, 0), (1, 1), (2, 2)]],
+}
 
 
-def gather_section(body: Body, temperature: np.ndarray) -> tuple[Patch, int]:
-    """On rank 0, the widest section through the middle of the box, and its normal's axis.
+class Plane(NamedTuple):
+    normal: int
+    """The axis that is normal to it."""
+    level: float
 
-    Its triangles share no points, and have the two other coordinates. Collective.
+    @classmethod
+    def through(cls, body: Body) -> "Plane":
+        """The widest through the middle of a solid's box, or a planar body's own. Collective."""
+        if body.dim == 2:
+            return cls(2, 0.0)
+        low, high = body.box
+        normal = int(np.argmin((high - low) / (high - low).max() - _PREFERENCE))
+        return cls(normal, float(low[normal] + high[normal]) / 2)
+
+
+def gather_section(
+    body: Body, plane: Plane, temperature: np.ndarray, chosen: np.ndarray | slice = slice(None)
+) -> Patch:
+    """Of these cells, on rank 0, in the two other coordinates. Collective.
+
+    Its triangles share no points.
     """
-    low, high = body.box
-    normal = int(np.argmin(high - low))
-    heights = body.points[:, normal] - (low + high)[normal] / 2
-    rows = np.column_stack([np.delete(body.points, normal, axis=1), temperature])
-    below, found = (heights < 0)[body.cells], []
+    heights = body.points[:, plane.normal] - plane.level
+    rows = np.column_stack([np.delete(body.points, plane.normal, axis=1), temperature])
+    cells, found = body.cells[chosen], []
+    below = (heights < 0)[cells]
     for number, edges in _CUT_EDGES.items():
         cut = below.sum(axis=1) == number
-        cells = np.take_along_axis(body.cells[cut], np.argsort(~below[cut], axis=1), axis=1)
-        start, end = cells[:, edges].reshape(-1, 2).T
-        share = heights[start] / (heights[start] - heights[end])
-        found.append(rows[start] + share[:, None] * (rows[end] - rows[start]))
-    corners = gather(body.comm, np.concatenate(found))
-    triangles = np.arange(len(corners)).reshape(-1, 3)
-    return Patch(corners[:, :2], triangles, {"temperature": corners[:, 2]}), normal
+        ordered = np.take_along_axis(cells[cut], np.argsort(~below[cut], axis=1), axis=1)
+        found.append(_crossings(rows, heights, ordered[:, edges]))
+    return _triangles(gather(body.comm, np.concatenate(found)))
+
+
+def clipped(surface: Patch, heights: np.ndarray) -> Patch:
+    """The part with negative heights, with its temperature and tags. It shares no points."""
+    rows = np.column_stack([surface.points, surface.values["temperature"]])
+    below, found, tags = (heights < 0)[surface.cells], [], []
+    first = (below & ~np.roll(below, 1, axis=1)).argmax(axis=1)
+    turned = np.take_along_axis(surface.cells, (first[:, None] + [0, 1, 2]) % 3, axis=1)
+    for number, edges in _KEPT_EDGES.items():
+        cut = below.sum(axis=1) == number
+        found.append(_crossings(rows, heights, turned[cut][:, edges]))
+        tags.append(np.repeat(surface.tags[cut], len(edges)))
+    return replace(_triangles(np.concatenate(found)), tags=np.concatenate(tags))
+
+
+def _crossings(rows: np.ndarray, heights: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    start, end = edges.reshape(-1, 2).T
+    share = heights[start] / np.where(start == end, 1, heights[start] - heights[end])
+    return rows[start] + share[:, None] * (rows[end] - rows[start])
+
+
+def _triangles(corners: np.ndarray) -> Patch:
+    cells = np.arange(len(corners)).reshape(-1, 3)
+    return Patch(corners[:, :-1], cells, {"temperature": corners[:, -1]})

@@ -27,6 +27,7 @@ PART_COLOURS = (
     "#1a7f37",
     "#8ec4e6",
     "#1c2f80",
+    "#efebe3",
     "#d9d2c5",
 )
 """Indexed by the parts of `facets`."""
@@ -46,6 +47,7 @@ WORST_POINT: dict[str, Any] = {
     "clip_on": False,
     "zorder": 7,
 }
+CAPTION: dict[str, Any] = {"fontsize": 9, "color": MUTED}
 SHADING = 0.06
 """The most that shadow darkens a solid. With more, its colours could not be read off the bar."""
 

@@ -1,7 +1,10 @@
 """The temperature as every picture and the viewer show it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from insulate.model.coat import Coat
 from insulate.model.goals import GOALS
 from insulate.model.goals.base import TimedGoal
 from insulate.model.solution import Solution
@@ -14,17 +17,34 @@ _UNDERSHOOT = 0.02  # of the peak: the regularised flow falls about this far bel
 
 def shown_temperature(solution: Solution) -> tuple[np.ndarray, str]:
     """The values at this rank's vertices, and their label with its unit. Collective."""
-    scales, actual = solution.scales, solution.actual_temperature
-    if actual is None:
-        values, label = solution.temperature.x.array, "temperature of the slowest mode"
-        peak = greatest(solution.body.comm, values)
-        if solution.method == "flow":
-            values = np.where(values > -_UNDERSHOOT * peak, values.clip(0), values)
-        if scales is None:
-            return values, label
-        return 100 * values / peak, f"{label} (% of its peak)"  # it has no size in kelvin
-    values, label = actual.x.array, _moment(solution)
-    if scales is None:
+    if (actual := solution.actual_temperature) is None:
+        return _mode(solution, solution.temperature.x.array)
+    return _actual(solution, actual.x.array, _moment(solution))
+
+
+def shown_in_coats(solution: Solution, coats: Sequence[Coat]) -> tuple[list[np.ndarray], str]:
+    """Likewise on the mesh of each coat, with one label for all. Collective."""
+    found = [coat.actual(solution.problem.goal) for coat in coats]
+    actual = [each.x.array for each in found if each is not None]
+    if len(actual) < len(coats):
+        shown = [_mode(solution, coat.fields["temperature"].x.array) for coat in coats]
+    else:
+        moment = _moment(solution, timed=len(coats) == 1)
+        shown = [_actual(solution, values, moment) for values in actual]
+    return [values for values, _ in shown], shown[0][1]
+
+
+def _mode(solution: Solution, values: np.ndarray) -> tuple[np.ndarray, str]:
+    peak, label = greatest(solution.body.comm, values), "temperature of the slowest mode"
+    if solution.method == "flow":
+        values = np.where(values > -_UNDERSHOOT * peak, values.clip(0), values)
+    if solution.scales is None:
+        return values, label
+    return 100 * values / peak, f"{label} (% of its peak)"  # it has no size in kelvin
+
+
+def _actual(solution: Solution, values: np.ndarray, label: str) -> tuple[np.ndarray, str]:
+    if (scales := solution.scales) is None:
         return values, label
     if scales.ambient is None:
         return values, f"{label} (K over the ambient)"
@@ -34,11 +54,13 @@ def shown_temperature(solution: Solution) -> tuple[np.ndarray, str]:
     return celsius, f"{label} (°C)"
 
 
-def _moment(solution: Solution) -> str:
-    """Which temperature the actual one is."""
+def _moment(solution: Solution, timed: bool = True) -> str:
+    """Which temperature the actual one is. Two coats reach a limit at different times."""
     read, values = Readout(solution), solution.values
     if read.goal.signed or limits_of(solution) is None:
         return "steady temperature" if solution.problem.is_driven else "temperature"
+    if not timed:
+        return "temperature on reaching the limit"
     # Under a goal that is no time, it is that at the first limit which is reached after the start.
     for goal in (read.goal, *GOALS.values()):
         if isinstance(goal, TimedGoal) and (time := values.get(goal.quantity.key)):
