@@ -31,13 +31,16 @@ _SILENT_WAIT, _LONGEST_WAIT = 5, 30
 _POLL = 0.05  # seconds between tries of the lock, which is short beside a compilation
 
 _private_cache: Path | None = None
+_signatures: set[str] = set()  # of the forms that this process has asked for
 
 
 def compile_form(form: ufl.Form) -> dolfinx.fem.Form:
     """Compile a form, or load it from the cache. Collective."""
     comm = form.ufl_domain().ufl_cargo().comm
+    is_new = form.signature() not in _signatures
+    _signatures.add(form.signature())
     with ExitStack() as stack:
-        folder = from_root(comm, lambda: stack.enter_context(_locked_cache()))
+        folder = from_root(comm, lambda: stack.enter_context(_locked_cache(is_new)))
         options = {"cache_dir": folder, "timeout": _LONGEST_COMPILATION}
 
         def compile_alone() -> None:
@@ -83,8 +86,8 @@ def _temporary_folder(parent: Path | None) -> Path:
 
 
 @contextmanager
-def _locked_cache() -> Iterator[Path]:
-    """Lock the cache, and drop what a killed run left half written, or a purge half removed."""
+def _locked_cache(tidy: bool) -> Iterator[Path]:
+    """To ``tidy`` is to drop what a killed run left half written, or a purge half removed."""
     global _private_cache
     folder = _private_cache or cache_folder()
     folder.mkdir(parents=True, exist_ok=True)
@@ -96,7 +99,7 @@ def _locked_cache() -> Iterator[Path]:
             dead_before = float("inf")  # nobody else is compiling
         except OSError:  # a file system without locks: go by age
             dead_before = time.time() - _LONGEST_COMPILATION / 2
-        for files in _incomplete(folder):
+        for files in _incomplete(folder) if tidy else ():
             with suppress(FileNotFoundError):
                 if max(file.stat().st_mtime for file in files) < dead_before:
                     for file in files:

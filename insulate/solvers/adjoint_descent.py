@@ -51,6 +51,8 @@ class Plan:
     pointwise: bool
     accuracy: float
     max_iterations: int
+    noise: float = 0.0
+    """A share of the cost's scale: no step is tried that promises less."""
 
 
 class AdjointDescent:
@@ -123,7 +125,9 @@ class AdjointDescent:
             wanted = max(plan.accuracy * scale, gap) * (_SHARE_OF_GAP if plan.pointwise else 1)
             # L-BFGS may predict too little once, where it has just met a stiff direction.
             calm = calm + 1 if -rate <= wanted else 0
-            if calm >= (3 if plan.pointwise else 1) or -rate <= 1e-3 * wanted:
+            if calm >= (3 if plan.pointwise else 1) or -rate <= max(
+                1e-3 * wanted, plan.noise * scale
+            ):
                 return scale, True
             if self._iterations >= plan.max_iterations:
                 state.converged = False

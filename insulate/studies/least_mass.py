@@ -28,6 +28,7 @@ _REACH = 1e7
 _WIDTH = 1e-7  # of the mass, on one mesh: a hundred times the error of each value
 _ROUGH = 1e-3  # with a tolerance: the width of the guess from the first mesh, and of a refusal
 _STRIDE = 0.5  # the first, in the logarithm of the mass: a lumped estimate is off by about that
+_SLOPE = 0.7  # of a value's logarithm by the mass's: a film and a curved surface keep it below 1
 _NOISE = 5  # times a descent's accuracy: a narrower width would only follow its errors
 _EQUIVALENT_WIDTH = 1e-5  # a saving of 1% then has three digits
 _MOST_UNIFORM = 1e6  # times the mass: a uniform layer that is still worse is taken to stay so
@@ -136,18 +137,29 @@ class _Search:
             if warming and isinstance(goal, HeatLoss):  # a limit on the gain may have either sign
                 self.target = replace(self.target, value=-abs(self.target.value))
 
+            values: dict[float, float] = {}
+
             def shortfall(mass: float) -> float:
-                return self._shortfall(_or_endless(on_mesh, mass))
+                values[mass] = _or_endless(on_mesh, mass)
+                return self._shortfall(values[mass])
 
             # Below the critical radius a coat is worse than none, and the search could miss that.
-            mass, is_inside, step = self.low, False, max(_ROUGH, 10 * self.width)
+            mass, is_inside, level = self.low, False, self.width / 100
             if not measured.insulation.is_meshed or shortfall(mass) > 0:
-                mass, is_inside = root(shortfall, self._guess, self.low, self.high, self.width)
-            reached = _or_endless(on_mesh, mass)
-            if is_inside:
-                self._slope = (
-                    abs(shortfall(mass * math.exp(-step)) - self._shortfall(reached)) / step
+                mass, is_inside = root(
+                    shortfall, self._guess, self.low, self.high, self.width, level, _SLOPE
                 )
+            reached = values[mass]
+            if is_inside:
+                step = max(_ROUGH, 4 * self.width)
+                apart = [each for each in values if step <= abs(math.log(each / mass)) < _STRIDE]
+                other = min(
+                    apart, key=lambda each: abs(each - mass), default=mass * math.exp(-step)
+                )
+                change = self._shortfall(reached) - (
+                    self._shortfall(values[other]) if apart else shortfall(other)
+                )
+                self._slope = abs(change / math.log(other / mass))
 
         def evaluate(mass: float, tol: float | None = self._tol) -> Solution:
             return performance(self._problem.with_mass(mass), None, None, Settings.of(tol=tol))

@@ -22,12 +22,16 @@ from insulate.model.problem import WHOLE_BODY, Problem
 from insulate.runtime.parallel import combine, count, total
 from insulate.solvers.soft_minimum import SoftMinimum
 
+_AVERAGINGS = 6  # each reaches one cell further
+
 
 @contextmanager
-def judging_both(problem: Problem, check: bool = False) -> Iterator["CoatJudge"]:
+def judging_both(
+    problem: Problem, coat: CutCoat | None = None, check: bool = False
+) -> Iterator["CoatJudge"]:
     """For a problem on a mesh of the body and its coat. Collective."""
     with System(problem) as system, HeatEquation(system) as equation:
-        judge = CoatJudge(equation, 0.0)
+        judge = CoatJudge(equation, coat)
         if check:
             judge.refuse_sealed_pieces()
         yield judge
@@ -36,6 +40,11 @@ def judging_both(problem: Problem, check: bool = False) -> Iterator["CoatJudge"]
 class CoatJudge(Judge):
     """Its ``uniform`` response is that of the mesh as it is."""
 
+    def __init__(self, equation: HeatEquation, coat: CutCoat | None) -> None:
+        """Gradients, and the jacket's temperature, need the ``coat`` that the mesh was cut for."""
+        self.coat = coat
+        super().__init__(equation, 0.0)
+
     def under_uniform(self, mass: float) -> "CoatResponse":
         return CoatResponse(self)
 
@@ -43,14 +52,13 @@ class CoatJudge(Judge):
 class CoatResponse(ThinFilmResponse):
     def __init__(
         self,
-        judge: Judge,
-        coat: CutCoat | None = None,
+        judge: CoatJudge,
         soft: SoftMinimum | None = None,
         tolerance: float = TOLERANCE,
     ) -> None:
-        """Gradients need the ``coat``. The multipliers of ``soft`` lie on its envelope."""
+        """The multipliers of ``soft`` lie on the envelope."""
         super().__init__(judge, np.zeros(len(judge.equation.boundary.film)), soft, tolerance)
-        self._coat, self._problem = coat, judge.equation.problem
+        self._coat, self._problem = judge.coat, judge.equation.problem
         self._in_coat = ~self._problem.cells_of(WHOLE_BODY)
         self._competing = np.empty(0, dtype=int)
 
@@ -89,8 +97,29 @@ class CoatResponse(ThinFilmResponse):
             gradient -= self._derivative(Pairs.of(adjoint, profile))
         return gradient
 
+    def jacket(self, u: np.ndarray) -> np.ndarray:
+        """Averaged over a few of the envelope's cells, since the corners of slivers scatter."""
+        layer = self._boundary.layer
+        return self._boundary.outside[layer] + self._averaged(self.conduction.excess(u)[layer])
+
+    def _averaged(self, values: np.ndarray) -> np.ndarray:
+        """On the jacket's entries. It is symmetric in the product that their areas weight."""
+        coat, boundary = self._coat, self._boundary
+        assert coat is not None
+        averaged = np.zeros(len(values))
+        for part in (boundary.entries[exposure] for exposure in boundary.covered):
+            own, weights = values[part], boundary.weights[part]
+            areas = coat.on_envelope(boundary.summed(weights, part))
+            for _ in range(_AVERAGINGS):
+                sums = coat.on_envelope(boundary.summed(weights * own, part))
+                own = coat.on_mesh(sums / np.where(areas > 0, areas, 1))[boundary.vertices[part]]
+            averaged[part] = own
+        return averaged
+
     def _jacket_gradient(self, weights: np.ndarray) -> np.ndarray:
-        return self._steady_gradient(self._boundary.summed(weights, self._boundary.layer))
+        areas = self._boundary.weights[self._boundary.layer]
+        load = areas * self._averaged(weights / areas)
+        return self._steady_gradient(self._boundary.summed(load, self._boundary.layer))
 
     def _soft_at(self, vertices: np.ndarray) -> SoftMinimum:
         self._competing = vertices

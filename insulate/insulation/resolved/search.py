@@ -30,16 +30,19 @@ from insulate.solvers.soft_minimum import SoftMinimum
 if TYPE_CHECKING:
     from insulate.insulation.resolved import ResolvedCoat
 
-DEFAULT_ERROR = {2: 1.5e-3, 3: 1e-2}
+DEFAULT_ERROR = {2: 2.5e-3, 3: 1.2e-2}
 """By dimension, the error at which refinement stops without a tolerance."""
 # It also stops before a mesh has more vertices than this, or half as many for a goal in time, whose
 # solves cost three times as much. A solid then takes a minute or a few.
 _DEFAULT_VERTICES = 80_000
-_EFFECTIVITY = {2: 1.0, 3: 1.0}
-_BULK = 0.6  # of the error, which each round refines: that about doubles a solid's mesh
-_GROWTH = 2.0
+_BULK = 0.6  # of the error, which each round refines
+_GROWTH = {2: 1.5, 3: 2.5}  # in a round, at most
 _BETWEEN_DESCENTS = 3.0  # the growth of the mesh after which the coat is optimised again
-_SHARE_OF_ERROR = 0.05  # a descent need not be much more exact than its mesh
+# A descent need not be much more exact than its mesh. For a worst point it stops at this share of the
+# error. Any other goal is flat at its optimum, and stops at this times the error's square, where the
+# thickness is about as exact as the value.
+_SHARE_OF_ERROR, _TIMES_THE_SQUARE = 0.4, 2.0
+_NOISE = 0.02  # of the error: the jumps of a value as the cuts pass vertices
 _SHARE_OF_ACCURACY = 0.03  # nor its solves in time than it
 
 
@@ -94,7 +97,7 @@ class Search:
         if self._last is None or self._last[0] is not coat:
             self._stack.close()
             both = self.model.on_both(self.problem, self.envelope.naming, coat.mesh)
-            judge = self._stack.enter_context(judging_both(both, check=self._last is None))
+            judge = self._stack.enter_context(judging_both(both, coat, self._last is None))
             judge.times = self._times
             if self._side is not None:
                 judge.steady_side = self._side
@@ -107,7 +110,7 @@ class Search:
         """The error is that of the energy, by Zienkiewicz and Zhu's estimate."""
         judge = self.judge(coat)
         measure, body = judge.measure(judge.uniform), coat.mesh
-        errors = _EFFECTIVITY[body.dim] * indicators(judge.equation.problem, measure.temperature)
+        errors = indicators(judge.equation.problem, measure.temperature)
         errors /= judge.uniform.energy(measure.temperature) or np.inf
         error = float(total(body.comm, errors.sum()))
         return Trial(coat, measure.value, coat.by_envelope_cell(errors), error)
@@ -115,11 +118,12 @@ class Search:
     def is_fine(self, trials: list[Trial]) -> bool:
         """Whether they are accurate enough, or the next mesh would be too large."""
         vertices = max(each.coat.mesh.num_vertices for each in trials)
+        dim = self.problem.body.dim
         most = _DEFAULT_VERTICES / (2 if isinstance(self.problem.goal, TimedGoal) else 1)
         return (
             max(each.error for each in trials) <= self.error
-            or (self._tol is None and _GROWTH * vertices > most)
-            or not self._holds(_GROWTH)
+            or (self._tol is None and _GROWTH[dim] * vertices > most)
+            or not self._holds(_GROWTH[dim])
         )
 
     def refine(self, trials: list[Trial], thickness: np.ndarray) -> np.ndarray:
@@ -197,12 +201,14 @@ class Search:
         is_near: bool,
     ) -> AdjointState:
         goal = self.problem.goal
-        accuracy = self.error * (0.5 if goal.pointwise else _SHARE_OF_ERROR)
+        accuracy = self.error * (
+            _SHARE_OF_ERROR if goal.pointwise else _TIMES_THE_SQUARE * self.error
+        )
         tolerance = max(TOLERANCE, _SHARE_OF_ACCURACY * min(accuracy, goal.accuracy))
 
         def measure(layer: np.ndarray, soft: SoftMinimum) -> Measure:
             coat = space.coat(layer)
-            response = CoatResponse(self.judge(coat), coat, soft, tolerance)
+            response = CoatResponse(self.judge(coat), soft, tolerance)
             found = goal.measure(response)
             if found.weights is None:
                 return found
@@ -214,6 +220,7 @@ class Search:
             goal.pointwise,
             accuracy,
             settings.max_iterations or MAX_ITERATIONS,
+            _NOISE * self.error * goal.pointwise,
         )
         saving.descent = state = AdjointState(stage=int(is_near))
         descent = AdjointDescent(self.envelope.body, space, plan, state, saving)
