@@ -29,6 +29,7 @@ _WIDTH = 1e-7  # of the mass, on one mesh: a hundred times the error of each val
 _ROUGH = 1e-3  # with a tolerance: the width of the guess from the first mesh, and of a refusal
 _STRIDE = 0.5  # the first, in the logarithm of the mass: a lumped estimate is off by about that
 _SLOPE = 0.7  # of a value's logarithm by the mass's: a film and a curved surface keep it below 1
+_BAND, _DEAR_BAND = 0.2, 0.8  # of the width: a mass within this is taken at once
 _NOISE = 5  # times a descent's accuracy: a narrower width would only follow its errors
 _EQUIVALENT_WIDTH = 1e-5  # a saving of 1% then has three digits
 _MOST_UNIFORM = 1e6  # times the mass: a uniform layer that is still worse is taken to stay so
@@ -187,7 +188,8 @@ class _Search:
         """
         tried: list[tuple[float, Solution]] = []
         endless: list[NeverReached] = []
-        quantity, band = self.target.goal.quantity, width * min(self._slope, 1) / 5
+        share = _DEAR_BAND if self._problem.insulation.is_meshed else _BAND
+        quantity, band = self.target.goal.quantity, share * width * min(self._slope, 1)
 
         def shortfall(mass: float) -> float:
             try:

@@ -123,30 +123,34 @@ class ResolvedCoat(Insulation):
         self.require_mass(self.mass_range(problem))
         number = settings.starts or 1
 
-        def first_coats(space: CoatSpace) -> Iterator[np.ndarray]:
-            envelope, start = space.envelope, warm
-            if goal is DECAY_RATE:  # its best layer may break the symmetry, which the uniform keeps
+        def first_coats(space: CoatSpace, saved: np.ndarray | None) -> Iterator[np.ndarray]:
+            envelope, start = space.envelope, warm if saved is None else saved
+            if (
+                goal is DECAY_RATE and saved is None
+            ):  # it may break the symmetry of the uniform coat
                 start = thin.insulation.optimise(
                     thin, replace(settings, tol=None)
                 ).thickness.x.array
-            even = np.full(envelope.body.owned, space.offset)
-            yield even if start is None else self.around(problem, envelope, start)
+            yield space.even if start is None else self.around(problem, envelope, start)
             for turn in range(1, number):
                 tilt = 1 + starts.TILT * starts.ramp(problem.body, settings.seed + turn)
-                yield even * self.around(problem, envelope, tilt / self.insulant_conductivity)
+                yield space.even * self.around(problem, envelope, tilt / self.insulant_conductivity)
 
         with Search(problem, self, settings.tol) as search:
-            best, uniform, state = search.best(
+            best, uniform, history, is_converged = search.best(
                 first_coats, settings, checkpointer or Checkpointer()
             )
             if goal.gain(best.value, uniform.value, search.warming) <= 0:
                 best = uniform
             found = self._solution(search, problem, best, uniform, settings.tol, began)
-        if not state.converged:
+        if not is_converged:
             found = replace(found, converged=False, failure=not_converged(settings))
-        history = {goal.quantity.key: state.history}
         return replace(
-            found, method="adjoint", iterations=len(state.history), starts=number, history=history
+            found,
+            method="adjoint",
+            iterations=len(history),
+            starts=number,
+            history={goal.quantity.key: history},
         )
 
     def evaluate(

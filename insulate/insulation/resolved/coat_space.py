@@ -49,17 +49,18 @@ class CoatSpace(DesignSpace):
         self.envelope, self._volume, self.offset = envelope, volume, guess
         self._bounds = bounds[0], min(bounds[1], THICKEST * envelope.extent)
         super().__init__(envelope.body.comm, film, max(bounds[0], FLOOR * guess), self._bounds[1])
+        self.even = np.full(envelope.body.owned, guess)
+        """The uniform thickness."""
         self._last: CutCoat | None = None
         self._multigrid: Multigrid | None = None
 
     def uniform(self) -> CutCoat:
         """The true offset of this volume. It sets the scale of the other coats."""
-        even = np.ones(self.envelope.body.owned)
-        rough = self.cut(even * self.offset, 0.0, self._bounds[0])
+        rough = self.cut(self.even, 0.0, self._bounds[0])
         rough.move(rough.thickness, exact=True)
         coat = self.cut(rough.thickness, 0.0, self._bounds[0])
         self.offset = greatest(self._comm, coat.thickness)
-        self._floor = max(self._bounds[0], FLOOR * self.offset)
+        self._floor, self.even = max(self._bounds[0], FLOOR * self.offset), coat.thickness
         return coat
 
     def cut(self, resistance: np.ndarray, film: float, floor: np.ndarray | float) -> CutCoat:
@@ -98,6 +99,10 @@ class CoatSpace(DesignSpace):
         if self._last is None or self._last.thickness is not layer:
             return self.cut(self._film + layer, self._film, self._floor)
         return self._last
+
+    def fitted(self, layer: np.ndarray, step: np.ndarray | float = 0.0) -> np.ndarray:
+        is_last = self._last is not None and self._last.thickness is layer and np.isscalar(step)
+        return layer if is_last else super().fitted(layer, step)
 
     def _scaled(self, resistance: np.ndarray) -> np.ndarray:
         return self.cut(resistance, self._film, self._floor).thickness

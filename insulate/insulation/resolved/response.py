@@ -22,7 +22,7 @@ from insulate.model.problem import WHOLE_BODY, Problem
 from insulate.runtime.parallel import combine, count, total
 from insulate.solvers.soft_minimum import SoftMinimum
 
-_AVERAGINGS = 6  # each reaches one cell further
+_AVERAGINGS = 3  # each reaches one cell further
 
 
 @contextmanager
@@ -104,15 +104,27 @@ class CoatResponse(ThinFilmResponse):
 
     def _averaged(self, values: np.ndarray) -> np.ndarray:
         """On the jacket's entries. It is symmetric in the product that their areas weight."""
-        coat, boundary = self._coat, self._boundary
+        coat, boundary, body = self._coat, self._boundary, self._problem.body
         assert coat is not None
         averaged = np.zeros(len(values))
-        for part in (boundary.entries[exposure] for exposure in boundary.covered):
+        for exposure in boundary.covered:
+            part, sides = boundary.entries[exposure], boundary.facets[exposure]
+            facets, shares, at = (
+                body.facets(sides),
+                body.facet_shares(sides),
+                boundary.vertices[part],
+            )
             own, weights = values[part], boundary.weights[part]
             areas = coat.on_envelope(boundary.summed(weights, part))
-            for _ in range(_AVERAGINGS):
-                sums = coat.on_envelope(boundary.summed(weights * own, part))
-                own = coat.on_mesh(sums / np.where(areas > 0, areas, 1))[boundary.vertices[part]]
+            for turn in range(2 * _AVERAGINGS + 1):
+                if turn % 2:  # over each facet, which joins the clusters of cuts
+                    corners = body.with_ghosts(boundary.summed(own, part))[facets]
+                    means = np.sum(shares * corners, axis=1) / shares.sum(axis=1)
+                    sums = summed_at(facets, (shares * means[:, None])[..., None], len(body.points))
+                    own = combine(body.index_map, sums, "sum")[at, 0] / weights
+                else:  # over each cluster, round a vertex of the envelope
+                    sums = coat.on_envelope(boundary.summed(weights * own, part))
+                    own = coat.on_mesh(sums / np.where(areas > 0, areas, 1))[at]
             averaged[part] = own
         return averaged
 

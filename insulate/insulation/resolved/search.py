@@ -32,9 +32,9 @@ if TYPE_CHECKING:
 
 DEFAULT_ERROR = {2: 2.5e-3, 3: 1.2e-2}
 """By dimension, the error at which refinement stops without a tolerance."""
-# It also stops before a mesh has more vertices than this, or half as many for a goal in time, whose
-# solves cost three times as much. A solid then takes a minute or a few.
-_DEFAULT_VERTICES = 80_000
+# It also stops before a mesh has more vertices than the first of these, and the coat keeps its shape
+# beyond the second. A goal in time has half as many. A solid then takes a minute or a few.
+_DEFAULT_VERTICES, _DESCENT_VERTICES = 120_000, 60_000
 _BULK = 0.6  # of the error, which each round refines
 _GROWTH = {2: 1.5, 3: 2.5}  # in a round, at most
 _BETWEEN_DESCENTS = 3.0  # the growth of the mesh after which the coat is optimised again
@@ -119,12 +119,15 @@ class Search:
         """Whether they are accurate enough, or the next mesh would be too large."""
         vertices = max(each.coat.mesh.num_vertices for each in trials)
         dim = self.problem.body.dim
-        most = _DEFAULT_VERTICES / (2 if isinstance(self.problem.goal, TimedGoal) else 1)
         return (
             max(each.error for each in trials) <= self.error
-            or (self._tol is None and _GROWTH[dim] * vertices > most)
+            or self._exceeds(_GROWTH[dim] * vertices, _DEFAULT_VERTICES)
             or not self._holds(_GROWTH[dim])
         )
+
+    def _exceeds(self, vertices: float, most: int) -> bool:
+        share = 0.5 if isinstance(self.problem.goal, TimedGoal) else 1
+        return self._tol is None and vertices > share * most
 
     def refine(self, trials: list[Trial], thickness: np.ndarray) -> np.ndarray:
         """Returns the thickness on the new envelope."""
@@ -154,48 +157,50 @@ class Search:
 
     def best(
         self,
-        starts: Callable[[CoatSpace], Iterator[np.ndarray]],
+        starts: Callable[[CoatSpace, np.ndarray | None], Iterator[np.ndarray]],
         settings: Settings,
         checkpointer: Checkpointer,
-    ) -> tuple[Trial, Trial, AdjointState]:
-        """The best coat and the uniform one. Each descent starts from the last, on a finer mesh."""
-        offset, layer, descended, descents = None, None, 0, 0
-        outcome = AdjointState()
+    ) -> tuple[Trial, Trial, list[float], bool]:
+        """The best coat, the uniform one, the value at each iterate, and whether they converged.
+
+        ``starts`` gives the first coats, with any thickness that was saved. Each later descent starts
+        from the last, on a finer mesh.
+        """
+        offset, layer, descended, descents, is_converged = None, None, 0, 0, True
         with checkpointer.track(CoatState()) as state:
             while True:
                 with self.model.space(self.problem, self.envelope, offset) as space:
                     uniform = self.trial(space.uniform())
-                    if offset is None:
-                        refuse_futile_goal(self.judge(uniform.coat))
                     offset, vertices = space.offset, uniform.coat.mesh.num_vertices
-                    layers = [layer]
-                    if layer is None and state.thickness is None:
-                        layers = starts(space)
-                    elif layer is None:
-                        layers = [self.model.around(self.problem, self.envelope, state.thickness)]
-                    if layer is not None and vertices < _BETWEEN_DESCENTS * descended:
-                        best = self.trial(space.coat(layer := space.fitted(layer)))
-                        if not self.is_fine([best, uniform]):
-                            layer = self.refine([best, uniform], layer)
-                            continue
-                    saving = _Saving(checkpointer, state, self.problem, space, self.model)
-                    if descents < state.descents and not self.is_fine([uniform]):
-                        layer = space.fitted(next(iter(layers)))
+                    if layer is None:
+                        refuse_futile_goal(self.judge(uniform.coat))
+                        layers, is_due = starts(space, state.thickness), True
                     else:
-                        outcome = self._descend(space, layers, settings, saving, descents > 0)
-                        layer = outcome.best[0]
-                    descents, descended = descents + 1, vertices
-                    state.descents = max(descents, state.descents)
-                    best = self.trial(space.coat(layer))
+                        layers = iter([layer := space.fitted(layer)])
+                        best = self.trial(space.coat(layer))
+                        is_due = not self._exceeds(vertices, _DESCENT_VERTICES) and (
+                            vertices >= _BETWEEN_DESCENTS * descended
+                            or self.is_fine([best, uniform])
+                        )
+                    if is_due:
+                        if descents < state.descents:  # the saved thickness has had this descent
+                            layer = space.fitted(next(layers))
+                        else:
+                            saving = _Saving(checkpointer, state, self.problem, space, self.model)
+                            outcome = self._descend(space, layers, settings, saving, descents > 0)
+                            layer, is_converged = outcome.best[0], outcome.converged
+                        descents, descended = descents + 1, vertices
+                        state.descents = max(descents, state.descents)
+                        best = self.trial(space.coat(layer))
                     self.record(best)
-                    if not outcome.converged or self.is_fine([best, uniform]):
-                        return best, uniform, replace(outcome, history=state.history)
+                    if not is_converged or self.is_fine([best, uniform]):
+                        return best, uniform, state.history, is_converged
                     layer = self.refine([best, uniform], best.coat.thickness)
 
     def _descend(
         self,
         space: CoatSpace,
-        layers: Iterator[np.ndarray] | list,
+        layers: Iterator[np.ndarray],
         settings: Settings,
         saving: "_Saving",
         is_near: bool,
