@@ -1,17 +1,24 @@
 """The picture of a resolved coat: cut through, to scale, with the uniform one beside it."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch, PathPatch
+from matplotlib.path import Path
 
 from insulate.report.figures import camera, planar, solid, style
 from insulate.report.figures.colour_scale import Colours
 from insulate.report.figures.cutaway import Cutaway
+from insulate.report.figures.facets import counterclockwise
 from insulate.report.figures.model import half_coated, thickness_scale
 from insulate.report.figures.scene import Scene
 from insulate.report.units import with_length_unit
+
+_HATCHED: dict[str, Any] = {"hatch": "////", "edgecolor": "#ffffff50", "linewidth": 0}
 
 
 def coat_figure(scene: Scene) -> Figure:
@@ -49,7 +56,8 @@ def coat_figure(scene: Scene) -> Figure:
             panels[0, 0].plot(*scene.worst_point, scalex=False, scaley=False, **style.WORST_POINT)
     else:
         entries = _draw_cutaways(figure, panels[0], scene)
-    style.add_legend(figure, entries)
+    body = Patch(facecolor=style.TEMPERATURE_COLOURS(0.9), label="the body", **_HATCHED)
+    style.add_legend(figure, [*entries, body])
     return figure
 
 
@@ -61,6 +69,9 @@ def _draw_section(axes: Axes, scene: Scene, coat: Cutaway, colours: Colours) -> 
         axes.add_collection(
             LineCollection(lines, color=style.INK, linewidth=0.7, capstyle="round", zorder=4)
         )
+    if len((body := coat.body.section).cells):  # a hot coat has the colour of the body
+        path = Path.make_compound_path_from_polys(body.points[counterclockwise(body)])
+        axes.add_artist(PathPatch(path, fill=False, zorder=3.5, **_HATCHED))
     if scene.is_planar:
         planar.draw_parts(axes, scene.under(coat))
     else:

@@ -50,7 +50,7 @@ def joined(patches: Sequence[Patch]) -> Patch:
 
 def welded(patch: Patch) -> Patch:
     """With one point for those that are the same but for rounding."""
-    return _merged(patch, coincident(patch.points, 1e-9)) if len(patch.cells) else patch
+    return _merged(patch, coincident(patch.points, 1e-7)) if len(patch.cells) else patch
 
 
 def without_needles(patch: Patch, fixed: np.ndarray) -> Patch:

@@ -25,7 +25,7 @@ RELIEF_TRIANGLES = 40_000  # enough for a smooth field; each one adds to the rep
 # Chosen by eye: the height over the body's mean extent, and the width of the bands that mark
 # sides without the layer over its longest.
 _RELIEF_HEIGHT, MARKER_WIDTH = 0.4, 0.015
-_SPACING = 1.15  # of their width: from one coat to the next
+_SPACING = 1.05  # of their width: from one coat to the next
 _RELIEF_TITLE = "The temperature as a height"
 _PLINTH = 0.02  # of that height: the coldest point stays clear of the bands
 
@@ -177,10 +177,9 @@ def side_by_side(scene: Scene) -> Model:
     else:
         solids = [each.half(piece) for each in scene.coats for piece in (each.body, each.coat)]
         title, frame = f"Cut open: the {names}", scene.coats[0].frame
-    across = int(scene.normal == 0)
-    width = np.ptp(np.concatenate([each.points[:, across] for each in solids]))
+    width = np.ptp(np.concatenate([each.points @ frame[0] for each in solids]))
     for twin in solids[2:]:
-        twin.points[:, across] += _SPACING * width
+        twin.points += _SPACING * width * frame[0]
     whole = joined(solids)
     parts, values = np.full(len(whole.cells), LAYER), whole.values["temperature"]
     return Model(
