@@ -19,9 +19,11 @@ from insulate.insulation.thin_film.response import TOLERANCE, Judge, ThinFilmRes
 from insulate.mesh import simplex
 from insulate.model.conditions.materials import Capacity, Conductivity
 from insulate.model.problem import WHOLE_BODY, Problem
-from insulate.runtime.parallel import combine, count, total
+from insulate.model.response import Measure
+from insulate.runtime.parallel import combine, count, least, total
 from insulate.solvers.soft_minimum import SoftMinimum
 
+_NORM = 40  # the p-norm of the jacket's temperature that a descent lowers
 _AVERAGINGS = 3  # each reaches one cell further
 
 
@@ -103,7 +105,7 @@ class CoatResponse(ThinFilmResponse):
         return self._boundary.outside[layer] + self._averaged(self.conduction.excess(u)[layer])
 
     def _averaged(self, values: np.ndarray) -> np.ndarray:
-        """On the jacket's entries. It is symmetric in the product that their areas weight."""
+        """On the jacket's entries."""
         coat, boundary, body = self._coat, self._boundary, self._problem.body
         assert coat is not None
         averaged = np.zeros(len(values))
@@ -128,10 +130,28 @@ class CoatResponse(ThinFilmResponse):
             averaged[part] = own
         return averaged
 
-    def _jacket_gradient(self, weights: np.ndarray) -> np.ndarray:
-        areas = self._boundary.weights[self._boundary.layer]
-        load = areas * self._averaged(weights / areas)
-        return self._steady_gradient(self._boundary.summed(load, self._boundary.layer))
+    def jacket_temperature(self) -> Measure:
+        """Its ``gradient`` is no derivative, but leads to the optimum: a jacket of one temperature.
+
+        The true one also rewards ripples, which cool most of the jacket and heat the rest.
+        """
+        found, boundary, coat = super().jacket_temperature(), self._boundary, self._coat
+        assert coat is not None
+        side, areas = self.judge.steady_side, boundary.weights[boundary.layer]
+        values = side * self.jacket(self.steady)
+        lowest = least(self._comm, side * boundary.outside[boundary.layer])
+        span = (side * found.value - lowest) or 1.0
+        shares = np.maximum(values - lowest, 0) / span
+        norm, area = total(self._comm, [areas @ shares**_NORM, areas.sum()])
+
+        def gradient() -> np.ndarray:
+            weights = np.maximum(coat.volume_gradient(), 0)
+            sums = coat.on_envelope(boundary.summed(areas * shares, boundary.layer))
+            own = coat.on_envelope(boundary.summed(areas, boundary.layer))
+            return -side * span / coat.volume * weights * sums / np.where(own > 0, own, 1)
+
+        smooth = side * (lowest + span * (norm / area) ** (1 / _NORM))
+        return Measure(found.value, float(smooth), gradient, found.temperature)
 
     def _soft_at(self, vertices: np.ndarray) -> SoftMinimum:
         self._competing = vertices

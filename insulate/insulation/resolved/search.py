@@ -19,6 +19,7 @@ from insulate.insulation.thin_film.response import TOLERANCE
 from insulate.mesh.body import Body
 from insulate.mesh.memory import Budget
 from insulate.model.goals.base import TimedGoal
+from insulate.model.goals.jacket_temperature import JacketTemperature
 from insulate.model.problem import Problem
 from insulate.model.response import Measure
 from insulate.runtime import progress
@@ -33,7 +34,7 @@ if TYPE_CHECKING:
 DEFAULT_ERROR = {2: 2.5e-3, 3: 1.2e-2}
 """By dimension, the error at which refinement stops without a tolerance."""
 # It also stops before a mesh has more vertices than the first of these, and the coat keeps its shape
-# beyond the second. A goal in time has half as many. A solid then takes a minute or a few.
+# beyond the second, or half of that for a goal in time. A solid then takes a minute or a few.
 _DEFAULT_VERTICES, _DESCENT_VERTICES = 120_000, 60_000
 _BULK = 0.6  # of the error, which each round refines
 _GROWTH = {2: 1.5, 3: 2.5}  # in a round, at most
@@ -125,9 +126,8 @@ class Search:
             or not self._holds(_GROWTH[dim])
         )
 
-    def _exceeds(self, vertices: float, most: int) -> bool:
-        share = 0.5 if isinstance(self.problem.goal, TimedGoal) else 1
-        return self._tol is None and vertices > share * most
+    def _exceeds(self, vertices: float, most: float) -> bool:
+        return self._tol is None and vertices > most
 
     def refine(self, trials: list[Trial], thickness: np.ndarray) -> np.ndarray:
         """Returns the thickness on the new envelope."""
@@ -167,6 +167,7 @@ class Search:
         from the last, on a finer mesh.
         """
         offset, layer, descended, descents, is_converged = None, None, 0, 0, True
+        most = _DESCENT_VERTICES / (2 if isinstance(self.problem.goal, TimedGoal) else 1)
         with checkpointer.track(CoatState()) as state:
             while True:
                 with self.model.space(self.problem, self.envelope, offset) as space:
@@ -178,7 +179,7 @@ class Search:
                     else:
                         layers = iter([layer := space.fitted(layer)])
                         best = self.trial(space.coat(layer))
-                        is_due = not self._exceeds(vertices, _DESCENT_VERTICES) and (
+                        is_due = not self._exceeds(vertices, most) and (
                             vertices >= _BETWEEN_DESCENTS * descended
                             or self.is_fine([best, uniform])
                         )
@@ -206,9 +207,8 @@ class Search:
         is_near: bool,
     ) -> AdjointState:
         goal = self.problem.goal
-        accuracy = self.error * (
-            _SHARE_OF_ERROR if goal.pointwise else _TIMES_THE_SQUARE * self.error
-        )
+        pointwise = goal.pointwise and not isinstance(goal, JacketTemperature)
+        accuracy = self.error * (_SHARE_OF_ERROR if pointwise else _TIMES_THE_SQUARE * self.error)
         tolerance = max(TOLERANCE, _SHARE_OF_ACCURACY * min(accuracy, goal.accuracy))
 
         def measure(layer: np.ndarray, soft: SoftMinimum) -> Measure:
@@ -222,7 +222,7 @@ class Search:
         plan = Plan(
             measure,
             goal.sense(self.warming),
-            goal.pointwise,
+            pointwise,
             accuracy,
             settings.max_iterations or MAX_ITERATIONS,
             _NOISE * self.error * goal.pointwise,

@@ -1,0 +1,216 @@
+"""The resolved coat's parts: its geometry, its gradients, and what holds of any best coat."""
+
+import math
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import insulate
+from insulate.insulation import make_problem
+from insulate.insulation.resolved.envelope import Envelope
+from insulate.insulation.resolved.level_set import CutCoat
+from insulate.insulation.resolved.response import CoatResponse
+from insulate.insulation.resolved.search import Search
+from insulate.mesh.distance import Surface
+from insulate.model.goals import GOALS
+from insulate.solvers.soft_minimum import SoftMinimum
+
+from tests.mesh.grids import body_of, voxels
+
+RESOLVED = {"model": "resolved", "film": 0.1}
+TIMED = {"end_temperature": 0.6}
+HELD = {"held_region": {"all": 1}}
+
+
+def offset(body, thickness, **keywords):
+    envelope = Envelope.around(make_problem(body, 1, **RESOLVED, **keywords))
+    return CutCoat(envelope, np.full(envelope.body.owned, thickness))
+
+
+@pytest.fixture(scope="module")
+def square():
+    return insulate.square(size=0.1)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "sides", "corners"),
+    [
+        ({}, 4, 4),
+        ({"adiabatic": ["left"]}, 3, 2),
+        ({"adiabatic": ["left", "bottom"]}, 2, 1),
+        ({"bare": ["top"]}, 3, 2),
+        ({"held": {"top": 1}, "adiabatic": ["left"]}, 2, 1),
+    ],
+)
+@pytest.mark.parametrize("thickness", [1e-3, 0.5])
+def test_an_even_thickness_is_the_true_offset(square, keywords, sides, corners, thickness):
+    volume = sides * thickness + corners * math.pi / 4 * thickness**2
+    assert offset(square, thickness, **keywords).volume == approx(volume, rel=6e-3)
+
+
+def test_the_pieces_of_a_solid_conform():
+    """A facet that two cells did not share would count as surface."""
+    coat = offset(insulate.make_body("cube", size=0.3), 0.2, adiabatic=["top"])
+    mesh = coat.mesh
+    assert mesh.volume == approx(1 + coat.volume, rel=1e-12)
+    assert coat.volume == approx(
+        5 * 0.2 + 8 * math.pi / 4 * 0.04 + 4 * math.pi / 6 * 0.008, rel=0.04
+    )
+    flush = 1 + 4 * 0.2 + math.pi * 0.04
+    area = 5 + 8 * math.pi / 2 * 0.2 + 4 * math.pi / 2 * 0.04 + flush
+    assert mesh.facet_shares(mesh.boundary).sum() == approx(area, rel=0.03)
+    assert mesh.box[1, 1] == approx(1, abs=1e-12)
+
+
+def test_a_coat_that_closes_a_hollow_leaves_no_void():
+    ring = np.abs(np.indices((9, 9)) - 4).max(axis=0) == 4
+    ring[8, 4] = False
+    body = insulate.make_body(body_of(voxels(ring)), size=0.4)
+    assert offset(body, 0.3).volume < 25
+    assert offset(body, 0.7).volume == approx(49 + 1 + 36 * 0.7 + math.pi * 0.49, rel=0.02)
+
+
+@pytest.mark.parametrize("kind", ["planar", "profile", "solid"])
+@pytest.mark.parametrize("name", [name for name in GOALS if name != "jacket_temperature"])
+def test_the_gradient_matches_differences(square, kind, name):
+    body, conditions = {
+        "planar": lambda: (square, {"held": {"left": 0.8}, "ambient": {"top": -0.2}}),
+        "profile": lambda: (
+            insulate.make_body("rectangle:2,1", size=0.2, axisymmetric="x"),
+            {"fluid": {"left": 0.7}, "surface_film": {"left": 0.1}},
+        ),
+        "solid": lambda: (insulate.make_body("cube", size=0.5), {"held": {"left": 0.7}, "film": 0}),
+    }[kind]()
+    timed = TIMED | {"region": "all"} if "ing_time" in name else {}
+    material = {"insulant_conductivity": 0.3, "insulant_capacity": 0.5 * (kind == "planar")}
+    if kind == "solid" and timed:
+        conditions["film"] = 0.05
+    problem = make_problem(body, 2, goal=name, **RESOLVED | conditions | timed | material)
+    with Search(problem, problem.insulation, None) as search:
+        points = search.envelope.points
+        thickness = 0.2 * (1 + 0.3 * np.sin(3 * points[:, 0] + points[:, 1]))
+        change = 0.2 * (1 + np.cos(2 * points[:, 1] - points[:, 0]))
+
+        def measure(step):
+            coat = CutCoat(search.envelope, thickness)
+            coat.move(thickness + step * change)
+            soft = SoftMinimum(body.comm, 0.02, np.ones(len(points)))
+            return coat, GOALS[name].measure(CoatResponse(search.judge(coat), soft, 1e-10))
+
+        coat, here = measure(0)
+        slopes = here.gradient() @ change, coat.volume_gradient() @ change
+        (more, above), (less, below) = measure(1e-5), measure(-1e-5)
+    assert slopes[0] == approx((above.smooth - below.smooth) / 2e-5, rel=2e-3)
+    assert slopes[1] == approx((more.volume - less.volume) / 2e-5, rel=1e-5)
+
+
+@pytest.mark.parametrize("name", GOALS)
+def test_the_best_coat_is_admissible_balanced_and_no_worse(name):
+    body, ratio, low, high = insulate.square(size=0.2), 0.1, 0.06, 0.14
+    result = insulate.solve(
+        body,
+        0.3 / ratio,
+        goal=name,
+        tol=2e-2,
+        fluid={"left": 0.7},
+        surface_film={"left": 0.1},
+        surface_power={"top": 0.05},
+        insulant_conductivity=ratio,
+        min_thickness=low / ratio,
+        max_thickness=high / ratio,
+        **RESOLVED | (TIMED if "ing_time" in name else {}),
+    )
+    for coat in (result.coat, result.uniform_coat):
+        assert coat.body.cell_volumes()[coat.cells].sum() == approx(0.3, rel=1e-9)
+    both = result.coat.body
+    points = both.points[both.facets(result.coat.outside)].reshape(-1, 2)
+    distances = Surface.of(body, body.surface_sides).distance(points[points[:, 0] > 0.01])
+    assert 0.97 * low < distances.min() < distances.max() < 1.03 * high
+    assert result.gain > 1e-3
+    assert abs(result.imbalance) < 1e-8
+    assert sum(result.heat_by_face.values()) == approx(0.05, abs=1e-8)
+    assert result.heat_by_face["edge of the coat"] > 0
+
+
+def test_a_quarter_with_planes_of_symmetry_loses_a_quarter(square):
+    whole = insulate.evaluate("rectangle:2,2", thickness=0.3, size=0.2, **RESOLVED, **HELD)
+    part = insulate.evaluate(
+        square, thickness=0.3, adiabatic=["left", "bottom"], **RESOLVED, **HELD
+    )
+    assert 4 * part.value == approx(whole.value, rel=2e-3)
+    assert 4 * part.mass == approx(whole.mass, rel=1e-3)
+
+
+def test_a_length_of_pipe_loses_what_its_section_does():
+    found = insulate.evaluate(
+        "rectangle:2,1",
+        thickness=1,
+        size=0.2,
+        axisymmetric="x",
+        adiabatic=["left", "right"],
+        **RESOLVED,
+        **HELD,
+    )
+    assert found.value == approx(2 * 2 * math.pi / (math.log(2) + 0.1 / 2), rel=2e-3)
+    assert found.mass == approx(2 * 3 * math.pi, rel=1e-3)
+
+
+def test_the_answer_scales_with_the_body():
+    def loss(side):
+        keywords = {"size": side / 5, "model": "resolved", "film": 0.1 * side, **HELD}
+        return insulate.solve(f"rectangle:{2 * side},{side}", side**2, **keywords).value
+
+    assert loss(1000) == approx(loss(1), rel=1e-3)
+
+
+def test_a_coat_that_stores_heat_starts_from_its_steady_profile(square):
+    """A slab under a coat, by the modes of the two. The coat starts linear, and the slab at 1."""
+    from scipy.linalg import eigh
+
+    n, depth, ratio, capacity = 200, 0.5, 0.2, 0.6
+    sizes = np.repeat([1 / n, depth / n], n)
+    k, c = np.repeat([1, ratio], n) / sizes, np.repeat([1, capacity], n) * sizes
+    stiffness = np.diag(np.append(k, 10) + np.append(0, k)) - np.diag(k, 1) - np.diag(k, -1)
+    mass = (np.append(c, 0) + np.append(0, c)) / 2
+    rates, modes = eigh(stiffness, np.diag(mass))
+    start = np.append(np.ones(n), np.linspace(1, 0.1 / (0.1 + depth / ratio), n + 1))
+    result = insulate.evaluate(
+        square,
+        thickness=depth / ratio,
+        adiabatic=["left", "top", "bottom"],
+        insulant_conductivity=ratio,
+        insulant_capacity=capacity,
+        goal="holding_time",
+        **RESOLVED,
+        **TIMED,
+    )
+    assert modes[n] @ (np.exp(-rates * result.value) * (modes.T @ (mass * start))) == approx(
+        0.6, rel=2e-3
+    )
+    assert result.eigenvalue == approx(rates[0], rel=2e-3)
+    assert result.values["initial_heat_loss"] == approx(1 / (0.1 + depth / ratio), rel=1e-6)
+
+
+def test_a_coat_that_is_too_thin_is_a_film_and_one_too_thick_is_refused(square):
+    thin = insulate.solve(square, 1e-6, **RESOLVED, **HELD)
+    assert (thin.problem.model, thin.coat) == ("thin", None)
+    assert any("too thin" in note for note in thin.notes)
+    with pytest.raises(insulate.InputError, match="no room for so much insulant"):
+        insulate.solve(square, 1e5, **RESOLVED, **HELD)
+    with pytest.raises(insulate.InputError, match="20 times as thick"):
+        insulate.evaluate(square, thickness=100, **RESOLVED, **HELD)
+
+
+def test_a_stopped_run_resumes_to_the_same_coat(square, tmp_path, monkeypatch):
+    from tests.io.results.test_checkpoints import Steps
+
+    def job():
+        saved = insulate.Checkpoint(tmp_path, resume=True)
+        return insulate.solve(square, 1.2, checkpoint=saved, **RESOLVED, **HELD)
+
+    steps = Steps(monkeypatch)
+    expected, steps.count, steps.stop_at = job(), 0, 2
+    with pytest.raises(insulate.Interrupted):
+        job()
+    assert job().value == approx(expected.value, rel=5e-4)
