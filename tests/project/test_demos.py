@@ -33,6 +33,11 @@ CHECKS = {
         "4.324 < planar.eigenvalue < 4.3270",
         "4.54 < solid.eigenvalue < 4.552",
     ],
+    "thick_coat": [
+        "all(coat.has_gap and coat.gain > 1e-3 for coat in coats.values())",
+        "coats[0.5].eigenvalue > coats[0.15].eigenvalue > coats[0.02].eigenvalue > PAPER",
+        "coats[0.02].eigenvalue < 1.001 * PAPER",
+    ],
     "tank": [
         "abs(water.physical['holding_time_s'] / (48 * 3600) - 1) < 1e-4",
         "abs(water.physical['insulant_saved_fraction']) < 1e-4",
