@@ -122,7 +122,9 @@ class AdjointDescent:
             scale = self._scale(slope)
             step, rate = space.direction(slope)
             gap = abs(self._here.smooth - self._here.value)
-            wanted = max(plan.accuracy * scale, gap) * (_SHARE_OF_GAP if plan.pointwise else 1)
+            wanted = plan.accuracy * scale
+            if plan.pointwise:
+                wanted = max(wanted, gap) * _SHARE_OF_GAP
             # L-BFGS may predict too little once, where it has just met a stiff direction.
             calm = calm + 1 if -rate <= wanted else 0
             if calm >= (3 if plan.pointwise else 1) or -rate <= max(

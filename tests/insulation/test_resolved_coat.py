@@ -51,7 +51,7 @@ def test_an_even_thickness_is_the_true_offset(square, keywords, sides, corners, 
 
 def test_the_pieces_of_a_solid_conform():
     """A facet that two cells did not share would count as surface."""
-    coat = offset(insulate.make_body("cube", size=0.3), 0.2, adiabatic=["top"])
+    coat = offset(insulate.make_body("cube", size=0.17), 0.2, adiabatic=["top"])
     mesh = coat.mesh
     assert mesh.volume == approx(1 + coat.volume, rel=1e-12)
     assert coat.volume == approx(
@@ -194,7 +194,7 @@ def test_a_coat_that_stores_heat_starts_from_its_steady_profile(square):
 
 def test_a_coat_that_is_too_thin_is_a_film_and_one_too_thick_is_refused(square):
     thin = insulate.solve(square, 1e-6, **RESOLVED, **HELD)
-    assert (thin.problem.model, thin.coat) == ("thin", None)
+    assert (thin.problem.insulation.name, thin.coat) == ("thin", None)
     assert any("too thin" in note for note in thin.notes)
     with pytest.raises(insulate.InputError, match="no room for so much insulant"):
         insulate.solve(square, 1e5, **RESOLVED, **HELD)
