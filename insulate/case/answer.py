@@ -79,8 +79,8 @@ def _of_result(result: Result, scaled: ScaledCase) -> dict[str, Any]:
         physical["error_estimate"] = result.error_estimate
     if (bare := physical.get(f"bare_{problem.goal.physical.key}")) is not None:
         warnings.append(
-            f"Warning: this much insulant is {_CRITICAL}. Bare, its {problem.goal.physical.label} is "
-            f"{_brief(problem.goal.physical, bare, scaled)}."
+            f"Warning: this much insulant is {_CRITICAL}. Bare, its "
+            f"{problem.goal.physical.label} is {_brief(problem.goal.physical, bare, scaled)}."
         )
     if not result.converged:
         return found | {"physical": physical, "notes": result.notes + warnings}

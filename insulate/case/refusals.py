@@ -68,7 +68,7 @@ def _missed(error: TargetMissed, scaled: ScaledCase) -> str:
         return f"no insulant is needed for {target}: the bare body already has {reached}"
     limit = "even with a perfect layer, the best that can be had is"
     if error.is_finite:
-        limit = f"with the thickest coat, of {scaled.in_litres(error.mass)}, the best that can be had is"
+        limit = f"the thickest coat, of {scaled.in_litres(error.mass)}, gives"
     if most := case.insulant.max_thickness:
         limit = f"max_thickness, {1e3 * most:g} mm, holds {scaled.in_litres(error.mass)} and gives"
     return f"no amount of insulant reaches {target}: {limit} {reached}"

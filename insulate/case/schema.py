@@ -28,7 +28,7 @@ from insulate.options import Choice
 from insulate.settings import CONVEX, CRACKS, FAMILY, MAX_ITERATIONS, SEED, STARTS, TOL
 
 AUTO = "auto"
-_MODEL = replace(MODEL, kind=Choice(ChainMap(MODELS, {AUTO: None})), default=AUTO)
+_MODEL = replace(MODEL, kind=Choice(ChainMap[str, Any](MODELS, {AUTO: None})), default=AUTO)
 _PROPERTIES = ("conductivity", "density", "specific_heat", "heat_capacity")
 _CAPACITY = "give density and specific_heat, or else heat_capacity (per volume)"
 

@@ -15,13 +15,11 @@ from insulate.model.keywords import check_keywords, conditions_of
 from insulate.model.problem import Problem
 from insulate.options import Choice, Option
 
-MODELS: dict[str, type[Insulation]] = {
-    model.name: model
-    for model in [
-        ThinFilm,
-        ResolvedCoat,
-    ]
-}
+_MODELS: list[type[Insulation]] = [
+    ThinFilm,
+    ResolvedCoat,
+]
+MODELS = {model.name: model for model in _MODELS}
 
 MODEL = Option("model", Choice(MODELS), "The model of the insulation.", ThinFilm.name)
 

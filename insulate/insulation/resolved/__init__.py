@@ -88,11 +88,8 @@ class ResolvedCoat(Insulation):
         return self.insulant_conductivity * thickness < _THINNEST * extent_of(problem.body)
 
     def mass_range(self, problem: Problem, area: float | None = None) -> MassRange:
-        area, envelope, ratio = (
-            area or layer_area(problem),
-            Envelope.around(problem),
-            self.insulant_conductivity,
-        )
+        area, ratio = area or layer_area(problem), self.insulant_conductivity
+        envelope = Envelope.around(problem)
 
         def mass(thickness: float) -> float:
             if self._is_too_thin(problem, thickness):
@@ -100,7 +97,7 @@ class ResolvedCoat(Insulation):
             even = np.full(envelope.body.owned, min(ratio * thickness, THICKEST * envelope.extent))
             return CutCoat(envelope, even).volume / ratio
 
-        return MassRange(*map(mass, self.bounds), area)
+        return MassRange(mass(self.bounds[0]), mass(self.bounds[1]), area)
 
     def require_mass(self, allowed: MassRange) -> None:
         if self.max_thickness is None and self.mass > allowed.high:
@@ -125,12 +122,9 @@ class ResolvedCoat(Insulation):
 
         def first_coats(space: CoatSpace, saved: np.ndarray | None) -> Iterator[np.ndarray]:
             envelope, start = space.envelope, warm if saved is None else saved
-            if (
-                goal is DECAY_RATE and saved is None
-            ):  # it may break the symmetry of the uniform coat
-                start = thin.insulation.optimise(
-                    thin, replace(settings, tol=None)
-                ).thickness.x.array
+            if goal is DECAY_RATE and saved is None:  # the uniform coat may be a saddle
+                film = thin.insulation.optimise(thin, replace(settings, tol=None))
+                start = film.thickness.x.array
             yield space.even if start is None else self.around(problem, envelope, start)
             for turn in range(1, number):
                 tilt = 1 + starts.TILT * starts.ramp(problem.body, settings.seed + turn)
@@ -232,9 +226,10 @@ class ResolvedCoat(Insulation):
                 f"the tolerance {tol:g} cannot be met within the memory; this is the best so far. "
                 "Use more nodes or a looser tolerance."
             )
+        found.update(values=values, notes=[*body.traits.notes, *found["notes"]])
         return Solution(
             problem,
-            **found | {"values": values, "notes": [*body.traits.notes, *found["notes"]]},
+            **found,
             **fields.on_body(problem, coat, thickness / ratio, is_bare),
             coat=coat,
             uniform_coat=even,
@@ -250,7 +245,7 @@ class ResolvedCoat(Insulation):
         )
 
     def _bare_value(self, problem: Problem) -> float | None:
-        """Below the critical radius a coat adds more surface than resistance, and bare is better."""
+        """Below the critical radius a coat adds more surface than resistance: bare is better."""
         if problem.has_jacket:
             thin = self._as_thin_film(problem)
             with suppress(InputError), thin.insulation.under_uniform(thin) as (value, _):
@@ -261,17 +256,17 @@ class ResolvedCoat(Insulation):
     def under_uniform(self, problem: Problem) -> Iterator[tuple[Callable[[float], float], bool]]:
         """On the first envelope."""
         thin, area = self._as_thin_film(problem), layer_area(problem)
-        with Search(problem, self, None) as search:
+        with (
+            thin.insulation.under_uniform(thin) as (as_thin_film, warming),
+            Search(problem, self, None) as search,
+        ):
 
             def value(mass: float) -> float:
                 if self._is_too_thin(problem, mass / area):
-                    with thin.insulation.under_uniform(thin) as (as_thin_film, _):
-                        return as_thin_film(mass)
+                    return as_thin_film(mass)
                 judge = search.judge(self.space(problem.with_mass(mass), search.envelope).uniform())
                 return judge.measure(judge.uniform).value
 
-            with thin.insulation.under_uniform(replace(thin)) as (_, warming):
-                pass
             yield value, warming
 
     def cooling_curves(self, solution: Solution) -> dict[str, list[float]]:

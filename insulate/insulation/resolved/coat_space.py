@@ -31,8 +31,8 @@ class CoatSpace(DesignSpace):
     """Thicknesses are real lengths, at the owned vertices. It is a context manager. Collective.
 
     A change of the coat acts on the heat flux like a thin layer's over long distances, and over
-    short ones in proportion to its wave number. So the Hessian is taken as the thin layer's diagonal
-    plus a Laplacian on the whole envelope, which also carries each step away from the jacket.
+    short ones in proportion to its wave number. So the Hessian is taken as the thin layer's
+    diagonal plus a Laplacian on the whole envelope, which also carries a step away from the jacket.
     """
 
     longest_step, halvings = 0.7, 3
@@ -63,8 +63,10 @@ class CoatSpace(DesignSpace):
         self._floor, self.even = max(self._bounds[0], FLOOR * self.offset), coat.thickness
         return coat
 
-    def cut(self, resistance: np.ndarray, film: float, floor: np.ndarray | float) -> CutCoat:
-        """The coat clip(s resistance - film) with the volume, or else the nearest. Newton finds s."""
+    def cut(
+        self, resistance: np.ndarray, film: np.ndarray | float, floor: np.ndarray | float
+    ) -> CutCoat:
+        """The coat clip(s resistance - film) with the volume, or the nearest. Newton finds s."""
         shift, below, above, coat, slides = 0.0, -math.inf, math.inf, None, False
         for attempt in range(2 * _ATTEMPTS):
             scaled = resistance * math.exp(shift)

@@ -71,7 +71,7 @@ class Envelope:
 
     @cached_property
     def open_air(self) -> np.ndarray:
-        """The vertices from which air reaches the rest: the farthest, and those beside bare faces."""
+        """Where air enters: the farthest vertices, and those beside bare faces."""
         body = self.body
         farthest = greatest_connected(body, self.edges.ends[self.links], self.distance)
         beside = np.isin(body.facet_tags[tuple(body.boundary.T)], self.naming.edge_tags)

@@ -42,7 +42,7 @@ def of_coat(judge: CoatJudge) -> tuple[dict[str, Any], Coat]:
 def on_body(
     problem: Problem, coat: Coat, thickness: np.ndarray, bare: np.ndarray
 ) -> dict[str, Any]:
-    """``thickness`` is in the model's units. It counts as none at the ``bare`` vertices. Collective."""
+    """``thickness`` is in the model's units, and is none at the ``bare`` vertices. Collective."""
     body, (covered, parts) = problem.body, problem.surface_parts()
     fields = {
         name: body.function(at_common_vertices(coat.body, function.x.array, body), name)

@@ -17,7 +17,7 @@ from insulate.runtime.parallel import combine, total
 from insulate.runtime.routing import deliver, holder, offsets
 
 # Of an edge. A cut keeps this far from the vertices outside the body, or the slivers would slow the
-# multigrid solver. It may come as near to the body as it likes, so a coat can be thinner than a cell.
+# multigrid solver. It may come as near to the body as it likes: a coat can be thinner than a cell.
 _MARGIN = 0.02
 _TINY = 1e-12
 
@@ -134,7 +134,7 @@ class CutCoat:
         return found[: self.envelope.body.owned] + self._to_ends(found[len(self.envelope.points) :])
 
     def gradient(self, forces: np.ndarray) -> np.ndarray:
-        """By the thickness, from the derivative by the place of each of the mesh's owned vertices."""
+        """By the thickness, from the derivative by the places of the mesh's owned vertices."""
         return self._by_thickness(self._at_points(forces)[len(self.envelope.points) :])
 
     def by_envelope_cell(self, values: np.ndarray) -> np.ndarray:
@@ -143,9 +143,8 @@ class CutCoat:
         given = np.asarray(self.mesh.mesh.topology.original_cell_index)
         starts = offsets(comm, len(parents))
         given, values = deliver(comm, holder(starts, given), given, values)
-        return np.bincount(parents[given - starts[comm.rank]], values, len(self._whole)).astype(
-            float
-        )
+        sums = np.bincount(parents[given - starts[comm.rank]], values, len(self._whole))
+        return sums.astype(float)
 
 
 def _volumes(body: Body, points: np.ndarray, cells: np.ndarray) -> np.ndarray:
@@ -177,6 +176,5 @@ def cell_forces(
 def summed_at(simplices: np.ndarray, forces: np.ndarray, size: int) -> np.ndarray:
     """From each corner of each simplex to its vertex."""
     columns = forces.reshape(-1, forces.shape[-1]).T
-    return np.column_stack([np.bincount(simplices.ravel(), each, size) for each in columns]).astype(
-        float
-    )
+    sums = [np.bincount(simplices.ravel(), each, size) for each in columns]
+    return np.column_stack(sums).astype(float)

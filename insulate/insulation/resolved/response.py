@@ -195,7 +195,7 @@ class CoatResponse(ThinFilmResponse):
         return cell_forces(body, points, cells, densities, tensors + tensors.swapaxes(1, 2))
 
     def _of_films(self, pairs: Pairs) -> np.ndarray:
-        """Each facet's term is the sum of b p (u - outside) / r, with b as `facet_shares` has it."""
+        """Each facet's term is the sum of b p (u - outside) / r, with b from `facet_shares`."""
         body = self._problem.body
         points, scale = body.points, body.dim * (body.dim + 1)
         forces = np.zeros_like(points)

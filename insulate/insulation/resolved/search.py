@@ -33,15 +33,15 @@ if TYPE_CHECKING:
 
 DEFAULT_ERROR = {2: 2.5e-3, 3: 1.2e-2}
 """By dimension, the error at which refinement stops without a tolerance."""
-# It also stops before a mesh has more vertices than the first of these, and the coat keeps its shape
+# It also stops before a mesh has more vertices than the first of these. The coat keeps its shape
 # beyond the second, or half of that for a goal in time. A solid then takes a minute or a few.
 _DEFAULT_VERTICES, _DESCENT_VERTICES = 120_000, 60_000
 _BULK = 0.6  # of the error, which each round refines
 _GROWTH = {2: 1.5, 3: 2.5}  # in a round, at most
 _BETWEEN_DESCENTS = 3.0  # the growth of the mesh after which the coat is optimised again
-# A descent need not be much more exact than its mesh. For a worst point it stops at this share of the
-# error. Any other goal is flat at its optimum, and stops at this times the error's square, where the
-# thickness is about as exact as the value.
+# A descent need not be much more exact than its mesh. For a worst point it stops at this share of
+# the error. Any other goal is flat at its optimum, and stops at this times the error's square,
+# where the thickness is about as exact as the value.
 _SHARE_OF_ERROR, _TIMES_THE_SQUARE = 0.4, 2.0
 _NOISE = 0.02  # of the error: the jumps of a value as the cuts pass vertices
 _SHARE_OF_ACCURACY = 0.03  # nor its solves in time than it
@@ -141,10 +141,8 @@ class Search:
         self.levels.append(
             {"vertices": vertices, quantity.key: trial.value, "error_estimate": trial.error}
         )
-        progress.stage(
-            self.problem.body.comm,
-            f"body and coat on {vertices:,} vertices: {trial.value:.6g}, relative error {trial.error:.1e}",
-        )
+        found = f"{trial.value:.6g}, relative error {trial.error:.1e}"
+        progress.stage(self.problem.body.comm, f"body and coat on {vertices:,} vertices: {found}")
 
     def given(self, coats: Callable[[Envelope], list[CutCoat]]) -> list[Trial]:
         """For the coats that are cut from each envelope."""
@@ -163,8 +161,8 @@ class Search:
     ) -> tuple[Trial, Trial, list[float], bool]:
         """The best coat, the uniform one, the value at each iterate, and whether they converged.
 
-        ``starts`` gives the first coats, with any thickness that was saved. Each later descent starts
-        from the last, on a finer mesh.
+        ``starts`` gives the first coats, with any thickness that was saved. Each later descent
+        starts from the last, on a finer mesh.
         """
         offset, layer, descended, descents, is_converged = None, None, 0, 0, True
         most = _DESCENT_VERTICES / (2 if isinstance(self.problem.goal, TimedGoal) else 1)

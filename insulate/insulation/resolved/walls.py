@@ -1,8 +1,8 @@
 """Where a coat ends: at planes of symmetry, and beside the faces that stay uncovered.
 
 The coat keeps to the space that is nearer to a covered face than to any other. So it ends square to
-the surface at a convex rim, and on the bisector in a hollow one. A flat adiabatic face, behind which
-all of the body lies, is a plane that the coat ends flush with. So is the axis of a profile.
+the surface at a convex rim, and on the bisector in a hollow one. A flat adiabatic face, behind
+which all of the body lies, is a plane that the coat ends flush with. So is the axis of a profile.
 """
 
 from collections.abc import Callable
@@ -134,7 +134,7 @@ def _cut(
     onto: Test | None = None,
     dropped: np.ndarray | None = None,
 ) -> Body:
-    """Keep the body, and what lies on the negative side of a wall. A vertex on it has the side 0."""
+    """Keep the body, and what lies on a wall's negative side. A vertex on it has the side 0."""
     edges, points, outside = Edges(whole), whole.points, whole.cell_tags == naming.coat_tag
     in_body = np.zeros(len(points))
     in_body[whole.cells[~outside]] = 1

@@ -210,7 +210,7 @@ class ThinFilmResponse(Response):
         return -self._derivative(self.transient.pairs(load, time)[0])
 
     def _jacket_gradient(self, weights: np.ndarray) -> np.ndarray:
-        """Of weights . jacket, which changes with u, and with the film's share of the resistance."""
+        """Of weights . jacket, which changes with u and with the film's share of the resistance."""
         layer, conduction = self._boundary.layer, self.conduction
         direct = (
             conduction.excess(self.steady)[layer] * self._in_film / conduction.resistance[layer]
