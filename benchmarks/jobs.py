@@ -8,6 +8,7 @@ import resource
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -190,6 +191,44 @@ def goals(path: str, size: float | None, repeats: int) -> Record:
         worst_temperature=solve(goal="worst_temperature", source=1),
         curves=curves,
     )
+
+
+def _case(case: Record, **solver: Any) -> Record:
+    """The time is that of the whole call, with all meshing."""
+    _COMM.Barrier()
+    began = time.perf_counter()
+    result = insulate.run_case(case | {"solver": case.get("solver", {}) | solver})
+    assert isinstance(result, insulate.Result) and result.physical is not None
+    meshed = result.coat.body if result.coat else result.body
+    return {
+        "seconds": time.perf_counter() - began,
+        "vertices": meshed.num_vertices,
+        "cells": meshed.num_cells,
+        "iterations": result.iterations,
+        "model": result.physical["model"],
+        "error_estimate": result.error_estimate,
+    }
+
+
+def _compile_coat(case: Record) -> None:
+    """As `_compile`, with a small body of the case's dimension."""
+    small = "disk" if case["body"].get("builtin") == "disk" else "cube"
+    keywords = {"size": 0.4, "film": 0.1, "end_temperature": 0.5}
+    insulate.evaluate(small, 1.0, model="resolved", tol=0.5, **keywords)
+
+
+def both_models(case: Record, repeats: int) -> Record:
+    """A case with its default settings, and as a thin film."""
+    _compile_coat(case)
+    runs = medians(repeats, default=lambda: _case(case), thin=lambda: _case(case, model="thin"))
+    return runs | {"peak": _peak()}
+
+
+def coat_on_meshes(case: Record, sizes: list[str], repeats: int) -> Record:
+    """A case on a coarse and a fine mesh, with a tolerance too loose to refine either."""
+    _compile_coat(case)
+    coarse, fine = (partial(_case, case, size=size, model="resolved", tol=0.2) for size in sizes)
+    return medians(repeats, coarse=coarse, fine=fine)
 
 
 if __name__ == "__main__":

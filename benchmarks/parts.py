@@ -11,6 +11,7 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
+from benchmarks import cases
 from benchmarks.timing import Record, medians
 from insulate.runtime import environment
 
@@ -128,6 +129,20 @@ def goals(bench: Bench) -> Record:
     return bench.run("goals", path=path, size=bench.pick(None, 120), repeats=bench.repeats)
 
 
+def coats(bench: Bench) -> Record:
+    """Coats of real thickness on two ranks, against the thin film and on a tenfold mesh."""
+    jobs = cases.coats()
+    if bench.quick:
+        jobs = {name: case | {"solver": {"tol": 0.2}} for name, case in jobs.items()}
+    found = {
+        name: bench.run("both_models", 2, case=case, repeats=bench.repeats if name == "pipe" else 1)
+        for name, case in jobs.items()
+    }
+    sizes = bench.pick(["14 mm", "4 mm"], ["20 mm", "14 mm"])
+    meshes = bench.run("coat_on_meshes", 2, case=jobs["heat_loss"], sizes=sizes, repeats=1)
+    return {"jobs": found, "meshes": meshes}
+
+
 def hypre(bench: Bench) -> Record:
     """BoomerAMG against GAMG, where PETSc has hypre."""
     tuned = " ".join(f"-insulate_pc_hypre_boomeramg_{k} {v}" for k, v in _AGGRESSIVE.items())
@@ -140,5 +155,5 @@ def hypre(bench: Bench) -> Record:
 
 
 PARTS: dict[str, Callable[[Bench], Record]] = {
-    part.__name__: part for part in (units, ranks, peer, large, paper, shape, goals, hypre)
+    part.__name__: part for part in (units, ranks, peer, large, paper, shape, goals, coats, hypre)
 }

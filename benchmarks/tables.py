@@ -209,6 +209,33 @@ def _goals(measured: Record) -> str:
     return _table(head, rows)
 
 
+def _coats(measured: Record) -> str:
+    names = {
+        "pipe": "Pipe, sized against frost",
+        "heat_loss": "Valve, least heat loss",
+        "holding_time": "Valve, longest holding time",
+    }
+    rows = [
+        (
+            names[key],
+            f"{job['default']['vertices']:,}",
+            f"{job['default']['error_estimate']:.2%}",
+            _figure(job["default"]["seconds"]),
+            _bold(job["default"]["seconds"] / job["thin"]["seconds"]),
+            f"{sum(job['peak']) / 1e9:.1f}",
+        )
+        for key, job in measured["jobs"].items()
+    ]
+    head = "Job | Vertices of body and coat | Error estimate | Seconds | Thin-film runs | Peak GB"
+    coarse, fine = measured["meshes"]["coarse"], measured["meshes"]["fine"]
+    return (
+        f"{_table(head, rows)}\n\nFrom {coarse['cells']:,} to {fine['cells']:,} cells, which is "
+        f"{_figure(fine['cells'] / coarse['cells'])} times as many, the valve's least heat loss\n"
+        f"takes {_bold(fine['seconds'] / coarse['seconds'])} times as long: "
+        f"{_figure(coarse['seconds'])} s and {_figure(fine['seconds'])} s."
+    )
+
+
 def _hypre(measured: Record) -> str:
     rows = [(name, _figure(run["seconds"]), run["iterations"]) for name, run in measured.items()]
     return _table("One descent on the ball | Processor seconds | Iterations", rows)
@@ -216,7 +243,7 @@ def _hypre(measured: Record) -> str:
 
 def sections(results: Record) -> dict[str, str]:
     """The text of each marker of the page that the results can fill."""
-    writers = (_units, _ranks, _peer, _large, _paper, _shape, _goals, _hypre)
+    writers = (_units, _ranks, _peer, _large, _paper, _shape, _goals, _coats, _hypre)
     measured = {name: results[name]["measured"] for name in PARTS if name in results}
     texts = {
         name: write(measured[name])

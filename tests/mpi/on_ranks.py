@@ -135,6 +135,14 @@ def worst_points():
 
 
 @job
+def resolved_coats():
+    keywords = {"model": "resolved", "film": 0.05, "size": 0.25, "tol": 0.05}
+    planar = insulate.solve(L_SHAPE, 1, source=1, insulant_conductivity=0.5, **keywords)
+    solid = insulate.evaluate("cube", thickness=0.2, adiabatic=["top"], bare=["left"], **keywords)
+    return [planar.value, planar.offset, planar.coat.volume, solid.value, solid.coat.volume]
+
+
+@job
 def grading():
     result = insulate.evaluate(L_SHAPE, thickness=0, size=0.25, tol=2e-3)
     return [*numbers(result), result.body.num_vertices]

@@ -13,6 +13,7 @@ from tests.support.processes import ROOT, python
 LOOSER = {
     "a_callers_mesh_with_ghost_cells": 2e-4,
     "conditions_of_every_kind": 2e-4,
+    "resolved_coats": 1e-3,
     "worst_points": 1e-3,
 }
 

@@ -143,9 +143,7 @@ def test_a_wire_is_below_the_critical_radius():
 
 def test_no_coat_stops_the_loss_of_a_ball():
     ball = {"builtin": "ball", "axisymmetric": True}
-    with pytest.raises(
-        insulate.InputError, match=r"thickest coat.*best that can be had is 2\.4\d* W"
-    ):
+    with pytest.raises(insulate.InputError, match=r"thickest coat.*gives 2\.4\d* W"):
         run(PIPE, body=ball, target={"heat_loss": "2 W"})  # 4 pi k R 160 K is 2.41 W
 
 
