@@ -77,7 +77,7 @@ class Result(_Returned, Solution):
         """Solve an axisymmetric result's problem again in full 3D.
 
         Args:
-            tol: The relative accuracy of both solves.
+            tol: The relative accuracy of both solves. A resolved coat is checked to about 1%.
 
         Returns:
             The ``eigenvalue`` in 3D, its relative ``difference``, and whether it ``agrees``. It is

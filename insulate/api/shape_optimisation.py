@@ -1,11 +1,12 @@
 """Questions about the body."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Unpack
+from typing import Any, Unpack
 
 from insulate.api.common import as_result, job, timed_body
 from insulate.errors import InputError
-from insulate.insulation import check_problem, make_problem
+from insulate.insulation import MODELS, check_problem, make_problem
 from insulate.io.bodies import Source, make_body, parse_name
 from insulate.io.results.checkpoint import Checkpoint, checkpointer_for
 from insulate.model.insulation import MASS
@@ -76,7 +77,7 @@ def optimise_shape(
     Example:
         >>> insulate.optimise_shape("disk", 0.9).shape["gain"]
     """
-    mass, keywords = MASS.require(mass), check_problem(conditions)
+    mass, keywords = MASS.require(mass), _under_a_thin_film(conditions)
     final = Settings.of(tol=tol, starts=starts, seed=seed)
     family, descent = FAMILY.check(family), DESCENT.check(descent)
     max_steps = MAX_STEPS.check(max_steps)
@@ -132,6 +133,13 @@ def taylor_test(
     Raises:
         InputError: The body or an option cannot be used.
     """
-    mass, keywords, seed = MASS.require(mass), check_problem(conditions), SEED.check(seed)
+    mass, keywords, seed = MASS.require(mass), _under_a_thin_film(conditions), SEED.check(seed)
     made = make_body(body, size=size, axisymmetric=axisymmetric, cracks=cracks)
     return run_test(make_problem(made, mass, **keywords), seed, deform)
+
+
+def _under_a_thin_film(conditions: Mapping[str, Any]) -> dict[str, Any]:
+    keywords = check_problem(conditions)
+    if MODELS[model := keywords["model"]].is_meshed:
+        raise InputError(f"a shape is optimised under a thin film, and not in the model {model!r}")
+    return keywords

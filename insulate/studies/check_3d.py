@@ -32,11 +32,12 @@ def compare_in_3d(solution: Solution, tol: float) -> dict[str, Any]:
     require_positive("the tolerance", tol)
     thinness = 1.5 * solution.volume / solution.surface
     solid = solid_of(problem.body, min(solution.volume ** (1 / 3) / _DIVISIONS, thinness))
-    flat = solution
+    spatial, flat = replace(problem, body=solid), solution
+    tol = max(tol, problem.insulation.noise(spatial))
     if solution.error_estimate is None or solution.error_estimate > tol:
         flat = optimum(problem, Settings.of(tol=tol))
     for wanted in (max(_ROUGH, tol), tol):
-        full = optimum(replace(problem, body=solid), Settings.of(tol=wanted))
+        full = optimum(spatial, Settings.of(tol=wanted))
         difference = full.value / flat.value - 1
         margin = max(tol, 2 * ((full.error_estimate or 0) + (flat.error_estimate or 0)))
         if abs(difference) > 2 * margin or (full.error_estimate or 0) <= tol:

@@ -214,3 +214,17 @@ def test_a_stopped_run_resumes_to_the_same_coat(square, tmp_path, monkeypatch):
     with pytest.raises(insulate.Interrupted):
         job()
     assert job().value == approx(expected.value, rel=5e-4)
+
+
+@pytest.mark.parametrize("function", [insulate.optimise_shape, insulate.taylor_test])
+def test_a_shape_is_for_the_thin_film(function):
+    with pytest.raises(insulate.InputError, match="under a thin film"):
+        function("disk", 1, **RESOLVED)
+
+
+@pytest.mark.slow
+def test_a_body_of_revolution_is_checked_in_full_3d():
+    result = insulate.solve("rectangle:1,0.5", 1, axisymmetric="x", **RESOLVED, **HELD)
+    check = result.check_in_3d()
+    assert check["agrees"]
+    assert abs(check["difference"]) < 0.02

@@ -139,7 +139,7 @@ def resolved_coats():
     keywords = {"model": "resolved", "film": 0.05, "size": 0.25, "tol": 0.05}
     planar = insulate.solve(L_SHAPE, 1, source=1, insulant_conductivity=0.5, **keywords)
     solid = insulate.evaluate("cube", thickness=0.2, adiabatic=["top"], bare=["left"], **keywords)
-    return [planar.value, planar.offset, planar.coat.volume, solid.value, solid.coat.volume]
+    return [planar.value, planar.offset, planar.uniform_eigenvalue, solid.value, solid.mass]
 
 
 @job
