@@ -15,29 +15,30 @@
 #
 # The paper's layer has a resistance, and no thickness. A real coat of conductivity k has the same
 # resistance if it is k times as thick as that, so a mass m becomes a volume k m. The resolved model
-# meshes this solid. With an insulant that conducts half as well as the disk, the coat is plain to
-# see, and the best one still leaves one side bare.
+# meshes this solid. With k = 0.3, against the disk's 1, the coat is thick enough to see, and the
+# best one still leaves one side bare.
 
 # %%
 import matplotlib.pyplot as plt
 
 import insulate
 
-thick = insulate.solve("disk", mass=0.4, model="resolved", insulant_conductivity=0.5)
+thick = insulate.solve("disk", mass=0.4, model="resolved", insulant_conductivity=0.3)
 thick.plot()
 thick
 
 # %% [markdown]
-# A better insulant gives a thinner coat. Its decay rate then tends to the thin film's, 5.07169, and
-# the gap stays open.
+# A better insulant gives a thinner coat. Its decay rate then tends to the thin film's, 5.07169, up to
+# the error of the mesh, and the gap stays open.
 
 # %%
 PAPER = 5.07169
-coats = {0.5: thick}
-for k in (0.15, 0.02):
+coats = {0.3: thick}
+for k in (0.1, 0.03, 0.005):
     coats[k] = insulate.solve("disk", mass=0.4, model="resolved", insulant_conductivity=k)
 for k, coat in coats.items():
-    print(f"k = {k:<4}  λ = {coat.eigenvalue:.4f}  {coat.bare_fraction:.0%} bare")
+    error = coat.error_estimate * coat.eigenvalue
+    print(f"k = {k:<5}  λ = {coat.eigenvalue:.4f} ± {error:.4f}  {coat.bare_fraction:.0%} bare")
 
 # %%
 plt.plot(coats.keys(), [each.uniform_eigenvalue for each in coats.values()], "s-", label="uniform")

@@ -22,7 +22,6 @@ from insulate.report.units import length_unit
 _UNIFORM = "  with a uniform {}"
 _GLOBAL = "global: no other {} does better on this mesh"
 _LOCAL = "local: no small change does better, but a quite different {} might"
-_RESOLVED = "resolved: the coat is a solid, with its true thickness"
 _SLIGHT = 5e-4  # a smaller share of a real figure is as good as none
 _MOST_FACES = 12  # a part from CAD may have hundreds, which would push the answer off the screen
 
@@ -183,14 +182,15 @@ def _worst_point(solution: Solution, read: Readout) -> Rows:
 
 
 def _accuracy(solution: Solution) -> Rows:
-    error = solution.error_estimate
+    error, insulation = solution.error_estimate, solution.problem.insulation
     if solution.coat is not None:
         assert error is not None
-        return [("Model", _RESOLVED), ("Estimated error", f"about {error:.0e}, from the mesh")]
+        mesh = f"about {percent(error)}, from the mesh"
+        return [*insulation.rows(solution.physical or {}), ("Estimated error", mesh)]
     if solution.physical is None:
         return []
     mesh = "not estimated, since the case gives no tol" if error is None else f"about {error:.0e}"
-    return [*solution.problem.insulation.rows(solution.physical), ("Mesh error", mesh)]
+    return [*insulation.rows(solution.physical), ("Mesh error", mesh)]
 
 
 def _shape(solution: Solution, read: Readout) -> Rows:
@@ -214,7 +214,9 @@ def _solver(solution: Solution) -> Rows:
         verdict = f"{solution.method}, proven global"
     else:
         verdict = f"{solution.method}, best of {solution.starts} start{'s' * (solution.starts > 1)}"
-    where = " on the finest mesh" if solution.levels and solution.shape is None else ""
+    where = (
+        " on the finest mesh" if solution.levels and not (solution.shape or solution.coat) else ""
+    )
     failed = ", NOT CONVERGED" * (not solution.converged)
     meshes = {"Mesh": solution.body, "  with the coat": solution.coat and solution.coat.body}
     return [
@@ -245,4 +247,4 @@ def _of_table(table: SweepTable, read: Readout) -> Rows:
     if 0 < proven < len(table.rows):
         optimum = f"global in {proven} of {len(table.rows)} rows, and otherwise {optimum}"
     found += [("Optimum", optimum.format(read.layer))] * table.converged
-    return found + [("Model", _RESOLVED)] * (read.layer == "coat")
+    return found + [("Model", table.model)] * (read.scales is not None or read.layer == "coat")

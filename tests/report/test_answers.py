@@ -28,7 +28,7 @@ BOX = {
     "material": WATER,
     "insulant": {"conductivity": "0.04 W/(m K)", "volume": "12 L/m"},
     "surfaces": {"film": "10 W/(m2 K)", "ambient": "20 °C"},
-    "solver": {"size": "80 mm"},
+    "solver": {"size": "80 mm", "model": "thin"},
 }
 PLATE = changed(BOX, material={"heat_capacity": None}, boundary={"left": {"temperature": "150 °C"}})
 COLD = changed(BOX, cooling={"start": "2 °C", "end": "8 °C"}, goal={"kind": "holding_time"})

@@ -1,5 +1,6 @@
 """The summary, the pictures and the view of a resolved coat."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -7,8 +8,9 @@ import pytest
 
 import insulate
 from insulate.mesh.conversion.arrays import multiplicity, sides
+from insulate.model.quantity import percent
 from insulate.report import page, summary
-from insulate.report.figures import cutaway, layer, model
+from insulate.report.figures import charts, cutaway, layer, model
 from insulate.report.figures.facets import CUT, JACKET, measures
 from insulate.report.figures.scene import gather
 
@@ -24,8 +26,8 @@ def test_the_summary_names_the_model_and_its_error(solved):
     result = solved()
     rows = dict(summary.summarise(result).rows)
     assert rows["Model"].startswith("resolved")
-    assert f"{result.error_estimate:.0e}" in rows["Estimated error"]
-    assert "extrapolated" not in repr(result) and "layer" not in repr(result)
+    assert percent(result.error_estimate) in rows["Estimated error"]
+    assert not re.search("extrapolated|layer|finest mesh", repr(result))
 
 
 def test_a_coat_below_the_critical_radius_is_called_so():
@@ -56,6 +58,12 @@ def test_the_view_has_the_uniform_coat_to_the_right():
     assert (both.scale.low, both.scale.high) == pytest.approx((22, 80), abs=2)
     text = page.page(result, {}, scene).decode()
     assert "to its right the uniform coat" in text and "thin-film" not in text
+
+
+def test_the_curves_are_those_of_coats():
+    cooling = {"time": [0, 1], "layer": [1, 0.2], "uniform": [1, 0.1]}
+    axes = charts.cooling_figure(replace(coats.ball(), cooling=cooling)).axes[0]
+    assert [line.get_label() for line in axes.lines] == ["best coat", "uniform coat"]
 
 
 def test_a_large_section_is_reduced(monkeypatch):

@@ -43,7 +43,7 @@ def bare_points(browser, folder):
     """Paste the page's line into the first case. The result, its surface, and what is bare."""
     case = folder / "case.toml"
     text = case.read_text().replace("bare = []", browser.text("#line"))
-    case.write_text(text + "cooling_curve = false\n")  # under [solver]
+    case.write_text(text + 'cooling_curve = false\nmodel = "thin"\n')  # under [solver]
     result = insulate.run_case(case)
     skin = result.skin()
     return result, skin.points, skin.values["gap"] > 0.5

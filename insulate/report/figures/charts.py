@@ -19,6 +19,7 @@ from insulate.report.readout import (
     Readout,
     is_uniform,
     layer_name,
+    layer_word,
     limits_of,
     twins,
     worst_label,
@@ -57,8 +58,9 @@ def draw_sweep(axes: Axes, table: SweepTable) -> None:
     masses, critical, mass_label = _masses(table)
     values, label = _performance(table, [twins(goal_of(table), row) for row in table.rows])
     best, uniform = values.T
-    axes.plot(masses, best, "o-", label="best layer", **_BEST)
-    axes.plot(masses, uniform, marker="_" * (len(masses) == 1), label="uniform layer", **_UNIFORM)
+    word = layer_word(table)
+    axes.plot(masses, best, "o-", label=f"best {word}", **_BEST)
+    axes.plot(masses, uniform, marker="_" * (len(masses) == 1), label=f"uniform {word}", **_UNIFORM)
     if (failed := ~columns["converged"]).any():
         axes.plot(masses[failed], best[failed], "x", color=style.CRIMSON, label="not converged")
     if critical is not None:
@@ -128,11 +130,13 @@ def cooling_figure(solution: Solution) -> Figure:
     top, *lower = figure.subplots(
         2 - alone, sharex=True, squeeze=False, height_ratios=[2.4, 1][: 2 - alone]
     ).flat
+    for axes in lower:  # first, so that the curves lie over it
+        axes.axhline(0, **_MARK)
     for (name, (own, uniform)), colour in zip(pairs.items(), (style.BLUE, _WORST), strict=False):
         top.plot(time, own, label=name + layer_name(solution), **_BEST | {"color": colour})
         if not alone:
             dashed = _UNIFORM | {"color": colour} if name else _UNIFORM
-            top.plot(time, uniform, label=f"{name}uniform layer", **dashed)
+            top.plot(time, uniform, label=f"{name}uniform {read.layer}", **dashed)
             lower[0].plot(time, own - uniform, **_BEST | {"color": colour})
     if limits is None:
         top.set_ylim(0, 103)
@@ -142,7 +146,6 @@ def cooling_figure(solution: Solution) -> Figure:
     top.set(ylabel=label, xlim=(0, time[-1]))
     top.legend(**_LEGEND)
     for axes in lower:
-        axes.axhline(0, **_MARK)
         _from_zero(axes, np.array([own - uniform for own, uniform in pairs.values()]))
         axes.set_ylabel(f"minus uniform{unit}")
     figure.axes[-1].set_xlabel(replace(in_time, label="time").axis_label)
