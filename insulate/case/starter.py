@@ -4,7 +4,7 @@ import numpy as np
 
 from insulate.case.units import unit_of_length
 from insulate.mesh.survey import Survey
-from insulate.report.summary import printable
+from insulate.report.layout import printable
 from insulate.report.survey import Grid, grids, quoted, takes_conditions
 
 _LARGEST_IN_METRES = 20  # a body without a unit that is longer is guessed to be in millimetres

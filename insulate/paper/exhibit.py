@@ -7,7 +7,7 @@ from typing import Any
 
 from insulate.io.results.exports import write_rows
 from insulate.io.results.folder import staged
-from insulate.report.summary import aligned
+from insulate.report.layout import aligned
 from insulate.runtime.parallel import Comm, on_root
 
 
