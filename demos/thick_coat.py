@@ -28,8 +28,8 @@ thick.plot()
 thick
 
 # %% [markdown]
-# A better insulant gives a thinner coat. Its decay rate then tends to the thin film's, 5.07169, up to
-# the error of the mesh, and the gap stays open.
+# A better insulant gives a thinner coat. Its decay rate then tends to the thin film's, 5.07169, up
+# to the error of the mesh, and the gap stays open.
 
 # %%
 PAPER = 5.07169

@@ -20,6 +20,7 @@ from insulate.report.figures.scene import gather
 from insulate.report.figures.section import Plane, gather_section
 from insulate.report.readout import Readout
 
+from tests.mesh.grids import body_of, voxels
 from tests.support.cases import WATER, changed
 from tests.support.processes import ROOT
 
@@ -276,3 +277,9 @@ def test_a_solid_has_a_section_and_hides_its_far_corner():
     body = model.heated(gather(cube))
     view = camera.View.of([body], camera.frame_at(30, 20))
     assert view.shows(body, np.ones(3)) and not view.shows(body, np.zeros(3))
+
+
+def test_the_section_runs_along_a_post_and_not_across_it():
+    filled = np.zeros((7, 5, 3), dtype=bool)
+    filled[:, :, 0] = filled[3, 2] = True
+    assert Plane.through(body_of(voxels(filled))) == (1, 2.5)

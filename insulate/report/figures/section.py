@@ -7,9 +7,9 @@ import numpy as np
 
 from insulate.mesh.body import Body
 from insulate.mesh.surface import Patch
-from insulate.runtime.parallel import gather
+from insulate.runtime.parallel import gather, greatest, least
 
-_PREFERENCE = np.array([0.01, 0.02, 0])  # of sections that are as wide, an upright one
+_PREFERENCE = np.array([1.01, 1.02, 1])  # of sections that are as wide, an upright one
 # By the number of a tetrahedron's corners below the plane, with those first: the edges on which
 # the corners of the section's triangles lie.
 _CUT_EDGES = {
@@ -35,9 +35,18 @@ class Plane(NamedTuple):
         """The widest through the middle of a solid's box, or a planar body's own. Collective."""
         if body.dim == 2:
             return cls(2, 0.0)
-        low, high = body.box
-        normal = int(np.argmin((high - low) / (high - low).max() - _PREFERENCE))
-        return cls(normal, float(low[normal] + high[normal]) / 2)
+        planes = [cls(*each) for each in enumerate(np.mean(body.box, axis=0).tolist())]
+        return planes[np.argmax(_PREFERENCE * [_breadth(body, plane) for plane in planes])]
+
+
+def _breadth(body: Body, plane: Plane) -> float:
+    """The area of the box round the section. Collective."""
+    columns = _section_corners(body, plane, body.points, body.cells).T
+    x, y = (
+        max(greatest(body.comm, each) - least(body.comm, each), 0.0)
+        for each in np.delete(columns, plane.normal, axis=0)
+    )
+    return x * y
 
 
 def gather_section(
@@ -47,15 +56,19 @@ def gather_section(
 
     Its triangles share no points.
     """
-    heights = body.points[:, plane.normal] - plane.level
     rows = np.column_stack([np.delete(body.points, plane.normal, axis=1), temperature])
-    cells, found = body.cells[chosen], []
+    return _triangles(gather(body.comm, _section_corners(body, plane, rows, body.cells[chosen])))
+
+
+def _section_corners(body: Body, plane: Plane, rows: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """The vertices' ``rows``, interpolated to the corners of the section's triangles."""
+    heights, found = body.points[:, plane.normal] - plane.level, []
     below = (heights < 0)[cells]
     for number, edges in _CUT_EDGES.items():
         cut = below.sum(axis=1) == number
         ordered = np.take_along_axis(cells[cut], np.argsort(~below[cut], axis=1), axis=1)
         found.append(_crossings(rows, heights, ordered[:, edges]))
-    return _triangles(gather(body.comm, np.concatenate(found)))
+    return np.concatenate(found)
 
 
 def clipped(surface: Patch, heights: np.ndarray) -> Patch:
