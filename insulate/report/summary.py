@@ -217,6 +217,7 @@ def _solver(solution: Solution) -> Rows:
     where = (
         " on the finest mesh" if solution.levels and not (solution.shape or solution.coat) else ""
     )
+    iterations = f"{solution.iterations} iteration{'s' * (solution.iterations != 1)}"
     failed = ", NOT CONVERGED" * (not solution.converged)
     meshes = {"Mesh": solution.body, "  with the coat": solution.coat and solution.coat.body}
     return [
@@ -225,7 +226,7 @@ def _solver(solution: Solution) -> Rows:
             for label, body in meshes.items()
             if body is not None
         ),
-        ("Solver", f"{verdict}, {solution.iterations} iterations{where}{failed}"),
+        ("Solver", f"{verdict}, {iterations}{where}{failed}"),
         ("Time", _time(solution.seconds)),
     ]
 

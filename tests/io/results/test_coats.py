@@ -1,6 +1,7 @@
 """What is saved of a resolved coat."""
 
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -34,6 +35,13 @@ def test_the_stl_stays_closed_where_rounding_joins_two_points(tmp_path):
     cells = np.array([[0, 2, 4], [2, 1, 4], [1, 0, 4], [0, 1, 3], [1, 2, 3], [2, 0, 3]])
     write_stl(tmp_path / "a.stl", Patch(points, cells, {}), None)
     assert sound_solid(tmp_path / "a.stl").volume() == pytest.approx(1 / 6)
+
+
+def test_the_stl_keeps_its_digits_far_from_the_origin(tmp_path):
+    surface = coats.cube().coat.boundary()
+    write_stl(tmp_path / "a.stl", replace(surface, points=surface.points + 1e5), None)
+    solid = sound_solid(tmp_path / "a.stl").translate([-1e5] * 3)
+    assert solid.volume() == pytest.approx(volume_of(coats.cube()))
 
 
 @pytest.mark.parametrize("solved", [coats.square, coats.ball])
