@@ -219,12 +219,13 @@ def _solver(solution: Solution) -> Rows:
     )
     iterations = f"{solution.iterations} iteration{'s' * (solution.iterations != 1)}"
     failed = ", NOT CONVERGED" * (not solution.converged)
-    meshes = {"Mesh": solution.body, "  with the coat": solution.coat and solution.coat.body}
+    meshes = {"Mesh": solution.body}
+    if solution.coat is not None:
+        meshes["  with the coat"] = solution.coat.body
     return [
         *(
             (label, f"{body.num_vertices:,} vertices, {body.num_cells:,} cells")
             for label, body in meshes.items()
-            if body is not None
         ),
         ("Solver", f"{verdict}, {iterations}{where}{failed}"),
         ("Time", _time(solution.seconds)),

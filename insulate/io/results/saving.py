@@ -67,8 +67,8 @@ def save_solution(solution: Solution, folder: Path, overwrite: bool) -> None:
             ),
         }
         if solution.coat is not None:
-            record["stamp"] = _checksum_of({"mass": solution.mass, **solution.values})
-            record["coats"] = _write_coats(solution, scratch, record["stamp"])
+            record["stamp"] = stamp = _checksum_of({"mass": solution.mass, **solution.values})
+            record["coats"] = _write_coats(solution, scratch, stamp)
         write_archive(scratch / RESULT, body, values, record)
         on_root(body.comm, lambda: _write_summary(solution, scratch))
         exports.export_solution(solution, scratch)

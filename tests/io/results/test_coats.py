@@ -37,6 +37,7 @@ def test_the_stl_stays_closed_where_rounding_joins_two_points(tmp_path):
     assert sound_solid(tmp_path / "a.stl").volume() == pytest.approx(1 / 6)
 
 
+@pytest.mark.filterwarnings("ignore:overflow")  # meshio first tries the text as binary
 def test_the_stl_keeps_its_digits_far_from_the_origin(tmp_path):
     surface = coats.cube().coat.boundary()
     write_stl(tmp_path / "a.stl", replace(surface, points=surface.points + 1e5), None)
