@@ -1,5 +1,7 @@
 """The model ``auto``: the thin film where it is nearly right, and otherwise the resolved coat."""
 
+from dataclasses import replace
+
 from insulate.case.keywords import insulant_capacity, problem_of, target_of
 from insulate.case.nondimensional import ScaledCase
 from insulate.case.schema import AUTO
@@ -14,6 +16,7 @@ from insulate.studies.least_mass import TargetMissed, least_uniform
 THIN, RESOLVED = ThinFilm.name, ResolvedCoat.name
 TOLERATED = 0.02
 """The thin film's estimated error, up to which it is kept."""
+_TIGHTEST = {2: 5e-4, 3: 1e-2}  # by dimension: what a resolved coat reaches in seconds, or minutes
 
 
 def first_model(scaled: ScaledCase) -> str:
@@ -48,3 +51,17 @@ def is_too_thick(solution: Solution, scaled: ScaledCase) -> bool:
             off, error.under_uniform(solution.problem, scaled.scales, insulant_capacity(scaled))
         )
     return off > TOLERATED
+
+
+def within_reach(scaled: ScaledCase) -> tuple[ScaledCase, list[str]]:
+    """For a resolved coat, and the warning to go with it. A thin film's tolerance would take days."""
+    case, tightest = scaled.case, _TIGHTEST[scaled.body.dim]
+    if case.solver.model != AUTO or case.solver.tol is None or case.solver.tol >= tightest:
+        return scaled, []
+    warning = (
+        f"Warning: this coat is too thick for the thin film, and is resolved to {tightest:g}, not "
+        f'to solver.tol = {case.solver.tol:g}. With solver.model = "resolved", it goes as far as the '
+        "memory allows."
+    )
+    solver = case.solver.model_copy(update={"tol": tightest})
+    return replace(scaled, case=case.model_copy(update={"solver": solver})), [warning]

@@ -102,7 +102,9 @@ def _in_a_valid_model(scaled: ScaledCase, checkpoint: Checkpoint | None) -> Resu
         if checkpoint is not None:
             checkpoint.discard(comm)
     try:
-        return _ask(scaled, choosing.RESOLVED, checkpoint)
+        eased, warnings = choosing.within_reach(scaled)
+        found = _ask(eased, choosing.RESOLVED, checkpoint)
+        return replace(found, notes=[*found.notes, *warnings])
     except Unresolvable as error:
         if not is_auto:
             raise

@@ -11,6 +11,7 @@ import numpy as np
 from insulate.checkpointer import Checkpointer, State
 from insulate.errors import InputError
 from insulate.fem.indicators import indicators
+from insulate.insulation.resolved.envelope import Unresolvable
 from insulate.mesh.body import Body
 from insulate.mesh.memory import Budget
 from insulate.mesh.refine import refine
@@ -33,6 +34,7 @@ _GRADED_DEPTH = 3  # uniform refinements of a graded base, which give two extrap
 # A new base has this share of the finest level's vertices, so that its first levels cost no more.
 _BASE_SHARE = {2: 1 / 16, 3: 1 / 8}
 _SHARE_OF_FACETS = 0.2  # of the tolerance; a resolved coat's estimate is about twice its error
+_WITH_COAT = 6  # the memory of a body with its coat and its envelope, over that of the body alone
 _GROWTH = 1.5  # the least growth of a new base, and as much as grading may overshoot its aim
 
 
@@ -167,15 +169,19 @@ def converge(
 
 def _true_to(body: Body, tol: float, budget: Budget) -> Body:
     """Refined until its curved faces change its volume by a small share of the tolerance."""
-    while (body.traits.projection or body.curved) and budget.holds(
-        body.num_vertices * 4**body.dim, body.dim
-    ):
+    while body.traits.projection or body.curved:
         fine = refine(body)[0]
-        change = abs(fine.volume / body.volume - 1)
-        if change * 4 / 3 < _SHARE_OF_FACETS * tol:
+        excess = abs(fine.volume / body.volume - 1) * 4 / 3 / (_SHARE_OF_FACETS * tol)
+        if excess < 1:
             break
+        needed = max(fine.num_vertices, body.num_vertices * excess ** (body.dim / 2))
+        if not budget.holds(_WITH_COAT * needed, body.dim):
+            raise Unresolvable(
+                f"for the tolerance {tol:g}, the curved faces need about {needed:.1e} vertices, "
+                "and a coat round those does not fit in memory"
+            )
         body = fine
-        if change / 3 < _SHARE_OF_FACETS * tol:
+        if excess < 4:
             break
     return body
 

@@ -18,7 +18,7 @@ SEALED = "A sealed cavity takes no insulant and loses no heat"
 UNITY = {
     "material": {"conductivity": "1 W/(m K)", "heat_capacity": "1 J/(m3 K)"},
     "insulant": {"conductivity": "1 W/(m K)", "volume": f"{8 * math.pi} m3"},
-    "solver": {"cooling_curve": False, "starts": 1},
+    "solver": {"cooling_curve": False, "starts": 1, "model": "thin"},
 }
 
 
@@ -188,3 +188,13 @@ def test_a_vessel_has_its_wool_outside(name, has_cavity):
     result = insulate.run_case(case)
     assert result.physical["uniform_thickness_mm"] == pytest.approx(40e6 / 2026798, rel=2e-3)
     assert says(result, SEALED) == has_cavity
+
+
+def test_a_resolved_coat_leaves_the_cavity_sealed(ball):
+    """The coat's resistance is (1/2 - 1/2.5) / 4 pi, and all of the heat passes through it."""
+    tables = {"material": {"temperature": "1 °C"}, "surfaces": {"ambient": "0 °C"}}
+    solver = {"model": "auto", "starts": None, "size": "0.1 m"}
+    case = changed(ball, **tables, evaluate={"thickness": "0.5 m"}, solver=solver)
+    result = insulate.run_case(changed(case, insulant={"volume": None}))
+    assert result.physical["heat_loss_W"] == pytest.approx(40 * math.pi, rel=3e-3)
+    assert in_cavity(result) == 0 and says(result, SEALED)

@@ -73,3 +73,13 @@ def test_without_memory_for_the_coat_the_thin_film_answers(monkeypatch):
     assert any("does not fit" in note for note in result.notes)
     with pytest.raises(insulate.InputError, match="does not fit"):
         answer(case, solver={"model": "resolved"})
+
+
+def test_a_tolerance_beyond_a_resolved_coat_is_eased_or_soon_given_up():
+    case = changed(BAR, evaluate={"thickness": "150 mm"}, solver={"tol": 1e-9})
+    eased = insulate.run_case(case)
+    assert 1e-4 < eased.physical["error_estimate"] < 5e-4
+    assert any("not to solver.tol = 1e-09" in note for note in eased.notes)
+    with pytest.raises(insulate.ConvergenceError, match="within the memory") as stopped:
+        answer(case, solver={"model": "resolved"})
+    assert stopped.value.result.value == pytest.approx(eased.value, rel=3e-3)

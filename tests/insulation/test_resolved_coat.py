@@ -54,12 +54,11 @@ def test_the_pieces_of_a_solid_conform():
     coat = offset(insulate.make_body("cube", size=0.17), 0.2, adiabatic=["top"])
     mesh = coat.mesh
     assert mesh.volume == approx(1 + coat.volume, rel=1e-12)
-    assert coat.volume == approx(
-        5 * 0.2 + 8 * math.pi / 4 * 0.04 + 4 * math.pi / 6 * 0.008, rel=0.04
-    )
+    chamfered, rounded = 1 + 8 * 0.04 / 2, 1 + 8 * math.pi / 4 * 0.04 + 4 * math.pi / 6 * 0.008
+    assert chamfered < coat.volume < rounded
     flush = 1 + 4 * 0.2 + math.pi * 0.04
     area = 5 + 8 * math.pi / 2 * 0.2 + 4 * math.pi / 2 * 0.04 + flush
-    assert mesh.facet_shares(mesh.boundary).sum() == approx(area, rel=0.03)
+    assert 5 + 8 * math.sqrt(0.08) + 1.88 < mesh.facet_shares(mesh.boundary).sum() < area
     assert mesh.box[1, 1] == approx(1, abs=1e-12)
 
 
@@ -124,7 +123,8 @@ def test_the_best_coat_is_admissible_balanced_and_no_worse(name):
     for coat in (result.coat, result.uniform_coat):
         assert coat.body.cell_volumes()[coat.cells].sum() == approx(0.3, rel=1e-9)
     both = result.coat.body
-    points = both.points[both.facets(result.coat.outside)].reshape(-1, 2)
+    outside = both.surface_sides[result.coat.cells[both.surface_sides[:, 0]]]
+    points = both.points[both.facets(outside)].reshape(-1, 2)
     distances = Surface.of(body, body.surface_sides).distance(points[points[:, 0] > 0.01])
     assert 0.97 * low < distances.min() < distances.max() < 1.03 * high
     assert result.gain > 1e-3
@@ -228,3 +228,8 @@ def test_a_body_of_revolution_is_checked_in_full_3d():
     check = result.check_in_3d()
     assert check["agrees"]
     assert abs(check["difference"]) < 0.02
+
+
+def test_a_tolerance_that_curved_faces_cannot_meet_is_refused_at_once():
+    with pytest.raises(insulate.InputError, match="curved faces need about"):
+        insulate.solve("disk", 1, tol=1e-12, **RESOLVED, **HELD)

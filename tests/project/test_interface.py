@@ -6,7 +6,7 @@ import re
 import pytest
 
 import insulate
-from insulate.insulation import MODEL
+from insulate.insulation import MODEL, MODELS
 from insulate.model.keywords import Conditions, problem_options
 from insulate.settings import DESCENT, FAMILY
 from insulate.shape.families import FAMILIES
@@ -41,7 +41,8 @@ def test_every_argument_is_documented(name):
 
 
 def test_the_typed_keywords_are_the_options():
-    names = {name for option in (MODEL, *problem_options()) for name in option.names}
+    of_models = [option for model in MODELS.values() for option in model.options]
+    names = {name for option in (MODEL, *of_models, *problem_options()) for name in option.names}
     assert Conditions.__annotations__.keys() == names
 
 

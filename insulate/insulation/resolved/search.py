@@ -33,11 +33,11 @@ if TYPE_CHECKING:
 
 DEFAULT_ERROR = {2: 2.5e-3, 3: 1.2e-2}
 """By dimension, the error at which refinement stops without a tolerance."""
-# It also stops before a mesh has more vertices than the first of these. The coat keeps its shape
-# beyond the second, or half of that for a goal in time. A solid then takes a minute or a few.
-_DEFAULT_VERTICES, _DESCENT_VERTICES = 120_000, 60_000
+# Nor is a mesh with more vertices than this refined. A solid then takes a minute or a few.
+_DEFAULT_VERTICES = {2: 80_000, 3: 48_000}
+_DESCENT_VERTICES = 60_000  # the coat keeps its shape beyond it, or half of it for a goal in time
 _BULK = 0.6  # of the error, which each round refines
-_GROWTH = {2: 1.5, 3: 2.5}  # in a round, at most
+_GROWTH = {2: 2.5, 3: 4.5}  # in a round, at most
 _BETWEEN_DESCENTS = 3.0  # the growth of the mesh after which the coat is optimised again
 # A descent need not be much more exact than its mesh. For a worst point it stops at this share of
 # the error. Any other goal is flat at its optimum, and stops at this times the error's square,
@@ -117,13 +117,18 @@ class Search:
         return Trial(coat, measure.value, coat.by_envelope_cell(errors), error)
 
     def is_fine(self, trials: list[Trial]) -> bool:
-        """Whether they are accurate enough, or the next mesh would be too large."""
+        """Whether they are accurate enough, or no mesh that fits would make them so."""
         vertices = max(each.coat.mesh.num_vertices for each in trials)
-        dim = self.problem.body.dim
+        error, dim = max(each.error for each in trials), self.problem.body.dim
+        growth = _GROWTH[dim]
+        if (
+            error <= DEFAULT_ERROR[dim]
+        ):  # the mesh is graded, so the error falls as its size squared
+            growth = max(growth, (error / self.error) ** (dim / 2))
         return (
-            max(each.error for each in trials) <= self.error
-            or self._exceeds(_GROWTH[dim] * vertices, _DEFAULT_VERTICES)
-            or not self._holds(_GROWTH[dim])
+            error <= self.error
+            or self._exceeds(vertices, _DEFAULT_VERTICES[dim])
+            or not self._holds(growth)
         )
 
     def _exceeds(self, vertices: float, most: float) -> bool:
