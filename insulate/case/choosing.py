@@ -54,14 +54,14 @@ def is_too_thick(solution: Solution, scaled: ScaledCase) -> bool:
 
 
 def within_reach(scaled: ScaledCase) -> tuple[ScaledCase, list[str]]:
-    """For a resolved coat, and the warning to go with it. A thin film's tolerance would take days."""
+    """The case for a resolved coat, and any warning. A thin film's tolerance could take days."""
     case, tightest = scaled.case, _TIGHTEST[scaled.body.dim]
     if case.solver.model != AUTO or case.solver.tol is None or case.solver.tol >= tightest:
         return scaled, []
     warning = (
         f"Warning: this coat is too thick for the thin film, and is resolved to {tightest:g}, not "
-        f'to solver.tol = {case.solver.tol:g}. With solver.model = "resolved", it goes as far as the '
-        "memory allows."
+        f'to solver.tol = {case.solver.tol:g}. With solver.model = "resolved", it goes as far as '
+        "the memory allows."
     )
     solver = case.solver.model_copy(update={"tol": tightest})
     return replace(scaled, case=case.model_copy(update={"solver": solver})), [warning]

@@ -21,6 +21,7 @@ from insulate.model.conditions import (
 from insulate.model.conditions.heat_source import HeatSource
 from insulate.model.conditions.heaters import Heater, HeatingPad
 from insulate.model.conditions.held import HeldRegion
+from insulate.model.conditions.judging import EndTemperature, StartTemperature
 from insulate.model.conditions.surroundings import Ambient, SurfaceFilm
 from insulate.model.conditions.wetted import Wetted
 from insulate.model.goals import DECAY_RATE, Goal, QuotientGoal
@@ -111,6 +112,11 @@ class Problem:
     def is_driven(self) -> bool:
         """Whether it has a steady state to speak of: something heats, cools or holds the body."""
         return any(condition.drives for condition in self.imposed)
+
+    @property
+    def states_temperatures(self) -> bool:
+        """Whether watts and degrees have a meaning. A decay rate alone gives them no scale."""
+        return self.is_driven or bool(self.having(StartTemperature) or self.having(EndTemperature))
 
     @property
     def has_jacket(self) -> bool:

@@ -83,3 +83,13 @@ def test_a_tolerance_beyond_a_resolved_coat_is_eased_or_soon_given_up():
     with pytest.raises(insulate.ConvergenceError, match="within the memory") as stopped:
         answer(case, solver={"model": "resolved"})
     assert stopped.value.result.value == pytest.approx(eased.value, rel=3e-3)
+
+
+@pytest.mark.parametrize("model", ["thin", "resolved"])
+@pytest.mark.parametrize("stirred", [False, True])
+def test_a_time_constant_alone_gives_no_watts_or_degrees(model, stirred):
+    material = {"temperature": None, "stirred": stirred, **WATER}
+    layer = {"thickness": "100 mm"}
+    found = answer(BAR, material=material, evaluate=layer, solver={"model": model})
+    assert "time_constant_s" in found
+    assert not [key for key in found if key.endswith(("_W", "_C"))]

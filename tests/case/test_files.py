@@ -2,6 +2,7 @@
 
 import json
 import math
+import tomllib
 import unicodedata
 
 import pytest
@@ -95,7 +96,8 @@ def test_the_last_iterate_is_saved_and_its_thickness_can_be_evaluated(tmp_path, 
 
 
 def test_the_tank_of_stirred_water():
-    found = insulate.run_case(ROOT / "demos" / "tank.toml").physical
+    case = tomllib.loads((ROOT / "demos" / "tank.toml").read_text(encoding="utf-8"))
+    found = answer(case, body={"file": ROOT / "meshes" / "tank.step"}, solver={"model": "thin"})
     resistance = 48 * 3600 / math.log(2) * found["surface_m2"] / (4186 * found["body_litres"])
     assert found["least_uniform_thickness_mm"] == pytest.approx(40 * (resistance - 0.1), rel=1e-5)
     assert found["least_shaped_litres"] == pytest.approx(found["least_uniform_litres"], rel=1e-5)
@@ -112,6 +114,7 @@ def test_the_tank_of_still_water():
                 "min_thickness": "10 mm",
             },
             "surfaces": {"film": "10 W/(m2 K)"},
+            "solver": {"model": "thin"},
         }
     )
     found = result.physical

@@ -59,7 +59,7 @@ def test_the_pieces_of_a_solid_conform():
     flush = 1 + 4 * 0.2 + math.pi * 0.04
     area = 5 + 8 * math.pi / 2 * 0.2 + 4 * math.pi / 2 * 0.04 + flush
     assert 5 + 8 * math.sqrt(0.08) + 1.88 < mesh.facet_shares(mesh.boundary).sum() < area
-    assert mesh.box[1, 1] == approx(1, abs=1e-12)
+    assert mesh.box[1, 2] == approx(1, abs=1e-12)
 
 
 def test_a_coat_that_closes_a_hollow_leaves_no_void():
@@ -232,4 +232,4 @@ def test_a_body_of_revolution_is_checked_in_full_3d():
 
 def test_a_tolerance_that_curved_faces_cannot_meet_is_refused_at_once():
     with pytest.raises(insulate.InputError, match="curved faces need about"):
-        insulate.solve("disk", 1, tol=1e-12, **RESOLVED, **HELD)
+        insulate.solve("disk", 1, tol=1e-9, **RESOLVED, **HELD)

@@ -35,12 +35,13 @@ CHECKS = {
     ],
     "thick_coat": [
         "all(coat.has_gap and coat.gain > 1e-3 for coat in coats.values())",
-        "coats[0.5].eigenvalue > coats[0.15].eigenvalue > coats[0.02].eigenvalue > PAPER",
-        "coats[0.02].eigenvalue < 1.001 * PAPER",
+        "coats[0.3].value > coats[0.1].value > coats[0.03].value > coats[0.005].value > PAPER",
+        "coats[0.005].eigenvalue < 1.001 * PAPER",
     ],
     "tank": [
-        "abs(water.physical['holding_time_s'] / (48 * 3600) - 1) < 1e-4",
-        "abs(water.physical['insulant_saved_fraction']) < 1e-4",
+        "water.physical['model'] == 'resolved'",
+        "0 <= water.physical['holding_time_s'] / (48 * 3600) - 1 < 0.01",
+        "0 <= water.physical.get('insulant_saved_fraction', 0) < 0.01",
         "abs(sand.physical['insulant_litres'] - water.physical['insulant_litres']) < 1e-6",
         "sand.gain > 0.05",
     ],

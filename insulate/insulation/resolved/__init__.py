@@ -36,7 +36,7 @@ from insulate.model.insulation import (
 from insulate.model.problem import Problem
 from insulate.model.scales import Scales
 from insulate.model.solution import Solution
-from insulate.runtime.parallel import greatest, least
+from insulate.runtime.parallel import count, greatest, least
 from insulate.settings import Settings
 from insulate.solvers import starts
 
@@ -226,6 +226,11 @@ class ResolvedCoat(Insulation):
                 f"the tolerance {tol:g} cannot be met within the memory; this is the best so far. "
                 "Use more nodes or a looser tolerance."
             )
+        if not (problem.is_driven or problem.has_jacket) and count(
+            body.comm, is_bare & (thickness > 0)
+        ):
+            values.pop("initial_heat_loss", None)  # that of a gap with no film is endless
+            found.pop("heat_by_face", None)
         found.update(values=values, notes=[*body.traits.notes, *found["notes"]])
         return Solution(
             problem,

@@ -10,7 +10,6 @@ from insulate.fem.operators import LumpedMass, Operator
 from insulate.fem.system import System
 from insulate.insulation.thin_film.readings import readings
 from insulate.insulation.thin_film.response import judging, refuse_sealed_pieces
-from insulate.model.conditions.judging import EndTemperature
 from insulate.model.goals import DECAY_RATE, Goal
 from insulate.model.insulation import GivenLayer
 from insulate.model.problem import Problem
@@ -160,7 +159,7 @@ def _fields(system: System, problem: Problem, found: _Found) -> dict[str, Any]:
             notes.append(_LOCALISED_NOTE.format(share))
 
     fields: dict[str, Any] = {}
-    if problem.is_driven or problem.having(EndTemperature):
+    if problem.states_temperatures:
         with judging(system, problem.mass) as judge:
             layer = judge.equation.boundary.layer_of([system.on_vertices(thickness)])
             fields = readings(judge, layer, known=values)

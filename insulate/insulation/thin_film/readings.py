@@ -49,10 +49,11 @@ def readings(
             measures[goal.name], values[goal.quantity.key] = own, own.value
             if (uniform := _measured(judge, judge.uniform, goal, [])) is not None:
                 values[goal.quantity.uniform_key] = uniform.value
+    fields = {"values": values, "warming": judge.warming, "notes": notes, "more_fields": {}}
+    if not problem.states_temperatures:
+        return fields
     for prefix, response in (("", layer), ("uniform_", judge.uniform)):
         values |= {prefix + key: value for key, value in _on_the_outside(judge, response).items()}
-
-    fields = {"values": values, "warming": judge.warming, "notes": notes, "more_fields": {}}
     if problem.is_driven:
         fields["imbalance"] = layer.flows.imbalance
         fields["heat_by_face"] = heat_by_face(problem, judge.equation.boundary, layer.flows.leaving)

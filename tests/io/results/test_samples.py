@@ -121,3 +121,11 @@ def test_a_sweep_opens_and_can_be_saved_again(name, goal, critical, tmp_path, no
     assert table.body in repr(table)
     table.save(tmp_path)
     assert insulate.load(tmp_path).summary() == table.summary()
+
+
+def test_a_resolved_coat_opens_whole():
+    result = insulate.load(DATA / "result-2-coat")
+    assert (result.problem.insulation.name, result.value) == ("resolved", 20.51586881507366)
+    for coat in (result.coat, result.uniform_coat):
+        assert coat.body.cell_volumes()[coat.cells].sum() == pytest.approx(0.5)
+        assert coat.fields["temperature"].x.array.max() == pytest.approx(1)
