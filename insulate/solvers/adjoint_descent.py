@@ -1,6 +1,7 @@
 """The best layer for any goal that gives its gradient, in stages for a worst point."""
 
 import math
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -53,6 +54,8 @@ class Plan:
     max_iterations: int
     noise: float = 0.0
     """A share of the cost's scale: no step is tried that promises less."""
+    stall: float = 0.0
+    """A share of the value: the descent ends once ten iterations together gain less."""
 
 
 class AdjointDescent:
@@ -118,6 +121,7 @@ class AdjointDescent:
         """Lower the smooth cost. Returns its scale, and whether it is at a minimum."""
         plan, state, space = self._plan, self._state, self._space
         slope, last, calm = self._slope(), self._iterations + most, 0
+        recent = deque([math.inf], maxlen=10)
         while True:
             scale = self._scale(slope)
             step, rate = space.direction(slope)
@@ -131,6 +135,9 @@ class AdjointDescent:
                 1e-3 * wanted, plan.noise * scale
             ):
                 return scale, True
+            if abs(recent[0] - self._here.smooth) < plan.stall * abs(self._here.value):
+                return scale, True
+            recent.append(self._here.smooth)
             if self._iterations >= plan.max_iterations:
                 state.converged = False
             if self._iterations >= last or not state.converged:

@@ -233,3 +233,18 @@ def test_a_body_of_revolution_is_checked_in_full_3d():
 def test_a_tolerance_that_curved_faces_cannot_meet_is_refused_at_once():
     with pytest.raises(insulate.InputError, match="curved faces need about"):
         insulate.solve("disk", 1, tol=1e-9, **RESOLVED, **HELD)
+
+
+def test_with_no_film_the_edge_of_a_coat_is_no_short_circuit(square):
+    """The body is at 1 throughout, so heat crosses each of three flat coats, and two corners."""
+    keywords = {"model": "resolved", "insulant_conductivity": 1e-4, "held": {"left": 1}}
+    result = insulate.evaluate(square, thickness=0.02 / 1e-4, **keywords)
+    assert 3 < result.value * 0.02 / 1e-4 < 3.1
+    assert not any("without limit" in note for note in result.notes)
+
+
+def test_refinement_ends_at_a_short_circuit(square):
+    result = insulate.evaluate(
+        square, thickness=0.2, held={"left": 1}, bare=["top"], model="resolved"
+    )
+    assert any("without limit" in note for note in result.notes)

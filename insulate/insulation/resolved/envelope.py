@@ -10,6 +10,7 @@ import numpy as np
 from insulate.errors import InputError
 from insulate.insulation.resolved import walls
 from insulate.insulation.resolved.naming import Naming
+from insulate.mesh import simplex
 from insulate.mesh.body import Body, Traits, distribute
 from insulate.mesh.cad import sizing
 from insulate.mesh.cad.exterior import mesh_exterior
@@ -29,6 +30,7 @@ THICKEST = 20.0
 # twelfth of the square of that, before any refinement.
 _GROWTH = {2: 0.1, 3: 0.4}
 _ALGORITHMS = {2: (sizing.FRONTAL, sizing.ADAPT), 3: (sizing.DELAUNAY, sizing.HXT)}
+_FINEST = 1e-7  # of the body's extent: far above round-off, and far below the thinnest coat
 _FLAT = 0.02  # of its length: a chord that rises less above the surface is left as it is
 
 _first_envelopes: WeakKeyDictionary[Body, tuple[object, "Envelope"]] = WeakKeyDictionary()
@@ -61,7 +63,7 @@ class Envelope:
     def around(cls, problem: Problem) -> "Envelope":
         """It does not depend on the mass, and is kept for as long as the body is. Collective."""
         body = problem.body
-        key = problem.condition_by_tag(), problem.imposed, body.traits, body.volume
+        key = problem.exposure_by_tag(), problem.imposed, body.traits, body.volume
         known = _first_envelopes.get(body)
         if count(body.comm, np.array([known is None or known[0] != key])):
             _first_envelopes[body] = key, _first_envelope(problem)
@@ -76,6 +78,12 @@ class Envelope:
         farthest = greatest_connected(body, self.edges.ends[self.links], self.distance)
         beside = np.isin(body.facet_tags[tuple(body.boundary.T)], self.naming.edge_tags)
         return (farthest == self.distance) | _vertices_of(body, body.facets(body.boundary[beside]))
+
+    @cached_property
+    def divisible(self) -> np.ndarray:
+        """For each cell. Refinement would never end where the heat flux has no finite energy."""
+        volumes = np.abs(simplex.signed_volumes(self.points, self.body.cells))
+        return volumes > (_FINEST * self.extent) ** self.body.dim
 
     def refined(self, marked: np.ndarray, values: np.ndarray) -> tuple["Envelope", np.ndarray]:
         """With these cells bisected, and the values at its owned vertices. Collective."""

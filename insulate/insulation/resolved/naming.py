@@ -14,6 +14,7 @@ from insulate.insulation.thin_film import ThinFilm
 from insulate.mesh.body import Body
 from insulate.mesh.named_faces import everywhere, surface_tags, unused
 from insulate.model.conditions import Condition, SurfaceCondition, SurfaceProperty
+from insulate.model.conditions.adiabatic import Adiabatic
 from insulate.model.conditions.bare import Bare
 from insulate.model.conditions.heaters import HeatingPad
 from insulate.model.conditions.materials import Capacity, Conductivity
@@ -40,15 +41,19 @@ class Naming:
         highest = body.comm.allreduce(int(np.abs(body.facet_tags).max(initial=0)), op=MPI.MAX)
         self.to_edge = 2 * max([highest, *named]) + 1
         """What a face's tag gains on the coat's edge."""
-        exposures = problem.exposure_by_tag().items()
-        self.covered = [tag for tag, each in exposures if each.condition is None]
+        exposures = problem.exposure_by_tag()
+        self.covered = [tag for tag, each in exposures.items() if each.condition is None]
         self.edge_tags = [tag + self.to_edge for tag in self.covered]
+        # An edge with no film would hold the body's rim at the ambient, and so is adiabatic.
+        edges = {tag: tag + self.to_edge for tag in self.covered if exposures[tag].film}
         self.surfaces = {
-            name: (*tags, *(tag + self.to_edge for tag in tags if tag in self.covered))
+            name: (*tags, *(edges[tag] for tag in tags if tag in edges))
             for name, tags in traits.surfaces.items()
         }
         self._edge = unused("edge of the coat", self.surfaces)
-        self.surfaces[self._edge] = tuple(self.edge_tags)
+        self._shut = unused("adiabatic edge of the coat", self.surfaces)
+        self.surfaces[self._edge] = tuple(edges.values())
+        self.surfaces[self._shut] = tuple(sorted({*self.edge_tags} - {*edges.values()}))
         self._pads = {}
         for pad in problem.having(HeatingPad):
             self._pads[pad.surface] = name = unused(f"{pad.surface}, under the coat", self.surfaces)
@@ -66,7 +71,7 @@ class Naming:
         """The problem on a mesh of the body and a coat of this material. Collective."""
         present = set(everywhere(both.comm, surface_tags(both)))
         imposed: list[Condition] = []
-        for each in (*problem.imposed, Bare(self._edge)):
+        for each in (*problem.imposed, Bare(self._edge), Adiabatic(self._shut)):
             if isinstance(each, HeatingPad):
                 imposed.append(_BuriedPad(self._pads[each.surface], each.value))
             elif not isinstance(each, SurfaceCondition | SurfaceProperty) or present.intersection(

@@ -44,6 +44,7 @@ _BETWEEN_DESCENTS = 3.0  # the growth of the mesh after which the coat is optimi
 # where the thickness is about as exact as the value.
 _SHARE_OF_ERROR, _TIMES_THE_SQUARE = 0.4, 2.0
 _NOISE = 0.02  # of the error: the jumps of a value as the cuts pass vertices
+_STALL = 0.05  # of the error: round the rim of a gap, a descent could creep on for ever
 _SHARE_OF_ACCURACY = 0.03  # nor its solves in time than it
 
 
@@ -113,8 +114,8 @@ class Search:
         measure, body = judge.measure(judge.uniform), coat.mesh
         errors = indicators(judge.equation.problem, measure.temperature)
         errors /= judge.uniform.energy(measure.temperature) or np.inf
-        error = float(total(body.comm, errors.sum()))
-        return Trial(coat, measure.value, coat.by_envelope_cell(errors), error)
+        errors = coat.by_envelope_cell(errors) * coat.envelope.divisible
+        return Trial(coat, measure.value, errors, float(total(body.comm, errors.sum())))
 
     def is_fine(self, trials: list[Trial]) -> bool:
         """Whether they are accurate enough, or no mesh that fits would make them so."""
@@ -229,6 +230,7 @@ class Search:
             accuracy,
             settings.max_iterations or MAX_ITERATIONS,
             _NOISE * self.error * goal.pointwise,
+            _STALL * self.error * (not pointwise),
         )
         saving.descent = state = AdjointState(stage=int(is_near))
         descent = AdjointDescent(self.envelope.body, space, plan, state, saving)
