@@ -101,7 +101,10 @@ class Multigrid:
     def destroy(self) -> None:
         for level in self._levels:
             level.destroy()
+        self._pc.destroy()
         self.ksp.destroy()
+        # Each handle that PETSc gave out holds its object, and in parallel lets go only here.
+        PETSc.garbage_cleanup(self._work.source.comm)
         self._work.destroy()
 
 

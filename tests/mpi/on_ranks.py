@@ -13,6 +13,8 @@ import dolfinx
 import numpy as np
 
 import insulate
+from insulate.fem.system import System
+from insulate.insulation import make_problem
 from insulate.io.results.msh import write_msh
 from insulate.report import gallery
 
@@ -140,6 +142,13 @@ def resolved_coats():
     planar = insulate.solve(L_SHAPE, 1, source=1, insulant_conductivity=0.5, **keywords)
     solid = insulate.evaluate("cube", thickness=0.2, adiabatic=["top"], bare=["left"], **keywords)
     return [planar.value, planar.offset, planar.uniform_eigenvalue, solid.value, solid.mass]
+
+
+@job
+def a_multigrid_lets_go_of_its_matrices():
+    with System(make_problem(insulate.square(size=0.02), 1)) as system:
+        matrix = system.multigrid.ksp.getOperators()[0]
+    return [matrix.getRefCount()]
 
 
 @job

@@ -1,5 +1,6 @@
 """The best coat, or a given one, on an envelope that is refined until the error is small."""
 
+import gc
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
@@ -36,6 +37,7 @@ DEFAULT_ERROR = {2: 2.5e-3, 3: 1.2e-2}
 # Nor is a mesh with more vertices than this refined. A solid then takes a minute or a few.
 _DEFAULT_VERTICES = {2: 80_000, 3: 48_000}
 _DESCENT_VERTICES = 60_000  # the coat keeps its shape beyond it, or half of it for a goal in time
+_LARGE = 20_000  # vertices: the time of a garbage collection is then nothing beside a solve's
 _BULK = 0.6  # of the error, which each round refines
 _GROWTH = {2: 2.5, 3: 4.5}  # in a round, at most
 _BETWEEN_DESCENTS = 3.0  # the growth of the mesh after which the coat is optimised again
@@ -98,8 +100,11 @@ class Search:
     def judge(self, coat: CutCoat) -> CoatJudge:
         if self._last is None or self._last[0] is not coat:
             self._stack.close()
+            is_first, self._last = self._last is None, None
+            if self.envelope.body.num_vertices > _LARGE:
+                gc.collect()  # a judge and its responses hold each other, and so the last mesh
             both = self.model.on_both(self.problem, self.envelope.naming, coat.mesh)
-            judge = self._stack.enter_context(judging_both(both, coat, self._last is None))
+            judge = self._stack.enter_context(judging_both(both, coat, is_first))
             judge.times = self._times
             if self._side is not None:
                 judge.steady_side = self._side
