@@ -138,7 +138,7 @@ def coats(bench: Bench) -> Record:
         name: bench.run("both_models", 2, case=case, repeats=bench.repeats if name == "pipe" else 1)
         for name, case in jobs.items()
     }
-    sizes = bench.pick(["14 mm", "4 mm"], ["20 mm", "14 mm"])
+    sizes = bench.pick(["12 mm", "4 mm"], ["20 mm", "14 mm"])
     meshes = bench.run("coat_on_meshes", 2, case=jobs["heat_loss"], sizes=sizes, repeats=1)
     return {"jobs": found, "meshes": meshes}
 
