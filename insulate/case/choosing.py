@@ -56,6 +56,7 @@ def is_too_thick(solution: Solution, scaled: ScaledCase) -> bool:
 def within_reach(scaled: ScaledCase) -> tuple[ScaledCase, list[str]]:
     """The case for a resolved coat, and any warning. A thin film's tolerance could take days."""
     case, tightest = scaled.case, _TIGHTEST[scaled.body.dim]
+    tightest *= 2 if case.target else 1  # sizing solves to half its tolerance
     if case.solver.model != AUTO or case.solver.tol is None or case.solver.tol >= tightest:
         return scaled, []
     warning = (

@@ -118,7 +118,7 @@ def converge(
     comm, dim = problem.body.comm, problem.body.dim
     budget = Budget.of(comm)
     if problem.insulation.is_meshed:  # it refines its own mesh, but keeps the body's facets
-        body = checkpointer.saved_body or _true_to(problem.body, settings.tol, budget)
+        body = checkpointer.saved_body or true_to(problem.body, settings.tol, budget)
         warm = warm if body is problem.body else None
         return solver(replace(problem, body=body), settings, checkpointer, warm)
     # First reach a mesh that can start a chain.
@@ -167,7 +167,7 @@ def converge(
     return replace(best, levels=state.levels, starts=state.starts, seconds=seconds)
 
 
-def _true_to(body: Body, tol: float, budget: Budget) -> Body:
+def true_to(body: Body, tol: float, budget: Budget) -> Body:
     """Refined until its curved faces change its volume by a small share of the tolerance."""
     while body.traits.projection or body.curved:
         fine = refine(body)[0]

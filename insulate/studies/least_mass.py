@@ -9,6 +9,7 @@ import numpy as np
 import scipy.optimize
 
 from insulate.errors import ConvergenceError, InputError
+from insulate.mesh.memory import Budget
 from insulate.model.conditions.materials import Capacity
 from insulate.model.goals import DECAY_RATE, Goal
 from insulate.model.goals.heat_loss import HeatLoss
@@ -18,7 +19,7 @@ from insulate.model.solution import Solution
 from insulate.runtime import progress
 from insulate.runtime.parallel import total
 from insulate.settings import Settings
-from insulate.studies.extrapolation import refined_mass_range
+from insulate.studies.extrapolation import refined_mass_range, true_to
 from insulate.studies.given_layer import performance
 from insulate.studies.sweep import Continuation
 
@@ -30,6 +31,7 @@ _ROUGH = 1e-3  # with a tolerance: the width of the guess from the first mesh, a
 _STRIDE = 0.5  # the first, in the logarithm of the mass: a lumped estimate is off by about that
 _SLOPE = 0.7  # of a value's logarithm by the mass's: a film and a curved surface keep it below 1
 _BAND, _DEAR_BAND = 0.2, 0.8  # of the width: a mass within this is taken at once
+_SHARE_OF_TOLERANCE = 0.5  # a coat's mesh and the search both err to the safe side, and add up
 _NOISE = 5  # times a descent's accuracy: a narrower width would only follow its errors
 _EQUIVALENT_WIDTH = 1e-5  # a saving of 1% then has three digits
 _MOST_UNIFORM = 1e6  # times the mass: a uniform layer that is still worse is taken to stay so
@@ -82,6 +84,10 @@ def least_mass(problem: Problem, target: Target, settings: Settings) -> Solution
     layer is sized first: it is cheap, it shows whether any mass will do, and it is the guess.
     """
     began, tol = time.perf_counter(), settings.tol
+    if tol is not None and problem.insulation.is_meshed:
+        settings = replace(settings, tol=(tol := _SHARE_OF_TOLERANCE * tol))
+        body = true_to(problem.body, tol, Budget.of(problem.body.comm))  # once, for all masses
+        problem = replace(problem, body=body)
     search = _Search(problem, target, settings)
     uniform = search.uniform()
     solve, mass = Continuation(problem, settings), uniform.mass

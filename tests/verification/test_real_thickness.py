@@ -53,9 +53,12 @@ def test_a_hot_pipe(tol, within):
     assert rises == approx([loss / (2 * math.pi * 0.8)] * 2, rel=2 * within)
 
 
-def test_it_is_sized_to_be_touched():
-    found = run(PIPE, target={"jacket_temperature": "40 °C", "uniform": True}).physical
-    assert found["least_uniform_thickness_mm"] == approx(21.61, rel=5e-3)
+@pytest.mark.parametrize(
+    ("tol", "within"), [ACCURACIES[0], pytest.param(*ACCURACIES[1], marks=slow)]
+)
+def test_it_is_sized_to_be_touched(tol, within):
+    found = run(PIPE, tol, target={"jacket_temperature": "40 °C", "uniform": True}).physical
+    assert found["least_uniform_thickness_mm"] == approx(21.61, rel=within)
     assert found["jacket_temperature_C"]["greatest"] <= 40
 
 
@@ -106,7 +109,7 @@ def test_water_is_sized_against_frost(tol, within):
     thickness = found["least_uniform_thickness_mm"]
     seconds = 4.19e6 * math.pi * 0.025**2 * resistance(25, 25 + thickness) * math.log(2)
     assert seconds == approx(8 * 3600, rel=within)
-    assert thickness == approx(59.86, rel=1.5e-2)
+    assert thickness == approx(59.86, rel=within)
     assert found["least_shaped_litres"] == approx(found["least_uniform_litres"], rel=5e-3)
 
 
