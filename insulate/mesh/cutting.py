@@ -10,7 +10,7 @@ from insulate.mesh import simplex
 from insulate.mesh.body import Body, Traits, distribute
 from insulate.runtime.parallel import combine
 
-_TIE_BREAK = np.array([12.9898, 78.233, 37.719])  # in no simple ratio, so no lattice has ties
+OBLIQUE = np.array([12.9898, 78.233, 37.719])  # in no simple ratio, so no lattice has ties along it
 
 
 class Edges:
@@ -62,7 +62,7 @@ class Cut:
         start, end = points[edges.ends[crossed].T]
         lengths = np.linalg.norm(end - start, axis=1)
         priority, point = np.zeros(len(edges.ends)), np.zeros(len(edges.ends), dtype=np.int32)
-        phases = ((start + end) * _TIE_BREAK[: body.dim]).sum(axis=1) / lengths
+        phases = ((start + end) * OBLIQUE[: body.dim]).sum(axis=1) / lengths
         priority[crossed] = lengths * (1 + 1e-6 * np.sin(phases))
         point[crossed] = len(points) + np.arange(len(crossed))
 

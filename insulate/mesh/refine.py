@@ -1,6 +1,8 @@
 """Distributed refinement, which keeps tags and puts new vertices on the true geometry."""
 
 import itertools
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import dolfinx
@@ -8,7 +10,7 @@ import numpy as np
 
 from insulate.mesh import simplex
 from insulate.mesh.body import Body, distribute
-from insulate.mesh.cutting import Edges
+from insulate.mesh.cutting import OBLIQUE, Edges
 from insulate.runtime import compat
 from insulate.runtime.parallel import combine, count, shared_errors
 
@@ -25,6 +27,7 @@ _HALVINGS = 4  # of a move that folds a cell; a sixteenth of it is not worth kee
 # Weights of the three diagonals. Rounding must not decide between equal ones, or the mesh would
 # depend on the number of ranks.
 _TIE_BREAK = np.array([[1], [1.001], [1.002]])
+_STRAIN = 1e-6  # far above round-off, and too small to affect the cells' quality
 
 
 def _red_patterns(dim: int) -> tuple[np.ndarray, np.ndarray]:
@@ -116,14 +119,35 @@ def _shortest_diagonal(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
     return np.argmin(lengths * _TIE_BREAK, axis=0)
 
 
+@contextmanager
+def _without_ties(body: Body) -> Iterator[None]:
+    """Strain a solid a little for a while, so that each face has one longest edge.
+
+    DOLFINx chooses between equal ones by the vertices' global numbers, which depend on the number
+    of ranks. In the plane it does not.
+    """
+    nodes, direction = body.mesh.geometry.x, OBLIQUE / np.linalg.norm(OBLIQUE)
+    unstrained = nodes.copy()
+    try:
+        if body.dim == 3:
+            nodes += _STRAIN * np.outer((nodes * direction).sum(axis=1), direction)
+        yield
+    finally:
+        nodes[:] = unstrained
+
+
 def bisect(body: Body, marked: np.ndarray, values: np.ndarray) -> tuple[Body, np.ndarray]:
     """Refine the marked cells, and neighbours as conformity needs. Collective."""
-    mesh, parents = compat.bisect(body.mesh, np.unique(body.entities(1)[marked]))
+    with _without_ties(body):
+        mesh, parents = compat.bisect(body.mesh, np.unique(body.entities(1)[marked]))
+        corners = body.points[body.cells[parents]]
     fine = Body(mesh, replace(body.traits, size=None))
-    corners = body.points[body.cells[parents]]
     offsets = fine.points[fine.cells] - corners[:, :1]
     local = offsets @ np.linalg.inv(corners[:, 1:] - corners[:, :1])
     barycentric = np.round(2 * np.dstack([1 - local.sum(axis=2), local])) / 2
+    unstrained = fine.points
+    unstrained[fine.cells] = barycentric @ body.points[body.cells[parents]]
+    fine.move_to(unstrained)
     fine.cell_tags = body.cell_tags[parents]
     fine.facet_tags = _inherit(body.facet_tags[parents], _parent_facets(barycentric > 0))
     carried, is_new = np.zeros((2, len(fine.points)))

@@ -136,24 +136,12 @@ def worst_points():
     ]
 
 
-RESOLVED = {"model": "resolved", "film": 0.05, "size": 0.25}
-
-
-def coated_cube(tol):
-    faces = {"adiabatic": ["top"], "bare": ["left"]}
-    return insulate.evaluate("cube", thickness=0.2, tol=tol, **faces, **RESOLVED)
-
-
-@job
-def a_coat_cut_from_an_unrefined_envelope():
-    solid = coated_cube(tol=0.5)
-    return [solid.value, solid.mass]
-
-
 @job
 def resolved_coats():
-    planar = insulate.solve(L_SHAPE, 1, source=1, insulant_conductivity=0.5, tol=0.05, **RESOLVED)
-    return [planar.value, planar.offset, planar.uniform_eigenvalue, coated_cube(tol=0.05).value]
+    keywords = {"model": "resolved", "film": 0.05, "size": 0.25, "tol": 0.05}
+    planar = insulate.solve(L_SHAPE, 1, source=1, insulant_conductivity=0.5, **keywords)
+    solid = insulate.evaluate("cube", thickness=0.2, adiabatic=["top"], bare=["left"], **keywords)
+    return [planar.value, planar.offset, planar.uniform_eigenvalue, solid.value, solid.mass]
 
 
 @job

@@ -10,11 +10,9 @@ from tests.mpi.on_ranks import JOBS
 from tests.support.processes import ROOT, python
 
 # Fields converge as the square root of the goal's value, and a worst point's descent stops at 1e-3.
-# A resolved coat's envelope is bisected, in a way that depends on the partition.
 LOOSER = {
     "a_callers_mesh_with_ghost_cells": 2e-4,
     "conditions_of_every_kind": 2e-4,
-    "resolved_coats": 1e-3,
     "worst_points": 1e-3,
 }
 
