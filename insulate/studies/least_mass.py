@@ -31,6 +31,7 @@ _ROUGH = 1e-3  # with a tolerance: the width of the guess from the first mesh, a
 _STRIDE = 0.5  # the first, in the logarithm of the mass: a lumped estimate is off by about that
 _SLOPE = 0.7  # of a value's logarithm by the mass's: a film and a curved surface keep it below 1
 _BAND, _DEAR_BAND = 0.2, 0.8  # of the width: a mass within this is taken at once
+_EVEN_BAND = 0.05  # the same for a uniform coat in the plane, where one more solve costs little
 _SHARE_OF_TOLERANCE = 0.5  # a coat's mesh and the search both err to the safe side, and add up
 _NOISE = 5  # times a descent's accuracy: a narrower width would only follow its errors
 _EQUIVALENT_WIDTH = 1e-5  # a saving of 1% then has three digits
@@ -175,7 +176,9 @@ class _Search:
             if self._tol is not None and math.isfinite(reached):
                 reached = evaluate(mass, max(self._tol, _ROUGH)).values[goal.quantity.key]
             self._refuse_at_end(mass, reached)
-        return self.least(evaluate, mass, self._tol or self.width)
+        is_planar_coat = measured.insulation.is_meshed and measured.body.dim == 2
+        share = _EVEN_BAND if is_planar_coat else None
+        return self.least(evaluate, mass, self._tol or self.width, share=share)
 
     def _refuse_at_end(self, mass: float, reached: float) -> None:
         is_met = self._shortfall(reached) <= 0
@@ -186,15 +189,21 @@ class _Search:
             )
 
     def least(
-        self, solve: Callable[[float], Solution], guess: float, width: float, rough: bool = False
+        self,
+        solve: Callable[[float], Solution],
+        guess: float,
+        width: float,
+        rough: bool = False,
+        share: float | None = None,
     ) -> Solution:
         """The least of the solutions that meet the target, so that any error is on the safe side.
 
         A ``rough`` search is on the first mesh alone, and returns its nearest miss if need be.
+        A mass within that ``share`` of the width is taken at once.
         """
         tried: list[tuple[float, Solution]] = []
         endless: list[NeverReached] = []
-        share = _DEAR_BAND if self._problem.insulation.is_meshed else _BAND
+        share = share or (_DEAR_BAND if self._problem.insulation.is_meshed else _BAND)
         quantity, band = self.target.goal.quantity, share * width * min(self._slope, 1)
 
         def shortfall(mass: float) -> float:
