@@ -1,5 +1,6 @@
 """How nested solvers expose their states, so that a checkpoint can be written at any step."""
 
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import ClassVar, TypeVar
@@ -50,15 +51,21 @@ class Checkpointer:
     def save_if_due(self, body: Body) -> None:
         """Call it where the states are consistent, with the body of their arrays. Collective."""
 
-    def paused(self, body: Body) -> "Checkpointer":
-        """For work that a resumed run does again. It saves the present states, on ``body``."""
-        return _Paused(self, body)
+    def paused(self, body: Body, seconds: float = 0.0) -> "Checkpointer":
+        """For work that a resumed run does again. It saves the present states, on ``body``.
+
+        It offers to do so at most once in these ``seconds``.
+        """
+        return _Paused(self, body, seconds)
 
 
 class _Paused(Checkpointer):
-    def __init__(self, outer: Checkpointer, body: Body) -> None:
+    def __init__(self, outer: Checkpointer, body: Body, seconds: float) -> None:
         super().__init__()
-        self._outer, self._outer_body = outer, body
+        self._outer, self._outer_body, self._seconds = outer, body, seconds
+        self._last = time.monotonic()
 
     def save_if_due(self, body: Body) -> None:
-        self._outer.save_if_due(self._outer_body)
+        if not self._seconds or body.comm.bcast(time.monotonic() > self._last + self._seconds):
+            self._outer.save_if_due(self._outer_body)
+            self._last = time.monotonic()

@@ -8,8 +8,11 @@ from typing import Any
 import numpy as np
 
 from insulate.errors import ConvergenceError
+from insulate.insulation.thin_film import ThinFilm
 from insulate.io.bodies import Source, first_mesh, parse_name
+from insulate.io.results.checkpoint import CURVED, Checkpoint, began_linear
 from insulate.mesh.body import Body
+from insulate.mesh.memory import COARSE, COARSEST
 from insulate.mesh.named_faces import everywhere, face_by_tag, name_faces, surface_tags
 from insulate.mesh.pieces import cavities
 from insulate.mesh.sampling import at_vertices
@@ -25,7 +28,7 @@ _MOST_NAMES = 8  # in a note, which should stay a line or two long
 
 
 def timed_body(
-    source: Source, size: float | None, axisymmetric: bool | str, coarse: bool, cracks: bool = False
+    source: Source, size: float | None, axisymmetric: bool | str, coarse: int, cracks: bool = False
 ) -> tuple[Body, float]:
     """The body, and the seconds that it took. On the way to a tolerance it starts ``coarse``.
 
@@ -41,6 +44,14 @@ def timed_body(
     return body, time.perf_counter() - began
 
 
+def coarseness(tol: float | None, model: str, checkpoint: Checkpoint | None = None) -> int:
+    """That of the first mesh. A saved run that has halved linear cells goes on as it began."""
+    if tol is None:
+        return 0
+    is_old = isinstance(checkpoint, Checkpoint) and began_linear(checkpoint)
+    return COARSEST if model == ThinFilm.name and not is_old else COARSE
+
+
 def job(command: str, problem: Problem, settings: Settings, **more: Any) -> dict[str, Any]:
     """What a checkpoint must agree on with the run that resumes it."""
     choices = {key: value for key, value in asdict(settings).items() if key != "max_iterations"}
@@ -50,7 +61,7 @@ def job(command: str, problem: Problem, settings: Settings, **more: Any) -> dict
         values = at_vertices(body, source, "the source")[: body.owned]
         sample = total(body.comm, values @ (2 + noise(body, 0)))
         conditions["source"] = f"a function with the checksum {sample:.6g}"
-    return {"command": command, "mass": problem.mass, **conditions, **choices, **more}
+    return {CURVED: True, "command": command, "mass": problem.mass, **conditions, **choices, **more}
 
 
 def cavity_notes(problem: Problem, thickness: np.ndarray | None = None) -> list[str]:

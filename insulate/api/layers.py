@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Unpack
 
-from insulate.api.common import as_result, cavity_notes, job, timed_body
+from insulate.api.common import as_result, cavity_notes, coarseness, job, timed_body
 from insulate.checkpointer import Checkpointer
 from insulate.errors import ConvergenceError, InputError, require_positive
 from insulate.insulation import check_problem, make_problem
@@ -35,9 +35,9 @@ from insulate.settings import (
     Settings,
 )
 from insulate.studies import least_mass as sizing
-from insulate.studies.extrapolation import optimum
 from insulate.studies.given_layer import Thickness, performance
 from insulate.studies.sweep import sweep_masses
+from insulate.studies.tolerance import optimum
 
 
 @documenting(*SOLVE_OPTIONS, *problem_options())
@@ -81,7 +81,8 @@ def solve(
     """
     mass, keywords = MASS.require(mass), check_problem(conditions)
     settings = Settings.of(method, tol, starts, seed, max_iterations)
-    made, meshing = timed_body(body, size, axisymmetric, cracks=cracks, coarse=tol is not None)
+    coarse = coarseness(tol, keywords["model"], checkpoint)
+    made, meshing = timed_body(body, size, axisymmetric, coarse, cracks)
     problem = make_problem(made, mass, **keywords)
     with checkpointer_for(checkpoint, made, job("solve", problem, settings)) as checkpointer:
         solution = optimum(_on_saved_mesh(problem, settings, checkpointer), settings, checkpointer)
@@ -133,7 +134,8 @@ def least_mass(
     if not goal.signed:
         require_positive(TARGET.called, value)
     settings = Settings.of(tol=tol, starts=starts, seed=seed, max_iterations=max_iterations)
-    made, meshing = timed_body(body, size, axisymmetric, cracks=cracks, coarse=tol is not None)
+    coarse = coarseness(tol, keywords["model"])
+    made, meshing = timed_body(body, size, axisymmetric, coarse, cracks)
     wanted = sizing.Target(goal, value, UNIFORM.check(uniform))
     return sized(make_problem(made, 0, **keywords), wanted, settings, meshing)
 
@@ -191,7 +193,8 @@ def evaluate(
     if keywords["min_thickness"] or keywords["max_thickness"]:
         raise InputError("bounds on the thickness cannot be honoured for a layer that is given")
     settings = Settings.of(tol=tol)
-    made, meshing = timed_body(body, size, axisymmetric, cracks=cracks, coarse=tol is not None)
+    coarse = coarseness(tol, keywords["model"])
+    made, meshing = timed_body(body, size, axisymmetric, coarse, cracks)
     problem = make_problem(made, mass or 0, **keywords)
     return as_result(performance(problem, thickness, mass, settings), meshing)
 
@@ -233,7 +236,8 @@ def sweep(
         raise InputError("a sweep needs a list with at least one mass")
     masses, keywords = sorted({MASS.require(m) for m in masses}), check_problem(conditions)
     settings = Settings.of(method, tol, starts, seed, max_iterations)
-    made, meshing = timed_body(body, size, axisymmetric, cracks=cracks, coarse=tol is not None)
+    coarse = coarseness(tol, keywords["model"], checkpoint)
+    made, meshing = timed_body(body, size, axisymmetric, coarse, cracks)
     problem = make_problem(made, masses[0], **keywords)
     identity = job("sweep", problem, settings, masses=masses)
     with checkpointer_for(checkpoint, made, identity) as checkpointer:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from insulate.fem.system import surface_weights
+from insulate.fem.integrals import surface_weights
 from insulate.model.problem import Exposure, Problem
 from insulate.runtime.parallel import total
 

@@ -9,20 +9,17 @@ from functools import cached_property
 
 import dolfinx
 import numpy as np
-import ufl
 
 from insulate.errors import Conflict, InputError, InsulateError, Key
-from insulate.fem import petsc
 from insulate.fem.boundary import Boundary
+from insulate.fem.integrals import surface_weights
 from insulate.fem.lumps import Lump, find_lumps, vertices_of
 from insulate.fem.multigrid import Multigrid
-from insulate.fem.system import System, surface_weights
+from insulate.fem.system import System
 from insulate.mesh.sampling import at_vertices
-from insulate.model import forms
 from insulate.model.conditions.heat_source import HeatSource
 from insulate.model.conditions.heaters import Heater, HeatingPad
 from insulate.model.problem import WHOLE_BODY, surface_tags_of
-from insulate.runtime.jit import compile_form
 from insulate.runtime.parallel import count, total
 
 # The penalties that hold a vertex, over its diagonal: what leaks past the first is round-off.
@@ -59,11 +56,7 @@ class HeatEquation:
 
     def volumes(self, by_cell: np.ndarray) -> np.ndarray:
         """The integral of each hat function, times a coefficient in each owned cell."""
-        return self._load(forms.piecewise_constant(self.system.body, by_cell))
-
-    def _load(self, density: ufl.core.expr.Expr) -> np.ndarray:
-        v = ufl.TestFunction(self.system.body.space)
-        return petsc.vector(compile_form(self.system.forms.volume_integral(density * v)))
+        return self.system.integrals.load(by_cell)
 
     def normalised(self, weights: np.ndarray, key: Key) -> np.ndarray:
         """Weights whose sum is 1, on the part of the body that the ``key`` names."""
@@ -84,7 +77,7 @@ class HeatEquation:
             raise InputError("the source must be finite all over the body")
         is_discrete = isinstance(density, dolfinx.fem.Function)
         function = density if is_discrete else body.function(values, "source")
-        return self._load(function * forms.piecewise_constant(body, own))
+        return self.system.integrals.load(own, function)
 
     @cached_property
     def on_lumps(self) -> list[np.ndarray]:
@@ -106,7 +99,10 @@ class HeatEquation:
             self._destroy()
             operator = system.stiffness.matrix.copy()
             operator.axpy(shift, system.mass_matrix.matrix)
-            self.shift, self._shifted = shift, Multigrid(operator, np.zeros(system.body.owned))
+            self.shift, self._shifted = (
+                shift,
+                system.multigrid_for(operator, np.zeros(system.body.owned)),
+            )
             operator.destroy()
         multigrid = self._shifted if shift and self._shifted else system.multigrid
         if self._diagonal_of.get(multigrid) is not conduction:

@@ -1,13 +1,21 @@
-"""Where a P1 temperature errs, and which cells to refine."""
+"""Where a temperature errs, and which cells to refine."""
 
 import numpy as np
 
 from insulate.mesh import simplex
+from insulate.mesh.curved import CurvedBody
+from insulate.mesh.element import lattice, richest
 from insulate.model.conditions.held import HeldRegion
 from insulate.model.conditions.materials import Conductivity
 from insulate.model.conditions.stirred import Stirred
 from insulate.model.problem import Problem
 from insulate.runtime.parallel import Comm, combine, greatest, total
+
+# The true error over a q, as measured: by dimension where u is smooth; the growth of that with q;
+# and beside a re-entrant edge. In the plane, the errors at the ends of a gap do not average out.
+_SMOOTH, _ROUGH, _SINGULAR = {2: 8.0, 3: 2.0}, 20.0, 20.0
+_SAMPLES = 3  # between two nodes
+_DOUBT = 0.25  # at a convex corner, about the error of one degree over that of the last
 
 
 def indicators(problem: Problem, temperature: np.ndarray) -> np.ndarray:
@@ -35,6 +43,65 @@ def indicators(problem: Problem, temperature: np.ndarray) -> np.ndarray:
         difference = ((average[cells] - own[:, None]) ** 2).sum(axis=2).mean(axis=1)
         errors[inside] = k * volumes[inside] * difference
     return errors
+
+
+def modal_indicators(
+    problem: Problem, temperature: np.ndarray, energy: float | None, is_singular: np.ndarray
+) -> np.ndarray:
+    """On curved cells: each one's part of the energy's relative error. Collective.
+
+    Let a and b be the energies that polynomials of degree p - 1 and p - 2 cannot fit, and q = a / b.
+    If they went on falling at that rate, degree p would leave a q. They fall ever more slowly where
+    u is not smooth, which a large q betrays, and in the cells that are known to be singular. On a
+    curved surface, the coordinates add their error in the same way.
+    """
+    body = problem.body
+    assert isinstance(body, CurvedBody)
+    columns = np.column_stack([temperature, body.points])
+    a, b = energies = np.empty((2, 2, len(body.cells)))
+    for own, cells in body.blocks():
+        values = columns[body.cells[cells]]
+        values -= values[:, :1]
+        for found, remainder in zip(energies, own.remainders, strict=True):
+            squares = (np.tensordot(values, remainder, (1, 1)) ** 2).sum(axis=2)
+            found[:, cells] = squares[:, 0], squares[:, 1:].sum(axis=1)
+    q, lengths = (
+        a / np.where(b > 0, b, 1),
+        simplex.edge_lengths(body.linear.points, body.linear.cells),
+    )
+    inside, outline = a * q / np.mean(lengths**2, axis=1)
+    factors = np.maximum(_SMOOTH[body.dim] + _ROUGH * q[0], _SINGULAR * is_singular)
+    errors = (
+        factors * inside * problem.by_cell(Conductivity) * body.cell_volumes() / (energy or np.inf)
+    )
+    if body.traits.projection is not None:
+        sides = np.argwhere(body.facet_tags)
+        areas = np.bincount(sides[:, 0], body.facet_shares(sides).sum(axis=1), len(errors))
+        errors += outline * areas / (total(body.comm, areas.sum()) or 1)
+    return errors
+
+
+def unseen_dips(body: CurvedBody, margins: np.ndarray) -> np.ndarray:
+    """How far below zero a function may truly be in each cell, given its values at the nodes.
+
+    It is sampled between them, and counts as uncertain by a share of what the next lower degree
+    would miss. Where it is NaN it does not count.
+    """
+    divisions = _SAMPLES * body.degree
+    points, corners = lattice(body.dim, divisions), np.eye(body.dim + 1)
+    lower, dips = richest(body.dim, max(body.degree - 1, 2)), np.empty(len(body.cells))
+    for own, cells in body.blocks():
+        values, basis = margins[body.cells[cells]], own.values(points)
+        linear = points @ own.values(corners)
+        rough = lower.values(points) @ own.values(lower.nodes) if body.degree > 2 else linear
+        counts = np.isnan(values) @ np.abs(basis.T) < 1e-9
+        values = np.nan_to_num(values)
+        missed, bent = (
+            (np.abs(values @ (basis - each).T) * counts).max(axis=1) for each in (rough, linear)
+        )
+        lowest = np.where(counts, values @ basis.T, np.inf).min(axis=1)
+        dips[cells] = np.maximum(_DOUBT * missed + bent / divisions**2 - lowest, 0)
+    return dips
 
 
 def worst_cells(comm: Comm, errors: np.ndarray, bulk: float) -> np.ndarray:

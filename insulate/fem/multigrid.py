@@ -5,7 +5,7 @@ from petsc4py import PETSc
 import numpy as np
 
 from insulate.errors import ConvergenceError
-from insulate.fem.petsc import Workspace, defaults
+from insulate.fem.petsc import Workspace, defaults, symmetric
 
 PREFIX = "insulate_"
 OPTIONS = {
@@ -24,6 +24,10 @@ OPTIONS = {
     "mg_levels_ksp_max_it": 1,
     "mg_levels_pc_type": "sor",
 }
+CURVED_PREFIX = PREFIX + "curved_"
+CURVED_OPTIONS = {
+    key: value for key, value in OPTIONS.items() if key.startswith(("ksp_", "mg_levels_"))
+} | {"mg_coarse_pc_type": "none"}
 _LEAST_CONSTANT = 1e-3  # c has to be positive, and is about 1 or more where P is sound
 
 
@@ -89,12 +93,13 @@ class Multigrid:
 
     def solve(self, load: np.ndarray, tolerance: float) -> np.ndarray:
         """Solve with the Krylov method, to this relative tolerance unless the user set one."""
-        if not PETSc.Options(PREFIX).hasName("ksp_rtol"):
+        if not PETSc.Options(self.ksp.getOptionsPrefix()).hasName("ksp_rtol"):
             self.ksp.setTolerances(rtol=tolerance)
         solution = self._work.solve(self.ksp, load)
         if (reason := self.ksp.getConvergedReason()) < 0:
             raise ConvergenceError(
-                f"a linear solve failed (PETSc's reason {reason}); see -{PREFIX}ksp_monitor"
+                f"a linear solve failed (PETSc's reason {reason}); see "
+                f"-{self.ksp.getOptionsPrefix()}ksp_monitor"
             )
         return solution
 
@@ -106,6 +111,52 @@ class Multigrid:
         # Each handle that PETSc gave out holds its object, and in parallel lets go only here.
         PETSc.garbage_cleanup(self._work.source.comm)
         self._work.destroy()
+
+
+class TwoLevel(Multigrid):
+    """Smoothing on one level, and a `Multigrid` for its image on a given coarse space."""
+
+    def __init__(self, operator: PETSc.Mat, diagonal: np.ndarray, interpolation: PETSc.Mat) -> None:
+        """It takes the ``interpolation`` over, which has no negative entries. Collective."""
+        self._work, fine = Workspace(operator), _Level(operator.copy())
+        self._levels, self.own_diagonal = [fine], fine.own
+        fine.set(diagonal)
+        self._interpolation, self._restriction = interpolation, Workspace(interpolation)
+        image = symmetric(operator.ptap(interpolation))
+        self._coarse = Multigrid(image, self._restricted(diagonal))
+        image.destroy()
+        self.ksp = PETSc.KSP().create(operator.comm)
+        self.ksp.setOptionsPrefix(CURVED_PREFIX)
+        self.ksp.setOperators(fine.matrix)
+        self._pc = self.ksp.getPC()
+        self._pc.setType("mg")
+        self._pc.setMGLevels(2)
+        self._pc.setMGInterpolation(1, interpolation)
+        coarse = self._pc.getMGCoarseSolve()
+        with defaults(CURVED_PREFIX, CURVED_OPTIONS):
+            self.ksp.setFromOptions()
+            coarse.setOperators(*self._coarse.ksp.getOperators())
+            self.ksp.setUp()
+            coarse.setPC(self._coarse._pc)
+            self.cycle(diagonal)
+        self._keep_hierarchy()
+
+    def set_diagonal(self, diagonal: np.ndarray, coarse: np.ndarray | None = None) -> None:
+        self._levels[0].set(diagonal)
+        lumped = self._restricted(diagonal if coarse is None else coarse)
+        self._coarse.set_diagonal(lumped)
+
+    def _restricted(self, x: np.ndarray) -> np.ndarray:
+        coarse, fine = self._restriction.source, self._restriction.target
+        fine.array_w[:] = x
+        self._interpolation.multTranspose(fine, coarse)
+        return coarse.array_r.copy()
+
+    def destroy(self) -> None:
+        self._restriction.destroy()
+        self._interpolation.destroy()
+        super().destroy()
+        self._coarse.destroy()
 
 
 class _Level:

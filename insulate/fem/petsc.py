@@ -48,11 +48,15 @@ class Assembler:
         self._local.scatter_reverse()
         size = (len(self._rows) - 1, PETSc.DETERMINE)
         entries = (self._rows, self._columns, self._local.data[: len(self._columns)])
-        result = PETSc.Mat().createAIJ((size, size), csr=entries, comm=self._comm)
-        result.setOption(PETSc.Mat.Option.SYMMETRIC, True)
-        result.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
-        result.setOption(PETSc.Mat.Option.NO_OFF_PROC_ENTRIES, True)
-        return result
+        return symmetric(PETSc.Mat().createAIJ((size, size), csr=entries, comm=self._comm))
+
+
+def symmetric(assembled: PETSc.Mat) -> PETSc.Mat:
+    """Tell PETSc that a matrix is, and that each rank will change only its own rows."""
+    assembled.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+    assembled.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+    assembled.setOption(PETSc.Mat.Option.NO_OFF_PROC_ENTRIES, True)
+    return assembled
 
 
 def matrix(form: dolfinx.fem.Form) -> PETSc.Mat:
@@ -69,6 +73,14 @@ def columns(operator: PETSc.Mat, chosen: np.ndarray) -> PETSc.Mat:
     rows.destroy()
     kept.destroy()
     return result
+
+
+def diagonal(operator: PETSc.Mat) -> np.ndarray:
+    """Its owned entries. Collective."""
+    found = operator.getDiagonal()
+    entries = found.array_r.copy()
+    found.destroy()
+    return entries
 
 
 def vector(form: dolfinx.fem.Form) -> np.ndarray:

@@ -4,36 +4,23 @@ from functools import cached_property
 
 from petsc4py import PETSc
 
-import dolfinx
 import numpy as np
 import ufl
 
 from insulate.errors import Conflict, InsulateError
 from insulate.fem import petsc
-from insulate.fem.multigrid import Multigrid
+from insulate.fem.integrals import Integrals, surface_weights
+from insulate.fem.multigrid import Multigrid, TwoLevel
 from insulate.fem.operators import Matrix, Operator, RankOne
-from insulate.mesh.body import Body
-from insulate.model import forms
 from insulate.model.conditions.adiabatic import Adiabatic
 from insulate.model.conditions.materials import Capacity
 from insulate.model.goals import QuotientGoal
 from insulate.model.problem import Problem
-from insulate.runtime.jit import compile_form
 from insulate.runtime.parallel import total
 
 # K alone is singular. This share of its diagonal lets GAMG set up, and is lost in round-off beside
 # any real surface term.
 _REGULARISATION = 1e-13
-
-
-def _weights_form(body: Body, sides: np.ndarray) -> dolfinx.fem.Form:
-    ds = forms.over(body, [sides])(0)
-    return compile_form(forms.surface_integral(body, ufl.TestFunction(body.space), ds))
-
-
-def surface_weights(body: Body, sides: np.ndarray) -> np.ndarray:
-    """Each owned vertex's share of the area of these facets. Collective."""
-    return petsc.vector(_weights_form(body, sides))
 
 
 def layer_area(problem: Problem) -> float:
@@ -57,7 +44,7 @@ def _checked_area(problem: Problem, area: float) -> float:
 
 
 class System:
-    """The P1 stiffness matrix K, mass matrix M and surface weights b of one problem.
+    """The stiffness matrix K, mass matrix M and surface weights b of one problem.
 
     It is a context manager, which frees PETSc's objects, and all of it is collective. Arrays hold
     the owned vertices. Those about the surface hold only the vertices ``nodes``. Surface integrals
@@ -69,32 +56,31 @@ class System:
         self.problem = problem
         self.body = body = problem.body
         self.comm = body.comm
-        self.forms = forms.Forms(problem)
-        self._arguments = u, v = ufl.TrialFunction(body.space), ufl.TestFunction(body.space)
         self.layer_facets, self.condition_facets = problem.surface_parts()
-        parts = [self.layer_facets, *self.condition_facets.values()]
-        self._weight_forms = [_weights_form(body, sides) for sides in parts]
-        self._stiffness_form = compile_form(self.forms.stiffness(u, v))
-        self._mass_form = compile_form(self.forms.mass(u, v))
-        self._volume_form = None
-        if problem.having(Capacity):  # otherwise M gives the volume
-            self._volume_form = compile_form(self.forms.volume_integral(v))
-        self._assembler = petsc.Assembler(self._stiffness_form)
+        self.integrals = Integrals.of(problem, [self.layer_facets, *self.condition_facets.values()])
+        self.forms = self.integrals.forms
         self._assemble()
 
     def _assemble(self) -> None:
         self._assemble_surface()
-        self.stiffness = Matrix(self._assembler(self._stiffness_form), self.nodes)
-        self.mass_matrix = Matrix(self._assembler(self._mass_form), self.nodes, is_mass=True)
+        stiffness, mass = self.integrals.matrices()
+        self.stiffness = Matrix(stiffness, self.nodes)
+        self.mass_matrix = Matrix(mass, self.nodes, is_mass=True)
         self._denominators: dict[str, Operator] = {}
-        self.lumped_mass = self.mass_matrix.apply(np.ones(self.body.owned))
+        self.lumped_mass = volumes = self.mass_matrix.apply(np.ones(self.body.owned))
         """The row sums of M."""
-        volumes = self.lumped_mass if self._volume_form is None else petsc.vector(self._volume_form)
+        if self.problem.having(Capacity):
+            volumes = self.integrals.load(np.ones(len(self.body.cells)))
         sums = total(self.comm, [volumes.sum(), self.lumped_mass.sum()])
         self.volume, self.capacity = sums.tolist()
+        self.diagonal_mass = self.lumped_mass
+        """A positive diagonal that stands for M. On curved cells the row sums are none."""
+        if self.body.degree > 1:
+            diagonal = petsc.diagonal(mass)
+            self.diagonal_mass = diagonal * self.capacity / total(self.comm, diagonal.sum())
 
     def _assemble_surface(self) -> None:
-        weights = np.array([petsc.vector(form) for form in self._weight_forms])
+        weights = np.array(self.integrals.weights())
         self.nodes = np.flatnonzero(weights.any(axis=0))
         """The owned vertices on the surface."""
         weights = weights[:, self.nodes]
@@ -125,16 +111,17 @@ class System:
     def denominator(self, goal: QuotientGoal) -> Operator:
         """The goal's N, assembled on first use."""
         if goal.name not in self._denominators:
-            form = goal.denominator(self.forms, *self._arguments)
+            form = goal.denominator(self.forms, *self.integrals.arguments)
             self._denominators[goal.name] = self._assembled(form)
         return self._denominators[goal.name]
 
     def _assembled(self, form: ufl.Form) -> Operator:
-        if len(form.arguments()) == 1:
-            return RankOne(petsc.vector(compile_form(form)), self.comm)
-        if form.equals(self.forms.mass(*self._arguments)):
+        if form.equals(self.forms.mass(*self.integrals.arguments)):
             return self.mass_matrix
-        return Matrix(self._assembler(compile_form(form)), self.nodes)
+        found = self.integrals.assembled(form)
+        if isinstance(found, np.ndarray):
+            return RankOne(found, self.comm)
+        return Matrix(found, self.nodes)
 
     def reassemble(self) -> None:
         """Follow a move of the mesh. The matrices and the multigrid solver are new ones."""
@@ -144,11 +131,14 @@ class System:
     @cached_property
     def multigrid(self) -> Multigrid:
         """The solver for K plus a diagonal."""
-        stiffness: PETSc.Mat = self.stiffness.matrix
-        diagonal = stiffness.getDiagonal()
-        small = _REGULARISATION * diagonal.array_r
-        diagonal.destroy()
-        return Multigrid(stiffness, small)
+        stiffness = self.stiffness.matrix
+        return self.multigrid_for(stiffness, _REGULARISATION * petsc.diagonal(stiffness))
+
+    def multigrid_for(self, operator: PETSc.Mat, diagonal: np.ndarray) -> Multigrid:
+        """On curved cells, it goes through the linear ones."""
+        if (interpolation := self.integrals.from_linear()) is None:
+            return Multigrid(operator, diagonal)
+        return TwoLevel(operator, diagonal, interpolation)
 
     def on_vertices(self, values: np.ndarray) -> np.ndarray:
         """Extend values on the surface by zero."""

@@ -102,22 +102,22 @@ def first_mesh(
     source: Source,
     size: float | None,
     axisymmetric: bool | str,
-    coarse: bool,
+    coarse: int,
     *,
     cracks: bool = False,
 ) -> Body:
     """As `make_body`. Collective.
 
-    With ``coarse`` and no size, geometry is meshed as coarsely as its shape allows, to be refined.
+    With ``coarse``, which is `COARSE` or `COARSEST`, and no size, geometry is meshed as coarsely as
+    its shape allows, to be refined.
     """
     if size is not None or not coarse:
         return make_body(source, size=size, axisymmetric=axisymmetric, cracks=cracks)
     if isinstance(source, str | os.PathLike) and parse_name(source) is None:
-        body, axisymmetric = _read(
-            Path(source), None, axisymmetric, cracks, MPI.COMM_WORLD, coarse=True
-        )
-        if body.traits.projection is None or OFF_GEOMETRY not in refine(body)[0].traits.notes:
-            source = body
+        body, axis = _read(Path(source), None, axisymmetric, cracks, MPI.COMM_WORLD, coarse)
+        if body.traits.projection and OFF_GEOMETRY in refine(body)[0].traits.notes:
+            return first_mesh(source, None, axisymmetric, coarse - 1, cracks=cracks)
+        source, axisymmetric = body, axis
     return make_body(source, size=_coarse_size(source), axisymmetric=axisymmetric, cracks=cracks)
 
 
@@ -174,7 +174,7 @@ def _read(
     axisymmetric: bool | str,
     cracks: bool,
     comm: Comm,
-    coarse: bool = False,
+    coarse: int = 0,
 ) -> tuple[Body, bool | str]:
     """The file's body, and ``axisymmetric`` with the file's own axis in place of True."""
     if _is_saved_result(path, comm):  # with its names, its unit and its axis

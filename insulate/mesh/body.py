@@ -52,6 +52,8 @@ class Body:
     ghosts. Cell arrays cover the owned cells. Properties that give one number are collective.
     """
 
+    degree = 1
+
     def __init__(
         self,
         mesh: dolfinx.mesh.Mesh,
@@ -89,6 +91,11 @@ class Body:
 
     def __repr__(self) -> str:
         return f"<Body {self.traits.name}: {self.num_vertices} vertices, {self.num_cells} cells>"
+
+    @property
+    def linear(self) -> "Body":
+        """The body whose vertices are this one's: itself, unless it is a `CurvedBody`."""
+        return self
 
     def entities(self, dim: int) -> np.ndarray:
         """The edges or facets of each cell, by their numbers in the topology. Collective."""
@@ -186,6 +193,15 @@ class Body:
         padded = np.zeros((len(self._nodes), *values.shape[1:]))
         padded[: self.owned] = values[: self.owned]
         return combine(self.index_map, padded, "sum")
+
+    def from_any_rank(self, values: np.ndarray, known: np.ndarray) -> np.ndarray:
+        """Give every copy of a vertex the row that some rank has ``known`` for it. Collective."""
+        if self.comm.size == 1:
+            return values
+        columns = np.column_stack([values, np.zeros(len(values))])
+        columns[known, -1] = 1
+        sums = combine(self.index_map, columns, "sum")
+        return (sums[:, :-1] / np.maximum(sums[:, -1:], 1)).reshape(values.shape)
 
     def function(self, values: np.ndarray, name: str) -> dolfinx.fem.Function:
         """A P1 function with these values on the owned vertices. Collective."""

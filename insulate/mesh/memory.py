@@ -11,12 +11,15 @@ from insulate.runtime.resources import largest_index, memory_limits, require_ind
 if TYPE_CHECKING:  # readers take a budget, in a process without MPI
     from insulate.runtime.parallel import Comm
 
-# Peak memory of meshing and solving, rounded up from benchmarks/.
-_BYTES_PER_VERTEX = {2: 2_200, 3: 6_000}
+COARSE, COARSEST = 1, 2
+"""A first mesh, for linear cells and for curved ones."""
+
+# Peak memory of meshing and solving, rounded up from benchmarks/: by dimension, and then degree.
+_BYTES_PER_VERTEX = {2: (2_200, 2_200, 2_200, 2_500), 3: (6_000, 4_000, 5_000, 6_500)}
 # Vertices of a gmsh mesh in a square or a cube whose side is the mesh size.
 _DENSITY = {2: 1.16, 3: 0.8}
-# Nonzeros in a row of a P1 matrix: by Euler's formula in the plane, and as on a lattice in space.
-_ROW_NONZEROS = {2: 7, 3: 15}
+ROW_NONZEROS = {2: (7, 12, 17, 24), 3: (15, 28, 48, 74)}
+"""Of a matrix, likewise: by Euler's formula in the plane, and as on a lattice in space."""
 
 
 @dataclass(frozen=True)
@@ -24,8 +27,8 @@ class Budget:
     """The memory that the ranks can use together, in bytes."""
 
     memory: float
-    coarse: bool = False
-    """Whether the mesh is only the first of several levels, and so is to be small."""
+    coarse: int = 0
+    """`COARSE` or `COARSEST` if the mesh is only the first of several levels, and is to be small."""
     serial_vertices: int = 200_000
     """The most that gmsh makes, on one rank. Refinement is faster, and makes the rest on all."""
     ranks: int = 1
@@ -51,18 +54,23 @@ class Budget:
             memory = 1e9 * allowed / neighbours
         return cls(comm.allreduce(memory), ranks=comm.size, largest_index=largest_index())
 
-    def holds(self, vertices: float, dim: int) -> bool:
+    def needed(self, vertices: float, dim: int, degree: int = 1) -> float:
+        """The bytes of a solve. On curved cells, the nodes count as vertices."""
+        return vertices * _BYTES_PER_VERTEX[dim][degree - 1]
+
+    def holds(self, vertices: float, dim: int, degree: int = 1) -> bool:
         try:
-            self.require(vertices, dim, 1.0)
+            self.require(vertices, dim, 1.0, degree)
         except InputError:
             return False
         return True
 
-    def require(self, vertices: float, dim: int, size: float) -> None:
+    def require(self, vertices: float, dim: int, size: float, degree: int = 1) -> None:
         """Refuse a mesh that would not fit in memory, or whose matrices PETSc could not index."""
-        if (needed := vertices * _BYTES_PER_VERTEX[dim]) > self.memory:
+        if (needed := self.needed(vertices, dim, degree)) > self.memory:
             raise MeshTooLarge(size, vertices, dim, needed, self.memory)
-        require_indices(vertices, vertices * _ROW_NONZEROS[dim] / self.ranks, self.largest_index)
+        nonzeros = vertices * ROW_NONZEROS[dim][degree - 1]
+        require_indices(vertices, nonzeros / self.ranks, self.largest_index)
 
     def plan(self, volume: float, dim: int, size: float) -> tuple[float, int]:
         """The size for gmsh, and how many refinements then reach ``size``, if that fits."""

@@ -18,7 +18,9 @@ def pieces(body: Body, rank_by: np.ndarray) -> tuple[np.ndarray, int]:
 
     Pieces are ordered by their greatest ``rank_by``, so as not to depend on the partition.
     """
-    links = np.column_stack([np.repeat(body.cells[:, 0], body.dim), body.cells[:, 1:].ravel()])
+    links = np.column_stack(
+        [np.repeat(body.cells[:, 0], body.cells.shape[1] - 1), body.cells[:, 1:].ravel()]
+    )
     marks = np.column_stack([body.with_ghosts(rank_by), body.global_numbers()])
     keys = greatest_connected(body, links, marks)[: body.owned]
     _, sample, local = np.unique(keys[:, 1], return_index=True, return_inverse=True)

@@ -142,9 +142,7 @@ def bisect(body: Body, marked: np.ndarray, values: np.ndarray) -> tuple[Body, np
         mesh, parents = compat.bisect(body.mesh, np.unique(body.entities(1)[marked]))
         corners = body.points[body.cells[parents]]
     fine = Body(mesh, replace(body.traits, size=None))
-    offsets = fine.points[fine.cells] - corners[:, :1]
-    local = offsets @ np.linalg.inv(corners[:, 1:] - corners[:, :1])
-    barycentric = np.round(2 * np.dstack([1 - local.sum(axis=2), local])) / 2
+    barycentric = corners_in(corners, fine, 2)
     unstrained = fine.points
     unstrained[fine.cells] = barycentric @ body.points[body.cells[parents]]
     fine.move_to(unstrained)
@@ -158,10 +156,16 @@ def bisect(body: Body, marked: np.ndarray, values: np.ndarray) -> tuple[Body, np
     return fine, carried[: fine.owned]
 
 
-def _project(body: Body, is_new: np.ndarray) -> None:
-    """Move the new vertices of tagged facets onto the geometry, as far as no cell folds."""
-    if body.traits.projection is None:
-        return
+def corners_in(parents: np.ndarray, fine: Body, divisions: int) -> np.ndarray:
+    """The barycentric coordinates of each cell's corners, among those of its parent."""
+    offsets = fine.points[fine.cells] - parents[:, :1]
+    local = offsets @ np.linalg.inv(parents[:, 1:] - parents[:, :1])
+    return np.round(divisions * np.dstack([1 - local.sum(axis=2), local])) / divisions + 0.0
+
+
+def onto_geometry(body: Body, chosen: np.ndarray) -> np.ndarray:
+    """The move that puts each chosen vertex of a tagged facet on the geometry. Collective."""
+    assert body.traits.projection is not None
     sides = np.argwhere(body.facet_tags)
     points = body.points
     tags = body.facet_tags[tuple(sides.T)].astype(float)
@@ -169,7 +173,7 @@ def _project(body: Body, is_new: np.ndarray) -> None:
     for column in body.facets(sides).T:
         np.maximum.at(extremes, column, np.column_stack([-tags, tags]))
     extremes = combine(body.index_map, extremes, "max")
-    moving = np.flatnonzero((is_new & np.isfinite(extremes[:, 1]))[: body.owned])
+    moving = np.flatnonzero((chosen & np.isfinite(extremes[:, 1]))[: body.owned])
     shift = np.zeros_like(points)
     with shared_errors(body.comm):
         if len(moving):
@@ -177,7 +181,20 @@ def _project(body: Body, is_new: np.ndarray) -> None:
             shift[moving] = body.traits.projection(points[moving], pairs) - points[moving]
     shift = body.with_ghosts(shift)
     shift[body.on_axis()] = 0
+    return shift
 
+
+def _project(body: Body, is_new: np.ndarray) -> None:
+    """Move the new vertices of tagged facets onto the geometry, as far as no cell folds."""
+    if body.traits.projection is None or move_unfolded(body, onto_geometry(body, is_new)):
+        return
+    if OFF_GEOMETRY not in body.traits.notes:
+        body.traits = replace(body.traits, notes=(*body.traits.notes, OFF_GEOMETRY))
+
+
+def move_unfolded(body: Body, shift: np.ndarray) -> bool:
+    """Move the vertices as far as no cell folds. Returns whether that was all the way."""
+    points = body.points
     cells = body.cells[shift.any(axis=1)[body.cells].any(axis=1)]
     before = simplex.signed_volumes(points, cells)
     for attempt in itertools.count():
@@ -186,6 +203,5 @@ def _project(body: Body, is_new: np.ndarray) -> None:
             break
         in_folded = simplex.spread(cells[folded], np.ones(folded.sum()), len(points))
         shift[combine(body.index_map, in_folded, "sum") > 0] *= 0.5 if attempt < _HALVINGS else 0
-        if OFF_GEOMETRY not in body.traits.notes:
-            body.traits = replace(body.traits, notes=(*body.traits.notes, OFF_GEOMETRY))
     body.move_to(points + shift)
+    return attempt == 0

@@ -15,7 +15,7 @@ from insulate.runtime.routing import deliver
 def at_vertices(body: Body, function: Any, called: str) -> np.ndarray:
     """With the ghosts. It takes points of shape (dim, n), or is a DOLFINx function. Collective."""
     if isinstance(function, dolfinx.fem.Function):
-        if function.function_space.mesh is not body.mesh:
+        if function.function_space.mesh is not body.mesh or body.degree > 1:
             raise InputError(
                 f"{called} lives on another mesh than the body. A function of the points serves "
                 "on any mesh"

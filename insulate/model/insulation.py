@@ -174,11 +174,12 @@ class Insulation(ABC):
         layer: GivenLayer | None = None,
         rescale: bool = False,
         tol: float | None = None,
+        warm: np.ndarray | None = None,
     ) -> Solution:
         """The performance of a layer on the problem's mesh; by default, of the uniform one.
 
         A given layer brings its own mass or, with ``rescale``, is scaled to the problem's. Only a
-        model that `is_meshed` takes a ``tol``.
+        model that `is_meshed` refines to a ``tol``. Any other solves its equations well within it.
         """
 
     @abstractmethod

@@ -130,6 +130,11 @@ class Problem:
         return fits and isinstance(self.goal, QuotientGoal)
 
     @property
+    def is_least_energy(self) -> bool:
+        """Whether the goal is one, so that its error is the square of the temperature's. Collective."""
+        return self.is_quotient or self.goal.is_convex(self)
+
+    @property
     def quotient_goal(self) -> QuotientGoal:
         """The goal, for a method that serves only quotients. Any other problem is refused."""
         if not (self.is_quotient and isinstance(self.goal, QuotientGoal)):

@@ -39,6 +39,8 @@ class Measure:
     """By how much the value changes with the temperature that is judged."""
     weights: np.ndarray | None = None
     """How much each of the points that compete for the worst counts in ``smooth``."""
+    rivals: tuple[np.ndarray, np.ndarray] | None = None
+    """The owned vertices of those points, and their temperatures, signed so that the least is worst."""
 
 
 class Response(ABC):

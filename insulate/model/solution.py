@@ -17,6 +17,8 @@ from insulate.runtime.parallel import Comm
 
 FIELDS = ("temperature", "thickness", "gap")
 STATE = "state"
+MARGIN = "margin"
+"""On curved cells alone: by what share the value would change if each node were the worst point."""
 COATS = ("coat", "uniform_coat")
 NO_GAIN = 1e-8
 """A smaller gain counts as none, since the solver's own error is not far below."""
@@ -102,6 +104,8 @@ class Solution:
     """For a ``target`` on the value ``of`` a goal: the least ``shaped_mass``, ``uniform_mass`` and
     ``uniform_thickness``, and whether this is the ``uniform`` answer."""
 
+    covered_area: float | None = None
+    """The true area that takes the layer, where curved cells have given it."""
     error_estimate: float | None = None
     """The relative error of the goal's value. A thin film's ``values`` are then extrapolated."""
     levels: list[dict[str, Any]] = field(default_factory=list)

@@ -20,7 +20,7 @@ from insulate.shape.remesh import remeshed
 from insulate.shape.step_rules import RULES
 from insulate.shape.volumes import centre_of
 from insulate.solvers.starts import TILT
-from insulate.studies.extrapolation import optimum
+from insulate.studies.tolerance import optimum
 
 # The descent ends when this many steps gain less than this together, by the mesh's dimension. That
 # is a fifth of the default tolerance of the last body's value.

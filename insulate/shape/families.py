@@ -24,7 +24,7 @@ from insulate.runtime import progress
 from insulate.settings import Settings
 from insulate.shape.optimise import comparison
 from insulate.shape.volumes import ball_radius, exact_volume
-from insulate.studies.extrapolation import optimum
+from insulate.studies.tolerance import optimum
 
 Row = dict[str, float]
 

@@ -15,7 +15,7 @@ from insulate.shape.convex import is_convex
 from insulate.shape.descent import Plan, ShapeDescent, ShapeState, Stop
 from insulate.shape.remesh import convex_hull
 from insulate.shape.volumes import exact_volume, materials, volumes_of
-from insulate.studies.extrapolation import optimum
+from insulate.studies.tolerance import optimum
 
 _NO_OPTIMUM = (
     "In space no best body exists without convexity: a small, well insulated bud cools as slowly "

@@ -11,7 +11,7 @@ from insulate.runtime.parallel import total
 from insulate.settings import Settings
 from insulate.shape.derivative import Derivative, boundary_formula
 from insulate.shape.moving_mesh import nearest_minimum
-from insulate.studies.extrapolation import optimum
+from insulate.studies.tolerance import optimum
 
 # Short enough for the remainder to be of second order, and long enough to be above round-off.
 _STEPS = 2e-3 * 0.5 ** np.arange(4)

@@ -19,6 +19,7 @@ TOLERANCE = 1e-9
 
 That is about the relative error of the value, and so stays far below the error of any mesh.
 """
+_SHARE_OF_TOL = 1e-3  # extrapolation amplifies a descent's error, so that stays well below --tol
 MAX_ITERATIONS = 500
 """A safeguard: most descents take about ten, and those in the flattest valleys a few hundred."""
 # A descent that takes more iterations than usual has soft modes, as near the critical mass. It
@@ -47,6 +48,11 @@ class Descent:
     @property
     def iterations(self) -> int:
         return max(len(self.history) - 1, 0)
+
+
+def tolerance_for(tol: float | None) -> float:
+    """That of a descent, on the way to the user's."""
+    return min(TOLERANCE, (tol or 1) * _SHARE_OF_TOL)
 
 
 def descend(
@@ -108,10 +114,11 @@ def least_under(
     law: LinearLaw,
     denominator: Operator | None = None,
     start: np.ndarray | None = None,
+    tol: float | None = None,
 ) -> Descent:
     """The least quotient under a layer that does not adapt: a linear problem. Collective."""
     start = np.ones(system.body.owned) if start is None else start
-    found = descend(Quotient(system, law, denominator), start)
+    found = descend(Quotient(system, law, denominator), start, tolerance=tolerance_for(tol))
     if (
         math.isinf(found.value)
         and count(system.comm, law.energy.dirichlet) == system.body.num_vertices

@@ -14,7 +14,7 @@ from insulate.runtime import progress
 from insulate.runtime.parallel import total
 from insulate.settings import Settings
 from insulate.solvers import starts
-from insulate.solvers.active_set import MAX_ITERATIONS, TOLERANCE, Descent, descend
+from insulate.solvers.active_set import MAX_ITERATIONS, Descent, descend, tolerance_for
 from insulate.solvers.rayleigh_quotient import Quotient
 from insulate.solvers.thickness_law import BestLayer
 
@@ -31,7 +31,6 @@ _TIE = 1e-5  # values this close count as the same local minimum: a few times _I
 _DELOCALISED = 0.5  # a `participation_ratio` above this is no mode of an appendage
 # The lower bound is solved this far, and counts as met within a tenth of that.
 _BOUND_TOLERANCE, _BOUND_MET = 1e-7, 1e-8
-_SHARE_OF_TOL = 1e-3  # extrapolation amplifies a descent's error, so that stays well below --tol
 
 
 @dataclass
@@ -134,7 +133,7 @@ class _Descents:
     ) -> None:
         self._quotient, self._state, self._checkpointer = quotient, state, checkpointer
         self._limit = settings.max_iterations or MAX_ITERATIONS
-        self._tolerance = min(TOLERANCE, (settings.tol or 1) * _SHARE_OF_TOL)
+        self._tolerance = tolerance_for(settings.tol)
         self._starts = 0
         self.localised_only = False
         """Drop a descent that is not ahead once its temperature has spread over the body."""

@@ -36,6 +36,8 @@ class Preconditioner:
         self._multigrid = system.multigrid
         size, small = system.body.num_vertices, _EXACT_ON_SMALL[system.body.dim]
         self._tolerance = next((tolerance for most, tolerance in small if size <= most), None)
+        if system.body.degree > 1:  # where the gap's position hardly matters
+            self._tolerance = None
         self._stiffness = self._multigrid.own_diagonal[system.nodes]
         self._surface = np.full(len(system.nodes), -1.0)
         self._shift = np.inf
@@ -82,7 +84,7 @@ class Preconditioner:
         if self._changes > _STALE * adapting:
             self._coupled = None
         coarse = np.minimum(surface, _COARSE_PENALTY * self._stiffness)
-        shift = self._shift * system.lumped_mass
+        shift = self._shift * system.diagonal_mass
         self._multigrid.set_diagonal(
             shift + system.on_vertices(surface), shift + system.on_vertices(coarse)
         )

@@ -93,7 +93,7 @@ class Quotient:
         coupled = 0.0 if form.coupling is None else form.coupling @ trace
         energy, denominator = vectors[KU:] @ u
         energy += form.conductance @ trace**2
-        square = denominator if self._denominator.is_mass else (u * u) @ system.lumped_mass
+        square = denominator if self._denominator.is_mass else (u * u) @ system.diagonal_mass
         sums = [energy, denominator, coupled, square, u @ system.lumped_mass]
         energy, denominator, coupled, square, heat = total(system.comm, sums).tolist()
         if heat < 0 and isinstance(self.law, BestLayer):

@@ -11,7 +11,7 @@ from insulate.model.problem import WHOLE_BODY
 from insulate.model.solution import Solution
 from insulate.runtime import progress
 from insulate.settings import Settings
-from insulate.studies.extrapolation import optimum
+from insulate.studies.tolerance import optimum
 
 _DIVISIONS = 8  # of the side of a cube of the body's volume: the first mesh is to be coarse
 _ROUGH = 0.03  # a tolerance that shows a plain disagreement at little cost

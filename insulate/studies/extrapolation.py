@@ -1,17 +1,13 @@
-"""Refinement until a tolerance is met, with Richardson's extrapolation and an error estimate."""
+"""A tolerance on linear cells: uniform refinement, with Richardson's extrapolation."""
 
 import math
-import time
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from insulate.checkpointer import Checkpointer, State
-from insulate.errors import InputError
 from insulate.fem.indicators import indicators
-from insulate.insulation.resolved.envelope import Unresolvable
 from insulate.mesh.body import Body
 from insulate.mesh.memory import Budget
 from insulate.mesh.refine import refine
@@ -22,19 +18,13 @@ from insulate.runtime import progress
 from insulate.runtime.parallel import greatest
 from insulate.settings import Settings
 from insulate.studies.adaptivity import local_order, refine_worst
+from insulate.studies.levels import MULTISTART_VERTICES, Solver, announce, out_of_memory, record
 
-Solver = Callable[[Problem, Settings, Checkpointer, np.ndarray | None], Solution]
-
-# By dimension. A multistart is cheap up to so many vertices, and they tell the basins apart.
-# Finer ones stay in the basin found so far. The second level gets one up to 8 times as many.
-_MULTISTART_VERTICES = {2: 2_500, 3: 12_000}
 _SINGULAR_ORDER = 1.9  # a measured order below this is no longer 2 with noise
 _SAFETY = 1.4  # on the error of a singular term, since its order is measured, and a little off
 _GRADED_DEPTH = 3  # uniform refinements of a graded base, which give two extrapolations to compare
 # A new base has this share of the finest level's vertices, so that its first levels cost no more.
 _BASE_SHARE = {2: 1 / 16, 3: 1 / 8}
-_SHARE_OF_FACETS = 0.2  # of the tolerance; a resolved coat's estimate is about twice its error
-_WITH_COAT = 6  # the memory of a body with its coat and its envelope, over that of the body alone
 _GROWTH = 1.5  # the least growth of a new base, and as much as grading may overshoot its aim
 
 
@@ -54,24 +44,6 @@ class RefinementState(State):
     """The order of convergence that the worst corner allows."""
     starts: int = 0
     """The most that any level's multistart took."""
-
-
-def optimum(
-    problem: Problem,
-    settings: Settings,
-    checkpointer: Checkpointer | None = None,
-    warm: np.ndarray | None = None,
-) -> Solution:
-    """The best layer, on the problem's mesh or to the settings' tolerance. Collective."""
-    if settings.flow is not None and (extras := problem.beyond_the_paper()):
-        raise InputError(
-            f"the flow solves only the paper's problem, and cannot honour {', '.join(extras)}; "
-            "use the active-set method"
-        )
-    checkpointer = checkpointer or Checkpointer()
-    if settings.tol is None:
-        return problem.insulation.optimise(problem, settings, checkpointer, warm)
-    return converge(problem.insulation.optimise, problem, settings, checkpointer, warm)
 
 
 def extrapolate(values: list[float], order: float = 2) -> tuple[float, float]:
@@ -101,7 +73,7 @@ def extrapolate(values: list[float], order: float = 2) -> tuple[float, float]:
     return float(limits[-1]), float(error and error / (abs(limits[-1]) or error))
 
 
-def converge(
+def by_halving(
     solver: Solver,
     problem: Problem,
     settings: Settings,
@@ -114,14 +86,8 @@ def converge(
     singularity. So when one shows, the base is refined adaptively and a new chain of levels starts.
     """
     assert settings.tol is not None
-    began = time.perf_counter()
     comm, dim = problem.body.comm, problem.body.dim
     budget = Budget.of(comm)
-    if problem.insulation.is_meshed:  # it refines its own mesh, but keeps the body's facets
-        body = checkpointer.saved_body or true_to(problem.body, settings.tol, budget)
-        warm = warm if body is problem.body else None
-        return solver(replace(problem, body=body), settings, checkpointer, warm)
-    # First reach a mesh that can start a chain.
     while _too_coarse(problem) and budget.holds(problem.body.num_vertices * 2**dim, dim):
         problem, warm = replace(problem, body=refine(problem.body)[0]), None
     resumed = checkpointer.saved_body if checkpointer.resumes(RefinementState) else None
@@ -130,7 +96,7 @@ def converge(
     best: Solution | None = None
     with checkpointer.track(RefinementState()) as state:
         while True:
-            reach = _MULTISTART_VERTICES[dim] * (8 if len(state.levels) == 1 else 1)
+            reach = MULTISTART_VERTICES[dim] * (8 if len(state.levels) == 1 else 1)
             explore = not state.levels or body.num_vertices <= reach
             here = replace(problem, body=body)
             solution = solver(here, replace(settings, explore=explore), checkpointer, warm)
@@ -154,36 +120,13 @@ def converge(
                 )
                 state.chain = len(state.levels)
             elif budget.holds(body.num_vertices * 2**dim, dim):
+                vertices, seconds = body.num_vertices * 2**dim, solution.seconds["solve"] * 2**dim
+                announce(comm, vertices, seconds, budget.needed(vertices, dim))
                 body, warm = refine(body, warm)
             else:
-                failure = (
-                    f"the tolerance {settings.tol:g} cannot be met within "
-                    f"{budget.memory / 1e9:.3g} GB of memory and PETSc's range of indices; this is "
-                    "the best so far. Use more nodes or a looser tolerance."
-                )
-                best = replace(best, converged=False, failure=failure)
+                best = out_of_memory(best, settings.tol, budget)
                 break
-    seconds = {"solve": time.perf_counter() - began}
-    return replace(best, levels=state.levels, starts=state.starts, seconds=seconds)
-
-
-def true_to(body: Body, tol: float, budget: Budget) -> Body:
-    """Refined until its curved faces change its volume by a small share of the tolerance."""
-    while body.traits.projection or body.curved:
-        fine = refine(body)[0]
-        excess = abs(fine.volume / body.volume - 1) * 4 / 3 / (_SHARE_OF_FACETS * tol)
-        if excess < 1:
-            break
-        needed = max(fine.num_vertices, body.num_vertices * excess ** (body.dim / 2))
-        if not budget.holds(_WITH_COAT * needed, body.dim):
-            raise Unresolvable(
-                f"for the tolerance {tol:g}, the curved faces need about {needed:.1e} vertices, "
-                "and a coat round those does not fit in memory"
-            )
-        body = fine
-        if excess < 4:
-            break
-    return body
+    return replace(best, levels=state.levels, starts=state.starts)
 
 
 def refined_mass_range(problem: Problem) -> MassRange:
@@ -214,9 +157,9 @@ def refined_mass_range(problem: Problem) -> MassRange:
 
 
 def _too_coarse(problem: Problem) -> bool:
-    """Whether the cells are curved, unlike their children, or too few to hold the mass."""
-    if problem.body.curved or problem.insulation.max_thickness is None:
-        return problem.body.curved
+    """Whether the cells are too few to hold the mass."""
+    if problem.insulation.max_thickness is None:
+        return False
     allowed = problem.insulation.mass_range(problem)
     too_much = problem.mass > allowed.high and problem.mass not in allowed
     return too_much and problem.mass <= refined_mass_range(problem).high
@@ -232,8 +175,7 @@ def _measure_order(state: RefinementState, peak: float, dim: int) -> None:
 
 def _add_level(state: RefinementState, solution: Solution) -> Solution:
     """Record a level. Returns its solution with values that are extrapolated along the chain."""
-    level = {"vertices": solution.body.num_vertices, "iterations": solution.iterations}
-    state.levels.append(level | solution.values)
+    state.levels.append(record(solution))
     state.starts = max(state.starts, solution.starts)
     chain = state.levels[state.chain :]
     limits = {

@@ -22,7 +22,7 @@ from insulate.model.problem import Problem
 from insulate.model.solution import Solution
 from insulate.runtime.parallel import combine, count, from_root, total
 from insulate.settings import Settings
-from insulate.studies.extrapolation import converge
+from insulate.studies.tolerance import converge
 
 Formula = Callable[[np.ndarray], np.ndarray]
 Thickness: TypeAlias = (
@@ -37,8 +37,8 @@ def performance(
     if isinstance(thickness, str | os.PathLike):
         thickness = from_table(problem.body, Path(thickness), "thickness")
 
-    def on_mesh(here: Problem, *_: object) -> Solution:
-        evaluate = partial(here.insulation.evaluate, here, tol=settings.tol)
+    def on_mesh(here: Problem, _: Settings, __: Checkpointer, warm: np.ndarray | None) -> Solution:
+        evaluate = partial(here.insulation.evaluate, here, tol=settings.tol, warm=warm)
         if thickness is None:
             return evaluate()
         if isinstance(thickness, Mapping):
@@ -47,7 +47,7 @@ def performance(
         return evaluate(GivenLayer(_at_vertices(here.body, thickness)), mass is not None)
 
     if settings.tol is None:
-        return on_mesh(problem)
+        return on_mesh(problem, settings, Checkpointer(), None)
     if isinstance(thickness, dolfinx.fem.Function):
         raise InputError("a DOLFINx function belongs to one mesh, and cannot honour a tolerance")
     return converge(on_mesh, problem, settings, Checkpointer())

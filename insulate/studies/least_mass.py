@@ -19,9 +19,10 @@ from insulate.model.solution import Solution
 from insulate.runtime import progress
 from insulate.runtime.parallel import total
 from insulate.settings import Settings
-from insulate.studies.extrapolation import refined_mass_range, true_to
+from insulate.studies.extrapolation import refined_mass_range
 from insulate.studies.given_layer import performance
 from insulate.studies.sweep import Continuation
+from insulate.studies.tolerance import true_to
 
 # Without bounds, the search stays within this factor of its first guess. Beyond it the layer is as
 # good as perfect, or as none.

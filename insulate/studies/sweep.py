@@ -13,7 +13,8 @@ from insulate.model.problem import Problem
 from insulate.model.solution import Solution, SweepTable
 from insulate.runtime import progress
 from insulate.settings import Settings
-from insulate.studies.extrapolation import optimum, refined_mass_range
+from insulate.studies.extrapolation import refined_mass_range
+from insulate.studies.tolerance import optimum
 
 _AFTER_THE_VALUES = (
     "gain",

@@ -153,6 +153,7 @@ class ResolvedCoat(Insulation):
         layer: GivenLayer | None = None,
         rescale: bool = False,
         tol: float | None = None,
+        warm: np.ndarray | None = None,
     ) -> Solution:
         began, thin, comm = time.perf_counter(), self._as_thin_film(problem), problem.body.comm
         area = layer_area(problem)

@@ -35,7 +35,7 @@ class ThinFilm(Insulation):
         return MassRange(low * area, high * area, area)
 
     def uniform_thickness(self, solution: Solution) -> float:
-        return solution.mass / layer_area(solution.problem)
+        return solution.mass / (solution.covered_area or layer_area(solution.problem))
 
     def optimise(
         self,
@@ -56,8 +56,9 @@ class ThinFilm(Insulation):
         layer: GivenLayer | None = None,
         rescale: bool = False,
         tol: float | None = None,
+        warm: np.ndarray | None = None,
     ) -> Solution:
-        began, method = time.perf_counter(), by_quotient if problem.is_quotient else by_adjoints
+        began = time.perf_counter()
         with System(problem) as system:
             if layer is not None:
                 mass = layer.mass
@@ -67,7 +68,10 @@ class ThinFilm(Insulation):
                     layer = GivenLayer(layer.thickness * scale_to(self.mass, mass))
                 else:
                     problem = problem.with_mass(mass)
-            found = method.evaluate(system, problem, layer)
+            if problem.is_quotient:
+                found = by_quotient.evaluate(system, problem, layer, tol, warm)
+            else:
+                found = by_adjoints.evaluate(system, problem, layer)
         return Solution(problem, **found, seconds={"solve": time.perf_counter() - began})
 
     @contextmanager

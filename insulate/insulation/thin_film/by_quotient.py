@@ -14,13 +14,14 @@ from insulate.model.goals import DECAY_RATE, Goal
 from insulate.model.insulation import GivenLayer
 from insulate.model.problem import Problem
 from insulate.runtime import progress
-from insulate.runtime.parallel import total
+from insulate.runtime.parallel import count, total
 from insulate.settings import Settings
 from insulate.solvers.active_set import Descent, least_under
 from insulate.solvers.flow_runs import run_flow
 from insulate.solvers.multistart import multistart, participation_ratio
 from insulate.solvers.thickness_law import BestLayer, LinearLaw, robin_law
 
+_ROUND_OFF = 1e-12  # relative: a layer that is this near to the uniform one is solved only once
 _FLOW_GAP = 3.0  # on a gap the flow's temperature is not 0, but a small multiple of epsilon
 # A mode is called localised below this share of the participation ratio under the uniform layer.
 # The gap of a round body alone stays above it.
@@ -39,16 +40,23 @@ def optimise(
     return _fields(system, system.problem, method(system, settings, checkpointer, warm))
 
 
-def evaluate(system: System, problem: Problem, layer: GivenLayer | None) -> dict[str, Any]:
+def evaluate(
+    system: System,
+    problem: Problem,
+    layer: GivenLayer | None,
+    tol: float | None,
+    warm: np.ndarray | None,
+) -> dict[str, Any]:
     """Likewise, for this layer or the uniform one."""
-    uniform = _under_uniform(system, problem.mass)
-    thickness, minimum = (
-        np.full(len(system.nodes), problem.mass / system.area),
-        uniform[problem.goal],
+    even = np.full(len(system.nodes), problem.mass / system.area)
+    thickness = even if layer is None else layer.thickness.ravel()[system.nodes]
+    is_uniform = not count(
+        system.comm, ~np.isclose(thickness, even, rtol=_ROUND_OFF, atol=0) & (system.weights > 0)
     )
-    if layer is not None:
-        thickness = layer.thickness.ravel()[system.nodes]
-        minimum = least_under(system, robin_law(system, thickness))
+    uniform = _under_uniform(system, problem.mass, tol=tol, start=warm if is_uniform else None)
+    minimum = uniform[problem.goal]
+    if not is_uniform:
+        minimum = least_under(system, robin_law(system, thickness), start=warm, tol=tol)
     found = _Found(
         "given", thickness, minimum, uniform, bare_area=layer.bare_area if layer else None
     )
@@ -84,7 +92,7 @@ class _Found:
 def _by_active_set(
     system: System, settings: Settings, checkpointer: Checkpointer, warm: np.ndarray | None
 ) -> _Found:
-    uniform = _under_uniform(system, system.problem.mass)
+    uniform = _under_uniform(system, system.problem.mass, tol=settings.tol)
     start = uniform[system.problem.goal].temperature
     best = multistart(system, start, warm, settings, checkpointer)
     thickness, _ = BestLayer(system).thickness(best.descent.temperature[system.nodes])
@@ -108,12 +116,16 @@ def _by_flow(
 
 
 def _under_uniform(
-    system: System, mass: float, denominator: Operator | None = None
+    system: System,
+    mass: float,
+    denominator: Operator | None = None,
+    tol: float | None = None,
+    start: np.ndarray | None = None,
 ) -> dict[Goal, Descent]:
     """The least quotient of each reported goal, under this mass spread evenly."""
     law = _uniform_law(system, mass)
     return {
-        goal: least_under(system, law, denominator or system.denominator(goal))
+        goal: least_under(system, law, denominator or system.denominator(goal), start, tol)
         for goal in dict.fromkeys([DECAY_RATE, system.problem.quotient_goal])
     }
 

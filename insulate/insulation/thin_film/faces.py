@@ -79,5 +79,5 @@ def thickness_by_face(
             by_face[name]["thickness_mm"] = {"least": low[i], "mean": mean, "greatest": high[i]}
     mean = sum(masses) / sum(covered)
     if solution.coat is None:  # exact, even for a layer that jumps between faces
-        mean = solution.mass / sum(covered) * scales.millimetres
+        mean = solution.mass / (solution.covered_area or sum(covered)) * scales.millimetres
     return {"least": min(low), "mean": mean, "greatest": max(high)}, by_face

@@ -14,9 +14,9 @@ from insulate.insulation.thin_film.faces import heat_by_face
 from insulate.insulation.thin_film.response import Judge, ThinFilmResponse
 from insulate.model.conditions.materials import Capacity, Conductivity
 from insulate.model.goals import GOALS, Goal
-from insulate.model.problem import WHOLE_BODY
+from insulate.model.problem import WHOLE_BODY, Problem
 from insulate.model.response import Measure, NeverReached
-from insulate.model.solution import STATE
+from insulate.model.solution import MARGIN, STATE
 from insulate.runtime.parallel import count, greatest, least, total
 
 _SHORT_CIRCUIT = (
@@ -63,13 +63,24 @@ def readings(
     order = ["worst_temperature"] if judge.is_steady else ["holding_time", "cooling_time"]
     if state := next((measures[name] for name in order if name in measures), None):
         fields["worst_point"] = _worst_point(judge, state.temperature)
-        if not judge.is_steady and "uniform_holding_time" in values:
+        if not judge.is_steady and "uniform_holding_time" in values and problem.body.degree == 1:
             times = state, judge.measure(judge.uniform, GOALS["holding_time"])
             notes += _unresolved(judge, min(times, key=lambda each: each.value))
         if not problem.goal.has_temperature:
             later = measures.get("cooling_time", state) if state.value == 0 else state
             fields["more_fields"] = {STATE: problem.body.function(later.temperature, STATE)}
+    if problem.body.degree > 1 and (own := measures.get(problem.goal.name)) and own.rivals:
+        fields["more_fields"][MARGIN] = problem.body.function(_margins(problem, own), MARGIN)
     return fields
+
+
+def _margins(problem: Problem, measure: Measure) -> np.ndarray:
+    """NaN where the temperature is not judged."""
+    assert measure.rivals is not None
+    (vertices, values), margins = measure.rivals, np.full(problem.body.owned, np.nan)
+    scale = measure.per_kelvin / (abs(measure.value) or np.inf)
+    np.fmin.at(margins, vertices, scale * (values - least(problem.body.comm, values)))
+    return margins
 
 
 def _measured(

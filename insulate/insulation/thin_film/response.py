@@ -246,15 +246,18 @@ class ThinFilmResponse(Response):
 
     def steady_temperature(self, worst: bool) -> Measure:
         u, judge, weights = self.steady, self.judge, None
+        rivals = None
         if worst:
             side, values = judge.steady_side, judge.steady_side * u[judge.vertices]
             soft = self._soft_at(judge.vertices)
             value, smooth = side * least(self._comm, values), side * soft(values)
-            weights = soft.weights(values)
+            weights, rivals = soft.weights(values), (judge.vertices, values)
         else:
             value = smooth = float(total(self._comm, judge.by_volume @ u))
         load = judge.by_volume if weights is None else self._at_judged(weights)
-        return Measure(value, smooth, lambda: self._steady_gradient(load), u, weights=weights)
+        return Measure(
+            value, smooth, lambda: self._steady_gradient(load), u, weights=weights, rivals=rivals
+        )
 
     def _at_judged(self, values: np.ndarray) -> np.ndarray:
         full = np.zeros(self._equation.system.body.owned)
@@ -283,7 +286,12 @@ class ThinFilmResponse(Response):
             soft.weights(values),
         )
         return Measure(
-            value, smooth, lambda: self._jacket_gradient(weights), self.steady, weights=weights
+            value,
+            smooth,
+            lambda: self._jacket_gradient(weights),
+            self.steady,
+            weights=weights,
+            rivals=(boundary.vertices[boundary.layer], values),
         )
 
     def time_to_limit(self, worst: bool) -> Measure:
@@ -327,7 +335,9 @@ class ThinFilmResponse(Response):
         def gradient() -> np.ndarray:
             return -self._timed_gradient(load, smooth) / slope
 
-        return Measure(time, smooth, gradient, temperature, 1 / max(abs(slope), 1e-300), weights)
+        rivals = (judge.vertices, margins(temperature)) if worst else None
+        per_kelvin = 1 / max(abs(slope), 1e-300)
+        return Measure(time, smooth, gradient, temperature, per_kelvin, weights, rivals)
 
     def _lumped_time(self) -> float:
         """A first guess: the time constant of the body's heat behind its surface and its depth."""

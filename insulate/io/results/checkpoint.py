@@ -29,6 +29,9 @@ from insulate.settings import EVERY
 # leaves time to write within the 30 s that SLURM by default allows before SIGKILL.
 _LEAST_GRACE, _GREATEST_GRACE = 2.0, 20.0
 
+CURVED = "curved"
+"""A key of the job, if a tolerance starts from the coarser first mesh that curved cells have."""
+
 
 @dataclass(frozen=True)
 class Checkpoint:
@@ -71,6 +74,17 @@ class Checkpoint:
     def discard(self, comm: Comm = MPI.COMM_WORLD) -> None:
         """Remove the file, if there is one. Collective."""
         on_root(comm, lambda: self.path.unlink(missing_ok=True))
+
+
+def began_linear(checkpoint: Checkpoint, comm: Comm = MPI.COMM_WORLD) -> bool:
+    """Whether it resumes a run of a release that had no curved cells. Collective."""
+
+    def read() -> bool:
+        return checkpoint.path.is_file() and CURVED not in read_record(checkpoint.path).get(
+            "job", {}
+        )
+
+    return checkpoint.resume and from_root(comm, read)
 
 
 class _FileCheckpointer(Checkpointer):
@@ -131,6 +145,8 @@ class _FileCheckpointer(Checkpointer):
                 f"{path} belongs to another run: its {key} is {theirs[key]}, not "
                 f"{self._job.get(key)}"
             )
+        if CURVED not in theirs:  # so that it can be resumed once more
+            self._job.pop(CURVED, None)
         self._saved_states, self._saved_arrays = record["state"], archive.fields
         self.saved_body = saved = archive.body
         if theirs["command"] != "shape":  # a shape that has moved has left its geometry

@@ -15,18 +15,16 @@ from insulate.mesh.cad.projection import OntoModel, coplanar_faces, is_curved
 from insulate.mesh.conversion.arrays import volume_and_surface
 from insulate.mesh.conversion.plane import Plane, lay_flat
 from insulate.mesh.conversion.to_simplices import assemble, present
-from insulate.mesh.memory import Budget
+from insulate.mesh.memory import COARSE, COARSEST, Budget
 from insulate.mesh.raw import Names, RawMesh, Reading
 from insulate.runtime.isolation import Crashed, isolated
 
 _SEAM = 1e-6  # of the extent: the gap between faces that were never sewn
 _ACCURACY = 0.015  # of volume and surface, at the default size
 _NOTED_ERROR = 0.02  # a mesh that stays further off than this gets a note
-_COARSE_ERROR = 4 * _ACCURACY  # the error grows as the square of the edge length, which is doubled
 # Edges round a circle. A polygon of n sides lacks about 6.6 / n^2 of the circle's area: 0.3% with
 # 48, 1.6% with 20, and 4.5% with 12. A solid gets fewer than a planar body, since they cost more.
 _PER_CIRCLE = {2: 48, 3: 20}
-_COARSE_PER_CIRCLE = {2: 24, 3: 12}
 _FEWEST_PER_CIRCLE = 12  # where the user gives the size
 # The shortest edge over the size, so that a tiny fillet does not take most of the vertices.
 _SMALLEST, _SMALLEST_OF_GIVEN = 1 / 8, 1 / 4
@@ -49,6 +47,22 @@ class _Settings:
     volumes: int = sizing.HXT
 
 
+@dataclass(frozen=True)
+class _FirstMesh:
+    size: float
+    """Over the default."""
+    per_circle: dict[int, int]
+    smallest: float
+    error: float
+    """The most that its volume and surface may be off, which is what its polygons lack."""
+
+
+_FIRST_MESHES = {
+    COARSE: _FirstMesh(2, {2: 24, 3: 12}, _SMALLEST, 0.06),
+    COARSEST: _FirstMesh(5, {2: 12, 3: 7}, 1 / 6, 0.2),
+}
+
+
 def mesh_model(
     model: Model, measures: Measures, size: float | None, budget: Budget, ways: slice = slice(None)
 ) -> Reading:
@@ -57,12 +71,13 @@ def mesh_model(
     usual = _Settings(_PER_CIRCLE[measures.dim], _SMALLEST)
     if size:
         usual = _Settings(_FEWEST_PER_CIRCLE, _SMALLEST_OF_GIVEN)
-    if size is None and budget.coarse and not ways.start:
+    for coarse in range(budget.coarse if size is None and not ways.start else 0, 0, -1):
         with suppress(MeshingFailed):
-            settings = _Settings(_COARSE_PER_CIRCLE[measures.dim], _SMALLEST)
-            reading = _attempt(model, measures.dim, sizing.Plan(2 * plan.size), settings)
+            first = _FIRST_MESHES[coarse]
+            settings = _Settings(first.per_circle[measures.dim], first.smallest)
+            reading = _attempt(model, measures.dim, sizing.Plan(first.size * plan.size), settings)
             filled = reading.raw.points.shape[1] == measures.dim
-            if filled and not (measures.exact and _error(reading.raw, measures) > _COARSE_ERROR):
+            if filled and not (measures.exact and _error(reading.raw, measures) > first.error):
                 return reading
     finer = _Settings(usual.per_circle * 3 // 2, usual.smallest / 4)
     attempts = [

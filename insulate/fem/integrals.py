@@ -1,0 +1,125 @@
+"""The integrals of a problem over its body: by UFL forms on linear cells, or on curved ones."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+from petsc4py import PETSc
+
+import dolfinx
+import numpy as np
+import ufl
+
+from insulate.fem import curved_assembly, petsc
+from insulate.mesh.body import Body
+from insulate.mesh.curved import CurvedBody, NotCurvable
+from insulate.model import forms
+from insulate.model.conditions.materials import Capacity, Conductivity
+from insulate.model.problem import Problem
+from insulate.runtime.jit import compile_form
+from insulate.runtime.parallel import combine
+
+
+def _weights_form(body: Body, sides: np.ndarray) -> dolfinx.fem.Form:
+    ds = forms.over(body, [sides])(0)
+    return compile_form(forms.surface_integral(body, ufl.TestFunction(body.space), ds))
+
+
+def surface_weights(body: Body, sides: np.ndarray) -> np.ndarray:
+    """Each owned vertex's share of the area of these facets. Collective."""
+    if body.degree == 1:
+        return petsc.vector(_weights_form(body, sides))
+    sums = np.bincount(
+        body.facets(sides).ravel(), body.facet_shares(sides).ravel(), len(body.points)
+    )
+    return combine(body.index_map, sums, "sum")[: body.owned]
+
+
+class Integrals(ABC):
+    """Vectors hold the owned vertices. All of it is collective."""
+
+    def __init__(self, problem: Problem, parts: list[np.ndarray]) -> None:
+        """The ``parts`` of the surface are given by their facets."""
+        self.problem, self._parts = problem, parts
+        self.forms = forms.Forms(problem)
+        self.arguments = ufl.TrialFunction(problem.body.space), ufl.TestFunction(problem.body.space)
+
+    @staticmethod
+    def of(problem: Problem, parts: list[np.ndarray]) -> "Integrals":
+        return (_Linear if problem.body.degree == 1 else _Curved)(problem, parts)
+
+    @abstractmethod
+    def weights(self) -> list[np.ndarray]:
+        """The `surface_weights` of each part."""
+
+    @abstractmethod
+    def matrices(self) -> tuple[PETSc.Mat, PETSc.Mat]:
+        """K and M."""
+
+    @abstractmethod
+    def load(self, by_cell: np.ndarray, density: dolfinx.fem.Function | None = None) -> np.ndarray:
+        """The integral of each basis function, times a coefficient in each owned cell."""
+
+    @abstractmethod
+    def assembled(self, form: ufl.Form) -> np.ndarray | PETSc.Mat:
+        """Any other form of the `arguments`."""
+
+    def from_linear(self) -> PETSc.Mat | None:
+        """The interpolation from linear cells, if these are not."""
+        return None
+
+
+class _Linear(Integrals):
+    """It keeps its forms, so that it can follow a mesh that moves."""
+
+    @cached_property
+    def _weight_forms(self) -> list[dolfinx.fem.Form]:
+        return [_weights_form(self.problem.body, sides) for sides in self._parts]
+
+    @cached_property
+    def _matrix_forms(self) -> list[dolfinx.fem.Form]:
+        return [compile_form(of(*self.arguments)) for of in (self.forms.stiffness, self.forms.mass)]
+
+    @cached_property
+    def _assembler(self) -> petsc.Assembler:
+        return petsc.Assembler(self._matrix_forms[0])
+
+    def weights(self) -> list[np.ndarray]:
+        return [petsc.vector(form) for form in self._weight_forms]
+
+    def matrices(self) -> tuple[PETSc.Mat, PETSc.Mat]:
+        stiffness, mass = map(self._assembler, self._matrix_forms)
+        return stiffness, mass
+
+    def load(self, by_cell: np.ndarray, density: dolfinx.fem.Function | None = None) -> np.ndarray:
+        coefficient = forms.piecewise_constant(self.problem.body, by_cell)
+        coefficient = coefficient if density is None else density * coefficient
+        return self.assembled(self.forms.volume_integral(coefficient * self.arguments[1]))
+
+    def assembled(self, form: ufl.Form) -> np.ndarray | PETSc.Mat:
+        assemble = petsc.vector if len(form.arguments()) == 1 else self._assembler
+        return assemble(compile_form(form))
+
+
+class _Curved(Integrals):
+    @property
+    def _body(self) -> CurvedBody:
+        assert isinstance(self.problem.body, CurvedBody)
+        return self.problem.body
+
+    def weights(self) -> list[np.ndarray]:
+        return [surface_weights(self._body, sides) for sides in self._parts]
+
+    def matrices(self) -> tuple[PETSc.Mat, PETSc.Mat]:
+        assembler, by_cell = curved_assembly.CurvedAssembler(self._body), self.problem.by_cell
+        return assembler.stiffness(by_cell(Conductivity)), assembler.mass(by_cell(Capacity))
+
+    def load(self, by_cell: np.ndarray, density: dolfinx.fem.Function | None = None) -> np.ndarray:
+        return curved_assembly.load(self._body, by_cell, density and density.x.array)
+
+    def assembled(self, form: ufl.Form) -> np.ndarray:
+        if not form.equals(self.forms.volume_integral(self.arguments[1])):
+            raise NotCurvable("the goal has a form of its own")
+        return self.load(np.ones(len(self._body.cells)))
+
+    def from_linear(self) -> PETSc.Mat:
+        return curved_assembly.from_linear(self._body)

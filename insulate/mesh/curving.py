@@ -1,0 +1,109 @@
+"""From linear cells to curved ones, to finer curved ones, and back. All of it is collective."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from insulate.mesh.body import Body
+from insulate.mesh.curved import CurvedBody, NotCurvable
+from insulate.mesh.cutting import Cut, Edges
+from insulate.mesh.element import Piecewise
+from insulate.mesh.grading import PARTS
+from insulate.mesh.refine import (
+    OFF_GEOMETRY,
+    bisect,
+    corners_in,
+    move_unfolded,
+    refine,
+)
+from insulate.runtime.parallel import count, fetch
+
+_UNTANGLINGS = 4  # rounds of bisection, each of which quarters the bulge of a face beside its cell
+
+
+def curve(
+    body: Body, degree: int, values: np.ndarray, was_curved: bool = False
+) -> tuple[CurvedBody, np.ndarray]:
+    """The body with curved cells, and the linear function of these ``values`` at its owned nodes.
+
+    Cells that would fold are bisected first, or else all are halved. It raises `NotCurvable` if that
+    does not help. Between the vertices of a body that ``was_curved``, thin cells may be inside out.
+    """
+    if body.comm.allreduce(body.mesh.topology.index_map(body.dim).num_ghosts):
+        body = body.copy()  # DOLFINx cannot trace the children of a mesh with ghost cells
+        values = body.take(values)
+    for halved in (False, True):
+        linear, carried = refine(body, values) if halved else (body, values)
+        for _ in range(_UNTANGLINGS + 1):
+            if OFF_GEOMETRY in linear.traits.notes:
+                break
+            curved = CurvedBody(linear, degree)
+            folded = curved.tangled() | (curved.inverted() & (not was_curved))
+            if not count(body.comm, folded):
+                return curved, curved.from_vertices(linear.with_ghosts(carried))[: curved.owned]
+            linear, carried = bisect(linear, folded, carried)
+    raise NotCurvable("curving would fold some cells")
+
+
+def cut_curved(
+    body: CurvedBody, edges: Edges, shares: np.ndarray, values: np.ndarray
+) -> tuple[CurvedBody, np.ndarray]:
+    """Cut each edge at its share, unless that is 0, and carry values at the owned nodes along.
+
+    The pieces are parts of their curved cell, so none folds, and the geometry hardly moves them.
+    """
+    comm, coarse, crossed = body.comm, body.linear, np.flatnonzero(shares)
+    start, end = coarse.points[edges.ends[crossed].T]
+    points = np.vstack([coarse.points, start + shares[crossed, None] * (end - start)])
+    cut, traits = Cut(edges, crossed), replace(coarse.traits, size=None)
+    linear, parents = cut.as_body(points, cut.is_whole, np.ones(len(cut.cells), dtype=bool), traits)
+    first = comm.exscan(len(coarse.cells)) or 0
+    parents = fetch(comm, first + parents, np.asarray(linear.mesh.topology.original_cell_index))
+    functions, parents, corners = _inherited(body, body.with_ghosts(values), linear, parents, PARTS)
+    shape, carried = np.split(functions.on_children(parents, corners), [body.dim], axis=1)
+    fine = CurvedBody(
+        linear, body.degree, replace(functions, values=shape) if traits.projection else None
+    )
+    fine.settle()
+    return fine, fine.interpolate(replace(functions, values=carried))[: fine.owned, 0]
+
+
+def _inherited(
+    body: CurvedBody, columns: np.ndarray, fine: Body, parents: np.ndarray, divisions: int
+) -> tuple[Piecewise, np.ndarray, np.ndarray]:
+    """For finer cells, with these ``parents`` among all ranks' cells.
+
+    It returns the coordinates and the ``columns`` on those parents, which of them is each fine
+    cell's, and where its corners lie in that.
+    """
+    wanted, parents = np.unique(parents, return_inverse=True)
+    functions = body.piecewise(np.column_stack([body.points, columns]))
+    functions = replace(functions, values=fetch(body.comm, functions.values, wanted))
+    straight = fetch(body.comm, body.linear.points[body.linear.cells], wanted)
+    return functions, parents, corners_in(straight[parents], fine, divisions)
+
+
+def subdivide(body: CurvedBody, columns: np.ndarray, vertices: float) -> tuple[Body, np.ndarray]:
+    """Linear cells within the curved ones, with at least so many vertices, and functions on them.
+
+    The functions come as columns at all nodes, and return as columns at the owned vertices.
+    """
+    comm, dim, coarse = body.comm, body.dim, body.linear
+    fine = Body(
+        coarse.mesh, replace(coarse.traits, projection=None), coarse.cell_tags, coarse.facet_tags
+    )
+    roots, divisions = (comm.exscan(len(coarse.cells)) or 0) + np.arange(len(coarse.cells)), 1
+    while divisions == 1 or fine.num_vertices < vertices:
+        fine, divisions = refine(fine)[0], 2 * divisions
+        roots = fetch(comm, roots, np.asarray(fine.mesh.topology.original_cell_index) // 2**dim)
+    functions, parents, corners = _inherited(body, columns, fine, roots, divisions)
+    known, slots = np.unique(fine.cells, return_index=True)
+    found = np.zeros((len(fine.points), dim + columns.shape[1]))
+    found[known] = functions.at_each(
+        parents[slots // (dim + 1)], corners.reshape(-1, dim + 1)[slots]
+    )
+    found = fine.from_any_rank(found, known)
+    if coarse.traits.projection is not None:
+        move_unfolded(fine, (found[:, :dim] - fine.points) * ~fine.on_axis()[:, None])
+    fine.traits = replace(fine.traits, projection=coarse.traits.projection)
+    return fine, found[: fine.owned, dim:]

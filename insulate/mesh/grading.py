@@ -1,0 +1,72 @@
+"""Which edges to cut, and where, to refine curved cells. All of it is collective.
+
+Along a re-entrant edge the temperature's gradient is infinite. Cutting each edge that leaves it at
+a quarter of its length gains more than two rounds of bisection would, with a fraction of their
+cells, since those along the edge stay as long as they were.
+"""
+
+import numpy as np
+
+from insulate.mesh import simplex
+from insulate.mesh.cutting import OBLIQUE, Edges
+from insulate.runtime.parallel import combine, count
+
+PARTS = 4
+"""Every cut lies a whole number of such parts along its edge."""
+_REENTRANT = np.radians(200)  # inside the body; below this, the singularity is too weak to matter
+
+
+def reentrant_edges(edges: Edges) -> np.ndarray:
+    """Whether each edge of a solid is. One within a curved face is not."""
+    if edges.body.dim == 2:
+        return np.zeros(len(edges.ends), dtype=bool)
+    body, (one, other) = edges.body, simplex.EDGES[3][::-1].T  # the two facets at each edge
+    normals = simplex.hat_gradients(body.points, body.cells)
+    normals /= np.linalg.norm(normals, axis=2, keepdims=True)
+    angles = np.arccos(np.clip(-(normals[:, one] * normals[:, other]).sum(axis=2), -1, 1))
+    sums = np.bincount(edges.of_cells.ravel(), angles.ravel(), len(edges.ends))
+    extremes = np.full((len(edges.ends), 2), -np.inf)
+    cells, facets = body.boundary.T
+    tags = body.facet_tags[cells, facets].astype(float)
+    for edge in range(6):
+        on = (facets == one[edge]) | (facets == other[edge])
+        np.maximum.at(extremes, edges.of_cells[cells[on], edge], np.outer(tags[on], [-1, 1]))
+    low, high = combine(edges.index_map, extremes, "max").T
+    is_sharp = np.isfinite(high) & ((-low != high) | (body.traits.projection is None))
+    return is_sharp & (combine(edges.index_map, sums, "sum") > _REENTRANT)
+
+
+def touched_by(edges: Edges, chosen: np.ndarray) -> np.ndarray:
+    """Whether each vertex lies on one of the chosen edges."""
+    ends = np.bincount(edges.ends[chosen].ravel(), minlength=len(edges.body.points))
+    return combine(edges.body.index_map, ends, "max") > 0
+
+
+def cuts_along(edges: Edges, chosen: np.ndarray) -> np.ndarray:
+    """For thin cells along the chosen edges: the share of each edge before its cut, or else 0.
+
+    An edge from one of them to another is halved.
+    """
+    near = touched_by(edges, chosen)[edges.ends]
+    weights = np.where(near, PARTS - 1, 1)
+    return weights[:, 1] / weights.sum(axis=1) * (near.any(axis=1) & ~chosen)
+
+
+def halving(edges: Edges, marked: np.ndarray) -> np.ndarray:
+    """Likewise, to halve the marked cells.
+
+    In the plane, where levels are many, a cell that is cut at all is cut through its longest edge,
+    which bounds its angles. In space that would spread far, and most of all through thin cells.
+    """
+    crossed, body = edges.of(marked), edges.body
+    if body.dim == 2:
+        start, end = body.points[edges.ends.T]
+        lengths = np.linalg.norm(end - start, axis=1)
+        lengths *= 1 + 1e-6 * np.sin((start + end) @ OBLIQUE[:2] / lengths)  # alike on any ranks
+        longest = np.take_along_axis(
+            edges.of_cells, lengths[edges.of_cells].argmax(axis=1)[:, None], 1
+        )[:, 0]
+        while count(body.comm, due := crossed[edges.of_cells].any(axis=1) & ~crossed[longest]):
+            crossed[longest[due]] = True
+            crossed = combine(edges.index_map, crossed, "max") > 0
+    return crossed / 2

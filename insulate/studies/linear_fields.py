@@ -1,0 +1,73 @@
+"""A solution on curved cells, as the linear functions that a result holds."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from insulate.checkpointer import Checkpointer
+from insulate.fem.boundary import Boundary
+from insulate.fem.system import layer_area
+from insulate.mesh.curved import CurvedBody
+from insulate.mesh.curving import subdivide
+from insulate.model.insulation import GivenLayer
+from insulate.model.problem import Problem
+from insulate.model.solution import STATE, Solution
+from insulate.runtime.parallel import total
+from insulate.settings import Settings
+from insulate.solvers.thickness_law import scale_to_mass
+from insulate.studies.levels import Solver, record
+
+# By dimension: about half of a default mesh, and enough for a smooth picture.
+_FEWEST_VERTICES = {2: 2_500, 3: 1_500}
+
+
+def with_linear_fields(solution: Solution, solver: Solver, settings: Settings) -> Solution:
+    """The cells are subdivided, and the fields read at the new vertices. Collective.
+
+    The layer is also evaluated on those linear cells, which gives ``mesh_eigenvalue``, and a last
+    level. All other numbers stay those of the curved cells.
+    """
+    curved, more = solution.body, solution.more_fields
+    assert isinstance(curved, CurvedBody)
+    functions = [solution.temperature, more.get(STATE, solution.temperature), solution.gap]
+    functions += solution.thickness_by_exposure()
+    columns = np.column_stack([function.x.array for function in functions])
+    body, columns = subdivide(curved, columns, _FEWEST_VERTICES[curved.dim])
+    temperature, state, gap, *thicknesses = np.ascontiguousarray(columns.T)
+    problem = replace(solution.problem, body=body)
+    warm = temperature if problem.is_quotient else None
+    if solution.method == "given":  # which is known at the new vertices too
+        linear = solver(problem, Settings(), Checkpointer(), warm)
+    else:
+        linear = problem.insulation.evaluate(problem, _layer(problem, thicknesses, gap), warm=warm)
+    if problem.is_quotient:  # where the layer is bare, as on a Dirichlet surface
+        temperature = np.where(linear.warm_start == 0, 0.0, np.maximum(temperature, 0))
+    more = linear.more_fields | ({STATE: body.function(state, STATE)} if STATE in more else {})
+    last = record(linear)
+    if solution.error_estimate is not None:
+        last |= {"extrapolated": solution.value, "error_estimate": solution.error_estimate}
+    return replace(
+        solution,
+        problem=problem,
+        temperature=body.function(temperature, "temperature"),
+        thickness=linear.thickness,
+        gap=linear.gap,
+        more_fields=more,
+        mesh_eigenvalue=linear.mesh_eigenvalue,
+        covered_area=layer_area(solution.problem),
+        levels=[*solution.levels, last],
+    )
+
+
+def _layer(problem: Problem, thicknesses: list[np.ndarray], gap: np.ndarray) -> GivenLayer:
+    """Within the bounds, and with the mass as far as they can hold it on this surface."""
+    comm, boundary, (low, high) = problem.body.comm, Boundary(problem), problem.insulation.bounds
+    layer, b = np.clip(boundary.layer_of(thicknesses), low, high), boundary.weights[boundary.layer]
+    if not low:  # a polynomial does not vanish between the bare nodes of a facet with covered ones
+        is_bare = (boundary.layer_of([gap]) > 0.5) & (layer < 0.05 * problem.mass / boundary.area)
+        layer *= ~is_bare
+    covered = float(total(comm, b @ (layer > 0)))
+    if low * covered < problem.mass < high * covered:
+        scale = scale_to_mass(comm, b, layer, 0.0, (low, high), problem.mass, 1.0)
+        layer = np.clip(scale * layer, low, high)
+    return GivenLayer(np.array(boundary.by_exposure(layer)), problem.mass)

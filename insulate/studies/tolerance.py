@@ -1,0 +1,87 @@
+"""The way to a tolerance: on curved cells, or else on linear ones, or as a resolved coat."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from insulate.checkpointer import Checkpointer
+from insulate.errors import InputError
+from insulate.insulation.resolved.envelope import Unresolvable
+from insulate.mesh.body import Body
+from insulate.mesh.curved import NotCurvable
+from insulate.mesh.memory import Budget
+from insulate.mesh.refine import refine
+from insulate.model.problem import Problem
+from insulate.model.solution import Solution
+from insulate.runtime import progress
+from insulate.settings import Settings
+from insulate.studies.extrapolation import RefinementState, by_halving
+from insulate.studies.high_order import on_curved_cells
+from insulate.studies.levels import Solver
+
+_SHARE_OF_FACETS = 0.2  # of the tolerance; a resolved coat's estimate is about twice its error
+_WITH_COAT = 6  # the memory of a body with its coat and its envelope, over that of the body alone
+
+
+def optimum(
+    problem: Problem,
+    settings: Settings,
+    checkpointer: Checkpointer | None = None,
+    warm: np.ndarray | None = None,
+) -> Solution:
+    """The best layer, on the problem's mesh or to the settings' tolerance. Collective."""
+    if settings.flow is not None and (extras := problem.beyond_the_paper()):
+        raise InputError(
+            f"the flow solves only the paper's problem, and cannot honour {', '.join(extras)}; "
+            "use the active-set method"
+        )
+    checkpointer = checkpointer or Checkpointer()
+    if settings.tol is None:
+        return problem.insulation.optimise(problem, settings, checkpointer, warm)
+    return converge(problem.insulation.optimise, problem, settings, checkpointer, warm)
+
+
+def converge(
+    solver: Solver,
+    problem: Problem,
+    settings: Settings,
+    checkpointer: Checkpointer,
+    warm: np.ndarray | None = None,
+) -> Solution:
+    """The solver's answer, to the settings' tolerance. Collective."""
+    assert settings.tol is not None
+    began, comm = time.perf_counter(), problem.body.comm
+    if problem.insulation.is_meshed:  # it refines its own mesh, but keeps the body's facets
+        body = checkpointer.saved_body or true_to(problem.body, settings.tol, Budget.of(comm))
+        warm = warm if body is problem.body else None
+        return solver(replace(problem, body=body), settings, checkpointer, warm)
+    if problem.body.curved:  # a caller's cells, whose true geometry is unknown
+        problem, warm = replace(problem, body=refine(problem.body)[0]), None
+    found = None
+    if not checkpointer.resumes(RefinementState):
+        try:
+            found = on_curved_cells(solver, problem, settings, checkpointer, warm)
+        except NotCurvable as reason:
+            progress.stage(comm, f"going on with linear cells, which are slower, since {reason}")
+    found = found or by_halving(solver, problem, settings, checkpointer, warm)
+    return replace(found, seconds={"solve": time.perf_counter() - began})
+
+
+def true_to(body: Body, tol: float, budget: Budget) -> Body:
+    """Refined until its curved faces change its volume by a small share of the tolerance."""
+    while body.traits.projection or body.curved:
+        fine = refine(body)[0]
+        excess = abs(fine.volume / body.volume - 1) * 4 / 3 / (_SHARE_OF_FACETS * tol)
+        if excess < 1:
+            break
+        needed = max(fine.num_vertices, body.num_vertices * excess ** (body.dim / 2))
+        if not budget.holds(_WITH_COAT * needed, body.dim):
+            raise Unresolvable(
+                f"for the tolerance {tol:g}, the curved faces need about {needed:.1e} vertices, "
+                "and a coat round those does not fit in memory"
+            )
+        body = fine
+        if excess < 4:
+            break
+    return body
