@@ -11,9 +11,10 @@ from insulate.model.conditions.stirred import Stirred
 from insulate.model.problem import Problem
 from insulate.runtime.parallel import Comm, combine, greatest, total
 
-# The true error over a q, as measured: by dimension where u is smooth; the growth of that with q;
-# and beside a re-entrant edge. In the plane, the errors at the ends of a gap do not average out.
-_SMOOTH, _ROUGH, _SINGULAR = {2: 8.0, 3: 2.0}, 20.0, 20.0
+# The true error over a q, as measured: by dimension where u is smooth, and the growth of that with q.
+# In the plane, the errors at the ends of a gap do not average out as they do along its rim.
+_SMOOTH, _ROUGH = {2: 8.0, 3: 1.5}, 15.0
+_SINGULAR = 3.0  # the true error over a, beside a re-entrant edge
 _SAMPLES = 3  # between two nodes
 _DOUBT = 0.25  # at a convex corner, about the error of one degree over that of the last
 
@@ -65,19 +66,16 @@ def modal_indicators(
         for found, remainder in zip(energies, own.remainders, strict=True):
             squares = (np.tensordot(values, remainder, (1, 1)) ** 2).sum(axis=2)
             found[:, cells] = squares[:, 0], squares[:, 1:].sum(axis=1)
-    q, lengths = (
-        a / np.where(b > 0, b, 1),
-        simplex.edge_lengths(body.linear.points, body.linear.cells),
-    )
-    inside, outline = a * q / np.mean(lengths**2, axis=1)
-    factors = np.maximum(_SMOOTH[body.dim] + _ROUGH * q[0], _SINGULAR * is_singular)
-    errors = (
-        factors * inside * problem.by_cell(Conductivity) * body.cell_volumes() / (energy or np.inf)
-    )
+    points, cells = body.linear.points, body.linear.cells
+    (q, of_outline), sizes = a / np.where(b > 0, b, 1), simplex.edge_lengths(points, cells)
+    inside, outline = a / np.mean(sizes**2, axis=1)
+    left = np.maximum(q * (_SMOOTH[body.dim] + _ROUGH * q), _SINGULAR * is_singular)
+    energies = inside * simplex.flatness(points, cells) * body.cell_volumes()
+    errors = left * energies * problem.by_cell(Conductivity) / (energy or np.inf)
     if body.traits.projection is not None:
         sides = np.argwhere(body.facet_tags)
         areas = np.bincount(sides[:, 0], body.facet_shares(sides).sum(axis=1), len(errors))
-        errors += outline * areas / (total(body.comm, areas.sum()) or 1)
+        errors += of_outline * outline * areas / (total(body.comm, areas.sum()) or 1)
     return errors
 
 

@@ -87,8 +87,8 @@ class CurvedBody(Body):
         sizes[1] *= plain.per_edge
         self._kinds = np.zeros(len(linear.cells), dtype=int)
         if dim == 3:
-            is_rich = np.bincount(of_cells[2][self._rich], minlength=len(sizes[2]))
-            is_rich = combine(maps[2], is_rich, "max") > 0
+            votes = np.bincount(of_cells[2][self._rich], minlength=len(sizes[2]))
+            is_rich = combine(maps[2], votes, "max") > 0
             sizes[2] = np.where(is_rich, *plain.per_face[::-1])
             self._kinds = is_rich[of_cells[2]] @ (1 << np.arange(4))
         mine = [size[: each.size_local] for size, each in zip(sizes, maps, strict=True)]

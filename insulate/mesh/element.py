@@ -10,7 +10,7 @@ of degree p + 1, and the nodes of the mass-lumped triangles of Cohen, Joly, Robe
 import itertools
 import math
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, reduce
 
 import basix
 import numpy as np
@@ -66,7 +66,8 @@ def lattice(dim: int, divisions: int) -> np.ndarray:
 def monomials(powers: np.ndarray, points: np.ndarray) -> np.ndarray:
     """Shape (points, monomials)."""
     table = points.T[:, :, None] ** np.arange(powers.max(initial=0) + 1)
-    return math.prod(own[:, np.maximum(k, 0)] for own, k in zip(table, powers.T, strict=True))
+    factors = (own[:, np.maximum(k, 0)] for own, k in zip(table, powers.T, strict=True))
+    return reduce(np.multiply, factors)
 
 
 def _monomial_gradients(powers: np.ndarray, points: np.ndarray) -> np.ndarray:

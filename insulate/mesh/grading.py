@@ -13,6 +13,9 @@ from insulate.runtime.parallel import combine, count
 
 PARTS = 4
 """Every cut lies a whole number of such parts along its edge."""
+_THIN = (
+    2.0  # a `flatness` that few of a mesher's cells have, and most of those cut off at a quarter
+)
 _REENTRANT = np.radians(200)  # inside the body; below this, the singularity is too weak to matter
 
 
@@ -55,18 +58,18 @@ def cuts_along(edges: Edges, chosen: np.ndarray) -> np.ndarray:
 def halving(edges: Edges, marked: np.ndarray) -> np.ndarray:
     """Likewise, to halve the marked cells.
 
-    In the plane, where levels are many, a cell that is cut at all is cut through its longest edge,
-    which bounds its angles. In space that would spread far, and most of all through thin cells.
+    A cell that is cut at all is also cut through its longest edge, which bounds its angles. Thin
+    cells of a solid are exempt, since that would run all along their re-entrant edge.
     """
     crossed, body = edges.of(marked), edges.body
-    if body.dim == 2:
-        start, end = body.points[edges.ends.T]
-        lengths = np.linalg.norm(end - start, axis=1)
-        lengths *= 1 + 1e-6 * np.sin((start + end) @ OBLIQUE[:2] / lengths)  # alike on any ranks
-        longest = np.take_along_axis(
-            edges.of_cells, lengths[edges.of_cells].argmax(axis=1)[:, None], 1
-        )[:, 0]
-        while count(body.comm, due := crossed[edges.of_cells].any(axis=1) & ~crossed[longest]):
-            crossed[longest[due]] = True
-            crossed = combine(edges.index_map, crossed, "max") > 0
+    start, end = body.points[edges.ends.T]
+    lengths = np.linalg.norm(end - start, axis=1)
+    lengths *= 1 + 1e-6 * np.sin((start + end) @ OBLIQUE[: body.dim] / lengths)  # breaks ties
+    own = edges.of_cells
+    if body.dim == 3:
+        own = own[simplex.flatness(body.points, body.cells) < _THIN]
+    longest = own[np.arange(len(own)), lengths[own].argmax(axis=1)]
+    while count(body.comm, due := crossed[own].any(axis=1) & ~crossed[longest]):
+        crossed[longest[due]] = True
+        crossed = combine(edges.index_map, crossed, "max") > 0
     return crossed / 2

@@ -45,6 +45,13 @@ def quality(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
     return signed_volumes(points, cells) / np.where(regular > 0, regular, 1)
 
 
+def flatness(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """The root-mean-square edge over the harmonic one of the heights; 1 for a regular simplex."""
+    dim, edges = cells.shape[1] - 1, np.mean(edge_lengths(points, cells) ** 2, axis=1)
+    steepness = (hat_gradients(points, cells) ** 2).sum(axis=2).mean(axis=1)
+    return np.sqrt(edges * steepness * (dim + 1) / (2 * dim))
+
+
 def area_vectors(points: np.ndarray, facets: np.ndarray) -> np.ndarray:
     """Each facet's normal times its measure. It points right of a segment, up from a triangle."""
     first = points[facets[:, 1]] - points[facets[:, 0]]

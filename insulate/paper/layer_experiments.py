@@ -57,7 +57,7 @@ def _convergence_table(
             scenes[f"level {level}: {body.num_vertices:,} vertices"] = gather(flow)
     extrapolated = solve(name, mass, tol=1e-6, axisymmetric=name == "ball")
     remark = (
-        f"Extrapolated to h = 0: {extrapolated.eigenvalue:.7g}, and "
+        f"In the limit h = 0: {extrapolated.eigenvalue:.7g}, and "
         f"{extrapolated.uniform_eigenvalue:.7g} with a uniform layer.\n"
         "The flow starts at random, so its steps and its coarse rows vary with the start."
     )

@@ -28,7 +28,7 @@ def planar(full: bool) -> Exhibit:
             }
         )
         scenes[f"m = {mass:g}, λ = {found.eigenvalue:.5f}"] = gather(found)
-    remark = "Ours are extrapolated to h = 0, at an area of pi. The paper's are those of its mesh."
+    remark = "Ours are the limits at h = 0, at an area of pi. The paper's are those of its mesh."
     title = "The best planar bodies, from the disk"
     return Exhibit("shapes", title, rows, remark, lambda: figures.profiles(title, scenes))
 

@@ -116,12 +116,14 @@ def _model_values(solution: Solution, read: Readout) -> Rows:
     digits = 7 if error is None else min(10, 2 + digits_for(error))
     is_extrapolated = error is not None and solution.coat is None
     basis = "on this mesh" if error is None else f"relative error about {error:.0e}"
-    basis = "extrapolated, " * is_extrapolated + basis
+    is_curved = any(level.get("degree", 1) > 1 for level in solution.levels)
+    basis = ("on curved cells, " if is_curved else "extrapolated, ") * is_extrapolated + basis
     found = []
     if goal is DECAY_RATE or solution.scales is None:
         found.append((capitalised(goal.quantity.label), f"{solution.value:z.{digits}g} ({basis})"))
         if is_extrapolated and goal is DECAY_RATE:
-            found.append(("  on the finest mesh", f"{solution.mesh_eigenvalue:.{digits}g}"))
+            label = "  on the saved mesh" if is_curved else "  on the finest mesh"
+            found.append((label, f"{solution.mesh_eigenvalue:.{digits}g}"))
         if (uniform := values.get(goal.quantity.uniform_key)) is not None:
             found.append((_UNIFORM.format(read.layer), f"{uniform:z.{digits}g}"))
     if goal is not DECAY_RATE and DECAY_RATE.quantity.key in values:

@@ -25,6 +25,12 @@ class SoftMinimum:
     ) -> None:
         """By default the multipliers are even."""
         self._comm, self.width, self.multipliers = comm, width, multipliers
+        self.sizes: np.ndarray | None = None
+        """What each point stands for, if they are far from alike. Even is then in proportion."""
+
+    def _even(self, number: int) -> np.ndarray:
+        sizes = np.ones(number) if self.sizes is None else self.sizes
+        return sizes / total(self._comm, sizes.sum())
 
     def __call__(self, values: np.ndarray) -> float:
         low = least(self._comm, values)
@@ -40,10 +46,9 @@ class SoftMinimum:
 
     def _terms(self, values: np.ndarray, low: float) -> np.ndarray:
         if self.multipliers is None:
-            self.multipliers = np.full(len(values), 1 / total(self._comm, len(values)))
+            self.multipliers = self._even(len(values))
         return self.multipliers * np.exp((low - values) / self.width)
 
     def update(self, weights: np.ndarray) -> None:
         """Take the `weights` at an optimum as the next multipliers."""
-        even = 1 / total(self._comm, len(weights))
-        self.multipliers = (1 - _EVEN_SHARE) * weights + _EVEN_SHARE * even
+        self.multipliers = (1 - _EVEN_SHARE) * weights + _EVEN_SHARE * self._even(len(weights))

@@ -1,14 +1,89 @@
-"""The error of a value on curved cells, from the indicators and the levels before."""
+"""The error of a solution on curved cells: how large it is, and which cuts would lower it."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
-from insulate.mesh.element import DEGREES
+import numpy as np
 
+from insulate.fem.indicators import modal_indicators, unseen_dips, worst_cells
+from insulate.mesh.curved import CurvedBody
+from insulate.mesh.cutting import Edges
+from insulate.mesh.element import DEGREES
+from insulate.mesh.grading import cuts_along, halving, reentrant_edges, touched_by
+from insulate.model.solution import MARGIN, Solution
+from insulate.runtime.parallel import count, greatest, total
+from insulate.studies.levels import record
+
+_GAIN = (
+    0.6  # the share of the error at a re-entrant edge that bisection removes, or one more degree
+)
+_BULK = 0.55, 0.95  # the least and the greatest share of the error whose cells are refined
+_WORTH_THIN_CELLS = 0.4  # the least share of the error that lies along re-entrant edges
+_RIM = 0.03  # of the surface: the most that a facet of a planar mesh has, if a gap ends within it
 # The most of an error that one more degree leaves. It is this at a crack, from degree 2 to 3.
 _SLOWEST = 0.5
 _FALL = 1.5  # the least fall of the indicators, over which a change of the value can be trusted
 _MOST_MISJUDGED = 3.0  # in a least energy, a greater change was an error of the earlier level alone
+
+
+class Level:
+    """A solution with its estimate. It adds its entry to the ``levels``. All of it is collective."""
+
+    def __init__(self, solution: Solution, levels: list[dict[str, Any]]) -> None:
+        problem, body = solution.problem, solution.body
+        assert isinstance(body, CurvedBody)
+        self._comm, self.edges = body.comm, Edges(body.linear)
+        self._reentrant = reentrant_edges(self.edges)
+        self._is_singular = touched_by(self.edges, self._reentrant)[body.linear.cells].any(axis=1)
+        temperature = solution.temperature.x.array
+        self._errors = modal_indicators(problem, temperature, solution.energy, self._is_singular)
+        self._dips = np.zeros(len(body.cells))
+        if MARGIN in solution.more_fields:
+            self._dips = unseen_dips(body, solution.more_fields[MARGIN].x.array)
+        indicator = float(total(body.comm, self._errors.sum()))
+        levels.append(record(solution) | {"indicator": indicator})
+        self._spread = estimated_error(levels, problem.goal.quantity.key, problem.is_least_energy)
+        """The error, less that of a worst point's place and of the descent on it."""
+        self.error = self._spread + greatest(body.comm, self._dips) + (solution.error_estimate or 0)
+        self.blurred = _blurred_rims(solution)
+        """The cells that are too large to tell where a gap ends."""
+        self.solution = replace(solution, error_estimate=None)
+        if math.isfinite(self.error):
+            levels[-1] |= {"extrapolated": solution.value, "error_estimate": self.error}
+            self.solution = replace(solution, error_estimate=self.error)
+
+    def thin_cuts(self, aim: float, degree_rises: bool) -> np.ndarray | None:
+        """Those that line the worst re-entrant edges, if that is the way to this error."""
+        singular = self._errors * self._is_singular
+        whole, along = total(self._comm, [self._errors.sum(), singular.sum()]).tolist()
+        if degree_rises:  # which removes nearly all other error
+            whole = along = along * (1 - _GAIN)
+        if along <= max(_WORTH_THIN_CELLS * whole, aim / 2):
+            return None
+        chosen = self._reentrant & self.edges.of(worst_cells(self._comm, singular, _BULK[1]))
+        return cuts_along(self.edges, chosen) if count(self._comm, chosen) else None
+
+    def halving_cuts(self, aim: float) -> np.ndarray:
+        """Those of about as many cells as it takes to reach this error."""
+        marked = self.blurred | (self._dips > max(aim / 2, greatest(self._comm, self._dips) / 10))
+        if self._spread > aim / 2 or not count(self._comm, marked):
+            bulk = np.clip((1 - aim / max(self._spread, aim)) / _GAIN, *_BULK)
+            is_exact = not greatest(self._comm, self._errors)
+            marked |= is_exact or worst_cells(self._comm, self._errors, bulk)
+        return halving(self.edges, marked)
+
+
+def _blurred_rims(solution: Solution) -> np.ndarray:
+    """The bare fraction counts whole nodes. In space, its errors average out along the rim."""
+    body = solution.body
+    blurred = np.zeros(len(body.cells), dtype=bool)
+    if body.dim == 2 and solution.has_gap and solution.method == "active-set":
+        sides = body.surface_sides
+        is_mixed = np.ptp(solution.gap.x.array[body.facets(sides)], axis=1) > 0
+        is_long = body.facet_shares(sides).sum(axis=1) > _RIM * solution.surface
+        blurred[sides[is_mixed & is_long, 0]] = True
+    return blurred
 
 
 def estimated_error(levels: list[dict[str, Any]], key: str, is_least_energy: bool) -> float:

@@ -18,7 +18,7 @@ from insulate.solvers.thickness_law import scale_to_mass
 from insulate.studies.levels import Solver, record
 
 # By dimension: about half of a default mesh, and enough for a smooth picture.
-_FEWEST_VERTICES = {2: 2_500, 3: 1_500}
+_FEWEST_VERTICES = {2: 2_500, 3: 2_000}
 
 
 def with_linear_fields(solution: Solution, solver: Solver, settings: Settings) -> Solution:

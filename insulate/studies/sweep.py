@@ -80,7 +80,7 @@ def sweep_masses(
         critical = _critical_mass(problem, state, solve, by_flow=settings.flow is not None)
     notes = list(body.traits.notes)
     if settings.tol is not None and not problem.insulation.is_meshed:
-        notes.append("Each row is extrapolated from refinements of that mesh.")
+        notes.append("Each row is from refinements of that mesh.")
     return SweepTable(
         body.traits.name,
         state.rows,

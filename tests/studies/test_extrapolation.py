@@ -116,8 +116,8 @@ def test_the_estimate_bounds_a_power_law(order, levels):
 
 
 def test_too_little_memory_returns_the_best_so_far(monkeypatch):
-    monkeypatch.setenv("INSULATE_MEMORY_GB", "0.004")
-    with pytest.raises(insulate.ConvergenceError, match=r"0\.004 GB") as caught:
+    monkeypatch.setenv("INSULATE_MEMORY_GB", "0.0012")
+    with pytest.raises(insulate.ConvergenceError, match=r"0\.0012 GB") as caught:
         insulate.solve("disk", 0.4, tol=1e-8)
     result = caught.value.result
     assert not result.converged

@@ -153,7 +153,7 @@ class CoatResponse(ThinFilmResponse):
         smooth = side * (lowest + span * (norm / area) ** (1 / _NORM))
         return Measure(found.value, float(smooth), gradient, found.temperature)
 
-    def _soft_at(self, vertices: np.ndarray) -> SoftMinimum:
+    def _soft_at(self, vertices: np.ndarray, areas: np.ndarray | None = None) -> SoftMinimum:
         self._competing = vertices
         if self._coat is None or self._soft.multipliers is None:
             return SoftMinimum(self._comm, self._soft.width)

@@ -65,6 +65,8 @@ def optimise(
         fields["notes"].append(
             f"The descent on the worst point stopped early: up to {state.gap:.1%} more may be had."
         )
+    if system.body.degree > 1:  # the start of a level's estimate
+        fields["error_estimate"] = state.gap
     return fields | {
         "method": "adjoint",
         "converged": state.converged,

@@ -49,7 +49,12 @@ def readings(
             measures[goal.name], values[goal.quantity.key] = own, own.value
             if (uniform := _measured(judge, judge.uniform, goal, [])) is not None:
                 values[goal.quantity.uniform_key] = uniform.value
-    fields = {"values": values, "warming": judge.warming, "notes": notes, "more_fields": {}}
+    fields: dict[str, Any] = {
+        "values": values,
+        "warming": judge.warming,
+        "notes": notes,
+        "more_fields": {},
+    }
     if not problem.states_temperatures:
         return fields
     for prefix, response in (("", layer), ("uniform_", judge.uniform)):

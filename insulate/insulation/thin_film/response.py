@@ -218,8 +218,11 @@ class ThinFilmResponse(Response):
         load = self._boundary.summed(weights * self._in_film, layer)
         return self._steady_gradient(load) - weights * direct
 
-    def _soft_at(self, vertices: np.ndarray) -> SoftMinimum:
-        """For values at these owned vertices."""
+    def _soft_at(self, vertices: np.ndarray, areas: np.ndarray | None = None) -> SoftMinimum:
+        """For values at these owned vertices, which stand for their volumes or for these areas."""
+        system = self._equation.system
+        if system.body.degree > 1:  # where cells differ in size by orders of magnitude
+            self._soft.sizes = system.diagonal_mass[vertices] if areas is None else areas
         return self._soft
 
     def decay_rate(self) -> Measure:
@@ -279,7 +282,7 @@ class ThinFilmResponse(Response):
         if not count(self._comm, boundary.film > 0):
             raise Conflict("the jacket temperature needs {}, or it is the ambient", Key("film"))
         values = side * self.jacket(self.steady)
-        soft = self._soft_at(boundary.vertices[boundary.layer])
+        soft = self._soft_at(boundary.vertices[boundary.layer], boundary.weights[boundary.layer])
         value, smooth, weights = (
             side * least(self._comm, values),
             side * soft(values),
