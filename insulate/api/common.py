@@ -15,14 +15,13 @@ from insulate.mesh.body import Body
 from insulate.mesh.memory import COARSE, COARSEST
 from insulate.mesh.named_faces import everywhere, face_by_tag, name_faces, surface_tags
 from insulate.mesh.pieces import cavities
-from insulate.mesh.sampling import at_vertices
+from insulate.mesh.sampling import at_vertices, noise
 from insulate.model.problem import Problem
 from insulate.model.solution import Solution
 from insulate.result import Result
 from insulate.runtime import progress
 from insulate.runtime.parallel import total
 from insulate.settings import Settings
-from insulate.solvers.starts import noise
 
 _MOST_NAMES = 8  # in a note, which should stay a line or two long
 

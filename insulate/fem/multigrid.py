@@ -1,11 +1,15 @@
 """A multigrid solver for K + diag(d), where K stays and d changes at almost no cost."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from petsc4py import PETSc
 
 import numpy as np
 
 from insulate.errors import ConvergenceError
-from insulate.fem.petsc import Workspace, defaults, symmetric
+from insulate.fem.petsc import Workspace, defaults, diagonal_of, symmetric
+from insulate.runtime.parallel import greatest
 
 PREFIX = "insulate_"
 OPTIONS = {
@@ -24,10 +28,17 @@ OPTIONS = {
     "mg_levels_ksp_max_it": 1,
     "mg_levels_pc_type": "sor",
 }
-CURVED_PREFIX = PREFIX + "curved_"
-CURVED_OPTIONS = {
+Options = Mapping[str, Any]
+TWO_LEVEL_PREFIX = PREFIX + "fine_"
+_TWO_LEVEL = {
     key: value for key, value in OPTIONS.items() if key.startswith(("ksp_", "mg_levels_"))
 } | {"mg_coarse_pc_type": "none"}
+_DIRECT = {
+    "pc_type": "redundant",
+    "redundant_pc_type": "cholesky",
+    "redundant_pc_factor_mat_ordering_type": "rcm",
+}
+_SMOOTHED = 12  # the ratio of the ends of the spectrum that aggregates leave to the smoother
 _LEAST_CONSTANT = 1e-3  # c has to be positive, and is about 1 or more where P is sound
 
 
@@ -40,7 +51,9 @@ class Multigrid:
     GAMG, PETSc sets that up again at each change.
     """
 
-    def __init__(self, operator: PETSc.Mat, diagonal: np.ndarray) -> None:
+    def __init__(
+        self, operator: PETSc.Mat, diagonal: np.ndarray, options: Options = OPTIONS
+    ) -> None:
         """Copy ``operator``, which the small ``diagonal`` makes definite. Collective."""
         self._work = Workspace(operator)
         self._levels = [_Level(operator.copy())]
@@ -50,7 +63,7 @@ class Multigrid:
         self.ksp.setOptionsPrefix(PREFIX)
         self.ksp.setOperators(self._levels[0].matrix)
         self._pc = self.ksp.getPC()
-        with defaults(PREFIX, OPTIONS):
+        with defaults(PREFIX, options):
             self.ksp.setFromOptions()
             self.ksp.setUp()
             self.cycle(diagonal)  # inner solvers read their options on first use
@@ -116,24 +129,35 @@ class Multigrid:
 class TwoLevel(Multigrid):
     """Smoothing on one level, and a `Multigrid` for its image on a given coarse space."""
 
-    def __init__(self, operator: PETSc.Mat, diagonal: np.ndarray, interpolation: PETSc.Mat) -> None:
-        """It takes the ``interpolation`` over, which has no negative entries. Collective."""
+    def __init__(
+        self,
+        operator: PETSc.Mat,
+        diagonal: np.ndarray,
+        interpolation: PETSc.Mat,
+        invariant: bool = False,
+    ) -> None:
+        """It takes the ``interpolation`` over, which has no negative entries. Collective.
+
+        An ``invariant`` cycle is the same on any partition, and is for small meshes.
+        """
         self._work, fine = Workspace(operator), _Level(operator.copy())
         self._levels, self.own_diagonal = [fine], fine.own
         fine.set(diagonal)
         self._interpolation, self._restriction = interpolation, Workspace(interpolation)
         image = symmetric(operator.ptap(interpolation))
-        self._coarse = Multigrid(image, self._restricted(diagonal))
+        self._coarse = Multigrid(
+            image, self._restricted(diagonal), _DIRECT if invariant else OPTIONS
+        )
         image.destroy()
         self.ksp = PETSc.KSP().create(operator.comm)
-        self.ksp.setOptionsPrefix(CURVED_PREFIX)
+        self.ksp.setOptionsPrefix(TWO_LEVEL_PREFIX)
         self.ksp.setOperators(fine.matrix)
         self._pc = self.ksp.getPC()
         self._pc.setType("mg")
         self._pc.setMGLevels(2)
         self._pc.setMGInterpolation(1, interpolation)
         coarse = self._pc.getMGCoarseSolve()
-        with defaults(CURVED_PREFIX, CURVED_OPTIONS):
+        with defaults(TWO_LEVEL_PREFIX, _TWO_LEVEL | (_chebyshev(operator) if invariant else {})):
             self.ksp.setFromOptions()
             coarse.setOperators(*self._coarse.ksp.getOperators())
             self.ksp.setUp()
@@ -147,16 +171,31 @@ class TwoLevel(Multigrid):
         self._coarse.set_diagonal(lumped)
 
     def _restricted(self, x: np.ndarray) -> np.ndarray:
-        coarse, fine = self._restriction.source, self._restriction.target
-        fine.array_w[:] = x
-        self._interpolation.multTranspose(fine, coarse)
-        return coarse.array_r.copy()
+        return self._restriction.transposed(self._interpolation, x)
 
     def destroy(self) -> None:
         self._restriction.destroy()
         self._interpolation.destroy()
         super().destroy()
         self._coarse.destroy()
+
+
+def _chebyshev(operator: PETSc.Mat) -> dict[str, Any]:
+    """A polynomial smoother. Gershgorin's bound on the spectrum holds for any added diagonal."""
+    starts, _, values = operator.getValuesCSR()
+    sums = np.diff(np.append(0, np.cumsum(np.abs(values)))[starts]) / diagonal_of(operator)
+    top = min(greatest(operator.comm.tompi4py(), sums), 4.0)  # no simplex has more vertices
+    return {
+        "mg_levels_ksp_type": "chebyshev",
+        "mg_levels_ksp_max_it": 3,
+        "mg_levels_ksp_chebyshev_eigenvalues": f"{top / _SMOOTHED:.4g},{top * 1.001:.4g}",
+        "mg_levels_pc_type": "jacobi",
+    }
+
+
+def is_tuned() -> bool:
+    """Whether the user has set any option of the solvers for heat."""
+    return any(not key.startswith("stokes_") for key in PETSc.Options(PREFIX).getAll())
 
 
 class _Level:

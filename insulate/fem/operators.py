@@ -33,6 +33,7 @@ class Matrix(Operator):
 
     def __init__(self, matrix: PETSc.Mat, surface_nodes: np.ndarray, is_mass: bool = False) -> None:
         self.matrix, self.is_mass = matrix, is_mass
+        self.diagonal = petsc.diagonal_of(matrix)
         self._columns = petsc.columns(matrix, surface_nodes)
         self._work, self._surface_work = petsc.Workspace(matrix), petsc.Workspace(self._columns)
 

@@ -75,7 +75,7 @@ def columns(operator: PETSc.Mat, chosen: np.ndarray) -> PETSc.Mat:
     return result
 
 
-def diagonal(operator: PETSc.Mat) -> np.ndarray:
+def diagonal_of(operator: PETSc.Mat) -> np.ndarray:
     """Its owned entries. Collective."""
     found = operator.getDiagonal()
     entries = found.array_r.copy()
@@ -117,6 +117,12 @@ class Workspace:
             self.source.resetArray()
             self.target.resetArray()
         return out
+
+    def transposed(self, operator: PETSc.Mat, x: np.ndarray) -> np.ndarray:
+        """The product of x with the transpose of the operator that this was made for."""
+        self.target.array_w[:] = x
+        operator.multTranspose(self.target, self.source)
+        return self.source.array_r.copy()
 
     def solve(self, ksp: PETSc.KSP, load: np.ndarray) -> np.ndarray:
         """Solve from zero, even where an option has PETSc start from what the solution holds."""

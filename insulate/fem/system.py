@@ -9,9 +9,11 @@ import ufl
 
 from insulate.errors import Conflict, InsulateError
 from insulate.fem import petsc
+from insulate.fem.aggregation import aggregate
 from insulate.fem.integrals import Integrals, surface_weights
-from insulate.fem.multigrid import Multigrid, TwoLevel
+from insulate.fem.multigrid import Multigrid, TwoLevel, is_tuned
 from insulate.fem.operators import Matrix, Operator, RankOne
+from insulate.mesh.sampling import noise
 from insulate.model.conditions.adiabatic import Adiabatic
 from insulate.model.conditions.materials import Capacity
 from insulate.model.goals import QuotientGoal
@@ -21,6 +23,9 @@ from insulate.runtime.parallel import total
 # K alone is singular. This share of its diagonal lets GAMG set up, and is lost in round-off beside
 # any real surface term.
 _REGULARISATION = 1e-13
+# By dimension. On up to so many vertices of a round body, each position of the gap is a shallow
+# local minimum, and they differ by more than 1e-5. Which one a descent ends in depends on its path.
+_SMALL = {2: 300, 3: 5_500}
 
 
 def layer_area(problem: Problem) -> float:
@@ -76,7 +81,7 @@ class System:
         self.diagonal_mass = self.lumped_mass
         """A positive diagonal that stands for M. On curved cells the row sums are none."""
         if self.body.degree > 1:
-            diagonal = petsc.diagonal(mass)
+            diagonal = self.mass_matrix.diagonal
             self.diagonal_mass = diagonal * self.capacity / total(self.comm, diagonal.sum())
 
     def _assemble_surface(self) -> None:
@@ -131,8 +136,25 @@ class System:
     @cached_property
     def multigrid(self) -> Multigrid:
         """The solver for K plus a diagonal."""
-        stiffness = self.stiffness.matrix
-        return self.multigrid_for(stiffness, _REGULARISATION * petsc.diagonal(stiffness))
+        return self.multigrid_for(self.stiffness.matrix, _REGULARISATION * self.stiffness.diagonal)
+
+    @property
+    def is_small(self) -> bool:
+        """Whether it is so coarse that the gap's position matters."""
+        return self.body.degree == 1 and self.body.num_vertices <= _SMALL[self.body.dim]
+
+    @cached_property
+    def descent_multigrid(self) -> Multigrid:
+        """On a small mesh, one with which any number of ranks takes the same path."""
+        if not self.is_small or is_tuned():
+            return self.multigrid
+        small = _REGULARISATION * self.stiffness.diagonal
+        return TwoLevel(self.stiffness.matrix, small, self.aggregates(), invariant=True)
+
+    def aggregates(self) -> PETSc.Mat:
+        """The interpolation from a coarse space. The caller destroys it."""
+        on_surface = self.on_vertices(np.ones(len(self.nodes))) > 0
+        return aggregate(self.stiffness.matrix, on_surface, 0.5 + noise(self.body, 0) / 4)
 
     def multigrid_for(self, operator: PETSc.Mat, diagonal: np.ndarray) -> Multigrid:
         """On curved cells, it goes through the linear ones."""
@@ -142,14 +164,15 @@ class System:
 
     def on_vertices(self, values: np.ndarray) -> np.ndarray:
         """Extend values on the surface by zero."""
-        full = np.zeros(self.body.owned)
+        full = np.zeros(len(self.lumped_mass))
         full[self.nodes] = values
         return full
 
     def _destroy(self) -> None:
-        if (multigrid := self.__dict__.pop("multigrid", None)) is not None:
-            multigrid.destroy()
-        # In the same order on every rank, and M only once.
+        solvers = [self.__dict__.pop(name, None) for name in ("multigrid", "descent_multigrid")]
+        # In the same order on every rank, and each only once.
+        for solver in dict.fromkeys(filter(None, solvers)):
+            solver.destroy()
         for item in dict.fromkeys([self.stiffness, self.mass_matrix, *self._denominators.values()]):
             item.destroy()
 

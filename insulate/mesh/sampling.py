@@ -1,4 +1,4 @@
-"""A user's function of the place, at the vertices of a body."""
+"""Functions of the place, at the vertices of a body."""
 
 from typing import Any
 
@@ -30,6 +30,20 @@ def at_vertices(body: Body, function: Any, called: str) -> np.ndarray:
             raise InputError(f"{called} function must return one number for each point")
         values[:] = given
     return values
+
+
+def noise(body: Body, seed: int) -> np.ndarray:
+    """Uniform in (-1, 1) at each owned vertex: SplitMix64 of its position. Collective."""
+    low, high = body.box
+    # The odd number of bins keeps the vertices of regular meshes off their borders.
+    bins = (body.points[: body.owned] - low) / (high - low).max() * 9_999_991 + 0.37
+    state = np.full(body.owned, seed % 2**64, dtype=np.uint64)
+    for column in bins.astype(np.uint64).T:
+        state = (state ^ column) + np.uint64(0x9E3779B97F4A7C15)
+        state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+        state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+        state ^= state >> np.uint64(31)
+    return state / 2.0**63 - 1
 
 
 def at_common_vertices(source: Body, values: np.ndarray, target: Body) -> np.ndarray:

@@ -7,12 +7,12 @@ import numpy as np
 
 from insulate.checkpointer import Checkpointer, State
 from insulate.fem.system import System
+from insulate.mesh.sampling import noise
 from insulate.runtime import progress
 from insulate.runtime.parallel import total
 from insulate.settings import Settings
 from insulate.solvers.gradient_flow import GradientFlow
 from insulate.solvers.saddle_escape import SaddleEscape
-from insulate.solvers.starts import noise
 
 MAX_STEPS = 5000
 """A safeguard: with the paper's parameters, the flow takes some tens or hundreds."""

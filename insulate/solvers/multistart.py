@@ -8,8 +8,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from insulate.checkpointer import Checkpointer, State
+from insulate.fem.coarse_system import CoarseSystem
 from insulate.fem.system import System
 from insulate.mesh.pieces import pieces
+from insulate.mesh.sampling import noise
 from insulate.runtime import progress
 from insulate.runtime.parallel import total
 from insulate.settings import Settings
@@ -31,6 +33,13 @@ _TIE = 1e-5  # values this close count as the same local minimum: a few times _I
 _DELOCALISED = 0.5  # a `participation_ratio` above this is no mode of an appendage
 # The lower bound is solved this far, and counts as met within a tenth of that.
 _BOUND_TOLERANCE, _BOUND_MET = 1e-7, 1e-8
+_COARSE_SEARCH = 20_000  # vertices, from which a twentieth as many still resolve a body's parts
+_COARSE_TOLERANCE = 1e-4  # far below what that space misjudges
+_MISJUDGED = (
+    1.15  # the most by which it was seen to overrate one basin beside another, with a margin
+)
+_SAME_BASIN = 0.998  # the cosine between two modes
+_TIES = 2
 
 
 @dataclass
@@ -91,20 +100,24 @@ def multistart(
         if settings.starts != 1:
             remaining = settings.starts and settings.starts - 1
             cold = _cold_starts(system, uniform, settings, descents) if settings.explore else ()
-            for start in itertools.islice(itertools.chain(halves, cold), remaining):
+            offered: Iterator[np.ndarray] = itertools.chain(halves, cold)
+            if settings.explore and not settings.starts and _is_large(system):
+                every = itertools.chain(halves, _cold_starts(system, uniform, settings, None))
+                offered = _through_coarse_space(system, every, descents)
+            for start in itertools.islice(offered, remaining):
                 descents.run(start)
         return descents.minimum(proven_global=False)
 
 
 def _cold_starts(
-    system: System, uniform: np.ndarray, settings: Settings, descents: "_Descents"
+    system: System, uniform: np.ndarray, settings: Settings, descents: "_Descents | None"
 ) -> Iterator[np.ndarray]:
     """Each piece warm alone, since the best layer serves only one; then bumps in each in turn.
 
     If the first wide bumps all end at the best value so far, more of them would too. Then only the
     narrow ones follow, to look for a localised mode.
     """
-    piece, number = pieces(system.body, starts.noise(system.body, 0))
+    piece, number = pieces(system.body, noise(system.body, 0))
     for index in range(number):
         yield uniform if number == 1 else (piece == index).astype(float)
     if settings.starts is None:
@@ -114,11 +127,51 @@ def _cold_starts(
     series = [starts.bumps(system, piece == index, each, settings.seed) for index in range(number)]
     may_shorten, narrow = number == 1 and settings.starts is None, starts.narrow_ones(each)
     for turn, bumps in itertools.product(range(each), series):
-        if may_shorten and turn == narrow.start and descents.latest_all_tied(turn):
+        if descents and may_shorten and turn == narrow.start and descents.latest_all_tied(turn):
             descents.localised_only = True
             yield from itertools.islice(bumps, len(narrow))
             return
         yield next(bumps)
+
+
+def _is_large(system: System) -> bool:
+    return system.body.degree == 1 and system.body.num_vertices >= _COARSE_SEARCH
+
+
+def _through_coarse_space(
+    system: System, every: Iterator[np.ndarray], descents: "_Descents"
+) -> Iterator[np.ndarray]:
+    """Descend from every start in a coarse space, and offer the best of the distinct minima.
+
+    That space misjudges values by some percent, so the mesh itself decides among those that are
+    near. Once they only tie with the best so far, the rest are its images under a symmetry.
+    """
+    minima: list[Descent] = []
+    with CoarseSystem(system) as coarse:
+        quotient = Quotient(coarse, BestLayer(coarse))
+
+        def is_known(descent: Descent) -> bool:
+            u, weighted = descent.temperature, descent.temperature * coarse.lumped_mass
+            square, *overlaps = total(
+                coarse.comm,
+                [weighted @ each for each in (u, *(other.temperature for other in minima))],
+            )
+            return max(overlaps, default=0) > _SAME_BASIN * math.sqrt(square)
+
+        for start in every:
+            descents.coarse_starts += 1
+            found = descend(
+                quotient, coarse.restricted(start), tolerance=_COARSE_TOLERANCE, watch=is_known
+            )
+            if math.isfinite(found.value) and not is_known(found):
+                minima.append(found)
+        minima.sort(key=lambda each: each.value)
+        near = [each for each in minima if each.value <= _MISJUDGED * minima[0].value]
+        offered = [coarse.prolonged(each.temperature) for each in near]
+    for number, start in enumerate(offered):
+        if number >= _TIES and descents.latest_all_tied(_TIES):
+            return
+        yield start
 
 
 class _Descents:
@@ -135,6 +188,7 @@ class _Descents:
         self._limit = settings.max_iterations or MAX_ITERATIONS
         self._tolerance = tolerance_for(settings.tol)
         self._starts = 0
+        self.coarse_starts = 0
         self.localised_only = False
         """Drop a descent that is not ahead once its temperature has spread over the body."""
 
@@ -192,7 +246,11 @@ class _Descents:
         to_beat = self.best.value * (1 - _IMPROVEMENT)
         in_doubt = not proven_global and any(value < to_beat for value in self._state.cut_short)
         best = replace(self.best, converged=bool(self.best.converged and not in_doubt))
-        return Minimum(best, self._starts, bool(proven_global))
+        return Minimum(
+            best,
+            1 + self.coarse_starts if self.coarse_starts else self._starts,
+            bool(proven_global),
+        )
 
 
 def _lowest_reachable(descent: Descent) -> float:

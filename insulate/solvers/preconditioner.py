@@ -1,10 +1,7 @@
 """The preconditioner of the descent: one multigrid cycle and a rank-one correction."""
 
-from contextlib import suppress
-
 import numpy as np
 
-from insulate.errors import ConvergenceError
 from insulate.fem.system import System
 from insulate.runtime.parallel import total
 from insulate.solvers.thickness_law import SurfaceEnergy
@@ -15,10 +12,6 @@ _SHIFT = 0.25
 # The penalties that hold an active vertex at zero, over its stiffness. Coarse basis functions
 # cannot vanish on a gap alone, and the fine level's penalty would lock them.
 _PENALTY, _COARSE_PENALTY = 1e8, 2.0
-# On a coarse mesh of a round body, each position of the gap is a shallow local minimum. Which one
-# a descent ends in depends on its path, and a multigrid cycle depends on the partition. So that any
-# number of ranks agree, B is a Krylov solve there. By dimension: most vertices, and its tolerance.
-_EXACT_ON_SMALL = {2: [(300, 1e-8)], 3: [(3_500, 1e-8), (5_500, 1e-3)]}
 # z costs a cycle, so it is renewed only once this share of the adapting vertices has changed.
 _STALE = 0.15
 
@@ -33,11 +26,7 @@ class Preconditioner:
 
     def __init__(self, system: System) -> None:
         self._system = system
-        self._multigrid = system.multigrid
-        size, small = system.body.num_vertices, _EXACT_ON_SMALL[system.body.dim]
-        self._tolerance = next((tolerance for most, tolerance in small if size <= most), None)
-        if system.body.degree > 1:  # where the gap's position hardly matters
-            self._tolerance = None
+        self._multigrid = system.descent_multigrid
         self._stiffness = self._multigrid.own_diagonal[system.nodes]
         self._surface = np.full(len(system.nodes), -1.0)
         self._shift = np.inf
@@ -51,24 +40,18 @@ class Preconditioner:
         system, nodes = self._system, self._system.nodes
         coupling = None if form.coupling is None else np.where(active, 0.0, form.coupling)
         self._update(np.where(active, _PENALTY * self._stiffness, form.conductance), coupling, rate)
-        correction = self._invert(residual)
+        correction = self._multigrid.cycle(residual)
         correction[nodes[active]] = 0
         if coupling is None:
             return correction, float(total(system.comm, residual @ correction))
         if self._coupled is None:
-            self._coupled, self._changes = self._invert(system.on_vertices(coupling)), 0
+            self._coupled, self._changes = self._multigrid.cycle(system.on_vertices(coupling)), 0
         coupled = self._coupled
         coupled[nodes[active]] = 0
         products = [residual @ correction, coupling @ correction[nodes], residual @ coupled]
         size, load, back, own = total(system.comm, [*products, coupling @ coupled[nodes]])
         factor = load / (1 + abs(own))
         return correction - factor * coupled, float(abs(size - factor * back))
-
-    def _invert(self, load: np.ndarray) -> np.ndarray:
-        if self._tolerance is not None:
-            with suppress(ConvergenceError):  # a cycle will do
-                return self._multigrid.solve(load, self._tolerance)
-        return self._multigrid.cycle(load)
 
     def _update(self, surface: np.ndarray, coupling: np.ndarray | None, rate: float) -> None:
         system = self._system

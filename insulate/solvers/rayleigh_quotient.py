@@ -118,7 +118,7 @@ class Quotient:
             surface += form.coupling * iterate.coupled
         active = form.dirichlet
         if self.law.has_obstacle:
-            stiffness = self.system.multigrid.own_diagonal[nodes]
+            stiffness = self.system.stiffness.diagonal[nodes]
             on_obstacle = iterate.trace * stiffness < _ON_OBSTACLE * surface
             active = active | (on_obstacle & (self.system.weights > 0))
         surface[active] = 0

@@ -6,26 +6,13 @@ import numpy as np
 
 from insulate.fem.system import System
 from insulate.mesh.body import Body
+from insulate.mesh.sampling import noise
 from insulate.runtime.parallel import Comm, greatest, least, total
 
 TILT = 0.9
 """A start times 1 + TILT ramp is far from a symmetric saddle, and still positive."""
 # The widths of bumps, over the diagonal of their piece: one covers a side, and the other a nozzle.
 _WIDE, _NARROW = 0.3, 0.08
-
-
-def noise(body: Body, seed: int) -> np.ndarray:
-    """Uniform in (-1, 1) at each owned vertex: SplitMix64 of its position. Collective."""
-    low, high = body.box
-    # The odd number of bins keeps the vertices of regular meshes off their borders.
-    bins = (body.points[: body.owned] - low) / (high - low).max() * 9_999_991 + 0.37
-    state = np.full(body.owned, seed % 2**64, dtype=np.uint64)
-    for column in bins.astype(np.uint64).T:
-        state = (state ^ column) + np.uint64(0x9E3779B97F4A7C15)
-        state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-        state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-        state ^= state >> np.uint64(31)
-    return state / 2.0**63 - 1
 
 
 def ramp(body: Body, seed: int) -> np.ndarray:

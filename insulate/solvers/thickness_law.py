@@ -179,7 +179,7 @@ class BestLayer(ThicknessLaw):
             if before is not None and before.coupling is not None:
                 u = self._rescaled(u, unclipped, before.coupling)
         if before is not None and before.coupling is not None and before.scale is not None:
-            stiffness = system.multigrid.own_diagonal[system.nodes]
+            stiffness = system.stiffness.diagonal[system.nodes]
             for bound, beyond in ((self._low, np.minimum), (self._high, np.maximum)):
                 if 0 < (resistance := self._film + bound) < math.inf:
                     excess = beyond(u - resistance / before.scale, 0)
@@ -197,7 +197,7 @@ class BestLayer(ThicknessLaw):
         k (1 - t)^2 + (t c' - c)^2 is well below 1 where the layer is thinner than a cell.
         """
         system, adapting = self._system, clipped * (coupling > 0)
-        stiffness = system.multigrid.own_diagonal[system.nodes]
+        stiffness = system.stiffness.diagonal[system.nodes]
         sums = [coupling @ clipped, coupling @ unclipped, stiffness @ adapting**2]
         raised, intended, k = total(system.comm, sums).tolist()
         if raised <= max(intended, 0):

@@ -1,0 +1,83 @@
+"""A coarse space by smoothed aggregation, which does not depend on the partition.
+
+Its functions are not negative, and sum to 1. Those of the surface and those of the inside are kept
+apart, so that a coarse temperature can vanish on a gap and nowhere else.
+"""
+
+from copy import copy
+
+from petsc4py import PETSc
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from insulate.runtime.parallel import count, fetch
+
+
+class _Graph:
+    """The vertices that a matrix couples. Arrays hold the owned ones. Collective."""
+
+    def __init__(self, matrix: PETSc.Mat) -> None:
+        self.comm = matrix.comm.tompi4py()
+        self.starts, columns, _ = matrix.getValuesCSR()
+        first, end = matrix.getOwnershipRange()
+        is_ghost = (columns < first) | (columns >= end)
+        self._ghosts, numbers = np.unique(columns[is_ghost], return_inverse=True)
+        self.columns = columns - first
+        self.columns[is_ghost] = end - first + numbers
+
+    def of_neighbours(self, values: np.ndarray) -> np.ndarray:
+        """For each entry of the matrix."""
+        return np.append(values, fetch(self.comm, values, self._ghosts)).take(self.columns)
+
+    def keep(self, entries: np.ndarray) -> None:
+        """Only these, among which is each row's diagonal."""
+        self.starts = np.append(0, np.cumsum(entries))[self.starts]
+        self.columns = self.columns[entries]
+
+    def greatest_near(self, values: np.ndarray) -> np.ndarray:
+        """Among each vertex and its neighbours."""
+        near = self.of_neighbours(values)
+        return np.maximum.reduceat(near, self.starts[:-1]) if len(values) else values
+
+
+def aggregate(matrix: PETSc.Mat, on_surface: np.ndarray, priority: np.ndarray) -> PETSc.Mat:
+    """The interpolation from the coarse space. The ``priority`` is in (0, 1). Collective.
+
+    The roots of the aggregates are a maximal set of vertices that are more than two edges apart,
+    found in Luby's way. Any other vertex joins the near root of the greatest priority. A coarse
+    function is an aggregate's indicator, averaged over each vertex's neighbours.
+    """
+    everyone = copy(alike := _Graph(matrix))
+    comm, lengths = alike.comm, np.diff(alike.starts)
+    is_near_surface, is_on_surface = alike.of_neighbours(on_surface), np.repeat(on_surface, lengths)
+    alike.keep(is_near_surface == is_on_surface)
+    everyone.keep(is_near_surface | ~is_on_surface)
+
+    roots, waiting = np.zeros(len(priority), dtype=bool), np.ones(len(priority), dtype=bool)
+    while count(comm, waiting):
+        roots |= waiting & (
+            alike.greatest_near(alike.greatest_near(priority * waiting)) == priority
+        )
+        waiting &= ~alike.greatest_near(alike.greatest_near(roots))
+
+    own = int(roots.sum())
+    numbers = np.where(roots, (comm.exscan(own) or 0) + np.cumsum(roots) - 1, -1)
+    ranks = priority * roots
+    for _ in range(2):
+        best = alike.greatest_near(ranks)
+        is_best = alike.of_neighbours(ranks) == np.repeat(best, np.diff(alike.starts))
+        offered = np.where(is_best, alike.of_neighbours(numbers), -1)
+        if len(numbers):
+            numbers = np.where(
+                numbers < 0, np.maximum.reduceat(offered, alike.starts[:-1]), numbers
+            )
+        ranks = np.where(ranks > 0, ranks, best)
+
+    lengths = np.diff(everyone.starts)
+    entries = np.repeat(1 / lengths, lengths), everyone.of_neighbours(numbers), everyone.starts
+    rows = csr_array(entries, shape=(len(lengths), comm.allreduce(own)))
+    rows.sum_duplicates()
+    entries = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data
+    sizes = (len(lengths), PETSc.DETERMINE), (own, PETSc.DETERMINE)
+    return PETSc.Mat().createAIJ(sizes, csr=entries, comm=comm)
