@@ -8,6 +8,7 @@ import subprocess
 import tempfile
 import time
 from contextlib import suppress
+from importlib.util import find_spec
 from pathlib import Path
 
 import click
@@ -25,10 +26,16 @@ _LIST = "\n".join(f"{name}: {part.__doc__}" for name, part in PARTS.items())
 @click.argument("names", nargs=-1, type=click.Choice(list(PARTS)), metavar="[PART]...")
 @click.option("--quick", is_flag=True, help="Small meshes. Print the tables, and keep nothing.")
 @click.option("--report", is_flag=True, help="Measure nothing; write the page from kept results.")
-def main(names: tuple[str, ...], quick: bool, report: bool) -> None:
+@click.option(
+    "--cad",
+    multiple=True,
+    type=click.Path(exists=True, dir_okay=False, resolve_path=True, path_type=Path),
+    help="A STEP file for the part `cad`, beside the tank.",
+)
+def main(names: tuple[str, ...], quick: bool, report: bool, cad: tuple[Path, ...]) -> None:
     """Run these parts, or all, on an idle machine. Other parts keep their last results."""
     results = {} if quick or not RESULTS.exists() else json.loads(RESULTS.read_text())
-    failed = [] if report else _measure(names or tuple(PARTS), quick, results)
+    failed = [] if report else _measure(names or tuple(PARTS), quick, cad, results)
     sections = tables.sections(results)
     click.echo("\n\n".join(sections.values()))
     if not quick:
@@ -38,15 +45,20 @@ def main(names: tuple[str, ...], quick: bool, report: bool) -> None:
         raise click.ClickException(f"these parts failed: {', '.join(failed)}")
 
 
-def _measure(names: tuple[str, ...], quick: bool, results: Record) -> list[str]:
+def _measure(
+    names: tuple[str, ...], quick: bool, cad: tuple[Path, ...], results: Record
+) -> list[str]:
     """Add each part to the results as it ends. Returns those that failed."""
     failed = []
     with tempfile.TemporaryDirectory() as scratch:
-        bench = Bench(Path(scratch), quick)
+        bench = Bench(Path(scratch), quick, cad)
         libraries = bench.libraries
         for name in names:
             if name == "hypre" and not libraries["hypre"]:
                 click.echo("hypre: skipped, since this PETSc has none", err=True)
+                continue
+            if name == "cad" and not find_spec("ngsolve"):
+                click.echo("cad: skipped, since the `ngsolve` extra is not installed", err=True)
                 continue
             click.echo(f"{name}: {PARTS[name].__doc__}", err=True)
             # Background services stay below 30%, and one busy core of two does not.

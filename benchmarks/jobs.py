@@ -37,7 +37,9 @@ def _solve(body: Any, mass: float, **options: Any) -> Record:
         "eigenvalue": result.eigenvalue,
         "iterations": result.iterations,
         "starts": result.starts,
-        "vertices": result.body.num_vertices,
+        "vertices": max(each["vertices"] for each in result.levels if each["degree"] > 1)
+        if result.levels
+        else result.body.num_vertices,
     }
 
 
@@ -121,6 +123,39 @@ def tolerances(values: list[float], repeats: int) -> Record:
         return _solve("disk", DISK_MASS, tol=tol) | {"seconds": time.perf_counter() - began}
 
     return {"runs": [medians(repeats, run=lambda t=t: run(t))["run"] | {"tol": t} for t in values]}
+
+
+def _second_run(call: Callable[[], insulate.Result]) -> Record:
+    """The time of the whole call, with all meshing. The first run loads the libraries."""
+    call()
+    began = time.perf_counter()
+    result = call()
+    return {
+        "seconds": time.perf_counter() - began,
+        "eigenvalue": result.eigenvalue,
+        "error_estimate": result.error_estimate,
+        "unknowns": max(level["vertices"] for level in result.levels),
+        "peak": _peak(),
+    }
+
+
+def ball_to(mass: float, tol: float) -> Record:
+    return _second_run(lambda: insulate.solve("ball", mass, tol=tol)) | {"tol": tol}
+
+
+def part_truth(path: str, tol: float) -> Record:
+    """A uniform layer about as resistant as the part itself, and its decay rate."""
+    body = insulate.evaluate(path, thickness=0)
+    thickness = float(f"{5 / 3 * body.volume / body.surface:.1g}")
+    result = insulate.evaluate(path, thickness=thickness, tol=tol)
+    return {"thickness": thickness, "mass": result.mass, "eigenvalue": result.eigenvalue}
+
+
+def part(path: str, tol: float, thickness: float | None = None, mass: float = 0.0) -> Record:
+    """Under a uniform layer of this thickness, or the best one of this mass."""
+    if thickness is None:
+        return _second_run(lambda: insulate.solve(path, mass, tol=tol))
+    return _second_run(lambda: insulate.evaluate(path, thickness=thickness, tol=tol))
 
 
 def level(number: int) -> Record:

@@ -12,10 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks import cases
-from benchmarks.timing import Record, medians
+from benchmarks.timing import Record, medians, middle
 from insulate.runtime import environment
 
 ROOT = Path(__file__).resolve().parents[1]
+_NGSOLVE = "ngsolve."
 _BOOMERAMG = "-insulate_pc_type hypre"
 _AGGRESSIVE = {"coarsen_type": "HMIS", "interp_type": "ext+i", "P_max": 4, "agg_nl": 1}
 
@@ -26,6 +27,8 @@ class Bench:
 
     scratch: Path
     quick: bool
+    cad_files: tuple[Path, ...] = ()
+    """Parts for `cad`, beside the tank."""
 
     def pick(self, full: Any, quick: Any) -> Any:
         return quick if self.quick else full
@@ -60,6 +63,8 @@ class Bench:
         output = self.scratch / "job.json"
         # mpi4py's runner aborts the other ranks if one fails.
         command = [sys.executable, "-m", "mpi4py", "-m", "benchmarks.jobs"]
+        if job.startswith(_NGSOLVE):  # which has no use for MPI
+            command[2:], job = ["benchmarks.ngsolve_peer"], job.removeprefix(_NGSOLVE)
         environment.default_to_one_thread()
         env = environment.outside_job() | (variables or {})
         if ranks > 1:
@@ -81,12 +86,43 @@ def units(bench: Bench) -> Record:
 
 def ranks(bench: Bench) -> Record:
     """The same solve on 1, 2 and 8 ranks, and its reductions."""
-    ball = {"path": bench.ball_file, "runs": ["descent", "default"]}
-    plan = {1: bench.repeats, 2: bench.repeats, 8: 1}
+    run = partial(bench.run, "ball", path=bench.ball_file, repeats=1, runs=["descent", "default"])
+    rounds = [{ranks: run(ranks) for ranks in (1, 2)} for _ in range(bench.pick(5, 1))]
+    runs = {
+        str(ranks): {name: middle([each[ranks][name] for each in rounds]) for name in rounds[0][1]}
+        for ranks in (1, 2)
+    }
     return {
-        "runs": {str(n): bench.run("ball", n, repeats=times, **ball) for n, times in plan.items()},
+        "runs": runs | {"8": run(8)},
         "reductions": bench.run("count", 2, bench.counting(), path=bench.ball_file),
     }
+
+
+def digits(bench: Bench) -> Record:
+    """The ball in full 3D to a tolerance, against one Poisson solve of the large ball."""
+    tol = bench.pick(1e-6, 1e-4)
+    runs = {f"{mass}": partial(bench.run, "ball_to", mass=mass, tol=tol) for mass in (2, 5)}
+
+    def unit() -> Record:
+        return bench.run("ball", path=bench.ball_file, repeats=1, runs=["unit"])["unit"]
+
+    return medians(bench.repeats, unit=unit, **runs)
+
+
+def cad(bench: Bench) -> Record:
+    """CAD parts to a tolerance, against NGSolve at its quickest."""
+    found, tol = {}, bench.pick(1e-5, 1e-3)
+    for path in (ROOT / "meshes" / "tank.step", *bench.cad_files):
+        truth = bench.run("part_truth", path=str(path), tol=tol / 20)
+        part = {"path": str(path), "thickness": truth["thickness"]}
+        best = bench.run(_NGSOLVE + "quickest", tol=tol, truth=truth["eigenvalue"], **part)
+        found[path.name] = {"truth": truth, "tol": tol} | medians(
+            bench.pick(5, 1),
+            peer=partial(bench.run, _NGSOLVE + "warm", tol=tol, setting=best["setting"], **part),
+            given=partial(bench.run, "part", tol=tol, **part),
+            best=partial(bench.run, "part", tol=10 * tol, mass=truth["mass"], path=str(path)),
+        )
+    return found
 
 
 def peer(bench: Bench) -> Record:
@@ -155,5 +191,6 @@ def hypre(bench: Bench) -> Record:
 
 
 PARTS: dict[str, Callable[[Bench], Record]] = {
-    part.__name__: part for part in (units, ranks, peer, large, paper, shape, goals, coats, hypre)
+    part.__name__: part
+    for part in (units, ranks, peer, digits, cad, large, paper, shape, goals, coats, hypre)
 }

@@ -8,6 +8,8 @@ from benchmarks.parts import PARTS, Record
 
 # The disk's limit at m = 0.4, by tests/verification/series.py, to about 1e-7 (relative).
 DISK_EIGENVALUE = 5.071692
+# The ball's at m = 2 and 5, likewise.
+_BALL_EIGENVALUES = {"2": 6.8710753, "5": 4.6928586}
 _PAPER = {("disk", 9): 5.071709, ("square", 9): 17.089322, ("ball", 5): 4.692733}
 _CLUSTER_VERTICES, _CLUSTER_RANKS = 1e8, 1000
 _REDUCTION_SECONDS = 1e-4  # assumed, on that many ranks
@@ -105,11 +107,51 @@ def _peer(measured: Record) -> str:
     ]
     trials = "; ".join(f"{name} {_figure(step)} s" for name, step in peer["trials"].items())
     return (
-        f"{_table('Disk, m = 0.4 | Vertices | Seconds | Relative error', rows)}\n\n`--tol` is "
+        f"{_table('Disk, m = 0.4 | Unknowns | Seconds | Relative error', rows)}\n\n`--tol` is "
         f"faster than the peer by a factor of "
         f"{_bold(peer['seconds'] / tightest['seconds'])}.\n"
         f"The peer ran with the solver whose step was fastest: {trials}."
     )
+
+
+def _digits(measured: Record) -> str:
+    rows = [
+        (
+            f"m = {mass}",
+            f"{run['unknowns']:,}",
+            f"{abs(run['eigenvalue'] / exact - 1):.0e}",
+            f"{run['error_estimate']:.0e}",
+            _figure(run["seconds"]),
+            _bold(run["seconds"] / measured["unit"]["seconds"]),
+            f"{sum(run['peak']) / 1e9:.2f}",
+        )
+        for mass, exact in _BALL_EIGENVALUES.items()
+        for run in [measured[mass]]
+    ]
+    head = f"Ball, to {measured['2']['tol']:.0e}".replace("e-0", "e-")
+    return _table(f"{head} | Unknowns | Error | Estimate | Seconds | Units | Peak GB", rows)
+
+
+def _cad(measured: Record) -> str:
+    rows = []
+    for name, part in measured.items():
+        peer, truth = part["peer"], part["truth"]
+        setting = "order {order}, {layers} graded layer(s), {solver}".format(**peer["setting"])
+        labels = {"peer": f"NGSolve: {setting}", "given": "`evaluate`", "best": "`solve`"}
+        for key, label in labels.items():
+            run = part[key]
+            rows.append(
+                (
+                    f"`{name}`, {truth['thickness']:g} mm" * (key == "peer"),
+                    label,
+                    f"{run['unknowns']:,}",
+                    f"{abs(run['eigenvalue'] / truth['eigenvalue'] - 1):.1e}" * (key != "best"),
+                    f"{run['error_estimate']:.1e}" if key != "peer" else "",
+                    _figure(run["seconds"]),
+                    _bold(run["seconds"] / peer["seconds"]) if key != "peer" else 1,
+                )
+            )
+    return _table("Part, layer | Run | Unknowns | Error | Estimate | Seconds | Over the peer", rows)
 
 
 def _bytes_per_vertex(run: Record) -> float:
@@ -243,7 +285,7 @@ def _hypre(measured: Record) -> str:
 
 def sections(results: Record) -> dict[str, str]:
     """The text of each marker of the page that the results can fill."""
-    writers = (_units, _ranks, _peer, _large, _paper, _shape, _goals, _coats, _hypre)
+    writers = (_units, _ranks, _peer, _digits, _cad, _large, _paper, _shape, _goals, _coats, _hypre)
     measured = {name: results[name]["measured"] for name in PARTS if name in results}
     texts = {
         name: write(measured[name])

@@ -23,7 +23,7 @@ class _Graph:
         first, end = matrix.getOwnershipRange()
         is_ghost = (columns < first) | (columns >= end)
         self._ghosts, numbers = np.unique(columns[is_ghost], return_inverse=True)
-        self.columns = columns - first
+        self.columns = (columns - first).astype(np.intp)
         self.columns[is_ghost] = end - first + numbers
 
     def of_neighbours(self, values: np.ndarray) -> np.ndarray:

@@ -19,6 +19,7 @@ from insulate.mesh.refine import (
 from insulate.runtime.parallel import count, fetch
 
 _UNTANGLINGS = 4  # rounds of bisection, each of which quarters the bulge of a face beside its cell
+_AMPLE = 4  # times the vertices that are asked for, from which the cells are not subdivided
 
 
 def curve(
@@ -93,9 +94,14 @@ def subdivide(body: CurvedBody, columns: np.ndarray, vertices: float) -> tuple[B
         coarse.mesh, replace(coarse.traits, projection=None), coarse.cell_tags, coarse.facet_tags
     )
     roots, divisions = (comm.exscan(len(coarse.cells)) or 0) + np.arange(len(coarse.cells)), 1
-    while divisions == 1 or fine.num_vertices < vertices:
-        fine, divisions = refine(fine)[0], 2 * divisions
-        roots = fetch(comm, roots, np.asarray(fine.mesh.topology.original_cell_index) // 2**dim)
+    if coarse.num_vertices > _AMPLE * vertices:
+        fine = fine.copy()
+        roots = fetch(comm, roots, np.asarray(fine.mesh.topology.original_cell_index))
+    else:
+        while divisions == 1 or fine.num_vertices < vertices:
+            fine, divisions = refine(fine)[0], 2 * divisions
+            origin = np.asarray(fine.mesh.topology.original_cell_index)
+            roots = fetch(comm, roots, origin // 2**dim)
     functions, parents, corners = _inherited(body, columns, fine, roots, divisions)
     known, slots = np.unique(fine.cells, return_index=True)
     found = np.zeros((len(fine.points), dim + columns.shape[1]))

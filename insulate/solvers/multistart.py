@@ -35,11 +35,10 @@ _DELOCALISED = 0.5  # a `participation_ratio` above this is no mode of an append
 _BOUND_TOLERANCE, _BOUND_MET = 1e-7, 1e-8
 _COARSE_SEARCH = 20_000  # vertices, from which a twentieth as many still resolve a body's parts
 _COARSE_TOLERANCE = 1e-4  # far below what that space misjudges
-_MISJUDGED = (
-    1.15  # the most by which it was seen to overrate one basin beside another, with a margin
-)
+_MISJUDGED = 1.15  # its values were seen to be off by up to 6%, in either direction
 _SAME_BASIN = 0.998  # the cosine between two modes
-_TIES = 2
+_APART = 0.98  # a cosine that one mode's coarse and fine forms stay above
+_ALIKE = 0.005, 0.02  # by which values and participation ratios differ among those of a ball
 
 
 @dataclass
@@ -55,6 +54,8 @@ class MultistartState(State):
     """What each descent that met the limit on iterations might still have reached."""
     may_prove: bool | None = None
     """Whether the first descent's layer touches no bound, so that it may meet the lower bound."""
+    is_coarse: bool = False
+    """Whether the later starts are the minima of a coarse space."""
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,9 @@ def multistart(
             remaining = settings.starts and settings.starts - 1
             cold = _cold_starts(system, uniform, settings, descents) if settings.explore else ()
             offered: Iterator[np.ndarray] = itertools.chain(halves, cold)
-            if settings.explore and not settings.starts and _is_large(system):
+            if len(state.tied) == 1 and state.running is None:  # else it is resumed, as it began
+                state.is_coarse = settings.explore and not settings.starts and _is_large(system)
+            if state.is_coarse:
                 every = itertools.chain(halves, _cold_starts(system, uniform, settings, None))
                 offered = _through_coarse_space(system, every, descents)
             for start in itertools.islice(offered, remaining):
@@ -144,7 +147,8 @@ def _through_coarse_space(
     """Descend from every start in a coarse space, and offer the best of the distinct minima.
 
     That space misjudges values by some percent, so the mesh itself decides among those that are
-    near. Once they only tie with the best so far, the rest are its images under a symmetry.
+    near. One that ties with the best, and is not that, shows a symmetry. Then all that look like it
+    in the coarse space are taken as further images.
     """
     minima: list[Descent] = []
     with CoarseSystem(system) as coarse:
@@ -167,11 +171,16 @@ def _through_coarse_space(
                 minima.append(found)
         minima.sort(key=lambda each: each.value)
         near = [each for each in minima if each.value <= _MISJUDGED * minima[0].value]
-        offered = [coarse.prolonged(each.temperature) for each in near]
-    for number, start in enumerate(offered):
-        if number >= _TIES and descents.latest_all_tied(_TIES):
-            return
+        offered = [(each.value, coarse.prolonged(each.temperature)) for each in near]
+    images: list[np.ndarray] = []
+    for value, start in offered:
+        looks = np.array([value, participation_ratio(system, start)])
+        if any(np.all(np.abs(looks / each - 1) < _ALIKE) for each in images):
+            continue
         yield start
+        weighted = system.lumped_mass * descents.best.temperature
+        if descents.latest_all_tied(1) and total(system.comm, weighted @ start) < _APART:
+            images.append(looks)
 
 
 class _Descents:
