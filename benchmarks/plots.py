@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from benchmarks.parts import Record
 from benchmarks.tables import costs, disk_error
 
-_FLOOR = 2e-7  # the reference value resolves no smaller error
+_FLOOR = 1e-8  # the reference value resolves no smaller error
 
 
 def draw(results: Record, folder: Path) -> None:

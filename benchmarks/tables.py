@@ -6,10 +6,10 @@ from typing import Any
 
 from benchmarks.parts import PARTS, Record
 
-# The disk's limit at m = 0.4, by tests/verification/series.py, to about 1e-7 (relative).
-DISK_EIGENVALUE = 5.071692
+# The disk's limit at m = 0.4, by tests/verification/series.py, with 1024 modes.
+DISK_EIGENVALUE = 5.07169152
 # The ball's at m = 2 and 5, likewise.
-_BALL_EIGENVALUES = {"2": 6.8710753, "5": 4.6928586}
+_BALL_EIGENVALUES = {"2": 6.87107535, "5": 4.69285864}
 _PAPER = {("disk", 9): 5.071709, ("square", 9): 17.089322, ("ball", 5): 4.692733}
 _CLUSTER_VERTICES, _CLUSTER_RANKS = 1e8, 1000
 _REDUCTION_SECONDS = 1e-4  # assumed, on that many ranks

@@ -32,6 +32,13 @@ BOUNDS_AND_FILM = [
     ("ball", 2, {"film": 0.1}, 5.839090, 5.933526),
 ]
 
+# The optimal values of both tables, in their order, from 1024 modes. They are good to 1e-8.
+EIGHT_DIGITS = [
+    *(5.07169152, 4.33578777, 3.78018415, 3.35157606, 2.63043285, 17.08845534, 8.92381225),
+    *(6.87107535, 4.69285864, 3.48731598),
+    *(5.08921826, 4.61443050, 4.37247726, 6.99701232, 5.83908992),
+]
+
 CRITICAL_MASS = {"disk": 1.853470, "square": 8 / math.pi**2, "ball": 5.800365}
 
 

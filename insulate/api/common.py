@@ -12,6 +12,7 @@ from insulate.insulation.thin_film import ThinFilm
 from insulate.io.bodies import Source, first_mesh, parse_name
 from insulate.io.results.checkpoint import CURVED, Checkpoint, began_linear
 from insulate.mesh.body import Body
+from insulate.mesh.curving import can_be_curved
 from insulate.mesh.memory import COARSE, COARSEST
 from insulate.mesh.named_faces import everywhere, face_by_tag, name_faces, surface_tags
 from insulate.mesh.pieces import cavities
@@ -37,6 +38,13 @@ def timed_body(
     body = first_mesh(source, size, axisymmetric, coarse, cracks=cracks)
     if isinstance(source, str | os.PathLike) and parse_name(source) is None:
         body = name_faces(body)
+        if (
+            coarse == COARSEST
+            and size is None
+            and body.traits.projection
+            and not can_be_curved(body)
+        ):
+            body = name_faces(first_mesh(source, size, axisymmetric, COARSE, cracks=cracks))
     progress.stage(
         body.comm, f"{body.traits.name}: {body.num_vertices:,} vertices, {body.num_cells:,} cells"
     )

@@ -33,8 +33,6 @@ class CoarseSystem(System):
         image = petsc.symmetric(fine.stiffness.matrix.ptap(self._interpolation))
         image.scale(self._softening(image))
         self.stiffness = Matrix(image, self.nodes)
-        self.mass_matrix = LumpedMass(self.lumped_mass)
-        self._denominators = {}
 
     def _softening(self, image: PETSc.Mat) -> float:
         """Coarse functions rise in steps. This factor gives the coordinates their true energy."""
@@ -68,6 +66,7 @@ class CoarseSystem(System):
         return Multigrid(operator, diagonal)
 
     def _destroy(self) -> None:
-        super()._destroy()
+        self._destroy_solvers()
+        self.stiffness.destroy()
         self._work.destroy()
         self._interpolation.destroy()

@@ -12,7 +12,7 @@ from petsc4py import PETSc
 import numpy as np
 
 from insulate.fem.petsc import require_indices, symmetric
-from insulate.mesh.curved import CurvedBody
+from insulate.mesh.curved import CurvedBody, adjugate_of
 from insulate.mesh.element import Element, element
 from insulate.runtime.parallel import combine
 
@@ -75,7 +75,7 @@ class CurvedAssembler:
         body = self._body
 
         def local(own: Element, cells: np.ndarray) -> np.ndarray:
-            adjugate, determinant = body.jacobians(own, cells)
+            adjugate, determinant = adjugate_of(body.tangents(own, cells))
             scale = conductivity[cells, None] * body.measures[cells] / determinant**2
             pairs = zip(*np.triu_indices(body.dim), strict=True)
             metric = [np.einsum("xcq,xcq->cq", adjugate[a], adjugate[b]) * scale for a, b in pairs]

@@ -11,10 +11,12 @@ from insulate.model.conditions.stirred import Stirred
 from insulate.model.problem import Problem
 from insulate.runtime.parallel import Comm, combine, greatest, total
 
-# The true error over a q, as measured: by dimension where u is smooth, and the growth of that with q.
+# The true error over a q, as measured: by dimension where u is smooth, and its growth with q.
 # In the plane, the errors at the ends of a gap do not average out as they do along its rim.
 _SMOOTH, _ROUGH = {2: 8.0, 3: 1.5}, 15.0
-_SINGULAR = 3.0  # the true error over a, beside a re-entrant edge
+_FLATNESS = (
+    1.4  # its power in the error of a thin cell: 2 for what varies across it, 0 for along it
+)
 _SAMPLES = 3  # between two nodes
 _DOUBT = 0.25  # at a convex corner, about the error of one degree over that of the last
 
@@ -47,14 +49,14 @@ def indicators(problem: Problem, temperature: np.ndarray) -> np.ndarray:
 
 
 def modal_indicators(
-    problem: Problem, temperature: np.ndarray, energy: float | None, is_singular: np.ndarray
+    problem: Problem, temperature: np.ndarray, energy: float | None, least: np.ndarray
 ) -> np.ndarray:
     """On curved cells: each one's part of the energy's relative error. Collective.
 
-    Let a and b be the energies that polynomials of degree p - 1 and p - 2 cannot fit, and q = a / b.
+    Let a and b be the energies that polynomials of degree p - 1 and p - 2 cannot fit; q is a / b.
     If they went on falling at that rate, degree p would leave a q. They fall ever more slowly where
-    u is not smooth, which a large q betrays, and in the cells that are known to be singular. On a
-    curved surface, the coordinates add their error in the same way.
+    u is not smooth, which a large q betrays. Where that is known, the ``least`` error over a is
+    given. On a curved surface, the coordinates add their error in the same way.
     """
     body = problem.body
     assert isinstance(body, CurvedBody)
@@ -69,8 +71,8 @@ def modal_indicators(
     points, cells = body.linear.points, body.linear.cells
     (q, of_outline), sizes = a / np.where(b > 0, b, 1), simplex.edge_lengths(points, cells)
     inside, outline = a / np.mean(sizes**2, axis=1)
-    left = np.maximum(q * (_SMOOTH[body.dim] + _ROUGH * q), _SINGULAR * is_singular)
-    energies = inside * simplex.flatness(points, cells) * body.cell_volumes()
+    left = np.maximum(q * (_SMOOTH[body.dim] + _ROUGH * q), least)
+    energies = inside * simplex.flatness(points, cells) ** _FLATNESS * body.cell_volumes()
     errors = left * energies * problem.by_cell(Conductivity) / (energy or np.inf)
     if body.traits.projection is not None:
         sides = np.argwhere(body.facet_tags)

@@ -1,6 +1,7 @@
 """The matrices and surface weights of a problem, assembled once for all masses and layers."""
 
 from functools import cached_property
+from typing import Self
 
 from petsc4py import PETSc
 
@@ -168,15 +169,18 @@ class System:
         full[self.nodes] = values
         return full
 
-    def _destroy(self) -> None:
+    def _destroy_solvers(self) -> None:
         solvers = [self.__dict__.pop(name, None) for name in ("multigrid", "descent_multigrid")]
         # In the same order on every rank, and each only once.
         for solver in dict.fromkeys(filter(None, solvers)):
             solver.destroy()
+
+    def _destroy(self) -> None:
+        self._destroy_solvers()
         for item in dict.fromkeys([self.stiffness, self.mass_matrix, *self._denominators.values()]):
             item.destroy()
 
-    def __enter__(self) -> "System":
+    def __enter__(self) -> Self:
         return self
 
     def __exit__(self, kind: type | None, error: object, trace: object) -> None:

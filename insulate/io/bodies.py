@@ -23,7 +23,7 @@ from insulate.mesh.body import Body, Traits
 from insulate.mesh.build import from_mesh, from_serial, from_shares, revolved
 from insulate.mesh.cad.projection import OntoModel
 from insulate.mesh.joining.repair import joined
-from insulate.mesh.memory import Budget
+from insulate.mesh.memory import COARSE, Budget
 from insulate.mesh.refine import OFF_GEOMETRY, refine
 from insulate.runtime.isolation import Crashed, isolated
 from insulate.runtime.parallel import Comm, from_root, on_root, shared_errors
@@ -109,14 +109,18 @@ def first_mesh(
     """As `make_body`. Collective.
 
     With ``coarse``, which is `COARSE` or `COARSEST`, and no size, geometry is meshed as coarsely as
-    its shape allows, to be refined.
+    its shape allows, to be refined. Whether the coarsest mesh can be curved is not checked.
     """
     if size is not None or not coarse:
         return make_body(source, size=size, axisymmetric=axisymmetric, cracks=cracks)
     if isinstance(source, str | os.PathLike) and parse_name(source) is None:
         body, axis = _read(Path(source), None, axisymmetric, cracks, MPI.COMM_WORLD, coarse)
-        if body.traits.projection and OFF_GEOMETRY in refine(body)[0].traits.notes:
-            return first_mesh(source, None, axisymmetric, coarse - 1, cracks=cracks)
+        if (
+            coarse == COARSE
+            and body.traits.projection
+            and OFF_GEOMETRY in refine(body)[0].traits.notes
+        ):
+            return make_body(source, axisymmetric=axisymmetric, cracks=cracks)
         source, axisymmetric = body, axis
     return make_body(source, size=_coarse_size(source), axisymmetric=axisymmetric, cracks=cracks)
 

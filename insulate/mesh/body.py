@@ -53,6 +53,8 @@ class Body:
     """
 
     degree = 1
+    curving: Any = None
+    """The coordinates of its cells once they have been curved, kept for the next solve."""
 
     def __init__(
         self,
@@ -111,7 +113,7 @@ class Body:
 
     def move_to(self, points: np.ndarray) -> None:
         self.mesh.geometry.x[self._nodes, : self.dim] = points
-        for name in ("volume", "box"):
+        for name in ("volume", "box", "curving"):
             self.__dict__.pop(name, None)
 
     def global_numbers(self) -> np.ndarray:

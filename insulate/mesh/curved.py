@@ -1,5 +1,6 @@
 """A body with curved cells of higher degree, whose nodes take the place of its vertices."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,9 +17,20 @@ from insulate.mesh.refine import onto_geometry
 from insulate.runtime.parallel import Comm, combine
 
 _BLOCK = 2_000  # cells at a time, which keeps each temporary array to about 20 MB
-_LEAST_JACOBIAN = 0.02  # of its mean: a cell that is flatter somewhere is tangled
 # Of a facet's mean. A node on the axis of revolution has no weight, yet needs a layer.
 _LEAST_DENSITY = 1e-9
+
+
+def adjugate_of(tangents: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of `CurvedBody.tangents`, in the same shape; and the determinant."""
+    adjugate, dim = np.empty_like(tangents), len(tangents)
+    for i, j in np.ndindex(dim, dim):
+        if dim == 2:
+            adjugate[i, j] = (-1) ** (i + j) * tangents[1 - i, 1 - j]
+        else:
+            a, b = tangents[i - 2], tangents[i - 1]
+            adjugate[i, j] = a[j - 2] * b[j - 1] - a[j - 1] * b[j - 2]
+    return adjugate, (adjugate[0] * tangents[0]).sum(axis=0)
 
 
 class NotCurvable(InsulateError):
@@ -46,15 +58,24 @@ class NodeMap:
 class CurvedBody(Body):
     """Isoparametric cells on those of a ``linear`` body, with their nodes on its true geometry.
 
-    Once it is refined, those linear cells are only parts of the first ones, and are off the geometry.
+    Whatever a body has for each vertex, this has for each node, so that solvers serve both. A row
+    of ``cells`` holds the slots of an `Element`, and an unused slot repeats the first vertex. The
+    owned vertices are the first nodes. All of it is collective.
 
-    Whatever a body has for each vertex, this has for each node, so that solvers serve both. A row of
-    ``cells`` holds the slots of an `Element`, and an unused slot repeats the first vertex. The owned
-    vertices are the first nodes. It is collective.
+    Once it is refined, its linear cells are parts of the first ones, and are off the geometry.
     """
 
-    def __init__(self, linear: Body, degree: int, shape: Piecewise | None = None) -> None:
-        """A ``shape`` gives the cells' coordinates. By default, straight cells are bent."""
+    def __init__(
+        self,
+        linear: Body,
+        degree: int,
+        shape: Piecewise | None = None,
+        vertices: np.ndarray | None = None,
+    ) -> None:
+        """A ``shape`` gives the cells' coordinates.
+
+        Otherwise straight cells are bent, between the linear body's vertices or these.
+        """
         for name in [
             "mesh",
             "traits",
@@ -72,7 +93,8 @@ class CurvedBody(Body):
         self._rich = linear.facet_tags != 0
         self._rich[tuple(linear.boundary.T)] = True
         self._number()
-        self._points = self.interpolate(shape) if shape else self.from_vertices(linear.points)
+        corners = linear.points if vertices is None else vertices
+        self._points = self.interpolate(shape) if shape else self.from_vertices(corners)
         if self.traits.projection is not None and not shape:
             for dim in range(1, self.dim):
                 self._bend(simplex.EDGES[self.dim] if dim == 1 else simplex.FACETS[3])
@@ -201,28 +223,17 @@ class CurvedBody(Body):
         """It has only ``x.array``. A result takes its functions from `linear` cells."""
         return SimpleNamespace(name=name, x=SimpleNamespace(array=self.with_ghosts(values)))
 
-    def jacobians(self, own: Element, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """At the points of the element's rule: the adjugate of dx/dX, and its determinant.
-
-        The former has the shape (X, x, cells, points).
-        """
+    def tangents(self, own: Element, cells: np.ndarray) -> np.ndarray:
+        """dx/dX at the points of the element's rule: shape (X, x, cells, points)."""
         corners = self._points[self.cells[cells]]
         corners = np.ascontiguousarray(np.moveaxis(corners - corners[:, :1], 2, 0))
-        tangents = corners @ own.rule[2].transpose(0, 2, 1)[:, None]
-        adjugate = np.empty_like(tangents)
-        for i, j in np.ndindex(self.dim, self.dim):
-            if self.dim == 2:
-                adjugate[i, j] = (-1) ** (i + j) * tangents[1 - i, 1 - j]
-            else:
-                a, b = tangents[i - 2], tangents[i - 1]
-                adjugate[i, j] = a[j - 2] * b[j - 1] - a[j - 1] * b[j - 2]
-        return adjugate, (adjugate[0] * tangents[0]).sum(axis=0)
+        return corners @ own.rule[2].transpose(0, 2, 1)[:, None]
 
     @cached_property
     def _determinants(self) -> np.ndarray:
         found = np.empty((len(self.cells), len(element(self.dim, self.degree).rule[0])))
         for own, cells in self.blocks():
-            found[cells] = self.jacobians(own, cells)[1]
+            found[cells] = adjugate_of(self.tangents(own, cells))[1]
         return found
 
     @cached_property
@@ -233,17 +244,24 @@ class CurvedBody(Body):
             found[cells] *= own.rule[0] * (weight[self.cells[cells]] @ own.rule[1].T)
         return found
 
-    def tangled(self) -> np.ndarray:
-        """Whether the curving has folded each cell, or nearly so."""
-        mean = self._determinants.mean(axis=1, keepdims=True)
-        return (self._determinants * mean).min(axis=1, initial=np.inf) < _LEAST_JACOBIAN * mean[
-            :, 0
-        ] ** 2
+    def straight_jacobians(self) -> np.ndarray:
+        """The determinant of each linear cell."""
+        return math.factorial(self.dim) * simplex.signed_volumes(
+            self._linear.points, self._linear.cells
+        )
 
-    def inverted(self) -> np.ndarray:
-        """Whether it has turned each cell inside out."""
-        straight = simplex.signed_volumes(self._linear.points, self._linear.cells)
-        return self._determinants.sum(axis=1) * straight <= 0
+    def least_jacobians(self) -> np.ndarray:
+        """Of each cell, over that."""
+        return (self._determinants / self.straight_jacobians()[:, None]).min(axis=1, initial=np.inf)
+
+    def bend_edges(self, bends: np.ndarray) -> None:
+        """Move the middle of each cell's edges by these vectors, on which neighbours agree."""
+        moves = np.zeros_like(self._points)
+        for own, cells in self.blocks():
+            moves[self.cells[cells][:, own.used]] = own.edge_bubbles[0][own.used] @ bends[cells]
+        self._points = self._points + self.from_any_rank(moves, self.cells)
+        for name in ("_determinants", "measures"):
+            self.__dict__.pop(name, None)
 
     def cell_volumes(self) -> np.ndarray:
         return self.measures.sum(axis=1)

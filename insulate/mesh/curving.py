@@ -7,43 +7,46 @@ import numpy as np
 from insulate.mesh.body import Body
 from insulate.mesh.curved import CurvedBody, NotCurvable
 from insulate.mesh.cutting import Cut, Edges
-from insulate.mesh.element import Piecewise
+from insulate.mesh.element import DEGREES, Piecewise
 from insulate.mesh.grading import PARTS
 from insulate.mesh.refine import (
     OFF_GEOMETRY,
-    bisect,
     corners_in,
     move_unfolded,
     refine,
 )
+from insulate.mesh.unfolding import unfold
 from insulate.runtime.parallel import count, fetch
 
-_UNTANGLINGS = 4  # rounds of bisection, each of which quarters the bulge of a face beside its cell
+_FOLDED = 0.02  # a Jacobian below this share of the straight cell's
 _AMPLE = 4  # times the vertices that are asked for, from which the cells are not subdivided
 
 
-def curve(
-    body: Body, degree: int, values: np.ndarray, was_curved: bool = False
-) -> tuple[CurvedBody, np.ndarray]:
-    """The body with curved cells, and the linear function of these ``values`` at its owned nodes.
+def curve(body: Body, degree: int, vertices: np.ndarray | None = None) -> CurvedBody:
+    """The body with curved cells, between its vertices or these. It may raise `NotCurvable`."""
+    if body.curving is not None and body.curving.element.degree == degree:
+        return CurvedBody(body, degree, body.curving)
+    if OFF_GEOMETRY in body.traits.notes:
+        raise NotCurvable("some vertices are off the geometry")
+    curved = CurvedBody(body, degree, vertices=vertices)
+    unfold(curved)
+    if is_folded(curved):
+        raise NotCurvable("curving would fold some cells")
+    return curved
 
-    Cells that would fold are bisected first, or else all are halved. It raises `NotCurvable` if that
-    does not help. Between the vertices of a body that ``was_curved``, thin cells may be inside out.
-    """
-    if body.comm.allreduce(body.mesh.topology.index_map(body.dim).num_ghosts):
-        body = body.copy()  # DOLFINx cannot trace the children of a mesh with ghost cells
-        values = body.take(values)
-    for halved in (False, True):
-        linear, carried = refine(body, values) if halved else (body, values)
-        for _ in range(_UNTANGLINGS + 1):
-            if OFF_GEOMETRY in linear.traits.notes:
-                break
-            curved = CurvedBody(linear, degree)
-            folded = curved.tangled() | (curved.inverted() & (not was_curved))
-            if not count(body.comm, folded):
-                return curved, curved.from_vertices(linear.with_ghosts(carried))[: curved.owned]
-            linear, carried = bisect(linear, folded, carried)
-    raise NotCurvable("curving would fold some cells")
+
+def is_folded(body: CurvedBody) -> bool:
+    return bool(count(body.comm, body.least_jacobians() < _FOLDED))
+
+
+def can_be_curved(body: Body) -> bool:
+    """Whether it can at the top degree. If so it keeps its ``curving``."""
+    try:
+        curved = curve(body, DEGREES[-1])
+    except NotCurvable:
+        return False
+    body.curving = curved.piecewise(curved.points)
+    return True
 
 
 def cut_curved(

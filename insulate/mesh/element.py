@@ -171,6 +171,12 @@ class Element:
         return weights, self.values(points), self.gradients(points)
 
     @cached_property
+    def edge_bubbles(self) -> tuple[np.ndarray, np.ndarray]:
+        """The quadratic that is 1 at each edge's middle: at the nodes, and its `rule` gradients."""
+        at_nodes = 4 * self.nodes[:, simplex.EDGES[self.dim]].prod(axis=2)
+        return at_nodes, self.rule[2] @ at_nodes
+
+    @cached_property
     def remainders(self) -> list[np.ndarray]:
         """Two matrices R, for what polynomials of degree p - 1 and p - 2 cannot fit of a function.
 
@@ -215,7 +221,7 @@ def richest(dim: int, degree: int) -> Element:
 
 @dataclass(frozen=True)
 class Piecewise:
-    """Polynomials by cell, which can follow their cells through a refinement, and to other ranks."""
+    """Polynomials by cell, which can follow their cells through refinement, and to other ranks."""
 
     element: Element
     values: np.ndarray

@@ -28,7 +28,7 @@ class Budget:
 
     memory: float
     coarse: int = 0
-    """`COARSE` or `COARSEST` if the mesh is only the first of several levels, and is to be small."""
+    """`COARSE` or `COARSEST` if the mesh is only the first of several, and is to be small."""
     serial_vertices: int = 200_000
     """The most that gmsh makes, on one rank. Refinement is faster, and makes the rest on all."""
     ranks: int = 1

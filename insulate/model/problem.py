@@ -131,7 +131,7 @@ class Problem:
 
     @property
     def is_least_energy(self) -> bool:
-        """Whether the goal is one, so that its error is the square of the temperature's. Collective."""
+        """Whether the goal is, so that it errs as the temperature's error squared. Collective."""
         return self.is_quotient or self.goal.is_convex(self)
 
     @property

@@ -40,7 +40,7 @@ class Measure:
     weights: np.ndarray | None = None
     """How much each of the points that compete for the worst counts in ``smooth``."""
     rivals: tuple[np.ndarray, np.ndarray] | None = None
-    """The owned vertices of those points, and their temperatures, signed so that the least is worst."""
+    """Their owned vertices, and their temperatures, signed so that the least is the worst."""
 
 
 class Response(ABC):

@@ -11,18 +11,23 @@ from insulate.mesh.curved import CurvedBody
 from insulate.mesh.cutting import Edges
 from insulate.mesh.element import DEGREES
 from insulate.mesh.grading import cuts_along, halving, reentrant_edges, touched_by
+from insulate.model.problem import Problem
 from insulate.model.solution import MARGIN, Solution
 from insulate.runtime.parallel import count, greatest, total
 from insulate.studies.levels import record
 
-_GAIN = (
-    0.6  # the share of the error at a re-entrant edge that bisection removes, or one more degree
-)
+# The true error over the energy in the top degree, as measured: beside a re-entrant edge, and where
+# a planar body's layer meets a bound. Along such a rim in space, the errors average out.
+_AT_AN_EDGE, _AT_A_RIM = 2.0, 1.0
+_AT_A_KINK = 1e-3  # the error of the surface's rule there, over the cube of the facet's share
+_GAIN = 0.6  # of the error at a re-entrant edge: what bisection removes, or one more degree
 _BULK = 0.55, 0.95  # the least and the greatest share of the error whose cells are refined
 _WORTH_THIN_CELLS = 0.4  # the least share of the error that lies along re-entrant edges
-_RIM = 0.03  # of the surface: the most that a facet of a planar mesh has, if a gap ends within it
+_RIM = 0.03  # of the surface: the longest facet of a planar mesh in which a gap may end
 # The most of an error that one more degree leaves. It is this at a crack, from degree 2 to 3.
 _SLOWEST = 0.5
+# Of the last change: what a cut leaves at re-entrant edges, however much the indicators fall.
+_LEFT_AT_EDGES = 0.5
 _FALL = 1.5  # the least fall of the indicators, over which a change of the value can be trusted
 _MOST_MISJUDGED = 3.0  # in a least energy, a greater change was an error of the earlier level alone
 
@@ -36,17 +41,21 @@ class Level:
         self._comm, self.edges = body.comm, Edges(body.linear)
         self._reentrant = reentrant_edges(self.edges)
         self._is_singular = touched_by(self.edges, self._reentrant)[body.linear.cells].any(axis=1)
-        temperature = solution.temperature.x.array
-        self._errors = modal_indicators(problem, temperature, solution.energy, self._is_singular)
+        rims = _rims(solution)
+        least = np.maximum(_AT_AN_EDGE * self._is_singular, _AT_A_RIM * (rims > 0))
+        self._errors = modal_indicators(
+            problem, solution.temperature.x.array, solution.energy, least
+        )
+        self._errors += _AT_A_KINK * rims**3
         self._dips = np.zeros(len(body.cells))
         if MARGIN in solution.more_fields:
             self._dips = unseen_dips(body, solution.more_fields[MARGIN].x.array)
         indicator = float(total(body.comm, self._errors.sum()))
         levels.append(record(solution) | {"indicator": indicator})
-        self._spread = estimated_error(levels, problem.goal.quantity.key, problem.is_least_energy)
+        self._spread = estimated_error(levels, problem, bool(count(body.comm, self._reentrant)))
         """The error, less that of a worst point's place and of the descent on it."""
         self.error = self._spread + greatest(body.comm, self._dips) + (solution.error_estimate or 0)
-        self.blurred = _blurred_rims(solution)
+        self.blurred = (rims > _RIM) & solution.has_gap
         """The cells that are too large to tell where a gap ends."""
         self.solution = replace(solution, error_estimate=None)
         if math.isfinite(self.error):
@@ -74,26 +83,26 @@ class Level:
         return halving(self.edges, marked)
 
 
-def _blurred_rims(solution: Solution) -> np.ndarray:
-    """The bare fraction counts whole nodes. In space, its errors average out along the rim."""
-    body = solution.body
-    blurred = np.zeros(len(body.cells), dtype=bool)
-    if body.dim == 2 and solution.has_gap and solution.method == "active-set":
-        sides = body.surface_sides
-        is_mixed = np.ptp(solution.gap.x.array[body.facets(sides)], axis=1) > 0
-        is_long = body.facet_shares(sides).sum(axis=1) > _RIM * solution.surface
-        blurred[sides[is_mixed & is_long, 0]] = True
-    return blurred
+def _rims(solution: Solution) -> np.ndarray:
+    """In the plane: the share of the surface on each cell in which the best layer meets a bound."""
+    body, (low, high) = solution.body, solution.problem.insulation.bounds
+    shares = np.zeros(len(body.cells))
+    if body.dim == 2 and solution.method == "active-set":
+        sides = solution.problem.surface_parts()[0]
+        layer = solution.thickness.x.array[body.facets(sides)]
+        is_mixed = np.ptp(1 * (layer >= high) - (layer <= low), axis=1) > 0
+        np.add.at(shares, sides[:, 0], is_mixed * body.facet_shares(sides).sum(axis=1))
+    return shares / solution.surface
 
 
-def estimated_error(levels: list[dict[str, Any]], key: str, is_least_energy: bool) -> float:
+def estimated_error(levels: list[dict[str, Any]], problem: Problem, has_edges: bool) -> float:
     """Of the last level's value, and relative.
 
     For a least energy it is the sum E of the indicators, unless the value has just changed by more
     than they had said. Any other value errs as the temperature does, or less. So its last change is
     continued in proportion to the root of E.
     """
-    *earlier, last = levels
+    (*earlier, last), key = levels, problem.goal.quantity.key
     if not earlier:
         return math.inf
     own = last["indicator"]
@@ -103,8 +112,11 @@ def estimated_error(levels: list[dict[str, Any]], key: str, is_least_energy: boo
     if last["degree"] == DEGREES[0] > before["degree"]:  # where the indicators see too little
         return change * _SLOWEST / (1 - _SLOWEST)
     share = min(own / (before.get("indicator") or math.inf), 1 / _FALL)
-    if not is_least_energy:
+    if not problem.is_least_energy:
         return max(own, change * share**0.5 / (1 - share**0.5))
     if last["degree"] < DEGREES[-1]:  # which hardly tells a singularity from a smooth function
         return max(own, change * _SLOWEST / (1 - _SLOWEST))
-    return min(max(own, change * share / (1 - share)), _MOST_MISJUDGED * own)
+    error = min(max(own, change * share / (1 - share)), _MOST_MISJUDGED * own)
+    if has_edges and before["degree"] == last["degree"]:
+        error = max(error, _LEFT_AT_EDGES * change)
+    return error

@@ -10,7 +10,7 @@ import numpy as np
 from insulate.checkpointer import Checkpointer, State
 from insulate.mesh.body import Body
 from insulate.mesh.curved import CurvedBody, NotCurvable
-from insulate.mesh.curving import curve, cut_curved
+from insulate.mesh.curving import curve, cut_curved, is_folded
 from insulate.mesh.element import DEGREES
 from insulate.mesh.memory import ROW_NONZEROS, Budget
 from insulate.model.problem import Problem
@@ -61,11 +61,17 @@ def on_curved_cells(
 ) -> Solution:
     """Raises `NotCurvable` where linear cells have to serve. Collective."""
     assert settings.tol is not None
-    if checkpointer.resumes(HighOrderState) and checkpointer.saved_body is not None:
-        problem = replace(problem, body=checkpointer.saved_body)
+    resumed = checkpointer.saved_body if checkpointer.resumes(HighOrderState) else None
     with checkpointer.track(HighOrderState(warm=warm)) as state:
         ladder = _Ladder(solver, problem, settings, checkpointer, state)
-        best = ladder.climb(settings.tol)
+        try:
+            start = ladder.first(resumed or problem.body)
+        except NotCurvable:
+            if resumed is None:
+                raise
+            vars(state).update(vars(HighOrderState(warm=warm)))  # its thin cells would not unfold
+            start = ladder.first(problem.body)
+        best = ladder.climb(*start, settings.tol)
         found = replace(best, levels=state.levels, starts=state.starts)
         return with_linear_fields(found, solver, settings)
 
@@ -88,9 +94,8 @@ class _Ladder:
         self._pace = 0.0
         """The seconds that the last level took, for each nonzero of its matrices."""
 
-    def climb(self, tol: float) -> Solution:
+    def climb(self, body: CurvedBody, warm: np.ndarray | None, tol: float) -> Solution:
         """Until the estimate meets the tolerance, or the memory ends."""
-        body, warm = self._first()
         best, in_vain = None, 0
         while True:
             level = self._level(body, warm)
@@ -112,7 +117,7 @@ class _Ladder:
         rises = body.degree < DEGREES[-1] and self._affords(body, body.degree + 1)
         if rises:
             body, warm = self._at_degree(body, body.degree + 1, warm)
-            if body.degree < DEGREES[-1] or body.linear is not level.edges.body:
+            if body.degree < DEGREES[-1]:
                 return body, warm
         shares = level.thin_cuts(aim, rises) if state.cuts < _MOST_CUTS else None
         state.cuts += shares is not None
@@ -125,39 +130,37 @@ class _Ladder:
             return None
         return cut_curved(body, level.edges, shares, warm)
 
-    def _first(self) -> tuple[CurvedBody, np.ndarray | None]:
-        state, linear = self._state, self._problem.body
-        is_small = linear.num_vertices <= _SMALL[self._dim]
+    def first(self, linear: Body) -> tuple[CurvedBody, np.ndarray | None]:
+        """The first level on these cells, or the one that a resumed run had reached."""
+        state, is_small = self._state, linear.num_vertices <= _SMALL[self._dim]
         if not self._budget.holds(linear.num_vertices * 2**self._dim, self._dim, DEGREES[0]):
             raise NotCurvable("curved ones would not fit in memory")
+        degree = max(state.degree, DEGREES[0])
+        vertices = linear.with_ghosts(np.column_stack(state.places)) if state.places else None
+        self._top = body = curve(linear, DEGREES[-1] if is_small else degree, vertices)
         if not (is_small or state.levels) and self._holds_mass(linear):
             solution = self._solved(linear, state.warm, self._checkpointer)
-            state.warm, state.degree = solution.warm_start, DEGREES[0]
+            state.warm = solution.warm_start
             state.levels.append(record(solution))
-        degree = max(state.degree, DEGREES[0])
         start = np.zeros(linear.owned) if state.warm is None else state.warm
-        if state.places:
-            linear.move_to(linear.with_ghosts(np.column_stack(state.places)))
-        self._top, warm = curve(
-            linear, DEGREES[-1] if is_small else degree, start, bool(state.places)
-        )
-        body = self._top
-        if body.degree > degree or not self._holds_mass(body):
-            body, warm = self._at_degree(body, degree, warm)
+        body, warm = self._at_degree(body, degree, body.from_vertices(linear.with_ghosts(start)))
         return body, None if state.warm is None else warm
 
     def _at_degree(self, body: CurvedBody, least: int, values: np.ndarray) -> _Start:
         """The same cells at the first degree from ``least`` on that serves, and values on them."""
         top = self._top if self._top.linear is body.linear else body
         for degree in range(least, DEGREES[-1] + 1):
-            shape = top.piecewise(top.points) if degree < top.degree else None
-            other = top if degree == top.degree else CurvedBody(top.linear, degree, shape)
-            if not count(self._comm, other.tangled()) and self._holds_mass(other):
+            if degree > top.degree:
+                top = curve(top.linear, degree, top.linear.with_ghosts(top.points))
+            other = (
+                top
+                if degree == top.degree
+                else CurvedBody(top.linear, degree, top.piecewise(top.points))
+            )
+            if not is_folded(other) and self._holds_mass(other):
                 carried = body.piecewise(body.with_ghosts(values)[:, None])
                 return other, other.interpolate(carried)[: other.owned, 0]
-        if not self._holds_mass(other):
-            raise NotCurvable("the mass is at the very end of what the bounds can hold")
-        return curve(top.linear, DEGREES[-1], values[: top.linear.owned])
+        raise NotCurvable("the mass is at the very end of what the bounds can hold")
 
     def _holds_mass(self, body: Body) -> bool:
         """A rough surface has another area, which the bounds may not cover with the mass."""

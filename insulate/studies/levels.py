@@ -36,8 +36,8 @@ def announce(comm: Comm, unknowns: float, seconds: float, memory: float) -> None
     if seconds > _LONG and comm.rank == 0:
         minutes = f"{seconds / 60:.0f} minutes" if seconds > 90 else "a minute"
         progress.logger.warning(
-            f"the next level has about {float(f'{unknowns:.2g}'):,.0f} unknowns. It will take about "
-            f"{minutes}, and {memory / 1e9:.2g} GB of memory in all"
+            f"the next level has about {float(f'{unknowns:.2g}'):,.0f} unknowns. It will take "
+            f"about {minutes}, and {memory / 1e9:.2g} GB of memory in all"
         )
 
 

@@ -66,8 +66,10 @@ def _layer(problem: Problem, thicknesses: list[np.ndarray], gap: np.ndarray) -> 
     if not low:  # a polynomial does not vanish between the bare nodes of a facet with covered ones
         is_bare = (boundary.layer_of([gap]) > 0.5) & (layer < 0.05 * problem.mass / boundary.area)
         layer *= ~is_bare
-    covered = float(total(comm, b @ (layer > 0)))
-    if low * covered < problem.mass < high * covered:
-        scale = scale_to_mass(comm, b, layer, 0.0, (low, high), problem.mass, 1.0)
-        layer = np.clip(scale * layer, low, high)
+    is_free = (low < layer) & (layer < high)
+    fixed, area = total(comm, [b @ np.where(is_free, low, layer), b @ is_free]).tolist()
+    if area and 0 < (rest := problem.mass - fixed) < (high - low) * area:
+        excess = is_free * (layer - low)
+        scale = scale_to_mass(comm, b, excess, 0.0, (0.0, high - low), rest, 1.0)
+        layer = np.where(is_free, np.minimum(low + scale * excess, high), layer)
     return GivenLayer(np.array(boundary.by_exposure(layer)), problem.mass)

@@ -6,6 +6,7 @@ Its arguments are a folder to write in, and folders that other launches wrote.
 import json
 import sys
 from pathlib import Path
+from unittest.mock import patch
 
 from mpi4py import MPI
 
@@ -15,8 +16,14 @@ import numpy as np
 import insulate
 from insulate.fem.system import System
 from insulate.insulation import make_problem
+from insulate.io.bodies import first_mesh
 from insulate.io.results.msh import write_msh
+from insulate.mesh.curving import curve
+from insulate.mesh.memory import COARSEST
 from insulate.report import gallery
+from insulate.runtime.parallel import least
+from insulate.solvers import multistart
+from insulate.studies import tolerance
 
 WORLD = MPI.COMM_WORLD
 MESHES = Path(__file__).resolve().parents[2] / "meshes"
@@ -155,6 +162,30 @@ def a_multigrid_lets_go_of_its_matrices():
 def grading():
     result = insulate.evaluate(L_SHAPE, thickness=0, size=0.25, tol=2e-3)
     return [*numbers(result), result.body.num_vertices]
+
+
+@job
+def thin_curved_cells():
+    result = insulate.evaluate(MESHES / "tank.step", thickness=200, tol=1e-5)
+    return [*numbers(result), result.levels[-2]["vertices"]]
+
+
+@job
+def unfolding():
+    curved = curve(first_mesh(MESHES / "valve.geo", None, False, COARSEST), 4)
+    return [curved.volume, least(WORLD, curved.least_jacobians())]
+
+
+@job
+def coarse_search():
+    with patch.object(multistart, "_COARSE_SEARCH", 0):
+        return numbers(insulate.solve("ellipsoid:1.3,1,0.9", 2, size=0.2))
+
+
+@job
+def linear_cells_to_a_tolerance():
+    with patch.object(tolerance, "on_curved_cells", lambda *_: None):
+        return grading()
 
 
 @job

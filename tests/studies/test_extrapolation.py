@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import insulate
+from insulate.studies import tolerance
 from insulate.studies.adaptivity import refine_worst
 from insulate.studies.extrapolation import extrapolate
 
@@ -24,8 +25,14 @@ def check(result, exact, tol, doubt=0.0):
             assert abs(level["extrapolated"] / exact - 1) < 2 * level["error_estimate"] + doubt
 
 
+@pytest.fixture(params=["curved", "linear"])
+def cells(request, monkeypatch):
+    if request.param == "linear":
+        monkeypatch.setattr(tolerance, "on_curved_cells", lambda *_: None)
+
+
 @pytest.mark.parametrize(("name", "mass", "optimal", "uniform", "bare"), BEST_LAYER)
-def test_six_digits_in_the_plane(name, mass, optimal, uniform, bare):
+def test_six_digits_in_the_plane(cells, name, mass, optimal, uniform, bare):
     result = insulate.solve(name, mass, tol=1e-6, axisymmetric=name == "ball")
     check(result, optimal, 1e-6, last_digit(optimal))
     assert result.mesh_eigenvalue == result.levels[-1]["eigenvalue"] > result.eigenvalue
@@ -35,14 +42,7 @@ def test_six_digits_in_the_plane(name, mass, optimal, uniform, bare):
         assert result.bare_fraction == pytest.approx(bare, abs=0.015)
 
 
-@pytest.mark.parametrize(
-    ("mass", "optimal"),
-    [
-        pytest.param(2, 6.87107, marks=pytest.mark.slow),
-        pytest.param(5, 4.692859, marks=pytest.mark.slow),
-        (8, 3.487316),
-    ],
-)
+@pytest.mark.parametrize(("mass", "optimal"), [(2, 6.87107), (5, 4.692859), (8, 3.487316)])
 def test_four_digits_in_space(mass, optimal):
     check(insulate.solve("ball", mass, tol=1e-4), optimal, 1e-4, last_digit(optimal))
 
@@ -51,7 +51,7 @@ def test_eight_digits_against_a_closed_form():
     check(insulate.solve("disk", 3, tol=1e-8), round_body(2, 3 / (2 * np.pi)), 1e-8)
 
 
-def test_new_vertices_land_on_a_curve_from_a_file(tmp_path):
+def test_new_vertices_land_on_a_curve_from_a_file(cells, tmp_path):
     path = tmp_path / "disk.geo"
     path.write_text('SetFactory("OpenCASCADE");\nDisk(1) = {40, -7, 0, 100};\n')
     result = insulate.solve(path, 0.9e4, size=20, tol=1e-6)
@@ -64,7 +64,7 @@ def test_new_vertices_land_on_a_face_from_a_file():
 
 
 @pytest.mark.parametrize("tol", [1e-2, 1e-3, 3e-5])
-def test_a_singular_corner(tol):
+def test_a_singular_corner(cells, tol):
     result = insulate.evaluate(L_SHAPE, thickness=0, size=0.2, tol=tol)
     check(result, BARE_L, tol)
     assert result.body.num_vertices < 120_000
@@ -84,7 +84,7 @@ def test_estimates_hold_against_a_finer_run(options):
     check(result, finer.eigenvalue, 2e-4, finer.error_estimate)
 
 
-def test_a_corner_between_bare_and_insulated(tmp_path):
+def test_a_corner_between_bare_and_insulated(cells, tmp_path):
     """There u grows as r^(1/3), and the first levels converge far more slowly than they seem to."""
     path = tmp_path / "corner.geo"
     parts = 'Physical Curve("one") = {1};\nPhysical Curve("other") = {6};\n'
@@ -115,16 +115,19 @@ def test_the_estimate_bounds_a_power_law(order, levels):
     assert abs(limit - 1) <= error * limit + 1e-15
 
 
-def test_too_little_memory_returns_the_best_so_far(monkeypatch):
-    monkeypatch.setenv("INSULATE_MEMORY_GB", "0.0012")
-    with pytest.raises(insulate.ConvergenceError, match=r"0\.0012 GB") as caught:
+@pytest.mark.parametrize(
+    ("cells", "gigabytes"), [("curved", "0.0012"), ("linear", "0.004")], indirect=["cells"]
+)
+def test_too_little_memory_returns_the_best_so_far(cells, gigabytes, monkeypatch):
+    monkeypatch.setenv("INSULATE_MEMORY_GB", gigabytes)
+    with pytest.raises(insulate.ConvergenceError, match=f"{gigabytes} GB") as caught:
         insulate.solve("disk", 0.4, tol=1e-8)
     result = caught.value.result
     assert not result.converged
     assert abs(result.eigenvalue / 5.071692 - 1) < result.error_estimate < 1e-3
 
 
-def test_a_coarse_mesh_does_not_refuse_bounds_that_the_true_body_can_hold():
+def test_a_coarse_mesh_does_not_refuse_bounds_that_the_true_body_can_hold(cells):
     thickest = 1.001 * 0.9 / (2 * np.pi)
     result = insulate.solve("disk", 0.9, max_thickness=thickest, tol=1e-4)
     assert 4.335788 < result.eigenvalue < 4.380636 * (1 + 1e-4)
@@ -134,7 +137,7 @@ def test_a_coarse_mesh_does_not_refuse_bounds_that_the_true_body_can_hold():
     assert least.mass == pytest.approx(0.2 * np.pi, rel=1e-3)
 
 
-@pytest.mark.parametrize("tol", [1e-2, pytest.param(1e-3, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("tol", [1e-2, 1e-4, pytest.param(2e-6, marks=pytest.mark.slow)])
 def test_a_singular_edge(tmp_path, tol):
     path = tmp_path / "prism.geo"
     path.write_text(

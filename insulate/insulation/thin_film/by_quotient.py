@@ -22,6 +22,9 @@ from insulate.solvers.multistart import multistart, participation_ratio
 from insulate.solvers.thickness_law import BestLayer, LinearLaw, robin_law
 
 _ROUND_OFF = 1e-12  # relative: a layer that is this near to the uniform one is solved only once
+# Of the mean thickness. A start that is interpolated leaves such traces on the gap of curved cells,
+# and they are too small for the descent to mind.
+_CURVED_GAP = 1e-4
 _FLOW_GAP = 3.0  # on a gap the flow's temperature is not 0, but a small multiple of epsilon
 # A mode is called localised below this share of the participation ratio under the uniform layer.
 # The gap of a round body alone stays above it.
@@ -96,6 +99,8 @@ def _by_active_set(
     start = uniform[system.problem.goal].temperature
     best = multistart(system, start, warm, settings, checkpointer)
     thickness, _ = BestLayer(system).thickness(best.descent.temperature[system.nodes])
+    if system.body.degree > 1:
+        thickness *= thickness > _CURVED_GAP * system.problem.mass / system.area
     return _Found("active-set", thickness, best.descent, uniform, best.starts, best.proven_global)
 
 

@@ -12,6 +12,7 @@ import pytest
 import insulate
 from insulate.io.results import checkpoint
 from insulate.model.goals import GOALS
+from insulate.studies import tolerance
 
 from tests.support.processes import ROOT, cli, launch
 
@@ -27,6 +28,9 @@ JOBS = {
     "tol": lambda **more: insulate.solve("disk", 0.4, tol=1e-5, starts=2, **more),
     "graded": lambda **more: insulate.solve(
         L_SHAPE, 1, size=0.3, bare=["notch"], tol=3e-4, starts=1, **more
+    ),
+    "bisected": lambda **more: insulate.solve(
+        L_SHAPE, 1, size=0.3, bare=["notch"], tol=3e-6, starts=1, **more
     ),
     "sweep": lambda **more: insulate.sweep("square", [0.3, 0.5, 2], size=0.15, starts=2, **more),
     "heat loss": lambda **more: insulate.solve("square", 0.1, size=0.1, held={"top": 1}, **more),
@@ -63,6 +67,8 @@ class Steps:
 
 @pytest.mark.parametrize("job", JOBS)
 def test_stopping_again_and_again_changes_nothing(job, tmp_path, monkeypatch):
+    if job == "graded":  # as linear cells are
+        monkeypatch.setattr(tolerance, "on_curved_cells", lambda *_: None)
     steps, saved = Steps(monkeypatch), insulate.Checkpoint(tmp_path, resume=True)
     expected = JOBS[job](checkpoint=saved)
     whole, stops = steps.count, 0
@@ -85,7 +91,16 @@ def test_stopping_again_and_again_changes_nothing(job, tmp_path, monkeypatch):
     [
         ("solve ellipse:2,1 --mass 0.4 --size 0.05", signal.SIGTERM, 1, 2),
         ("solve disk --mass 0.4 --size 0.05 --method flow", signal.SIGKILL, 2, 1),
-        pytest.param("solve disk --mass 0.4 --tol 1e-6", signal.SIGKILL, 1, 3, marks=slow),
+        pytest.param(
+            "solve disk --mass 0.4 --size 0.05 --tol 1e-6", signal.SIGKILL, 1, 3, marks=slow
+        ),
+        pytest.param(
+            "solve square --mass 1 --held top=1 --film 1e-4 --tol 1e-8",
+            signal.SIGKILL,
+            1,
+            3,
+            marks=slow,
+        ),
         pytest.param(
             "sweep square --mass 0.3,2 --size 0.1 --starts 2", signal.SIGTERM, 2, 1, marks=slow
         ),

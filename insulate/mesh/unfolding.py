@@ -1,0 +1,101 @@
+"""Unfolding curved cells, where a face bulges further than its cell is thick.
+
+The edges inside the body bend too, and so do those within flat faces, by a quadratic displacement
+that raises the least Jacobians. The geometry stays as it is.
+"""
+
+import numpy as np
+
+from insulate.mesh import simplex
+from insulate.mesh.curved import CurvedBody, adjugate_of
+from insulate.mesh.cutting import Edges
+from insulate.mesh.element import element
+from insulate.runtime.parallel import combine, count, total
+
+_POOR, _WANTED = 0.1, 0.4  # Jacobians, over the straight cell's: what calls for a move, and its aim
+_RINGS = 2  # of neighbours round the poor cells, whose edges may bend
+_STEPS, _HALVINGS = 60, 6
+_LEAST_GAIN = 0.01  # of the penalty: a step that gains less is the last
+
+
+def unfold(body: CurvedBody) -> None:
+    """Lower the sum of squares of what the Jacobians lack, by a scaled descent. Collective."""
+    comm, linear = body.comm, body.linear
+    if not count(comm, near := body.least_jacobians() < _POOR):
+        return
+    edges = Edges(linear)
+    for _ in range(_RINGS):
+        movable = edges.of(near)
+        near = movable[edges.of_cells].any(axis=1)
+    freedom = _freedom(edges) * movable[:, None, None]
+    own, tangents = (
+        edges.of_cells[near],
+        np.empty((body.dim, body.dim, near.sum(), len(element(body.dim, body.degree).rule[0]))),
+    )
+    for kind, cells in body.blocks(near):
+        tangents[:, :, np.cumsum(near)[cells] - 1] = body.tangents(kind, cells)
+    straight = body.straight_jacobians()[near, None]
+    slopes = element(body.dim, body.degree).edge_bubbles[1]
+
+    def penalty(bends: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        adjugate, determinant = adjugate_of(
+            tangents + np.einsum("cex,Xqe->Xxcq", bends[own], slopes, optimize=True)
+        )
+        lack = np.maximum(_WANTED - determinant / straight, 0)
+        return float(total(comm, np.sum(lack**2))), lack, adjugate / straight
+
+    def by_edge(values: np.ndarray) -> np.ndarray:
+        sums = np.zeros((len(edges.ends), *values.shape[2:]))
+        np.add.at(sums, own, values)
+        return combine(edges.index_map, sums, "sum")
+
+    bends = np.zeros((len(edges.ends), body.dim))
+    value, lack, rates = penalty(bends)
+    for _ in range(_STEPS):
+        by_bend = np.einsum("Xxcq,Xqe->ceqx", rates, slopes, optimize=True)
+        pull = by_edge(np.einsum("ceqx,cq->cex", by_bend, lack))
+        stiffness = by_edge(np.einsum("ceqx,ceqx,cq->ce", by_bend, by_bend, 0.05 + (lack > 0)))
+        step = (
+            np.einsum("exy,ey->ex", freedom, pull) / np.where(stiffness > 0, stiffness, 1)[:, None]
+        )
+        for halvings in range(_HALVINGS):
+            trial = penalty(moved := bends + step / 2**halvings)
+            if trial[0] < value:
+                break
+        gain = value - trial[0]
+        if gain > 0:
+            bends, (value, lack, rates) = moved, trial
+        if gain <= _LEAST_GAIN * value:
+            break
+    body.bend_edges(bends[edges.of_cells])
+
+
+def _freedom(edges: Edges) -> np.ndarray:
+    """For each edge, the projection onto the directions in which it may bend."""
+    body = edges.body
+    is_side = body.facet_tags != 0
+    is_side[tuple(body.boundary.T)] = True
+    sides, planes = np.argwhere(is_side), np.zeros((len(edges.ends), body.dim, body.dim))
+    normals = simplex.area_vectors(body.points, body.facets(sides))
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    across = normals[:, :, None] * normals[:, None]
+    curved = getattr(body.traits.projection, "curved", None)
+    tags = body.facet_tags[tuple(sides.T)]
+    across[np.isin(tags, list(curved)) if curved is not None else tags != 0] = np.eye(body.dim)
+    extremes = np.full((len(edges.ends), 2), -np.inf)
+    for number, corners in enumerate(simplex.EDGES[body.dim]):
+        on = ~np.isin(sides[:, 1], corners)
+        np.add.at(planes, edges.of_cells[sides[on, 0], number], across[on])
+        np.maximum.at(extremes, edges.of_cells[sides[on, 0], number], np.outer(tags[on], [-1, 1]))
+    planes, (low, high) = (
+        combine(edges.index_map, planes, "sum"),
+        combine(edges.index_map, extremes, "max").T,
+    )
+    traces = np.trace(planes, axis1=1, axis2=2)[:, None, None]
+    planes /= np.where(traces > 0, traces, 1)
+    is_flat = (
+        (np.abs(planes @ planes - planes).max(axis=(1, 2)) < 1e-12)
+        & (-low == high)
+        & (body.dim == 3)
+    )
+    return (np.eye(body.dim) - planes) * (is_flat | np.isinf(high))[:, None, None]
