@@ -117,7 +117,7 @@ def cad(bench: Bench) -> Record:
         part = {"path": str(path), "thickness": truth["thickness"]}
         best = bench.run(_NGSOLVE + "quickest", tol=tol, truth=truth["eigenvalue"], **part)
         found[path.name] = {"truth": truth, "tol": tol} | medians(
-            bench.pick(5, 1),
+            bench.repeats,
             peer=partial(bench.run, _NGSOLVE + "warm", tol=tol, setting=best["setting"], **part),
             given=partial(bench.run, "part", tol=tol, **part),
             best=partial(bench.run, "part", tol=10 * tol, mass=truth["mass"], path=str(path)),

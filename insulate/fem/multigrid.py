@@ -1,6 +1,5 @@
 """A multigrid solver for K + diag(d), where K stays and d changes at almost no cost."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from petsc4py import PETSc
@@ -28,12 +27,13 @@ OPTIONS = {
     "mg_levels_ksp_max_it": 1,
     "mg_levels_pc_type": "sor",
 }
-Options = Mapping[str, Any]
 TWO_LEVEL_PREFIX = PREFIX + "fine_"
 _TWO_LEVEL = {
     key: value for key, value in OPTIONS.items() if key.startswith(("ksp_", "mg_levels_"))
 } | {"mg_coarse_pc_type": "none"}
+_DIRECT_PREFIX = PREFIX + "coarse_"
 _DIRECT = {
+    "redundant_pc_factor_zeropivot": 0,  # a body may be of any size
     "pc_type": "redundant",
     "redundant_pc_type": "cholesky",
     "redundant_pc_factor_mat_ordering_type": "rcm",
@@ -51,19 +51,21 @@ class Multigrid:
     GAMG, PETSc sets that up again at each change.
     """
 
-    def __init__(
-        self, operator: PETSc.Mat, diagonal: np.ndarray, options: Options = OPTIONS
-    ) -> None:
-        """Copy ``operator``, which the small ``diagonal`` makes definite. Collective."""
+    def __init__(self, operator: PETSc.Mat, diagonal: np.ndarray, direct: bool = False) -> None:
+        """Copy ``operator``, which the ``diagonal`` makes definite. Collective.
+
+        A ``direct`` solver has one level, and is for a few hundred unknowns.
+        """
         self._work = Workspace(operator)
         self._levels = [_Level(operator.copy())]
         self.own_diagonal = self._levels[0].own
         self._levels[0].set(diagonal)
         self.ksp = PETSc.KSP().create(operator.comm)
-        self.ksp.setOptionsPrefix(PREFIX)
+        prefix, options = (_DIRECT_PREFIX, _DIRECT) if direct else (PREFIX, OPTIONS)
+        self.ksp.setOptionsPrefix(prefix)
         self.ksp.setOperators(self._levels[0].matrix)
         self._pc = self.ksp.getPC()
-        with defaults(PREFIX, options):
+        with defaults(prefix, options):
             self.ksp.setFromOptions()
             self.ksp.setUp()
             self.cycle(diagonal)  # inner solvers read their options on first use
@@ -145,9 +147,7 @@ class TwoLevel(Multigrid):
         fine.set(diagonal)
         self._interpolation, self._restriction = interpolation, Workspace(interpolation)
         image = symmetric(operator.ptap(interpolation))
-        self._coarse = Multigrid(
-            image, self._restricted(diagonal), _DIRECT if invariant else OPTIONS
-        )
+        self._coarse = Multigrid(image, self._restricted(diagonal), direct=invariant)
         image.destroy()
         self.ksp = PETSc.KSP().create(operator.comm)
         self.ksp.setOptionsPrefix(TWO_LEVEL_PREFIX)

@@ -27,6 +27,7 @@ _REGULARISATION = 1e-13
 # By dimension. On up to so many vertices of a round body, each position of the gap is a shallow
 # local minimum, and they differ by more than 1e-5. Which one a descent ends in depends on its path.
 _SMALL = {2: 300, 3: 5_500}
+_DIRECT = 300  # vertices, for which a factorisation costs no more than a cycle
 
 
 def layer_area(problem: Problem) -> float:
@@ -147,10 +148,14 @@ class System:
     @cached_property
     def descent_multigrid(self) -> Multigrid:
         """On a small mesh, one with which any number of ranks takes the same path."""
-        if not self.is_small or is_tuned():
+        if not self.is_small:
             return self.multigrid
-        small = _REGULARISATION * self.stiffness.diagonal
-        return TwoLevel(self.stiffness.matrix, small, self.aggregates(), invariant=True)
+        if is_tuned():
+            _ = self.multigrid  # which refuses options that are wrong, on any mesh
+        stiffness = self.stiffness
+        if self.body.num_vertices <= _DIRECT:
+            return Multigrid(stiffness.matrix, stiffness.diagonal, direct=True)
+        return TwoLevel(stiffness.matrix, stiffness.diagonal, self.aggregates(), invariant=True)
 
     def aggregates(self) -> PETSc.Mat:
         """The interpolation from a coarse space. The caller destroys it."""

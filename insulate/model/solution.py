@@ -35,7 +35,7 @@ def exposure_field(number: int) -> str:
 class Solution:
     """A layer and its performance. The numbers are the same on every rank.
 
-    It is built whole. A study that knows more, such as an extrapolated value, makes a new one with
+    It is built whole. A study that knows more, such as the error, makes a new one with
     `dataclasses.replace`.
     """
 
@@ -58,7 +58,7 @@ class Solution:
     has_gap: bool
     """Whether the layer leaves any of its own surface bare."""
     volume: float
-    """Of the meshed body."""
+    """Of the meshed body, whose cells were curved if there is a ``covered_area``."""
     surface: float
     """The area of the meshed body's surface, or in the plane its perimeter."""
 
@@ -107,7 +107,7 @@ class Solution:
     covered_area: float | None = None
     """The true area that takes the layer, where curved cells have given it."""
     error_estimate: float | None = None
-    """The relative error of the goal's value. A thin film's ``values`` are then extrapolated."""
+    """The relative error of the goal's value. A thin film's ``values`` are then the true body's."""
     levels: list[dict[str, Any]] = field(default_factory=list)
     """The meshes on the way to a tolerance, with their values."""
     cooling: dict[str, list[float]] | None = None
@@ -149,7 +149,7 @@ class Solution:
 
     @property
     def eigenvalue(self) -> float:
-        """The decay rate. It is extrapolated where there is an ``error_estimate``."""
+        """The decay rate. It is the true body's where there is an ``error_estimate``."""
         return self.values.get("eigenvalue", math.inf)
 
     @property

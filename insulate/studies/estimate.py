@@ -33,7 +33,7 @@ _MOST_MISJUDGED = 3.0  # in a least energy, a greater change was an error of the
 
 
 class Level:
-    """A solution with its estimate. It adds its entry to the ``levels``. All of it is collective."""
+    """A solution with its estimate, which adds its entry to the ``levels``. It is collective."""
 
     def __init__(self, solution: Solution, levels: list[dict[str, Any]]) -> None:
         problem, body = solution.problem, solution.body

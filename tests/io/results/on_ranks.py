@@ -24,7 +24,7 @@ from insulate.report import gallery
 from insulate.report.figures import facets, scene
 from insulate.runtime import parallel, termination
 from insulate.shape import descent, families
-from insulate.studies import extrapolation
+from insulate.studies import extrapolation, high_order, tolerance
 
 WORLD = MPI.COMM_WORLD
 LAST = WORLD.rank == WORLD.size - 1
@@ -162,8 +162,12 @@ def sigterm_to_one_rank():
     }
     options = {"size": 0.3, "starts": 1}
 
-    def graded():
+    def bisected():
         insulate.solve(L_SHAPE, 1, bare=["notch"], tol=1e-4, **options)
+
+    def graded():
+        with mock.patch.object(tolerance, "on_curved_cells", lambda *_: None):
+            bisected()
 
     def shape(**more):
         insulate.optimise_shape("disk", 0.9, tol=1e-2, **options, **more)
@@ -175,6 +179,7 @@ def sigterm_to_one_rank():
     stages = {
         "refinement": (bodies, "refine", lambda: insulate.make_body(small.body, size=0.01)),
         "grading": (extrapolation, "_graded", graded),
+        "curved cells": (high_order, "cut_curved", bisected),
         "uniform layer": (*uniform, lambda: insulate.evaluate(small.body, 1)),
         "target": (*uniform, lambda: insulate.run_case(case)),
         "shape's multistart": (descent, "optimum", shape),
