@@ -35,16 +35,17 @@ _MOST_MISJUDGED = 3.0  # in a least energy, a greater change was an error of the
 class Level:
     """A solution with its estimate, which adds its entry to the ``levels``. It is collective."""
 
-    def __init__(self, solution: Solution, levels: list[dict[str, Any]]) -> None:
+    def __init__(self, solution: Solution, levels: list[dict[str, Any]], least: float) -> None:
+        """The ``least`` error is that of solving the equations."""
         problem, body = solution.problem, solution.body
         assert isinstance(body, CurvedBody)
         self._comm, self.edges = body.comm, Edges(body.linear)
         self._reentrant = reentrant_edges(self.edges)
         self._is_singular = touched_by(self.edges, self._reentrant)[body.linear.cells].any(axis=1)
         rims = _rims(solution)
-        least = np.maximum(_AT_AN_EDGE * self._is_singular, _AT_A_RIM * (rims > 0))
+        known = np.maximum(_AT_AN_EDGE * self._is_singular, _AT_A_RIM * (rims > 0))
         self._errors = modal_indicators(
-            problem, solution.temperature.x.array, solution.energy, least
+            problem, solution.temperature.x.array, solution.energy, known
         )
         self._errors += _AT_A_KINK * rims**3
         self._dips = np.zeros(len(body.cells))
@@ -54,7 +55,9 @@ class Level:
         levels.append(record(solution) | {"indicator": indicator})
         self._spread = estimated_error(levels, problem, bool(count(body.comm, self._reentrant)))
         """The error, less that of a worst point's place and of the descent on it."""
-        self.error = self._spread + greatest(body.comm, self._dips) + (solution.error_estimate or 0)
+        self.error = (
+            self._spread + greatest(body.comm, self._dips) + (solution.error_estimate or least)
+        )
         self.blurred = (rims > _RIM) & solution.has_gap
         """The cells that are too large to tell where a gap ends."""
         self.solution = replace(solution, error_estimate=None)

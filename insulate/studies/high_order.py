@@ -18,6 +18,7 @@ from insulate.model.solution import Solution
 from insulate.runtime import progress
 from insulate.runtime.parallel import count
 from insulate.settings import Settings
+from insulate.solvers.active_set import tolerance_for
 from insulate.studies.estimate import Level
 from insulate.studies.levels import MULTISTART_VERTICES, Solver, announce, out_of_memory, record
 from insulate.studies.linear_fields import with_linear_fields
@@ -193,7 +194,7 @@ class _Ladder:
         state.places = list(np.ascontiguousarray(body.points[: linear.owned].T))
         self._checkpointer.save_if_due(linear)
         solution = self._solved(body, warm, self._checkpointer.paused(linear, _SECONDS_UNSAVED))
-        level = Level(solution, state.levels)
+        level = Level(solution, state.levels, tolerance_for(self._settings.tol))
         message = f"{body.num_vertices:,} nodes of degree {body.degree}: {solution.value:.9g}"
         progress.stage(
             comm, message + f", relative error {level.error:.1e}" * math.isfinite(level.error)
