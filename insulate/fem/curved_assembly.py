@@ -40,11 +40,8 @@ class CurvedAssembler:
         self._body, self._blocks = body, list(body.blocks())
         # The nodes of one vertex, edge or face are consecutive, and have the same neighbours. So
         # the pattern is found among those entities, which are far fewer.
-        size, leaders, slots = (
-            len(body.points),
-            body.leaders,
-            element(body.dim, body.degree).leaders,
-        )
+        size, leaders = len(body.points), body.leaders
+        slots = element(body.dim, body.degree).leaders
         lengths = np.bincount(leaders, minlength=size)
         entities = leaders[body.cells[:, slots]].astype(np.int64)
         pairs, of_cells = np.unique(
@@ -56,9 +53,10 @@ class CurvedAssembler:
         self._rows = np.append(0, np.cumsum(widths[leaders]))
         require_indices(body.comm, body.num_vertices, int(self._rows[-1]))
         self._rows = self._rows.astype(PETSc.IntType)
-        of_cells = (offsets - column).astype(PETSc.IntType)[
-            of_cells.reshape(-1, *entities.shape[1:] * 2)
-        ]
+        # For each pair of a cell's entities: where the second starts in the first's rows, less its
+        # first node.
+        of_cells = of_cells.reshape(-1, len(slots), len(slots))
+        of_cells = (offsets - column).astype(PETSc.IntType)[of_cells]
 
         self._places, self._columns = [], np.empty(self._rows[-1], dtype=PETSc.IntType)
         numbers = body.global_numbers().astype(PETSc.IntType)

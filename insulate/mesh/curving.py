@@ -9,12 +9,7 @@ from insulate.mesh.curved import CurvedBody, NotCurvable
 from insulate.mesh.cutting import Cut, Edges
 from insulate.mesh.element import DEGREES, Piecewise
 from insulate.mesh.grading import PARTS
-from insulate.mesh.refine import (
-    OFF_GEOMETRY,
-    corners_in,
-    move_unfolded,
-    refine,
-)
+from insulate.mesh.refine import OFF_GEOMETRY, corners_in, move_unfolded, refine
 from insulate.mesh.unfolding import unfold
 from insulate.runtime.parallel import count, fetch
 

@@ -30,6 +30,22 @@ class Edges:
         flags[self.of_cells[cells]] = 1
         return combine(self.index_map, flags, "max") > 0
 
+    def of_sides(self, sides: np.ndarray) -> np.ndarray:
+        """The edges of facets that are given as (cell, local facet)."""
+        pairs = simplex.EDGES[self.body.dim]
+        local = np.array(
+            [np.flatnonzero((pairs != j).all(axis=1)) for j in range(self.body.dim + 1)]
+        )
+        return self.of_cells[sides[:, :1], local[sides[:, 1]]]
+
+    def tags_at(self, sides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Whether each edge is on these facets, on any rank; and whether their tags differ."""
+        extremes = np.full((len(self.ends), 2), -np.inf)
+        tags = np.outer(self.body.facet_tags[tuple(sides.T)], [-1.0, 1.0])
+        np.maximum.at(extremes, self.of_sides(sides), tags[:, None])
+        low, high = combine(self.index_map, extremes, "max").T
+        return np.isfinite(high), -low < high
+
     def numbers(self, chosen: np.ndarray) -> np.ndarray:
         """Global numbers for the vertices, and then for a new point on each ``chosen`` edge.
 

@@ -28,14 +28,8 @@ def reentrant_edges(edges: Edges) -> np.ndarray:
     normals /= np.linalg.norm(normals, axis=2, keepdims=True)
     angles = np.arccos(np.clip(-(normals[:, one] * normals[:, other]).sum(axis=2), -1, 1))
     sums = np.bincount(edges.of_cells.ravel(), angles.ravel(), len(edges.ends))
-    extremes = np.full((len(edges.ends), 2), -np.inf)
-    cells, facets = body.boundary.T
-    tags = body.facet_tags[cells, facets].astype(float)
-    for edge in range(6):
-        on = (facets == one[edge]) | (facets == other[edge])
-        np.maximum.at(extremes, edges.of_cells[cells[on], edge], np.outer(tags[on], [-1, 1]))
-    low, high = combine(edges.index_map, extremes, "max").T
-    is_sharp = np.isfinite(high) & ((-low != high) | (body.traits.projection is None))
+    on_surface, between_faces = edges.tags_at(body.boundary)
+    is_sharp = on_surface if body.traits.projection is None else between_faces
     return is_sharp & (combine(edges.index_map, sums, "sum") > _REENTRANT)
 
 

@@ -14,7 +14,8 @@ from insulate.runtime.parallel import combine, count, total
 
 _POOR, _WANTED = 0.1, 0.4  # Jacobians, over the straight cell's: what calls for a move, and its aim
 _RINGS = 2  # of neighbours round the poor cells, whose edges may bend
-_STEPS, _HALVINGS = 60, 6
+_ABOVE = 0.05  # how much a point that lacks nothing counts in the scaling, since it soon might
+_STEPS, _HALVINGS = 60, 6  # safeguards
 _LEAST_GAIN = 0.01  # of the penalty: a step that gains less is the last
 
 
@@ -28,14 +29,11 @@ def unfold(body: CurvedBody) -> None:
         movable = edges.of(near)
         near = movable[edges.of_cells].any(axis=1)
     freedom = _freedom(edges) * movable[:, None, None]
-    own, tangents = (
-        edges.of_cells[near],
-        np.empty((body.dim, body.dim, near.sum(), len(element(body.dim, body.degree).rule[0]))),
-    )
+    own, slopes = edges.of_cells[near], element(body.dim, body.degree).edge_bubbles[1]
+    tangents = np.empty((body.dim, body.dim, len(own), slopes.shape[1]))
     for kind, cells in body.blocks(near):
         tangents[:, :, np.cumsum(near)[cells] - 1] = body.tangents(kind, cells)
     straight = body.straight_jacobians()[near, None]
-    slopes = element(body.dim, body.degree).edge_bubbles[1]
 
     def penalty(bends: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         adjugate, determinant = adjugate_of(
@@ -54,10 +52,9 @@ def unfold(body: CurvedBody) -> None:
     for _ in range(_STEPS):
         by_bend = np.einsum("Xxcq,Xqe->ceqx", rates, slopes, optimize=True)
         pull = by_edge(np.einsum("ceqx,cq->cex", by_bend, lack))
-        stiffness = by_edge(np.einsum("ceqx,ceqx,cq->ce", by_bend, by_bend, 0.05 + (lack > 0)))
-        step = (
-            np.einsum("exy,ey->ex", freedom, pull) / np.where(stiffness > 0, stiffness, 1)[:, None]
-        )
+        weights = _ABOVE + (lack > 0)
+        stiffness = by_edge(np.einsum("ceqx,ceqx,cq->ce", by_bend, by_bend, weights))[:, None]
+        step = np.einsum("exy,ey->ex", freedom, pull) / np.where(stiffness > 0, stiffness, 1)
         for halvings in range(_HALVINGS):
             trial = penalty(moved := bends + step / 2**halvings)
             if trial[0] < value:
@@ -82,20 +79,11 @@ def _freedom(edges: Edges) -> np.ndarray:
     curved = getattr(body.traits.projection, "curved", None)
     tags = body.facet_tags[tuple(sides.T)]
     across[np.isin(tags, list(curved)) if curved is not None else tags != 0] = np.eye(body.dim)
-    extremes = np.full((len(edges.ends), 2), -np.inf)
-    for number, corners in enumerate(simplex.EDGES[body.dim]):
-        on = ~np.isin(sides[:, 1], corners)
-        np.add.at(planes, edges.of_cells[sides[on, 0], number], across[on])
-        np.maximum.at(extremes, edges.of_cells[sides[on, 0], number], np.outer(tags[on], [-1, 1]))
-    planes, (low, high) = (
-        combine(edges.index_map, planes, "sum"),
-        combine(edges.index_map, extremes, "max").T,
-    )
+    np.add.at(planes, edges.of_sides(sides), across[:, None])
+    planes = combine(edges.index_map, planes, "sum")
     traces = np.trace(planes, axis1=1, axis2=2)[:, None, None]
-    planes /= np.where(traces > 0, traces, 1)
-    is_flat = (
-        (np.abs(planes @ planes - planes).max(axis=(1, 2)) < 1e-12)
-        & (-low == high)
-        & (body.dim == 3)
-    )
-    return (np.eye(body.dim) - planes) * (is_flat | np.isinf(high))[:, None, None]
+    planes /= np.where(traces > 0, traces, 1)  # a projection itself, if all normals are alike
+    on_side, between_faces = edges.tags_at(sides)
+    is_flat = np.abs(planes @ planes - planes).max(axis=(1, 2)) < 1e-12
+    is_free = ~on_side | (is_flat & ~between_faces & (body.dim == 3))
+    return (np.eye(body.dim) - planes) * is_free[:, None, None]
