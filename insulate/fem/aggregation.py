@@ -11,7 +11,8 @@ from petsc4py import PETSc
 import numpy as np
 from scipy.sparse import csr_array
 
-from insulate.runtime.parallel import count, fetch
+from insulate.runtime.parallel import Comm, count, fetch
+from insulate.runtime.routing import deliver
 
 
 class _Graph:
@@ -19,7 +20,7 @@ class _Graph:
 
     def __init__(self, matrix: PETSc.Mat) -> None:
         self.comm = matrix.comm.tompi4py()
-        self.starts, columns, _ = matrix.getValuesCSR()
+        self.starts, columns, self.entries = matrix.getValuesCSR()
         first, end = matrix.getOwnershipRange()
         is_ghost = (columns < first) | (columns >= end)
         self._ghosts, numbers = np.unique(columns[is_ghost], return_inverse=True)
@@ -32,8 +33,9 @@ class _Graph:
 
     def keep(self, entries: np.ndarray) -> None:
         """Only these, among which is each row's diagonal."""
-        self.starts = np.append(0, np.cumsum(entries))[self.starts]
-        self.columns = self.columns[entries]
+        dropped = np.flatnonzero(~entries)
+        self.starts = self.starts - np.searchsorted(dropped, self.starts)
+        self.columns, self.entries = self.columns[entries], self.entries[entries]
 
     def greatest_near(self, values: np.ndarray) -> np.ndarray:
         """Among each vertex and its neighbours."""
@@ -46,7 +48,7 @@ def aggregate(matrix: PETSc.Mat, on_surface: np.ndarray, priority: np.ndarray) -
 
     The roots of the aggregates are a maximal set of vertices that are more than two edges apart,
     found in Luby's way. Any other vertex joins the near root of the greatest priority. A coarse
-    function is an aggregate's indicator, averaged over each vertex's neighbours.
+    function is an aggregate's indicator, averaged over each vertex's neighbours with weights.
     """
     everyone = copy(alike := _Graph(matrix))
     comm, lengths = alike.comm, np.diff(alike.starts)
@@ -61,23 +63,33 @@ def aggregate(matrix: PETSc.Mat, on_surface: np.ndarray, priority: np.ndarray) -
         )
         waiting &= ~alike.greatest_near(alike.greatest_near(roots))
 
-    own = int(roots.sum())
-    numbers = np.where(roots, (comm.exscan(own) or 0) + np.cumsum(roots) - 1, -1)
-    ranks = priority * roots
+    nearest = priority * roots
     for _ in range(2):
-        best = alike.greatest_near(ranks)
-        is_best = alike.of_neighbours(ranks) == np.repeat(best, np.diff(alike.starts))
-        offered = np.where(is_best, alike.of_neighbours(numbers), -1)
-        if len(numbers):
-            numbers = np.where(
-                numbers < 0, np.maximum.reduceat(offered, alike.starts[:-1]), numbers
-            )
-        ranks = np.where(ranks > 0, ranks, best)
+        nearest = np.where(nearest > 0, nearest, alike.greatest_near(nearest))
+    own, numbers = int(roots.sum()), _numbers(comm, priority[roots], nearest)
+    numbers[roots] = (comm.exscan(own) or 0) + np.arange(own)  # even if two priorities were equal
 
-    lengths = np.diff(everyone.starts)
-    entries = np.repeat(1 / lengths, lengths), everyone.of_neighbours(numbers), everyone.starts
-    rows = csr_array(entries, shape=(len(lengths), comm.allreduce(own)))
+    weights = np.sqrt(np.abs(everyone.entries))  # to follow the better conductor
+    entries = weights, everyone.of_neighbours(numbers), everyone.starts
+    rows = csr_array(entries, shape=(len(numbers), comm.allreduce(own)))
     rows.sum_duplicates()
+    rows.data /= np.repeat(rows.sum(axis=1), np.diff(rows.indptr))
     entries = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data
-    sizes = (len(lengths), PETSc.DETERMINE), (own, PETSc.DETERMINE)
+    sizes = (len(numbers), PETSc.DETERMINE), (own, PETSc.DETERMINE)
     return PETSc.Mat().createAIJ(sizes, csr=entries, comm=comm)
+
+
+def _numbers(comm: Comm, offered: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """Where each wanted value stands among all ranks' offered ones, which are distinct."""
+    distinct, rows = np.unique(wanted, return_inverse=True)
+
+    def meeting(values: np.ndarray, *more: np.ndarray) -> list[np.ndarray]:
+        return deliver(comm, (values * 2**40).astype(np.int64) % comm.size, values, *more)
+
+    values, places = meeting(offered, (comm.exscan(len(offered)) or 0) + np.arange(len(offered)))
+    asked, rank, row = meeting(
+        distinct, np.full(len(distinct), comm.rank), np.arange(len(distinct))
+    )
+    order = np.argsort(values)
+    row, found = deliver(comm, rank, row, places[order[np.searchsorted(values[order], asked)]])
+    return found[np.argsort(row)][rows]

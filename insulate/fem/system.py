@@ -160,7 +160,10 @@ class System:
     def aggregates(self) -> PETSc.Mat:
         """The interpolation from a coarse space. The caller destroys it."""
         on_surface = self.on_vertices(np.ones(len(self.nodes))) > 0
-        return aggregate(self.stiffness.matrix, on_surface, 0.5 + noise(self.body, 0) / 4)
+        # The vertices on both sides of a crack have the same noise, and their numbers part them.
+        numbers = self.body.global_numbers()[: self.body.owned] / self.body.num_vertices
+        priority = 0.5 + noise(self.body, 0) / 4 + 1e-9 * numbers
+        return aggregate(self.stiffness.matrix, on_surface, priority)
 
     def multigrid_for(self, operator: PETSc.Mat, diagonal: np.ndarray) -> Multigrid:
         """On curved cells, it goes through the linear ones."""

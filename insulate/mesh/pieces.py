@@ -5,7 +5,7 @@ import numpy as np
 from insulate.mesh import simplex
 from insulate.mesh.body import Body
 from insulate.mesh.conversion.arrays import components, winding
-from insulate.runtime.parallel import Comm, combine, count, fetch, total
+from insulate.runtime.parallel import Comm, combine, count, fetch, greatest, least, total
 from insulate.runtime.routing import deliver, holder, offsets
 
 # A shell that encloses less than this times its area times the body's extent is a closed crack:
@@ -18,15 +18,20 @@ def pieces(body: Body, rank_by: np.ndarray) -> tuple[np.ndarray, int]:
 
     Pieces are ordered by their greatest ``rank_by``, so as not to depend on the partition.
     """
-    links = np.column_stack(
-        [np.repeat(body.cells[:, 0], body.cells.shape[1] - 1), body.cells[:, 1:].ravel()]
-    )
+    skin = body.facets(body.boundary)
+    reached = greatest_connected(body, _links(skin), body.global_numbers().astype(float))[skin]
+    if least(body.comm, reached) == greatest(body.comm, reached):  # which is far quicker to see
+        return np.zeros(body.owned, dtype=int), 1
     marks = np.column_stack([body.with_ghosts(rank_by), body.global_numbers()])
-    keys = greatest_connected(body, links, marks)[: body.owned]
+    keys = greatest_connected(body, _links(body.cells), marks)[: body.owned]
     _, sample, local = np.unique(keys[:, 1], return_index=True, return_inverse=True)
     everywhere = np.unique(np.concatenate(body.comm.allgather(keys[sample])), axis=0)
     position = {key: number for number, key in enumerate(everywhere[:, 1])}
     return np.array([position[key] for key in keys[sample, 1]], dtype=int)[local], len(everywhere)
+
+
+def _links(rows: np.ndarray) -> np.ndarray:
+    return np.column_stack([np.repeat(rows[:, 0], rows.shape[1] - 1), rows[:, 1:].ravel()])
 
 
 def greatest_connected(body: Body, links: np.ndarray, values: np.ndarray) -> np.ndarray:

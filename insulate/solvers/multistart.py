@@ -29,6 +29,7 @@ _IMPROVEMENT = 3e-6
 # The residual predicts how far a descent has still to fall. In a flat valley it predicts too
 # little, so a descent is dropped only if it would lose after falling this many times as far.
 _SAFETY = 30
+_COARSE_SAFETY = 8  # from a minimum of the coarse space, which has crossed that valley already
 _TIE = 1e-5  # values this close count as the same local minimum: a few times _IMPROVEMENT
 _DELOCALISED = 0.5  # a `participation_ratio` above this is no mode of an appendage
 # The lower bound is solved this far, and counts as met within a tenth of that.
@@ -37,7 +38,6 @@ _COARSE_SEARCH = 20_000  # vertices, from which a twentieth as many still resolv
 _COARSE_TOLERANCE = 1e-4  # far below what that space misjudges
 _MISJUDGED = 1.15  # its values were seen to be off by up to 6%, in either direction
 _SAME_BASIN = 0.998  # the cosine between two modes
-_APART = 0.98  # a cosine that one mode's coarse and fine forms stay above
 _ALIKE = 0.005, 0.02  # by which values and participation ratios differ among those of a ball
 
 
@@ -178,9 +178,10 @@ def _through_coarse_space(
         if any(np.all(np.abs(looks / each - 1) < _ALIKE) for each in images):
             continue
         yield start
-        weighted = system.lumped_mass * descents.best.temperature
-        if descents.latest_all_tied(1) and total(system.comm, weighted @ start) < _APART:
-            images.append(looks)
+        if descents.latest_all_tied(1) and descents.latest is not None:
+            change = descents.latest.temperature - descents.best.temperature
+            if total(system.comm, system.lumped_mass @ change**2) > 2 * (1 - _SAME_BASIN):
+                images.append(looks)
 
 
 class _Descents:
@@ -198,6 +199,7 @@ class _Descents:
         self._tolerance = tolerance_for(settings.tol)
         self._starts = 0
         self.coarse_starts = 0
+        self.latest: Descent | None = None
         self.localised_only = False
         """Drop a descent that is not ahead once its temperature has spread over the body."""
 
@@ -228,7 +230,9 @@ class _Descents:
             u = descent.temperature
             if self.localised_only and participation_ratio(system, u) > _DELOCALISED:
                 return descent.value > to_beat
-            return _lowest_reachable(descent) > to_beat
+            return (
+                _lowest_reachable(descent, _COARSE_SAFETY if state.is_coarse else _SAFETY) > to_beat
+            )
 
         found = descend(
             self._quotient,
@@ -237,6 +241,7 @@ class _Descents:
             max_iterations=self._limit - len(earlier),
             watch=should_drop,
         )
+        self.latest = found
         if not found.converged and len(earlier) + found.iterations >= self._limit:
             state.cut_short.append(_lowest_reachable(found))
         # A tie: it has nearly converged, might still come down to the best, and is not below it.
@@ -262,8 +267,8 @@ class _Descents:
         )
 
 
-def _lowest_reachable(descent: Descent) -> float:
-    return descent.value * (1 - _SAFETY * descent.error)
+def _lowest_reachable(descent: Descent, safety: float = _SAFETY) -> float:
+    return descent.value * (1 - safety * descent.error)
 
 
 def participation_ratio(system: System, u: np.ndarray) -> float:

@@ -44,7 +44,8 @@ def bumps(system: System, piece: np.ndarray, number: int, seed: int) -> Iterator
     """
     body, comm = system.body, system.comm
     points = body.points[: body.owned]
-    diagonal = np.linalg.norm([greatest(comm, x) - least(comm, x) for x in points[piece].T])
+    own, columns = points[piece], np.ascontiguousarray(points.T)
+    diagonal = np.linalg.norm([greatest(comm, x) - least(comm, x) for x in own.T])
     # Vertices that take no layer still count, last, for a piece that has no others.
     preference = np.where(system.on_vertices(system.weights) > 0, 1, 1e-9)
     preference *= 1 + 1e-6 * noise(body, seed)  # breaks ties alike on any partition
@@ -55,8 +56,8 @@ def bumps(system: System, piece: np.ndarray, number: int, seed: int) -> Iterator
         if index in narrow:
             centre = centres[index - narrow.start]
         else:
-            centres.append(centre := _highest(comm, points[piece], (score * preference)[piece]))
-        distance = np.linalg.norm(points - centre, axis=1) / diagonal
+            centres.append(centre := _highest(comm, own, (score * preference)[piece]))
+        distance = np.linalg.norm(columns - centre[:, None], axis=0) / diagonal
         score = np.minimum(score, distance)
         yield piece * np.exp(-((distance / (_NARROW if index in narrow else _WIDE)) ** 2))
 
