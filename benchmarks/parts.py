@@ -86,14 +86,14 @@ def units(bench: Bench) -> Record:
 
 def ranks(bench: Bench) -> Record:
     """The same solve on 1, 2 and 8 ranks, and its reductions."""
-    run = partial(bench.run, "ball", path=bench.ball_file, repeats=1, runs=["descent", "default"])
-    rounds = [{ranks: run(ranks) for ranks in (1, 2)} for _ in range(bench.pick(5, 1))]
+    run = partial(bench.run, "ball", path=bench.ball_file, runs=["descent", "default"])
+    rounds = [{n: run(n, repeats=bench.repeats) for n in (1, 2)} for _ in range(bench.repeats)]
     runs = {
         str(ranks): {name: middle([each[ranks][name] for each in rounds]) for name in rounds[0][1]}
         for ranks in (1, 2)
     }
     return {
-        "runs": runs | {"8": run(8)},
+        "runs": runs | {"8": run(8, repeats=1)},
         "reductions": bench.run("count", 2, bench.counting(), path=bench.ball_file),
     }
 

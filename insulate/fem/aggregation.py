@@ -24,12 +24,17 @@ class _Graph:
         first, end = matrix.getOwnershipRange()
         is_ghost = (columns < first) | (columns >= end)
         self._ghosts, numbers = np.unique(columns[is_ghost], return_inverse=True)
-        self.columns = (columns - first).astype(np.intp)
+        self.columns = np.subtract(columns, first, dtype=np.intp)
         self.columns[is_ghost] = end - first + numbers
+        self._scratch = np.empty(
+            len(columns)
+        )  # fresh memory for each pass would cost as much again
 
     def of_neighbours(self, values: np.ndarray) -> np.ndarray:
-        """For each entry of the matrix."""
-        return np.append(values, fetch(self.comm, values, self._ghosts)).take(self.columns)
+        """For each entry of the matrix. The next call overwrites it."""
+        out = self._scratch.view(values.dtype)[: len(self.columns)]
+        known = np.append(values, fetch(self.comm, values, self._ghosts))
+        return known.take(self.columns, out=out, mode="clip")
 
     def keep(self, entries: np.ndarray) -> None:
         """Only these, among which is each row's diagonal."""
@@ -69,7 +74,8 @@ def aggregate(matrix: PETSc.Mat, on_surface: np.ndarray, priority: np.ndarray) -
     own, numbers = int(roots.sum()), _numbers(comm, priority[roots], nearest)
     numbers[roots] = (comm.exscan(own) or 0) + np.arange(own)  # even if two priorities were equal
 
-    weights = np.sqrt(np.abs(everyone.entries))  # to follow the better conductor
+    weights = everyone.entries
+    np.sqrt(np.abs(weights, out=weights), out=weights)  # to follow the better conductor
     entries = weights, everyone.of_neighbours(numbers), everyone.starts
     rows = csr_array(entries, shape=(len(numbers), comm.allreduce(own)))
     rows.sum_duplicates()

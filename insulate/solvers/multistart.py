@@ -35,7 +35,7 @@ _DELOCALISED = 0.5  # a `participation_ratio` above this is no mode of an append
 # The lower bound is solved this far, and counts as met within a tenth of that.
 _BOUND_TOLERANCE, _BOUND_MET = 1e-7, 1e-8
 _COARSE_SEARCH = 20_000  # vertices, from which a twentieth as many still resolve a body's parts
-_COARSE_TOLERANCE = 1e-4  # far below what that space misjudges
+_COARSE_TOLERANCE = 3e-4  # far below what that space misjudges
 _MISJUDGED = 1.15  # its values were seen to be off by up to 6%, in either direction
 _SAME_BASIN = 0.998  # the cosine between two modes
 _ALIKE = 0.005, 0.02  # by which values and participation ratios differ among those of a ball

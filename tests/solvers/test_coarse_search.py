@@ -8,6 +8,7 @@ import insulate
 from insulate.fem.coarse_system import CoarseSystem
 from insulate.fem.system import System
 from insulate.insulation import make_problem
+from insulate.mesh.refine import refine
 from insulate.solvers import multistart
 from insulate.solvers.active_set import least_under
 from insulate.solvers.thickness_law import robin_law
@@ -44,9 +45,10 @@ def test_it_finds_what_the_search_on_the_mesh_finds(source, mass, size, seed, mo
     assert insulate.solve(body, mass, seed=seed).eigenvalue == approx(expected, rel=1e-5)
 
 
-@pytest.mark.parametrize(
-    ("name", "mass", "least"), [("cuubat.msh", 3, 8.293347), ("elbow.mesh", 0.001, 1539.125)]
-)
-def test_it_leaves_the_basin_of_the_first_start(public, name, mass, least, monkeypatch):
+def test_it_leaves_the_basin_of_the_first_start(public, monkeypatch):
+    """The elbow is refined once, so that it has some hundreds of aggregates."""
+    body = refine(insulate.make_body(public / "elbow.mesh"))[0]
+    expected = insulate.solve(body, 0.001).eigenvalue
+    assert insulate.solve(body, 0.001, starts=1).eigenvalue > 1.03 * expected
     monkeypatch.setattr(multistart, "_COARSE_SEARCH", 0)
-    assert insulate.solve(public / name, mass).eigenvalue == approx(least, rel=1e-4)
+    assert insulate.solve(body, 0.001).eigenvalue == approx(expected, rel=1e-5)
