@@ -72,6 +72,18 @@ class Fraction(Number):
 
 
 @dataclass(frozen=True)
+class FractionOrSwitch(Fraction):
+    """Likewise, or true for the ``usual`` one."""
+
+    usual: float = 0.0
+
+    def check(self, value: Any, option: "Option") -> Any:
+        if isinstance(value, bool):
+            return self.usual if value else None
+        return super().check(value, option)
+
+
+@dataclass(frozen=True)
 class Whole(Kind):
     least: int
 

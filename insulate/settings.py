@@ -3,7 +3,16 @@
 from dataclasses import dataclass
 
 from insulate.errors import InputError
-from insulate.options import Choice, Fraction, Number, Option, Switch, Whole, documenting
+from insulate.options import (
+    Choice,
+    Fraction,
+    FractionOrSwitch,
+    Number,
+    Option,
+    Switch,
+    Whole,
+    documenting,
+)
 
 SIZE = Option("size", Number(), "The edge length to mesh at, or to refine a mesh to.", metavar="H")
 TOL = Option(
@@ -49,6 +58,14 @@ MAX_ITERATIONS = Option(
     "max_iterations", Whole(1), "The limit for each descent or flow.", metavar="N"
 )
 SOLVE_OPTIONS = (*BODY_OPTIONS, TOL, METHOD, STARTS, SEED, MAX_ITERATIONS)
+PROVE = Option(
+    "prove",
+    FractionOrSwitch(least=1e-7, usual=1e-3),  # the least is a hundred times a descent's error
+    "Bound the eigenvalue of every layer on this mesh from below, within this relative gap; "
+    "1e-3 if none is given.",
+    metavar="[GAP]",
+    noun="the gap to prove",
+)
 
 EPSILON = Option(
     "epsilon",
@@ -133,6 +150,7 @@ class Settings:
     max_iterations: int | None = MAX_ITERATIONS.default
     explore: bool = True
     """False trusts the basin of the warm start, and only leaves a saddle."""
+    prove: float | None = PROVE.default
 
     @classmethod
     def of(
@@ -142,18 +160,21 @@ class Settings:
         starts: int | None = STARTS.default,
         seed: int = SEED.default,
         max_iterations: int | None = MAX_ITERATIONS.default,
+        prove: bool | float | None = PROVE.default,
     ) -> "Settings":
         """From a caller's values, which it checks."""
         if isinstance(method, Flow):
             flow: Flow | None = method
         else:
             flow = Flow() if METHOD.check(method) == "flow" else None
-        if TOL.check(tol) is not None and flow is not None:
-            raise InputError("the flow cannot honour a tolerance; use the active-set method")
+        for asked, noun in ((TOL.check(tol), "a tolerance"), (PROVE.check(prove), "a proof")):
+            if asked is not None and flow is not None:
+                raise InputError(f"the flow cannot honour {noun}; use the active-set method")
         return cls(
             flow,
             TOL.check(tol),
             STARTS.check(starts),
             SEED.check(seed),
             MAX_ITERATIONS.check(max_iterations),
+            prove=PROVE.check(prove),
         )

@@ -61,7 +61,8 @@ def coarseness(tol: float | None, model: str, checkpoint: Checkpoint | None = No
 
 def job(command: str, problem: Problem, settings: Settings, **more: Any) -> dict[str, Any]:
     """What a checkpoint must agree on with the run that resumes it."""
-    choices = {key: value for key, value in asdict(settings).items() if key != "max_iterations"}
+    choices = asdict(settings)
+    del choices["max_iterations"], choices["prove"]
     conditions = problem.conditions()
     if callable(source := conditions["source"]):  # it is known by a sample of its values
         body = problem.body

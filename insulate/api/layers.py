@@ -23,6 +23,7 @@ from insulate.settings import (
     CRACKS,
     MAX_ITERATIONS,
     METHOD,
+    PROVE,
     RATE,
     SEED,
     SIZE,
@@ -40,7 +41,7 @@ from insulate.studies.sweep import sweep_masses
 from insulate.studies.tolerance import optimum
 
 
-@documenting(*SOLVE_OPTIONS, *problem_options())
+@documenting(*SOLVE_OPTIONS, PROVE, *problem_options())
 @entry_point
 def solve(
     body: Source,
@@ -54,6 +55,7 @@ def solve(
     starts: int | None = STARTS.default,
     seed: int = SEED.default,
     max_iterations: int | None = MAX_ITERATIONS.default,
+    prove: bool | float | None = PROVE.default,
     checkpoint: Checkpoint | None = None,
     **conditions: Unpack[Conditions],
 ) -> Result:
@@ -68,7 +70,8 @@ def solve(
         checkpoint: Where to save progress, and whether to resume.
 
     Returns:
-        The layer, with its ``eigenvalue`` and its ``gain`` over a uniform one.
+        The layer, with its ``eigenvalue`` and its ``gain`` over a uniform one. With ``prove``,
+        also a ``lower_bound``.
 
     Raises:
         InputError: The body or an option cannot be used.
@@ -80,7 +83,7 @@ def solve(
         >>> result.eigenvalue, result.bare_fraction
     """
     mass, keywords = MASS.require(mass), check_problem(conditions)
-    settings = Settings.of(method, tol, starts, seed, max_iterations)
+    settings = Settings.of(method, tol, starts, seed, max_iterations, prove)
     coarse = coarseness(tol, keywords["model"], checkpoint)
     made, meshing = timed_body(body, size, axisymmetric, coarse, cracks)
     problem = make_problem(made, mass, **keywords)

@@ -8,7 +8,7 @@ import click
 from insulate.cli import options
 from insulate.cli.session import compute
 from insulate.model.insulation import MASS
-from insulate.settings import METHOD, RATE, TARGET, UNIFORM
+from insulate.settings import METHOD, PROVE, RATE, TARGET, UNIFORM
 
 _MOST_MASSES = 100_000  # a larger count is a slip, and its list alone could fill the memory
 
@@ -16,7 +16,7 @@ _MOST_MASSES = 100_000  # a larger count is a slip, and its list alone could fil
 @click.command(epilog=options.BODIES)
 @options.all_of(MASS, RATE, TARGET, UNIFORM)
 @options.together(options.body, options.conditions, options.search, options.method)
-@options.together(options.extras, options.output, options.checkpoints)
+@options.together(options.of(PROVE), options.extras, options.output, options.checkpoints)
 def solve(**given: Any) -> None:
     """Find the best layer for a body.
 
@@ -24,6 +24,7 @@ def solve(**given: Any) -> None:
     Examples:
       insulate solve ball --mass 5
       insulate solve disk --mass 0.4 --tol 1e-6 --out results/disk
+      insulate solve disk --mass 0.4 --prove
       insulate solve square --rate 10
       insulate solve square --mass 2 --film 0.05 --goal holding_time --end-temperature 0.5
     """
@@ -33,6 +34,8 @@ def solve(**given: Any) -> None:
         if given.pop("uniform"):
             raise click.UsageError("--uniform is for --rate and --target. Use `insulate evaluate`.")
         return compute("solve", given)
+    if given.pop("prove") is not None:
+        raise click.UsageError("--prove needs --mass. Find the mass first, and then prove that.")
     resume, every = given.pop("resume"), given.pop("checkpoint_every")
     if METHOD.check(given.pop("method") or METHOD.default) == "flow" or resume or every is not None:
         raise click.UsageError(

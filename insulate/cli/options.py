@@ -8,7 +8,7 @@ import click
 
 from insulate.errors import InputError
 from insulate.model.keywords import problem_options
-from insulate.options import ByName, Choice, Name, Names, Option, Switch, Whole
+from insulate.options import ByName, Choice, FractionOrSwitch, Name, Names, Option, Switch, Whole
 from insulate.settings import (
     AXISYMMETRIC,
     CRACKS,
@@ -78,6 +78,8 @@ def of(option: Option, **more: Any) -> Decorator:
         more["multiple"] = True
         if isinstance(kind, ByName):
             more["callback"] = lambda _, __, items: by_name(items)
+    elif isinstance(kind, FractionOrSwitch):
+        more |= {"type": float, "is_flag": False, "flag_value": kind.usual}
     elif not isinstance(kind, Name):
         more["type"] = int if isinstance(kind, Whole) else float
     if option.default or (option.default == 0 and isinstance(kind, Whole)):

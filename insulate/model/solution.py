@@ -72,6 +72,11 @@ class Solution:
     """How many starts the multistart took."""
     proven_global: bool = False
     """Whether no layer can do better on this mesh. Otherwise it is the best of the ``starts``."""
+    lower_bound: float | None = None
+    """With ``prove``: no layer on the mesh of the solve has a smaller eigenvalue."""
+    proof: dict[str, Any] | None = None
+    """The relative ``gap`` that this leaves, beside the one that was ``asked``, and any reason to
+    ``stop`` short. Its cost, in ``modes`` and convex ``solves``."""
     failure: str | None = None
     """Why it did not converge, and what to try."""
     history: dict[str, list[float]] = field(default_factory=dict)

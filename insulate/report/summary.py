@@ -1,6 +1,7 @@
 """What the terminal, a notebook and the report all show of an outcome, and in which order."""
 
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, Context
 from html import escape
 
 from insulate.model.conditions.judging import JudgedRegion
@@ -124,6 +125,8 @@ def _model_values(solution: Solution, read: Readout) -> Rows:
         if is_extrapolated and goal is DECAY_RATE:
             label = "  on the saved mesh" if is_curved else "  on the finest mesh"
             found.append((label, f"{solution.mesh_eigenvalue:.{digits}g}"))
+        if solution.lower_bound is not None:
+            found.append(("  lower bound", f"{solution.lower_bound:.{digits}g}"))
         if (uniform := values.get(goal.quantity.uniform_key)) is not None:
             found.append((_UNIFORM.format(read.layer), f"{uniform:z.{digits}g}"))
     if goal is not DECAY_RATE and DECAY_RATE.quantity.key in values:
@@ -160,11 +163,22 @@ def _performance(solution: Solution, read: Readout) -> Rows:
         found.append(("In full 3D", f"{text}, which {verdict}"))
     if solution.method != "given" and solution.converged:
         scope = "Optimum" if solution.shape is None else "Optimum of the layer"
-        found.append((scope, (_GLOBAL if solution.proven_global else _LOCAL).format(read.layer)))
+        found.append((scope, _optimum(solution).format(read.layer)))
     if not physical and (bare := solution.values.get(f"bare_{read.goal.quantity.key}")) is not None:
         text = "better than under an even coat, which is below the critical radius"
         found.append(("With no coat", f"{read.texts(read.goal, bare)[0]}: {text}"))
     return found + _accuracy(solution)
+
+
+def _optimum(solution: Solution) -> str:
+    proof = solution.proof or {}
+    if proof.get("gap") is None:
+        return _GLOBAL if solution.proven_global else _LOCAL
+    # Rounded up to two digits, so that it claims no more than was proven.
+    gap = proof["gap"] if proof["stop"] else proof["asked"]
+    share = Context(2, ROUND_CEILING).create_decimal(f"{100 * gap:.12g}").normalize()
+    within = f"within {share:f}% of the best possible on this mesh"
+    return f"{_GLOBAL}; proven {within}" if solution.proven_global else within
 
 
 def _worst_point(solution: Solution, read: Readout) -> Rows:

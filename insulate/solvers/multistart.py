@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from insulate.runtime.parallel import total
 from insulate.settings import Settings
 from insulate.solvers import starts
 from insulate.solvers.active_set import MAX_ITERATIONS, Descent, descend, tolerance_for
+from insulate.solvers.certificate import Certificate, prove
 from insulate.solvers.rayleigh_quotient import Quotient
 from insulate.solvers.thickness_law import BestLayer
 
@@ -63,6 +65,7 @@ class Minimum:
     descent: Descent
     starts: int
     proven_global: bool
+    certificate: Certificate | None = None
 
 
 def multistart(
@@ -72,44 +75,63 @@ def multistart(
     settings: Settings,
     checkpointer: Checkpointer,
 ) -> Minimum:
-    """The least of the local minima from several starts. Collective.
+    """The least of the local minima from several starts, with any proof. Collective.
 
     ``uniform`` is the temperature under the uniform layer. ``warm``, if given, is tried first.
     """
-    law = BestLayer(system)
     with checkpointer.track(MultistartState()) as state:
-        descents = _Descents(Quotient(system, law), settings, state, checkpointer)
-        if system.problem.quotient_goal.convex:
-            descents.run(uniform if warm is None else warm)
-            return descents.minimum(proven_global=True)
-        if warm is None:
-            warm = uniform * (1 + starts.TILT * starts.ramp(system.body, settings.seed))
-        descents.run(warm)
+        found = _search(system, uniform, warm, settings, state, checkpointer)
+        if settings.prove is None:
+            return found
+        # A resumed run has its starts, and begins the proof anew.
+        proof = prove(
+            system, found.descent, settings, partial(checkpointer.save_if_due, system.body)
+        )
+        stands = found.proven_global and proof.best is found.descent
+        return Minimum(proof.best, found.starts, stands, proof)
 
-        # Without bounds and obstacle the problem is linear, and its least quotient a lower bound.
-        halves: list[np.ndarray] = []
-        if state.may_prove is None:
-            state.may_prove = not law.touches_bound(descents.best.temperature[system.nodes])
-        if state.may_prove:
-            start = starts.unbiased(system, settings.seed)
-            bound = descend(Quotient(system, law.relaxed()), start, tolerance=_BOUND_TOLERANCE)
-            if bound.converged and bound.value >= descents.best.value * (1 - _BOUND_MET):
-                return descents.minimum(proven_global=descents.best.converged)
-            # The mode that undercuts it changes sign, and each half is a promising start.
-            halves = [np.maximum(sign * bound.temperature, 0) for sign in (1, -1)]
 
-        if settings.starts != 1:
-            remaining = settings.starts and settings.starts - 1
-            cold = _cold_starts(system, uniform, settings, descents) if settings.explore else ()
-            offered: Iterator[np.ndarray] = itertools.chain(halves, cold)
-            if len(state.tied) == 1 and state.running is None:  # else it is resumed, as it began
-                state.is_coarse = settings.explore and not settings.starts and _is_large(system)
-            if state.is_coarse:
-                every = itertools.chain(halves, _cold_starts(system, uniform, settings, None))
-                offered = _through_coarse_space(system, every, descents)
-            for start in itertools.islice(offered, remaining):
-                descents.run(start)
-        return descents.minimum(proven_global=False)
+def _search(
+    system: System,
+    uniform: np.ndarray,
+    warm: np.ndarray | None,
+    settings: Settings,
+    state: MultistartState,
+    checkpointer: Checkpointer,
+) -> Minimum:
+    law = BestLayer(system)
+    descents = _Descents(Quotient(system, law), settings, state, checkpointer)
+    if system.problem.quotient_goal.convex:
+        descents.run(uniform if warm is None else warm)
+        return descents.minimum(proven_global=True)
+    if warm is None:
+        warm = uniform * (1 + starts.TILT * starts.ramp(system.body, settings.seed))
+    descents.run(warm)
+
+    # Without bounds and obstacle the problem is linear, and its least quotient a lower bound.
+    halves: list[np.ndarray] = []
+    if state.may_prove is None:
+        state.may_prove = not law.touches_bound(descents.best.temperature[system.nodes])
+    if state.may_prove:
+        start = starts.unbiased(system, settings.seed)
+        bound = descend(Quotient(system, law.relaxed()), start, tolerance=_BOUND_TOLERANCE)
+        if bound.converged and bound.value >= descents.best.value * (1 - _BOUND_MET):
+            return descents.minimum(proven_global=descents.best.converged)
+        # The mode that undercuts it changes sign, and each half is a promising start.
+        halves = [np.maximum(sign * bound.temperature, 0) for sign in (1, -1)]
+
+    if settings.starts != 1:
+        remaining = settings.starts and settings.starts - 1
+        cold = _cold_starts(system, uniform, settings, descents) if settings.explore else ()
+        offered: Iterator[np.ndarray] = itertools.chain(halves, cold)
+        if len(state.tied) == 1 and state.running is None:  # else it is resumed, as it began
+            state.is_coarse = settings.explore and not settings.starts and _is_large(system)
+        if state.is_coarse:
+            every = itertools.chain(halves, _cold_starts(system, uniform, settings, None))
+            offered = _through_coarse_space(system, every, descents)
+        for start in itertools.islice(offered, remaining):
+            descents.run(start)
+    return descents.minimum(proven_global=False)
 
 
 def _cold_starts(

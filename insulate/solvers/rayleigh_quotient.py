@@ -49,23 +49,28 @@ class Quotient:
     """
 
     def __init__(
-        self, system: System, law: ThicknessLaw, denominator: Operator | None = None
+        self,
+        system: System,
+        law: ThicknessLaw,
+        denominator: Operator | None = None,
+        stiffness: Operator | None = None,
     ) -> None:
-        self.system, self.law = system, law
+        """A ``stiffness`` takes the place of K, and has to be near it on rough functions."""
+        self.system, self.law, self._stiffness = system, law, stiffness or system.stiffness
         self._denominator = denominator or system.denominator(system.problem.quotient_goal)
 
     def products(self, u: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """The rows u, K u and N u. Collective."""
         vectors = np.empty((3, len(u))) if out is None else out
         vectors[U] = u
-        self.system.stiffness.apply(vectors[U], vectors[KU])
+        self._stiffness.apply(vectors[U], vectors[KU])
         self._denominator.apply(vectors[U], vectors[NU])
         return vectors
 
     def add_on_surface(self, vectors: np.ndarray, change: np.ndarray) -> None:
         """Add surface values to u, and keep its `products`, at a surface's cost. Collective."""
         vectors[U][self.system.nodes] += change
-        self.system.stiffness.update(vectors[KU], vectors[U], change)
+        self._stiffness.update(vectors[KU], vectors[U], change)
         self._denominator.update(vectors[NU], vectors[U], change)
 
     def at(self, u: np.ndarray) -> Iterate:
@@ -119,7 +124,7 @@ class Quotient:
         active = form.dirichlet
         if self.law.has_obstacle:
             stiffness = self.system.stiffness.diagonal[nodes]
-            on_obstacle = iterate.trace * stiffness < _ON_OBSTACLE * surface
+            on_obstacle = self.law.signs * (iterate.trace * stiffness - _ON_OBSTACLE * surface) < 0
             active = active | (on_obstacle & (self.system.weights > 0))
         surface[active] = 0
         residual[nodes] = surface

@@ -6,7 +6,7 @@ The surface energy is sum(b u^2 / (r + l)).
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,6 +38,8 @@ class ThicknessLaw(ABC):
 
     has_obstacle = False
     """Whether the temperature must stay non-negative."""
+    signs: np.ndarray | float = 1.0
+    """The side of the obstacle that each vertex keeps to."""
 
     @abstractmethod
     def energy_near(self, u: np.ndarray) -> SurfaceEnergy:
@@ -203,3 +205,19 @@ class BestLayer(ThicknessLaw):
         if raised <= max(intended, 0):
             return clipped
         return clipped - adapting + adapting * ((k + raised * max(intended, 0)) / (k + raised**2))
+
+
+class InOrthant(ThicknessLaw):
+    """The best layer for temperatures of these signs. Its energy is convex, as that of |u| is."""
+
+    def __init__(self, law: BestLayer, signs: np.ndarray) -> None:
+        self._law, self.signs, self.has_obstacle = law, signs, law.has_obstacle
+
+    def _mirrored(self, form: SurfaceEnergy) -> SurfaceEnergy:
+        return form if form.coupling is None else replace(form, coupling=self.signs * form.coupling)
+
+    def energy_near(self, u: np.ndarray) -> SurfaceEnergy:
+        return self._mirrored(self._law.energy_near(self.signs * u))
+
+    def project(self, u: np.ndarray, before: SurfaceEnergy | None) -> np.ndarray:
+        return self.signs * self._law.project(self.signs * u, before and self._mirrored(before))

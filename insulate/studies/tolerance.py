@@ -12,6 +12,7 @@ from insulate.mesh.body import Body
 from insulate.mesh.curved import NotCurvable
 from insulate.mesh.memory import Budget
 from insulate.mesh.refine import refine
+from insulate.model.goals import DECAY_RATE
 from insulate.model.problem import Problem
 from insulate.model.solution import Solution
 from insulate.runtime import progress
@@ -36,10 +37,26 @@ def optimum(
             f"the flow solves only the paper's problem, and cannot honour {', '.join(extras)}; "
             "use the active-set method"
         )
+    if settings.prove is not None:
+        _require_provable(problem)
     checkpointer = checkpointer or Checkpointer()
     if settings.tol is None:
         return problem.insulation.optimise(problem, settings, checkpointer, warm)
     return converge(problem.insulation.optimise, problem, settings, checkpointer, warm)
+
+
+def _require_provable(problem: Problem) -> None:
+    obstacles = [each.option.name for each in problem.imposed if not each.fits_quotient]
+    if problem.goal is not DECAY_RATE:
+        obstacles = [f"the goal {problem.goal.name}"]
+    if problem.insulation.is_meshed:
+        obstacles.append(f"the model {problem.insulation.name}")
+    if obstacles:
+        raise InputError(
+            "a proof bounds the decay rate under a thin film, and cannot honour "
+            f"{', '.join(dict.fromkeys(obstacles))}. A convex goal needs none: its result says "
+            "that the optimum is global"
+        )
 
 
 def converge(

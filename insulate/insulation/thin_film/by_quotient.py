@@ -17,6 +17,7 @@ from insulate.runtime import progress
 from insulate.runtime.parallel import count, total
 from insulate.settings import Settings
 from insulate.solvers.active_set import Descent, least_under
+from insulate.solvers.certificate import Certificate
 from insulate.solvers.flow_runs import run_flow
 from insulate.solvers.multistart import multistart, participation_ratio
 from insulate.solvers.thickness_law import BestLayer, LinearLaw, robin_law
@@ -84,6 +85,7 @@ class _Found:
     uniform: dict[Goal, Descent]
     starts: int = 1
     proven_global: bool = False
+    certificate: Certificate | None = None
     history: dict[str, list[float]] | None = None
     """By default, the quotient at each iterate of the minimum's descent."""
     bare: np.ndarray | None = None
@@ -98,10 +100,12 @@ def _by_active_set(
     uniform = _under_uniform(system, system.problem.mass, tol=settings.tol)
     start = uniform[system.problem.goal].temperature
     best = multistart(system, start, warm, settings, checkpointer)
-    thickness, _ = BestLayer(system).thickness(best.descent.temperature[system.nodes])
+    signs = best.certificate.signs if best.certificate else 1
+    thickness, _ = BestLayer(system).thickness(signs * best.descent.temperature[system.nodes])
     if system.body.degree > 1:
         thickness *= thickness > _CURVED_GAP * system.problem.mass / system.area
-    return _Found("active-set", thickness, best.descent, uniform, best.starts, best.proven_global)
+    search = best.starts, best.proven_global, best.certificate
+    return _Found("active-set", thickness, best.descent, uniform, *search)
 
 
 def _by_flow(
@@ -180,6 +184,9 @@ def _fields(system: System, problem: Problem, found: _Found) -> dict[str, Any]:
         with judging(system, problem.mass) as judge:
             layer = judge.equation.boundary.layer_of([system.on_vertices(thickness)])
             fields = readings(judge, layer, known=values)
+    if (proof := found.certificate) is not None:
+        fields |= {"lower_bound": proof.lower_bound, "proof": proof.record()}
+        notes += [f"The proof stopped short, since {proof.stop}."] * (proof.stop is not None)
     return fields | {
         "temperature": body.function(amplitude * minimum.temperature, "temperature"),
         "thickness": body.function(system.on_vertices(thickness), "thickness"),
