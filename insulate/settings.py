@@ -92,9 +92,7 @@ ESCAPE = Option(
 )
 FLOW_OPTIONS = (EPSILON, STEP, STOP, METRIC, ESCAPE)
 
-CONVEX = Option(
-    "convex", Switch(), "Keep a planar body, or a body of revolution, convex.", default=False
-)
+CONVEX = Option("convex", Switch(), "Keep the body convex.", default=False)
 FAMILY = Option(
     "family", Choice(("ellipsoid", "egg")), "Search only among these bodies, with no descent."
 )

@@ -88,6 +88,7 @@ def optimise_shape(
     round_solid = name in ("ball", "ellipsoid", "egg")
     if family is not None and name in ("ball", "egg"):
         axisymmetric = axisymmetric or True
+    asked = size
     if size is None and (round_solid or name == "cube") and not axisymmetric:
         size = make_body(body).volume ** (1 / 3) / _SOLID_DIVISIONS
     made, meshing = timed_body(body, size, axisymmetric, cracks=cracks, coarse=family is not None)
@@ -97,7 +98,7 @@ def optimise_shape(
     if family is not None:
         return as_result(best_member(problem, family, final), meshing)
     rule = descent or "quasi-newton"
-    plan = Plan(convex, rule, max_steps or _MAX_STEPS[rule], replace(final, tol=None))
+    plan = Plan(convex, rule, max_steps or _MAX_STEPS[rule], replace(final, tol=None), asked)
     identity = job("shape", problem, plan.settings, convex=convex, descent=rule)
     with checkpointer_for(checkpoint, made, identity) as checkpointer:
         solution = best_shape(problem, plan, final, checkpointer)

@@ -125,8 +125,9 @@ def _model_values(solution: Solution, read: Readout) -> Rows:
         if is_extrapolated and goal is DECAY_RATE:
             label = "  on the saved mesh" if is_curved else "  on the finest mesh"
             found.append((label, f"{solution.mesh_eigenvalue:.{digits}g}"))
-        if solution.lower_bound is not None:
-            found.append(("  lower bound", f"{solution.lower_bound:.{digits}g}"))
+        if solution.lower_bound is not None:  # under the value of the cells that it holds on
+            row = "  lower bound", f"{solution.lower_bound:.{digits}g}"
+            found.insert(1 if is_curved else len(found), row)
         if (uniform := values.get(goal.quantity.uniform_key)) is not None:
             found.append((_UNIFORM.format(read.layer), f"{uniform:z.{digits}g}"))
     if goal is not DECAY_RATE and DECAY_RATE.quantity.key in values:
@@ -220,6 +221,10 @@ def _shape(solution: Solution, read: Readout) -> Rows:
     if "members" in shape:
         lengths = ", ".join(f"{key} = {shape[key]:.4f}" for key in "ab" if key in shape)
         return [*found, (f"Best {shape['method']}", lengths)]
+    if "asymmetry" in shape:
+        axis = ", ".join(f"{x:z.3f}" for x in shape["axis"])
+        text = f"by {percent(shape['asymmetry'], 2)} of its radius, about the axis ({axis})"
+        found.append(("Off a body of revolution", text))
     return [*found, ("Shape descent", f"{shape['steps']} steps; {shape['stop']}")]
 
 

@@ -13,6 +13,7 @@ from insulate.runtime.parallel import from_root, total
 
 _ROTATE_LEFT = np.array([[0, 1], [-1, 0]])  # turns row vectors anticlockwise by a right angle
 _TOLERANCE = 1e-9  # relative, and well above rounding, so that a straight side counts as convex
+_DENTS = 5e-3  # of the volume: the triangles of a coarse, round solid have edges that fold inwards
 
 
 def whole_outline(body: Body) -> Patch:
@@ -22,7 +23,10 @@ def whole_outline(body: Body) -> Patch:
 
 
 def is_convex(body: Body) -> bool:
-    """Whether the outline is one loop that lies on its convex hull. Collective."""
+    """Whether the outline is one loop on its convex hull, or a solid fills its hull. Collective."""
+    if body.dim == 3:
+        points, volume = gather_facets(body, body.boundary).points, body.volume
+        return from_root(body.comm, lambda: ConvexHull(points).volume < (1 + _DENTS) * volume)
     patch = whole_outline(body)
 
     def check() -> bool:

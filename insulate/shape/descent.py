@@ -14,6 +14,8 @@ from insulate.mesh.surface import Patch
 from insulate.model.problem import Problem
 from insulate.runtime import progress
 from insulate.settings import Settings
+from insulate.shape.convex_solid import ConvexSolid
+from insulate.shape.free_body import FreeBody
 from insulate.shape.mesh_quality import least_quality
 from insulate.shape.moving_mesh import MovingBody
 from insulate.shape.remesh import remeshed
@@ -22,9 +24,7 @@ from insulate.shape.volumes import centre_of
 from insulate.solvers.starts import TILT
 from insulate.studies.tolerance import optimum
 
-# The descent ends when this many steps gain less than this together, by the mesh's dimension. That
-# is a fifth of the default tolerance of the last body's value.
-_WINDOW, _LEAST_GAIN = 5, {2: 2e-6, 3: 2e-4}
+_WINDOW = 5  # steps, which together have to bring the body's least gain
 # The share of its first quality that a cell keeps before remeshing is due. In space that costs
 # more and gains less, so it waits longer. Where no better mesh can be made, the descent ends.
 _REMESH_AT, _GIVE_UP_AT = {2: 0.5, 3: 0.3}, 0.1
@@ -55,6 +55,8 @@ class Plan:
     max_steps: int
     settings: Settings
     """For the multistarts."""
+    size: float | None = None
+    """Of the mesh that moves, if that was asked for."""
 
 
 @dataclass
@@ -89,6 +91,8 @@ class ShapeState(State):
     """To keep, by material."""
     size: float
     """To remesh at."""
+    centre: list[float] | None = None
+    """That of the gauge, if it is a `ConvexSolid`."""
     temperature: np.ndarray | None = None
     """The minimiser on the present mesh, once there is one."""
     history: History = field(default_factory=History)
@@ -112,14 +116,12 @@ class ShapeDescent:
 
     def run(self) -> None:
         """Descend, on one mesh after another, until the state's ``stop`` says why not."""
-        state, plan = self._state, self._plan
-        is_new = False
+        state, is_new = self._state, False
         while state.stop in (None, Stop.STEP_LIMIT):
             with System(self.problem) as system:
-                volumes, tension = np.array(state.volumes), RULES[plan.rule].tension
-                moving = MovingBody(system, volumes, plan.convex, tension)
+                moving = self._moving(system)
                 start = self._multistart()[1] if state.temperature is None else state.temperature
-                if not moving.attempt(0 * moving.points, math.inf, start):
+                if not moving.attempt(0 * moving.position, math.inf, start):
                     raise InputError(
                         "the body cannot be brought to its exact volume: mesh it more finely, or "
                         "widen the bounds on the thickness"
@@ -132,6 +134,12 @@ class ShapeDescent:
             if fresh is None:
                 return
             self.problem, is_new, state.temperature = replace(self.problem, body=fresh), True, None
+
+    def _moving(self, system: System) -> MovingBody:
+        state, plan = self._state, self._plan
+        if state.centre is not None:
+            return ConvexSolid(system, sum(state.volumes), np.array(state.centre))
+        return FreeBody(system, np.array(state.volumes), plan.convex, RULES[plan.rule].tension)
 
     def _on_one_mesh(self, moving: MovingBody) -> Body | None:
         """Returns the next mesh, or None at the end."""
@@ -153,7 +161,7 @@ class ShapeDescent:
         state, body = self._state, moving.body
         rule, values = RULES[self._plan.rule](moving), [moving.minimum.value]
         surfaces = state.history.surface
-        remesh_at = _REMESH_AT[body.dim] if len(state.volumes) == 1 else 0
+        remesh_at = _REMESH_AT[body.dim] if moving.may_remesh else 0
         while state.steps < self._plan.max_steps:
             if not rule.step():
                 return Stop.STATIONARY
@@ -162,10 +170,7 @@ class ShapeDescent:
             if state.symmetric is not None and values[-1] < state.symmetric.value:
                 state.symmetric = None
             self._record(moving)
-            if (
-                len(values) > _WINDOW
-                and values[-1 - _WINDOW] / values[-1] < 1 + _LEAST_GAIN[body.dim]
-            ):
+            if len(values) > _WINDOW and values[-1 - _WINDOW] / values[-1] < 1 + moving.least_gain:
                 return Stop.LEVELLED
             unbounded = body.physical_dim == 3 and not self._plan.convex
             if unbounded and surfaces[-1] > _MOST_SURFACE * min(surfaces):
@@ -221,7 +226,8 @@ class ShapeDescent:
         # A projective map keeps a body convex.
         stretched = (points - centre) * (1 + _STRETCH * (2 * along - 1))
         egg = centre + stretched / (1 - _TAPER * height[:, None])
-        if not moving.attempt(egg - points, math.inf, before.temperature * (1 + TILT * height)):
+        move = moving.position_of(egg) - moving.position
+        if not moving.attempt(move, math.inf, before.temperature * (1 + TILT * height)):
             return False
         progress.stage(body.comm, "trying an egg against the symmetric body")
         rows = len(state.history.quotient)

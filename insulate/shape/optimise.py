@@ -4,17 +4,24 @@ import time
 from dataclasses import asdict, replace
 from typing import Any
 
+import numpy as np
+
 from insulate.checkpointer import Checkpointer
 from insulate.errors import InputError
+from insulate.mesh.body import Body
+from insulate.mesh.surface import gather_facets
 from insulate.model.goals import goals_in
 from insulate.model.problem import Problem
 from insulate.model.solution import Solution
 from insulate.runtime import progress
+from insulate.runtime.parallel import from_root
 from insulate.settings import Settings
 from insulate.shape.convex import is_convex
+from insulate.shape.convex_solid import DIVISIONS, polyhedron, smooth_hull
 from insulate.shape.descent import Plan, ShapeDescent, ShapeState, Stop
 from insulate.shape.remesh import convex_hull
-from insulate.shape.volumes import exact_volume, materials, volumes_of
+from insulate.shape.revolution import nearest_axis
+from insulate.shape.volumes import ball_radius, centre_of, exact_volume, materials, volumes_of
 from insulate.studies.tolerance import optimum
 
 _NO_OPTIMUM = (
@@ -34,17 +41,27 @@ def best_shape(
     volumes *= exact_volume(start) / volumes.sum()
     volume, notes = float(volumes.sum()), _notes(problem, plan, len(volumes))
     body = saved or start.copy(projection=None, length=None, volume=volume)
-    with checkpointer.track(ShapeState(volumes.tolist(), start.mesh_size())) as state:
+    fresh = ShapeState(volumes.tolist(), start.mesh_size())
+    if is_solid := plan.convex and start.dim == 3:
+        fresh.size = plan.size or volume ** (1 / 3) / DIVISIONS
+        fresh.centre = centre_of(start).tolist()
+    with checkpointer.track(fresh) as state:
         first = optimum(problem, plan.settings)
-        if plan.convex and not is_convex(start):
+        if needs_hull := plan.convex and not is_convex(start):
             notes.append(_HULL)
+        if is_solid:
+            body = saved or smooth_hull(body, np.array(state.centre), volume, state.size)
+        elif needs_hull:
             body = saved or convex_hull(body, state.size)
         descent = ShapeDescent(replace(problem, body=body), plan, state, checkpointer)
         descent.run()
         body = descent.problem.body
         progress.stage(body.comm, f"{state.steps} steps; {state.stop}. Refining the last body.")
         paused = checkpointer.paused(body)
-        last = optimum(descent.problem, final, paused, state.temperature)
+        warm = state.temperature
+        if is_solid:
+            body, warm = polyhedron(body, volume, state.size), None
+        last = optimum(replace(problem, body=body), final, paused, warm)
         progress.stage(body.comm, "refining the starting body, for comparison")
         initial = optimum(problem, final, paused, first.temperature.x.array[: start.owned])
 
@@ -56,6 +73,10 @@ def best_shape(
         "stop": str(state.stop),
         **comparison(last, initial),
     }
+    frames = descent.frames[1:] or [last.skin()]
+    if is_solid:
+        shape |= _roundness(body, last)
+        frames[-1] = last.skin()
     goal, history = problem.quotient_goal, asdict(state.history)
     values = [goal.value(problem, quotient, volume) for quotient in history.pop("quotient")]
     gain = goal.gain(last.value, initial.value)
@@ -73,7 +94,7 @@ def best_shape(
         last,
         shape=shape,
         history={goal.quantity.key: values, **history},
-        frames=[first.skin(), *(descent.frames[1:] or [last.skin()])],
+        frames=[first.skin(), *frames],
         coarse_body=body,
         iterations=state.steps,
         converged=failure is None,
@@ -81,6 +102,15 @@ def best_shape(
         notes=last.notes + notes,
         seconds={"solve": time.perf_counter() - began},
     )
+
+
+def _roundness(body: Body, solution: Solution) -> dict[str, Any]:
+    """The distance from a body of revolution, in radii. The axis points to the warm end."""
+    centre, points = centre_of(body), gather_facets(body, body.boundary).points
+    axis, distance = from_root(body.comm, lambda: nearest_axis(points - centre))
+    axis *= np.copysign(1, (centre_of(solution.body, solution.warm_start) - centre) @ axis)
+    share = distance / ball_radius(body.volume, 3)
+    return {"asymmetry": share, "axis": axis.tolist(), "centre": centre.tolist()}
 
 
 def comparison(solution: Solution, initial: Solution) -> dict[str, Any]:
@@ -98,10 +128,6 @@ def _notes(problem: Problem, plan: Plan, materials: int) -> list[str]:
         return [_NO_OPTIMUM] * (body.physical_dim == 3 and not problem.quotient_goal.convex) + [
             _HELD
         ] * held
-    if body.dim == 3:
-        raise InputError(
-            "convexity cannot be honoured in full 3D. Use a body of revolution (--axisymmetric)."
-        )
     if held or materials > 1:
         raise InputError(
             "convexity cannot be honoured with conditions on named surfaces, or several materials"

@@ -46,17 +46,23 @@ def remeshed(body: Body, size: float, held: set[int]) -> Body | None:
 
 def _solid(body: Body, size: float, held: set[int], curved: bool) -> Body:
     """New tetrahedra; with ``curved``, within a new triangulation of the surface."""
-    comm, traits = body.comm, replace(body.traits, size=size)
-    patch, budget = gather_facets(body, body.surface_sides), Budget.of(comm)
-    names = {name: tags for name, tags in traits.surfaces.items() if held.issuperset(tags)}
+    patch = gather_facets(body, body.surface_sides)
+    names = {name: tags for name, tags in body.traits.surfaces.items() if held.issuperset(tags)}
     tags = np.where(np.isin(patch.tags, list(held)), patch.tags, 0)
-    surface = RawMesh(patch.points, patch.cells, tags, regions=names, unit=traits.unit)
-    job = partial(fill, surface, _EDGE_RATIO * size, budget, curved=curved)
+    surface = RawMesh(patch.points, patch.cells, tags, regions=names)
+    return filled_solid(body, surface, size, curved=curved)
+
+
+def filled_solid(body: Body, surface: RawMesh | None, size: float, **how: bool) -> Body:
+    """A successor of the body within the surface that rank 0 has, by `fill`. Collective."""
+    comm, traits, budget = body.comm, replace(body.traits, size=size), Budget.of(body.comm)
+    job = partial(fill, surface, _EDGE_RATIO * size, budget, **how)  # type: ignore[arg-type]
     reading = on_root(comm, lambda: isolated(job))
-    fresh = from_serial(comm, replace(reading.raw, notes=[]) if reading else None, traits)
+    raw = replace(reading.raw, notes=[], unit=traits.unit) if reading else None
+    fresh = from_serial(comm, raw, traits)
     for _ in range(comm.bcast(reading and reading.refinements)):
         fresh, _ = refine(fresh)
-    return _of_one_material(fresh, body)
+    return of_one_material(fresh, body)
 
 
 def convex_hull(body: Body, size: float) -> Body:
@@ -95,10 +101,10 @@ def _filled(body: Body, faces: list[Face], size: float) -> Body:
         return replace(raw, points=raw.points * size, facet_tags=facet_tags, **known)  # type: ignore[arg-type]
 
     fresh = from_serial(body.comm, on_root(body.comm, mesh), replace(body.traits, size=size))
-    return _of_one_material(fresh, body)
+    return of_one_material(fresh, body)
 
 
-def _of_one_material(fresh: Body, old: Body) -> Body:
+def of_one_material(fresh: Body, old: Body) -> Body:
     """The old regions had one material, so any of their tags stands for all of them."""
     tags = {tag for part in old.comm.allgather(np.unique(old.cell_tags).tolist()) for tag in part}
     fresh.cell_tags = np.full(len(fresh.cells), max(tags), dtype=np.int32)

@@ -1,11 +1,10 @@
 """One step of the shape descent: the paper's gradient step or L-BFGS, with Armijo backtracking."""
 
 from collections import deque
-from collections.abc import Callable
 
 import numpy as np
 
-from insulate.shape.moving_mesh import MovingBody
+from insulate.shape.moving_mesh import MovingBody, RieszMap
 
 # A step's length is the largest displacement of a vertex, over the body's length.
 _FIRST_STEP = 0.03  # about one cell of a default mesh; later steps are scaled from earlier ones
@@ -15,17 +14,13 @@ _ARMIJO = 1e-2  # the share of the predicted decrease to demand; small, so that 
 _MEMORY = 20  # L-BFGS pairs: the top of the usual range, since they cost little beside a solve
 
 
-def _line_search(
-    moving: MovingBody, force: np.ndarray, riesz_map: Callable[[np.ndarray], np.ndarray]
-) -> float:
+def _line_search(moving: MovingBody, force: np.ndarray, riesz_map: RieszMap) -> float:
     """Backtrack along -riesz_map(force) until Armijo's condition holds.
 
     ``force`` is the derivative of the quotient's logarithm, so the slope is a relative change.
     Returns the fraction of the full step that was taken, or 0.
     """
-    move = -riesz_map(force)
-    if moving.convexity is not None:
-        move = moving.convexity.constrain(move, riesz_map)
+    move = moving.constrain(-riesz_map(force), riesz_map)
     slope, reach = moving.dot(force, move), moving.reach(move)
     if not slope < 0:
         return 0.0
@@ -55,7 +50,7 @@ class Gradient:
 
 
 class QuasiNewton:
-    """L-BFGS, with the Stokes velocity as its initial inverse Hessian.
+    """L-BFGS, with the body's velocity as its initial inverse Hessian.
 
     The shape Hessian penalises oscillations of the surface as a surface tension does, so the Stokes
     problem gets such a term too.
@@ -84,13 +79,13 @@ class QuasiNewton:
         """False if not even a gradient step lowers the quotient. Collective."""
         moving, force = self._moving, self._moving.force()
         if self._last is not None:
-            move, change = moving.points - self._last[0], force - self._last[1]
+            move, change = moving.position - self._last[0], force - self._last[1]
             if (curvature := moving.dot(change, move)) > 0:
                 self._pairs.append((move, change, curvature))
                 self._scale = curvature / moving.dot(change, moving.velocity(change))
             else:  # negative curvature: skip the update, and lengthen the next step
                 self._scale *= 2
-        self._last = moving.points, force
+        self._last = moving.position, force
         if self._pairs and _line_search(moving, force, self._inverse_hessian):
             return True
         self._pairs.clear()

@@ -22,6 +22,13 @@ That is about the relative error of the value, and so stays far below the error 
 _SHARE_OF_TOL = 1e-3  # extrapolation amplifies a descent's error, so that stays well below --tol
 MAX_ITERATIONS = 500
 """A safeguard: most descents take about ten, and those in the flattest valleys a few hundred."""
+SAFETY = 30
+"""The residual predicts how far a descent has still to fall, but too little in a flat valley.
+
+So one is dropped only if it would lose after falling this many times as far.
+"""
+SAME_BASIN = 0.998
+"""The cosine between two modes, above which they count as one local minimum."""
 # A descent that takes more iterations than usual has soft modes, as near the critical mass. It
 # then keeps several past steps in its Ritz space, in place of one.
 _USUAL_ITERATIONS, _MOST_PAST_STEPS = 10, 3
@@ -48,6 +55,9 @@ class Descent:
     @property
     def iterations(self) -> int:
         return max(len(self.history) - 1, 0)
+
+    def lowest_reachable(self, safety: float = SAFETY) -> float:
+        return self.value * (1 - safety * self.error)
 
 
 def tolerance_for(tol: float | None) -> float:

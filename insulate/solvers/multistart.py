@@ -17,7 +17,14 @@ from insulate.runtime import progress
 from insulate.runtime.parallel import total
 from insulate.settings import Settings
 from insulate.solvers import starts
-from insulate.solvers.active_set import MAX_ITERATIONS, Descent, descend, tolerance_for
+from insulate.solvers.active_set import (
+    MAX_ITERATIONS,
+    SAFETY,
+    SAME_BASIN,
+    Descent,
+    descend,
+    tolerance_for,
+)
 from insulate.solvers.certificate import Certificate, prove
 from insulate.solvers.rayleigh_quotient import Quotient
 from insulate.solvers.thickness_law import BestLayer
@@ -28,9 +35,6 @@ _BUMPS, _BUMPS_A_PIECE = 15, 4
 # A descent has to beat the best so far by this share to replace it. Less is the difference between
 # two positions of the gap on one mesh, which is far below the mesh's error.
 _IMPROVEMENT = 3e-6
-# The residual predicts how far a descent has still to fall. In a flat valley it predicts too
-# little, so a descent is dropped only if it would lose after falling this many times as far.
-_SAFETY = 30
 _COARSE_SAFETY = 8  # from a minimum of the coarse space, which has crossed that valley already
 _TIE = 1e-5  # values this close count as the same local minimum: a few times _IMPROVEMENT
 _DELOCALISED = 0.5  # a `participation_ratio` above this is no mode of an appendage
@@ -39,7 +43,6 @@ _BOUND_TOLERANCE, _BOUND_MET = 1e-7, 1e-8
 _COARSE_SEARCH = 20_000  # vertices, from which a twentieth as many still resolve a body's parts
 _COARSE_TOLERANCE = 3e-4  # far below what that space misjudges
 _MISJUDGED = 1.15  # its values were seen to be off by up to 6%, in either direction
-_SAME_BASIN = 0.998  # the cosine between two modes
 _ALIKE = 0.005, 0.02  # by which values and participation ratios differ among those of a ball
 
 
@@ -182,7 +185,7 @@ def _through_coarse_space(
                 coarse.comm,
                 [weighted @ each for each in (u, *(other.temperature for other in minima))],
             )
-            return max(overlaps, default=0) > _SAME_BASIN * math.sqrt(square)
+            return max(overlaps, default=0) > SAME_BASIN * math.sqrt(square)
 
         for start in every:
             descents.coarse_starts += 1
@@ -202,7 +205,7 @@ def _through_coarse_space(
         yield start
         if descents.latest_all_tied(1) and descents.latest is not None:
             change = descents.latest.temperature - descents.best.temperature
-            if total(system.comm, system.lumped_mass @ change**2) > 2 * (1 - _SAME_BASIN):
+            if total(system.comm, system.lumped_mass @ change**2) > 2 * (1 - SAME_BASIN):
                 images.append(looks)
 
 
@@ -252,9 +255,7 @@ class _Descents:
             u = descent.temperature
             if self.localised_only and participation_ratio(system, u) > _DELOCALISED:
                 return descent.value > to_beat
-            return (
-                _lowest_reachable(descent, _COARSE_SAFETY if state.is_coarse else _SAFETY) > to_beat
-            )
+            return descent.lowest_reachable(_COARSE_SAFETY if state.is_coarse else SAFETY) > to_beat
 
         found = descend(
             self._quotient,
@@ -265,9 +266,9 @@ class _Descents:
         )
         self.latest = found
         if not found.converged and len(earlier) + found.iterations >= self._limit:
-            state.cut_short.append(_lowest_reachable(found))
+            state.cut_short.append(found.lowest_reachable())
         # A tie: it has nearly converged, might still come down to the best, and is not below it.
-        close = found.error < _TIE and _lowest_reachable(found) < to_beat * (1 + _TIE)
+        close = found.error < _TIE and found.lowest_reachable() < to_beat * (1 + _TIE)
         state.tied.append(bool(close and found.value > to_beat * (1 - _TIE)))
         if found.value < to_beat or state.best is None:
             state.best = replace(found, history=earlier + found.history)
@@ -287,10 +288,6 @@ class _Descents:
             1 + self.coarse_starts if self.coarse_starts else self._starts,
             bool(proven_global),
         )
-
-
-def _lowest_reachable(descent: Descent, safety: float = _SAFETY) -> float:
-    return descent.value * (1 - safety * descent.error)
 
 
 def participation_ratio(system: System, u: np.ndarray) -> float:

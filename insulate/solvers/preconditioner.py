@@ -14,6 +14,9 @@ _SHIFT = 0.25
 _PENALTY, _COARSE_PENALTY = 1e8, 2.0
 # z costs a cycle, so it is renewed only once this share of the adapting vertices has changed.
 _STALE = 0.15
+# An old z can cancel a residual that is not small, and the descent would seem converged. So it is
+# renewed as well if it leaves less than this share of r . B r.
+_CANCELLED = 0.01
 
 
 class Preconditioner:
@@ -44,14 +47,18 @@ class Preconditioner:
         correction[nodes[active]] = 0
         if coupling is None:
             return correction, float(total(system.comm, residual @ correction))
-        if self._coupled is None:
-            self._coupled, self._changes = self._multigrid.cycle(system.on_vertices(coupling)), 0
-        coupled = self._coupled
-        coupled[nodes[active]] = 0
-        products = [residual @ correction, coupling @ correction[nodes], residual @ coupled]
-        size, load, back, own = total(system.comm, [*products, coupling @ coupled[nodes]])
-        factor = load / (1 + abs(own))
-        return correction - factor * coupled, float(abs(size - factor * back))
+        while True:
+            if self._coupled is None:
+                self._coupled = self._multigrid.cycle(system.on_vertices(coupling))
+                self._changes = 0
+            coupled = self._coupled
+            coupled[nodes[active]] = 0
+            products = [residual @ correction, coupling @ correction[nodes], residual @ coupled]
+            size, load, back, own = total(system.comm, [*products, coupling @ coupled[nodes]])
+            factor = load / (1 + abs(own))
+            if not (self._changes and size - factor * back < _CANCELLED * size):
+                return correction - factor * coupled, float(abs(size - factor * back))
+            self._coupled = None
 
     def _update(self, surface: np.ndarray, coupling: np.ndarray | None, rate: float) -> None:
         system = self._system

@@ -40,12 +40,13 @@ def fill(
     *,
     curved: bool = False,
     exact: bool = False,
+    as_it_is: bool = False,
 ) -> Reading:
     """Mesh what the surface encloses. Its regions become the body's named surfaces.
 
     With ``curved``, the triangles stand for smooth faces, and are not kept as flat ones. With
-    ``exact``, the shape is kept however many they are. Solids that touch or overlap are meshed each
-    on its own.
+    ``exact``, the shape is kept however many they are, and with ``as_it_is`` the triangles too.
+    Solids that touch or overlap are meshed each on its own.
     """
     tags = (
         np.zeros(len(surface.cells), np.int32) if surface.cell_tags is None else surface.cell_tags
@@ -57,9 +58,12 @@ def fill(
         (_smooth_faces, _SAME_CURVES, "The surface was triangulated again, keeping its creases."),
         (_own_triangles, _SAME_SHAPE, "The surface keeps its own triangles, whatever their size."),
     ]
-    for build, tolerance, note in ways[::2] if exact else ways[curved:]:
+    tries = [(way, sizing.DELAUNAY) for way in (ways[::2] if exact else ways[curved:])]
+    if as_it_is:  # only HXT removes the flat cells that lie wholly on long, thin triangles
+        tries = [(ways[2], sizing.HXT), (ways[2], sizing.DELAUNAY)]
+    for (build, tolerance, note), algorithm in tries:
         try:
-            raw = _mesh(shells, build, plan.size)
+            raw = _mesh(shells, build, plan.size, algorithm)
         except InputError as error:
             failure = str(error)
             continue
@@ -75,7 +79,9 @@ def fill(
     )
 
 
-def _mesh(shells: Shells, build: Callable[[Gmsh, Shells], Faces], size: float) -> RawMesh:
+def _mesh(
+    shells: Shells, build: Callable[[Gmsh, Shells], Faces], size: float, algorithm: int
+) -> RawMesh:
     # gmsh's tolerances suit a body of unit extent at the origin.
     centre, scale = shells.points.mean(axis=0), 2.0 ** round(math.log2(extent(shells.points)))
     with gmsh_model() as gmsh:
@@ -89,7 +95,7 @@ def _mesh(shells: Shells, build: Callable[[Gmsh, Shells], Faces], size: float) -
             geo.addVolume([geo.addSurfaceLoop(of_shell[shell]) for shell in solid])
         geo.synchronize()
         sizing.set_sizes(gmsh, size / scale, 0, 0)
-        gmsh.set("Mesh.Algorithm3D", sizing.DELAUNAY)
+        gmsh.set("Mesh.Algorithm3D", algorithm)
         generate(gmsh, 3)
         names = {(2, face): [str(shells.tags[t])] for face, t in faces.items() if shells.tags[t]}
         raw = assemble(elements_of(gmsh, lambda entity: names.get(entity, [])))

@@ -14,7 +14,7 @@ from insulate.fem.system import System
 from insulate.runtime import progress
 from insulate.runtime.parallel import from_root, total
 from insulate.settings import Settings
-from insulate.solvers.active_set import MAX_ITERATIONS, Descent, descend, tolerance_for
+from insulate.solvers.active_set import MAX_ITERATIONS, SAME_BASIN, Descent, descend, tolerance_for
 from insulate.solvers.certificate.modes import MOST_MODES, Modes, lowest_modes
 from insulate.solvers.certificate.polytope import Polytope
 from insulate.solvers.certificate.quadratic_form import QuadraticForm, each_row
@@ -24,6 +24,7 @@ from insulate.solvers.rayleigh_quotient import Quotient
 from insulate.solvers.thickness_law import BestLayer, InOrthant
 
 MOST_DIMENSIONS, MOST_SOLVES = 8, 400
+_EASY_DIMENSIONS = 6  # up to which the budget is seldom spent
 _MOST_REPEATS = 20  # of the convex solve in one direction, of which a few are usual
 # Shares of the gap. The bound aims just inside it. A better layer that leaves less than the second
 # above the bound starts the proof again. A plane must clear the ball by the third, which is less
@@ -32,6 +33,7 @@ _AIM, _ROOM, _CLEARANCE = 0.99, 0.6, 0.15
 # Shares of the bound. D lifts the low modes by the first above it, and P must keep the second.
 _LIFT, _FLOOR = 0.01, 0.004
 _TOLERANCES = (2e-5, 1e-7, 1e-9)  # of the modes, in turn, until P passes its test
+_RIVAL, _MOST_RIVALS = 5, 24  # within so many gaps of the best; together about one multistart
 _IMPROVEMENT = 1e-7  # relative, and above the error of a descent
 
 
@@ -82,88 +84,101 @@ class _Proof:
             max_iterations=settings.max_iterations or MAX_ITERATIONS,
         )
         self._modes = Modes(np.empty(0), np.empty((0, system.body.owned)))
-        self._level = 0.0
+        self._aim, self._rivals = 0.0, 0
 
     def attempt(self) -> bool:
         """False if a better layer has made it pointless."""
         found = self.found
-        self._level, found.stop = found.best.value / (1 + _AIM * self._gap), None
-        if (form := self._definite_form()) is not None:
-            self._cover(form)
+        self._aim = found.best.value / (1 + _AIM * self._gap)
+        found.stop = self._reach(self._aim)
+        found.modes = len(self._modes.below((1 + _LIFT) * self._aim).values)
         if found.stop is not None and self._has_room():
-            bound, mode = relaxed_bound(self._system, self._modes, self._level, self._generator)
-            found.lower_bound = max(found.lower_bound, bound)
-            for sign in (1, -1):
-                self._try(np.maximum(sign * mode, 0))
+            self._fall_back()
         if found.lower_bound * (1 + self._gap) >= found.best.value:
             found.stop = None
             return True
         return self._has_room()
 
     def _has_room(self) -> bool:
-        return self.found.best.value > self._level * (1 + _ROOM * self._gap)
+        return self.found.best.value > self._aim * (1 + _ROOM * self._gap)
 
-    def _definite_form(self) -> QuadraticForm | None:
-        """P = K + C - mu M + D'D, unless there are too many modes, or it fails its test."""
-        system, level, found = self._system, self._level, self.found
-        ceiling, uncovered = (1 + _LIFT) * level, QuadraticForm(system, level)
+    def _fall_back(self) -> None:
+        """Take the relaxed bound, or a level with fewer modes below it if that is higher."""
+        found, modes = self.found, self._modes
+        bound, mode = relaxed_bound(self._system, modes, self._aim, self._generator)
+        found.lower_bound = max(found.lower_bound, bound)
+        for sign in (1, -1):
+            self._try(np.maximum(sign * mode, 0))
+        for level in modes.values[: min(found.modes, _EASY_DIMENSIONS + 1)][::-1] / (1 + 2 * _LIFT):
+            if level > found.lower_bound and self._has_room():
+                self._reach(float(level))
+
+    def _reach(self, level: float) -> str | None:
+        """Raise the bound towards this level. Returns any reason why it fell short."""
+        system, ceiling = self._system, (1 + _LIFT) * level
+        uncovered = QuadraticForm(system, level)
         for tolerance in _TOLERANCES:
             start = self._modes.vectors
             self._modes = lowest_modes(uncovered, ceiling, tolerance, self._generator, start)
             low = self._modes.below(ceiling)
-            found.modes = len(low.values)
-            if found.modes > MOST_DIMENSIONS:
-                number = found.modes if found.modes < MOST_MODES else f"{MOST_MODES} or more"
-                found.stop = (
-                    f"without a layer, the body has {number} modes below this eigenvalue. The cost "
-                    f"grows exponentially with their number, and the budget is {MOST_DIMENSIONS}"
+            if (number := len(low.values)) > MOST_DIMENSIONS:
+                return (
+                    f"without a layer, the body has {number}{' or more' * (number >= MOST_MODES)} "
+                    "modes below this eigenvalue. The cost grows exponentially with their number, "
+                    f"and the budget is {MOST_DIMENSIONS}"
                 )
-                return None
-            heats = each_row(system.mass_matrix.apply, low.vectors)
-            form = QuadraticForm(
-                system, level, level, np.sqrt(ceiling - low.values)[:, None] * heats
-            )
+            lifts = ceiling - low.values
+            rows = np.sqrt(lifts)[:, None] * each_row(system.mass_matrix.apply, low.vectors)
+            form = QuadraticForm(system, level, level, rows)
             form.deflate(self._modes.vectors)
             if form.exceeds(_FLOOR * level, self._generator):
-                return form
-        found.stop = "the body's modes could not be confirmed. Mesh it with better cells"
-        return None
+                progress.stage(system.comm, f"proving that no layer is below {level:.7g}")
+                radius, stop = self._cover(form, _FLOOR * level) if number else (1.0, None)
+                # A hull that holds only a smaller ball proves a lower level.
+                bound = level - max(1 - radius**2, 0) * float(lifts.max(initial=0))
+                self.found.lower_bound = max(self.found.lower_bound, bound)
+                return stop and f"its {stop}, for {number} modes"
+        return "the body's modes could not be confirmed. Mesh it with better cells"
 
-    def _cover(self, form: QuadraticForm) -> None:
-        """Add planes until they prove the level, the budget ends, or the level is too high."""
-        found, comm, level = self.found, self._system.comm, self._level
-        if not found.modes:
-            found.lower_bound = level
-            return
-        progress.stage(comm, f"proving that no layer is below {level:.7g}: {found.modes} modes")
-        support = Support(form, _FLOOR * level, self._gap, found.best.temperature)
-        polytope, last, repeats = Polytope(found.modes), np.empty(0), 0
+    def _cover(self, form: QuadraticForm, floor: float) -> tuple[float, str | None]:
+        """The inradius of the hull of the planes, and any reason why it is below 1."""
+        found, comm = self.found, self._system.comm
+        support = Support(form, floor, self._gap, found.best.temperature)
+        polytope, last, repeats = Polytope(len(form.shifted.rows)), np.empty(0), 0
         while self._has_room():
             enough = 1 - _CLEARANCE * self._gap / (1 + repeats)
             direction = from_root(comm, partial(polytope.next_direction, support.dual, enough))
             if direction is None:
-                found.stop = comm.bcast(polytope.stop)
                 break
             repeats, last = (repeats + 1) * np.array_equal(direction, last), direction
             if found.solves == MOST_SOLVES:
-                found.stop = f"its budget of {MOST_SOLVES} convex solves is spent"
-            elif repeats == _MOST_REPEATS:
-                found.stop = "its convex solves have stalled. Mesh the body with better cells"
-            if found.stop is not None:
+                polytope.stop = f"budget of {MOST_SOLVES} convex solves is spent"
+                break
+            if repeats == _MOST_REPEATS:
+                polytope.stop = "convex solves have stalled"
                 break
             found.solves += 1
             progress.tick(comm, f"proof: convex solve {found.solves}, {polytope.planes} planes")
             self._watch()
             self._follow(*support.improve(direction))
-        # A hull that holds only a smaller ball proves a lower level.
-        shortfall = 1 - min(comm.bcast(polytope.inradius), 1) ** 2
-        lift = (1 + _LIFT) * level - self._modes.values[0]
-        found.lower_bound = max(found.lower_bound, float(level - shortfall * lift))
+        return comm.bcast((polytope.inradius, polytope.stop))
 
     def _follow(self, u: np.ndarray, signs: np.ndarray) -> None:
-        """Descend from the answer to a convex problem, if that is better than the best."""
-        quotient = Quotient(self._system, InOrthant(self._law, signs))
-        if (value := quotient.at(u).value) < self.found.best.value * (1 - _IMPROVEMENT):
+        """Descend from the answer to a convex problem, if that is better than the best, or a rival.
+
+        A rival may lead to a layer that is better by less than the gap, which no plane would show.
+        """
+        system, best = self._system, self.found.best
+        quotient = Quotient(system, InOrthant(self._law, signs))
+        value = quotient.at(u).value
+        if value >= best.value * (1 - _IMPROVEMENT):
+            if self._rivals < _MOST_RIVALS and value < best.value * (1 + _RIVAL * self._gap):
+                heat = system.mass_matrix.apply(u)
+                overlap, square = total(system.comm, [heat @ best.temperature, heat @ u])
+                if overlap**2 < SAME_BASIN**2 * square:
+                    self._rivals += 1
+                    self._try(np.abs(u))
+        else:
             self._try(np.abs(u))
             if self.found.best.value > value * (1 + _IMPROVEMENT):
                 better = self._descend(quotient, u)
@@ -172,6 +187,10 @@ class _Proof:
                 self.found.best, self.found.signs = better, signs * np.copysign(1, heat)
 
     def _try(self, start: np.ndarray) -> None:
-        other = self._descend(Quotient(self._system, self._law), start)
-        if other.value < self.found.best.value * (1 - _IMPROVEMENT):
+        to_beat, quotient = (
+            self.found.best.value * (1 - _IMPROVEMENT),
+            Quotient(self._system, self._law),
+        )
+        other = self._descend(quotient, start, watch=lambda now: now.lowest_reachable() > to_beat)
+        if other.value < to_beat:
             self.found.best, self.found.signs = other, 1.0

@@ -52,7 +52,7 @@ class Polytope:
             try:
                 hull = ConvexHull(points, qhull_options="QJ")
             except QhullError:
-                self.stop = "Qhull could not make the hull of its planes"
+                self.stop = "planes have no hull that Qhull can make"
                 return False
             normals, corners = hull.equations[:, :-1], points[hull.simplices]
         # Measured on the points themselves, which Qhull has joggled.
@@ -61,7 +61,7 @@ class Polytope:
         if self.inradius >= 1:
             return False
         if self.planes > MOST_PLANES or len(depths) > MOST_FACETS:
-            self.stop = f"its budget of {MOST_PLANES:,} planes and {MOST_FACETS:,} facets is spent"
+            self.stop = f"budget of {MOST_PLANES:,} planes and {MOST_FACETS:,} facets is spent"
             return False
         order = np.argsort(depths)
         self._waiting = list(normals[order[depths[order] < 1]])

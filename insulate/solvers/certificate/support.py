@@ -4,11 +4,13 @@ For any flux z, h(y)^2 <= |D'y - z|^2 + S*(z), in the norm of the inverse of P. 
 adds one flux to a reduced basis, whose best combination then bounds h in every direction.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy.optimize import nnls
 
 from insulate.fem.operators import RankOne
-from insulate.runtime.parallel import total
+from insulate.runtime.parallel import count, total
 from insulate.solvers.active_set import descend
 from insulate.solvers.certificate.fluxes import flux_near
 from insulate.solvers.certificate.quadratic_form import QuadraticForm
@@ -18,6 +20,7 @@ from insulate.solvers.thickness_law import BestLayer, InOrthant
 # Shares of the gap. Neither decides whether a bound holds, but only how tight it is.
 _CONVEX_ERROR, _LINEAR_ERROR = 0.01, 0.002
 _MOST_ITERATIONS = 60  # of a convex solve, which takes about five
+_MOST_ORTHANTS = 6  # in which it is tried; most need one
 
 
 class ReducedDual:
@@ -89,19 +92,26 @@ class Support:
         system, (_, weights) = self._system, self.dual.bound(direction)
         modes, nodes = len(direction), system.nodes
         response = direction @ np.array(self._solutions[:modes])
-        start = sum(
+        u = sum(
             (w * x for w, x in zip(weights[modes:], self._solutions[modes:], strict=True) if w),
             response,
         )
         # Where the body is at the ambient's temperature, the flux shows which sign u would take.
         flux = -weights[modes:] @ self._fluxes
-        signs = np.where(np.where(flux == 0, start[nodes], flux) < 0, -1.0, 1.0)
+        signs = np.where(np.where(flux == 0, u[nodes], flux) < 0, -1.0, 1.0)
         load = direction @ self._loads
-        law = InOrthant(BestLayer(system), signs)
-        quotient = Quotient(system, law, RankOne(load, system.comm), self._form.shifted)
-        found = descend(
-            quotient, start, tolerance=_CONVEX_ERROR * self._gap, max_iterations=_MOST_ITERATIONS
+        law, heat = BestLayer(system), RankOne(load, system.comm)
+        descent = partial(
+            descend, tolerance=_CONVEX_ERROR * self._gap, max_iterations=_MOST_ITERATIONS
         )
-        u = found.temperature / found.value
+        for _ in range(_MOST_ORTHANTS):
+            found = descent(Quotient(system, InOrthant(law, signs), heat, self._form.shifted), u)
+            u, solved = found.temperature / found.value, signs
+            # More flux than the layer carries, and the other way, shows a wrong sign.
+            carried = system.weights / law.thickness(signs * u[nodes])[1]
+            wrong = signs * (load - self._form.apply(u))[nodes] < -carried
+            if not count(system.comm, wrong := wrong & (system.weights > 0)):
+                break
+            signs = np.where(wrong, -signs, signs)
         self._add_flux(u, load, response)
-        return u, signs
+        return u, solved
