@@ -10,6 +10,7 @@ import time
 from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import click
 import psutil
@@ -19,6 +20,7 @@ from benchmarks.parts import PARTS, ROOT, Bench, Record
 
 RESULTS = ROOT / "benchmarks" / "results.json"
 PAGE = ROOT / "docs" / "performance.md"
+_FILE = click.Path(exists=True, dir_okay=False, resolve_path=True, path_type=Path)
 _LIST = "\n".join(f"{name}: {part.__doc__}" for name, part in PARTS.items())
 
 
@@ -29,13 +31,20 @@ _LIST = "\n".join(f"{name}: {part.__doc__}" for name, part in PARTS.items())
 @click.option(
     "--cad",
     multiple=True,
-    type=click.Path(exists=True, dir_okay=False, resolve_path=True, path_type=Path),
+    type=_FILE,
     help="A STEP file for the part `cad`, beside the tank.",
 )
-def main(names: tuple[str, ...], quick: bool, report: bool, cad: tuple[Path, ...]) -> None:
+@click.option(
+    "--prove",
+    multiple=True,
+    type=(_FILE, float),
+    metavar="FILE MASS",
+    help="A body for the part `proof`, beside the paper's and the L-shape.",
+)
+def main(names: tuple[str, ...], quick: bool, report: bool, **files: Any) -> None:
     """Run these parts, or all, on an idle machine. Other parts keep their last results."""
     results = {} if quick or not RESULTS.exists() else json.loads(RESULTS.read_text())
-    failed = [] if report else _measure(names or tuple(PARTS), quick, cad, results)
+    failed = [] if report else _measure(names or tuple(PARTS), quick, files, results)
     sections = tables.sections(results)
     click.echo("\n\n".join(sections.values()))
     if not quick:
@@ -45,13 +54,11 @@ def main(names: tuple[str, ...], quick: bool, report: bool, cad: tuple[Path, ...
         raise click.ClickException(f"these parts failed: {', '.join(failed)}")
 
 
-def _measure(
-    names: tuple[str, ...], quick: bool, cad: tuple[Path, ...], results: Record
-) -> list[str]:
+def _measure(names: tuple[str, ...], quick: bool, files: Record, results: Record) -> list[str]:
     """Add each part to the results as it ends. Returns those that failed."""
     failed = []
     with tempfile.TemporaryDirectory() as scratch:
-        bench = Bench(Path(scratch), quick, cad)
+        bench = Bench(Path(scratch), quick, files["cad"], files["prove"])
         libraries = bench.libraries
         for name in names:
             if name == "hypre" and not libraries["hypre"]:

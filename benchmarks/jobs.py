@@ -23,6 +23,7 @@ from benchmarks.timing import Record, medians
 from benchmarks.unit import poisson
 from insulate.io.results.msh import write_msh
 from insulate.mesh.body import Body
+from insulate.paper.convex_experiment import starts
 
 BALL_MASS, DISK_MASS, SQUARE_MASS, SHAPE_MASS = 5.0, 0.4, 0.1, 0.9
 _COMM = MPI.COMM_WORLD
@@ -37,6 +38,7 @@ def _solve(body: Any, mass: float, **options: Any) -> Record:
         "eigenvalue": result.eigenvalue,
         "iterations": result.iterations,
         "starts": result.starts,
+        **(result.proof or {}),
         "vertices": max(each["vertices"] for each in result.levels if each["degree"] > 1)
         if result.levels
         else result.body.num_vertices,
@@ -198,6 +200,29 @@ def shape(size: float | None, repeats: int) -> Record:
         return {"seconds": result.seconds["solve"], "eigenvalue": result.eigenvalue}
 
     return medians(repeats, shape=optimise, default=lambda: _solve("disk", SHAPE_MASS, size=size))
+
+
+def convex(size: float | None) -> Record:
+    """From each start, once, with the default solve on the mesh of the ball's descent."""
+    insulate.optimise_shape("ball", BALL_MASS, convex=True, size=0.4, tol=0.1)
+    found = {}
+    for name, body in starts().items():
+        result = insulate.optimise_shape(body, BALL_MASS, convex=True, size=size)
+        found[name] = {"seconds": result.seconds["solve"], "eigenvalue": result.eigenvalue}
+        found[name] |= {"estimate": result.error_estimate, "steps": result.iterations}
+    return {"starts": found, "default": _solve("ball", BALL_MASS, size=size)}
+
+
+def proofs(bodies: dict[str, float], size: float | None, repeats: int) -> Record:
+    """The default solve, and the same with a proof: to 1e-3, and in the plane to 1e-5 too."""
+    found = {}
+    for name, mass in bodies.items():
+        body = insulate.make_body(name, size=size)
+        solve = partial(_solve, body, mass)
+        solve()
+        gaps = {f"{gap:.0e}": partial(solve, prove=gap) for gap in (1e-3, 1e-5)[: 4 - body.dim]}
+        found[f"{Path(name).name}, m = {mass:g}"] = medians(repeats, default=solve, **gaps)
+    return found
 
 
 def goals(path: str, size: float | None, repeats: int) -> Record:

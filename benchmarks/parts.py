@@ -29,6 +29,8 @@ class Bench:
     quick: bool
     cad_files: tuple[Path, ...] = ()
     """Parts for `cad`, beside the tank."""
+    to_prove: tuple[tuple[Path, float], ...] = ()
+    """Bodies for `proof`, with their masses, beside the paper's and the L-shape."""
 
     def pick(self, full: Any, quick: Any) -> Any:
         return quick if self.quick else full
@@ -159,6 +161,19 @@ def shape(bench: Bench) -> Record:
     return bench.run("shape", size=bench.pick(None, 0.15), repeats=bench.repeats)
 
 
+def convex(bench: Bench) -> Record:
+    """The best convex body in full 3D on two ranks, from the ball, the cube and an ellipsoid."""
+    return bench.run("convex", 2, size=bench.pick(None, 0.25))
+
+
+def proof(bench: Bench) -> Record:
+    """A solve with a proof, against the default solve, on one rank and on two."""
+    bodies = {"disk": 0.4, "square": 0.1, str(ROOT / "meshes" / "l-shape.geo"): 0.3, "ball": 5.0}
+    bodies |= {str(path): mass for path, mass in bench.to_prove}
+    options = {"bodies": bodies, "size": bench.pick(None, 0.2), "repeats": bench.repeats}
+    return {str(ranks): bench.run("proofs", ranks, **options) for ranks in (1, 2)}
+
+
 def goals(bench: Bench) -> Record:
     """Watts, times and the worst point on the tank, against the default solve."""
     path = str(ROOT / "meshes" / "tank.step")
@@ -192,5 +207,19 @@ def hypre(bench: Bench) -> Record:
 
 PARTS: dict[str, Callable[[Bench], Record]] = {
     part.__name__: part
-    for part in (units, ranks, peer, digits, cad, large, paper, shape, goals, coats, hypre)
+    for part in (
+        units,
+        ranks,
+        peer,
+        digits,
+        cad,
+        large,
+        paper,
+        proof,
+        shape,
+        convex,
+        goals,
+        coats,
+        hypre,
+    )
 }

@@ -228,6 +228,36 @@ def _shape(measured: Record) -> str:
     )
 
 
+def _convex(measured: Record) -> str:
+    unit = measured["default"]["seconds"]
+    rows = [
+        (
+            name.capitalize(),
+            f"{run['eigenvalue']:.5f}",
+            f"{run['estimate']:.0e}",
+            run["steps"],
+            _figure(run["seconds"]),
+            _bold(run["seconds"] / unit),
+        )
+        for name, run in measured["starts"].items()
+    ]
+    return _table(
+        "Start | Eigenvalue | Estimate | Steps | Seconds | Default solves of the ball", rows
+    )
+
+
+def _proof(measured: Record) -> str:
+    rows = []
+    for name, runs in measured["1"].items():
+        for gap, run in list(runs.items())[1:]:
+            both = [(each[name][gap], each[name]["default"]) for each in measured.values()]
+            row = [name, f"{run['vertices']:,}", f"{max(own['gap'] for own, _ in both):.1e}"]
+            row += [run["modes"], run["solves"], _figure(run["seconds"])]
+            rows.append(row + [_bold(own["seconds"] / unit["seconds"]) for own, unit in both])
+    head = "Body | Vertices | Proven gap | Modes | Convex solves | Seconds | Default solves"
+    return _table(head + " | On two ranks", rows)
+
+
 def _goals(measured: Record) -> str:
     names = {
         "default": "Default solve",
@@ -285,7 +315,21 @@ def _hypre(measured: Record) -> str:
 
 def sections(results: Record) -> dict[str, str]:
     """The text of each marker of the page that the results can fill."""
-    writers = (_units, _ranks, _peer, _digits, _cad, _large, _paper, _shape, _goals, _coats, _hypre)
+    writers = (
+        _units,
+        _ranks,
+        _peer,
+        _digits,
+        _cad,
+        _large,
+        _paper,
+        _proof,
+        _shape,
+        _convex,
+        _goals,
+        _coats,
+        _hypre,
+    )
     measured = {name: results[name]["measured"] for name in PARTS if name in results}
     texts = {
         name: write(measured[name])

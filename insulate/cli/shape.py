@@ -21,7 +21,7 @@ def shape(**given: Any) -> None:
     \b
     Examples:
       insulate shape disk --mass 0.9 --out results/egg
-      insulate shape ball --mass 5 --axisymmetric --convex
+      insulate shape ball --mass 5 --convex
       insulate shape ball --mass 5 --family egg
     """
     compute("optimise_shape", given)

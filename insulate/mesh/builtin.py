@@ -99,7 +99,7 @@ def _round(name: str, shape: Quadric, axisymmetric: bool, size: float | None, co
     if dim == 2:
         draw = partial(drawings.oval, front, back, others[0], axisymmetric)
     else:
-        draw = partial(drawings.ovoid, front, back, others)
+        draw = partial(drawings.ovoid, front, back, others, 2)
 
     def label(raw: RawMesh) -> None:
         assert raw.facets is not None
@@ -114,7 +114,14 @@ def _round(name: str, shape: Quadric, axisymmetric: bool, size: float | None, co
     traits = shape.traits(name, axisymmetric)
     measure = shape.traits(name, False).volume
     assert measure is not None
-    return _meshed(draw, label, extents, measure / (1 + axisymmetric), traits, size, comm)
+    how = label, extents, measure / (1 + axisymmetric), traits, size, comm
+    try:
+        return _meshed(draw, *how)
+    except InputError:
+        if dim == 2:
+            raise
+        # gmsh fails on a long ellipsoid, unless its poles are its tips.
+        return _meshed(partial(drawings.ovoid, front, back, others, int(np.argmax(extents))), *how)
 
 
 def label_sides(raw: RawMesh) -> None:

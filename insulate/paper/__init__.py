@@ -9,7 +9,7 @@ from mpi4py import MPI
 
 from insulate.io.results.archive import plain
 from insulate.io.results.folder import check_folder
-from insulate.paper import layer_experiments, shape_experiments
+from insulate.paper import convex_experiment, layer_experiments, shape_experiments
 from insulate.paper.exhibit import Exhibit
 from insulate.runtime import progress
 from insulate.runtime.parallel import from_root
@@ -21,6 +21,7 @@ _EXPERIMENTS = {
     "masses": layer_experiments.masses,
     "shapes": shape_experiments.planar,
     "ellipsoids": shape_experiments.ellipsoids,
+    "convex": convex_experiment.convex,
 }
 
 

@@ -1,6 +1,7 @@
 """The paper's figures, as the contents of PNG files. They are drawn on rank 0."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -101,4 +102,43 @@ def profiles(
         # From the ball, at a = 1 and 4.693, to beyond each family's minimum.
         axes.set(xlim=(0.98, 1.52 + number / 2), ylim=(4.56, 4.71))
     style.add_legend(figure, planar.legend_entries(bodies, factor))
+    return _titled_png(figure, title)
+
+
+def convex(title: str, scenes: Mapping[str, Scene], rows: Sequence[Mapping[str, Any]]) -> bytes:
+    """Solids whose axis is x: from the side and from the gap. Below, all values over the ball's."""
+    figure = style.new_figure(11, 9)
+    figure.set_layout_engine("constrained")
+    grid = figure.add_gridspec(2, 1, height_ratios=[5, 4])
+    upper, lower = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
+    panels, scale = upper.subplots(2, len(scenes)), thickness_scale(*scenes.values())
+    models = [coated(scene, scale) for scene in scenes.values()]
+    frames = np.eye(3), np.array([[0, 0, 1], [0, 1, 0], [-1, 0, 0]])
+    window = camera.View.of(models, frames[0]).window  # for both, so that they have one scale
+    views = [
+        camera.View(frames[0], window),
+        camera.View(frames[1], window - window[:2].mean() * np.array([1, 1, 0, 0])),
+    ]
+    for axes, rendered in zip(panels.T.ravel(), solid.render(models, views, 700), strict=True):
+        solid.draw_image(axes, rendered, annotated=False)
+    for axes, caption in zip(panels[0], scenes, strict=True):
+        axes.set_title(caption, fontsize=10)
+    style.add_colour_bar(upper, scale.mappable(), scale.label, ax=panels, shrink=0.7)
+    style.add_legend(upper, solid.legend_entries(models))
+
+    axes = lower.add_subplot(xscale="log", xlabel="mass m", ylabel="eigenvalue over the ball's")
+    axes.axhline(1, color=style.MUTED, linewidth=0.8)
+
+    def plot(start: str, key: str, marks: str, label: str) -> None:
+        own = [(row["mass"], row[key] / row["ball"]) for row in rows if row["start"] == start]
+        axes.plot(*zip(*own, strict=True), marks, fillstyle="none", label=label)
+
+    for start, marks in (("ball", "o"), ("cube", "s"), ("ellipsoid", "x")):
+        plot(start, "eigenvalue", marks, f"from the {start}")
+    plot("ball", "rod", ".--", "rod")
+    plot("ball", "needle", ".-", "needle")
+    masses = sorted({row["mass"] for row in rows})
+    axes.set_xticks(masses, [f"{mass:g}" for mass in masses])
+    axes.minorticks_off()
+    axes.legend(frameon=False)
     return _titled_png(figure, title)

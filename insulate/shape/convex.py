@@ -10,6 +10,7 @@ from scipy.spatial import ConvexHull
 from insulate.mesh.body import Body
 from insulate.mesh.surface import Patch, gather_facets
 from insulate.runtime.parallel import from_root, total
+from insulate.shape.volumes import exact_volume
 
 _ROTATE_LEFT = np.array([[0, 1], [-1, 0]])  # turns row vectors anticlockwise by a right angle
 _TOLERANCE = 1e-9  # relative, and well above rounding, so that a straight side counts as convex
@@ -25,7 +26,7 @@ def whole_outline(body: Body) -> Patch:
 def is_convex(body: Body) -> bool:
     """Whether the outline is one loop on its convex hull, or a solid fills its hull. Collective."""
     if body.dim == 3:
-        points, volume = gather_facets(body, body.boundary).points, body.volume
+        points, volume = gather_facets(body, body.boundary).points, exact_volume(body)
         return from_root(body.comm, lambda: ConvexHull(points).volume < (1 + _DENTS) * volume)
     patch = whole_outline(body)
 

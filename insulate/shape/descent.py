@@ -30,8 +30,8 @@ _WINDOW = 5  # steps, which together have to bring the body's least gain
 _REMESH_AT, _GIVE_UP_AT = {2: 0.5, 3: 0.3}, 0.1
 _RETRY_AT = 0.7  # of the quality at which remeshing failed, so that not every step tries it
 _BETTER_MESH = 1.1  # the gain in the least quality that is worth losing the quasi-Newton pairs
-# In space without convexity a bud can grow without end. It shows as a surface this many times the
-# least so far.
+# In space a bud can grow without end, and a convex body can draw out into a needle. Either shows as
+# a surface this many times the least so far.
 _MOST_SURFACE = 1.25
 _MOST_BASINS = 3  # changes to another local minimum of the layer, which could otherwise alternate
 _OTHER_BASIN = 1e-5  # a smaller gain is the same minimum, as in the multistart
@@ -172,8 +172,7 @@ class ShapeDescent:
             self._record(moving)
             if len(values) > _WINDOW and values[-1 - _WINDOW] / values[-1] < 1 + moving.least_gain:
                 return Stop.LEVELLED
-            unbounded = body.physical_dim == 3 and not self._plan.convex
-            if unbounded and surfaces[-1] > _MOST_SURFACE * min(surfaces):
+            if body.physical_dim == 3 and surfaces[-1] > _MOST_SURFACE * min(surfaces):
                 return Stop.DEGENERATE_BODY
             kept = moving.quality_kept()
             if kept < remesh_at and state.symmetric is None:

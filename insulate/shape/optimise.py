@@ -12,6 +12,7 @@ from insulate.mesh.body import Body
 from insulate.mesh.surface import gather_facets
 from insulate.model.goals import goals_in
 from insulate.model.problem import Problem
+from insulate.model.quantity import percent
 from insulate.model.solution import Solution
 from insulate.runtime import progress
 from insulate.runtime.parallel import from_root
@@ -19,6 +20,7 @@ from insulate.settings import Settings
 from insulate.shape.convex import is_convex
 from insulate.shape.convex_solid import DIVISIONS, polyhedron, smooth_hull
 from insulate.shape.descent import Plan, ShapeDescent, ShapeState, Stop
+from insulate.shape.needle import needle_eigenvalue
 from insulate.shape.remesh import convex_hull
 from insulate.shape.revolution import nearest_axis
 from insulate.shape.volumes import ball_radius, centre_of, exact_volume, materials, volumes_of
@@ -27,6 +29,10 @@ from insulate.studies.tolerance import optimum
 _NO_OPTIMUM = (
     "In space no best body exists without convexity: a small, well insulated bud cools as slowly "
     "as one likes. This is the result of a local descent."
+)
+_NEEDLE = (
+    "This is a local optimum among convex bodies. A thin rod of the same volume, with all the "
+    "insulation at one end, does better: by up to {} as it is drawn out into a needle."
 )
 _HELD = "Surfaces with a condition of their own were held in place."
 _HULL = "The starting body is not convex, so the descent began at its hull, scaled to its volume."
@@ -84,6 +90,9 @@ def best_shape(
         notes.append("No better body was found: keep the starting one.")
     elif gain <= (last.error_estimate or 0) + (initial.error_estimate or 0):
         notes.append("The gain from the shape is within the estimated error.")
+    if plan.convex and start.physical_dim == 3 and not problem.beyond_the_paper():
+        beaten_by = goal.gain(needle_eigenvalue(problem.mass), last.value)
+        notes += [_NEEDLE.format(percent(beaten_by))] * (beaten_by > 0)
     failure = last.failure
     if state.stop == Stop.STEP_LIMIT:
         failure = (

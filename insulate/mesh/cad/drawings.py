@@ -49,11 +49,16 @@ def oval(front: float, back: float, height: float, upper_half: bool, gmsh: Gmsh)
     occ.synchronize()
 
 
-def ovoid(front: float, back: float, across: Sequence[float], gmsh: Gmsh) -> None:
-    """Two half-ellipsoids, which reach from x = -back to x = front."""
+def ovoid(front: float, back: float, across: Sequence[float], poles: int, gmsh: Gmsh) -> None:
+    """Two half-ellipsoids, which reach from x = -back to x = front.
+
+    A whole ellipsoid has the ``poles`` of its parameters on this axis.
+    """
     occ = gmsh.model.occ
     if front == back:
         solid = [(3, occ.addSphere(0, 0, 0, 1))]
+        if poles != 2:
+            occ.rotate(solid, 0, 0, 0, poles, 1 - poles, 0, math.pi / 2)
         if {front, *across} != {1}:
             occ.dilate(solid, 0, 0, 0, front, *across)
     else:

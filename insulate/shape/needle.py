@@ -1,0 +1,8 @@
+"""The limit of ever thinner rods of one volume, which are convex. docs/shapes.md derives it."""
+
+import math
+
+
+def needle_eigenvalue(mass: float) -> float:
+    """In the paper's problem. It does not depend on the volume."""
+    return (4 * math.pi**2 / mass) ** (2 / 3)
