@@ -42,7 +42,7 @@ def convex(full: bool) -> Exhibit:
     for mass in sorted(_MASSES + _MORE_MASSES * full):
         rivals = {
             "ball": solve("ball", mass, axisymmetric=True, tol=1e-6).eigenvalue,
-            "rod": solve(_rod(), mass, axisymmetric="x", tol=1e-4).eigenvalue,
+            "rod": solve(rod(_ROD_RADIUS), mass, axisymmetric="x", tol=1e-4).eigenvalue,
             "needle": needle_eigenvalue(mass),
         }
         found = {name: optimise_shape(body, mass, convex=True) for name, body in bodies.items()}
@@ -59,10 +59,10 @@ def convex(full: bool) -> Exhibit:
     return Exhibit("convex", title, rows, remark, lambda: figures.convex(title, scenes, rows))
 
 
-def _rod() -> dolfinx.mesh.Mesh:
-    """Its profile. gmsh is slow on one so slender."""
-    length = _VOLUME / (math.pi * _ROD_RADIUS**2)
-    corners = [np.zeros(2), np.array([length, _ROD_RADIUS])]
+def rod(radius: float) -> dolfinx.mesh.Mesh:
+    """The profile of a cylinder of that volume. gmsh is slow on one so slender."""
+    length = _VOLUME / (math.pi * radius**2)
+    corners = [np.zeros(2), np.array([length, radius])]
     return dolfinx.mesh.create_rectangle(MPI.COMM_WORLD, corners, [round(length / _SIZE), 2])
 
 

@@ -34,6 +34,11 @@ MISUSE = [
     ("solve disk --mass 1 --epsilon 0.1", "--method flow"),
     ("solve disk --mass 1 --size 0.3 --method flow --film 0.1", "cannot honour film"),
     ("solve disk --rate 4 --method flow", "cannot honour"),
+    ("solve disk --rate 4 --prove", "--prove needs --mass"),
+    ("solve disk --mass 1 --prove 2", "the gap to prove must be"),
+    ("solve disk --mass 1 --prove --method flow", "cannot honour a proof"),
+    ("solve disk --mass 1 --size 0.3 --prove --source 1", "cannot honour the goal mean_temp"),
+    ("solve disk --mass 1 --size 0.3 --prove --model resolved", "cannot honour the model"),
     ("solve disk --mass 1 --resume", "--out"),
     ("solve disk --mass 1 --check-3d", "--axisymmetric"),
     ("solve disk --mass 1 --size 0", "size must be"),
@@ -178,11 +183,20 @@ def test_every_help_has_an_example(run, name):
     assert f"insulate {name}" in out.split("Example")[1]
 
 
+@pytest.mark.parametrize(("words", "gap"), [("--prove", 1e-3), ("--prove 1e-4", 1e-4)])
+def test_the_gap_of_a_proof_may_be_left_out(run, words, gap):
+    status, out, _ = run(f"solve square {words} --mass 0.1 --size 0.1 --quiet")
+    assert status == 0
+    assert 0 < figure(out, "Eigenvalue") / figure(out, "lower bound") - 1 <= gap
+    assert f"within {100 * gap:g}% of the best possible on this mesh" in out
+
+
+@pytest.mark.timeout(1800)
 @pytest.mark.parametrize("name", ["square", pytest.param("all", marks=pytest.mark.slow)])
 def test_paper_prints_both_and_draws(folder, name):
-    done = cli("paper", name, "--json", timeout=850)
+    done = cli("paper", name, "--json", timeout=1700)
     tables = json.loads(done.stdout)
-    assert len(tables) == (6 if name == "all" else 1)
+    assert len(tables) == (7 if name == "all" else 1)
     for row in tables["square"][4:]:
         assert row["flow"] == pytest.approx(row["paper"], rel=1e-3)
     for table in tables:

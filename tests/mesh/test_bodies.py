@@ -171,3 +171,8 @@ def test_a_profile_from_a_file_about_y(tmp_path):
     result = insulate.solve(path, 5, axisymmetric=True, size=0.2, tol=1e-5)
     assert result.eigenvalue == pytest.approx(4.692859, rel=1e-5)
     assert "about the y axis" in result.notes[-1]
+
+
+def test_a_long_ellipsoid_is_meshed():
+    body = insulate.make_body("ellipsoid:3,0.6,0.55")
+    assert body.volume == pytest.approx(4 * np.pi / 3 * 0.99, rel=0.01)

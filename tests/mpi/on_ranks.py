@@ -66,6 +66,15 @@ def solid():
 
 
 @job
+def proofs():
+    """One that closes, under every kind of condition; and one with too many modes."""
+    layer = {"film": 0.002, "max_thickness": 0.15, "bare": ["notch"]}
+    closed = insulate.solve(L_SHAPE, 0.3, size=0.2, starts=1, prove=1e-5, **layer)
+    short = insulate.solve("rectangle:8,0.5", 0.5, size=0.25, prove=True)
+    return [closed.lower_bound, closed.proof["stop"] is None, round(short.proof["gap"], 1)]
+
+
+@job
 def flow():
     return numbers(insulate.solve(insulate.paper_disk(4), 0.4, method="flow"))
 

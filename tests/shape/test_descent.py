@@ -157,7 +157,6 @@ def test_a_surface_that_crosses_itself_is_seen():
 @pytest.mark.parametrize(
     ("body", "options", "message"),
     [
-        ("ball", {"convex": True, "size": 0.5}, "full 3D"),
         ("square", {"convex": True, "bare": ["left"]}, "convexity cannot be honoured"),
         ("square", {"family": "egg", "bare": ["left"]}, "cannot honour bare"),
         ("disk", {"family": "pear"}, "ellipsoid, egg"),
@@ -182,6 +181,7 @@ def test_the_limit_on_steps_is_no_convergence():
         ["square", "--mass", 0.2, "--size", 0.04],
         pytest.param(["disk", "--mass", 1.9, "--size", 0.07], marks=pytest.mark.slow),
         pytest.param(["ball", "--mass", 5, "--axisymmetric", "--convex"], marks=pytest.mark.slow),
+        pytest.param(["cube", "--mass", 1, "--size", 0.09, "--convex"], marks=pytest.mark.slow),
     ],
 )
 def test_a_killed_run_resumes_on_two_ranks(arguments, tmp_path):
@@ -199,7 +199,8 @@ def test_a_killed_run_resumes_on_two_ranks(arguments, tmp_path):
     assert "resuming" in run.stderr
     assert json.loads(run.stdout)["eigenvalue"] == pytest.approx(whole["eigenvalue"], rel=1e-4)
     names = {path.name for path in tmp_path.iterdir()}
-    assert {"shape.msh", "outline.csv", "history.csv", "shape.png", "shape.gif"} <= names
+    surface = "shape.stl" if arguments[0] == "cube" else "outline.csv"
+    assert {"shape.msh", surface, "history.csv", "shape.png", "shape.gif"} <= names
     assert checkpoint.name not in names
 
 

@@ -25,13 +25,14 @@ from insulate.solvers.thickness_law import BestLayer, InOrthant
 
 MOST_DIMENSIONS, MOST_SOLVES = 8, 400
 _EASY_DIMENSIONS = 6  # up to which the budget is seldom spent
-_MOST_REPEATS = 20  # of the convex solve in one direction, of which a few are usual
+_MOST_REPEATS = 12  # of the convex solve in one direction, of which a few are usual
 # Shares of the gap. The bound aims just inside it. A better layer that leaves less than the second
 # above the bound starts the proof again. A plane must clear the ball by the third, which is less
 # than half the second: so one that cannot has met a better layer.
 _AIM, _ROOM, _CLEARANCE = 0.99, 0.6, 0.15
 # Shares of the bound. D lifts the low modes by the first above it, and P must keep the second.
-_LIFT, _FLOOR = 0.01, 0.004
+# That is in the lumped mass matrix, which may be five times M.
+_LIFT, _FLOOR = 0.01, 0.0015
 _TOLERANCES = (2e-5, 1e-7, 1e-9)  # of the modes, in turn, until P passes its test
 _RIVAL, _MOST_RIVALS = 5, 24  # within so many gaps of the best; together about one multistart
 _IMPROVEMENT = 1e-7  # relative, and above the error of a descent
@@ -160,7 +161,7 @@ class _Proof:
             found.solves += 1
             progress.tick(comm, f"proof: convex solve {found.solves}, {polytope.planes} planes")
             self._watch()
-            self._follow(*support.improve(direction))
+            self._follow(*support.improve(direction, repeats))
         return comm.bcast((polytope.inradius, polytope.stop))
 
     def _follow(self, u: np.ndarray, signs: np.ndarray) -> None:

@@ -87,8 +87,11 @@ class Support:
         self._gram = np.block([[self._gram, row[:-1, None]], [row]])
         self._errors = np.append(self._errors, form.size_of(residual) / np.sqrt(self._floor))
 
-    def improve(self, direction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Solve the convex problem in this direction. Returns its u, and the signs of its flux."""
+    def improve(self, direction: np.ndarray, repeats: int = 0) -> tuple[np.ndarray, np.ndarray]:
+        """Solve the convex problem in this direction. Returns its u, and the signs of its flux.
+
+        Each of the ``repeats`` in one direction is solved more exactly.
+        """
         system, (_, weights) = self._system, self.dual.bound(direction)
         modes, nodes = len(direction), system.nodes
         response = direction @ np.array(self._solutions[:modes])
@@ -101,9 +104,8 @@ class Support:
         signs = np.where(np.where(flux == 0, u[nodes], flux) < 0, -1.0, 1.0)
         load = direction @ self._loads
         law, heat = BestLayer(system), RankOne(load, system.comm)
-        descent = partial(
-            descend, tolerance=_CONVEX_ERROR * self._gap, max_iterations=_MOST_ITERATIONS
-        )
+        tolerance = _CONVEX_ERROR * self._gap / 10**repeats
+        descent = partial(descend, tolerance=tolerance, max_iterations=_MOST_ITERATIONS)
         for _ in range(_MOST_ORTHANTS):
             found = descent(Quotient(system, InOrthant(law, signs), heat, self._form.shifted), u)
             u, solved = found.temperature / found.value, signs
