@@ -33,8 +33,8 @@ planar
 
 # %% [markdown]
 # In 3D no best shape exists: a small part that takes all the insulation cools ever more slowly as
-# it shrinks. So the problem needs a constraint. This is the best convex body of revolution. The
-# paper's egg has 4.577.
+# it shrinks. So the problem needs a constraint. This convex body of revolution is the best near
+# the ball, and the paper's egg has 4.577. Without `axisymmetric`, the descent finds it in full 3D.
 
 # %%
 solid = insulate.optimise_shape("ball", mass=5.0, size=0.05, axisymmetric=True, convex=True)
