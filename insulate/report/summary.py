@@ -1,7 +1,7 @@
 """What the terminal, a notebook and the report all show of an outcome, and in which order."""
 
 from dataclasses import dataclass
-from decimal import ROUND_CEILING, Context
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from html import escape
 
 from insulate.model.conditions.judging import JudgedRegion
@@ -111,13 +111,17 @@ def _insulant(solution: Solution, read: Readout) -> Rows:
     ]
 
 
+def _is_curved(solution: Solution) -> bool:
+    return any(level.get("degree", 1) > 1 for level in solution.levels)
+
+
 def _model_values(solution: Solution, read: Readout) -> Rows:
     """The goal's value and the eigenvalue, without units, and with digits to compare solvers."""
     error, goal, values = solution.error_estimate, solution.problem.goal, solution.values
     digits = 7 if error is None else min(10, 2 + digits_for(error))
     is_extrapolated = error is not None and solution.coat is None
     basis = "on this mesh" if error is None else f"relative error about {error:.0e}"
-    is_curved = any(level.get("degree", 1) > 1 for level in solution.levels)
+    is_curved = _is_curved(solution)
     basis = ("on curved cells, " if is_curved else "extrapolated, ") * is_extrapolated + basis
     found = []
     if goal is DECAY_RATE or solution.scales is None:
@@ -126,7 +130,8 @@ def _model_values(solution: Solution, read: Readout) -> Rows:
             label = "  on the saved mesh" if is_curved else "  on the finest mesh"
             found.append((label, f"{solution.mesh_eigenvalue:.{digits}g}"))
         if solution.lower_bound is not None:  # under the value of the cells that it holds on
-            row = "  lower bound", f"{solution.lower_bound:.{digits}g}"
+            bound = Context(digits, ROUND_FLOOR).create_decimal(solution.lower_bound)
+            row = "  lower bound", f"{float(bound):.{digits}g}"
             found.insert(1 if is_curved else len(found), row)
         if (uniform := values.get(goal.quantity.uniform_key)) is not None:
             found.append((_UNIFORM.format(read.layer), f"{uniform:z.{digits}g}"))
@@ -179,6 +184,7 @@ def _optimum(solution: Solution) -> str:
     gap = proof["gap"] if proof["stop"] else proof["asked"]
     share = Context(2, ROUND_CEILING).create_decimal(f"{100 * gap:.12g}").normalize()
     within = f"within {share:f}% of the best possible on this mesh"
+    within += " of curved cells" * _is_curved(solution)
     return f"{_GLOBAL}; proven {within}" if solution.proven_global else within
 
 

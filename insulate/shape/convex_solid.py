@@ -7,6 +7,8 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import expm
+from scipy.optimize import root_scalar
 from scipy.spatial import ConvexHull
 
 from insulate.fem.system import System
@@ -14,6 +16,7 @@ from insulate.mesh import builtin, simplex
 from insulate.mesh.body import Body
 from insulate.mesh.raw import RawMesh
 from insulate.mesh.surface import gather_facets
+from insulate.model.problem import Problem
 from insulate.runtime.parallel import combine, count, from_root, greatest, least, on_root, total
 from insulate.shape import mesh_quality
 from insulate.shape.derivative import unit
@@ -28,6 +31,7 @@ _TOP_DEGREE = 24  # beyond it, the dense programme of each step would cost more 
 _VERTICES_A_TERM = 6  # on the surface, so that the mesh resolves the shortest wave
 _START_QUALITY = 0.25  # the share that every cell keeps; a start that is too flat is made rounder
 _ROUNDING = 0.1  # of the way to the ball, at each try
+_INSIDE = 1e-10  # of the range of areas, so that round-off does not leave it
 
 
 def _on_surface(body: Body) -> np.ndarray:
@@ -130,13 +134,34 @@ class ConvexSolid(MovingBody):
         return from_root(self.body.comm, nearest) - self._position
 
 
-def polyhedron(body: Body, volume: float, size: float) -> Body:
-    """The convex hull of the body's vertices, with this volume. Collective."""
+def polyhedron(problem: Problem, volume: float, size: float) -> Body:
+    """The convex hull of the body's vertices, with this volume. Collective.
+
+    Its area is a little off the body's, so the bounds on the thickness may call for a stretch.
+    """
+    body, (low, high) = problem.body, problem.insulation.bounds
     points = gather_facets(body, body.boundary).in_order().points
+    areas = problem.mass / high, problem.mass / low if low else math.inf
 
     def hull() -> RawMesh:
         found, centre = ConvexHull(points), points.mean(axis=0)
-        scaled = centre + (points - centre) * (volume / found.volume) ** (1 / 3)
+        scaled = (points - centre) * (volume / found.volume) ** (1 / 3)
+        scaled = centre + scaled @ _stretch(simplex.area_vectors(scaled, found.simplices), *areas)
         return RawMesh(scaled[found.vertices], np.searchsorted(found.vertices, found.simplices))
 
     return filled_solid(body, on_root(body.comm, hull), size, as_it_is=True)
+
+
+def _stretch(facets: np.ndarray, smallest: float, largest: float) -> np.ndarray:
+    """A linear map that keeps volumes, and brings the area of these area vectors into a range."""
+    areas = np.linalg.norm(facets, axis=1)
+    if smallest <= areas.sum() <= largest:
+        return np.eye(3)
+    wanted = np.clip(areas.sum(), smallest * (1 + _INSIDE), largest * (1 - _INSIDE))
+    steepest = np.eye(3) / 3 - (facets.T / areas) @ facets / areas.sum()
+
+    def excess(amount: float) -> float:
+        return float(np.linalg.norm(facets @ expm(-amount * steepest), axis=1).sum() - wanted)
+
+    found = root_scalar(excess, x0=0.0, x1=0.1, xtol=1e-12)
+    return expm(found.root * steepest) if found.converged else np.eye(3)

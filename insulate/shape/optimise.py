@@ -31,8 +31,8 @@ _NO_OPTIMUM = (
     "as one likes. This is the result of a local descent."
 )
 _NEEDLE = (
-    "This is a local optimum among convex bodies. A thin rod of the same volume, with all the "
-    "insulation at one end, does better: by up to {} as it is drawn out into a needle."
+    "This is not the best convex body. A thin rod of the same volume, with all the insulation at "
+    "one end, does better: by up to {} as it is drawn out into a needle."
 )
 _HELD = "Surfaces with a condition of their own were held in place."
 _HULL = "The starting body is not convex, so the descent began at its hull, scaled to its volume."
@@ -59,6 +59,8 @@ def best_shape(
             body = saved or smooth_hull(body, np.array(state.centre), volume, state.size)
         elif needs_hull:
             body = saved or convex_hull(body, state.size)
+        if is_solid or needs_hull:
+            _require_room(replace(problem, body=body))
         descent = ShapeDescent(replace(problem, body=body), plan, state, checkpointer)
         descent.run()
         body = descent.problem.body
@@ -66,7 +68,7 @@ def best_shape(
         paused = checkpointer.paused(body)
         warm = state.temperature
         if is_solid:
-            body, warm = polyhedron(body, volume, state.size), None
+            body, warm = polyhedron(descent.problem, volume, state.size), None
         last = optimum(replace(problem, body=body), final, paused, warm)
         progress.stage(body.comm, "refining the starting body, for comparison")
         initial = optimum(problem, final, paused, first.temperature.x.array[: start.owned])
@@ -111,6 +113,19 @@ def best_shape(
         notes=last.notes + notes,
         seconds={"solve": time.perf_counter() - began},
     )
+
+
+def _require_room(problem: Problem) -> None:
+    """The bounds hold the mass on the given body, but its stand-in has another surface."""
+    allowed = problem.insulation.mass_range(problem)
+    if problem.mass not in allowed:
+        is_over = problem.mass > allowed.high
+        share = percent(abs((allowed.high if is_over else allowed.low) / problem.mass - 1))
+        raise InputError(
+            "the descent starts from a convex body near the given one, and on its surface the "
+            f"{'greatest' if is_over else 'least'} thickness takes {share} "
+            f"{'less' if is_over else 'more'} insulant than there is: widen that bound"
+        )
 
 
 def _roundness(body: Body, solution: Solution) -> dict[str, Any]:

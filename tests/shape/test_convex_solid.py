@@ -12,7 +12,7 @@ import insulate
 from insulate.fem.system import System
 from insulate.insulation import make_problem
 from insulate.paper.convex_experiment import rod
-from insulate.shape.convex_solid import ConvexSolid, smooth_hull
+from insulate.shape.convex_solid import ConvexSolid, polyhedron, smooth_hull
 from insulate.shape.gauge import Harmonics, directions
 from insulate.shape.needle import needle_eigenvalue
 from insulate.shape.revolution import nearest_axis
@@ -86,6 +86,22 @@ def test_a_hollow_start_ends_as_a_convex_egg(tmp_path):
     assert warmest @ result.shape["axis"] > 0.95 * np.linalg.norm(warmest)
     assert all(any(word in note for note in result.notes) for word in ("hull", "needle"))
     assert "about the axis" in repr(result)
+
+
+@pytest.mark.parametrize("bound", ["min_thickness", "max_thickness"])
+def test_the_last_body_holds_the_mass_at_a_bound(bound):
+    """The hull's own area is half a percent beyond what the bound allows."""
+    body = insulate.make_body("ellipsoid:1.5,0.9,0.7", size=0.4)
+    area = body.facet_shares(body.boundary).sum() * (0.995 if bound == "min_thickness" else 1.005)
+    last = polyhedron(make_problem(body, 0.4 * area, **{bound: 0.4}), body.volume, 0.4)
+    assert last.facet_shares(last.boundary).sum() == pytest.approx(area, rel=1e-9)
+    assert last.volume == pytest.approx(body.volume, rel=1e-12)
+    assert fills_its_hull(last)
+
+
+def test_a_rounded_start_that_cannot_hold_the_mass_is_named():
+    with pytest.raises(insulate.InputError, match=r"convex body near the given one.*% less"):
+        insulate.optimise_shape("cube", 1.25, convex=True, max_thickness=0.21, size=0.2)
 
 
 def test_thin_rods_tend_to_the_needle():

@@ -24,6 +24,7 @@ from insulate.solvers.rayleigh_quotient import Quotient
 from insulate.solvers.thickness_law import BestLayer, InOrthant
 
 MOST_DIMENSIONS, MOST_SOLVES = 8, 400
+_SPARE_SOLVES = 100  # beyond that budget, for a lower level
 _EASY_DIMENSIONS = 6  # up to which the budget is seldom spent
 _MOST_REPEATS = 12  # of the convex solve in one direction, of which a few are usual
 # Shares of the gap. The bound aims just inside it. A better layer that leaves less than the second
@@ -85,12 +86,13 @@ class _Proof:
             max_iterations=settings.max_iterations or MAX_ITERATIONS,
         )
         self._modes = Modes(np.empty(0), np.empty((0, system.body.owned)))
-        self._aim, self._rivals = 0.0, 0
+        self._aim, self._rivals, self._most_solves = 0.0, 0, MOST_SOLVES
 
     def attempt(self) -> bool:
         """False if a better layer has made it pointless."""
         found = self.found
         self._aim = found.best.value / (1 + _AIM * self._gap)
+        self._most_solves = MOST_SOLVES
         found.stop = self._reach(self._aim)
         found.modes = len(self._modes.below((1 + _LIFT) * self._aim).values)
         if found.stop is not None and self._has_room():
@@ -110,6 +112,7 @@ class _Proof:
         found.lower_bound = max(found.lower_bound, bound)
         for sign in (1, -1):
             self._try(np.maximum(sign * mode, 0))
+        self._most_solves = MOST_SOLVES + _SPARE_SOLVES
         for level in modes.values[: min(found.modes, _EASY_DIMENSIONS + 1)][::-1] / (1 + 2 * _LIFT):
             if level > found.lower_bound and self._has_room():
                 self._reach(float(level))
@@ -152,7 +155,7 @@ class _Proof:
             if direction is None:
                 break
             repeats, last = (repeats + 1) * np.array_equal(direction, last), direction
-            if found.solves == MOST_SOLVES:
+            if found.solves >= self._most_solves:
                 polytope.stop = f"budget of {MOST_SOLVES} convex solves is spent"
                 break
             if repeats == _MOST_REPEATS:
