@@ -16,13 +16,27 @@ PARTS = 4
 _THIN = (
     2.0  # a `flatness` that few of a mesher's cells have, and most of those cut off at a quarter
 )
-_REENTRANT = np.radians(200)  # inside the body; below this, the singularity is too weak to matter
+_REENTRANT = np.radians(200)  # inside the body; below this, the singularity is too weak for thin cells
+_SHALLOW = np.radians([0.5, 45])  # from flat; less is the round-off of a file's coordinates
 
 
 def reentrant_edges(edges: Edges) -> np.ndarray:
     """Whether each edge of a solid is. One within a curved face is not."""
+    return _dihedral_angles(edges) > _REENTRANT
+
+
+def is_faceted(edges: Edges) -> bool:
+    """Whether it is a polyhedron with shallow edges, each of which is weakly singular."""
+    if edges.body.traits.projection is not None:
+        return False
+    bends = np.abs(_dihedral_angles(edges) - np.pi)
+    return bool(count(edges.body.comm, (_SHALLOW[0] < bends) & (bends < _SHALLOW[1])))
+
+
+def _dihedral_angles(edges: Edges) -> np.ndarray:
+    """Inside the body, at the sharp edges of a solid. All others count as flat."""
     if edges.body.dim == 2:
-        return np.zeros(len(edges.ends), dtype=bool)
+        return np.full(len(edges.ends), np.pi)
     body, (one, other) = edges.body, simplex.EDGES[3][::-1].T  # the two facets at each edge
     normals = simplex.hat_gradients(body.points, body.cells)
     normals /= np.linalg.norm(normals, axis=2, keepdims=True)
@@ -30,7 +44,7 @@ def reentrant_edges(edges: Edges) -> np.ndarray:
     sums = np.bincount(edges.of_cells.ravel(), angles.ravel(), len(edges.ends))
     on_surface, between_faces = edges.tags_at(body.boundary)
     is_sharp = on_surface if body.traits.projection is None else between_faces
-    return is_sharp & (combine(edges.index_map, sums, "sum") > _REENTRANT)
+    return np.where(is_sharp, combine(edges.index_map, sums, "sum"), np.pi)
 
 
 def touched_by(edges: Edges, chosen: np.ndarray) -> np.ndarray:

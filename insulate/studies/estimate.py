@@ -10,7 +10,7 @@ from insulate.fem.indicators import modal_indicators, unseen_dips, worst_cells
 from insulate.mesh.curved import CurvedBody
 from insulate.mesh.cutting import Edges
 from insulate.mesh.element import DEGREES
-from insulate.mesh.grading import cuts_along, halving, reentrant_edges, touched_by
+from insulate.mesh.grading import cuts_along, halving, is_faceted, reentrant_edges, touched_by
 from insulate.model.problem import Problem
 from insulate.model.solution import MARGIN, Solution
 from insulate.runtime.parallel import count, greatest, total
@@ -53,7 +53,8 @@ class Level:
             self._dips = unseen_dips(body, solution.more_fields[MARGIN].x.array)
         indicator = float(total(body.comm, self._errors.sum()))
         levels.append(record(solution) | {"indicator": indicator})
-        self._spread = estimated_error(levels, problem, bool(count(body.comm, self._reentrant)))
+        has_edges = bool(count(body.comm, self._reentrant))
+        self._spread = estimated_error(levels, problem, has_edges, is_faceted(self.edges))
         """The error, less that of a worst point's place and of the descent on it."""
         self.error = (
             self._spread + greatest(body.comm, self._dips) + (solution.error_estimate or least)
@@ -98,7 +99,9 @@ def _rims(solution: Solution) -> np.ndarray:
     return shares / solution.surface
 
 
-def estimated_error(levels: list[dict[str, Any]], problem: Problem, has_edges: bool) -> float:
+def estimated_error(
+    levels: list[dict[str, Any]], problem: Problem, has_edges: bool, has_facets: bool
+) -> float:
     """Of the last level's value, and relative.
 
     For a least energy it is the sum E of the indicators, unless the value has just changed by more
@@ -121,5 +124,7 @@ def estimated_error(levels: list[dict[str, Any]], problem: Problem, has_edges: b
         return max(own, change * _SLOWEST / (1 - _SLOWEST))
     error = min(max(own, change * share / (1 - share)), _MOST_MISJUDGED * own)
     if has_edges and before["degree"] == last["degree"]:
+        error = max(error, _LEFT_AT_EDGES * change)
+    elif has_facets and before["degree"] >= DEGREES[-2]:  # too weak for the indicators to see
         error = max(error, _LEFT_AT_EDGES * change)
     return error

@@ -116,3 +116,11 @@ def test_a_long_level_is_announced_with_its_size_its_time_and_its_memory(monkeyp
         assert "minute" in record.message and "GB" in record.message
         unknowns = float(record.message.split()[5].replace(",", ""))
         assert unknowns == approx(level["vertices"], rel=0.3)
+
+
+def test_the_estimate_sees_the_shallow_edges_of_a_faceted_solid():
+    """Finer cells of one polyhedron give a lower value, so the true error is above the change."""
+    body = insulate.ball(size=0.7).copy(projection=None, length=None, volume=None)
+    coarse, fine = (insulate.evaluate(body, thickness=0, tol=tol) for tol in (1e-2, 5e-4))
+    change = coarse.eigenvalue / fine.eigenvalue - 1
+    assert 0 < change <= coarse.error_estimate <= 10 * change
