@@ -123,8 +123,6 @@ def estimated_error(
     if last["degree"] < DEGREES[-1]:  # which hardly tells a singularity from a smooth function
         return max(own, change * _SLOWEST / (1 - _SLOWEST))
     error = min(max(own, change * share / (1 - share)), _MOST_MISJUDGED * own)
-    if has_edges and before["degree"] == last["degree"]:
-        error = max(error, _LEFT_AT_EDGES * change)
-    elif has_facets and before["degree"] >= DEGREES[-2]:  # too weak for the indicators to see
-        error = max(error, _LEFT_AT_EDGES * change)
-    return error
+    at_edges = has_edges and before["degree"] == last["degree"]
+    at_facets = has_facets and before["degree"] >= DEGREES[-2]  # too weak for the indicators
+    return max(error, _LEFT_AT_EDGES * change) if at_edges or at_facets else error
