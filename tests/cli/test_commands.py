@@ -38,7 +38,6 @@ MISUSE = [
     ("solve disk --mass 1 --prove 2", "the gap to prove must be"),
     ("solve disk --mass 1 --prove --method flow", "cannot honour a proof"),
     ("solve disk --mass 1 --size 0.3 --prove --source 1", "cannot honour the goal mean_temp"),
-    ("solve disk --mass 1 --size 0.3 --prove --model resolved", "cannot honour the model"),
     ("solve disk --mass 1 --resume", "--out"),
     ("solve disk --mass 1 --check-3d", "--axisymmetric"),
     ("solve disk --mass 1 --size 0", "size must be"),

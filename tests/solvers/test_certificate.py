@@ -150,3 +150,8 @@ def test_the_bound_is_shown_and_saved(tmp_path):
     for text in (repr(loaded), (tmp_path / "report.html").read_text(encoding="utf-8")):
         assert "within 0.1% of the best possible on this mesh" in text
     assert "lower_bound" not in insulate.solve("disk", 0.4, size=0.1, prove=False).summary()
+
+
+def test_a_resolved_coat_is_refused():
+    with pytest.raises(insulate.InputError, match="cannot honour the model resolved"):
+        insulate.solve("disk", 1, size=0.3, prove=True, model="resolved")
