@@ -14,6 +14,7 @@ from insulate.insulation import make_problem
 from insulate.paper.convex_experiment import rod
 from insulate.shape.convex_solid import ConvexSolid, polyhedron, smooth_hull
 from insulate.shape.gauge import Harmonics, directions
+from insulate.shape.moving_mesh import nearest_minimum
 from insulate.shape.needle import needle_eigenvalue
 from insulate.shape.revolution import nearest_axis
 
@@ -52,13 +53,17 @@ def test_the_force_is_the_derivative():
     start, centre = insulate.make_body("egg:1.4,0.7", size=0.4), np.array([0.1, 0.05, 0])
     with System(make_problem(smooth_hull(start, centre, BALL, 0.3), 3.0)) as system:
         moving = ConvexSolid(system, BALL, centre)
-        assert moving.attempt(0 * moving.position, math.inf)
+
+        def value_at(position):
+            assert moving.attempt(position - moving.position, math.inf)
+            moving.minimum = nearest_minimum(system, moving.minimum.temperature, 1e-14)
+            return math.log(moving.minimum.value)
+
+        value_at(moving.position)
         move = moving.velocity(np.random.default_rng(0).normal(size=len(moving.position)))
-        slope, here, values = moving.dot(moving.force(), move), moving.position, []
-        for step in (1e-3, -1e-3):
-            assert moving.attempt(here + step * move - moving.position, math.inf)
-            values.append(math.log(moving.minimum.value))
-    assert (values[0] - values[1]) / 2e-3 == pytest.approx(slope, rel=5e-3)
+        slope, here = moving.dot(moving.force(), move), moving.position
+        difference = value_at(here + 1e-5 * move) - value_at(here - 1e-5 * move)
+    assert difference / 2e-5 == pytest.approx(slope, rel=1e-5)
 
 
 @pytest.mark.parametrize("across", [(1, 1), (1.05, 0.95)])
