@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from contextlib import suppress
+from itertools import compress
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
@@ -59,7 +60,11 @@ def solids_within(gmsh: Gmsh, faces: list[Entity]) -> list[Entity]:
     bounds = np.reshape([occ.getBoundingBox(*face) for face in faces], (-1, 3))
     margin = np.ptp(bounds, axis=0).max()
     box = occ.addBox(*bounds.min(axis=0) - margin, *np.ptp(bounds, axis=0) + 2 * margin)
+    sliver = gmsh.option.getNumber("Geometry.ToleranceBoolean") * margin
+    needed = [abs(occ.getMass(*face)) > sliver for face in faces]
     cells, *pieces = occ.fragment([(3, box)], faces)[1]
+    if not all(compress(pieces, needed)):  # gmsh 4.13 drops coincident spheres without a word
+        raise MeshingFailed("its faces touch each other, and some are lost in joining them")
     occ.synchronize()
     cells.sort(key=lambda cell: model.getBoundingBox(*cell))  # the outside comes first
     number = {tag: n for n, (_, tag) in enumerate(cells)}
