@@ -7,6 +7,7 @@ from math import factorial
 
 import gmsh
 import numpy as np
+import pytest
 from scipy.io import netcdf_file
 
 from insulate.io.reading import read_file
@@ -14,6 +15,16 @@ from insulate.mesh.memory import Budget
 from insulate.mesh.raw import RawMesh
 
 BUDGET = Budget(8e9)
+
+
+def _build_options():
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    options = gmsh.option.getString("General.BuildOptions").split()
+    gmsh.finalize()
+    return options
+
+
+HAS_MED = "Med" in _build_options()
 
 
 def read(path, size=None):
@@ -66,6 +77,8 @@ def surfaces(raw):
 @contextmanager
 def model(path, dim=0, **options):
     """Build with OpenCASCADE in the block; the result is meshed to ``dim`` and saved."""
+    if str(path).endswith(".med") and not HAS_MED:
+        pytest.skip("this build of gmsh has no MED")
     gmsh.initialize(readConfigFiles=False, interruptible=False)
     try:
         gmsh.option.setNumber("General.Terminal", 0)

@@ -21,6 +21,11 @@ def merged(data: bytes, suffix: str, **mesh_options: float) -> Iterator[Gmsh]:
         try:
             gmsh.merge(copy)
         except Exception as error:  # gmsh raises the bare class
+            if "must be compiled with" in str(error):
+                raise InputError(
+                    f"this build of gmsh cannot read {suffix} files. Save the mesh in another "
+                    "format, or use the gmsh that pip installs"
+                ) from None
             raise damaged(f"gmsh reports: {str(error).replace(copy, 'the mesh')}") from None
         try:
             yield gmsh

@@ -15,6 +15,7 @@ from insulate.io.formats import FORMATS, SUFFIXES, declared_unit
 from tests.support.meshes import (
     ASSEMBLY,
     BUDGET,
+    HAS_MED,
     measures,
     model,
     read,
@@ -26,13 +27,14 @@ from tests.support.meshes import (
 TEXT = ["a.step", "a.igs", "a.brep", "a.stl", "2.msh", "4.msh", "a.mesh", "a.vtk", "5.vtk"]
 TEXT += ["a.vtu", "a.xdmf", "job.inp", "a.unv", "a.obj", "a.ply"]
 BINARY = ["b.stl", "b2.msh", "b4.msh", "b.vtk", "b5.vtk", "b.vtu", "b.meshb", "b.ply"]
-BINARY += ["b.med", "b.exo", "b.msh.gz"]
+MED = ["b.med"] * HAS_MED
+BINARY += [*MED, "b.exo", "b.msh.gz"]
 
 
 @pytest.fixture(scope="module")
 def samples(tmp_path_factory):
     folder = tmp_path_factory.mktemp("samples")
-    for name in [*TEXT[:8], *BINARY[:4], "flat.inp", "a.unv", "a.bdf", "b.med"]:
+    for name in [*TEXT[:8], *BINARY[:4], "flat.inp", "a.unv", "a.bdf", *MED]:
         meshed = name not in TEXT[:3]
         options = {"Binary": name in BINARY, "MshFileVersion": 2.2 if "2" in name else 4.1}
         with model(folder / name, 3 * meshed, MeshSizeMin=2, **options) as occ:
@@ -168,7 +170,7 @@ def test_a_script_within_a_mesh_is_not_run(samples, tmp_path, name):
 
 
 def test_a_neighbouring_opt_file_is_not_run(samples, tmp_path):
-    for name in ("4.msh", "a.step", "a.stl", "a.geo", "a.bdf", "a.unv", "b.med"):
+    for name in ("4.msh", "a.step", "a.stl", "a.geo", "a.bdf", "a.unv", *MED):
         (tmp_path / name).write_bytes((samples / name).read_bytes())
         write(tmp_path / f"{name}.opt", f'Printf("ran") > "{tmp_path}/ran.txt";\n')
         assert measures(read(tmp_path / name, 1)) == approx((1, 6))

@@ -13,6 +13,7 @@ from insulate.errors import InputError
 from insulate.io.formats.nastran import reader as nastran
 
 from tests.support.meshes import (
+    HAS_MED,
     hexahedra,
     measures,
     model,
@@ -136,6 +137,10 @@ def test_med_families_fields_and_further_meshes(tmp_path):
     meshio.write(path, mesh)
     with h5py.File(path, "r+") as file:
         file.copy("ENS_MAA/mesh", "ENS_MAA/other")
+    if not HAS_MED:
+        with pytest.raises(InputError, match=r"this build of gmsh cannot read \.med files"):
+            read(path)
+        return
     raw = read(path)
     assert regions(raw) == approx({"mild steel": 2 / 6, "metal": 3 / 6})
     assert surfaces(raw) == approx({"mild steel": 0.5, "metal": 0.5})
