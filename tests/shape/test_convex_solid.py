@@ -81,7 +81,7 @@ def test_a_hollow_start_ends_as_a_convex_egg(tmp_path):
         "BooleanDifference{Volume{1}; Delete;}{Volume{2}; Delete;}"
     )
     scale = 3000 / BALL
-    result = insulate.optimise_shape(path, 5 * scale, convex=True, size=2.2, tol=1e-2)
+    result = insulate.optimise_shape(path, 5 * scale, convex=True, size=1.9, tol=1e-2)
     assert 4.544 < result.eigenvalue * scale ** (2 / 3) < 4.6
     assert result.coarse_body.volume == pytest.approx(3000, rel=1e-12)
     assert fills_its_hull(result.coarse_body)

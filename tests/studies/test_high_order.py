@@ -2,13 +2,20 @@
 
 import logging
 
+from mpi4py import MPI
+
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.spatial import ConvexHull
 
 import insulate
 from insulate.fem.integrals import surface_weights
 from insulate.mesh import curving
+from insulate.mesh.body import Traits
+from insulate.mesh.build import from_serial
+from insulate.mesh.raw import RawMesh
+from insulate.shape.gauge import directions
 from insulate.studies import levels
 
 from tests.support.processes import ROOT
@@ -120,7 +127,9 @@ def test_a_long_level_is_announced_with_its_size_its_time_and_its_memory(monkeyp
 
 def test_the_estimate_sees_the_shallow_edges_of_a_faceted_solid():
     """Finer cells of one polyhedron give a lower value, so the true error is above the change."""
-    body = insulate.ball(size=0.7).copy(projection=None, length=None, volume=None)
+    corners = directions(40)
+    cones = np.insert(ConvexHull(corners).simplices, 3, len(corners), axis=1).astype(np.int64)
+    body = from_serial(MPI.COMM_WORLD, RawMesh(np.vstack([corners, np.zeros(3)]), cones), Traits())
     coarse, fine = (insulate.evaluate(body, thickness=0, tol=tol) for tol in (1e-2, 5e-4))
     change = coarse.eigenvalue / fine.eigenvalue - 1
     assert 0 < change <= coarse.error_estimate <= 10 * change
