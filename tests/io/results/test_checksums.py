@@ -8,9 +8,9 @@ from itertools import pairwise
 
 from mpi4py import MPI
 
-import meshio
 import numpy as np
 import pytest
+import pyvista
 
 import insulate
 from insulate.io.results import saving
@@ -38,7 +38,7 @@ def test_other_programs_can_check_and_open_the_file(result, tmp_path):
     saving.save_solution(result, tmp_path, False)
     rest, _, last = (tmp_path / "result.vtu").read_bytes().rpartition(b"<!--")
     assert int(last.split()[3], 16) == zlib.crc32(rest)
-    grid = meshio.read(tmp_path / "result.vtu")
+    grid = pyvista.read(tmp_path / "result.vtu")
     np.testing.assert_array_equal(grid.point_data["gap"].ravel(), result.gap.x.array)
 
 
