@@ -11,6 +11,7 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.special import gammaln, lpmv
 
+from insulate.mesh.sphere import directions
 from insulate.shape.derivative import unit
 
 _SAMPLES = 8  # of the curvature, for each coefficient: about six to the shortest wave
@@ -19,14 +20,6 @@ _ARC = 0.01  # radians, for the second difference: a thirtieth of the shortest w
 # directions between the samples, and keeps the triangles of the surface's hull from being needles.
 _LEAST_CURVATURE, _SLACK = 0.01, 0.002
 _MOST_ROUNDS = 30  # of cutting planes; about five are usual
-
-
-def directions(number: int) -> np.ndarray:
-    """A Fibonacci lattice on the sphere."""
-    index = np.arange(number) + 0.5
-    height, angle = 1 - 2 * index / number, np.pi * (3 - math.sqrt(5)) * index
-    radius = np.sqrt(1 - height**2)
-    return np.column_stack([radius * np.cos(angle), radius * np.sin(angle), height])
 
 
 def tangents(normals: np.ndarray) -> np.ndarray:

@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.optimize import least_squares
 
+from insulate.mesh.sphere import directions
 from insulate.shape.derivative import unit
-from insulate.shape.gauge import directions, tangents
+from insulate.shape.gauge import tangents
 
 _LATITUDES, _LONGITUDES = 24, 32
 _GUESSES, _POLISHED = 40, 2  # axes that are tried, and how many of the best are then improved

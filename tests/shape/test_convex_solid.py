@@ -11,9 +11,10 @@ from scipy.spatial.transform import Rotation
 import insulate
 from insulate.fem.system import System
 from insulate.insulation import make_problem
+from insulate.mesh.sphere import directions
 from insulate.paper.convex_experiment import rod
 from insulate.shape.convex_solid import ConvexSolid, polyhedron, smooth_hull
-from insulate.shape.gauge import Harmonics, directions
+from insulate.shape.gauge import Harmonics
 from insulate.shape.moving_mesh import nearest_minimum
 from insulate.shape.needle import needle_eigenvalue
 from insulate.shape.revolution import nearest_axis

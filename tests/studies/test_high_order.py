@@ -15,7 +15,7 @@ from insulate.mesh import curving
 from insulate.mesh.body import Traits
 from insulate.mesh.build import from_serial
 from insulate.mesh.raw import RawMesh
-from insulate.shape.gauge import directions
+from insulate.mesh.sphere import directions
 from insulate.studies import levels
 
 from tests.support.processes import ROOT

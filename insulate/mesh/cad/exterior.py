@@ -10,8 +10,8 @@ from insulate.mesh.cad.gmsh_session import SIMPLEX, Gmsh, gmsh_model, simplices
 from insulate.mesh.cad.meshing import generate
 from insulate.mesh.conversion.arrays import boundary, locate
 from insulate.mesh.conversion.elements import numbered
+from insulate.mesh.sphere import directions
 
-_GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 _ROUND_OFF = 1e-12  # of the surface's extent
 
 
@@ -73,13 +73,11 @@ def _grade(gmsh: Gmsh, dim: int, reach: float, growth: float) -> None:
 
 def _sphere(dim: int, spacing: float) -> np.ndarray:
     """Even points on the unit circle, or Fibonacci's on the sphere."""
-    number = round(2 * math.pi / spacing if dim == 2 else 4 * math.pi / spacing**2)
-    steps = np.arange(number) + 0.5
-    angles = steps * (2 * math.pi / number if dim == 2 else _GOLDEN_ANGLE)
-    circle, heights = np.column_stack([np.cos(angles), np.sin(angles)]), 1 - 2 * steps / number
-    if dim == 2:
-        return circle
-    return np.column_stack([circle * np.sqrt(1 - heights**2)[:, None], heights])
+    if dim == 3:
+        return directions(round(4 * math.pi / spacing**2))
+    number = round(2 * math.pi / spacing)
+    angles = (np.arange(number) + 0.5) * (2 * math.pi / number)
+    return np.column_stack([np.cos(angles), np.sin(angles)])
 
 
 def _polygons(
