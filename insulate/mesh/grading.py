@@ -8,6 +8,7 @@ cells, since those along the edge stay as long as they were.
 import numpy as np
 
 from insulate.mesh import simplex
+from insulate.mesh.body import Body
 from insulate.mesh.cutting import OBLIQUE, Edges
 from insulate.runtime.parallel import combine, count
 
@@ -18,21 +19,21 @@ _REENTRANT = np.radians(200)  # inside the body; a weaker singularity needs no t
 _SHALLOW = np.radians([0.5, 45])  # from flat; less is the round-off of a file's coordinates
 
 
-def reentrant_edges(edges: Edges) -> np.ndarray:
-    """Whether each edge of a solid is. One within a curved face is not."""
-    return _dihedral_angles(edges) > _REENTRANT
+def reentrant_edges(angles: np.ndarray) -> np.ndarray:
+    """Whether each edge of a solid is, by its `dihedral_angles`."""
+    return angles > _REENTRANT
 
 
-def is_faceted(edges: Edges) -> bool:
+def is_faceted(body: Body, angles: np.ndarray) -> bool:
     """Whether it is a polyhedron with shallow edges, each of which is weakly singular."""
-    if edges.body.traits.projection is not None:
+    if body.traits.projection is not None:
         return False
-    bends = np.abs(_dihedral_angles(edges) - np.pi)
-    return bool(count(edges.body.comm, (_SHALLOW[0] < bends) & (bends < _SHALLOW[1])))
+    bends = np.abs(angles - np.pi)
+    return bool(count(body.comm, (_SHALLOW[0] < bends) & (bends < _SHALLOW[1])))
 
 
-def _dihedral_angles(edges: Edges) -> np.ndarray:
-    """Inside the body, at the sharp edges of a solid. All others count as flat."""
+def dihedral_angles(edges: Edges) -> np.ndarray:
+    """Inside the body, at the sharp edges of a solid. Those within a curved face count as flat."""
     if edges.body.dim == 2:
         return np.full(len(edges.ends), np.pi)
     body, (one, other) = edges.body, simplex.EDGES[3][::-1].T  # the two facets at each edge

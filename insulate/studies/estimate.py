@@ -10,7 +10,14 @@ from insulate.fem.indicators import modal_indicators, unseen_dips, worst_cells
 from insulate.mesh.curved import CurvedBody
 from insulate.mesh.cutting import Edges
 from insulate.mesh.element import DEGREES
-from insulate.mesh.grading import cuts_along, halving, is_faceted, reentrant_edges, touched_by
+from insulate.mesh.grading import (
+    cuts_along,
+    dihedral_angles,
+    halving,
+    is_faceted,
+    reentrant_edges,
+    touched_by,
+)
 from insulate.model.problem import Problem
 from insulate.model.solution import MARGIN, Solution
 from insulate.runtime.parallel import count, greatest, total
@@ -40,7 +47,8 @@ class Level:
         problem, body = solution.problem, solution.body
         assert isinstance(body, CurvedBody)
         self._comm, self.edges = body.comm, Edges(body.linear)
-        self._reentrant = reentrant_edges(self.edges)
+        angles = dihedral_angles(self.edges)
+        self._reentrant = reentrant_edges(angles)
         self._is_singular = touched_by(self.edges, self._reentrant)[body.linear.cells].any(axis=1)
         rims = _rims(solution)
         known = np.maximum(_AT_AN_EDGE * self._is_singular, _AT_A_RIM * (rims > 0))
@@ -54,7 +62,7 @@ class Level:
         indicator = float(total(body.comm, self._errors.sum()))
         levels.append(record(solution) | {"indicator": indicator})
         has_edges = bool(count(body.comm, self._reentrant))
-        self._spread = estimated_error(levels, problem, has_edges, is_faceted(self.edges))
+        self._spread = estimated_error(levels, problem, has_edges, is_faceted(body.linear, angles))
         """The error, less that of a worst point's place and of the descent on it."""
         self.error = (
             self._spread + greatest(body.comm, self._dips) + (solution.error_estimate or least)

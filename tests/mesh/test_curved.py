@@ -14,7 +14,7 @@ from insulate.mesh.curved import CurvedBody
 from insulate.mesh.curving import curve, cut_curved, is_folded, subdivide
 from insulate.mesh.cutting import Edges
 from insulate.mesh.element import DEGREES, lattice, monomials, richest
-from insulate.mesh.grading import cuts_along, halving, reentrant_edges
+from insulate.mesh.grading import cuts_along, dihedral_angles, halving, reentrant_edges
 from insulate.mesh.memory import COARSEST
 from insulate.mesh.refine import refine
 
@@ -72,7 +72,7 @@ def test_a_coarse_ball_has_its_volume_and_its_surface():
 
 def test_only_the_foot_of_the_nozzle_is_reentrant(tank):
     edges = Edges(tank)
-    ends = tank.points[edges.ends[reentrant_edges(edges)]]
+    ends = tank.points[edges.ends[reentrant_edges(dihedral_angles(edges))]]
     assert len(ends) >= 7
     assert np.hypot(*ends[..., :2].T) == approx(300)
     assert np.ptp(ends[..., 2]) < 200
@@ -82,7 +82,11 @@ def test_only_the_foot_of_the_nozzle_is_reentrant(tank):
 def test_cuts_keep_the_body_and_a_function_on_it(tank, thin):
     body, edges = curve(tank, 4), Edges(tank)
     marked = np.random.default_rng(0).random(len(tank.cells)) < 0.02
-    shares = cuts_along(edges, reentrant_edges(edges)) if thin else halving(edges, marked)
+    shares = (
+        cuts_along(edges, reentrant_edges(dihedral_angles(edges)))
+        if thin
+        else halving(edges, marked)
+    )
     fine, height = cut_curved(body, edges, shares, body.points[:, 2].copy())
     assert body.num_cells < fine.num_cells < (1.5 if thin else 4) * body.num_cells
     assert fine.volume == approx(body.volume, rel=1e-6)
