@@ -10,7 +10,6 @@ import time
 from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
 import click
 import psutil
@@ -41,10 +40,16 @@ _LIST = "\n".join(f"{name}: {part.__doc__}" for name, part in PARTS.items())
     metavar="FILE MASS",
     help="A body for the part `proof`, beside the paper's and the L-shape.",
 )
-def main(names: tuple[str, ...], quick: bool, report: bool, **files: Any) -> None:
+def main(
+    names: tuple[str, ...],
+    quick: bool,
+    report: bool,
+    cad: tuple[Path, ...],
+    prove: tuple[tuple[Path, float], ...],
+) -> None:
     """Run these parts, or all, on an idle machine. Other parts keep their last results."""
     results = {} if quick or not RESULTS.exists() else json.loads(RESULTS.read_text())
-    failed = [] if report else _measure(names or tuple(PARTS), quick, files, results)
+    failed = [] if report else _measure(names or tuple(PARTS), quick, cad, prove, results)
     sections = tables.sections(results)
     click.echo("\n\n".join(sections.values()))
     if not quick:
@@ -54,11 +59,17 @@ def main(names: tuple[str, ...], quick: bool, report: bool, **files: Any) -> Non
         raise click.ClickException(f"these parts failed: {', '.join(failed)}")
 
 
-def _measure(names: tuple[str, ...], quick: bool, files: Record, results: Record) -> list[str]:
+def _measure(
+    names: tuple[str, ...],
+    quick: bool,
+    cad: tuple[Path, ...],
+    prove: tuple[tuple[Path, float], ...],
+    results: Record,
+) -> list[str]:
     """Add each part to the results as it ends. Returns those that failed."""
     failed = []
     with tempfile.TemporaryDirectory() as scratch:
-        bench = Bench(Path(scratch), quick, files["cad"], files["prove"])
+        bench = Bench(Path(scratch), quick, cad, prove)
         libraries = bench.libraries
         for name in names:
             if name == "hypre" and not libraries["hypre"]:

@@ -203,7 +203,7 @@ def shape(size: float | None, repeats: int) -> Record:
 
 
 def convex(size: float | None) -> Record:
-    """From each start, once, with the default solve on the mesh of the ball's descent."""
+    """From each start, once, beside the default solve of the ball."""
     insulate.optimise_shape("ball", BALL_MASS, convex=True, size=0.4, tol=0.1)
     found = {}
     for name, body in starts().items():

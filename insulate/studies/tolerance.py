@@ -46,15 +46,15 @@ def optimum(
 
 
 def _require_provable(problem: Problem) -> None:
-    obstacles = [each.option.name for each in problem.imposed if not each.fits_quotient]
+    unfit = [each.option.name for each in problem.imposed if not each.fits_quotient]
     if problem.goal is not DECAY_RATE:
-        obstacles = [f"the goal {problem.goal.name}"]
+        unfit = [f"the goal {problem.goal.name}"]
     if problem.insulation.is_meshed:
-        obstacles.append(f"the model {problem.insulation.name}")
-    if obstacles:
+        unfit.append(f"the model {problem.insulation.name}")
+    if unfit:
         raise InputError(
             "a proof bounds the decay rate under a thin film, and cannot honour "
-            f"{', '.join(dict.fromkeys(obstacles))}. A convex goal needs none: its result says "
+            f"{', '.join(dict.fromkeys(unfit))}. A convex goal needs none: its result says "
             "that the optimum is global"
         )
 
