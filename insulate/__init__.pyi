@@ -7,6 +7,7 @@ from .api.shape_optimisation import taylor_test as taylor_test
 from .case.inspection import Inspection as Inspection
 from .case.inspection import inspect as inspect
 from .case.running import run_case as run_case
+from .errors import CheckFailed as CheckFailed
 from .errors import ConvergenceError as ConvergenceError
 from .errors import InputError as InputError
 from .errors import InsulateError as InsulateError

@@ -76,6 +76,20 @@ class ConvergenceError(InsulateError, RuntimeError):
         self.result = result
 
 
+class CheckFailed(InsulateError, RuntimeError):
+    """An answer failed its own ``check``, with the figure ``found`` in place of ``expected``.
+
+    Both figures are in the model's units. There is no result.
+    """
+
+    def __init__(self, check: str, fault: str, found: float, expected: float) -> None:
+        self.check, self.found, self.expected = check, found, expected
+        super().__init__(
+            f"the answer failed its check of the {check}, and is withheld: {fault}. This is a "
+            "fault of the program or of the mesh. Try another mesh size, and report the case."
+        )
+
+
 class Interrupted(InsulateError):
     """SIGTERM arrived, and the run stopped. Any checkpoint is whole."""
 

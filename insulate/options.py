@@ -86,9 +86,12 @@ class FractionOrSwitch(Fraction):
 @dataclass(frozen=True)
 class Whole(Kind):
     least: int
+    most: int | None = None
 
     def check(self, value: Any, option: "Option") -> int:
         require_whole(option.called, value, self.least)
+        if self.most is not None and value > self.most:
+            raise InputError(f"{option.called} must be at most {self.most:,}, not {value:,}")
         return int(value)
 
 

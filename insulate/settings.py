@@ -51,7 +51,10 @@ METHOD = Option(
     "method", Choice(("active-set", "flow")), "The flow is the paper's.", default="active-set"
 )
 STARTS = Option(
-    "starts", Whole(1), "How many starts the multistart takes; 1 is one descent.", metavar="N"
+    "starts",
+    Whole(1, most=1000),  # each is a whole descent, and a few dozen already meet every basin
+    "How many starts the multistart takes; 1 is one descent.",
+    metavar="N",
 )
 SEED = Option("seed", Whole(0), "Chooses the starts.", default=0, metavar="N", noun="the seed")
 MAX_ITERATIONS = Option(

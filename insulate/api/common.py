@@ -23,6 +23,7 @@ from insulate.result import Result
 from insulate.runtime import progress
 from insulate.runtime.parallel import total
 from insulate.settings import Settings
+from insulate.studies.self_check import Request, check
 
 _MOST_NAMES = 8  # in a note, which should stay a line or two long
 
@@ -94,11 +95,15 @@ def cavity_notes(problem: Problem, thickness: np.ndarray | None = None) -> list[
     ]
 
 
-def as_result(solution: Solution, meshing: float) -> Result:
-    """A solution with its public methods and its time for meshing. Raised if not converged."""
+def as_result(
+    solution: Solution, request: Request, meshing: float, tol: float | None = None
+) -> Result:
+    """A checked solution with its public methods and its time to mesh. Raised if not converged."""
+    check(solution, request)
     seconds = {"mesh": meshing, **solution.seconds}
     notes = solution.notes + cavity_notes(solution.problem, solution.thickness.x.array)
-    result = Result(**vars(replace(solution, seconds=seconds, notes=notes)))
+    tolerance = solution.problem.tolerance(tol)
+    result = Result(**vars(replace(solution, seconds=seconds, notes=notes, tolerance=tolerance)))
     if not result.converged:
         raise ConvergenceError(str(result.failure), result)
     return result

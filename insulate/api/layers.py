@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Unpack
 
 from insulate.api.common import as_result, cavity_notes, coarseness, job, timed_body
@@ -37,6 +38,8 @@ from insulate.settings import (
 )
 from insulate.studies import least_mass as sizing
 from insulate.studies.given_layer import Thickness, performance
+from insulate.studies.self_check import Request
+from insulate.studies.short_times import is_on_one_mesh, resolving_times
 from insulate.studies.sweep import sweep_masses
 from insulate.studies.tolerance import optimum
 
@@ -89,7 +92,8 @@ def solve(
     problem = make_problem(made, mass, **keywords)
     with checkpointer_for(checkpoint, made, job("solve", problem, settings)) as checkpointer:
         solution = optimum(_on_saved_mesh(problem, settings, checkpointer), settings, checkpointer)
-    return as_result(solution, meshing)
+    solution = resolving_times(solution, problem, tol, partial(optimum, settings=settings))
+    return as_result(solution, Request.of(problem), meshing, settings.tol)
 
 
 @documenting(
@@ -145,13 +149,14 @@ def least_mass(
 
 def sized(problem: Problem, target: sizing.Target, settings: Settings, meshing: float) -> Result:
     """The result of a search for the least mass. Collective."""
+    study = partial(sizing.least_mass, target=target, settings=settings)
     try:
-        solution = sizing.least_mass(problem, target, settings)
+        solution = resolving_times(study(problem), problem, settings.tol, study)
     except ConvergenceError as error:  # at one of the masses that were tried
         if error.result is None:
             raise
         solution = error.result
-    return as_result(solution, meshing)
+    return as_result(solution, Request(bounds=problem.insulation.bounds), meshing, settings.tol)
 
 
 @documenting(
@@ -199,7 +204,11 @@ def evaluate(
     coarse = coarseness(tol, keywords["model"])
     made, meshing = timed_body(body, size, axisymmetric, coarse, cracks)
     problem = make_problem(made, mass or 0, **keywords)
-    return as_result(performance(problem, thickness, mass, settings), meshing)
+    study = partial(performance, thickness=thickness, mass=mass, settings=settings)
+    solution = study(problem)
+    if not is_on_one_mesh(thickness):
+        solution = resolving_times(solution, problem, tol, study)
+    return as_result(solution, Request(mass, thickness), meshing, settings.tol)
 
 
 @documenting(*SOLVE_OPTIONS, *problem_options())
@@ -247,6 +256,7 @@ def sweep(
         problem = _on_saved_mesh(problem, settings, checkpointer)
         table = sweep_masses(problem, masses, settings, checkpointer)
     table = replace(table, notes=table.notes + cavity_notes(problem))
+    table = replace(table, tolerance=problem.tolerance(settings.tol))
     result = Sweep(**vars(replace(table, seconds={"mesh": meshing, **table.seconds})))
     if failed := [f"{row['mass']:g}" for row in table.rows if not row["converged"]]:
         raise ConvergenceError(f"the solver did not converge for m = {', '.join(failed)}", result)

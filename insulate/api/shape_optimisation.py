@@ -32,6 +32,7 @@ from insulate.shape.descent import Plan
 from insulate.shape.families import best_member
 from insulate.shape.optimise import best_shape
 from insulate.shape.taylor import TaylorTest, run_test
+from insulate.studies.self_check import Request
 
 # Of the last body's value, by the mesh's dimension: what a few refinements reach.
 _TOLERANCE = {2: 1e-5, 3: 1e-3}
@@ -96,13 +97,13 @@ def optimise_shape(
     problem.quotient_goal  # noqa: B018, refuses any other before the work starts
     final = replace(final, tol=tol or _TOLERANCE[made.dim])
     if family is not None:
-        return as_result(best_member(problem, family, final), meshing)
+        return as_result(best_member(problem, family, final), Request.of(problem), meshing)
     rule = descent or "quasi-newton"
     plan = Plan(convex, rule, max_steps or _MAX_STEPS[rule], replace(final, tol=None), asked)
     identity = job("shape", problem, plan.settings, convex=convex, descent=rule)
     with checkpointer_for(checkpoint, made, identity) as checkpointer:
         solution = best_shape(problem, plan, final, checkpointer)
-    return as_result(solution, meshing)
+    return as_result(solution, Request.of(problem), meshing)
 
 
 @documenting(*BODY_OPTIONS, *problem_options())

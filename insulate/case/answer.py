@@ -9,22 +9,21 @@ import numpy as np
 
 from insulate.case.keywords import problem_of
 from insulate.case.nondimensional import ScaledCase
+from insulate.insulation.thin_film.faces import temperature_by_face
 from insulate.model.conditions.heat_source import HeatSource
 from insulate.model.goals import DECAY_RATE, GOALS, goals_in
 from insulate.model.problem import Problem
-from insulate.model.quantity import Quantity
 from insulate.model.scales import Scales
 from insulate.model.solution import NO_GAIN, Solution
+from insulate.report.exposed import parts_beyond_limit
+from insulate.report.readout import layer_word
 from insulate.result import Result, Sweep
 from insulate.runtime import progress
 from insulate.runtime.parallel import total
 from insulate.studies.least_mass import equivalent_uniform_mass
 
 _SLIGHT_GAIN = 0.01  # less than the uncertainty of any insulant's conductivity
-_CRITICAL = (
-    "below the critical radius: an even coat adds more surface than resistance, and the body does "
-    "better bare"
-)
+_CRITICAL = "is below the critical radius, where it adds more surface than resistance, so "
 _TWINS = ("", "uniform_")
 
 
@@ -36,6 +35,7 @@ def in_physical_units(outcome: Result | Sweep, scaled: ScaledCase) -> Result | S
         inputs=scaled.case.written,
         notes=outcome.notes + scaled.notes,
         seconds=outcome.seconds | {"mesh": scaled.meshing},
+        tolerance=scaled.case.solver.tol or outcome.tolerance,
     )
     if isinstance(outcome, Sweep):
         return replace(outcome, **_of_sweep(outcome, scaled))
@@ -52,7 +52,7 @@ def _of_sweep(table: Sweep, scaled: ScaledCase) -> dict[str, Any]:
     if most < rows[-1]["mass"]:
         warnings.append(f"Warning: above {scaled.in_litres(most)} {why}")
     if any(f"bare_{problem.goal.quantity.key}" in row for row in table.rows):
-        warnings.append(f"Warning: some of these coats are {_CRITICAL}.")
+        warnings.append(_better_bare("at some of these volumes", problem))
     by_region = _by_region(problem, scaled)
     return {"rows": rows, "by_region": by_region, "notes": table.notes + warnings}
 
@@ -77,10 +77,10 @@ def _of_result(result: Result, scaled: ScaledCase) -> dict[str, Any]:
     }
     if result.error_estimate is not None:
         physical["error_estimate"] = result.error_estimate
-    if (bare := physical.get(f"bare_{problem.goal.physical.key}")) is not None:
+    if (bare := result.values.get(f"bare_{problem.goal.quantity.key}")) is not None:
         warnings.append(
-            f"Warning: this much insulant is {_CRITICAL}. Bare, its "
-            f"{problem.goal.physical.label} is {_brief(problem.goal.physical, bare, scaled)}."
+            f"{_better_bare('at this volume', problem)} Bare, its "
+            f"{problem.goal.physical.label} is {scaled.in_units(problem.goal, bare, digits=3)}."
         )
     if not result.converged:
         return found | {"physical": physical, "notes": result.notes + warnings}
@@ -90,8 +90,17 @@ def _of_result(result: Result, scaled: ScaledCase) -> dict[str, Any]:
         found["cooling"] = problem.insulation.cooling_curves(result)
     return found | {
         "physical": physical,
-        "notes": result.notes + warnings + _advice(result, physical, scaled),
+        "notes": result.notes + warnings + _advice(result, physical),
     }
+
+
+def _better_bare(when: str, problem: Problem) -> str:
+    """The warning that an even coat does harm, with the cause if that is known. Collective."""
+    body = problem.body
+    surface = float(total(body.comm, body.facet_shares(body.surface_sides).sum()))
+    if problem.is_below_critical_radius(body.volume / surface):
+        return f"Warning: {when} an even coat {_CRITICAL}the body does better bare."
+    return f"Warning: {when} the body does better bare than under an even coat."
 
 
 def _has_curve(solution: Solution, scaled: ScaledCase) -> bool:
@@ -118,6 +127,8 @@ def _performance(values: dict[str, Any], scaled: ScaledCase) -> dict[str, Any]:
         if goal.has_units(scales)
     }
     keys["initial_heat_loss"] = "initial_heat_loss_W", lambda value: value * (scales.watts or 0)
+    cubic_metres = scales.cubic_metres(scaled.dim)
+    keys["enclosed_air"] = "enclosed_air_litres", lambda value: 1e3 * value * cubic_metres
     for twin in (*_TWINS, "bare_"):
         for key, (physical, convert) in keys.items():
             if twin + key in values:
@@ -136,7 +147,7 @@ def _jackets(values: dict[str, Any], scales: Scales) -> dict[str, float]:
 
 
 def _places(solution: Solution, scales: Scales) -> dict[str, Any]:
-    """The jacket's range, the worst point, and the watts by surface."""
+    """The ranges of temperature outside, the worst point, and the heat and ranges by surface."""
     values, found = solution.values, dict[str, Any]()
     if scales.ambient is not None and "least_jacket" in values:
         for twin in _TWINS:
@@ -144,6 +155,17 @@ def _places(solution: Solution, scales: Scales) -> dict[str, Any]:
                 end: scales.celsius(values[f"{twin}{end}_jacket"]) for end in ("least", "greatest")
             }
             found[f"{twin}jacket_temperature_C"] = ends
+    if scales.ambient is not None and solution.problem.states_temperatures:
+        found["temperature_by_surface_C"] = {
+            name: {"least": scales.celsius(low), "greatest": scales.celsius(high)}
+            for name, (low, high) in temperature_by_face(solution).items()
+        }
+    ranges = [ends for parts in (solution.exposed or {}).values() for ends in parts.values()]
+    if scales.ambient is not None and ranges:
+        low, high = (scales.celsius(float(end(ranges))) for end in (np.min, np.max))
+        found["exposed_temperature_C"] = {"least": low, "greatest": high}
+    if (failing := parts_beyond_limit(solution)) is not None:
+        found["limit_met_everywhere"] = not failing
     if solution.worst_point is not None:
         found["worst_point_mm"] = [1e3 * scales.length * x for x in solution.worst_point]
     if solution.heat_by_face is not None and scales.watts is not None:
@@ -183,10 +205,11 @@ def _saving(solution: Solution, scaled: ScaledCase) -> dict[str, float]:
     if (sizing := solution.sizing) is not None:
         equal = sizing["uniform_mass"]
         found = {
-            "least_shaped_litres": sizing["shaped_mass"] * litres,
             "least_uniform_litres": sizing["uniform_mass"] * litres,
             "least_uniform_thickness_mm": sizing["uniform_thickness"] * scaled.scales.millimetres,
         }
+        if "shaped_mass" in sizing:
+            found["least_shaped_litres"] = sizing["shaped_mass"] * litres
     elif solution.mass and abs(solution.gain) > NO_GAIN:
         equal = equivalent_uniform_mass(solution)
     if equal is None:
@@ -198,26 +221,22 @@ def _saving(solution: Solution, scaled: ScaledCase) -> dict[str, float]:
     }
 
 
-def _brief(quantity: Quantity, value: float, scaled: ScaledCase) -> str:
-    per_metre = "/m" * (quantity.unit == "W" and scaled.scales.per_metre(scaled.dim))
-    return quantity.text(value, digits=3) + per_metre
-
-
-def _advice(solution: Solution, physical: dict[str, Any], scaled: ScaledCase) -> list[str]:
+def _advice(solution: Solution, physical: dict[str, Any]) -> list[str]:
     if solution.method == "given":
         return []
+    layer = layer_word(solution)
     if physical.get("insulant_saved_fraction", 1) < _SLIGHT_GAIN or (
         abs(solution.gain) < _SLIGHT_GAIN and not solution.sizing
     ):
         return [
-            f"A uniform layer of {physical['uniform_thickness_mm']:.3g} mm does nearly as well: "
+            f"A uniform {layer} of {physical['uniform_thickness_mm']:.3g} mm does nearly as well: "
             f"the best one gains less than {_SLIGHT_GAIN:.0%}."
         ]
     if solution.problem.goal is not DECAY_RATE:
         return []
     return [
-        f"Over this range of temperature a uniform layer has the longer {goal.physical.label}, "
-        f"{_brief(goal.physical, longer, scaled)}. This layer is best in the long run; ask for "
+        f"Over this range of temperature a uniform {layer} has the longer {goal.physical.label}, "
+        f"{goal.physical.text(longer, digits=3)}. This {layer} is best in the long run; ask for "
         f'kind = "{goal.name}" under [goal] instead.'
         for goal in (GOALS["holding_time"], GOALS["cooling_time"])
         if (longer := physical.get(goal.physical.uniform_key, 0))

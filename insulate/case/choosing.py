@@ -1,21 +1,37 @@
 """The model ``auto``: the thin film where it is nearly right, and otherwise the resolved coat."""
 
+import math
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 from insulate.case.keywords import insulant_capacity, problem_of, target_of
 from insulate.case.nondimensional import ScaledCase
 from insulate.case.schema import AUTO
 from insulate.errors import InputError
+from insulate.fem.indicators import indicators
 from insulate.insulation.resolved import ResolvedCoat
-from insulate.insulation.thin_film import ThinFilm, error
+from insulate.insulation.resolved.envelope import Unresolvable
+from insulate.insulation.thin_film import ThinFilm, bound, error
+from insulate.mesh.distance import Surface
+from insulate.model.goals import GOALS, Goal
+from insulate.model.insulation import MassOutOfRange
 from insulate.model.response import NeverReached
 from insulate.model.solution import Solution
+from insulate.runtime import progress
+from insulate.runtime.parallel import total
 from insulate.settings import Settings
+from insulate.studies.given_layer import Thickness, performance
 from insulate.studies.least_mass import TargetMissed, least_uniform
+from insulate.studies.tolerance import optimum
 
 THIN, RESOLVED = ThinFilm.name, ResolvedCoat.name
 TOLERATED = 0.02
-"""The thin film's estimated error, up to which it is kept."""
+"""The thin film's error, up to which it is kept."""
+_SIDEWAYS = TOLERATED / 10  # the bound is on the energy, and a worst point may feel it far more
+_TIMES = GOALS["holding_time"], GOALS["cooling_time"]
+_COARSE = 0.5  # a tolerance that the first mesh meets
+_SAME_MASS = 1.1  # an even layer within this factor of the shaped one's mass is checked with it
 _TIGHTEST = {2: 5e-4, 3: 1e-2}  # by dimension: what a resolved coat reaches in seconds, or minutes
 
 
@@ -38,11 +54,22 @@ def first_model(scaled: ScaledCase) -> str:
         return RESOLVED
     except InputError:  # the solve itself will say so
         return THIN
-    return THIN if off <= TOLERATED else RESOLVED
+    if off > TOLERATED:
+        return RESOLVED
+    if case.sweep is not None:  # its rows keep no layers, so its thickest is checked beforehand
+        with suppress(MassOutOfRange):  # the sweep itself will say so
+            thickest = optimum(problem.with_mass(mass), Settings.of(starts=1))
+            return RESOLVED if is_too_thick(thickest, scaled) else THIN
+    return THIN
 
 
-def is_too_thick(solution: Solution, scaled: ScaledCase) -> bool:
-    """Whether ``auto`` has to answer again, since the thin film's own layer is beyond it."""
+def is_too_thick(solution: Solution, scaled: ScaledCase, given: Thickness | None = None) -> bool:
+    """Whether ``auto`` has to answer again, since the thin film's own layer is beyond it.
+
+    The estimate from the curvature can rule the thin film out. It cannot see steps, rims or slots,
+    so only a bound or a coarse solve of the real coat can let the thin film stand. ``given`` is the
+    thickness that the case evaluates, if it gives one. Collective.
+    """
     if scaled.case.solver.model != AUTO or solution.shape or solution.coat or not solution.mass:
         return False
     off = sum(error.errors(solution, scaled.scales))
@@ -50,7 +77,73 @@ def is_too_thick(solution: Solution, scaled: ScaledCase) -> bool:
         off = max(
             off, error.under_uniform(solution.problem, scaled.scales, insulant_capacity(scaled))
         )
-    return off > TOLERATED
+    if off > TOLERATED:
+        return True
+    is_smooth = given is None or isinstance(given, float)  # the vertices would blur a step
+    sideways = bound.sideways(solution, scaled.scales) if is_smooth else math.inf
+    if sideways <= _SIDEWAYS and off + sideways <= TOLERATED:
+        return False
+    return not all(_agrees(scaled, *layer) for layer in _layers(solution, scaled, given))
+
+
+def _layers(
+    solution: Solution, scaled: ScaledCase, given: Thickness | None
+) -> Iterator[tuple[Thickness | None, float | None]]:
+    """The thickness and any mass of each layer that the answer rests on. None is the even one."""
+    body, sizing = solution.body, solution.sizing
+    if solution.method == "given":
+        yield given, solution.mass if given is None or scaled.case.insulant.volume else None
+        return
+    own = body.with_ghosts(solution.thickness.x.array[: body.owned])
+    surface = Surface.of(body, solution.problem.surface_parts()[0], t=own)  # its mesh may be finer
+    yield lambda points: surface.values("t", points.T), solution.mass
+    if sizing is not None and sizing["uniform_mass"] > _SAME_MASS * solution.mass:
+        yield None, sizing["uniform_mass"]
+
+
+def _agrees(scaled: ScaledCase, thickness: Thickness | None, mass: float | None) -> bool:
+    """Whether the real coat of this layer does as the thin film says. Collective.
+
+    Both are solved on the case's first mesh, so the error of the body's cells cancels. The rest of
+    the coat's estimated error is added to their difference, so that doubt counts against the thin
+    film. In the plane, where it costs little, a refined coat settles a doubtful case.
+    """
+    body, target = scaled.body, scaled.case.target
+    progress.stage(body.comm, "checking the thin film against a coarse solve of the real coat")
+
+    def solved(model: str, tol: float | None = None) -> Solution:
+        problem = problem_of(scaled, model)
+        free = replace(problem.insulation, mass=mass or 0.0, min_thickness=0.0, max_thickness=None)
+        return performance(replace(problem, insulation=free), thickness, mass, Settings(tol=tol))
+
+    try:
+        thin = solved(THIN)
+        goals = [thin.problem.goal, *_TIMES, *([target.goal] if target else [])]
+        in_body = indicators(thin.problem, thin.temperature.x.array[: body.owned]).sum()
+        shared = float(total(body.comm, in_body)) / (thin.energy or math.inf)
+        for tol, cancelling in [(_COARSE, shared), (None, 0.0)][: 2 if body.dim == 2 else 1]:
+            real = solved(RESOLVED, tol)
+            apart = _apart(thin, real, goals)
+            doubt = max((real.error_estimate or 0.0) - cancelling, 0.0)
+            progress.stage(body.comm, f"the two differ by {apart:.1%}, give or take {doubt:.1%}")
+            if abs(apart - TOLERATED) >= doubt:
+                return apart <= TOLERATED
+    except Unresolvable:
+        raise
+    except InputError:  # such as a limit that only one of the two reaches
+        pass
+    return False
+
+
+def _apart(thin: Solution, real: Solution, goals: list[Goal]) -> float:
+    """The greatest relative difference of the volume, and of these goals with their even twins."""
+    keys = {key for goal in goals for key in (goal.quantity.key, goal.quantity.uniform_key)}
+    # A time that is never reached is absent.
+    pairs = [(thin.values.get(key, math.inf), real.values.get(key, math.inf)) for key in keys]
+    return max(
+        0.0 if own == true else abs(own / true - 1) if true else math.inf
+        for own, true in [(thin.mass, real.mass), *pairs]
+    )
 
 
 def within_reach(scaled: ScaledCase) -> tuple[ScaledCase, list[str]]:
@@ -64,5 +157,4 @@ def within_reach(scaled: ScaledCase) -> tuple[ScaledCase, list[str]]:
         f'to solver.tol = {case.solver.tol:g}. With solver.model = "resolved", it goes as far as '
         "the memory allows."
     )
-    solver = case.solver.model_copy(update={"tol": tightest})
-    return replace(scaled, case=case.model_copy(update={"solver": solver})), [warning]
+    return replace(scaled, case=case.with_tolerance(tightest)), [warning]

@@ -1,5 +1,6 @@
 """A case's goal, insulation and conditions as the library's keywords. All of it is collective."""
 
+from dataclasses import replace
 from typing import Any
 
 from insulate.case import schema
@@ -12,6 +13,8 @@ from insulate.model.conditions.adiabatic import Adiabatic
 from insulate.model.conditions.heat_source import HeatSource
 from insulate.model.conditions.materials import Capacity, Conductivity
 from insulate.model.conditions.surroundings import Ambient
+from insulate.model.goals import GOALS, Goal
+from insulate.model.goals.heat_loss import HeatLoss
 from insulate.model.problem import Problem, surface_tags_of
 from insulate.studies.least_mass import Target
 
@@ -41,7 +44,20 @@ def problem_of(scaled: ScaledCase, model: str) -> Problem:
     problem = make_problem(scaled.body, 0.0, **keywords)
     if case.ambient is None and scales.ambient is not None:
         _require_own_ambients(problem)
+    if not (case.has_insulant or case.goal_name):
+        problem = replace(problem, goal=_of_interest(problem, case))
     return problem
+
+
+def _of_interest(problem: Problem, case: schema.Case) -> Goal:
+    """The figure that answers a case with no insulant, and whose error is estimated."""
+    if case.limits and not case.heating:
+        return GOALS["cooling_time"]
+    if isinstance(problem.goal, HeatLoss):
+        is_passing = problem.two_temperatures() is None or len(problem.given_temperatures()) < 2
+    else:
+        is_passing = case.has_several_ambients and problem.is_driven and not problem.is_heated
+    return GOALS["heat_flow"] if is_passing else problem.goal
 
 
 def insulant_capacity(scaled: ScaledCase) -> float:
@@ -54,7 +70,8 @@ def target_of(scaled: ScaledCase, target: schema.Target) -> Target:
     value = target.value
     if isinstance(value, Amount):
         value = scaled.whole(value, f"target.{target.key}", "W")
-    return Target(target.goal, target.goal.in_model_units(value, scaled.scales), target.uniform)
+    wanted = target.goal.in_model_units(value, scaled.scales)
+    return Target(target.goal, wanted, target.uniform, target.shaped)
 
 
 def _power(scaled: ScaledCase, power: Amount, table: str) -> float:

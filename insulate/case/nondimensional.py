@@ -16,9 +16,11 @@ from insulate.io.bodies import (
 )
 from insulate.mesh.body import Body
 from insulate.mesh.named_faces import everywhere, name_faces, unused
+from insulate.model.goals import Goal
 from insulate.model.problem import WHOLE_BODY, tags_of
 from insulate.model.scales import Scales
 from insulate.runtime.parallel import Comm
+from insulate.runtime.progress import Wording
 
 _UNITS = {"µm": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0, "in": 0.0254, "ft": 0.3048}
 
@@ -97,6 +99,11 @@ class ScaledCase:
         unit = "L/m" if self.scales.per_metre(self.dim) else "L"
         return f"{mass * self.scales.litres(self.dim):.5g} {unit}"
 
+    def in_units(self, goal: Goal, value: float, digits: int = 5) -> str:
+        """A goal's value in the model's units, as a physical number with its unit."""
+        per_metre = "/m" * (goal.physical.unit == "W" and self.scales.per_metre(self.dim))
+        return goal.physical.text(goal.in_physical_units(value, self.scales), digits) + per_metre
+
     @property
     def dim(self) -> int:
         return self.body.physical_dim
@@ -117,16 +124,31 @@ class ScaledCase:
         return amount.value * (depth or 1.0) if amount.per_metre else amount.value
 
 
+@dataclass(frozen=True)
+class CaseWording(Wording):
+    """Progress lines in a case's units."""
+
+    scaled: ScaledCase
+
+    def amount(self, mass: float) -> str:
+        return self.scaled.in_litres(mass)
+
+    def thickness(self, thickness: float) -> str:
+        return f"{thickness * self.scaled.scales.millimetres:.5g} mm"
+
+    def value(self, goal: Goal, value: float) -> str:
+        return f"{goal.physical.label} {self.scaled.in_units(goal, value)}"
+
+
 def _scales(case: schema.Case, metres: float, dim: int) -> Scales:
     """The first material with each property is the model's 1. A held one needs neither."""
     materials, insulant = case.materials.values(), case.insulant.conductivity
-    conductivity = next((each.conductivity for each in materials if each.conductivity), insulant)
+    conductivities = (each.conductivity for each in materials if each.conductivity)
+    conductivity = next(conductivities, insulant or 1.0)
     capacities = [each.capacity for each in materials if each.temperature is None]
     capacity = capacities[0] if capacities and all(capacities) else None
-    own = (each.ambient for each in case.boundary.values() if each.ambient)
-    scales = Scales(
-        metres, conductivity, capacity, insulant, case.body.length, case.ambient or next(own, None)
-    )
+    insulant = insulant or conductivity  # with none, it only scales how fixed layers are drawn
+    scales = Scales(metres, conductivity, capacity, insulant, case.body.length, case.zero)
     return replace(scales, watts=conductivity * scales.square_metres(dim) / metres)
 
 

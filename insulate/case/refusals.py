@@ -54,13 +54,9 @@ def _out_of_range(error: MassOutOfRange, scaled: ScaledCase) -> str:
 
 
 def _missed(error: TargetMissed, scaled: ScaledCase) -> str:
-    goal, case, scales = GOALS[error.goal], scaled.case, scaled.scales
+    goal, case = GOALS[error.goal], scaled.case
     assert case.target is not None
-    per_metre = "/m" * (goal.physical.unit == "W" and scales.per_metre(scaled.dim))
-    wanted, reached = (
-        goal.physical.text(goal.in_physical_units(value, scales)) + per_metre
-        for value in (error.target, error.reached)
-    )
+    wanted, reached = (scaled.in_units(goal, value) for value in (error.target, error.reached))
     target = f"target.{case.target.key}, a {goal.physical.label} of {wanted}"
     if error.is_met:
         if error.reached == float("inf"):

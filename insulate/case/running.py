@@ -11,10 +11,10 @@ from mpi4py import MPI
 from insulate.api import layers, shape_optimisation
 from insulate.case import answer, choosing
 from insulate.case.keywords import problem_of, target_of
-from insulate.case.nondimensional import ScaledCase
+from insulate.case.nondimensional import CaseWording, ScaledCase
 from insulate.case.reading import read_case
 from insulate.case.refusals import restated
-from insulate.case.schema import AUTO, Evaluate
+from insulate.case.schema import AUTO, Case, Evaluate
 from insulate.errors import ConvergenceError, InputError
 from insulate.insulation.resolved.envelope import Unresolvable
 from insulate.io.bodies import Source
@@ -23,8 +23,11 @@ from insulate.io.results.folder import check_folder
 from insulate.result import Result, Sweep
 from insulate.runtime import progress
 from insulate.runtime.environment import entry_point
-from insulate.settings import Settings
+from insulate.runtime.parallel import Comm
+from insulate.settings import EVERY, Settings
 from insulate.studies.given_layer import Thickness, from_table
+
+_UNINSULATED_TOL = {2: 1e-3, 3: 5e-3}  # by dimension: curved cells reach it in seconds
 
 
 @entry_point
@@ -34,6 +37,7 @@ def run_case(
     out: str | os.PathLike | None = None,
     overwrite: bool = False,
     resume: bool = False,
+    checkpoint_every: float | None = None,
 ) -> Result | Sweep:
     """Answer a case in physical units. Collective.
 
@@ -45,6 +49,7 @@ def run_case(
         out: The folder for checkpoints and for the result.
         overwrite: Replace a result, or an unfinished run, in that folder.
         resume: Continue from the checkpoint there, if there is one.
+        checkpoint_every: The seconds between checkpoints; 60 by default.
 
     Returns:
         A `Sweep` for a case with ``[sweep]``, and otherwise a `Result`.
@@ -59,17 +64,21 @@ def run_case(
     """
     if resume and out is None:
         raise InputError("resuming needs the run's folder: give --out (out=)")
+    if checkpoint_every is not None and out is None:
+        raise InputError("checkpoints are kept in the run's folder: give --out (out=)")
+    every = EVERY.default if checkpoint_every is None else EVERY.check(checkpoint_every)
     checked = read_case(case, MPI.COMM_WORLD)
     comm = getattr(checked.body.mesh, "comm", MPI.COMM_WORLD)
     if out is not None:
         check_folder(Path(out), comm, overwrite)
-    scaled = ScaledCase.of(checked, comm)
-    checkpoint = None if out is None else Checkpoint(out, resume=resume, keep=True)
+    scaled = _scaled(checked, comm)
+    checkpoint = None if out is None else Checkpoint(out, every, resume, keep=True)
     if checkpoint is not None and overwrite and not resume:
         checkpoint.discard(comm)
 
     def finish(outcome: Result | Sweep) -> Result | Sweep:
-        outcome = answer.in_physical_units(outcome, scaled)
+        with progress.worded_by(CaseWording(scaled)):
+            outcome = answer.in_physical_units(outcome, scaled)
         if checkpoint is not None:
             outcome.save(checkpoint.folder, overwrite=overwrite)
             checkpoint.discard(comm)
@@ -77,7 +86,9 @@ def run_case(
         return outcome
 
     try:
-        outcome = _in_a_valid_model(scaled, checkpoint)
+        with progress.worded_by(CaseWording(scaled)):
+            has_insulant = checked.has_insulant
+            outcome = _in_a_valid_model(scaled, checkpoint) if has_insulant else _as_it_is(scaled)
     except ConvergenceError as error:
         if error.result is not None:
             error.result = finish(_as_result(error.result))
@@ -87,21 +98,39 @@ def run_case(
     return finish(outcome)
 
 
+def _scaled(case: Case, comm: Comm) -> ScaledCase:
+    """A body with no insulant is always solved to a tolerance, and so from a coarse mesh."""
+    if case.has_insulant or case.solver.tol is not None:
+        return ScaledCase.of(case, comm)
+    scaled = ScaledCase.of(case.with_tolerance(_UNINSULATED_TOL[2]), comm)
+    return replace(scaled, case=case.with_tolerance(_UNINSULATED_TOL[scaled.body.dim]))
+
+
 def _as_result(found: Any) -> Result | Sweep:
     return found if isinstance(found, Result | Sweep) else Result(**vars(found))
+
+
+def _as_it_is(scaled: ScaledCase) -> Result:
+    """With no insulant both models are the same, and the thin film's has curved cells."""
+    conditions = problem_of(scaled, choosing.THIN).conditions()
+    return layers.evaluate(scaled.body, thickness=0.0, tol=scaled.case.solver.tol, **conditions)
 
 
 def _in_a_valid_model(scaled: ScaledCase, checkpoint: Checkpoint | None) -> Result | Sweep:
     comm, is_auto = scaled.body.comm, scaled.case.solver.model == AUTO
     saved = checkpoint.model(comm) if is_auto and checkpoint and checkpoint.resume else None
-    model, thin = saved or choosing.first_model(scaled), None
-    if model != choosing.RESOLVED:
-        thin = _ask(scaled, model, checkpoint)
-        if isinstance(thin, Sweep) or not choosing.is_too_thick(thin, scaled):
-            return thin
-        if checkpoint is not None:
-            checkpoint.discard(comm)
+    thin = None
     try:
+        model = saved or choosing.first_model(scaled)
+        if model != choosing.RESOLVED:
+            thin = _ask(scaled, model, checkpoint)
+            if isinstance(thin, Sweep) or not is_auto:
+                return thin
+            given = scaled.case.evaluate and _thickness(scaled.case.evaluate, scaled)
+            if not choosing.is_too_thick(thin, scaled, given):
+                return thin
+            if checkpoint is not None:
+                checkpoint.discard(comm)
         eased, warnings = choosing.within_reach(scaled)
         found = _ask(eased, choosing.RESOLVED, checkpoint)
         return replace(found, notes=[*found.notes, *warnings])

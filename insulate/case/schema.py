@@ -202,7 +202,7 @@ class Cooling(Section):
 
 
 class Target(Section):
-    """Each key but the last is the name of a goal, or else the decay rate."""
+    """Each key but the last two is the name of a goal, or else the decay rate."""
 
     time_constant: values.Time | None = None
     decay_rate: values.Rate | None = None
@@ -212,15 +212,18 @@ class Target(Section):
     worst_temperature: values.Temperature | None = None
     jacket_temperature: values.Temperature | None = None
     uniform: bool = False
+    shaped: bool = True
 
     @model_validator(mode="after")
     def _one_target(self) -> Self:
         self.require_one(*self._keys())
+        if not (self.shaped or self.uniform) and "uniform" in self.model_fields_set:
+            raise InputError("uniform and shaped are both false, which leaves no layer to size")
         return self
 
     @classmethod
     def _keys(cls) -> list[str]:
-        return [key for key in cls.model_fields if key != "uniform"]
+        return [key for key in cls.model_fields if key not in ("uniform", "shaped")]
 
     @property
     def key(self) -> str:
@@ -279,12 +282,15 @@ class Solver(values.option_keys(TOL, STARTS, SEED, MAX_ITERATIONS, _MODEL)):  # 
 
 
 class Case(Section):
-    """Without ``target``, ``evaluate``, ``sweep`` or ``shape``, it asks for the best layer."""
+    """Without ``target``, ``evaluate``, ``sweep`` or ``shape``, it asks for the best layer.
+
+    Without ``insulant``, it asks how the body performs as it is.
+    """
 
     body: Body
     material: Material | None = None
     regions: dict[Name, Material] = Field(default_factory=dict)
-    insulant: Insulant
+    insulant: Insulant = Insulant.model_construct(conductivity=None)
     surfaces: Surfaces = Surfaces()
     boundary: dict[Name, Boundary] = Field(default_factory=dict)
     goal: Goal = Goal()
@@ -302,6 +308,13 @@ class Case(Section):
         """Every input as the user wrote it, by its dotted key."""
         return self._written
 
+    def with_tolerance(self, tol: float) -> Self:
+        return self.model_copy(update={"solver": self.solver.model_copy(update={"tol": tol})})
+
+    @property
+    def has_insulant(self) -> bool:
+        return "insulant" in self.model_fields_set
+
     @property
     def materials(self) -> dict[str | None, Material]:
         """By region. None is the rest of the body."""
@@ -317,6 +330,18 @@ class Case(Section):
     def ambient(self) -> float | None:
         """Of the surfaces that have none of their own."""
         return self.surfaces.ambient or (self.cooling.ambient if self.cooling else None)
+
+    @property
+    def zero(self) -> float | None:
+        """The temperature that the model's count from: an ambient, or else the coldest given."""
+        own = (each.ambient for each in self.boundary.values() if each.ambient)
+        given = [each.temperature or each.fluid for each in self.boundary.values()]
+        given += [each.temperature for each in self.materials.values()]
+        return self.ambient or next(own, None) or min(filter(None, given), default=None)
+
+    @property
+    def has_several_ambients(self) -> bool:
+        return len({self.ambient, *(each.ambient for each in self.boundary.values())} - {None}) > 1
 
     @property
     def limits(self) -> tuple[float, float] | None:
@@ -348,6 +373,8 @@ class Case(Section):
             raise InputError(f"a case asks one question: keep [{asked[0]}] or [{asked[1]}]")
         if self.material is None and not self.regions:
             raise InputError("[material] is missing, with conductivity, density and specific_heat")
+        if not self.has_insulant:
+            self._refuse_need_of_insulant()
         self._require_temperatures()
         self._require_properties()
         for name in self.given(*_UNUSED):
@@ -361,12 +388,33 @@ class Case(Section):
                 '[shape] is for the thin film, and cannot honour solver.model = "resolved"'
             )
         given_layer = self.evaluate and self.evaluate.model_fields_set
-        if not (self.insulant.volume or self.target or self.sweep or given_layer):
+        is_settled = self.insulant.volume or self.target or self.sweep or given_layer
+        if self.has_insulant and not is_settled:
             raise InputError(
                 'insulant.volume is missing. Give one, such as "40 L", or ask for the least that '
                 "will do with [target]"
             )
         return self
+
+    def _refuse_need_of_insulant(self) -> None:
+        needing = [f"[{name}]" for name in self.given("target", "sweep", "shape")]
+        needing += (
+            [f"evaluate.{key}" for key in self.evaluate.model_fields_set] if self.evaluate else []
+        )
+        needing += [
+            f"solver.{key}"
+            for key in ("starts", "seed", "max_iterations")
+            if key in self.solver.model_fields_set
+        ]
+        needing += [
+            f"surfaces.fixed ({surface!r}), without a conductivity of its own,"
+            for surface, layer in self.surfaces.fixed.items()
+            if layer["conductivity"] is None
+        ]
+        if self.goal.kind == "jacket_temperature":
+            needing.append(f'goal.kind = "{self.goal.kind}"')
+        if needing:
+            raise InputError(f"[insulant] is missing, and {needing[0]} needs it")
 
     def _asked_goals(self) -> dict[str, goals.Goal]:
         """By the key that asks."""
@@ -384,7 +432,9 @@ class Case(Section):
             raise InputError("surfaces.ambient and cooling.ambient are the same thing, and differ")
         needing = self.keys_given("temperature", "fluid") + ["[cooling]"] * bool(self.limits)
         needing += [key for key, goal in asked.items() if goal.physical.unit == "°C"]
-        if needing and ambient is None and not self.keys_given("ambient"):
+        # With no insulant, fluids and held parts may be all that the body meets.
+        giving = ("ambient",) if self.has_insulant else ("ambient", "temperature", "fluid")
+        if needing and ambient is None and not self.keys_given(*giving):
             raise InputError(
                 f"{'cooling' if self.cooling else 'surfaces'}.ambient is missing, and {needing[0]} "
                 "needs the temperature of the surroundings"
@@ -403,7 +453,8 @@ class Case(Section):
 
     def _require_properties(self) -> None:
         asked = self._asked_goals().values()
-        is_driven = self.heating or self.keys_given("temperature", "fluid", "power")
+        is_driven = bool(self.heating or self.keys_given("temperature", "fluid", "power"))
+        is_driven = is_driven or (self.has_several_ambients and not self.has_insulant)
         is_steady = all(goal.signed for goal in asked) if asked else is_driven
         for name, material in self.materials.items():
             if material.temperature is not None:

@@ -11,10 +11,10 @@ import click
 from insulate import __version__
 from insulate.cli import files, layers, paper, shape
 from insulate.cli.doctor import doctor
-from insulate.errors import ConvergenceError, InsulateError, Interrupted
+from insulate.errors import CheckFailed, ConvergenceError, InsulateError, Interrupted
 from insulate.runtime import environment
 
-BAD_INPUT, NOT_CONVERGED, INTERRUPTED, TERMINATED = 2, 3, 130, 143
+BAD_INPUT, NOT_CONVERGED, CHECK_FAILED, INTERRUPTED, TERMINATED = 2, 3, 4, 130, 143
 
 
 @click.group(
@@ -42,7 +42,8 @@ def insulate(context: click.Context) -> None:
       insulate solve ball --mass 5
       mpirun -n 2 insulate solve tank.step --mass 2e6 --size 20 --out results/tank
 
-    The exit status is 0 when done, 2 for bad input and 3 when a solver did not converge.
+    The exit status is 0 when done, 2 for bad input, 3 when a solver did not converge, and 4 when
+    the answer failed one of its own checks.
     """
     if context.invoked_subcommand is None:
         click.echo(context.get_help())
@@ -58,6 +59,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         _fail(f"error: {error.format_message()}{hint}", BAD_INPUT)
     except ConvergenceError as error:
         _fail(f"not converged: {error}", NOT_CONVERGED)
+    except CheckFailed as error:
+        _fail(f"error: {error}", CHECK_FAILED)
     except Interrupted as error:
         _fail(str(error), TERMINATED)
     except InsulateError as error:

@@ -36,8 +36,8 @@ def inspect(**given: Any) -> None:
 
 @click.command()
 @click.argument("case", type=options.FOLDER)
-@options.together(options.output, options.resume)
-def run(case: Path, resume: bool, **given: Any) -> None:
+@options.together(options.output, options.checkpoints)
+def run(case: Path, resume: bool, checkpoint_every: float | None, **given: Any) -> None:
     """Run a case file, in physical units.
 
     \b
@@ -47,7 +47,13 @@ def run(case: Path, resume: bool, **given: Any) -> None:
     with session(given) as current:
         from insulate import run_case
 
-        outcome = run_case(case, out=current.out, overwrite=current.overwrite, resume=resume)
+        outcome = run_case(
+            case,
+            out=current.out,
+            overwrite=current.overwrite,
+            resume=resume,
+            checkpoint_every=checkpoint_every,
+        )
     current.report(outcome)
 
 

@@ -108,8 +108,10 @@ extras = together(
     flag("--check-3d", "Check an axisymmetric answer by a solve in full 3D."),
 )
 
-resume = flag("--resume", "Continue from the checkpoint in the --out folder, if there is one.")
-checkpoints = together(resume, of(EVERY))
+checkpoints = together(
+    flag("--resume", "Continue from the checkpoint in the --out folder, if there is one."),
+    of(EVERY),
+)
 
 output = together(
     click.option("--out", type=FOLDER, metavar="DIR", help="Save results and pictures here."),

@@ -3,6 +3,7 @@
 import numpy as np
 
 from insulate.fem.integrals import surface_weights
+from insulate.mesh.body import Body
 from insulate.model.problem import Exposure, Problem
 from insulate.runtime.parallel import total
 
@@ -47,6 +48,21 @@ class Boundary:
         resistance[self.layer] += layer
         return resistance
 
+    def uncovered_outside(self, body: Body, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The facets that meet the air and take no layer, and the temperature at their corners.
+
+        On a face that already carries a layer, it is that of the layer's outside. Collective.
+        """
+        full, chosen = body.with_ghosts(u), [body.boundary[:0]]
+        values = [full[body.facets(chosen[0])]]
+        for each, sides in self.facets.items():
+            resistance = _resistance(each)
+            if each.condition is not None and not each.supplies and resistance < np.inf:
+                in_layer = each.condition.coat_thickness() / (resistance or 1)
+                chosen.append(sides)
+                values.append((1 - in_layer) * full[body.facets(sides)] + in_layer * each.outside)
+        return np.vstack(chosen), np.vstack(values)
+
     def summed(self, values: np.ndarray, entries: slice = slice(None)) -> np.ndarray:
         """At each owned vertex, the sum of the values of these entries."""
         return np.bincount(self.vertices[entries], values, self._owned).astype(float)
@@ -66,7 +82,8 @@ class Boundary:
         """The inverse of `by_exposure`. One array alone serves for all exposures."""
         given = thicknesses * len(self.covered) if len(thicknesses) == 1 else thicknesses
         parts = zip(given, self.covered, strict=True)
-        return np.concatenate([values[self.vertices[self.entries[each]]] for values, each in parts])
+        layers = [values[self.vertices[self.entries[each]]] for values, each in parts]
+        return np.concatenate([np.zeros(0), *layers])
 
 
 def _resistance(exposure: Exposure) -> float:

@@ -136,6 +136,8 @@ class HeatFlows:
     """To the ambients, in all."""
     imbalance: float
     """What heaters, fluids and held parts supply beyond that, over all the heat that flows."""
+    passing: float
+    """All that enters the body: from each exposure, held part or heating that gives it heat."""
 
 
 @dataclass(frozen=True)
@@ -215,6 +217,11 @@ class Conduction:
         product = system.stiffness.apply(u) + self.diagonal * u
         return product + shift * system.mass_matrix.apply(u) if shift else product
 
+    def round_off(self, u: np.ndarray) -> float:
+        """The error of the energy u . A u, in which the terms of a good conductor nearly cancel."""
+        diagonal = self.equation.system.stiffness.diagonal
+        return float(np.finfo(float).eps * total(self.comm, diagonal @ u**2))
+
     def solve(self, load: np.ndarray, tolerance: float, shift: float = 0.0) -> np.ndarray:
         """The admissible u with v . ((A + shift M) u - load) = 0 for all admissible v.
 
@@ -223,7 +230,16 @@ class Conduction:
         """
         if not self.unknowns:
             return np.zeros_like(load)
-        u = self._solve_free(load, tolerance, shift)
+        return self._corrected(self._solve_free(load, tolerance, shift), load, shift)
+
+    def cycle(self, load: np.ndarray) -> np.ndarray:
+        """A rough `solve`, with one multigrid cycle in place of the Krylov method."""
+        u = np.zeros_like(load)
+        if self.unknowns > len(self._stirred):
+            u = self.equation.solver(0.0, self).cycle(load * self.free) * self.free
+        return self._corrected(u, load, 0.0)
+
+    def _corrected(self, u: np.ndarray, load: np.ndarray, shift: float) -> np.ndarray:
         for basis, products, inverse in self._coarse_spaces(shift):
             u += inverse @ total(self.comm, basis @ load - products @ u) @ basis
         return u
@@ -299,4 +315,7 @@ class Conduction:
         lost = leaving[~boundary.supplies]
         sums = [lost.sum(), supplied.sum(), np.abs(lost).sum() + np.abs(supplied).sum()]
         net_lost, net_supplied, through = total(self.comm, sums).tolist()
-        return HeatFlows(leaving, net_lost, 2 * (net_supplied - net_lost) / (through or 1))
+        nets = [heating.sum(), *(leaving[each].sum() for each in boundary.entries.values())]
+        nets += [spare[lump.vertices].sum() for lump in self.equation.lumps]
+        passing = float(np.abs(total(self.comm, nets)).sum()) / 2
+        return HeatFlows(leaving, net_lost, 2 * (net_supplied - net_lost) / (through or 1), passing)

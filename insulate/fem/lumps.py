@@ -63,8 +63,8 @@ def find_lumps(problem: Problem) -> list[Lump]:
 def _joined(one: Lump, other: Lump) -> Lump:
     if None not in (one.temperature, other.temperature) and one.temperature != other.temperature:
         raise Conflict(
-            "{} and {} differ, and hold parts that touch, or that a stirred region joins. The heat "
-            "between them would be infinite",
+            "{} and {} differ, and hold parts that touch, or that a stirred region or enclosed air "
+            "joins. The heat between them would be infinite",
             one.key,
             other.key,
         )

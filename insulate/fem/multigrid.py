@@ -1,5 +1,6 @@
 """A multigrid solver for K + diag(d), where K stays and d changes at almost no cost."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from petsc4py import PETSc
@@ -38,6 +39,23 @@ _DIRECT = {
     "redundant_pc_type": "cholesky",
     "redundant_pc_factor_mat_ordering_type": "rcm",
 }
+# Aggregates that follow only the strong couplings cost about twice as much on a good mesh. They are
+# needed on stretched cells and slivers, and more so where the conductivity jumps.
+_STRONG = OPTIONS | {
+    "pc_gamg_threshold": 0.05,
+    "pc_gamg_aggressive_coarsening": 0,
+    "pc_gamg_graph_symmetrize": True,
+}
+_FACTORISED = {
+    "ksp_type": "gmres",  # round-off may leave the factors indefinite
+    "ksp_max_it": 30,
+    "ksp_atol": 0,
+    "pc_type": "cholesky",
+    "pc_factor_mat_solver_type": "mumps",
+}
+_MOST_FACTORISED = 150_000  # unknowns, whose factors take about a gigabyte in space
+_SLOW = 300  # iterations: the sturdier solver takes some 60, each of which costs seven times more
+_REGULARISATION = 1e-13  # of the diagonal, which lets GAMG set up on a singular K
 _SMOOTHED = 12  # the ratio of the ends of the spectrum that aggregates leave to the smoother
 _LEAST_CONSTANT = 1e-3  # c has to be positive, and is about 1 or more where P is sound
 
@@ -49,22 +67,24 @@ class Multigrid:
     P' D P from above, so the coarse correction stays a safe one. With c the coarse image of a
     constant, the two agree on smooth functions. If the user picks another preconditioner than
     GAMG, PETSc sets that up again at each change.
+
+    After a solve that is slow or fails, a sturdier solver takes over: GAMG along the strong
+    couplings, and if that fails too, a factorisation. Options that the user has set prevent this.
     """
 
-    def __init__(self, operator: PETSc.Mat, diagonal: np.ndarray, direct: bool = False) -> None:
+    def __init__(
+        self,
+        operator: PETSc.Mat,
+        diagonal: np.ndarray,
+        direct: bool = False,
+        options: Mapping[str, Any] = OPTIONS,
+    ) -> None:
         """Copy ``operator``, which the ``diagonal`` makes definite. Collective.
 
         A ``direct`` solver has one level, and is for a few hundred unknowns.
         """
-        self._work = Workspace(operator)
-        self._levels = [_Level(operator.copy())]
-        self.own_diagonal = self._levels[0].own
-        self._levels[0].set(diagonal)
-        self.ksp = PETSc.KSP().create(operator.comm)
-        prefix, options = (_DIRECT_PREFIX, _DIRECT) if direct else (PREFIX, OPTIONS)
-        self.ksp.setOptionsPrefix(prefix)
-        self.ksp.setOperators(self._levels[0].matrix)
-        self._pc = self.ksp.getPC()
+        prefix, options = (_DIRECT_PREFIX, _DIRECT) if direct else (PREFIX, options)
+        self._begin(operator, diagonal, prefix, options)
         with defaults(prefix, options):
             self.ksp.setFromOptions()
             self.ksp.setUp()
@@ -72,6 +92,20 @@ class Multigrid:
         if self._pc.getType() == "gamg":
             self._keep_hierarchy()
             self._take_levels()
+
+    def _begin(
+        self, operator: PETSc.Mat, diagonal: np.ndarray, prefix: str, options: Mapping[str, Any]
+    ) -> None:
+        """Make the finest level, and a Krylov solver that is not yet set up."""
+        self._work, self._levels = Workspace(operator), [_Level(operator.copy())]
+        self.own_diagonal = self._levels[0].own
+        self._levels[0].set(diagonal)
+        self._options, self._diagonals = options, (diagonal, diagonal)
+        self._successor: Multigrid | None = None
+        self.ksp = PETSc.KSP().create(operator.comm)
+        self.ksp.setOptionsPrefix(prefix)
+        self.ksp.setOperators(self._levels[0].matrix)
+        self._pc = self.ksp.getPC()
 
     def _keep_hierarchy(self) -> None:
         self._pc.setReusePreconditioner(True)
@@ -94,13 +128,21 @@ class Multigrid:
     def set_diagonal(self, diagonal: np.ndarray, coarse: np.ndarray | None = None) -> None:
         """Change d. The coarse levels see ``coarse`` in its place, if given. Collective."""
         self._levels[0].set(diagonal)
-        diagonal = diagonal if coarse is None else coarse
+        self._diagonals = diagonal, diagonal if coarse is None else coarse
+        if self._successor:
+            self._successor.set_diagonal(*self._diagonals)
+        else:
+            self._set_coarse(self._diagonals[1])
+
+    def _set_coarse(self, diagonal: np.ndarray) -> None:
         for level in self._levels[1:]:
             diagonal = level.lump(diagonal)
             level.set(diagonal)
 
     def cycle(self, residual: np.ndarray) -> np.ndarray:
         """Apply the preconditioner once. Collective."""
+        if self._successor:
+            return self._successor.cycle(residual)
         return self._work.apply(self._pc.apply, residual)
 
     def multiply(self, x: np.ndarray) -> np.ndarray:
@@ -108,17 +150,49 @@ class Multigrid:
 
     def solve(self, load: np.ndarray, tolerance: float) -> np.ndarray:
         """Solve with the Krylov method, to this relative tolerance unless the user set one."""
+        if self._successor:
+            return self._successor.solve(load, tolerance)
         if not PETSc.Options(self.ksp.getOptionsPrefix()).hasName("ksp_rtol"):
             self.ksp.setTolerances(rtol=tolerance)
-        solution = self._work.solve(self.ksp, load)
-        if (reason := self.ksp.getConvergedReason()) < 0:
-            raise ConvergenceError(
-                f"a linear solve failed (PETSc's reason {reason}); see "
-                f"-{self.ksp.getOptionsPrefix()}ksp_monitor"
-            )
-        return solution
+        try:
+            solution = self._work.solve(self.ksp, load)
+        except PETSc.Error:
+            if self._options is not _FACTORISED:
+                raise
+            raise ConvergenceError("a linear solve failed, since its matrix is singular") from None
+        reason = self.ksp.getConvergedReason()
+        if reason < 0 or self.ksp.getIterationNumber() > _SLOW:
+            self._hand_over(has_failed=reason < 0)
+        if reason >= 0:
+            return solution
+        if self._successor:
+            return self.solve(load, tolerance)
+        raise ConvergenceError(
+            f"a linear solve failed (PETSc's reason {reason}); see "
+            f"-{self.ksp.getOptionsPrefix()}ksp_monitor"
+        )
+
+    def _hand_over(self, has_failed: bool) -> None:
+        """Set up a sturdier solver, if there is one."""
+        fine, (diagonal, coarse) = self._levels[0], self._diagonals
+        can_factorise = (
+            PETSc.Sys.hasExternalPackage("mumps") and fine.matrix.getSize()[0] <= _MOST_FACTORISED
+        )
+        if is_tuned():
+            return
+        fine.set(np.zeros_like(diagonal))
+        if self._options is OPTIONS:
+            self._successor = self._along_strong_couplings(_REGULARISATION * fine.own)
+        elif self._options is _STRONG and has_failed and can_factorise:
+            self._successor = Multigrid(fine.matrix, diagonal, options=_FACTORISED)
+        self.set_diagonal(diagonal, coarse)
+
+    def _along_strong_couplings(self, diagonal: np.ndarray) -> "Multigrid":
+        return Multigrid(self._levels[0].matrix, diagonal, options=_STRONG)
 
     def destroy(self) -> None:
+        if self._successor:
+            self._successor.destroy()
         for level in self._levels:
             level.destroy()
         self._pc.destroy()
@@ -137,22 +211,19 @@ class TwoLevel(Multigrid):
         diagonal: np.ndarray,
         interpolation: PETSc.Mat,
         invariant: bool = False,
+        options: Mapping[str, Any] = OPTIONS,
     ) -> None:
         """It takes the ``interpolation`` over, which has no negative entries. Collective.
 
-        An ``invariant`` cycle is the same on any partition, and is for small meshes.
+        An ``invariant`` cycle is the same on any partition, and is for small meshes. The
+        ``options`` are those of the coarse solver.
         """
-        self._work, fine = Workspace(operator), _Level(operator.copy())
-        self._levels, self.own_diagonal = [fine], fine.own
-        fine.set(diagonal)
+        self._begin(operator, diagonal, TWO_LEVEL_PREFIX, options)
+        self._is_invariant = invariant
         self._interpolation, self._restriction = interpolation, Workspace(interpolation)
         image = symmetric(operator.ptap(interpolation))
-        self._coarse = Multigrid(image, self._restricted(diagonal), direct=invariant)
+        self._coarse = Multigrid(image, self._restricted(diagonal), invariant, options)
         image.destroy()
-        self.ksp = PETSc.KSP().create(operator.comm)
-        self.ksp.setOptionsPrefix(TWO_LEVEL_PREFIX)
-        self.ksp.setOperators(fine.matrix)
-        self._pc = self.ksp.getPC()
         self._pc.setType("mg")
         self._pc.setMGLevels(2)
         self._pc.setMGInterpolation(1, interpolation)
@@ -165,10 +236,14 @@ class TwoLevel(Multigrid):
             self.cycle(diagonal)
         self._keep_hierarchy()
 
-    def set_diagonal(self, diagonal: np.ndarray, coarse: np.ndarray | None = None) -> None:
-        self._levels[0].set(diagonal)
-        lumped = self._restricted(diagonal if coarse is None else coarse)
-        self._coarse.set_diagonal(lumped)
+    def _set_coarse(self, diagonal: np.ndarray) -> None:
+        self._coarse.set_diagonal(self._restricted(diagonal))
+
+    def _along_strong_couplings(self, diagonal: np.ndarray) -> Multigrid:
+        if self._is_invariant:  # its coarse space is itself made of aggregates
+            return super()._along_strong_couplings(diagonal)
+        matrix = self._levels[0].matrix
+        return TwoLevel(matrix, diagonal, self._interpolation.copy(), options=_STRONG)
 
     def _restricted(self, x: np.ndarray) -> np.ndarray:
         return self._restriction.transposed(self._interpolation, x)

@@ -32,8 +32,13 @@ _DIRECT = 300  # vertices, for which a factorisation costs no more than a cycle
 
 def layer_area(problem: Problem) -> float:
     """The `System.area` of a problem, without assembling its matrices. Collective."""
+    return _checked_area(problem, covered_area(problem))
+
+
+def covered_area(problem: Problem) -> float:
+    """As `layer_area`, but it may be zero. Collective."""
     weights = surface_weights(problem.body, problem.surface_parts()[0])
-    return _checked_area(problem, float(total(problem.body.comm, weights.sum())))
+    return float(total(problem.body.comm, weights.sum()))
 
 
 def _checked_area(problem: Problem, area: float) -> float:
@@ -94,8 +99,10 @@ class System:
         areas = total(self.comm, weights.sum(axis=1))
         self.weights: np.ndarray = weights[0]
         """b: each vertex's share of the surface that takes the layer."""
-        self.area = _checked_area(self.problem, float(areas[0]))
-        """Of the surface that takes the layer."""
+        self.area = float(areas[0])
+        """The area that takes the layer. A body with no insulant may have none."""
+        if self.problem.mass:
+            _checked_area(self.problem, self.area)
         self.surface = float(areas.sum())
         """The area of the whole surface."""
         self.conductance = np.zeros(len(self.nodes))
@@ -170,6 +177,10 @@ class System:
         if (interpolation := self.integrals.from_linear()) is None:
             return Multigrid(operator, diagonal)
         return TwoLevel(operator, diagonal, interpolation)
+
+    def even_thickness(self, mass: float) -> float:
+        """The thickness of this mass, spread evenly."""
+        return mass and mass / _checked_area(self.problem, self.area)
 
     def on_vertices(self, values: np.ndarray) -> np.ndarray:
         """Extend values on the surface by zero."""

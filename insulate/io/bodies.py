@@ -112,7 +112,10 @@ def first_mesh(
     its shape allows, to be refined. Whether the coarsest mesh can be curved is not checked.
     """
     if size is not None or not coarse:
-        return make_body(source, size=size, axisymmetric=axisymmetric, cracks=cracks)
+        body = make_body(source, size=size, axisymmetric=axisymmetric, cracks=cracks)
+        if size is None and isinstance(source, str | os.PathLike):
+            body.traits = replace(body.traits, has_default_size=True)
+        return body
     if isinstance(source, str | os.PathLike) and parse_name(source) is None:
         body, axis = _read(Path(source), None, axisymmetric, cracks, MPI.COMM_WORLD, coarse)
         if (

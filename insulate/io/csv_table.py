@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -15,10 +16,13 @@ _LEVEL = 1e-9  # of the first column's range: above rounding, and far below any 
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+")
 
 
-def read_columns(path: Path, names: list[str], level: str = "") -> np.ndarray:
+def read_columns(
+    path: Path, names: list[str], level: str = "", optional: Sequence[str] = ()
+) -> np.ndarray:
     """The named columns, shape (rows, names). Lines above the header are skipped.
 
-    If the file has a column named ``level``, that must be constant.
+    If the file has a column named ``level``, that must be constant. If it has all the
+    ``optional`` ones, they follow the others.
     """
     with naming(path):
         lines = decode(load(path)).split("\n")
@@ -27,6 +31,7 @@ def read_columns(path: Path, names: list[str], level: str = "") -> np.ndarray:
                 cells = next(csv.reader([line[: csv.field_size_limit()]], delimiter=delimiter), [])
                 header = [cell.strip().lower() for cell in cells]
                 if set(names) <= set(header):
+                    names = [*names, *optional] if set(optional) <= set(header) else names
                     wanted = [*names, level] if level and level in header else names
                     columns = [header.index(name) for name in wanted]
                     rows = _rows(lines, first + 1, delimiter, columns, len(header))

@@ -40,6 +40,8 @@ class Traits:
     """The volume of the true geometry, where it is known exactly."""
     projection: Projection | None = None
     notes: tuple[str, ...] = ()
+    has_default_size: bool = False
+    """Whether a study made it from a name or a file with no size given, and so may refine it."""
 
 
 class Body:

@@ -46,17 +46,21 @@ def noise(body: Body, seed: int) -> np.ndarray:
     return state / 2.0**63 - 1
 
 
-def at_common_vertices(source: Body, values: np.ndarray, target: Body) -> np.ndarray:
-    """From owned vertices, to those of a body all of whose vertices the source has. Collective."""
+def at_common_vertices(
+    source: Body, chosen: np.ndarray, values: np.ndarray, target: Body
+) -> np.ndarray:
+    """From the ``chosen`` owned vertices, to a body that has no others. Collective."""
     comm = source.comm
 
-    def meeting(body: Body, *more: np.ndarray) -> list[np.ndarray]:
-        points = body.points[: body.owned] + 0.0  # -0.0 has other bits
+    def meeting(points: np.ndarray, *more: np.ndarray) -> list[np.ndarray]:
+        points = points + 0.0  # -0.0 has other bits
         ranks = (points.view(np.uint64).sum(axis=1) % np.uint64(1_000_003)).astype(int) % comm.size
         return deliver(comm, ranks, points, *more)
 
-    offered, rows = meeting(source, values[: source.owned])
-    asked, rank, vertex = meeting(target, np.full(target.owned, comm.rank), np.arange(target.owned))
+    offered, rows = meeting(source.points[: source.owned][chosen], values[: source.owned][chosen])
+    asked, rank, vertex = meeting(
+        target.points[: target.owned], np.full(target.owned, comm.rank), np.arange(target.owned)
+    )
     first, kind = distinct(np.vstack([offered, asked]))
     vertex, found = deliver(comm, rank, vertex, rows[first[kind[len(offered) :]]])
     return found[np.argsort(vertex)]

@@ -7,7 +7,7 @@ import numpy as np
 from insulate.mesh import simplex
 from insulate.mesh.body import Body
 from insulate.mesh.conversion.arrays import winding
-from insulate.runtime.parallel import gather
+from insulate.runtime.parallel import combine, gather
 
 _TINY = 1e-300  # in place of a length of zero, whose vector then stays zero
 
@@ -104,6 +104,13 @@ class Patch:
         used, cells = np.unique(self.cells, return_inverse=True)
         values = {name: value[used] for name, value in self.values.items()}
         return Patch(self.points[used], cells.reshape(self.cells.shape), values)
+
+
+def sides_round(body: Body, cells: np.ndarray) -> np.ndarray:
+    """The facets that bound the flagged cells, as (cell, local facet). Collective."""
+    facets, index_map = body.entities(body.dim - 1), body.mesh.topology.index_map(body.dim - 1)
+    own = np.bincount(facets[cells].ravel(), None, index_map.size_local + index_map.num_ghosts)
+    return np.argwhere(cells[:, None] & (combine(index_map, own, "sum")[facets] == 1))
 
 
 def gather_facets(

@@ -6,9 +6,9 @@ import dolfinx
 import numpy as np
 
 from insulate.mesh.body import Body
-from insulate.mesh.surface import Patch, gather_facets
+from insulate.mesh.surface import Patch, gather_facets, sides_round
 from insulate.model.goals import Goal
-from insulate.runtime.parallel import combine
+from insulate.runtime.parallel import total
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,16 @@ class Coat:
         *_, (tag,) = self.body.traits.regions.values()
         return self.body.cell_tags == tag
 
+    @property
+    def body_cells(self) -> np.ndarray:
+        """Whether each owned cell belongs to the body. Those of enclosed air have negative tags."""
+        return ~self.cells & (self.body.cell_tags >= 0)
+
+    @property
+    def enclosed_air(self) -> float:
+        """The volume of the voids that the coat closes."""
+        return float(total(self.body.comm, self.body.cell_volumes() @ (self.body.cell_tags < 0)))
+
     def actual(self, goal: Goal) -> dolfinx.fem.Function | None:
         """As `Solution.actual_temperature`, in the body and the coat."""
         return self.fields.get("temperature" if goal.has_temperature else "state")
@@ -36,9 +46,6 @@ class Coat:
         Its tags are 1 on the outside, and 0 between the body and the coat or along an axis.
         """
         body, cells = self.body, self.cells if cells is None else cells
-        facets, index_map = body.entities(body.dim - 1), body.mesh.topology.index_map(body.dim - 1)
-        own = np.bincount(facets[cells].ravel(), None, index_map.size_local + index_map.num_ghosts)
-        sides = np.argwhere(cells[:, None] & (combine(index_map, own, "sum")[facets] == 1))
-        is_outside = np.zeros(facets.shape, dtype=np.int32)
+        sides, is_outside = sides_round(body, cells), np.zeros(body.cells.shape, dtype=np.int32)
         is_outside[tuple(body.surface_sides.T)] = 1
         return gather_facets(body, sides, is_outside[tuple(sides.T)], **values)

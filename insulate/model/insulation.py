@@ -101,6 +101,18 @@ class MassRange:
 
 
 @dataclass(frozen=True)
+class JacketPoints:
+    """Points of a coat's outside. Each lies over a foot on the body, in a direction from it."""
+
+    feet: np.ndarray
+    thickness: np.ndarray
+    """The distance between the two."""
+    directions: np.ndarray
+    normals: np.ndarray
+    """Those of the coat's outside."""
+
+
+@dataclass(frozen=True)
 class GivenLayer:
     """A thickness at the owned vertices."""
 
@@ -110,6 +122,10 @@ class GivenLayer:
     """That of a layer which jumps between surfaces, and which the vertices only stand for."""
     bare_area: float | None = None
     """Likewise."""
+    by_tag: dict[int, float] | None = None
+    """The thickness of such a layer on each of the body's faces that has one."""
+    jacket: JacketPoints | None = None
+    """The outside of a resolved coat, of which the thickness at the vertices is only a summary."""
 
 
 @dataclass(frozen=True)
@@ -135,6 +151,15 @@ class Insulation(ABC):
     def noise(self, problem: Problem) -> float:
         """By what share a value may jump when the mass changes a little."""
         return 0.0
+
+    def stand_in(
+        self, problem: Problem, thickest: float | None = None
+    ) -> tuple[Problem, list[str]]:
+        """The problem in the model that can solve it, with a note if that is not this one.
+
+        ``thickest`` is the greatest thickness of a given layer. Without it, the mass decides.
+        """
+        return problem, []
 
     @abstractmethod
     def uniform_thickness(self, solution: Solution) -> float:

@@ -18,6 +18,7 @@ from insulate.model.conditions import (
     SurfaceCondition,
     SurfaceProperty,
 )
+from insulate.model.conditions.adiabatic import Adiabatic
 from insulate.model.conditions.heat_source import HeatSource
 from insulate.model.conditions.heaters import Heater, HeatingPad
 from insulate.model.conditions.held import HeldRegion
@@ -25,7 +26,7 @@ from insulate.model.conditions.judging import EndTemperature, StartTemperature
 from insulate.model.conditions.surroundings import Ambient, SurfaceFilm
 from insulate.model.conditions.wetted import Wetted
 from insulate.model.goals import DECAY_RATE, Goal, QuotientGoal
-from insulate.model.insulation import Insulation
+from insulate.model.insulation import INSULANT_CONDUCTIVITY, Insulation
 from insulate.model.keywords import problem_options
 from insulate.runtime.parallel import count
 
@@ -66,6 +67,12 @@ class Problem:
 
     def __post_init__(self) -> None:
         """Refuse unknown names, and parts that overlap with different conditions."""
+        if self.mass and not self.goal.takes_insulant:
+            raise Conflict(
+                f"the {self.goal.quantity.label} is for a body with no insulant. With one, give "
+                "another {}, such as heat_loss",
+                Key("goal"),
+            )
         for condition in self.imposed:
             if isinstance(condition, SurfaceCondition | SurfaceProperty):
                 surface_tags_of(self.body, condition.surface)
@@ -96,6 +103,10 @@ class Problem:
     def with_mass(self, mass: float) -> "Problem":
         return replace(self, insulation=replace(self.insulation, mass=mass))
 
+    def tolerance(self, tol: float | None) -> float | None:
+        """The error to stay below: the one that is given, or else the model's own, if any."""
+        return tol or self.insulation.noise(self) or None
+
     def having(self, kind: type[C]) -> list[C]:
         """The conditions of this kind."""
         return [condition for condition in self.imposed if isinstance(condition, kind)]
@@ -112,6 +123,11 @@ class Problem:
     def is_driven(self) -> bool:
         """Whether it has a steady state to speak of: something heats, cools or holds the body."""
         return any(condition.drives for condition in self.imposed)
+
+    @property
+    def is_heated(self) -> bool:
+        """Whether it has a source, a heater or a cooler."""
+        return any(self.having(kind) for kind in (HeatSource, Heater, HeatingPad))
 
     @property
     def states_temperatures(self) -> bool:
@@ -206,10 +222,29 @@ class Problem:
         supplied = {each.outside for each in exposures if each.supplies}
         supplied |= {region.temperature for region in self.having(HeldRegion)}
         ambients = {each.outside for each in exposures if not each.supplies}
-        heated = any(self.having(kind) for kind in (HeatSource, Heater, HeatingPad))
-        if heated or not len(supplied) == len(ambients) == 1:
+        if self.is_heated or not len(supplied) == len(ambients) == 1:
             return None
         return supplied.pop(), ambients.pop()
+
+    def given_temperatures(self) -> set[float]:
+        """The temperatures of all that the body exchanges heat with. Collective."""
+        exposures = self.exposure_by_tag().values()
+        outside = {each.outside for each in exposures if not isinstance(each.condition, Adiabatic)}
+        return outside | {region.temperature for region in self.having(HeldRegion)}
+
+    def is_below_critical_radius(self, depth: float) -> bool:
+        """Whether the surface that a coat adds is the reason why the body does better bare.
+
+        ``depth`` is the body's volume over its surface. It has to be less than two thirds of
+        k_i / h, as a ball's is below its critical radius. A coat can also do harm by keeping out
+        the heat of a second ambient, or by making the jacket's worst point worse.
+        """
+        if self.goal.name == "jacket_temperature" or any(e.drives for e in self.having(Ambient)):
+            return False
+        wetted = {each.surface for each in self.having(Wetted)}
+        films = [each.value for each in self.having(SurfaceFilm) if each.surface not in wetted]
+        conductivity = getattr(self.insulation, INSULANT_CONDUCTIVITY.name, 0.0)
+        return depth < 2 / 3 * conductivity * max([self.insulation.film, *films])
 
     def face_by_tag(self) -> dict[int, str]:
         """The name of each tag on the surface: that of its condition, or its own. Collective."""

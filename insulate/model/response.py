@@ -54,6 +54,10 @@ class Response(ABC):
     def heat_loss(self) -> Measure:
         """The steady heat that held parts, fluids and heaters supply."""
 
+    def heat_flow(self) -> Measure:
+        """All the steady heat that enters a body with no insulant."""
+        raise NotImplementedError
+
     @abstractmethod
     def steady_temperature(self, worst: bool) -> Measure:
         """The mean by volume, or the worst: least on a warm body, and greatest on a cold one."""

@@ -17,6 +17,8 @@ from insulate.runtime.parallel import Comm
 
 FIELDS = ("temperature", "thickness", "gap")
 STATE = "state"
+STEADY = "steady"
+"""The steady temperature, where the goal is read from another."""
 MARGIN = "margin"
 """On curved cells alone: by what share the value would change if each node were the worst point."""
 COATS = ("coat", "uniform_coat")
@@ -94,6 +96,9 @@ class Solution:
     """Where the limit is first reached, or the steady temperature is nearest to the ambient."""
     heat_by_face: dict[str, float] | None = None
     """What leaves through each face: in the steady state if there is one, or else at the start."""
+    exposed: dict[str, dict[str, list[float]]] | None = None
+    """The least and the greatest temperature, at that time, of all that meets the air: of the
+    uncovered ``faces`` by name, and of the ``coat``'s ``jacket``, ``edge`` and ``crevices``."""
     imbalance: float | None = None
     """The steady heat that is supplied and not lost, over all that flows."""
     more_fields: dict[str, dolfinx.fem.Function] = field(default_factory=dict)
@@ -105,9 +110,12 @@ class Solution:
     """Likewise, the true offset of the same volume."""
     offset: float | None = None
     """The ``thickness`` of that."""
+    by_surface: dict[str, float] | None = None
+    """The thickness on each named surface, if it was given so. Any other surface has none."""
     sizing: dict[str, Any] | None = None
     """For a ``target`` on the value ``of`` a goal: the least ``shaped_mass``, ``uniform_mass`` and
-    ``uniform_thickness``, and whether this is the ``uniform`` answer."""
+    ``uniform_thickness``, and whether this is the ``uniform`` answer. The first is absent if the
+    shaped layer was skipped."""
 
     covered_area: float | None = None
     """The true area that takes the layer, where curved cells have given it."""
@@ -136,6 +144,8 @@ class Solution:
     """The volume, the material and any condition of each of its regions."""
     by_face: dict[str, dict[str, Any]] | None = None
     """The area, the condition and any thickness of each of its faces."""
+    tolerance: float | None = None
+    """What the estimated error was to stay below: ``tol``, or a resolved coat's default."""
 
     @property
     def body(self) -> Body:
@@ -262,6 +272,8 @@ class SweepTable:
     """Every key of that case, as it was written."""
     by_region: dict[str, dict[str, Any]] | None = None
     """The volume, the material and any condition of each of its regions."""
+    tolerance: float | None = None
+    """What the estimated error was to stay below: ``tol``, or a resolved coat's default."""
     comm: Comm = field(kw_only=True)
     """The communicator on which the methods are collective."""
 

@@ -2,11 +2,22 @@
 
 import math
 
-from insulate.model.goals import GOALS, Goal
+from insulate.model.goals import DECAY_RATE, GOALS, Goal
 from insulate.model.goals.base import TimedGoal
 from insulate.model.quantity import rounded
 from insulate.model.solution import Solution, SweepTable
-from insulate.report.readout import TEMPERATURE, Readout, is_uniform, limits_of, millimetres, twins
+from insulate.report.exposed import limit_sentence
+from insulate.report.readout import (
+    NEVER,
+    TEMPERATURE,
+    Readout,
+    capitalised,
+    is_uniform,
+    limits_of,
+    millimetres,
+    twins,
+    values_of,
+)
 
 
 def sentence(outcome: Solution | SweepTable) -> str:
@@ -21,7 +32,64 @@ def sentence(outcome: Solution | SweepTable) -> str:
         text = _given(outcome, read)
     else:
         text = _best(outcome, read)
-    return text + ("." if outcome.converged else ", but the solver did NOT converge.")
+    parts = [text + ("." if outcome.converged else ", but the solver did NOT converge.")]
+    # The time constant is only the default for a body that cools, so the times asked for lead.
+    is_default = read.goal is DECAY_RATE and getattr(outcome, "sizing", None) is None
+    parts.insert(0 if is_default else 1, _times(outcome, read))
+    if isinstance(outcome, Solution):
+        parts += [limit_sentence(outcome, read), _enclosed_air(outcome, read)]
+    return " ".join(filter(None, [*parts, _inaccuracy(outcome)]))
+
+
+def _enclosed_air(solution: Solution, read: Readout) -> str:
+    """What the coat encloses; or else the even coat, if the answer names that too."""
+    for twin, coat in (("", "coat"), ("uniform_", "even coat")):
+        if volume := solution.values.get(f"{twin}enclosed_air"):
+            amount = f"a volume of {rounded(volume)}"
+            if solution.physical is not None:
+                litres = solution.physical[f"{twin}enclosed_air_litres"]
+                amount = f"{rounded(litres)} {read.unit('L')}"
+            return f"The {coat} closes a void, and so encloses {amount} of air, taken as stirred."
+    return ""
+
+
+def _times(outcome: Solution | SweepTable, read: Readout) -> str:
+    """The times to the limit, where there is one and the answer is about something else."""
+    rows = outcome.rows if isinstance(outcome, SweepTable) else [values_of(outcome)]
+    holding, cooling = GOALS["holding_time"], GOALS["cooling_time"]
+    answered, start = read.goal, "The"
+    if isinstance(outcome, Solution):
+        if not (limits := temperature_range(outcome, read)):
+            return ""
+        answered = GOALS[outcome.sizing["of"]] if outcome.sizing else answered
+        start = f"{capitalised(limits)}, the"
+    elif not any(goal.quantity.key in row for row in rows for goal in (holding, cooling)):
+        return ""
+    if isinstance(answered, TimedGoal):
+        return ""
+    worst, mean = (
+        read.span(goal, twins(goal, rows[0])[0], twins(goal, rows[-1])[0])
+        for goal in (holding, cooling)
+    )
+    worst, mean = (
+        "never gets there" if each.split()[:-1] == [NEVER] else f"takes {each}"
+        for each in (worst, mean)
+    )
+    point = "warmest" if read.warming else "coldest"
+    end = " to reach the limit" * (start == "The")
+    return f"{start} mean temperature {mean}{end}, and the {point} point {worst}."
+
+
+def _inaccuracy(outcome: Solution | SweepTable) -> str:
+    """A warning, if the estimated error is above the tolerance."""
+    if isinstance(outcome, SweepTable):
+        error, of = max(row.get("error_estimate", 0) for row in outcome.rows), " of the worst row"
+    else:
+        error, of = outcome.error_estimate or 0, ""
+    if outcome.tolerance is None or error <= outcome.tolerance:
+        return ""
+    found, asked = (f"{rounded(100 * each, 2)}%" for each in (error, outcome.tolerance))
+    return f"Warning: the estimated error{of}, {found}, is above the tolerance of {asked}."
 
 
 def temperature_range(solution: Solution, read: Readout) -> str:
@@ -46,8 +114,9 @@ def _given(solution: Solution, read: Readout) -> str:
     if solution.physical is not None:
         laid += f" at {millimetres(solution.physical['thickness_mm'])}"
     layer = f"With {_insulant(read, solution.mass)} {laid}" if solution.mass else "With no insulant"
+    of = "of" if read.goal.takes_insulant else "through"
     return (
-        f"{layer}, the {read.quantity(read.goal).label} of {read.name}"
+        f"{layer}, the {read.quantity(read.goal).label} {of} {read.name}"
         f"{_over(solution, read, read.goal)} is {own}{'' if uniform else _against(solution, read)}"
     )
 
@@ -61,14 +130,16 @@ def _target(solution: Solution, read: Readout) -> str:
         f"For {'an' if label[0] in 'aeiou' else 'a'} {label} of {bound} "
         f"{read.given(goal, sizing['target'])}{_over(solution, read, goal)}, the least"
     )
-    shaped, even = (read.amount(sizing[key]) for key in ("shaped_mass", "uniform_mass"))
+    even = read.amount(sizing["uniform_mass"])
+    shaped = read.amount(sizing["shaped_mass"]) if "shaped_mass" in sizing else ""
     if solution.physical is None:
-        return f"{wanted} mass on {read.name} is {shaped} if shaped, and {even} if spread evenly"
+        both = f"{shaped} if shaped, and " * bool(shaped)
+        return f"{wanted} mass on {read.name} is {both}{even} if spread evenly"
     thickness = f"{rounded(solution.physical['least_uniform_thickness_mm'], read.digits)} mm"
     if sizing["uniform"]:
         return (
             f"{wanted} even thickness on {read.name} is {thickness}, which takes {even} of "
-            f"insulant, against {shaped} if it is shaped"
+            f"insulant{f', against {shaped} if it is shaped' * bool(shaped)}"
         )
     return (
         f"{wanted} insulant on {read.name} is {shaped} if it is shaped, against {even} "

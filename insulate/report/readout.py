@@ -172,6 +172,8 @@ def layer_word(outcome: Solution | SweepTable) -> str:
 
 
 def layer_name(solution: Solution) -> str:
+    if not solution.mass:
+        return "no insulant"
     if solution.method != "given":
         return f"best {layer_word(solution)}"
     return f"{'uniform' if is_uniform(solution) else 'given'} {layer_word(solution)}"

@@ -107,7 +107,7 @@ def _insulant(solution: Solution, read: Readout) -> Rows:
     body += f", {rounded(physical['body_litres'])} L and {rounded(physical['surface_m2'])} m²"
     return [
         ("Body", body + " per metre" * read.per_metre),
-        ("Insulant", read.amount(solution.mass)),
+        ("Insulant", read.amount(solution.mass) if solution.mass else "none"),
     ]
 
 
@@ -154,7 +154,8 @@ def _performance(solution: Solution, read: Readout) -> Rows:
         saved = f"{rounded(abs(physical['insulant_saved_litres']), 2)} {read.unit('L')}"
         text = f"{saved} ({percent(abs(share))}), beside a uniform {read.layer} that does as well"
         found.append(("Insulant saved" if share > 0 else "Insulant wasted", text))
-    found.append(("Bare", f"{solution.bare_fraction:.1%} of the surface"))
+    if solution.mass:
+        found.append(("Bare", f"{solution.bare_fraction:.1%} of the surface"))
     if solution.cooling is not None and not physical:
         time, layer, uniform = (solution.cooling[key] for key in ("time", "layer", "uniform"))
         at = len(time) // 3
@@ -171,7 +172,9 @@ def _performance(solution: Solution, read: Readout) -> Rows:
         scope = "Optimum" if solution.shape is None else "Optimum of the layer"
         found.append((scope, _optimum(solution).format(read.layer)))
     if not physical and (bare := solution.values.get(f"bare_{read.goal.quantity.key}")) is not None:
-        text = "better than under an even coat, which is below the critical radius"
+        text = "better than under an even coat"
+        if solution.problem.is_below_critical_radius(solution.volume / solution.surface):
+            text += ", which is below the critical radius"
         found.append(("With no coat", f"{read.texts(read.goal, bare)[0]}: {text}"))
     return found + _accuracy(solution)
 
@@ -213,7 +216,7 @@ def _accuracy(solution: Solution) -> Rows:
     if solution.physical is None:
         return []
     mesh = "not estimated, since the case gives no tol" if error is None else f"about {error:.0e}"
-    return [*insulation.rows(solution.physical), ("Mesh error", mesh)]
+    return [*insulation.rows(solution.physical) * bool(solution.mass), ("Mesh error", mesh)]
 
 
 def _shape(solution: Solution, read: Readout) -> Rows:
@@ -236,7 +239,7 @@ def _shape(solution: Solution, read: Readout) -> Rows:
 
 def _solver(solution: Solution) -> Rows:
     if solution.method == "given":
-        verdict = f"for the given {layer_word(solution)}"
+        verdict = f"for the given {layer_word(solution) if solution.mass else 'body'}"
     elif solution.proven_global:
         verdict = f"{solution.method}, proven global"
     else:

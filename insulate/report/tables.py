@@ -12,6 +12,7 @@ from insulate.model.solution import Solution, SweepTable
 from insulate.report.layout import Grid
 from insulate.report.readout import (
     NEVER,
+    TEMPERATURE,
     TWINS,
     Readout,
     capitalised,
@@ -36,17 +37,23 @@ def figures(solution: Solution, read: Readout) -> Grid:
     for goal in _in_order(read, values):
         if physical is None and goal is DECAY_RATE and goal is not read.goal:
             continue  # the eigenvalue has its own row
+        if goal.name == _HEAT.name and not read.goal.takes_insulant:
+            continue  # it is zero between two fluids, and the faces' table has its parts
         label = read.quantity(goal).label + when * goal.signed
         found[label] = read.texts(goal, *twins(goal, values))
     if "initial_heat_loss" in values:
         heat = (values[f"{twin}initial_heat_loss"] for twin in TWINS)
         found[read.quantity(_HEAT).label + when] = read.texts(_HEAT, *heat)
-    if "least_jacket" in values:  # the range takes the place of its worse end
+    if "least_jacket" in values and solution.mass:  # the range takes the place of its worse end
         found[read.quantity(_JACKET).label + when] = [
             read.span(_JACKET, values[f"{twin}least_jacket"], values[f"{twin}greatest_jacket"])
             for twin in TWINS
         ]
-    if physical is not None:
+    ranges = [ends for parts in (solution.exposed or {}).values() for ends in parts.values()]
+    if len(ranges) > 1 and solution.mass:
+        low, high = min(each[0] for each in ranges), max(each[1] for each in ranges)
+        found["exposed surface" + when] = [read.span(_JACKET, low, high), ""]
+    if physical is not None and solution.mass:
         even = f"{rounded(physical['uniform_thickness_mm'])} mm"
         found["thickness"] = [millimetres(physical["thickness_mm"]), even]
     lines = [[capitalised(label), *texts] for label, texts in found.items()]
@@ -60,8 +67,8 @@ def _in_order(read: Readout, values: Mapping[str, Any]) -> list[Goal]:
 
 
 def sizes(solution: Solution, read: Readout) -> Grid:
-    """Both answers to a target."""
-    if (sizing := solution.sizing) is None:
+    """Both answers to a target, where there are two."""
+    if (sizing := solution.sizing) is None or "shaped_mass" not in sizing:
         return []
     masses = sizing["shaped_mass"], sizing["uniform_mass"]
     lines = [
@@ -79,8 +86,11 @@ def sizes(solution: Solution, read: Readout) -> Grid:
 
 
 def faces(solution: Solution, read: Readout) -> Grid:
-    """The layer on each face, and the heat through it. What a face supplies is negative."""
+    """Each face's layer, the heat through it, and its temperature. Heat that enters is negative."""
     by_face, heat = solution.by_face or {}, solution.heat_by_face or {}
+    if solution.coat is not None:  # the coat's edge is no face, and the faces count its heat
+        faces = solution.problem.face_by_tag().values()
+        heat = {name: flow for name, flow in heat.items() if flow or name in faces}
     rows = {name: dict[str, str]() for name in by_face | heat}
     for name, face in by_face.items():
         rows[name] = {
@@ -97,6 +107,11 @@ def faces(solution: Solution, read: Readout) -> Grid:
         for name, flow in zip(heat, flows.tolist(), strict=True):
             size = max(abs(flow), float(abs(flows).max()) / 10)  # round-off reads as zero
             rows[name][title] = rounded(flow, read.digits, beside=size)
+    title = "Temperature" + " at the start" * (not solution.problem.is_driven)
+    for name, ends in (solution.physical or {}).get("temperature_by_surface_C", {}).items():
+        assert read.scales is not None
+        low, high = (ends[end] - read.scales.celsius(0.0) for end in ("least", "greatest"))
+        rows[name][title] = read.span(TEMPERATURE, low, high)
     return _by_name("Face", rows)
 
 

@@ -40,8 +40,13 @@ class AdjointState(State):
     history: list[float] = field(default_factory=list)
     """The goal's true value at each iterate."""
     converged: bool = True
+    """False once a descent has used up its iterations."""
+    best_start: int = 0
+    """The number of the start that gave ``best``. The next two figures are of its descent."""
     gap: float = 0.0
     """What the soft minimum leaves open, as a share of what the layer can change."""
+    promised: float = 0.0
+    """Likewise, the gain that the gradient still promised, if that is above the accuracy."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +61,8 @@ class Plan:
     """A share of the cost's scale: no step is tried that promises less."""
     stall: float = 0.0
     """A share of the value: the descent ends once ten iterations together gain less."""
+    in_words: Callable[[float], str] = "{:.8g}".format
+    """How a progress line gives a value."""
 
 
 class AdjointDescent:
@@ -84,11 +91,13 @@ class AdjointDescent:
         )
         self._soft = SoftMinimum(self._body.comm)
         self._space.forget()
-        self._here = self._measured(self._layer)
+        self._here, self._gap, self._promised = self._measured(self._layer), 0.0, 0.0
         if self._plan.pointwise:
             self._sharpen()
         else:
             self._descend(math.inf)
+        if state.best_start in (0, self._starts):
+            state.gap, state.promised = self._gap, self._promised
         state.finished, state.stage, state.running = self._starts, 0, []
 
     def _sharpen(self) -> None:
@@ -108,8 +117,8 @@ class AdjointDescent:
             scale, is_solved = self._descend(_STAGE_ITERATIONS)
             assert state.least_cost is not None
             if math.isfinite(self._here.smooth):
-                state.gap = max(state.least_cost + plan.sense * self._here.smooth, 0) / scale
-                if is_solved and state.gap <= plan.accuracy:
+                self._gap = max(state.least_cost + plan.sense * self._here.smooth, 0) / scale
+                if is_solved and self._gap <= plan.accuracy:
                     return
             if self._here.weights is not None:
                 soft.update(self._here.weights)
@@ -121,7 +130,7 @@ class AdjointDescent:
         """Lower the smooth cost. Returns its scale, and whether it is at a minimum."""
         plan, state, space = self._plan, self._state, self._space
         slope, last, calm = self._slope(), self._iterations + most, 0
-        recent = deque([math.inf], maxlen=10)
+        recent, self._promised = deque([math.inf], maxlen=10), 0.0
         while True:
             scale = self._scale(slope)
             step, rate = space.direction(slope)
@@ -140,17 +149,21 @@ class AdjointDescent:
             recent.append(self._here.smooth)
             if self._iterations >= plan.max_iterations:
                 state.converged = False
+            promised = -rate / scale if -rate > plan.accuracy * scale else 0.0
             if self._iterations >= last or not state.converged:
+                self._promised = promised
                 return scale, False
             if not self._line_search(step, rate):
                 if space.forget():
                     continue
-                return scale, True  # the solves' error hides any further gain
+                self._promised = promised
+                return scale, not promised
             self._iterations += 1
             state.running = self._space.as_fields(self._layer)
             state.history.append(self._here.value)
             self._checkpointer.save_if_due(self._body)
-            progress.tick(self._body.comm, f"iteration {self._iterations}: {self._here.value:.8g}")
+            found = self._plan.in_words(self._here.value)
+            progress.tick(self._body.comm, f"iteration {self._iterations}: {found}")
             if math.isinf(self._here.smooth):
                 return scale, False
             before, slope = slope, self._slope()
@@ -177,6 +190,7 @@ class AdjointDescent:
         cost = -self._plan.sense * found.value
         if state.least_cost is None or cost < state.least_cost:
             state.least_cost, state.best = cost, self._space.as_fields(layer)
+            state.best_start = self._starts
         if not state.history:
             state.history.append(found.value)
         return found

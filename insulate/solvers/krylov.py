@@ -81,14 +81,6 @@ class Modes:
         spans = np.array([[time], [time / 3]])
         self._grow_until_settled(lambda rates: exprel(-spans * rates))
 
-    def resolve_slowest(self) -> None:
-        """Until the slowest mode has settled, and its rate to the square of the tolerance."""
-
-        def change(size: int) -> float:
-            return abs(self._ritz[size - 1][0][0] / self._ritz[size][0][0] - 1)
-
-        self._grow_while(lambda size: change(size) > self._tolerance**2)
-
     def _grow_until_settled(self, factors: Callable[[np.ndarray], np.ndarray]) -> None:
         def is_changing(size: int) -> bool:
             old, new = (
@@ -98,12 +90,9 @@ class Modes:
             peaks = np.array([greatest(self._comm, np.abs(field)) for field in fields])
             return bool((peaks[len(new) :] > self._tolerance * peaks[: len(new)]).any())
 
-        self._grow_while(is_changing)
-
-    def _grow_while(self, is_changing: Callable[[int], bool]) -> None:
-        """One small change may be chance, so it takes two in a row."""
         while not self._is_whole:
             size = len(self._basis)
+            # One small change may be chance, so it takes two in a row.
             if size > 2 and not is_changing(size) and not is_changing(size - 1):
                 return
             if size == _MOST_VECTORS:
@@ -125,6 +114,8 @@ class Modes:
             self._is_whole = True
             return
         v /= np.sqrt(total(self._comm, v @ self._conduction.apply(v, self.shift)))
+        if not len(self._basis):  # beside a very good conductor, no more digits can be had
+            self._tolerance = max(self._tolerance, min(self._conduction.round_off(v), _LOOSEST))
         self._basis, weighted = np.vstack([self._basis, v]), self._mass.apply(v)
         *row, load = total(self._comm, [*self._basis @ weighted, v @ self._load])
         # S A v = v - sigma S M v gives the same space. The smaller of the two repeats less of v,

@@ -13,6 +13,7 @@ from insulate.fem.coarse_system import CoarseSystem
 from insulate.fem.system import System
 from insulate.mesh.pieces import pieces
 from insulate.mesh.sampling import noise
+from insulate.model.goals import DECAY_RATE
 from insulate.runtime import progress
 from insulate.runtime.parallel import total
 from insulate.settings import Settings
@@ -250,7 +251,8 @@ class _Descents:
             progress.tick(
                 system.comm,
                 f"start {self._starts}, iteration {state.running.iterations}: "
-                f"{descent.value:.8g}, residual {descent.error:.1e}",
+                f"{progress.wording().value(DECAY_RATE, descent.value)}, "
+                f"residual {descent.error:.1e}",
             )
             u = descent.temperature
             if self.localised_only and participation_ratio(system, u) > _DELOCALISED:

@@ -1,7 +1,10 @@
 """The preconditioner of the descent: one multigrid cycle and a rank-one correction."""
 
+from contextlib import suppress
+
 import numpy as np
 
+from insulate.errors import ConvergenceError
 from insulate.fem.system import System
 from insulate.runtime.parallel import total
 from insulate.solvers.thickness_law import SurfaceEnergy
@@ -17,6 +20,9 @@ _STALE = 0.15
 # An old z can cancel a residual that is not small, and the descent would seem converged. So it is
 # renewed as well if it leaves less than this share of r . B r.
 _CANCELLED = 0.01
+# A descent this long may owe that to a weak cycle. One whole solve then lets the multigrid solver
+# find that out, and hand over to a sturdier one.
+_LONG_DESCENT, _TRIAL_TOLERANCE = 100, 1e-10
 
 
 class Preconditioner:
@@ -34,7 +40,7 @@ class Preconditioner:
         self._surface = np.full(len(system.nodes), -1.0)
         self._shift = np.inf
         self._coupled: np.ndarray | None = None
-        self._changes = 0.0
+        self._changes, self._calls = 0.0, 0
 
     def __call__(
         self, residual: np.ndarray, form: SurfaceEnergy, active: np.ndarray, rate: float
@@ -43,6 +49,11 @@ class Preconditioner:
         system, nodes = self._system, self._system.nodes
         coupling = None if form.coupling is None else np.where(active, 0.0, form.coupling)
         self._update(np.where(active, _PENALTY * self._stiffness, form.conductance), coupling, rate)
+        self._calls += 1
+        if self._calls == _LONG_DESCENT:
+            with suppress(ConvergenceError):
+                self._multigrid.solve(residual, _TRIAL_TOLERANCE)
+            self._coupled = None
         correction = self._multigrid.cycle(residual)
         correction[nodes[active]] = 0
         if coupling is None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from insulate.fem.indicators import modal_indicators, unseen_dips, worst_cells
+from insulate.insulation.thin_film.readings import EARLY, EARLY_MARGIN
 from insulate.mesh.curved import CurvedBody
 from insulate.mesh.cutting import Edges
 from insulate.mesh.element import DEGREES
@@ -18,10 +19,10 @@ from insulate.mesh.grading import (
     reentrant_edges,
     touched_by,
 )
-from insulate.model.problem import Problem
 from insulate.model.solution import MARGIN, Solution
 from insulate.runtime.parallel import count, greatest, total
 from insulate.studies.levels import record
+from insulate.studies.short_times import times_beside_goal
 
 # The true error over the energy in the top degree, as measured: beside a re-entrant edge, and where
 # a planar body's layer meets a bound. Along such a rim in space, the errors average out.
@@ -42,8 +43,13 @@ _MOST_MISJUDGED = 3.0  # in a least energy, a greater change was an error of the
 class Level:
     """A solution with its estimate, which adds its entry to the ``levels``. It is collective."""
 
-    def __init__(self, solution: Solution, levels: list[dict[str, Any]], least: float) -> None:
-        """The ``least`` error is that of solving the equations."""
+    def __init__(
+        self, solution: Solution, levels: list[dict[str, Any]], least: float, tol: float
+    ) -> None:
+        """The ``least`` error is that of solving the equations.
+
+        Its cuts serve the goal until that meets ``tol``, and then the times beside the goal.
+        """
         problem, body = solution.problem, solution.body
         assert isinstance(body, CurvedBody)
         self._comm, self.edges = body.comm, Edges(body.linear)
@@ -61,8 +67,9 @@ class Level:
             self._dips = unseen_dips(body, solution.more_fields[MARGIN].x.array)
         indicator = float(total(body.comm, self._errors.sum()))
         levels.append(record(solution) | {"indicator": indicator})
-        has_edges = bool(count(body.comm, self._reentrant))
-        self._spread = estimated_error(levels, problem, has_edges, is_faceted(body.linear, angles))
+        kinks = bool(count(body.comm, self._reentrant)), is_faceted(body.linear, angles)
+        key = problem.goal.quantity.key
+        self._spread = estimated_error(levels, key, "indicator", problem.is_least_energy, *kinks)
         """The error, less that of a worst point's place and of the descent on it."""
         self.error = (
             self._spread + greatest(body.comm, self._dips) + (solution.error_estimate or least)
@@ -73,6 +80,15 @@ class Level:
         if math.isfinite(self.error):
             levels[-1] |= {"extrapolated": solution.value, "error_estimate": self.error}
             self.solution = replace(solution, error_estimate=self.error)
+        self.error_of_times = 0.0
+        """The greatest of those of the times beside the goal."""
+        if keys := times_beside_goal(solution):
+            errors, dips = _errors_in_time(solution, known)
+            levels[-1]["time_indicator"] = float(total(body.comm, errors.sum()))
+            spread = max(estimated_error(levels, each, "time_indicator") for each in keys)
+            self.error_of_times = spread + greatest(body.comm, dips)
+            if self.error <= tol < self.error_of_times:
+                self._errors, self._dips, self._spread = errors, dips, spread
 
     def thin_cuts(self, aim: float, degree_rises: bool) -> np.ndarray | None:
         """Those that line the worst re-entrant edges, if that is the way to this error."""
@@ -95,6 +111,16 @@ class Level:
         return halving(self.edges, marked)
 
 
+def _errors_in_time(solution: Solution, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """By cell, the indicators at the first time beside the goal, and the doubt of a worst point."""
+    problem, body, more = solution.problem, solution.body, solution.more_fields
+    assert isinstance(body, CurvedBody)
+    early, dips = more[EARLY].x.array, np.zeros(len(body.cells))
+    if EARLY_MARGIN in more:
+        dips = unseen_dips(body, more[EARLY_MARGIN].x.array)
+    return modal_indicators(problem, early, 1.0, known), dips
+
+
 def _rims(solution: Solution) -> np.ndarray:
     """In the plane: the share of the surface on each cell in which the best layer meets a bound."""
     body, (low, high) = solution.body, solution.problem.insulation.bounds
@@ -108,25 +134,30 @@ def _rims(solution: Solution) -> np.ndarray:
 
 
 def estimated_error(
-    levels: list[dict[str, Any]], problem: Problem, has_edges: bool, has_facets: bool
+    levels: list[dict[str, Any]],
+    key: str,
+    indicator: str,
+    is_least_energy: bool = False,
+    has_edges: bool = False,
+    has_facets: bool = False,
 ) -> float:
-    """Of the last level's value, and relative.
+    """The relative error of the last level's value ``key``, whose sum E is under ``indicator``.
 
     For a least energy it is the sum E of the indicators, unless the value has just changed by more
     than they had said. Any other value errs as the temperature does, or less. So its last change is
     continued in proportion to the root of E.
     """
-    (*earlier, last), key = levels, problem.goal.quantity.key
+    *earlier, last = (each for each in levels if key in each)
     if not earlier:
         return math.inf
-    own = last["indicator"]
-    fallen = [each for each in earlier if each.get("indicator", math.inf) >= _FALL * own]
+    own = last[indicator]
+    fallen = [each for each in earlier if each.get(indicator, math.inf) >= _FALL * own]
     before = (fallen or earlier)[-1]
     change = abs(last[key] - before[key]) / (max(abs(last[key]), abs(before[key])) or 1)
     if last["degree"] == DEGREES[0] > before["degree"]:  # where the indicators see too little
         return change * _SLOWEST / (1 - _SLOWEST)
-    share = min(own / (before.get("indicator") or math.inf), 1 / _FALL)
-    if not problem.is_least_energy:
+    share = min(own / (before.get(indicator) or math.inf), 1 / _FALL)
+    if not is_least_energy:
         return max(own, change * share**0.5 / (1 - share**0.5))
     if last["degree"] < DEGREES[-1]:  # which hardly tells a singularity from a smooth function
         return max(own, change * _SLOWEST / (1 - _SLOWEST))

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from insulate.runtime.parallel import greatest
 from insulate.settings import Settings
 from insulate.studies.adaptivity import local_order, refine_worst
 from insulate.studies.levels import MULTISTART_VERTICES, Solver, announce, out_of_memory, record
+from insulate.studies.short_times import MOST_UNKNOWNS, times_beside_goal, with_error_of_times
 
 _SINGULAR_ORDER = 1.9  # a measured order below this is no longer 2 with noise
 _SAFETY = 1.4  # on the error of a singular term, since its order is measured, and a little off
@@ -94,6 +96,7 @@ def by_halving(
     body = resumed or problem.body
     base: tuple[Body, np.ndarray | None] = problem.body, warm
     best: Solution | None = None
+    least = math.inf
     with checkpointer.track(RefinementState()) as state:
         while True:
             reach = MULTISTART_VERTICES[dim] * (8 if len(state.levels) == 1 else 1)
@@ -106,8 +109,11 @@ def by_halving(
             _measure_order(state, greatest(comm, indicators(here, temperature)), dim)
             solution = _add_level(state, solution)
             error = np.inf if solution.error_estimate is None else solution.error_estimate
-            if best is None or error <= (best.error_estimate or np.inf):
-                best = solution
+            solution = with_error_of_times(solution, _error_of_times(state, solution), settings.tol)
+            if best is None or error <= max(least, settings.tol):
+                best, least = solution, error
+            if body.num_vertices * 2**dim <= MOST_UNKNOWNS:
+                error = max(error, solution.error_estimate or error)
             if error <= settings.tol or not solution.converged:
                 best = solution
                 break
@@ -185,13 +191,21 @@ def _add_level(state: RefinementState, solution: Solution) -> Solution:
     limit, error = limits[solution.problem.goal.quantity.key]
     if state.order < _SINGULAR_ORDER and not state.chain:  # ungraded, terms can cancel for a while
         error *= 2
-    message = f"{solution.body.num_vertices:,} vertices: {solution.value:.9g}"
+    in_words = partial(progress.wording().value, solution.problem.goal)
+    message = f"{solution.body.num_vertices:,} vertices: {in_words(solution.value)}"
     if math.isfinite(error):
         state.levels[-1] |= {"extrapolated": limit, "error_estimate": error}
-        message += f", extrapolated {limit:.9g}, relative error {error:.1e}"
+        message += f", extrapolated {in_words(limit)}, relative error {error:.1e}"
     progress.stage(solution.body.comm, message)
     values = {key: value for key, (value, _) in limits.items()}
     return replace(solution, values=values, error_estimate=error if math.isfinite(error) else None)
+
+
+def _error_of_times(state: RefinementState, solution: Solution) -> float:
+    """The greatest relative error of the times beside the goal."""
+    chain = state.levels[state.chain :]
+    series = [[each[key] for each in chain if key in each] for key in times_beside_goal(solution)]
+    return max((extrapolate(values, state.order)[1] for values in series), default=0.0)
 
 
 def _next_base(state: RefinementState, dim: int, excess: float) -> float | None:

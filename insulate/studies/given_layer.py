@@ -2,8 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeAlias
 
@@ -14,13 +13,14 @@ from scipy.spatial import KDTree
 from insulate.checkpointer import Checkpointer
 from insulate.errors import InputError, require_positive
 from insulate.io.csv_table import read_columns
+from insulate.io.results.exports import jacket_columns
 from insulate.mesh.body import Body
 from insulate.mesh.sampling import at_vertices
 from insulate.model.conditions.fixed_layer import FixedLayer
-from insulate.model.insulation import GivenLayer, scale_to
+from insulate.model.insulation import GivenLayer, JacketPoints, scale_to
 from insulate.model.problem import Problem
 from insulate.model.solution import Solution
-from insulate.runtime.parallel import combine, count, from_root, total
+from insulate.runtime.parallel import combine, count, from_root, greatest, total
 from insulate.settings import Settings
 from insulate.studies.tolerance import converge
 
@@ -37,33 +37,74 @@ def performance(
     if isinstance(thickness, str | os.PathLike):
         thickness = from_table(problem.body, Path(thickness), "thickness")
 
-    def on_mesh(here: Problem, _: Settings, __: Checkpointer, warm: np.ndarray | None) -> Solution:
-        evaluate = partial(here.insulation.evaluate, here, tol=settings.tol, warm=warm)
-        if thickness is None:
-            return evaluate()
-        if isinstance(thickness, Mapping):
-            layer = _by_surface(here, thickness, mass)
-            return evaluate(layer, mass is not None and here.insulation.is_meshed)
-        return evaluate(GivenLayer(_at_vertices(here.body, thickness)), mass is not None)
-
-    if settings.tol is None:
-        return on_mesh(problem, settings, Checkpointer(), None)
-    if isinstance(thickness, dolfinx.fem.Function):
+    if settings.tol is not None and isinstance(thickness, dolfinx.fem.Function):
         raise InputError("a DOLFINx function belongs to one mesh, and cannot honour a tolerance")
-    return converge(on_mesh, problem, settings, Checkpointer())
+
+    def layer_on(here: Problem) -> GivenLayer | None:
+        if thickness is None:
+            return None
+        if isinstance(thickness, Mapping):
+            return _by_surface(here, thickness, mass)
+        jacket = thickness.jacket if isinstance(thickness, Table) else None
+        return GivenLayer(_at_vertices(here.body, thickness), jacket=jacket)
+
+    def on_mesh(here: Problem, _: Settings, __: Checkpointer, warm: np.ndarray | None) -> Solution:
+        # A thin layer by surfaces has its mass already. A coat's depends on its corners.
+        rescale = mass is not None and (here.insulation.is_meshed or not is_by_surface)
+        return here.insulation.evaluate(here, layer_on(here), rescale, settings.tol, warm)
+
+    is_by_surface, thickest = isinstance(thickness, Mapping), None
+    if problem.insulation.is_meshed and mass is None and (layer := layer_on(problem)):
+        thickest = greatest(problem.body.comm, layer.thickness)
+    problem, notes = problem.insulation.stand_in(problem, thickest)
+    if settings.tol is None:
+        found = on_mesh(problem, settings, Checkpointer(), None)
+    else:
+        found = converge(on_mesh, problem, settings, Checkpointer())
+    laid = _as_laid(found, thickness, mass) if isinstance(thickness, Mapping) else None
+    return replace(found, notes=found.notes + notes, by_surface=laid)
 
 
-def from_table(body: Body, path: Path, column: str, factor: float = 1.0) -> Formula:
-    """The thickness of the nearest row of a CSV file with columns x, y (and z). Collective."""
-    names = [*"xyz"[: body.dim], column]
-    table = from_root(body.comm, lambda: read_columns(path, names, level="z" * (body.dim == 2)))
+def _as_laid(
+    solution: Solution, thickness: Mapping[str, float], mass: float | None
+) -> dict[str, float]:
+    """The thickness on each named surface, after any scaling to a mass. Collective."""
+    scale = 1.0
+    if solution.coat is not None and mass is not None:
+        scale = greatest(solution.body.comm, solution.thickness.x.array) / max(thickness.values())
+    elif mass is not None:
+        scale = scale_to(mass, _by_surface(solution.problem, thickness, None).mass or 0.0)
+    return {str(name): scale * float(value) for name, value in thickness.items()}
+
+
+@dataclass(frozen=True)
+class Table:
+    """A thickness from a file. As a `Formula`, it gives each point that of the nearest row."""
+
+    tree: KDTree
+    thickness: np.ndarray
+    jacket: JacketPoints | None
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        return self.thickness[self.tree.query(points.T)[1]]
+
+
+def from_table(body: Body, path: Path, column: str, factor: float = 1.0) -> Table:
+    """From a CSV file with the columns x, y (and z), and any of a coat's jacket. Collective."""
+    dim = body.dim
+    names, more = [*"xyz"[:dim], column], jacket_columns(dim)
+    table = from_root(body.comm, lambda: read_columns(path, names, "z" * (dim == 2), more))
+    points, thickness = table[:, :dim], factor * table[:, dim]
     extent = np.ptp(body.box, axis=0).max()
-    if np.any(  # a quarter of the extent allows for any offset of a coat, and for no other unit
-        (table[:, :-1] < body.box[0] - extent / 4) | (table[:, :-1] > body.box[1] + extent / 4)
-    ):
+    # A quarter of the extent allows for any offset of a coat, and for no other unit.
+    if np.any((points < body.box[0] - extent / 4) | (points > body.box[1] + extent / 4)):
         raise InputError(f"{path} has points far from the body. Is it in another unit of length?")
-    tree = KDTree(table[:, :-1])
-    return lambda points: factor * table[tree.query(points.T)[1], -1]
+    directions, normals = table[:, dim + 1 : 2 * dim + 1], table[:, 2 * dim + 1 :]
+    if (on_jacket := normals.any(axis=1)).all():
+        raise InputError(f"{path} has the rows of a coat's jacket, and none of the body's surface")
+    rows = (each[on_jacket] for each in (points, thickness, directions, normals))
+    jacket = JacketPoints(*rows) if on_jacket.any() else None
+    return Table(KDTree(points[~on_jacket]), thickness[~on_jacket], jacket)
 
 
 def _at_vertices(body: Body, thickness: Thickness) -> np.ndarray:
@@ -93,13 +134,14 @@ def _by_surface(problem: Problem, thickness: Mapping[str, float], mass: float | 
     sides = problem.surface_parts()[0]
     areas, values = body.facet_shares(sides).sum(axis=1), by_tag[tuple(sides.T)]
     own_mass, bare_area = total(body.comm, [areas @ values, areas @ (values == 0)]).tolist()
-    by_tag *= scale_to(mass, own_mass)
+    by_tag *= (scale := scale_to(mass, own_mass))
     rows = [
         _conducting_alike(body, sides, by_tag[tuple(sides.T)], exposure.film)
         for exposure, sides in problem.exposures().items()
         if exposure.condition is None
     ]
-    return GivenLayer(np.array(rows), mass or own_mass, bare_area)
+    given = {tag: scale * layer.coat_thickness() for tag, layer in layers.items()}
+    return GivenLayer(np.array(rows), mass or own_mass, bare_area, given)
 
 
 def _conducting_alike(body: Body, sides: np.ndarray, values: np.ndarray, film: float) -> np.ndarray:

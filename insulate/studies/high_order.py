@@ -22,6 +22,7 @@ from insulate.solvers.active_set import tolerance_for
 from insulate.studies.estimate import Level
 from insulate.studies.levels import MULTISTART_VERTICES, Solver, announce, out_of_memory, record
 from insulate.studies.linear_fields import with_linear_fields
+from insulate.studies.short_times import MOST_UNKNOWNS, with_error_of_times
 
 # By dimension: up to so many vertices, a mesh is curved once, at the top degree, and searched at
 # the lowest. A larger one is searched on its linear cells.
@@ -96,20 +97,26 @@ class _Ladder:
         """The seconds that the last level took, for each nonzero of its matrices."""
 
     def climb(self, body: CurvedBody, warm: np.ndarray | None, tol: float) -> Solution:
-        """Until the estimate meets the tolerance, or the memory ends."""
-        best, in_vain = None, 0
+        """Until the estimate meets the tolerance, or the memory ends.
+
+        The times beside the goal are refined too, while the mesh is of a moderate size.
+        """
+        best, least, in_vain = None, math.inf, 0
         while True:
-            level = self._level(body, warm)
-            solution = level.solution
-            if best is None or level.error <= (best.error_estimate or math.inf):
-                best, in_vain = solution, 0
+            level = self._level(body, warm, tol)
+            solution = with_error_of_times(level.solution, level.error_of_times, tol)
+            if best is None or level.error <= max(least, tol):
+                best, least, in_vain = solution, level.error, 0
             elif (in_vain := in_vain + 1) > _MOST_IN_VAIN:
                 raise NotCurvable("the estimate has stopped falling")
             is_met = level.error <= tol and not count(self._comm, level.blurred)
-            if (is_met and body.degree >= self._top.degree) or not solution.converged:
+            is_met &= body.degree >= self._top.degree
+            if (is_met and level.error_of_times <= tol) or not solution.converged:
                 return solution
             if (following := self._next(body, level, _AIM * tol)) is None:
                 return solution if level.error <= tol else out_of_memory(best, tol, self._budget)
+            if is_met and following[0].num_vertices > MOST_UNKNOWNS:
+                return solution
             body, warm = following
 
     def _next(self, body: CurvedBody, level: Level, aim: float) -> _Start | None:
@@ -188,15 +195,17 @@ class _Ladder:
         self._pace = (time.perf_counter() - began) / nonzeros
         return solution
 
-    def _level(self, body: CurvedBody, warm: np.ndarray | None) -> Level:
+    def _level(self, body: CurvedBody, warm: np.ndarray | None, tol: float) -> Level:
         state, comm, linear = self._state, self._comm, body.linear
         state.degree, state.warm = body.degree, None if warm is None else warm[: linear.owned]
         state.places = list(np.ascontiguousarray(body.points[: linear.owned].T))
         self._checkpointer.save_if_due(linear)
         solution = self._solved(body, warm, self._checkpointer.paused(linear, _SECONDS_UNSAVED))
-        level = Level(solution, state.levels, tolerance_for(self._settings.tol))
-        message = f"{body.num_vertices:,} nodes of degree {body.degree}: {solution.value:.9g}"
-        progress.stage(
-            comm, message + f", relative error {level.error:.1e}" * math.isfinite(level.error)
-        )
+        level = Level(solution, state.levels, tolerance_for(tol), tol)
+        value = progress.wording().value(solution.problem.goal, solution.value)
+        message = f"{body.num_vertices:,} nodes of degree {body.degree}: {value}"
+        message += f", relative error {level.error:.1e}" * math.isfinite(level.error)
+        if 0 < level.error_of_times < math.inf:
+            message += f", and {level.error_of_times:.1e} in the times"
+        progress.stage(comm, message)
         return level

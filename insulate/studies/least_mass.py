@@ -13,6 +13,7 @@ from insulate.mesh.memory import Budget
 from insulate.model.conditions.materials import Capacity
 from insulate.model.goals import DECAY_RATE, Goal
 from insulate.model.goals.heat_loss import HeatLoss
+from insulate.model.goals.jacket_temperature import JacketTemperature
 from insulate.model.problem import Problem
 from insulate.model.response import NeverReached
 from insulate.model.solution import Solution
@@ -35,6 +36,8 @@ _BAND, _DEAR_BAND = 0.2, 0.8  # of the width: a mass within this is taken at onc
 _EVEN_BAND = 0.05  # the same for a uniform coat in the plane, where one more solve costs little
 _SHARE_OF_TOLERANCE = 0.5  # a coat's mesh and the search both err to the safe side, and add up
 _NOISE = 5  # times a descent's accuracy: a narrower width would only follow its errors
+_SHAPED_JACKET = 4  # times the width: a shaped coat's worst point depends on where its descent ends
+_WITHIN_ERROR = 0.2  # of a value's estimated error: a target that is bettered by less is just met
 _EQUIVALENT_WIDTH = 1e-5  # a saving of 1% then has three digits
 _MOST_UNIFORM = 1e6  # times the mass: a uniform layer that is still worse is taken to stay so
 _ENDLESS = 100.0  # the shortfall of an infinite time, beyond that of any finite one
@@ -48,7 +51,9 @@ class Target:
     goal: Goal
     value: float
     uniform: bool = False
-    """Whether the answer is to be the uniform layer. Both are sized either way."""
+    """Whether the answer is to be the uniform layer."""
+    shaped: bool = True
+    """Whether the shaped layer is sized too. If not, the answer is the uniform one."""
 
 
 class TargetMissed(InputError):
@@ -92,20 +97,31 @@ def least_mass(problem: Problem, target: Target, settings: Settings) -> Solution
         problem = replace(problem, body=body)
     search = _Search(problem, target, settings)
     uniform = search.uniform()
-    solve, mass = Continuation(problem, settings), uniform.mass
-    width = max(search.width, _NOISE * problem.goal.accuracy)
-    if tol is not None and mass <= search.on_mesh.high:
-        mass = search.least(lambda m: solve(m, tol=None), mass, max(width, _ROUGH), rough=True).mass
-    shaped = search.least(solve, mass, tol or width)
-    answer = uniform if target.uniform else shaped
+    thickness, words = uniform.problem.insulation.uniform_thickness(uniform), progress.wording()
+    progress.stage(
+        problem.body.comm,
+        f"the least even thickness is {words.thickness(thickness)}, which takes "
+        + words.amount(uniform.mass)
+        + "; now sizing the shaped layer" * target.shaped,
+    )
+    answer = uniform
     sizing = {
         "of": target.goal.name,
         "target": search.target.value,
-        "shaped_mass": shaped.mass,
         "uniform_mass": uniform.mass,
-        "uniform_thickness": uniform.problem.insulation.uniform_thickness(uniform),
-        "uniform": target.uniform,
+        "uniform_thickness": thickness,
+        "uniform": target.uniform or not target.shaped,
     }
+    if target.shaped:
+        solve, mass = Continuation(problem, settings), uniform.mass
+        width = max(search.width, _NOISE * problem.goal.accuracy)
+        if problem.insulation.is_meshed and isinstance(problem.goal, JacketTemperature):
+            width = max(_SHAPED_JACKET * width, uniform.error_estimate or 0)
+        if tol is not None and mass <= search.on_mesh.high:
+            first = search.least(lambda m: solve(m, tol=None), mass, max(width, _ROUGH), rough=True)
+            mass = first.mass
+        shaped = search.least(solve, mass, tol or width)
+        answer, sizing["shaped_mass"] = uniform if target.uniform else shaped, shaped.mass
     notes = answer.notes + [AT_LOWER_END] * (answer.mass <= search.low)
     return replace(
         answer, sizing=sizing, notes=notes, seconds={"solve": time.perf_counter() - began}
@@ -169,6 +185,8 @@ class _Search:
                     self._shortfall(values[other]) if apart else shortfall(other)
                 )
                 self._slope = abs(change / math.log(other / mass))
+                if measured.insulation.is_meshed:  # a steeper one is the first mesh's noise
+                    self._slope = min(self._slope, 1)
 
         def evaluate(mass: float, tol: float | None = self._tol) -> Solution:
             return performance(self._problem.with_mass(mass), None, None, Settings.of(tol=tol))
@@ -216,13 +234,18 @@ class _Search:
             if not solution.converged:
                 raise ConvergenceError(str(solution.failure), solution)
             value = solution.values.get(quantity.key, math.inf)
-            progress.stage(solution.body.comm, f"mass {mass:.7g}: {quantity.label} {value:.7g}")
+            words = progress.wording()
+            found = f"{words.amount(mass)}: {words.value(self.target.goal, value)}"
+            progress.stage(solution.body.comm, found)
             tried.append((self._shortfall(value), solution))
             tried[:] = [min(tried, key=lambda each: (max(each[0], 0), each[1].mass))]
-            return self._shortfall(value) + band / 2
+            # A coat's value may be far less exact than the width, as in a crease in space.
+            own = max(band, _WITHIN_ERROR * (solution.error_estimate or 0) * bool(solution.coat))
+            excess = self._shortfall(value) + own / 2
+            return excess * (abs(excess) > own / 2)
 
         high = min(self.high, self.on_mesh.high) if rough else self.high
-        root(shortfall, guess, min(self.low, high), high, width, band / 2, self._slope)
+        root(shortfall, guess, min(self.low, high), high, width, slope=self._slope)
         if tried and (rough or tried[0][0] <= 0):
             return tried[0][1]
         if endless:

@@ -6,7 +6,7 @@ import numpy as np
 
 from insulate.checkpointer import Checkpointer
 from insulate.fem.boundary import Boundary
-from insulate.fem.system import layer_area
+from insulate.fem.system import covered_area
 from insulate.mesh.curved import CurvedBody
 from insulate.mesh.curving import subdivide
 from insulate.model.insulation import GivenLayer
@@ -54,7 +54,7 @@ def with_linear_fields(solution: Solution, solver: Solver, settings: Settings) -
         gap=linear.gap,
         more_fields=more,
         mesh_eigenvalue=linear.mesh_eigenvalue,
-        covered_area=layer_area(solution.problem),
+        covered_area=covered_area(solution.problem),
         levels=[*solution.levels, last],
     )
 

@@ -4,16 +4,20 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from insulate.checkpointer import Checkpointer, State
+from insulate.insulation.thin_film.readings import is_unresolved
 from insulate.model.problem import Problem
 from insulate.model.solution import Solution, SweepTable
 from insulate.runtime import progress
 from insulate.settings import Settings
 from insulate.studies.extrapolation import refined_mass_range
+from insulate.studies.self_check import Request, check
+from insulate.studies.short_times import resolving_times
 from insulate.studies.tolerance import optimum
 
 _AFTER_THE_VALUES = (
@@ -36,6 +40,8 @@ class SweepState(State):
     rows: list[dict[str, Any]] = field(default_factory=list)
     bracket: list[float] | None = None
     """A mass with a gap and one without, during the bisection for the critical mass."""
+    notes: list[str] = field(default_factory=list)
+    """The first row's warning that its holding time is not resolved, if any row has one."""
 
 
 class Continuation:
@@ -64,21 +70,24 @@ def sweep_masses(
     for mass in (masses[0], masses[-1]):  # before any work
         if settings.tol is None or mass not in refined_mass_range(problem):
             problem.with_mass(mass).insulation.require_mass(problem.insulation.mass_range(problem))
-    solve = Continuation(problem, settings, checkpointer)
+    solve, words = Continuation(problem, settings, checkpointer), progress.wording()
     with checkpointer.track(SweepState()) as state:
         for mass in masses[len(state.rows) :]:
-            solution = solve(mass)
+            asked, anew = problem.with_mass(mass), partial(optimum, settings=settings)
+            solution = resolving_times(solve(mass), asked, settings.tol, anew)
+            check(solution, Request.of(asked))
+            state.notes = state.notes or [note for note in solution.notes if is_unresolved([note])]
             summary = solution.summary()
             keys = ("mass", *solution.values, *_AFTER_THE_VALUES)
             state.rows.append({key: summary[key] for key in keys if key in summary})
             progress.stage(
                 body.comm,
-                f"mass {mass:.6g} ({len(state.rows)} of {len(masses)}): "
-                f"{problem.goal.quantity.label} {solution.value:.7g}, "
+                f"{words.amount(mass)} ({len(state.rows)} of {len(masses)}): "
+                f"{words.value(problem.goal, solution.value)}, "
                 f"{solution.bare_fraction:.1%} bare",
             )
         critical = _critical_mass(problem, state, solve, by_flow=settings.flow is not None)
-    notes = list(body.traits.notes)
+    notes = [*body.traits.notes, *state.notes]
     if settings.tol is not None and not problem.insulation.is_meshed:
         notes.append("Each row is from refinements of that mesh.")
     return SweepTable(
@@ -110,7 +119,7 @@ def _critical_mass(
     bracket = state.bracket
     while bracket[1] - bracket[0] > _CRITICAL_WIDTH * bracket[1]:
         middle = math.sqrt(bracket[0] * bracket[1])
-        progress.tick(problem.body.comm, f"critical mass near {middle:.5g}")
+        progress.tick(problem.body.comm, f"critical near {progress.wording().amount(middle)}")
         has_gap = solve(middle, flow=None, starts=None, explore=False).has_gap
         bracket[0 if has_gap else 1] = middle
     if by_flow and not masses[0] < bracket[0] < bracket[1] < masses[-1]:

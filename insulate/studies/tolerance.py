@@ -40,9 +40,13 @@ def optimum(
     if settings.prove is not None:
         _require_provable(problem)
     checkpointer = checkpointer or Checkpointer()
+    solvable, notes = problem.insulation.stand_in(problem)
+    warm, solver = warm if solvable is problem else None, solvable.insulation.optimise
     if settings.tol is None:
-        return problem.insulation.optimise(problem, settings, checkpointer, warm)
-    return converge(problem.insulation.optimise, problem, settings, checkpointer, warm)
+        found = solver(solvable, settings, checkpointer, warm)
+    else:
+        found = converge(solver, solvable, settings, checkpointer, warm)
+    return replace(found, notes=found.notes + notes)
 
 
 def _require_provable(problem: Problem) -> None:

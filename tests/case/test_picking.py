@@ -103,7 +103,7 @@ def test_ranks_pick_and_seal_alike(tmp_path):
         body = { file = "box.stl", unit = "dm" }
         material = { conductivity = "0.6 W/(m K)", heat_capacity = "4 MJ/(m3 K)" }
         insulant = { conductivity = "0.04 W/(m K)", volume = "5 L" }
-        solver = { size = "1 dm", cooling_curve = false }
+        solver = { size = "1 dm", cooling_curve = false, model = "thin" }
         evaluate = {}
         [surfaces]
         bare = [{ near = ["25 cm", "25 cm", "51 cm"] }]

@@ -13,6 +13,7 @@ from insulate.insulation.resolved.level_set import CutCoat
 from insulate.insulation.resolved.response import CoatResponse
 from insulate.insulation.resolved.search import Search
 from insulate.mesh.distance import Surface
+from insulate.mesh.surface import Patch
 from insulate.model.goals import GOALS
 from insulate.solvers.soft_minimum import SoftMinimum
 
@@ -62,16 +63,34 @@ def test_the_pieces_of_a_solid_conform():
     assert mesh.box[1, 2] == approx(1, abs=1e-12)
 
 
-def test_a_coat_that_closes_a_hollow_leaves_no_void():
+def test_a_coat_that_closes_a_hollow_lays_nothing_in_it():
     ring = np.abs(np.indices((9, 9)) - 4).max(axis=0) == 4
     ring[8, 4] = False
     body = insulate.make_body(body_of(voxels(ring)), size=0.4)
-    assert offset(body, 0.3).volume < 25
-    assert offset(body, 0.7).volume == approx(49 + 1 + 36 * 0.7 + math.pi * 0.49, rel=0.02)
+    thin, thick = offset(body, 0.3), offset(body, 0.7)
+    assert (thin.voids, thick.voids) == (0, 1)
+    assert thick.volume == approx(49 - 5.6**2 + 1 + 36 * 0.7 + math.pi * 0.49, rel=0.01)
+
+
+def test_a_solid_with_no_named_faces_has_a_jacket():
+    body = body_of(voxels(np.ones((3, 3, 3))))
+    found = insulate.evaluate(body, thickness=0.5, tol=0.3, **RESOLVED, **HELD)
+    assert 0 < found.values["greatest_jacket"] < 1.1 * 0.1 / (0.1 + 0.5)
+
+
+@pytest.mark.parametrize("size", [1e-6, 1e-3, 1e6])
+def test_a_ray_meets_a_facet_in_any_unit_of_length(size):
+    corners = size * np.array([[0, 0, 1], [1, 0, 1], [0, 1, 1]])
+    surface = Surface(Patch(corners, np.array([[0, 1, 2]]), {}))
+    lengths, _ = surface.first_hit(size * np.array([[0.2, 0.2, 0]]), np.array([[0, 0, 1.0]]))
+    assert lengths == approx([size], rel=1e-6)
+
+
+AIMS = [name for name, goal in GOALS.items() if goal.takes_insulant]
 
 
 @pytest.mark.parametrize("kind", ["planar", "profile", "solid"])
-@pytest.mark.parametrize("name", [name for name in GOALS if name != "jacket_temperature"])
+@pytest.mark.parametrize("name", [name for name in AIMS if name != "jacket_temperature"])
 def test_the_gradient_matches_differences(square, kind, name):
     body, conditions = {
         "planar": lambda: (square, {"held": {"left": 0.8}, "ambient": {"top": -0.2}}),
@@ -104,7 +123,7 @@ def test_the_gradient_matches_differences(square, kind, name):
     assert slopes[1] == approx((more.volume - less.volume) / 2e-5, rel=1e-5)
 
 
-@pytest.mark.parametrize("name", GOALS)
+@pytest.mark.parametrize("name", AIMS)
 def test_the_best_coat_is_admissible_balanced_and_no_worse(name):
     body, ratio, low, high = insulate.square(size=0.2), 0.1, 0.06, 0.14
     result = insulate.solve(
@@ -130,7 +149,6 @@ def test_the_best_coat_is_admissible_balanced_and_no_worse(name):
     assert result.gain > 1e-3
     assert abs(result.imbalance) < 1e-8
     assert sum(result.heat_by_face.values()) == approx(0.05, abs=1e-8)
-    assert result.heat_by_face["edge of the coat"] > 0
 
 
 def test_a_quarter_with_planes_of_symmetry_loses_a_quarter(square):

@@ -23,7 +23,7 @@ from insulate.mesh.memory import COARSEST
 from insulate.report import gallery
 from insulate.runtime.parallel import least
 from insulate.solvers import multistart
-from insulate.studies import tolerance
+from insulate.studies import self_check, tolerance
 
 WORLD = MPI.COMM_WORLD
 MESHES = Path(__file__).resolve().parents[2] / "meshes"
@@ -161,6 +161,26 @@ def resolved_coats():
 
 
 @job
+def a_coat_with_a_void_and_a_step():
+    channel = OUT / "channel.geo"
+    if WORLD.rank == 0:
+        channel.write_text(
+            """SetFactory("OpenCASCADE");
+            Rectangle(1) = {0, 0, 0, 7, 7}; Rectangle(2) = {1, 1, 0, 5, 5};
+            Rectangle(3) = {3, 5, 0, 1, 2};
+            BooleanDifference(4) = {Surface{1}; Delete;}{Surface{2, 3}; Delete;};
+            """
+        )
+    WORLD.barrier()
+    keywords = {"model": "resolved", "film": 0.2, "tol": 0.05, "held_region": {"all": 1}}
+    closed = insulate.evaluate(channel, thickness=0.7, size=0.5, **keywords)
+    thickness = {"left": 0.3, "top": 0.1}
+    stepped = insulate.evaluate("square", thickness=thickness, size=0.2, **keywords)
+    found = [closed.value, closed.mass, closed.values["enclosed_air"], stepped.value, stepped.mass]
+    return [*found, stepped.heat_by_face["top"], *stepped.exposed["coat"]["jacket"]]
+
+
+@job
 def a_multigrid_lets_go_of_its_matrices():
     with System(make_problem(insulate.square(size=0.02), 1)) as system:
         matrix = system.multigrid.ksp.getOperators()[0]
@@ -266,6 +286,17 @@ def xdmf_in_shares():
 @job
 def on_a_communicator_of_its_own():
     return numbers(insulate.solve(insulate.disk(size=0.3, comm=MPI.COMM_SELF), 3))
+
+
+@job
+def a_fault_on_one_rank_fails_the_check_on_all():
+    result = insulate.evaluate("square", 0.6, size=0.2, held={"bottom": 1.0})
+    result.temperature.x.array[:1] += 5 * (WORLD.rank == WORLD.size - 1)
+    try:
+        self_check.check(result, self_check.Request(0.6))
+    except insulate.CheckFailed as error:
+        return [error.expected]
+    raise AssertionError("the check passed")
 
 
 @job

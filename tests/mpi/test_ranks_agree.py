@@ -17,11 +17,11 @@ LOOSER = {
 }
 
 
-@pytest.fixture(scope="module")
-def answers(tmp_path_factory):
+@pytest.fixture(scope="module", params=[(2, 1), pytest.param((2, 3, 1), marks=pytest.mark.slow)])
+def answers(request, tmp_path_factory):
     """By number of ranks, each rank's answers. A launch reopens what those before it saved."""
     found, folders = {}, []
-    for ranks in (2, 3, 1):
+    for ranks in request.param:
         folders.insert(0, tmp_path_factory.mktemp(f"ranks-{ranks}"))
         script = ROOT / "tests" / "mpi" / "on_ranks.py"
         run = python("-m", "mpi4py", script, *folders, ranks=ranks, timeout=400)
@@ -30,14 +30,14 @@ def answers(tmp_path_factory):
     return found
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
 @pytest.mark.parametrize("job", JOBS)
-def test_ranks_agree(answers, job, ranks):
+def test_ranks_agree(answers, job):
     tolerance = LOOSER.get(job, 1e-5)
-    assert len(answers[ranks]) == ranks
-    assert answers[ranks][0][job] == pytest.approx(answers[1][0][job], rel=tolerance)
-    for others in answers[ranks][1:]:
-        assert others[job] == pytest.approx(answers[ranks][0][job], rel=1e-12)
+    for ranks, (first, *others) in answers.items():
+        assert len(others) == ranks - 1
+        assert first[job] == pytest.approx(answers[1][0][job], rel=tolerance)
+        for other in others:
+            assert other[job] == pytest.approx(first[job], rel=1e-12)
 
 
 def test_every_rank_gets_every_refusal(answers):
@@ -48,7 +48,8 @@ def test_results_reopen_on_other_numbers_of_ranks(answers):
     written = {
         ranks: answers[ranks][0]["a_callers_mesh_with_ghost_cells"][-6:] for ranks in answers
     }
-    for reader, writers in {2: [2], 3: [3, 2], 1: [1, 3, 2]}.items():
+    for number, reader in enumerate(answers):
+        writers = list(answers)[number::-1]
         for found, writer in zip(answers[reader][0]["reopened"], writers, strict=True):
             assert found == pytest.approx(written[writer], rel=1e-12)
 

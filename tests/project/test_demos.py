@@ -9,6 +9,7 @@ from insulate.runtime import environment
 from tests.support.processes import ROOT, python
 
 DEMOS = ROOT / "demos"
+LONG = {"tank", "thick_coat"}
 CHECKS = {
     "symmetry_breaking": [
         "plenty.proven_global and not plenty.has_gap",
@@ -52,7 +53,9 @@ def test_every_demo_is_checked():
     assert {path.stem for path in DEMOS.glob("*.py")} == {*CHECKS, "parallel"}
 
 
-@pytest.mark.parametrize("name", CHECKS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in LONG)) for name in CHECKS]
+)
 def test_notebook_runs_and_shows_a_summary_and_a_picture(name):
     jupytext, nbclient = pytest.importorskip("jupytext"), pytest.importorskip("nbclient")
     from nbformat.v4 import new_code_cell

@@ -135,6 +135,7 @@ def test_it_is_swept_drawn_and_reopened(rim, tmp_path):
     assert "rim rate" in repr(insulate.load(tmp_path))
 
 
+@pytest.mark.slow
 def test_it_shapes_a_body(rim, no_pictures, tmp_path):
     result = insulate.optimise_shape("ellipse:1.3,1", 10, size=0.25, tol=1e-3, **rim)
     assert result.shape["initial_rim_rate"] > result.values["rim_rate"]

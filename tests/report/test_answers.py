@@ -112,7 +112,8 @@ def test_a_steady_answer_has_its_watts_and_its_jacket(plate):
     faces = by_label(told.faces)
     assert (faces["left"][0], faces["top"][0]) == ("held", "layer")
     for name, watts in physical["heat_loss_by_surface_W"].items():
-        assert float(faces[name][-1]) == pytest.approx(watts, rel=5e-3)
+        assert float(faces[name][-2]) == pytest.approx(watts, rel=5e-3)
+    assert faces["left"][-1] == "150 °C"
     assert dict(told.rows)["Optimum"].startswith("global")
     assert "Eigenvalue" not in repr(plate) and "Time constant" not in found
 

@@ -75,6 +75,7 @@ def test_the_axis_and_the_distance_of_an_ellipsoid(across):
     assert distance == pytest.approx(across[0] - 1, abs=2e-3)
 
 
+@pytest.mark.slow
 def test_a_hollow_start_ends_as_a_convex_egg(tmp_path):
     (path := tmp_path / "step.geo").write_text(
         'SetFactory("OpenCASCADE"); Box(1) = {100, 0, 0, 20, 20, 10};'

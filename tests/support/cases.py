@@ -118,3 +118,16 @@ def vessel(path):
     lines = "".join(f"Line({i}) = {{{i}, {i % 6 + 1}}};\n" for i in range(1, 7))
     path.write_text(f"{points}{lines}Curve Loop(1) = {{1:6}}; Plane Surface(1) = {{1}};\n")
     return path
+
+
+def outline(path, corners, **names):
+    """A script for a polygon. Each name has the numbers of its sides, which count from 1."""
+    count = len(corners)
+    lines = [f"Point({i + 1}) = {{{x}, {y}, 0}};" for i, (x, y) in enumerate(corners)]
+    lines += [f"Line({i}) = {{{i}, {i % count + 1}}};" for i in range(1, count + 1)]
+    lines += [f"Curve Loop(1) = {{1:{count}}}; Plane Surface(1) = {{1}};"]
+    lines += ['Physical Surface("body") = {1};']
+    for name, sides in names.items():
+        lines += [f'Physical Curve("{name}") = {{{", ".join(map(str, sides))}}};']
+    path.write_text("\n".join(lines) + "\n")
+    return path

@@ -12,10 +12,11 @@ import numpy as np
 from insulate.checkpointer import Checkpointer
 from insulate.errors import InputError
 from insulate.fem.system import layer_area
-from insulate.insulation.resolved import fields
+from insulate.insulation.resolved import fields, given
 from insulate.insulation.resolved.coat_space import FLOOR, CoatSpace
+from insulate.insulation.resolved.columns import Columns
 from insulate.insulation.resolved.envelope import THICKEST, Envelope, Unresolvable, extent_of
-from insulate.insulation.resolved.level_set import CutCoat
+from insulate.insulation.resolved.level_set import CutCoat, room
 from insulate.insulation.resolved.naming import Naming
 from insulate.insulation.resolved.response import CoatResponse, judging_both
 from insulate.insulation.resolved.search import DEFAULT_ERROR, Search, Trial
@@ -36,7 +37,7 @@ from insulate.model.insulation import (
 from insulate.model.problem import Problem
 from insulate.model.scales import Scales
 from insulate.model.solution import Solution
-from insulate.runtime.parallel import count, greatest, least
+from insulate.runtime.parallel import count, greatest
 from insulate.settings import Settings
 from insulate.solvers import starts
 
@@ -66,12 +67,18 @@ class ResolvedCoat(Insulation):
     def on_both(self, problem: Problem, naming: Naming, both: Body) -> Problem:
         return naming.on_both(problem, both, self.insulant_conductivity, self.insulant_capacity)
 
-    def space(self, problem: Problem, envelope: Envelope, offset: float | None = None) -> CoatSpace:
-        """Of the coats with the problem's mass. ``offset`` is a guess at the uniform thickness."""
+    def space(
+        self,
+        problem: Problem,
+        envelope: Envelope,
+        offset: float | None = None,
+        columns: Columns | None = None,
+    ) -> CoatSpace:
+        """The coats with the problem's mass. ``offset`` is a guess at the uniform thickness."""
         ratio, (low, high) = self.insulant_conductivity, self.bounds
         guess = offset or min(ratio * problem.mass / layer_area(problem), envelope.extent)
         bounds = ratio * low, ratio * high
-        return CoatSpace(envelope, ratio * problem.mass, bounds, ratio * self.film, guess)
+        return CoatSpace(envelope, ratio * problem.mass, bounds, ratio * self.film, guess, columns)
 
     def around(self, problem: Problem, envelope: Envelope, thickness: np.ndarray) -> np.ndarray:
         """From the model's thickness on the body to the real one on the envelope."""
@@ -87,6 +94,15 @@ class ResolvedCoat(Insulation):
     def _is_too_thin(self, problem: Problem, thickness: float) -> bool:
         return self.insulant_conductivity * thickness < _THINNEST * extent_of(problem.body)
 
+    def stand_in(
+        self, problem: Problem, thickest: float | None = None
+    ) -> tuple[Problem, list[str]]:
+        thickness = problem.mass and problem.mass / layer_area(problem)
+        thickness = thickness if thickest is None else thickest
+        if not self._is_too_thin(problem, thickness):
+            return problem, []
+        return self._as_thin_film(problem), [_TOO_THIN] * bool(thickness)
+
     def mass_range(self, problem: Problem, area: float | None = None) -> MassRange:
         area, ratio = area or layer_area(problem), self.insulant_conductivity
         envelope = Envelope.around(problem)
@@ -94,8 +110,9 @@ class ResolvedCoat(Insulation):
         def mass(thickness: float) -> float:
             if self._is_too_thin(problem, thickness):
                 return area * thickness
-            even = np.full(envelope.body.owned, min(ratio * thickness, THICKEST * envelope.extent))
-            return CutCoat(envelope, even).volume / ratio
+            if ratio * thickness >= THICKEST * envelope.extent:
+                return room(envelope) / ratio
+            return CutCoat(envelope, np.full(envelope.body.owned, ratio * thickness)).volume / ratio
 
         return MassRange(mass(self.bounds[0]), mass(self.bounds[1]), area)
 
@@ -115,8 +132,6 @@ class ResolvedCoat(Insulation):
         warm: np.ndarray | None = None,
     ) -> Solution:
         began, thin, goal = time.perf_counter(), self._as_thin_film(problem), problem.goal
-        if self._is_too_thin(problem, problem.mass / layer_area(problem)):
-            return _noted(thin.insulation.optimise(thin, settings, checkpointer))
         self.require_mass(self.mass_range(problem))
         number = settings.starts or 1
 
@@ -144,6 +159,7 @@ class ResolvedCoat(Insulation):
             method="adjoint",
             iterations=len(history),
             starts=number,
+            notes=found.notes + search.notes,
             history={goal.quantity.key: history},
         )
 
@@ -155,42 +171,45 @@ class ResolvedCoat(Insulation):
         tol: float | None = None,
         warm: np.ndarray | None = None,
     ) -> Solution:
-        began, thin, comm = time.perf_counter(), self._as_thin_film(problem), problem.body.comm
-        area = layer_area(problem)
-        given = None if layer is None else np.atleast_2d(layer.thickness).max(axis=0)
-        thickest = problem.mass / area if given is None else greatest(comm, given)
-        if self._is_too_thin(problem, problem.mass / area if rescale else thickest):
-            return _noted(thin.insulation.evaluate(thin, layer, rescale))
-        if given is None or rescale:
+        began, comm = time.perf_counter(), problem.body.comm
+        area, ratio = layer_area(problem), self.insulant_conductivity
+        own = None if layer is None else given.at_vertices(problem, layer)
+        thickest = problem.mass / area if own is None else greatest(comm, own)
+        if by_volume := layer is None or rescale:
             scale_to(problem.mass, thickest)
             self.require_mass(self.mass_range(problem, area))
-        elif self.insulant_conductivity * thickest > THICKEST * extent_of(problem.body):
+        elif ratio * thickest > THICKEST * extent_of(problem.body):
             raise Unresolvable(
                 f"a coat cannot be over {THICKEST:g} times as thick as the body is large"
             )
-        offset = None
+        offsets: dict[Columns, float] = {}
+
+        def of_volume(envelope: Envelope, columns: Columns) -> CutCoat:
+            space = self.space(problem, envelope, offsets.get(columns), columns)
+            coat, offsets[columns] = space.uniform(), space.offset
+            return coat
 
         def coats(envelope: Envelope) -> list[CutCoat]:
-            nonlocal offset, problem
-            found = []
-            if given is not None:
-                thickness = self.around(problem, envelope, given)
-                thickness = np.maximum(thickness, FLOOR * greatest(comm, thickness))
-                if rescale:
-                    found.append(self.space(problem, envelope).cut(thickness, 0.0, 0.0))
-                else:
-                    found.append(CutCoat(envelope, thickness))
-                    problem = problem.with_mass(found[0].volume / self.insulant_conductivity)
-                if greatest(comm, thickness) <= (1 + 1e-12) * least(comm, thickness):
-                    return found
-            space = self.space(problem, envelope, offset)
-            found.append(space.uniform())
-            offset = space.offset
-            return found
+            nonlocal problem
+            if by_volume:
+                coat = of_volume(envelope, columns)
+            else:
+                coat = CutCoat(envelope, np.full(envelope.body.owned, ratio * thickest), columns)
+                problem = problem.with_mass(coat.volume / ratio)
+            return (
+                [coat]
+                if columns is envelope.columns
+                else [coat, of_volume(envelope, envelope.columns)]
+            )
 
         with Search(problem, self, tol) as search:
+            columns = search.envelope.columns
+            if layer is not None:
+                columns = given.columns_of(problem, columns, layer, ratio)
             trials = search.given(coats)
-            return self._solution(search, problem, trials[0], trials[-1], tol, began)
+            if own is not None:
+                own *= greatest(comm, trials[0].coat.thickness) / thickest
+            return self._solution(search, problem, trials[0], trials[-1], tol, began, own)
 
     def _solution(
         self,
@@ -200,7 +219,9 @@ class ResolvedCoat(Insulation):
         uniform: Trial,
         tol: float | None,
         began: float,
+        thickness: np.ndarray | None = None,
     ) -> Solution:
+        """``thickness`` is that of a given coat, at the body's vertices."""
         ratio, body, key = self.insulant_conductivity, problem.body, problem.goal.quantity.key
         found, coat = fields.of_coat(search.judge(own.coat))
         twin, even = (found, coat) if own is uniform else fields.of_coat(search.judge(uniform.coat))
@@ -216,11 +237,11 @@ class ResolvedCoat(Insulation):
         if bare is not None and problem.goal.gain(bare, uniform.value, search.warming) > 0:
             values[f"bare_{key}"] = bare
         offset = greatest(body.comm, uniform.coat.thickness)
-        thickness = fields.thickness_on_body(problem, own.coat)
-        floor = _BARE * FLOOR * max(offset, greatest(body.comm, thickness) * (not problem.mass))
-        is_bare = (thickness < floor) & (not self.min_thickness)
-        if not math.isclose(own.coat.volume, ratio * problem.mass, rel_tol=1e-9):
-            problem = problem.with_mass(own.coat.volume / ratio)
+        if thickness is None:
+            thickness = fields.thickness_on_body(problem, own.coat)
+            is_bare = (thickness < _BARE * FLOOR * offset) & (not self.min_thickness)
+        else:
+            is_bare = thickness == 0
         estimate, failure = max(own.error, uniform.error), None
         if tol is not None and estimate > tol:
             failure = (
@@ -270,7 +291,7 @@ class ResolvedCoat(Insulation):
             def value(mass: float) -> float:
                 if self._is_too_thin(problem, mass / area):
                     return as_thin_film(mass)
-                judge = search.judge(self.space(problem.with_mass(mass), search.envelope).uniform())
+                judge = search.judge(search.first_uniform(problem.with_mass(mass)))
                 return judge.measure(judge.uniform).value
 
             yield value, warming
@@ -304,7 +325,3 @@ class ResolvedCoat(Insulation):
 
     def rows(self, physical: dict[str, Any]) -> list[tuple[str, str]]:
         return [("Model", "resolved: the coat is a solid, with its true thickness")]
-
-
-def _noted(solution: Solution) -> Solution:
-    return replace(solution, notes=solution.notes + [_TOO_THIN] * bool(solution.mass))

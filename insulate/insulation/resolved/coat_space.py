@@ -8,6 +8,7 @@ import ufl
 from insulate.errors import InsulateError
 from insulate.fem import petsc
 from insulate.fem.multigrid import Multigrid
+from insulate.insulation.resolved.columns import Columns
 from insulate.insulation.resolved.envelope import THICKEST, Envelope
 from insulate.insulation.resolved.level_set import CutCoat
 from insulate.model import forms
@@ -44,8 +45,13 @@ class CoatSpace(DesignSpace):
         bounds: tuple[float, float],
         film: float,
         guess: float,
+        columns: Columns | None = None,
     ) -> None:
-        """``film`` is the thickness with the film's resistance, and ``guess`` the uniform one's."""
+        """``film`` is the thickness with the film's resistance, and ``guess`` the uniform one's.
+
+        In given ``columns``, the `uniform` coat is the given one, scaled to the volume.
+        """
+        self._columns = columns
         self.envelope, self._volume, self.offset = envelope, volume, guess
         self._bounds = bounds[0], min(bounds[1], THICKEST * envelope.extent)
         super().__init__(envelope.body.comm, film, max(bounds[0], FLOOR * guess), self._bounds[1])
@@ -74,7 +80,7 @@ class CoatSpace(DesignSpace):
             if coat is not None and slides:
                 coat.move(thickness)
             else:
-                coat = CutCoat(self.envelope, thickness)
+                coat = CutCoat(self.envelope, thickness, self._columns)
             excess = math.log(coat.volume / self._volume)
             if abs(excess) < _EXACT or (slides and above - below < _EXACT):
                 break

@@ -8,17 +8,19 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from insulate.errors import InputError
-from insulate.insulation.resolved import walls
+from insulate.insulation.resolved.columns import Columns
+from insulate.insulation.resolved.heights import HeightField
 from insulate.insulation.resolved.naming import Naming
 from insulate.mesh import simplex
-from insulate.mesh.body import Body, Traits, distribute
+from insulate.mesh.body import Body, distribute
 from insulate.mesh.cad import sizing
 from insulate.mesh.cad.exterior import mesh_exterior
+from insulate.mesh.conversion.arrays import locate
 from insulate.mesh.cutting import Cut, Edges
 from insulate.mesh.distance import Surface
 from insulate.mesh.pieces import cavities, greatest_connected, shells_of
 from insulate.mesh.refine import bisect
-from insulate.mesh.surface import gather_facets
+from insulate.mesh.surface import Patch, gather_facets
 from insulate.model.problem import Problem
 from insulate.runtime import progress
 from insulate.runtime.isolation import isolated
@@ -31,6 +33,7 @@ THICKEST = 20.0
 _GROWTH = {2: 0.1, 3: 0.4}
 _ALGORITHMS = {2: (sizing.FRONTAL, sizing.ADAPT), 3: (sizing.DELAUNAY, sizing.HXT)}
 _FINEST = 1e-7  # of the body's extent: far above round-off, and far below the thinnest coat
+_AROUND = 4.0  # how many longest edges count as near to a point
 _FLAT = 0.02  # of its length: a chord that rises less above the surface is left as it is
 
 _first_envelopes: WeakKeyDictionary[Body, tuple[object, "Envelope"]] = WeakKeyDictionary()
@@ -43,21 +46,16 @@ class Unresolvable(InputError):
 class Envelope:
     """Its ``body`` has the cells of the problem's, and those outside, which are tagged as coat."""
 
-    def __init__(self, body: Body, naming: Naming, covered: Surface, extent: float) -> None:
-        self.body, self.naming, self.covered, self.extent = body, naming, covered, extent
+    def __init__(self, body: Body, naming: Naming, columns: Columns, extent: float) -> None:
+        self.body, self.naming, self.columns, self.extent = body, naming, columns, extent
         self.edges, self.points = Edges(body), body.points
         self.outside = body.cell_tags == naming.coat_tag
         """For each cell."""
-        self.in_body = _vertices_of(body, body.cells[~self.outside])
-        self.in_space = _vertices_of(body, body.cells[self.outside])
-        self.distance = np.zeros(len(self.points))
-        """From the surface that takes the coat, at each vertex outside the body."""
-        free = self.in_space & ~self.in_body
-        self.distance[free] = covered.distance(self.points[free])
+        self.in_body = among(body, body.cells[~self.outside])
+        self.in_space = among(body, body.cells[self.outside])
         self.links = np.flatnonzero(self.edges.of(self.outside))
         """The edges of the cells outside."""
-        self.bulges = np.full(len(self.edges.ends), np.nan)
-        """By how much the distance exceeds its linear interpolant at the middle of an edge."""
+        self._fields: dict[Columns, HeightField] = {}
 
     @classmethod
     def around(cls, problem: Problem) -> "Envelope":
@@ -68,16 +66,29 @@ class Envelope:
         if count(body.comm, np.array([known is None or known[0] != key])):
             _first_envelopes[body] = key, _first_envelope(problem)
         kept = _first_envelopes[body][1]
-        kept.bulges[:] = np.nan  # so that no answer depends on those before it
+        kept._fields.clear()  # so that no answer depends on those before it
         return kept
+
+    def heights(self, columns: Columns | None = None) -> HeightField:
+        """The heights in these columns, or by default in those of the uniform coat."""
+        columns = columns or self.columns
+        if columns not in self._fields:
+            self._fields[columns] = HeightField(columns, self.edges, self.in_space)
+        return self._fields[columns]
 
     @cached_property
     def open_air(self) -> np.ndarray:
-        """Where air enters: the farthest vertices, and those beside bare faces."""
-        body = self.body
-        farthest = greatest_connected(body, self.edges.ends[self.links], self.distance)
-        beside = np.isin(body.facet_tags[tuple(body.boundary.T)], self.naming.edge_tags)
-        return (farthest == self.distance) | _vertices_of(body, body.facets(body.boundary[beside]))
+        """The vertices at which a pocket of air is open to its surroundings, and so is no void.
+
+        They are those at the far end of the mesh, those on wetted faces, and all in a space that
+        the body itself encloses, such as a hole in a planar one. Collective.
+        """
+        body, sides = self.body, self.body.surface_sides
+        is_far = self.outside[sides[:, 0]] & (body.facet_tags[tuple(sides.T)] == 0)
+        far = among(body, body.facets(sides[is_far]))
+        is_outer = greatest_connected(body, self.edges.ends[self.links], 1.0 * far) > 0
+        wetted = np.argwhere(np.isin(body.facet_tags, self.naming.wetted) & ~self.outside[:, None])
+        return far | ~is_outer | among(body, body.facets(wetted))
 
     @cached_property
     def divisible(self) -> np.ndarray:
@@ -85,36 +96,77 @@ class Envelope:
         volumes = np.abs(simplex.signed_volumes(self.points, self.body.cells))
         return volumes > (_FINEST * self.extent) ** self.body.dim
 
+    def cells_round(self, places: list[tuple[np.ndarray, float]]) -> np.ndarray:
+        """The cells that lie within a few of their own sizes of a point, and exceed its size."""
+        marked = np.zeros(len(self.outside), dtype=bool)
+        if places:
+            centres = self.points[self.body.cells].mean(axis=1)
+            sizes = simplex.edge_lengths(self.points, self.body.cells).max(axis=1)
+            for point, size in places:
+                is_near = np.linalg.norm(centres - point, axis=1) < _AROUND * sizes
+                marked |= is_near & (sizes > size) & self.outside & self.divisible
+        return marked
+
     def refined(self, marked: np.ndarray, values: np.ndarray) -> tuple["Envelope", np.ndarray]:
         """With these cells bisected, and the values at its owned vertices. Collective."""
         body, values = bisect(self.body, marked, values)
-        return Envelope(body, self.naming, self.covered, self.extent), values
+        return Envelope(body, self.naming, self.columns, self.extent), values
+
+    def split(self, shares: np.ndarray, values: np.ndarray) -> tuple["Envelope", np.ndarray]:
+        """Likewise, with a new vertex at this share of each edge whose share is not 0."""
+        chosen = np.flatnonzero(shares)
+        cut, known = (
+            Cut(self.edges, chosen),
+            np.column_stack([self.points, self.body.with_ghosts(values)]),
+        )
+        start, end = known[self.edges.ends[chosen].T]
+        known = np.vstack([known, start + shares[chosen, None] * (end - start)])
+        every = np.ones(len(cut.cells), dtype=bool)
+        body = cut.as_body(known[:, :-1], cut.is_whole, every, self.body.traits)[0]
+        values = body.take(known[self.edges.rows(chosen), -1])
+        return Envelope(body, self.naming, self.columns, self.extent), values
 
 
 def extent_of(body: Body) -> float:
     return float(np.linalg.norm(np.ptp(body.box, axis=0)))
 
 
-def _vertices_of(body: Body, simplices: np.ndarray) -> np.ndarray:
-    """Whether each owned or ghost vertex is among these, on any rank."""
+def among(body: Body, simplices: np.ndarray) -> np.ndarray:
+    """Whether each owned or ghost vertex is among these, on any rank. Collective."""
     flags = np.zeros(body.owned + body.index_map.num_ghosts)
     flags[simplices] = 1
     return combine(body.index_map, flags, "max") > 0
 
 
 def _first_envelope(problem: Problem) -> Envelope:
-    body, naming = problem.body, Naming(problem)
+    body, naming, extent = problem.body, Naming(problem), extent_of(problem.body)
     progress.stage(body.comm, "meshing the space round the body")
-    sides, extent = problem.surface_parts()[0], extent_of(body)
-    covered = Surface.of(body, sides)
-    whole = _with_exterior(body, sides, naming, 2 * THICKEST * extent)
-    whole = _without_chords(Envelope(whole, naming, covered, extent))
-    whole = walls.clipped(whole, problem, naming, covered)
-    return Envelope(whole, naming, covered, extent)
+    whole, facing = _with_exterior(body, problem.surface_parts()[0], naming, 2 * THICKEST * extent)
+
+    skin = Surface.of(body, body.surface_sides, faces_coat=1.0 * facing).patch
+    covered, adiabatic = (np.isin(skin.tags, tags) for tags in (naming.covered, naming.adiabatic))
+    in_the_way = skin.values["faces_coat"][skin.cells].all(axis=1)
+    columns = Columns(skin, covered, adiabatic, in_the_way, body.traits.axis)
+    planes, mirrors = columns.planes, columns.mirrors
+    whole = planes.clipped(whole, naming.coat_tag)
+    whole.traits = naming.traits(body.traits)
+    sides = whole.boundary[whole.cell_tags[whole.boundary[:, 0]] == naming.coat_tag]
+    centres = whole.points[whole.facets(sides)].mean(axis=1)
+    flush, tags = planes.hold(centres), np.full(len(sides), naming.shut_tag)
+    if mirrors.any():
+        faces = Surface(Patch(skin.points, skin.cells[mirrors], {}, skin.tags[mirrors]))
+        tags = faces.tags(centres) + naming.to_coat
+    whole.facet_tags[tuple(sides[flush].T)] = tags[flush]
+    return _without_chords(Envelope(whole, naming, columns, extent))
 
 
-def _with_exterior(body: Body, covered: np.ndarray, naming: Naming, reach: float) -> Body:
-    """Only the spaces that the ``covered`` facets face are meshed. A profile is taken as planar."""
+def _with_exterior(
+    body: Body, covered: np.ndarray, naming: Naming, reach: float
+) -> tuple[Body, np.ndarray]:
+    """The body with the spaces that the ``covered`` facets face, and its vertices that border them.
+
+    A profile is taken as planar.
+    """
     comm, dim, flat = body.comm, body.dim, copy.copy(body)
     flat.traits, flat.surface_sides = replace(body.traits, axis=None), body.boundary
     spaces, number = cavities(flat)
@@ -123,9 +175,11 @@ def _with_exterior(body: Body, covered: np.ndarray, naming: Naming, reach: float
     wanted = total(comm, np.bincount(spaces + 1, is_covered[tuple(body.boundary.T)], number + 1))
     chosen = wanted[spaces + 1] > 0
     labels = shells_of(flat)[1] * (number + 1) + spaces + 1
-    skin = gather_facets(flat, body.boundary[chosen], labels[chosen], number=body.global_numbers())
+    sides, numbers = body.boundary[chosen], body.global_numbers()
+    skin = gather_facets(flat, sides, labels[chosen], number=numbers)
+    faces = gather_facets(flat, sides)
 
-    def mesh() -> tuple[np.ndarray, np.ndarray]:
+    def mesh() -> tuple[np.ndarray, ...]:
         patch = skin.in_order()
         shells, spaces = np.divmod(patch.tags, number + 1)
         given = patch.points, patch.cells, shells, spaces - 1, reach, _GROWTH[dim]
@@ -135,32 +189,55 @@ def _with_exterior(body: Body, covered: np.ndarray, naming: Naming, reach: float
             except InputError as error:
                 failure = error
                 continue
-            numbers = np.append(len(points) + patch.values["number"], np.arange(len(points)))
-            return points, numbers[cells]
+            return _joined(replace(patch, tags=faces.in_order().tags), points, cells, naming)
         raise Unresolvable(f"the space round {body.traits.name} cannot be meshed ({failure})")
 
     # The new points come first among rank 0's, so all of the body's move up.
-    points, cells = on_root(comm, mesh) or (np.empty((0, dim)), np.empty((0, dim + 1), dtype=int))
-    return distribute(
+    none = np.empty((0, dim + 1), dtype=np.int32)
+    points, cells, facet_tags = on_root(comm, mesh) or (np.empty((0, dim)), none, none)
+    whole = distribute(
         comm,
         np.vstack([points, body.points[: body.owned]]),
-        np.vstack([cells, comm.bcast(len(points)) + body.global_numbers()[body.cells]]),
-        Traits(body.traits.name, naming.regions, naming.surfaces, body.traits.unit),
+        np.vstack([cells, comm.bcast(len(points)) + numbers[body.cells]]),
+        naming.traits(flat.traits),
         np.append(np.full(len(cells), naming.coat_tag), body.cell_tags).astype(np.int32),
-        np.vstack([np.zeros(cells.shape, np.int32), naming.buried(body.facet_tags)]),
+        np.vstack([facet_tags, body.facet_tags]),
         partition=True,
     )
+    return whole, among(body, body.facets(sides))
 
 
-def _without_chords(envelope: Envelope) -> Body:
+def _joined(
+    skin: Patch, points: np.ndarray, cells: np.ndarray, naming: Naming
+) -> tuple[np.ndarray, ...]:
+    """The new points, cells and facet tags, for cells that count through the skin's points first.
+
+    On an adiabatic face the cells get vertices of their own, so that no heat crosses it even where
+    a coat butts against it. Facets on that face, or on a held one, are tagged after it.
+    """
+    dim = points.shape[1]
+    special = np.isin(skin.tags, naming.adiabatic + naming.held)
+    tags = np.zeros(cells.shape, np.int32)
+    if special.any():
+        rows = locate(cells[:, simplex.FACETS[dim]].reshape(-1, dim), skin.cells[special])
+        tags.flat = np.where(rows < 0, 0, skin.tags[special][rows] + naming.to_coat)
+    is_apart = np.ones(len(skin.points), dtype=bool)
+    is_apart[skin.cells[~np.isin(skin.tags, naming.adiabatic)]] = False
+    added = np.vstack([points, skin.points[is_apart]])
+    of_skin = np.where(
+        is_apart, len(points) + np.cumsum(is_apart) - 1, len(added) + skin.values["number"]
+    )
+    return added, np.append(of_skin, np.arange(len(points)))[cells], tags
+
+
+def _without_chords(envelope: Envelope) -> Envelope:
     """An edge outside that joins two of the body's vertices would lie in every coat. Split it."""
-    body, edges, points = envelope.body, envelope.edges, envelope.points
+    edges, points = envelope.edges, envelope.points
     chords = np.flatnonzero(envelope.in_body[edges.ends].all(axis=1) & ~edges.of(~envelope.outside))
     start, end = points[edges.ends[chords].T]
-    middles = (start + end) / 2
-    is_high = envelope.covered.distance(middles) > _FLAT * np.linalg.norm(end - start, axis=1)
-    if not count(body.comm, is_high):
-        return body
-    cut = Cut(edges, chords[is_high])
-    every = np.ones(len(cut.cells), dtype=bool)
-    return cut.as_body(np.vstack([points, middles[is_high]]), cut.is_whole, every, body.traits)[0]
+    heights = envelope.columns.surface.distance((start + end) / 2)
+    shares = np.zeros(len(edges.ends))
+    shares[chords] = 0.5 * (heights > _FLAT * np.linalg.norm(end - start, axis=1))
+    if not count(envelope.body.comm, shares):
+        return envelope
+    return envelope.split(shares, np.zeros(envelope.body.owned))[0]

@@ -5,38 +5,58 @@ from typing import Any
 import numpy as np
 
 from insulate.fem.lumps import vertices_of
+from insulate.insulation.resolved.envelope import among
 from insulate.insulation.resolved.level_set import CutCoat
 from insulate.insulation.resolved.response import CoatJudge
+from insulate.insulation.resolved.rims import dot
 from insulate.insulation.thin_film.readings import readings
+from insulate.mesh import simplex
 from insulate.mesh.distance import Surface
 from insulate.mesh.named_faces import surface_tags
 from insulate.mesh.sampling import at_common_vertices
+from insulate.mesh.surface import sides_round
 from insulate.model.coat import Coat
 from insulate.model.problem import Problem
-from insulate.runtime.parallel import total
+from insulate.runtime.parallel import combine, count, total
 
 
 def thickness_on_body(problem: Problem, coat: CutCoat) -> np.ndarray:
-    """At each owned vertex under the coat, that at the nearest point of the jacket. Collective."""
-    both, body, naming = coat.mesh, problem.body, coat.envelope.naming
-    sides = both.surface_sides
-    is_jacket = (both.cell_tags[sides[:, 0]] == naming.coat_tag) & np.isin(
-        surface_tags(both), naming.covered
-    )
-    jacket = Surface.of(both, sides[is_jacket], t=both.with_ghosts(coat.on_mesh(coat.thickness)))
-    covered = vertices_of(problem, body.facets(problem.surface_parts()[0]))
+    """At each owned vertex under the coat, that at the nearest point of the jacket. Collective.
+
+    A vertex that looks into a void has that at the void's wall, if this is nearer.
+    """
+    both, body, facets = coat.mesh, problem.body, problem.body.facets(problem.surface_parts()[0])
+    sides = both.surface_sides[np.isin(surface_tags(both), coat.envelope.naming.jacket)]
+    if not count(body.comm, np.ones(len(sides))):  # the coat fills all the space over its faces
+        sides = sides_round(both, both.cell_tags == coat.envelope.naming.coat_tag)
+    on_mesh, covered = both.with_ghosts(coat.on_mesh(coat.thickness)), vertices_of(problem, facets)
+    jacket, points = Surface.of(both, sides, t=on_mesh), body.points[: body.owned][covered]
+    found = jacket.values("t", points)
+    if coat.voids:
+        walls = Surface.of(both, sides_round(both, both.cell_tags < 0), t=on_mesh)
+        normals = simplex.spread(
+            facets, simplex.area_vectors(body.points, facets), len(body.points)
+        )
+        normals = combine(body.index_map, normals, "sum")[: body.owned][covered]
+        nearest = walls.nearest(points)
+        is_inside = dot(nearest.feet - points, normals) > 0
+        is_inside &= nearest.distance < jacket.distance(points)
+        found[is_inside] = walls.values("t", points[is_inside])
     thickness = np.zeros(body.owned)
-    thickness[covered] = jacket.values("t", body.points[: body.owned][covered])
+    thickness[covered] = found
     return thickness
 
 
 def of_coat(judge: CoatJudge) -> tuple[dict[str, Any], Coat]:
     """The readings, and the coat with its temperatures. Collective."""
-    both, found = judge.equation.problem.body, readings(judge, judge.uniform)
+    assert judge.coat is not None
+    both, found = judge.coat.mesh, readings(judge, judge.uniform)
     temperature = judge.measure(judge.uniform).temperature
     found["energy"] = judge.uniform.energy(temperature)
     fields = {"temperature": both.function(temperature, "temperature"), **found.pop("more_fields")}
-    return found, Coat(both, fields)
+    coat = Coat(both, fields)
+    found["values"] |= dict.fromkeys(("enclosed_air", "uniform_enclosed_air"), coat.enclosed_air)
+    return found, coat
 
 
 def on_body(
@@ -44,8 +64,9 @@ def on_body(
 ) -> dict[str, Any]:
     """``thickness`` is in the model's units, and is none at the ``bare`` vertices. Collective."""
     body, (covered, parts) = problem.body, problem.surface_parts()
+    own = among(coat.body, coat.body.cells[coat.body_cells])[: coat.body.owned]
     fields = {
-        name: body.function(at_common_vertices(coat.body, function.x.array, body), name)
+        name: body.function(at_common_vertices(coat.body, own, function.x.array, body), name)
         for name, function in coat.fields.items()
     }
     kept = np.vstack([covered[:0], *(parts[each] for each in parts if each.is_bare)])

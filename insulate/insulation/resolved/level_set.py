@@ -1,80 +1,74 @@
-"""A coat is where the distance d from the body is below a P1 field, its thickness t.
+"""A coat is where the height above the covered faces is below a P1 field, its thickness t.
 
 So an even t is the true offset, bounds on t are distances from the body, and slots fill by
-themselves. Cutting the envelope along d = t gives a mesh that fits the coat.
+themselves. Cutting the envelope along the coat's surface gives a mesh that fits the coat.
 """
 
 from functools import cached_property
 
 import numpy as np
 
-from insulate.insulation.resolved.envelope import Envelope
+from insulate.insulation.resolved.columns import Columns
+from insulate.insulation.resolved.envelope import THICKEST, Envelope
+from insulate.insulation.resolved.voids import COAT, OPEN, spaces
 from insulate.mesh import simplex
 from insulate.mesh.body import Body
 from insulate.mesh.cutting import Cut
-from insulate.mesh.pieces import greatest_connected
-from insulate.runtime.parallel import combine, total
+from insulate.mesh.surface import sides_round
+from insulate.runtime.parallel import combine, fetch, total
 from insulate.runtime.routing import deliver, holder, offsets
 
-# Of an edge. A cut keeps this far from the vertices outside the body, or the slivers would slow the
-# multigrid solver. It may come as near to the body as it likes: a coat can be thinner than a cell.
+# Of an edge. A cut keeps this far from the vertices off the covered faces, or the slivers would
+# slow the multigrid solver. It may come as near to those faces as it likes: a coat can be thinner
+# than a cell.
 _MARGIN = 0.02
-_TINY = 1e-12
 
 
 class CutCoat:
     """The coat of a thickness at the envelope's owned vertices. All of it is collective."""
 
-    def __init__(self, envelope: Envelope, thickness: np.ndarray) -> None:
+    def __init__(
+        self, envelope: Envelope, thickness: np.ndarray, columns: Columns | None = None
+    ) -> None:
+        """In given ``columns``, the thickness is a factor on their own."""
         self.envelope, self._comm = envelope, envelope.body.comm
-        body, edges = envelope.body, envelope.edges
-        inside = envelope.in_body | (envelope.distance < body.with_ghosts(thickness))
-        inside = self._in_one_piece(inside)
-        ends = edges.ends[envelope.links]
-        self.cut = Cut(edges, envelope.links[inside[ends[:, 0]] != inside[ends[:, 1]]])
-        ends = edges.ends[self.cut.crossed]
-        self._inner, self._outer = np.where(inside[ends[:, :1]], ends, ends[:, ::-1]).T
-        self._whole = inside[body.cells].all(axis=1)
-        self._kept = np.append(inside, np.ones(len(ends), dtype=bool))[self.cut.cells].all(axis=1)
-        self._pieces = self.cut.cells[self._kept]
-        self._uncut = _volumes(
-            body, envelope.points, body.cells[self._whole & envelope.outside]
-        ).sum()
+        self.heights = field = envelope.heights(columns)
+        body, edges, full = envelope.body, envelope.edges, envelope.body.with_ghosts(thickness)
+        heights = field.prepare(thickness)
+        space, self.voids = spaces(envelope, heights, full)
+        """How many voids it encloses."""
+        inside, ends = space == COAT, edges.ends[envelope.links]
+        crossed = envelope.links[inside[ends[:, 0]] != inside[ends[:, 1]]]
+        ends = edges.ends[crossed]
+        ends = np.where(inside[ends[:, :1]], ends, ends[:, ::-1])
+        field.fit(crossed, ends, full[ends], anew=False)
+        found = field.crossings(crossed, ends, full[ends])
+        # An edge that leaves a rim on the outer side of the coat's end has no part in the coat.
+        is_cut = ~(found.is_wall & (found.shares == 0) & (heights[ends[:, 0]] == 0))
+        self.cut, self._ends = Cut(edges, crossed[is_cut]), ends[is_cut]
+        self._inner, self._outer = self._ends.T
+        self._at_end = np.append(heights == 0, found.is_end[is_cut])
+
+        space = np.append(space, np.full(len(self._ends), COAT))
+        self._of_cells = np.where(envelope.outside, space[body.cells].max(axis=1), COAT)
+        is_outside = envelope.outside[self.cut.parents]
+        self._of_pieces = np.where(is_outside, space[self.cut.cells].max(axis=1), COAT)
+        self._pieces = self.cut.cells[is_outside & (self._of_pieces == COAT)]
+        whole = envelope.outside & self.cut.is_whole & (self._of_cells == COAT)
+        self._uncut = _volumes(body, envelope.points, body.cells[whole]).sum()
         self.move(thickness)
 
-    def _in_one_piece(self, inside: np.ndarray) -> np.ndarray:
-        """Fill the voids, which no air reaches, and drop what does not hang on the body."""
-        envelope = self.envelope
-        ends = envelope.edges.ends[envelope.links]
-        links = ends[inside[ends[:, 0]] == inside[ends[:, 1]]]
-        seeds = np.where(inside, envelope.in_body, envelope.open_air)
-        return inside == (greatest_connected(envelope.body, links, 1.0 * seeds) > 0)
-
     def move(self, thickness: np.ndarray, exact: bool = False) -> None:
-        """Slide the cuts along the same edges. The distance is quadratic along each.
-
-        That parabola is fitted where an edge is first cut, or with ``exact`` anew.
-        """
-        envelope, inner, outer = self.envelope, self._inner, self._outer
-        self.thickness, self._full = thickness, envelope.body.with_ghosts(thickness)
-        start, self._spans = envelope.points[inner], envelope.points[outer] - envelope.points[inner]
-        distance, lengths = envelope.distance, np.linalg.norm(self._spans, axis=1)
-        low = np.minimum((distance - self._full)[inner], -_TINY * lengths)
-        high = np.maximum((distance - self._full)[outer], _TINY * lengths)
-        bulges = envelope.bulges[self.cut.crossed]
-        if (new := np.isnan(bulges) | exact).any():
-            at = (low / (low - high))[new].clip(1e-3, 0.9)
-            linear = (1 - at) * distance[inner[new]] + at * distance[outer[new]]
-            true = envelope.covered.distance(start[new] + at[:, None] * self._spans[new])
-            bulges[new] = envelope.bulges[self.cut.crossed[new]] = (true - linear) / (
-                4 * at * (1 - at)
-            )
-        rise = high - low + 4 * bulges
-        slopes = np.sqrt(np.maximum(rise**2 + 16 * bulges * low, (_TINY * lengths) ** 2))
-        roots = -2 * low / np.maximum(rise + slopes, _TINY * lengths)
-        self._shares = roots.clip(_MARGIN * ~envelope.in_body[inner], 1 - _MARGIN)
-        self._rates = (self._shares == roots) / slopes
-        """How fast each cut moves along its edge, with the thickness there."""
+        """Slide the cuts along the same edges. With ``exact``, the heights there are found anew."""
+        envelope, field, crossed = self.envelope, self.heights, self.cut.crossed
+        self.thickness, at_ends = thickness, envelope.body.with_ghosts(thickness)[self._ends]
+        if exact:
+            field.fit(crossed, self._ends, at_ends, anew=True)
+        found = field.crossings(crossed, self._ends, at_ends)
+        self._shares = found.shares.clip(_MARGIN * (field.values[self._inner] > 0), 1 - _MARGIN)
+        self._rates = (self._shares == found.shares) * found.rates
+        start = envelope.points[self._inner]
+        self._spans = envelope.points[self._outer] - start
         self._points = np.vstack([envelope.points, start + self._shares[:, None] * self._spans])
         pieces = _volumes(envelope.body, self._points, self._pieces).sum()
         self.volume = float(total(self._comm, self._uncut + pieces))
@@ -97,16 +91,54 @@ class CutCoat:
 
     @cached_property
     def _meshed(self) -> tuple[Body, np.ndarray]:
-        envelope = self.envelope
-        both, parents = self.cut.as_body(
-            self._points, self._whole, self._kept, envelope.body.traits
-        )
-        sides = both.boundary
-        is_new = both.facet_tags[tuple(sides.T)] == 0
-        sides = sides[is_new & (both.cell_tags[sides[:, 0]] == envelope.naming.coat_tag)]
-        centres = both.points[both.facets(sides)].mean(axis=1)
-        both.facet_tags[tuple(sides.T)] = envelope.covered.tags(centres)
+        envelope, cut, naming = self.envelope, self.cut, self.envelope.naming
+        whole, pieces = (self._of_cells != OPEN) & cut.is_whole, self._of_pieces != OPEN
+        traits = naming.traits(envelope.body.traits, self.voids)
+        both, parents = cut.as_body(self._points, whole, pieces, traits)
+        if self.voids:
+            spaces = np.append(self._of_cells[whole], self._of_pieces[pieces])
+            own = fetch(self._comm, spaces, np.asarray(both.mesh.topology.original_cell_index))
+            both.cell_tags = np.where(own == COAT, both.cell_tags, -own).astype(np.int32)
+        self._tag_outside(both)
         return both, parents
+
+    def _tag_outside(self, both: Body) -> None:
+        """Tag each new facet as jacket, as the coat's free edge, or as flush with a face."""
+        naming, columns = self.envelope.naming, self.heights.columns
+        sides = both.boundary[both.facet_tags[tuple(both.boundary.T)] == 0]
+        both.facet_tags[tuple(sides[both.cell_tags[sides[:, 0]] < 0].T)] = naming.shut_tag
+        sides = sides[both.cell_tags[sides[:, 0]] == naming.coat_tag]
+        facets = both.facets(sides)
+        is_edge = both.with_ghosts(self._taken(both, 1.0 * self._at_end))[facets].any(axis=1)
+        centres = both.points[facets].mean(axis=1)
+        tags = columns.surface.tags(centres) + np.where(is_edge, naming.to_edge, naming.to_coat)
+        is_flush, faces = columns.flush_with(centres[is_edge])
+        tags[np.flatnonzero(is_edge)[is_flush]] = faces[is_flush] + naming.to_coat
+        both.facet_tags[tuple(sides.T)] = tags
+
+    def _taken(self, both: Body, values: np.ndarray) -> np.ndarray:
+        """From the envelope's vertices and the cuts, to the mesh's owned vertices."""
+        return both.take(values[self.cut.edges.rows(self.cut.crossed)])
+
+    def moving(self) -> np.ndarray:
+        """Whether each vertex of the mesh, ghosts included, moves with the thickness."""
+        flags = np.append(np.zeros(len(self.envelope.points)), self._rates > 0)
+        return self.mesh.with_ghosts(self._taken(self.mesh, flags)) > 0
+
+    def misfits(self) -> np.ndarray:
+        """For each cell of the mesh, the volume between its flat facets and the coat's surface."""
+        both, naming = self.mesh, self.envelope.naming
+        in_coat = both.cell_tags == naming.coat_tag
+        sides = sides_round(both, in_coat)
+        sides = sides[self.moving()[both.facets(sides)].all(axis=1)]
+        facets, field = both.facets(sides), self.heights
+        heights = field.columns.heights(both.points[facets].mean(axis=1), field.reach).values
+        thickness = both.with_ghosts(self.on_mesh(self.thickness))[facets].mean(axis=1)
+        gaps = np.where(np.isfinite(heights), abs(heights - thickness), 0)
+        sizes = np.linalg.norm(both.points[facets[:, 1]] - both.points[facets[:, 0]], axis=1)
+        # The mean gap under a parabola is two thirds of that at the middle.
+        volumes = 2 / 3 * np.minimum(gaps, sizes / 8) * both.facet_shares(sides).sum(axis=1)
+        return np.bincount(sides[:, 0], volumes, len(in_coat)).astype(float)
 
     @property
     def mesh(self) -> Body:
@@ -117,7 +149,7 @@ class CutCoat:
         """From the envelope's owned vertices to the mesh's."""
         full = self.envelope.body.with_ghosts(values)
         cuts = (1 - self._shares) * full[self._inner] + self._shares * full[self._outer]
-        return self.mesh.take(np.append(full, cuts)[self.cut.edges.rows(self.cut.crossed)])
+        return self._taken(self.mesh, np.append(full, cuts))
 
     def _at_points(self, values: np.ndarray) -> np.ndarray:
         """From the mesh's owned vertices to the owned points of the cut, with 0 at all others."""
@@ -143,8 +175,14 @@ class CutCoat:
         given = np.asarray(self.mesh.mesh.topology.original_cell_index)
         starts = offsets(comm, len(parents))
         given, values = deliver(comm, holder(starts, given), given, values)
-        sums = np.bincount(parents[given - starts[comm.rank]], values, len(self._whole))
+        sums = np.bincount(parents[given - starts[comm.rank]], values, len(self._of_cells))
         return sums.astype(float)
+
+
+def room(envelope: Envelope) -> float:
+    """The volume of the thickest coat, or a little less where it has rims. Collective."""
+    thickest = np.full(envelope.body.owned, THICKEST * envelope.extent)
+    return CutCoat(envelope, thickest, envelope.columns.nearest_only).volume
 
 
 def _volumes(body: Body, points: np.ndarray, cells: np.ndarray) -> np.ndarray:

@@ -1,9 +1,11 @@
 """The names of a body with its coat, and the problem that they pose on a mesh of the two.
 
-The coat is a region, and its outside is the surface. Each facet of the jacket has the tag of the
-nearest face beneath it, and so has that face's surroundings.
+The coat is a region, and so is each void that it encloses. The body's facets keep their tags. Each
+facet of the coat's outside has a tag that stands for the nearest face beneath it, and so has that
+face's surroundings.
 """
 
+import copy
 from dataclasses import replace
 
 from mpi4py import MPI
@@ -11,13 +13,14 @@ from mpi4py import MPI
 import numpy as np
 
 from insulate.insulation.thin_film import ThinFilm
-from insulate.mesh.body import Body
+from insulate.mesh.body import Body, Traits
 from insulate.mesh.named_faces import everywhere, surface_tags, unused
 from insulate.model.conditions import Condition, SurfaceCondition, SurfaceProperty
 from insulate.model.conditions.adiabatic import Adiabatic
 from insulate.model.conditions.bare import Bare
 from insulate.model.conditions.heaters import HeatingPad
 from insulate.model.conditions.materials import Capacity, Conductivity
+from insulate.model.conditions.stirred import Stirred
 from insulate.model.problem import WHOLE_BODY, Problem, surface_tags_of
 
 
@@ -26,7 +29,7 @@ class _BuriedPad(HeatingPad):
 
 
 class Naming:
-    """A face that takes the coat gets two more tags: for the coat's edge, and under the coat."""
+    """Each face of the body gets two more tags: for the coat over it, and for that coat's edge."""
 
     def __init__(self, problem: Problem) -> None:
         body, traits = problem.body, problem.body.traits
@@ -35,43 +38,74 @@ class Naming:
             max([0, *own, *(max(tags, default=0) for tags in traits.regions.values())]) + 1
         )
         self._coat = unused("coat", traits.regions)
-        self.regions = {WHOLE_BODY: tuple(own), **traits.regions, self._coat: (self.coat_tag,)}
+        self._regions = {WHOLE_BODY: tuple(own), **traits.regions}
+        self.faces = problem.face_by_tag()
+        """The name of each tag on the body's own surface."""
 
         named = [abs(tag) for tags in traits.surfaces.values() for tag in tags]
         highest = body.comm.allreduce(int(np.abs(body.facet_tags).max(initial=0)), op=MPI.MAX)
         self.to_edge = 2 * max([highest, *named]) + 1
         """What a face's tag gains on the coat's edge."""
+        self.to_coat = 2 * self.to_edge
+        """What it gains on any other facet of the coat: over it, flush with it or touching it."""
         exposures = problem.exposure_by_tag()
-        self.covered = [tag for tag, each in exposures.items() if each.condition is None]
-        self.edge_tags = [tag + self.to_edge for tag in self.covered]
+        conditions = {tag: each.condition for tag, each in exposures.items()}
+        self.covered = [tag for tag, each in conditions.items() if each is None]
+        self.adiabatic = [tag for tag, each in conditions.items() if isinstance(each, Adiabatic)]
+        supplying = {tag: each for tag, each in conditions.items() if each and each.supplies}
+        self.held = [tag for tag, each in supplying.items() if each.drawn_as == "held"]
+        self.wetted = [tag for tag in supplying if tag not in self.held]
+        self.jacket = [tag + self.to_coat for tag in self.covered]
+
         # An edge with no film would hold the body's rim at the ambient, and so is adiabatic.
         edges = {tag: tag + self.to_edge for tag in self.covered if exposures[tag].film}
         self.surfaces = {
-            name: (*tags, *(edges[tag] for tag in tags if tag in edges))
+            name: (
+                *tags,
+                *(tag + self.to_coat for tag in tags if tag in exposures),
+                *(edges[tag] for tag in tags if tag in edges),
+            )
             for name, tags in traits.surfaces.items()
         }
-        self._edge = unused("edge of the coat", self.surfaces)
+        self.edge = unused("edge of the coat", self.surfaces)
         self._shut = unused("adiabatic edge of the coat", self.surfaces)
-        self.surfaces[self._edge] = tuple(edges.values())
-        self.surfaces[self._shut] = tuple(sorted({*self.edge_tags} - {*edges.values()}))
+        self._left_bare = unused("left bare by the coat", self.surfaces)
+        self.shut_tag = 2 * self.to_coat
+        """For a facet that has no face beneath it, and that no heat crosses."""
+        self.flush = [self.shut_tag, *(tag + self.to_coat for tag in self.adiabatic)]
+        """The tags of the coat's facets that no heat crosses, at planes and adiabatic faces."""
+        shut = (tag + self.to_edge for tag in self.covered if tag not in edges)
+        self.surfaces[self.edge] = tuple(edges.values())
+        self.surfaces[self._shut] = (*shut, self.shut_tag)
+        self.surfaces[self._left_bare] = tuple(self.covered)
         self._pads = {}
         for pad in problem.having(HeatingPad):
             self._pads[pad.surface] = name = unused(f"{pad.surface}, under the coat", self.surfaces)
-            tags = np.array(surface_tags_of(body, pad.surface))
-            self.surfaces[name] = tuple(self.buried(tags).tolist())
+            self.surfaces[name] = surface_tags_of(body, pad.surface)
 
-    def buried(self, tags: np.ndarray) -> np.ndarray:
-        """The tags of the body's own facets, once they lie under the coat."""
-        is_covered = np.isin(tags, self.covered) & (tags != 0)
-        return (tags + 2 * self.to_edge * is_covered).astype(np.int32)
+    def tags_of(self, face: str) -> list[int]:
+        """The tags of one of the body's `faces`."""
+        return [tag for tag, name in self.faces.items() if name == face]
+
+    @staticmethod
+    def voids_in(both: Body) -> int:
+        return sum(min(tags, default=0) < 0 for tags in both.traits.regions.values())
+
+    def traits(self, body: Traits, voids: int = 0) -> Traits:
+        """For a mesh of both. The voids have the tags -1, -2, ..., and the coat comes last."""
+        air = {unused(f"enclosed air {n}", self._regions): (-n,) for n in range(1, voids + 1)}
+        regions = self._regions | air | {self._coat: (self.coat_tag,)}
+        return Traits(body.name, regions, self.surfaces, body.unit, body.axis)
 
     def on_both(
         self, problem: Problem, both: Body, conductivity: float, capacity: float
     ) -> Problem:
         """The problem on a mesh of the body and a coat of this material. Collective."""
-        present = set(everywhere(both.comm, surface_tags(both)))
+        both = self._with_held_strips(both)
+        present, names = set(everywhere(both.comm, surface_tags(both))), both.traits.surfaces
+        own = Bare(self.edge), Adiabatic(self._shut), Bare(self._left_bare)
         imposed: list[Condition] = []
-        for each in (*problem.imposed, Bare(self._edge), Adiabatic(self._shut)):
+        for each in (*problem.imposed, *(each for each in own if each.surface in names)):
             if isinstance(each, HeatingPad):
                 imposed.append(_BuriedPad(self._pads[each.surface], each.value))
             elif not isinstance(each, SurfaceCondition | SurfaceProperty) or present.intersection(
@@ -79,5 +113,15 @@ class Naming:
             ):
                 imposed.append(each)
         imposed += [Conductivity(self._coat, conductivity), Capacity(self._coat, capacity)]
+        for name, tags in both.traits.regions.items():
+            if min(tags, default=0) < 0:
+                imposed += [Stirred(name), Conductivity(name, conductivity), Capacity(name, 0.0)]
         bare = ThinFilm(0.0, film=problem.insulation.film)
         return replace(problem, body=both, insulation=bare, imposed=tuple(imposed))
+
+    def _with_held_strips(self, both: Body) -> Body:
+        """A held face stays held where the coat covers it, so those facets count as surface."""
+        strips = np.argwhere(np.isin(both.facet_tags, [tag + self.to_coat for tag in self.held]))
+        both = copy.copy(both)
+        both.surface_sides = np.vstack([both.surface_sides, strips])
+        return both

@@ -6,25 +6,37 @@ discrete problem, as the cuts slide along their edges.
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from insulate.errors import Key
+from insulate.errors import InputError, Key
 from insulate.fem.heat_equation import Conduction, HeatEquation, Pairs
+from insulate.fem.indicators import indicators
 from insulate.fem.lumps import Lump, vertices_of
 from insulate.fem.system import System
+from insulate.insulation.resolved.creases import HotSpots
+from insulate.insulation.resolved.face_flows import heat_by_face
+from insulate.insulation.resolved.jacket import Jacket
 from insulate.insulation.resolved.level_set import CutCoat, cell_forces, summed_at
+from insulate.insulation.thin_film.faces import ranges_by_face, ranges_of
 from insulate.insulation.thin_film.response import TOLERANCE, Judge, ThinFilmResponse
 from insulate.mesh import simplex
+from insulate.model.coat import Coat
+from insulate.model.conditions.bare import Bare
+from insulate.model.conditions.held import HeldRegion
 from insulate.model.conditions.materials import Capacity, Conductivity
-from insulate.model.problem import WHOLE_BODY, Problem
+from insulate.model.conditions.stirred import Stirred
+from insulate.model.goals.heat_loss import HeatLoss
+from insulate.model.goals.jacket_temperature import JacketTemperature
+from insulate.model.problem import Problem
 from insulate.model.response import Measure
-from insulate.runtime.parallel import combine, count, least, total
+from insulate.runtime.parallel import combine, count, greatest, least, total
 from insulate.solvers.soft_minimum import SoftMinimum
 
+_HOTTEST = 8  # the power of the temperature that weighs the parts of the jacket in its error
 _NORM = 40  # the p-norm of the jacket's temperature that a descent lowers
-_AVERAGINGS = 3  # each reaches one cell further
 
 
 @contextmanager
@@ -42,6 +54,8 @@ def judging_both(
 class CoatJudge(Judge):
     """Its ``uniform`` response is that of the mesh as it is."""
 
+    uniform: "CoatResponse"
+
     def __init__(self, equation: HeatEquation, coat: CutCoat | None) -> None:
         """Gradients, and the jacket's temperature, need the ``coat`` that the mesh was cut for."""
         self.coat = coat
@@ -50,8 +64,15 @@ class CoatJudge(Judge):
     def under_uniform(self, mass: float) -> "CoatResponse":
         return CoatResponse(self)
 
+    @cached_property
+    def jacket(self) -> Jacket:
+        assert self.coat is not None
+        return Jacket(self.coat, self.equation.problem.body, self.equation.boundary)
+
 
 class CoatResponse(ThinFilmResponse):
+    judge: CoatJudge
+
     def __init__(
         self,
         judge: CoatJudge,
@@ -61,15 +82,21 @@ class CoatResponse(ThinFilmResponse):
         """The multipliers of ``soft`` lie on the envelope."""
         super().__init__(judge, np.zeros(len(judge.equation.boundary.film)), soft, tolerance)
         self._coat, self._problem = judge.coat, judge.equation.problem
-        self._in_coat = ~self._problem.cells_of(WHOLE_BODY)
+        parts = Coat(self._problem.body, {})
+        self._in_coat, self._in_body = parts.cells, parts.body_cells
         self._competing = np.empty(0, dtype=int)
 
     @cached_property
     def _with_held_body(self) -> tuple[Conduction, np.ndarray]:
         """The coat starts from its steady profile over the body's first temperature."""
-        own = vertices_of(self._problem, self._problem.body.cells[~self._in_coat])
-        lump = Lump(Key("start_temperature"), ~self._in_coat, own, self.judge.start)
-        conduction = Conduction(self._equation, self.layer, [lump])
+        own = vertices_of(self._problem, self._problem.body.cells[self._in_body])
+        held, voids = Lump(Key("start_temperature"), self._in_body, own, self.judge.start), []
+        for lump in self._equation.lumps:
+            if count(self._comm, lump.vertices & own):
+                held = replace(held, vertices=held.vertices | lump.vertices)
+            else:
+                voids.append(lump)
+        conduction = Conduction(self._equation, self.layer, [held, *voids])
         return conduction, conduction.steady(np.zeros(len(own)))
 
     @cached_property
@@ -99,59 +126,120 @@ class CoatResponse(ThinFilmResponse):
             gradient -= self._derivative(Pairs.of(adjoint, profile))
         return gradient
 
-    def jacket(self, u: np.ndarray) -> np.ndarray:
-        """Averaged over a few of the envelope's cells, since the corners of slivers scatter."""
-        layer = self._boundary.layer
-        return self._boundary.outside[layer] + self._averaged(self.conduction.excess(u)[layer])
-
-    def _averaged(self, values: np.ndarray) -> np.ndarray:
-        """On the jacket's entries."""
-        coat, boundary, body = self._coat, self._boundary, self._problem.body
-        assert coat is not None
-        averaged = np.zeros(len(values))
-        for exposure in boundary.covered:
-            part, sides = boundary.entries[exposure], boundary.facets[exposure]
-            facets, shares, at = (
-                body.facets(sides),
-                body.facet_shares(sides),
-                boundary.vertices[part],
+    def heat_by_face(self) -> dict[str, float] | None:
+        assert self._coat is not None
+        problem, equation, naming = self._problem, self._equation, self._coat.envelope.naming
+        if problem.is_driven:
+            conduction, u, heating = (
+                self.conduction,
+                self.steady,
+                equation.heaters + equation.source,
             )
-            own, weights = values[part], boundary.weights[part]
-            areas = coat.on_envelope(boundary.summed(weights, part))
-            for turn in range(2 * _AVERAGINGS + 1):
-                if turn % 2:  # over each facet, which joins the clusters of cuts
-                    corners = body.with_ghosts(boundary.summed(own, part))[facets]
-                    means = np.sum(shares * corners, axis=1) / shares.sum(axis=1)
-                    sums = summed_at(facets, (shares * means[:, None])[..., None], len(body.points))
-                    own = combine(body.index_map, sums, "sum")[at, 0] / weights
-                else:  # over each cluster, round a vertex of the envelope
-                    sums = coat.on_envelope(boundary.summed(weights * own, part))
-                    own = coat.on_mesh(sums / np.where(areas > 0, areas, 1))[at]
-            averaged[part] = own
-        return averaged
+            cells = [problem.cells_of(each.region) for each in problem.having(HeldRegion)]
+            cells += [problem.cells_of(each.region) for each in problem.having(Stirred)]
+            lumped = self._in_body & np.any(cells, axis=0)
+        elif self.at_start()[1] is None:
+            return None
+        else:
+            (conduction, u), lumped = self._with_held_body, self._in_body
+            heating = np.zeros(len(u))
+        at_lumps = vertices_of(problem, problem.body.cells[lumped])
+        found = heat_by_face(conduction, naming, u, heating, at_lumps)
+        has = [each.surface for each in problem.surface_conditions]
+        # Programs may look the edge up. It is no face of the body, whose faces count its heat.
+        return found | ({naming.edge: 0.0} if naming.edge in has else {})
+
+    def errors(self, u: np.ndarray) -> np.ndarray:
+        """Each cell's part of the relative error of the goal that is read from this temperature.
+
+        It is that of the energy, unless the product of the errors of u and of the goal's adjoint is
+        greater. That happens at a hot spot of the jacket, and to a loss that is small beside the
+        heat between held or wetted parts.
+        """
+        own, goal, conduction = indicators(self._problem, u), self._problem.goal, self.conduction
+        errors = own / (self.energy(u) or np.inf)
+        if isinstance(goal, HeatLoss) and not self.judge.two_temperatures:
+            adjoint = self._solved("influence", conduction.influence)
+            size = total(self._comm, abs(self.flows.leaving[~self._boundary.supplies]).sum())
+        elif isinstance(goal, JacketTemperature):
+            layer, jacket = self._boundary.layer, self.judge.jacket
+            rises = abs(jacket.smoothed(conduction.excess(u)[layer])) * jacket.counts
+            shares = rises / (greatest(self._comm, rises) or 1)
+            load = self._boundary.weights[layer] * shares**_HOTTEST
+            adjoint = conduction.adjoint(self._boundary.summed(load, layer))
+            size = total(self._comm, load @ rises)
+        else:
+            return errors
+        products = np.sqrt(own * indicators(self._problem, adjoint))
+        return np.maximum(errors, products / (size or np.inf))
+
+    def outer_face(self, u: np.ndarray) -> np.ndarray:
+        """The temperature of the coat's outer face, at the boundary's entries there."""
+        layer, jacket = self._boundary.layer, self.judge.jacket
+        return self._boundary.outside[layer] + jacket.smoothed(self.conduction.excess(u)[layer])
+
+    def hot_spots(self, error: float) -> HotSpots | None:
+        """Those of the temperature that the jacket's range is reported for, if there is one.
+
+        On a solid a crease is a line, whose error comes from all the coat round it.
+        """
+        problem = self._problem
+        if not (problem.states_temperatures and problem.has_jacket and problem.body.dim == 2):
+            return None
+        u = self.steady if problem.is_driven else self._with_held_body[1]
+        conductivity = greatest(self._comm, problem.by_cell(Conductivity)[self._in_coat])
+        excess = self.conduction.excess(u)[self._boundary.layer]
+        return self.judge.jacket.hot_spots(excess, conductivity * self._boundary.film, error)
+
+    def jacket(self, u: np.ndarray) -> np.ndarray:
+        return self.judge.jacket.samples(self.outer_face(u))
+
+    def exposed(self, u: np.ndarray) -> dict[str, dict[str, list[float]]]:
+        assert self._coat is not None
+        both, naming, jacket = self._problem.body, self._coat.envelope.naming, self.judge.jacket
+        (sides, values), outer = self._boundary.uncovered_outside(both, u), self.outer_face(u)
+        is_edge = ~np.isin(both.facet_tags[tuple(sides.T)], list(naming.faces))
+        parts = {
+            "jacket": jacket.samples(outer),
+            "edge": np.append(values[is_edge], outer[jacket.in_border]),
+            "crevices": outer[jacket.in_crevice & ~jacket.in_border],
+        }
+        return {
+            "faces": ranges_by_face(both, naming.faces, sides[~is_edge], values[~is_edge]),
+            "coat": ranges_of(self._comm, parts),
+        }
 
     def jacket_temperature(self) -> Measure:
         """Its ``gradient`` is no derivative, but leads to the optimum: a jacket of one temperature.
 
         The true one also rewards ripples, which cool most of the jacket and heat the rest.
         """
-        found, boundary, coat = super().jacket_temperature(), self._boundary, self._coat
+        boundary, coat, jacket = self._boundary, self._coat, self.judge.jacket
         assert coat is not None
-        side, areas = self.judge.steady_side, boundary.weights[boundary.layer]
-        values = side * self.jacket(self.steady)
+        self.require_film()
+        side, areas = self.judge.steady_side, boundary.weights[boundary.layer] * jacket.counts
+        if not count(self._comm, areas):
+            if isinstance(self._problem.goal, JacketTemperature):
+                raise InputError(
+                    "the coat fills the space that its faces look into, and has no jacket"
+                )
+            return Measure(np.nan, np.nan, lambda: areas, self.steady)
+        values = side * self.outer_face(self.steady)
+        worst = greatest(self._comm, jacket.samples(values))
         lowest = least(self._comm, side * boundary.outside[boundary.layer])
-        span = (side * found.value - lowest) or 1.0
-        shares = np.maximum(values - lowest, 0) / span
+        span = (worst - lowest) or 1.0
+        shares = np.maximum(np.minimum(values, worst) - lowest, 0) / span
         norm, area = total(self._comm, [areas @ shares**_NORM, areas.sum()])
 
         def gradient() -> np.ndarray:
             weights = np.maximum(coat.volume_gradient(), 0)
-            sums = coat.on_envelope(boundary.summed(areas * shares, boundary.layer))
-            own = coat.on_envelope(boundary.summed(areas, boundary.layer))
+            whole = boundary.weights[boundary.layer]
+            sums = coat.on_envelope(boundary.summed(whole * shares, boundary.layer))
+            own = coat.on_envelope(boundary.summed(whole, boundary.layer))
             return -side * span / coat.volume * weights * sums / np.where(own > 0, own, 1)
 
         smooth = side * (lowest + span * (norm / area) ** (1 / _NORM))
-        return Measure(found.value, float(smooth), gradient, found.temperature)
+        return Measure(side * worst, float(smooth), gradient, self.steady)
 
     def _soft_at(self, vertices: np.ndarray, areas: np.ndarray | None = None) -> SoftMinimum:
         self._competing = vertices
@@ -176,16 +264,16 @@ class CoatResponse(ThinFilmResponse):
         return self._coat.gradient(forces[: body.owned])
 
     def _of_cells(self, pairs: Pairs) -> np.ndarray:
-        """Only the cells at the surface have corners that move."""
+        """Only the cells at the cuts have corners that move. Stirred air has no terms."""
+        assert self._coat is not None
         problem, body = self._problem, self._problem.body
-        moving = body.with_ghosts(1.0 * vertices_of(problem, body.facets(body.boundary)))
-        chosen = self._in_coat & moving[body.cells].any(axis=1)
+        chosen = (self._in_coat | self._in_body) & self._coat.moving()[body.cells].any(axis=1)
         points, cells, corners = body.points, body.cells[chosen], body.dim + 1
         products, stored = np.zeros((len(cells), corners, corners)), np.zeros(len(cells))
         for adjoint, state, rate in zip(pairs.adjoints, pairs.states, pairs.rates, strict=True):
             p, u = adjoint[cells], state[cells]
             products += (p - p[:, :1])[:, :, None] * (u - u[:, :1])[:, None, :]
-            if rate and self._stores_heat:
+            if rate:
                 stored += rate * (p.sum(axis=1) * u.sum(axis=1) + (p * u).sum(axis=1))
         hats = simplex.hat_gradients(points, cells)
         tensors = hats.swapaxes(1, 2) @ products @ hats
@@ -200,11 +288,13 @@ class CoatResponse(ThinFilmResponse):
         points, scale = body.points, body.dim * (body.dim + 1)
         forces = np.zeros_like(points)
         for exposure, sides in self._boundary.facets.items():
-            if not exposure.film or not (exposure.condition is None or exposure.condition.is_bare):
+            condition = exposure.condition or Bare("")
+            if exposure.supplies or condition.is_dirichlet(exposure.film):
                 continue
-            facets = body.facets(sides[self._in_coat[sides[:, 0]]])
+            facets = body.facets(sides)
             terms = pairs.on_surface(facets.ravel(), exposure.outside).reshape(facets.shape)
-            terms = (terms + terms.sum(axis=1, keepdims=True)) / (exposure.film * scale)
+            terms = terms + terms.sum(axis=1, keepdims=True)
+            terms *= condition.heat_flux(1.0, exposure.film) / scale
             densities = np.sum(terms * body.weight(points)[facets], axis=1)
             own = simplex.area_gradients(points, facets) * densities[:, None, None]
             if body.traits.axis is not None:

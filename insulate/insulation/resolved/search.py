@@ -1,21 +1,26 @@
 """The best coat, or a given one, on an envelope that is refined until the error is small."""
 
 import gc
+import math
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from insulate.checkpointer import Checkpointer, State
-from insulate.fem.indicators import indicators, worst_cells
+from insulate.fem.indicators import worst_cells
 from insulate.insulation.resolved.coat_space import CoatSpace
+from insulate.insulation.resolved.columns import Columns
+from insulate.insulation.resolved.creases import HotSpots
 from insulate.insulation.resolved.envelope import Envelope, Unresolvable
+from insulate.insulation.resolved.features import hidden_features
 from insulate.insulation.resolved.fields import thickness_on_body
 from insulate.insulation.resolved.level_set import CutCoat
 from insulate.insulation.resolved.response import CoatJudge, CoatResponse, judging_both
-from insulate.insulation.thin_film.by_adjoints import refuse_futile_goal
+from insulate.insulation.thin_film.by_adjoints import refuse_futile_goal, unfinished
 from insulate.insulation.thin_film.response import TOLERANCE
 from insulate.mesh.body import Body
 from insulate.mesh.memory import Budget
@@ -24,7 +29,7 @@ from insulate.model.goals.jacket_temperature import JacketTemperature
 from insulate.model.problem import Problem
 from insulate.model.response import Measure
 from insulate.runtime import progress
-from insulate.runtime.parallel import total
+from insulate.runtime.parallel import count, greatest, total
 from insulate.settings import Settings
 from insulate.solvers.adjoint_descent import MAX_ITERATIONS, AdjointDescent, AdjointState, Plan
 from insulate.solvers.soft_minimum import SoftMinimum
@@ -40,7 +45,11 @@ _DESCENT_VERTICES = 60_000  # the coat keeps its shape beyond it, or half of it 
 _LARGE = 20_000  # vertices: the time of a garbage collection is then nothing beside a solve's
 _BULK = 0.6  # of the error, which each round refines
 _GROWTH = {2: 2.5, 3: 4.5}  # in a round, at most
-_BETWEEN_DESCENTS = 3.0  # the growth of the mesh after which the coat is optimised again
+_SPLITS = {2: 6, 3: 2}  # by dimension: the most rounds of new vertices at hidden features, a level
+_SAME_THICKNESS = {2: 1e-3, 3: 2e-2}  # within this share, a coat has the same features
+_ZOOMS = 6  # the most bisections round a hot spot, a level
+_MOST_LEVELS = 12  # a hot spot that is still not resolved then moves as the mesh is refined
+_BETWEEN_DESCENTS = {2: 3.0, 3: 1.8}  # the mesh grows so much before the coat is optimised again
 # A descent need not be much more exact than its mesh. For a worst point it stops at this share of
 # the error. Any other goal is flat at its optimum, and stops at this times the error's square,
 # where the thickness is about as exact as the value.
@@ -69,8 +78,9 @@ class Trial:
     coat: CutCoat
     value: float
     errors: np.ndarray
-    """The relative error of the value, by the envelope's cells."""
+    """The relative error of the value or of the volume, by the envelope's cells."""
     error: float
+    spots: HotSpots | None
 
 
 class Search:
@@ -78,14 +88,20 @@ class Search:
 
     def __init__(self, problem: Problem, model: "ResolvedCoat", tol: float | None) -> None:
         self.problem, self.model, self._tol = problem, model, tol
-        self.envelope = Envelope.around(problem)
+        self.envelope = self._first = Envelope.around(problem)
         self.error = tol or DEFAULT_ERROR[problem.body.dim]
         self.levels: list[dict[str, float]] = []
         self.warming = False
+        self.notes: list[str] = []
+        """What the last descent left open."""
         self._budget, self._stack = Budget.of(problem.body.comm), ExitStack()
         self._last: tuple[CutCoat, CoatJudge] | None = None
         self._times: dict[bool, float] = {}
         self._side: int | None = None
+        self._given: list[tuple[Columns, float]] = []
+        """The columns and the thickness of the last given coats."""
+        self._layer = np.zeros(self.envelope.body.owned)
+        """The best thickness so far, which follows the envelope."""
         if not self._holds(1):
             raise Unresolvable(
                 f"a coat round {problem.body.num_vertices:,} vertices does not fit in "
@@ -113,26 +129,64 @@ class Search:
             self.warming, self._last = judge.warming, (coat, judge)
         return self._last[1]
 
-    def trial(self, coat: CutCoat) -> Trial:
-        """The error is that of the energy, by Zienkiewicz and Zhu's estimate."""
+    def with_features(self, coats: Callable[[Envelope], list[CutCoat]]) -> list[CutCoat]:
+        """These coats of even thickness, on an envelope with a vertex in each of their features.
+
+        A thickness that is found from a volume changes with the features, and they with it.
+        """
+        dim = self.problem.body.dim
+        for _ in range(3):
+            before = self._given
+            for _ in range(_SPLITS[dim] * bool(before)):
+                each = [
+                    hidden_features(self.envelope, self.envelope.heights(columns), thickness)
+                    for columns, thickness in before
+                ]
+                if not count(self.envelope.body.comm, shares := np.max(each, axis=0)):
+                    break
+                self.envelope, self._layer = self.envelope.split(shares, self._layer)
+            found = coats(self.envelope)
+            comm = self.envelope.body.comm
+            self._given = [(coat.heights.columns, greatest(comm, coat.thickness)) for coat in found]
+            if len(before) == len(found) and all(
+                math.isclose(old, new, rel_tol=_SAME_THICKNESS[dim])
+                for (_, old), (_, new) in zip(before, self._given, strict=True)
+            ):
+                break
+        return found
+
+    def first_uniform(self, problem: Problem) -> CutCoat:
+        """The uniform coat of this problem's mass, whatever coats came before it."""
+        self.envelope, self._given = self._first, []
+        self._layer = np.zeros(self.envelope.body.owned)
+        return self.with_features(lambda each: [self.model.space(problem, each).uniform()])[0]
+
+    def trial(self, coat: CutCoat, is_given: bool = True) -> Trial:
+        """A given coat's volume errs beside its value, and more where little heat flows."""
         judge = self.judge(coat)
         measure, body = judge.measure(judge.uniform), coat.mesh
-        errors = indicators(judge.equation.problem, measure.temperature)
-        errors /= judge.uniform.energy(measure.temperature) or np.inf
-        errors = coat.by_envelope_cell(errors) * coat.envelope.divisible
-        return Trial(coat, measure.value, errors, float(total(body.comm, errors.sum())))
+        kinds = [judge.uniform.errors(measure.temperature)]
+        if is_given:
+            kinds.append(coat.misfits() / coat.volume)
+        errors = np.array([coat.by_envelope_cell(each) for each in kinds]) * coat.envelope.divisible
+        error = float(total(body.comm, errors.sum(axis=1)).max())
+        spots = judge.uniform.hot_spots(self.error)
+        if spots is not None and isinstance(self.problem.goal, JacketTemperature):
+            error = max(error, spots.error)
+        return Trial(coat, measure.value, errors.max(axis=0), error, spots)
 
     def is_fine(self, trials: list[Trial]) -> bool:
         """Whether they are accurate enough, or no mesh that fits would make them so."""
         vertices = max(each.coat.mesh.num_vertices for each in trials)
         error, dim = max(each.error for each in trials), self.problem.body.dim
         growth = _GROWTH[dim]
-        if (
-            error <= DEFAULT_ERROR[dim]
-        ):  # the mesh is graded, so the error falls as its size squared
+        if error <= DEFAULT_ERROR[dim]:  # on a graded mesh it falls as the size squared
             growth = max(growth, (error / self.error) ** (dim / 2))
+        is_sharp = len(self.levels) > _MOST_LEVELS or all(
+            each.spots is None or each.spots.error <= 2 * self.error for each in trials
+        )
         return (
-            error <= self.error
+            (error <= self.error and is_sharp)
             or self._exceeds(vertices, _DEFAULT_VERTICES[dim])
             or not self._holds(growth)
         )
@@ -140,29 +194,36 @@ class Search:
     def _exceeds(self, vertices: float, most: float) -> bool:
         return self._tol is None and vertices > most
 
-    def refine(self, trials: list[Trial], thickness: np.ndarray) -> np.ndarray:
-        """Returns the thickness on the new envelope."""
-        errors = np.max([each.errors for each in trials], axis=0)
-        marked = worst_cells(self.envelope.body.comm, errors, _BULK)
-        self.envelope, thickness = self.envelope.refined(marked, thickness)
-        return thickness
+    def refine(self, trials: list[Trial]) -> None:
+        """Where the error lies, and then again and again round the jacket's hot spots."""
+        if max(each.error for each in trials) > self.error:
+            errors = np.max([each.errors for each in trials], axis=0)
+            marked = worst_cells(self.envelope.body.comm, errors, _BULK)
+            self.envelope, self._layer = self.envelope.refined(marked, self._layer)
+        spots = [each.spots for each in trials if each.spots is not None]
+        places = [pair for each in spots for pair in zip(each.points, each.sizes, strict=True)]
+        for _ in range(_ZOOMS):
+            if not count(self.envelope.body.comm, marked := self.envelope.cells_round(places)):
+                break
+            self.envelope, self._layer = self.envelope.refined(marked, self._layer)
 
     def record(self, trial: Trial) -> None:
         quantity, vertices = self.problem.goal.quantity, trial.coat.mesh.num_vertices
         self.levels.append(
             {"vertices": vertices, quantity.key: trial.value, "error_estimate": trial.error}
         )
-        found = f"{trial.value:.6g}, relative error {trial.error:.1e}"
+        value = progress.wording().value(self.problem.goal, trial.value)
+        found = f"{value}, relative error {trial.error:.1e}"
         progress.stage(self.problem.body.comm, f"body and coat on {vertices:,} vertices: {found}")
 
     def given(self, coats: Callable[[Envelope], list[CutCoat]]) -> list[Trial]:
         """For the coats that are cut from each envelope."""
         while True:
-            trials = [self.trial(coat) for coat in coats(self.envelope)]
+            trials = [self.trial(coat) for coat in self.with_features(coats)]
             self.record(trials[0])
             if self.is_fine(trials):
                 return trials
-            self.refine(trials, trials[0].coat.thickness)
+            self.refine(trials)
 
     def best(
         self,
@@ -175,21 +236,28 @@ class Search:
         ``starts`` gives the first coats, with any thickness that was saved. Each later descent
         starts from the last, on a finer mesh.
         """
-        offset, layer, descended, descents, is_converged = None, None, 0, 0, True
+        descended, descents, is_converged, spaces = 0, 0, True, list[CoatSpace]()
         most = _DESCENT_VERTICES / (2 if isinstance(self.problem.goal, TimedGoal) else 1)
+
+        def uniform_coat(envelope: Envelope) -> list[CutCoat]:
+            spaces[:] = [
+                self.model.space(self.problem, envelope, spaces[0].offset if spaces else None)
+            ]
+            return [spaces[0].uniform()]
+
         with checkpointer.track(CoatState()) as state:
             while True:
-                with self.model.space(self.problem, self.envelope, offset) as space:
-                    uniform = self.trial(space.uniform())
-                    offset, vertices = space.offset, uniform.coat.mesh.num_vertices
-                    if layer is None:
+                uniform = self.trial(self.with_features(uniform_coat)[0])
+                with spaces[0] as space:
+                    vertices = uniform.coat.mesh.num_vertices
+                    if not descents:
                         refuse_futile_goal(self.judge(uniform.coat))
                         layers, is_due = starts(space, state.thickness), True
                     else:
-                        layers = iter([layer := space.fitted(layer)])
-                        best = self.trial(space.coat(layer))
+                        layers = iter([layer := space.fitted(self._layer)])
+                        best = self.trial(space.coat(layer), is_given=False)
                         is_due = not self._exceeds(vertices, most) and (
-                            vertices >= _BETWEEN_DESCENTS * descended
+                            vertices >= _BETWEEN_DESCENTS[self.problem.body.dim] * descended
                             or self.is_fine([best, uniform])
                         )
                     if is_due:
@@ -201,11 +269,12 @@ class Search:
                             layer, is_converged = outcome.best[0], outcome.converged
                         descents, descended = descents + 1, vertices
                         state.descents = max(descents, state.descents)
-                        best = self.trial(space.coat(layer))
+                        best = self.trial(space.coat(layer), is_given=False)
                     self.record(best)
                     if not is_converged or self.is_fine([best, uniform]):
                         return best, uniform, state.history, is_converged
-                    layer = self.refine([best, uniform], best.coat.thickness)
+                    self._layer = best.coat.thickness
+                    self.refine([best, uniform])
 
     def _descend(
         self,
@@ -236,11 +305,13 @@ class Search:
             settings.max_iterations or MAX_ITERATIONS,
             _NOISE * self.error * goal.pointwise,
             _STALL * self.error * (not pointwise),
+            partial(progress.wording().value, goal),
         )
         saving.descent = state = AdjointState(stage=int(is_near))
         descent = AdjointDescent(self.envelope.body, space, plan, state, saving)
         for layer in layers:
             descent.run(layer)
+        self.notes = unfinished(state, pointwise, self.error)
         return state
 
     def __enter__(self) -> "Search":

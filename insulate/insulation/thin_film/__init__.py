@@ -16,7 +16,7 @@ from insulate.model.problem import Problem
 from insulate.model.quantity import percent
 from insulate.model.scales import Scales
 from insulate.model.solution import Solution
-from insulate.runtime.parallel import total
+from insulate.runtime.parallel import count, total
 from insulate.settings import Settings
 
 
@@ -61,6 +61,8 @@ class ThinFilm(Insulation):
         began = time.perf_counter()
         with System(problem) as system:
             if layer is not None:
+                if count(system.comm, layer.thickness) and not system.area:
+                    layer_area(problem)  # refuses a layer that has nowhere to go
                 mass = layer.mass
                 if mass is None:
                     mass = float(total(system.comm, system.weights @ layer.thickness[system.nodes]))

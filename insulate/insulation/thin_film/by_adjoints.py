@@ -1,6 +1,7 @@
 """The thin film for any goal and any conditions, by a descent on the layer itself."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,10 @@ from insulate.insulation.thin_film.response import TOLERANCE, Judge, ThinFilmRes
 from insulate.model.goals.heat_loss import HeatLoss
 from insulate.model.insulation import GivenLayer
 from insulate.model.problem import Problem
+from insulate.model.quantity import percent
 from insulate.model.response import Measure
 from insulate.model.solution import exposure_field
+from insulate.runtime import progress
 from insulate.runtime.parallel import count, total
 from insulate.settings import Settings
 from insulate.solvers import starts
@@ -25,6 +28,7 @@ from insulate.solvers.soft_minimum import SoftMinimum
 _SHARE_OF_TOL = 0.1  # extrapolation amplifies a descent's error, so that stays well below --tol
 _SHARE_OF_ACCURACY = 0.03  # of the solves in time during a descent, which compares their values
 _WIDE_GAP = 0.01  # a worst point that is left further than this from its optimum gets a note
+_STUCK = 0.01  # without a tolerance, a descent that cannot take a gain above this has failed
 
 
 def optimise(
@@ -41,8 +45,9 @@ def optimise(
         def measure(layer: np.ndarray, soft: SoftMinimum) -> Measure:
             return goal.measure(ThinFilmResponse(judge, layer, soft, tolerance))
 
+        most, words = settings.max_iterations or MAX_ITERATIONS, progress.wording()
         plan = Plan(
-            measure, sense, goal.pointwise, accuracy, settings.max_iterations or MAX_ITERATIONS
+            measure, sense, goal.pointwise, accuracy, most, in_words=partial(words.value, goal)
         )
         space = LayerSpace(system.comm, boundary, problem.mass, problem.insulation.bounds)
         descent = AdjointDescent(system.body, space, plan, state, checkpointer)
@@ -61,19 +66,22 @@ def optimise(
             each for each, value in zip(responses, values, strict=True) if value >= enough
         )
         fields = _fields(system, judge, chosen)
-    if state.gap > _WIDE_GAP:
-        fields["notes"].append(
-            f"The descent on the worst point stopped early: up to {state.gap:.1%} more may be had."
+    fields["notes"] += unfinished(state, goal.pointwise, accuracy)
+    failure = None if state.converged else not_converged(settings)
+    if system.body.degree > 1:  # the start of a level's estimate, which finer cells may lower
+        fields["error_estimate"] = state.gap + state.promised
+    elif state.converged and not goal.pointwise and state.promised > (settings.tol or _STUCK):
+        failure = (
+            "the descent found no step that does better, though its gradient promises "
+            f"{percent(state.promised)} more. Mesh the body with better cells."
         )
-    if system.body.degree > 1:  # the start of a level's estimate
-        fields["error_estimate"] = state.gap
     return fields | {
         "method": "adjoint",
-        "converged": state.converged,
-        "failure": None if state.converged else not_converged(settings),
+        "converged": failure is None,
+        "failure": failure,
         "iterations": len(state.history) - 1,
         "starts": number,
-        "proven_global": is_convex and state.converged,
+        "proven_global": is_convex and state.converged and not state.promised,
         "history": {goal.quantity.key: state.history},
     }
 
@@ -87,6 +95,19 @@ def evaluate(system: System, problem: Problem, layer: GivenLayer | None) -> dict
             response = ThinFilmResponse(judge, judge.equation.boundary.layer_of(thicknesses))
         fields = _fields(system, judge, response, layer.bare_area if layer else None)
     return fields | {"method": "given", "converged": True, "iterations": 0}
+
+
+def unfinished(state: AdjointState, pointwise: bool, accuracy: float) -> list[str]:
+    """A note if the descent ended further from its optimum than this share."""
+    left = state.gap + state.promised
+    if not state.converged or left <= (max(accuracy, _WIDE_GAP) if pointwise else accuracy):
+        return []
+    if pointwise:
+        return [f"The descent on the worst point stopped early: up to {left:.1%} more may be had."]
+    return [
+        "The descent stopped early, since no step did better. Its gradient promises a further "
+        f"relative gain of up to {left:.1e}."
+    ]
 
 
 def not_converged(settings: Settings) -> str:

@@ -52,7 +52,7 @@ def evaluate(
     warm: np.ndarray | None,
 ) -> dict[str, Any]:
     """Likewise, for this layer or the uniform one."""
-    even = np.full(len(system.nodes), problem.mass / system.area)
+    even = np.full(len(system.nodes), system.even_thickness(problem.mass))
     thickness = even if layer is None else layer.thickness.ravel()[system.nodes]
     is_uniform = not count(
         system.comm, ~np.isclose(thickness, even, rtol=_ROUND_OFF, atol=0) & (system.weights > 0)
@@ -140,7 +140,7 @@ def _under_uniform(
 
 
 def _uniform_law(system: System, mass: float) -> LinearLaw:
-    law = robin_law(system, mass / system.area)
+    law = robin_law(system, system.even_thickness(mass))
     leaks = (law.energy.conductance > 0) | law.energy.dirichlet
     refuse_sealed_pieces(system.problem, system.nodes[leaks])
     return law

@@ -66,6 +66,8 @@ class CoveredSurface:
 
 def errors(solution: Solution, scales: Scales) -> tuple[float, float]:
     """First-order bounds on the relative errors of the heat loss and of the volume. Collective."""
+    if not solution.mass:
+        return 0.0, 0.0
     body, problem, cover = solution.body, solution.problem, CoveredSurface.of(solution.problem)
     layer, u = (item.x.array[: body.owned] for item in (solution.thickness, solution.temperature))
     boundary = Boundary(problem)
@@ -81,6 +83,8 @@ def errors(solution: Solution, scales: Scales) -> tuple[float, float]:
 
 def warnings(solution: Solution, scales: Scales, loss: float, volume: float) -> list[str]:
     """Collective."""
+    if not solution.mass:
+        return []
     body = solution.body
     thickest = greatest(body.comm, solution.thickness.x.array) * scales.millimetres
     extents = np.ptp(body.box, axis=0)

@@ -1,5 +1,7 @@
 """The heat and the thickness by face: sums over the facets of each name."""
 
+from collections.abc import Mapping
+from itertools import cycle
 from typing import Any
 
 from mpi4py import MPI
@@ -7,41 +9,92 @@ from mpi4py import MPI
 import numpy as np
 
 from insulate.fem.boundary import Boundary
-from insulate.model.problem import Problem
+from insulate.mesh.body import Body
+from insulate.model.conditions.judging import StartTemperature
+from insulate.model.problem import Problem, surface_tags_of
 from insulate.model.scales import Scales
-from insulate.model.solution import Solution
-from insulate.runtime.parallel import combine, total
+from insulate.model.solution import STEADY, Solution
+from insulate.runtime.parallel import Comm, combine, count, greatest, least, total
 
 
-def _numbered(problem: Problem) -> tuple[list[str], np.ndarray]:
-    """The names of the faces, and the number of each cell's facets among them. Collective."""
-    faces, tags = problem.face_by_tag(), problem.body.facet_tags
+def _numbered(body: Body, faces: dict[int, str]) -> tuple[list[str], np.ndarray]:
+    """The names of these faces, and the number of each cell's facets among them."""
     names = list(dict.fromkeys(faces.values()))
     keys = np.array(sorted(faces))
     numbers = np.array([names.index(faces[key]) for key in keys.tolist()])
-    return names, numbers[np.minimum(np.searchsorted(keys, tags), len(keys) - 1)]
+    return names, numbers[np.minimum(np.searchsorted(keys, body.facet_tags), len(keys) - 1)]
+
+
+def heat_by_corner(
+    problem: Problem, boundary: Boundary, leaving: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The surface's facets, and the heat that leaves at each of their corners. Collective.
+
+    The facets round each entry of the boundary share its heat by their areas.
+    """
+    body, heat = problem.body, []
+    for exposure, sides in boundary.facets.items():
+        entries = boundary.entries[exposure]
+        facets, shares = body.facets(sides), body.facet_shares(sides)
+        areas = np.bincount(facets.ravel(), shares.ravel(), len(body.points))
+        areas = combine(body.index_map, areas, "sum")
+        flux = body.with_ghosts(boundary.summed(leaving[entries], entries))
+        heat.append(shares * (flux / np.where(areas, areas, 1))[facets])
+    return np.vstack(list(boundary.facets.values())), np.vstack(heat)
 
 
 def heat_by_face(problem: Problem, boundary: Boundary, leaving: np.ndarray) -> dict[str, float]:
-    """The facets round each entry of the boundary share its heat by their areas. Collective."""
-    body, (names, numbers) = problem.body, _numbered(problem)
-    heat = np.zeros(len(names))
-    for exposure, sides in boundary.facets.items():
-        entries, facets, shares = (
-            boundary.entries[exposure],
-            body.facets(sides),
-            body.facet_shares(sides),
-        )
-        areas = combine(
-            body.index_map, np.bincount(facets.ravel(), shares.ravel(), len(body.points)), "sum"
-        )
-        flux = body.with_ghosts(boundary.summed(leaving[entries], entries)) / np.where(
-            areas, areas, 1
-        )
-        heat += np.bincount(
-            numbers[tuple(sides.T)], (shares * flux[facets]).sum(axis=1), len(names)
-        )
-    return dict(zip(names, total(body.comm, heat).tolist(), strict=True))
+    """The sum of that heat over the facets of each name. Collective."""
+    names, numbers = _numbered(problem.body, problem.face_by_tag())
+    sides, heat = heat_by_corner(problem, boundary, leaving)
+    sums = np.bincount(numbers[tuple(sides.T)], heat.sum(axis=1), len(names))
+    return dict(zip(names, total(problem.body.comm, sums).tolist(), strict=True))
+
+
+def temperature_by_face(solution: Solution) -> dict[str, list[float]]:
+    """The body's least and greatest on each face: steady, or else at the start. Collective."""
+    problem, body, faces = solution.problem, solution.body, solution.problem.face_by_tag()
+    if not problem.is_driven:
+        start = next((each.value for each in problem.having(StartTemperature)), 1.0)
+        return {name: [start, start] for name in faces.values()}
+    steady = solution.more_fields.get(STEADY, solution.actual_temperature)
+    assert steady is not None
+    values = body.with_ghosts(steady.x.array[: body.owned])[body.facets(body.surface_sides)]
+    return ranges_by_face(body, faces, body.surface_sides, values)
+
+
+def ranges_by_face(
+    body: Body, faces: dict[int, str], sides: np.ndarray, values: np.ndarray
+) -> dict[str, list[float]]:
+    """The least and the greatest on each face, of values at these facets' corners. Collective."""
+    names, numbers = _numbered(body, faces)
+    ends = zip(names, *_ranges(body.comm, numbers[tuple(sides.T)], values, len(names)), strict=True)
+    return {name: [low, high] for name, low, high in ends if low <= high}
+
+
+def ranges_of(comm: Comm, parts: dict[str, np.ndarray]) -> dict[str, list[float]]:
+    """The least and the greatest value of each part that has any. Collective."""
+    ends = {name: [least(comm, each), greatest(comm, each)] for name, each in parts.items()}
+    return {name: ends[name] for name, each in parts.items() if count(comm, np.ones(len(each)))}
+
+
+def _ranges(
+    comm: Comm, faces: np.ndarray, values: np.ndarray, number: int
+) -> tuple[list[float], list[float]]:
+    """The least and the greatest on each face, of values with a row for each facet. Collective."""
+    extremes = np.full((2, number), -np.inf)
+    np.maximum.at(extremes[0], faces, -values.min(axis=1))
+    np.maximum.at(extremes[1], faces, values.max(axis=1))
+    comm.Allreduce(MPI.IN_PLACE, extremes, op=MPI.MAX)
+    return (0.0 - extremes[0]).tolist(), extremes[1].tolist()
+
+
+def by_facet(body: Body, sides: np.ndarray, by_surface: Mapping[str, float]) -> np.ndarray:
+    """The thickness of its named surface, or 0, at each corner of each of these facets."""
+    thickness, tags = np.zeros((len(sides), body.dim)), body.facet_tags[tuple(sides.T)]
+    for surface, value in by_surface.items():
+        thickness[np.isin(tags, surface_tags_of(body, surface))] = value
+    return thickness
 
 
 def thickness_by_face(
@@ -49,22 +102,24 @@ def thickness_by_face(
 ) -> tuple[dict[str, float], dict[str, dict[str, Any]]]:
     """The layer's range in mm; and each face's area, condition and any thickness. Collective."""
     problem, body = solution.problem, solution.body
-    names, numbers = _numbered(problem)
+    names, numbers = _numbered(body, problem.face_by_tag())
     areas, covered, masses = sums = np.zeros((3, len(names)))
-    extremes = np.full((2, len(names)), -np.inf)
-    layers = iter(solution.thickness_by_exposure())
+    low, high = np.full(len(names), np.inf), np.full(len(names), -np.inf)
+    layers = cycle(solution.thickness_by_exposure())  # a resolved coat has one for all exposures
     for exposure, sides in problem.exposures().items():
         face, shares = numbers[tuple(sides.T)], body.facet_shares(sides)
         areas += np.bincount(face, shares.sum(axis=1), len(names))
         if exposure.condition is None:
-            thickness = next(layers).x.array[body.facets(sides)] * scales.millimetres
+            thickness = next(layers).x.array[body.facets(sides)]
+            if solution.by_surface is not None:  # it jumps at the vertices that two surfaces share
+                thickness = by_facet(body, sides, solution.by_surface)
+            thickness = thickness * scales.millimetres
             covered += np.bincount(face, shares.sum(axis=1), len(names))
             masses += np.bincount(face, (shares * thickness).sum(axis=1), len(names))
-            np.maximum.at(extremes[0], face, -thickness.min(axis=1))
-            np.maximum.at(extremes[1], face, thickness.max(axis=1))
+            lower, upper = _ranges(body.comm, face, thickness, len(names))
+            low, high = np.minimum(low, lower), np.maximum(high, upper)
     areas, covered, masses = total(body.comm, sums).tolist()
-    body.comm.Allreduce(MPI.IN_PLACE, extremes, op=MPI.MAX)
-    low, high = (0.0 - extremes[0]).tolist(), extremes[1].tolist()
+    thinnest, thickest = low.tolist(), high.tolist()
 
     faces, conditions = problem.face_by_tag(), problem.condition_by_tag()
     kinds = {faces[tag]: conditions[tag].drawn_as for tag in faces if tag in conditions}
@@ -72,12 +127,14 @@ def thickness_by_face(
     for i, name in enumerate(names):
         by_face[name] = {
             "area_m2": areas[i] * scales.square_metres(body.physical_dim),
-            "condition": "layer" if covered[i] else kinds[name],
+            "condition": kinds[name] if not covered[i] else "layer" if solution.mass else "bare",
         }
-        if covered[i]:
-            mean = masses[i] / covered[i]
-            by_face[name]["thickness_mm"] = {"least": low[i], "mean": mean, "greatest": high[i]}
+        if covered[i] and solution.mass:
+            ends = {"least": thinnest[i], "mean": masses[i] / covered[i], "greatest": thickest[i]}
+            by_face[name]["thickness_mm"] = ends
+    if not solution.mass:
+        return dict.fromkeys(("least", "mean", "greatest"), 0.0), by_face
     mean = sum(masses) / sum(covered)
     if solution.coat is None:  # exact, even for a layer that jumps between faces
         mean = solution.mass / (solution.covered_area or sum(covered)) * scales.millimetres
-    return {"least": min(low), "mean": mean, "greatest": max(high)}, by_face
+    return {"least": min(thinnest), "mean": mean, "greatest": max(thickest)}, by_face

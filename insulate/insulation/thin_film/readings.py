@@ -10,13 +10,12 @@ import numpy as np
 
 from insulate.errors import InputError
 from insulate.fem.lumps import vertices_of
-from insulate.insulation.thin_film.faces import heat_by_face
 from insulate.insulation.thin_film.response import Judge, ThinFilmResponse
 from insulate.model.conditions.materials import Capacity, Conductivity
 from insulate.model.goals import GOALS, Goal
 from insulate.model.problem import WHOLE_BODY, Problem
 from insulate.model.response import Measure, NeverReached
-from insulate.model.solution import MARGIN, STATE
+from insulate.model.solution import MARGIN, STATE, STEADY
 from insulate.runtime.parallel import count, greatest, least, total
 
 _SHORT_CIRCUIT = (
@@ -31,6 +30,9 @@ _UNRESOLVED = (
     "Warning: by the holding time, the change of temperature has gone only {:.2g} cells deep, so "
     "that time may be off by several percent or more. Give a tolerance (tol), or smaller cells."
 )
+EARLY, EARLY_MARGIN = "early", "early_margin"
+"""On curved cells alone: the temperature at the first time that is not the goal, scaled to an
+energy of 1, and its `MARGIN`."""
 
 
 def readings(
@@ -61,10 +63,9 @@ def readings(
         values |= {prefix + key: value for key, value in _on_the_outside(judge, response).items()}
     if problem.is_driven:
         fields["imbalance"] = layer.flows.imbalance
-        fields["heat_by_face"] = heat_by_face(problem, judge.equation.boundary, layer.flows.leaving)
         notes += [_SHORT_CIRCUIT] * _is_short_circuited(layer)
-    elif (leaving := layer.at_start()[1]) is not None:
-        fields["heat_by_face"] = heat_by_face(problem, judge.equation.boundary, leaving)
+    fields["heat_by_face"] = layer.heat_by_face()
+    fields["exposed"] = layer.exposed(layer.steady if problem.is_driven else layer.at_start()[0])
     order = ["worst_temperature"] if judge.is_steady else ["holding_time", "cooling_time"]
     if state := next((measures[name] for name in order if name in measures), None):
         fields["worst_point"] = _worst_point(judge, state.temperature)
@@ -74,9 +75,28 @@ def readings(
         if not problem.goal.has_temperature:
             later = measures.get("cooling_time", state) if state.value == 0 else state
             fields["more_fields"] = {STATE: problem.body.function(later.temperature, STATE)}
+    if problem.is_driven and not judge.is_steady:
+        fields["more_fields"][STEADY] = problem.body.function(layer.steady, STEADY)
     if problem.body.degree > 1 and (own := measures.get(problem.goal.name)) and own.rivals:
         fields["more_fields"][MARGIN] = problem.body.function(_margins(problem, own), MARGIN)
+    if problem.body.degree > 1:
+        fields["more_fields"] |= _early_fields(problem, layer, measures)
     return fields
+
+
+def _early_fields(
+    problem: Problem, layer: ThinFilmResponse, measures: Mapping[str, Measure]
+) -> dict[str, Any]:
+    """What the error of the times beside the goal is estimated from."""
+    names = [name for name in ("holding_time", "cooling_time") if name != problem.goal.name]
+    times = [measures[name] for name in names if name in measures and measures[name].value > 0]
+    if not times:
+        return {}
+    u = times[0].temperature
+    found = {EARLY: u / math.sqrt(abs(layer.energy(u, may_be_mode=False)) or 1)}
+    if times[0].rivals:
+        found[EARLY_MARGIN] = _margins(problem, times[0])
+    return {name: problem.body.function(values, name) for name, values in found.items()}
 
 
 def _margins(problem: Problem, measure: Measure) -> np.ndarray:
@@ -114,8 +134,7 @@ def _on_the_outside(judge: Judge, response: ThinFilmResponse) -> dict[str, float
         u, leaving = response.at_start()
         if leaving is not None:
             found["initial_heat_loss"] = float(total(comm, leaving.sum()))
-    if problem.has_jacket:
-        jacket = response.jacket(u)
+    if problem.has_jacket and count(comm, np.isfinite(jacket := response.jacket(u))):
         found |= {"least_jacket": least(comm, jacket), "greatest_jacket": greatest(comm, jacket)}
     return found
 
@@ -129,6 +148,11 @@ def _worst_point(judge: Judge, u: np.ndarray) -> list[float] | None:
         return None
     own = min(body.points[judge.vertices[values == low]].tolist(), default=[math.inf])
     return body.comm.allreduce(own, op=MPI.MIN)
+
+
+def is_unresolved(notes: list[str]) -> bool:
+    """Whether these notes warn that the cells are too large for the holding time."""
+    return any(note.startswith(_UNRESOLVED.partition("{")[0]) for note in notes)
 
 
 def _unresolved(judge: Judge, reached: Measure) -> list[str]:

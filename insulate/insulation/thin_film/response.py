@@ -15,6 +15,7 @@ from insulate.errors import Conflict, Key
 from insulate.fem.heat_equation import Conduction, HeatEquation, HeatFlows, Pairs
 from insulate.fem.lumps import vertices_of
 from insulate.fem.system import System
+from insulate.insulation.thin_film.faces import heat_by_face, ranges_by_face, ranges_of
 from insulate.mesh.pieces import pieces
 from insulate.model.conditions.adiabatic import Adiabatic
 from insulate.model.conditions.judging import EndTemperature, JudgedRegion, StartTemperature
@@ -23,13 +24,12 @@ from insulate.model.goals import Goal
 from insulate.model.problem import WHOLE_BODY, Problem
 from insulate.model.response import Measure, NeverReached, Response, Temperature
 from insulate.runtime.parallel import count, least, total
-from insulate.solvers.krylov import Modes
+from insulate.solvers.slowest_mode import slowest_mode
 from insulate.solvers.soft_minimum import SoftMinimum
 from insulate.solvers.transient import Transient
 
 TOLERANCE = 1e-7
 """Of a temperature in time, and far below the error of any mesh."""
-_MODE_TOLERANCE = 1e-5  # the decay rate errs by its square
 _NO_NET_LOSS = 1e-9  # of the heat that flows: a net loss below this has no sign
 
 
@@ -76,7 +76,8 @@ class Judge:
 
     def under_uniform(self, mass: float) -> "ThinFilmResponse":
         boundary = self.equation.boundary
-        return ThinFilmResponse(self, np.full(len(boundary.film), mass / boundary.area))
+        thickness = mass and mass / boundary.area  # with no insulant, there may be no area
+        return ThinFilmResponse(self, np.full(len(boundary.film), thickness, dtype=float))
 
     def refuse_sealed_pieces(self) -> None:
         conduction = self.uniform.conduction
@@ -186,10 +187,16 @@ class ThinFilmResponse(Response):
         leaving = None if count(self._comm, conduction.held) else conduction.conductance * start
         return np.full(len(conduction.held), start), leaving
 
-    def energy(self, u: np.ndarray) -> float:
-        """Of the goal's temperature: that of conduction, with the surface's."""
+    def heat_by_face(self) -> dict[str, float] | None:
+        """In the steady state if there is one, or else at the start, unless that is infinite."""
+        problem = self._equation.problem
+        leaving = self.flows.leaving if problem.is_driven else self.at_start()[1]
+        return None if leaving is None else heat_by_face(problem, self._boundary, leaving)
+
+    def energy(self, u: np.ndarray, may_be_mode: bool = True) -> float:
+        """That of conduction, with the surface's. By default, u is a mode if the goal's is."""
         excess = self.conduction.excess(u)
-        if not self._equation.problem.goal.has_temperature:
+        if may_be_mode and not self._equation.problem.goal.has_temperature:
             excess += self._boundary.outside
         within = u @ self._equation.system.stiffness.apply(u)
         return float(total(self._comm, within + self.conduction.conductance @ excess**2))
@@ -230,10 +237,7 @@ class ThinFilmResponse(Response):
         if not count(self._comm, system.lumped_mass[~self.conduction.held]):  # nothing can decay
             nothing = np.zeros(system.body.owned)
             return Measure(math.inf, math.inf, lambda: 0 * self.layer, nothing)
-        modes = Modes(self.conduction, system.lumped_mass, 0.0, _MODE_TOLERANCE)
-        modes.resolve_slowest()
-        rate, mode = float(modes.rates[0]), modes.combined(np.eye(len(modes.rates))[0])
-        mode /= np.sqrt(total(self._comm, mode @ system.mass_matrix.apply(mode)))
+        rate, mode = slowest_mode(self.conduction)
         return Measure(rate, rate, lambda: self._derivative(Pairs.of(mode, mode, rate)), mode)
 
     def heat_loss(self) -> Measure:
@@ -246,6 +250,10 @@ class ThinFilmResponse(Response):
             return self._derivative(Pairs.of(influence, self.steady))
 
         return Measure(self.flows.lost, self.flows.lost, gradient, self.steady)
+
+    def heat_flow(self) -> Measure:
+        """It has no gradient, since no layer is shaped for it."""
+        return Measure(self.flows.passing, self.flows.passing, lambda: self.layer[:0], self.steady)
 
     def steady_temperature(self, worst: bool) -> Measure:
         u, judge, weights = self.steady, self.judge, None
@@ -272,15 +280,27 @@ class ThinFilmResponse(Response):
         layer = self._boundary.layer
         return self._boundary.outside[layer] + self.conduction.excess(u)[layer] * self._in_film
 
+    def exposed(self, u: np.ndarray) -> dict[str, dict[str, list[float]]]:
+        """The range of temperature on each part that meets the air, as `Solution.exposed`."""
+        problem = self._equation.problem
+        sides, values = self._boundary.uncovered_outside(problem.body, u)
+        return {
+            "faces": ranges_by_face(problem.body, problem.face_by_tag(), sides, values),
+            "coat": ranges_of(self._comm, {"jacket": self.jacket(u)}),
+        }
+
     @cached_property
     def _in_film(self) -> np.ndarray:
         resistance = self.conduction.resistance[self._boundary.layer]
         return self._boundary.film / np.where(resistance > 0, resistance, 1)
 
+    def require_film(self) -> None:
+        if not count(self._comm, self._boundary.film > 0):
+            raise Conflict("the jacket temperature needs {}, or it is the ambient", Key("film"))
+
     def jacket_temperature(self) -> Measure:
         boundary, side = self._boundary, -self.judge.steady_side
-        if not count(self._comm, boundary.film > 0):
-            raise Conflict("the jacket temperature needs {}, or it is the ambient", Key("film"))
+        self.require_film()
         values = side * self.jacket(self.steady)
         soft = self._soft_at(boundary.vertices[boundary.layer], boundary.weights[boundary.layer])
         value, smooth, weights = (

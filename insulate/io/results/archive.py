@@ -253,6 +253,7 @@ def _recorded(traits: Traits) -> dict[str, Any]:
     """A built-in body's geometry is kept. A CAD model stays in its own file."""
     record = {item.name: getattr(traits, item.name) for item in fields(traits)}
     round_body = isinstance(traits.projection, Quadric)
+    del record["has_default_size"]
     return record | {"projection": vars(traits.projection) if round_body else None}
 
 

@@ -150,7 +150,8 @@ class _FileCheckpointer(Checkpointer):
         self._saved_states, self._saved_arrays = record["state"], archive.fields
         self.saved_body = saved = archive.body
         if theirs["command"] != "shape":  # a shape that has moved has left its geometry
-            saved.traits = replace(saved.traits, projection=body.traits.projection)
+            unsaved = {key: getattr(body.traits, key) for key in ("projection", "has_default_size")}
+            saved.traits = replace(saved.traits, **unsaved)
         on_root(body.comm, lambda: remove_leftovers(path.parent))
         progress.stage(body.comm, f"resuming from {path}")
 

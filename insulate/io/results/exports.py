@@ -9,13 +9,16 @@ from typing import Any
 
 import meshio
 import numpy as np
+from scipy.spatial import KDTree
 
+from insulate.insulation.resolved.given import jacket_points
 from insulate.io.results.msh import write_msh
 from insulate.io.results.stl import write_stl
 from insulate.mesh.body import Body
 from insulate.mesh.surface import Patch, gather_facets
 from insulate.model.coat import Coat
 from insulate.model.conditions.judging import StartTemperature
+from insulate.model.insulation import JacketPoints
 from insulate.model.solution import Solution
 from insulate.runtime.parallel import on_root
 
@@ -43,7 +46,10 @@ def export_solution(solution: Solution, folder: Path) -> None:
     skin, body = solution.skin(), solution.body
     if celsius := fields_in_celsius(solution):
         skin.values |= gather_facets(body, body.surface_sides, **celsius).values
-    on_root(solution.body.comm, lambda: _export(solution, skin, folder))
+    jacket = None
+    if solution.coat is not None and solution.coat is not solution.uniform_coat:
+        jacket = jacket_points(solution.problem, solution.coat)
+    on_root(solution.body.comm, lambda: _export(solution, skin, jacket, folder))
     if solution.coat is not None:
         boundary = solution.coat.boundary()
         on_root(body.comm, lambda: _export_coat(boundary, body, folder))
@@ -51,7 +57,28 @@ def export_solution(solution: Solution, folder: Path) -> None:
         write_msh(solution.coarse_body or solution.body, folder / "shape.msh")
 
 
-def _export(solution: Solution, skin: Patch, folder: Path) -> None:
+def jacket_columns(dim: int) -> list[str]:
+    """In ``thickness.csv``: the direction from the body to the jacket, and the jacket's normal."""
+    return [kind + axis for kind in "dn" for axis in "xyz"[:dim]]
+
+
+def _with_jacket(
+    columns: dict[str, Any], solution: Solution, skin: Patch, jacket: JacketPoints
+) -> dict[str, Any]:
+    """One more row for each point of the jacket. One thickness a vertex cannot describe a coat."""
+    rows = np.append(np.arange(len(skin.points)), KDTree(skin.points).query(jacket.feet)[1])
+    columns = {name: np.asarray(values)[rows] for name, values in columns.items()}
+    thickness = jacket.thickness / solution.problem.conditions()["insulant_conductivity"]
+    thickness *= solution.scales.millimetres if solution.scales else 1
+    names = [*"xyz"[: solution.body.dim], "thickness_mm" if solution.scales else "thickness"]
+    for name, own in zip(names, [*jacket.feet.T, thickness], strict=True):
+        columns[name][len(skin.points) :] = own
+    vectors = np.hstack([jacket.directions, jacket.normals]).round(7)
+    vectors = np.pad(vectors, ((len(skin.points), 0), (0, 0)))
+    return columns | dict(zip(jacket_columns(solution.body.dim), vectors.T, strict=True))
+
+
+def _export(solution: Solution, skin: Patch, jacket: JacketPoints | None, folder: Path) -> None:
     scales, axis = solution.scales, solution.body.traits.axis
     values = dict(skin.values)
     if scales is not None:
@@ -59,7 +86,9 @@ def _export(solution: Solution, skin: Patch, folder: Path) -> None:
     coordinates = dict(zip("xyz", skin.points.T, strict=False))
     columns = coordinates | values | {"gap": values["gap"].astype(int)}
     added = {CELSIUS: columns.pop(CELSIUS)} if CELSIUS in columns else {}
-    write_columns(folder / "thickness.csv", columns | {"surface": _names(solution, skin)} | added)
+    columns |= {"surface": _names(solution, skin)} | added
+    columns = columns if jacket is None else _with_jacket(columns, solution, skin, jacket)
+    write_columns(folder / "thickness.csv", columns)
 
     points = np.pad(skin.points, ((0, 0), (0, 3 - skin.points.shape[1])))
     kind = "line" if solution.body.dim == 2 else "triangle"

@@ -50,6 +50,10 @@ def set_sizes(gmsh: Gmsh, size: float, per_circle: float, smallest: float) -> No
     gmsh.set("Mesh.MeshSizeFromCurvature", per_circle)
     # Left alone, gmsh would spread the short edges of a small hole over the whole face.
     gmsh.set("Mesh.MeshSizeExtendFromBoundary", 0)
+    kinds = {gmsh.model.getType(*curve) for curve in gmsh.model.getEntities(1)}
+    if kinds & {"Circle", "Ellipse"} and not gmsh.model.occ.getEntities():
+        # At its default of 1e-9, gmsh spends minutes on the sizes along an arc of its own kernel.
+        gmsh.set("Mesh.LcIntegrationPrecision", 1e-3)
     fields = gmsh.model.mesh.field
     grading = fields.add("Extend")
     for dim, name in ((1, "CurvesList"), (2, "SurfacesList")):

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from insulate.model.goals.base import Goal, QuotientGoal
 from insulate.model.goals.cooling_time import CoolingTime
 from insulate.model.goals.decay_rate import DECAY_RATE
+from insulate.model.goals.heat_flow import HeatFlow
 from insulate.model.goals.heat_loss import HeatLoss
 from insulate.model.goals.holding_time import HoldingTime
 from insulate.model.goals.jacket_temperature import JacketTemperature
@@ -24,6 +25,7 @@ GOALS: dict[str, Goal] = {
         JacketTemperature(),
         HoldingTime(),
         CoolingTime(),
+        HeatFlow(),
     ]
 }
 

@@ -38,6 +38,8 @@ class Goal(ABC):
     """Whether it is read at the worst point, and so has no derivative where points tie."""
     has_temperature: ClassVar[bool] = True
     """Whether the field that it is read from is a temperature, and not a mode of any size."""
+    takes_insulant: ClassVar[bool] = True
+    """False for a figure that is only evaluated, on a body with no insulant."""
     accuracy: ClassVar[float] = 1e-9
     """The relative distance from the optimum at which a descent stops."""
     starts: ClassVar[int] = 1

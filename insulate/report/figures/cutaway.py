@@ -109,7 +109,7 @@ def gather_cutaways(
         is_large = coat.body.dim == 2 and coat.body.num_cells > _MOST_TRIANGLES
         body, own = (
             _gather_piece(coat, cells, plane, u, length, is_large)
-            for cells in (~coat.cells, coat.cells)
+            for cells in (coat.body_cells, coat.cells)
         )
         found.append(
             Cutaway(name, value, offset, body, own, scaled, coat.body.traits.axis, is_large)
