@@ -278,7 +278,7 @@ def _compile_coat(case: Record) -> None:
 
 
 def both_models(case: Record, repeats: int) -> Record:
-    """A case with its default settings, and as a thin film."""
+    """A case with its default settings, and as a thin layer."""
     _compile_coat(case)
     runs = medians(repeats, default=lambda: _case(case), thin=lambda: _case(case, model="thin"))
     return runs | {"peak": _peak()}

@@ -181,7 +181,7 @@ def goals(bench: Bench) -> Record:
 
 
 def coats(bench: Bench) -> Record:
-    """Coats of real thickness on two ranks, against the thin film and on a tenfold mesh."""
+    """Coats of real thickness on two ranks, against the thin layer and on a tenfold mesh."""
     jobs = cases.coats()
     if bench.quick:
         jobs = {name: case | {"solver": {"tol": 0.2}} for name, case in jobs.items()}

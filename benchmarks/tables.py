@@ -298,7 +298,7 @@ def _coats(measured: Record) -> str:
         )
         for key, job in measured["jobs"].items()
     ]
-    head = "Job | Vertices of body and coat | Error estimate | Seconds | Thin-film runs | Peak GB"
+    head = "Job | Vertices of body and coat | Error estimate | Seconds | Thin-layer runs | Peak GB"
     coarse, fine = measured["meshes"]["coarse"], measured["meshes"]["fine"]
     return (
         f"{_table(head, rows)}\n\nFrom {coarse['cells']:,} to {fine['cells']:,} cells, which is "

@@ -28,7 +28,7 @@ thick.plot()
 thick
 
 # %% [markdown]
-# A better insulant gives a thinner coat. Its decay rate then tends to the thin film's, 5.07169, up
+# A better insulant gives a thinner coat. Its decay rate then tends to the thin layer's, 5.07169, up
 # to the error of the mesh, and the gap stays open.
 
 # %%

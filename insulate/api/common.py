@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from insulate.errors import ConvergenceError
-from insulate.insulation.thin_film import ThinFilm
+from insulate.insulation.thin_layer import ThinLayer
 from insulate.io.bodies import Source, first_mesh, parse_name
 from insulate.io.results.checkpoint import CURVED, Checkpoint, began_linear
 from insulate.mesh.body import Body
-from insulate.mesh.curving import can_be_curved
+from insulate.mesh.curved.curving import can_be_curved
+from insulate.mesh.geometry.named_faces import everywhere, face_by_tag, name_faces, surface_tags
+from insulate.mesh.geometry.pieces import cavities
+from insulate.mesh.geometry.sampling import at_vertices, noise
 from insulate.mesh.memory import COARSE, COARSEST
-from insulate.mesh.named_faces import everywhere, face_by_tag, name_faces, surface_tags
-from insulate.mesh.pieces import cavities
-from insulate.mesh.sampling import at_vertices, noise
 from insulate.model.problem import Problem
 from insulate.model.solution import Solution
 from insulate.result import Result
@@ -57,7 +57,7 @@ def coarseness(tol: float | None, model: str, checkpoint: Checkpoint | None = No
     if tol is None:
         return 0
     is_old = isinstance(checkpoint, Checkpoint) and began_linear(checkpoint)
-    return COARSEST if model == ThinFilm.name and not is_old else COARSE
+    return COARSEST if model == ThinLayer.name and not is_old else COARSE
 
 
 def job(command: str, problem: Problem, settings: Settings, **more: Any) -> dict[str, Any]:

@@ -138,7 +138,7 @@ def least_mass(
     if rate is not None and goal is not DECAY_RATE:
         raise InputError("a decay rate to reach cannot be combined with a source, or another goal")
     value = TARGET.require(target) if rate is None else RATE.require(rate)
-    if not goal.signed:
+    if not goal.changes_sign_when_cold:
         require_positive(TARGET.called, value)
     settings = Settings.of(tol=tol, starts=starts, seed=seed, max_iterations=max_iterations)
     coarse = coarseness(tol, keywords["model"])

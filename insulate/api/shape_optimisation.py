@@ -78,7 +78,7 @@ def optimise_shape(
     Example:
         >>> insulate.optimise_shape("disk", 0.9).shape["gain"]
     """
-    mass, keywords = MASS.require(mass), _under_a_thin_film(conditions)
+    mass, keywords = MASS.require(mass), _under_a_thin_layer(conditions)
     final = Settings.of(tol=tol, starts=starts, seed=seed)
     family, descent = FAMILY.check(family), DESCENT.check(descent)
     max_steps = MAX_STEPS.check(max_steps)
@@ -135,13 +135,13 @@ def taylor_test(
     Raises:
         InputError: The body or an option cannot be used.
     """
-    mass, keywords, seed = MASS.require(mass), _under_a_thin_film(conditions), SEED.check(seed)
+    mass, keywords, seed = MASS.require(mass), _under_a_thin_layer(conditions), SEED.check(seed)
     made = make_body(body, size=size, axisymmetric=axisymmetric, cracks=cracks)
     return run_test(make_problem(made, mass, **keywords), seed, deform)
 
 
-def _under_a_thin_film(conditions: Mapping[str, Any]) -> dict[str, Any]:
+def _under_a_thin_layer(conditions: Mapping[str, Any]) -> dict[str, Any]:
     keywords = check_problem(conditions)
     if MODELS[model := keywords["model"]].is_meshed:
-        raise InputError(f"a shape is optimised under a thin film, and not in the model {model!r}")
+        raise InputError(f"a shape is optimised under a thin layer, and not in the model {model!r}")
     return keywords

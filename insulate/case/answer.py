@@ -9,7 +9,7 @@ import numpy as np
 
 from insulate.case.keywords import problem_of
 from insulate.case.nondimensional import ScaledCase
-from insulate.insulation.thin_film.faces import temperature_by_face
+from insulate.insulation.faces import temperature_by_face
 from insulate.model.conditions.heat_source import HeatSource
 from insulate.model.goals import DECAY_RATE, GOALS, goals_in
 from insulate.model.problem import Problem
@@ -20,7 +20,7 @@ from insulate.report.readout import layer_word
 from insulate.result import Result, Sweep
 from insulate.runtime import progress
 from insulate.runtime.parallel import total
-from insulate.studies.least_mass import equivalent_uniform_mass
+from insulate.studies.least_mass import equivalent_uniform_insulant
 
 _SLIGHT_GAIN = 0.01  # less than the uncertainty of any insulant's conductivity
 _CRITICAL = "is below the critical radius, where it adds more surface than resistance, so "
@@ -48,7 +48,7 @@ def _of_sweep(table: Sweep, scaled: ScaledCase) -> dict[str, Any]:
         for row in table.rows
     ]
     problem, warnings = problem_of(scaled, table.model), []
-    most, why = problem.insulation.greatest_valid_mass(problem, scaled.scales)
+    most, why = problem.insulation.most_valid_insulant(problem, scaled.scales)
     if most < rows[-1]["mass"]:
         warnings.append(f"Warning: above {scaled.in_litres(most)} {why}")
     if any(f"bare_{problem.goal.quantity.key}" in row for row in table.rows):
@@ -211,7 +211,7 @@ def _saving(solution: Solution, scaled: ScaledCase) -> dict[str, float]:
         if "shaped_mass" in sizing:
             found["least_shaped_litres"] = sizing["shaped_mass"] * litres
     elif solution.mass and abs(solution.gain) > NO_GAIN:
-        equal = equivalent_uniform_mass(solution)
+        equal = equivalent_uniform_insulant(solution)
     if equal is None:
         return {}
     fraction = round(1 - solution.mass / equal, 12) + 0.0 if equal else 0.0

@@ -1,4 +1,4 @@
-"""The model ``auto``: the thin film where it is nearly right, and otherwise the resolved coat."""
+"""The model ``auto``: the thin layer where it is nearly right, and otherwise the resolved coat."""
 
 import math
 from collections.abc import Iterator
@@ -12,10 +12,10 @@ from insulate.errors import InputError
 from insulate.fem.indicators import indicators
 from insulate.insulation.resolved import ResolvedCoat
 from insulate.insulation.resolved.envelope import Unresolvable
-from insulate.insulation.thin_film import ThinFilm, bound, error
-from insulate.mesh.distance import Surface
+from insulate.insulation.thin_layer import ThinLayer, bound, error
+from insulate.mesh.geometry.distance import Surface
 from insulate.model.goals import GOALS, Goal
-from insulate.model.insulation import MassOutOfRange
+from insulate.model.insulation import InsulantOutOfRange
 from insulate.model.response import NeverReached
 from insulate.model.solution import Solution
 from insulate.runtime import progress
@@ -25,9 +25,9 @@ from insulate.studies.given_layer import Thickness, performance
 from insulate.studies.least_mass import TargetMissed, least_uniform
 from insulate.studies.tolerance import optimum
 
-THIN, RESOLVED = ThinFilm.name, ResolvedCoat.name
+THIN, RESOLVED = ThinLayer.name, ResolvedCoat.name
 TOLERATED = 0.02
-"""The thin film's error, up to which it is kept."""
+"""The thin layer's error, up to which it is kept."""
 _SIDEWAYS = TOLERATED / 10  # the bound is on the energy, and a worst point may feel it far more
 _TIMES = GOALS["holding_time"], GOALS["cooling_time"]
 _COARSE = 0.5  # a tolerance that the first mesh meets
@@ -47,7 +47,9 @@ def first_model(scaled: ScaledCase) -> str:
             mass = least_uniform(problem, target_of(scaled, case.target), Settings()).mass
         elif not (mass := max(scaled.mass(each) if each else 0 for each in amounts)):
             return THIN  # a given layer, which is cheap to try
-        off = error.under_uniform(problem.with_mass(mass), scaled.scales, insulant_capacity(scaled))
+        off = error.under_uniform(
+            problem.with_insulant(mass), scaled.scales, insulant_capacity(scaled)
+        )
     except TargetMissed as missed:
         return THIN if missed.is_met else RESOLVED
     except NeverReached:  # a real coat lets more heat through
@@ -57,17 +59,17 @@ def first_model(scaled: ScaledCase) -> str:
     if off > TOLERATED:
         return RESOLVED
     if case.sweep is not None:  # its rows keep no layers, so its thickest is checked beforehand
-        with suppress(MassOutOfRange):  # the sweep itself will say so
-            thickest = optimum(problem.with_mass(mass), Settings.of(starts=1))
+        with suppress(InsulantOutOfRange):  # the sweep itself will say so
+            thickest = optimum(problem.with_insulant(mass), Settings.of(starts=1))
             return RESOLVED if is_too_thick(thickest, scaled) else THIN
     return THIN
 
 
 def is_too_thick(solution: Solution, scaled: ScaledCase, given: Thickness | None = None) -> bool:
-    """Whether ``auto`` has to answer again, since the thin film's own layer is beyond it.
+    """Whether ``auto`` has to answer again, since the thin layer's own layer is beyond it.
 
-    The estimate from the curvature can rule the thin film out. It cannot see steps, rims or slots,
-    so only a bound or a coarse solve of the real coat can let the thin film stand. ``given`` is the
+    The estimate from the curvature can rule the thin layer out. It cannot see steps, rims or slots,
+    so only a bound or a coarse solve of the real coat can let the thin layer stand. ``given`` is the
     thickness that the case evaluates, if it gives one. Collective.
     """
     if scaled.case.solver.model != AUTO or solution.shape or solution.coat or not solution.mass:
@@ -102,14 +104,14 @@ def _layers(
 
 
 def _agrees(scaled: ScaledCase, thickness: Thickness | None, mass: float | None) -> bool:
-    """Whether the real coat of this layer does as the thin film says. Collective.
+    """Whether the real coat of this layer does as the thin layer says. Collective.
 
     Both are solved on the case's first mesh, so the error of the body's cells cancels. The rest of
     the coat's estimated error is added to their difference, so that doubt counts against the thin
     film. In the plane, where it costs little, a refined coat settles a doubtful case.
     """
     body, target = scaled.body, scaled.case.target
-    progress.stage(body.comm, "checking the thin film against a coarse solve of the real coat")
+    progress.stage(body.comm, "checking the thin layer against a coarse solve of the real coat")
 
     def solved(model: str, tol: float | None = None) -> Solution:
         problem = problem_of(scaled, model)
@@ -147,13 +149,13 @@ def _apart(thin: Solution, real: Solution, goals: list[Goal]) -> float:
 
 
 def within_reach(scaled: ScaledCase) -> tuple[ScaledCase, list[str]]:
-    """The case for a resolved coat, and any warning. A thin film's tolerance could take days."""
+    """The case for a resolved coat, and any warning. A thin layer's tolerance could take days."""
     case, tightest = scaled.case, _TIGHTEST[scaled.body.dim]
     tightest *= 2 if case.target else 1  # sizing solves to half its tolerance
     if case.solver.model != AUTO or case.solver.tol is None or case.solver.tol >= tightest:
         return scaled, []
     warning = (
-        f"Warning: this coat is too thick for the thin film, and is resolved to {tightest:g}, not "
+        f"Warning: this coat is too thick for the thin layer, and is resolved to {tightest:g}, not "
         f'to solver.tol = {case.solver.tol:g}. With solver.model = "resolved", it goes as far as '
         "the memory allows."
     )

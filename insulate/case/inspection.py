@@ -10,9 +10,9 @@ from insulate.case.starter import starter_case
 from insulate.io.bodies import Source, parse_name
 from insulate.io.results.archive import write_archive
 from insulate.io.results.folder import INSPECTION, check_folder, staged
-from insulate.mesh.named_faces import face_by_tag, name_faces
-from insulate.mesh.surface import gather_cells, gather_facets
-from insulate.mesh.survey import Survey, survey
+from insulate.mesh.geometry.named_faces import face_by_tag, name_faces
+from insulate.mesh.geometry.surface import gather_cells, gather_facets
+from insulate.mesh.geometry.survey import Survey, survey
 from insulate.options import documenting
 from insulate.report import survey as words
 from insulate.runtime import progress

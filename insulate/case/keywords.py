@@ -8,7 +8,7 @@ from insulate.case.nondimensional import ScaledCase
 from insulate.case.values import Amount
 from insulate.errors import InputError
 from insulate.insulation import MODELS, make_problem
-from insulate.mesh.refine import refine
+from insulate.mesh.refinement.refine import refine
 from insulate.model.conditions.adiabatic import Adiabatic
 from insulate.model.conditions.heat_source import HeatSource
 from insulate.model.conditions.materials import Capacity, Conductivity

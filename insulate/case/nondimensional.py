@@ -15,7 +15,7 @@ from insulate.io.bodies import (
     units_of,
 )
 from insulate.mesh.body import Body
-from insulate.mesh.named_faces import everywhere, name_faces, unused
+from insulate.mesh.geometry.named_faces import everywhere, name_faces, unused
 from insulate.model.goals import Goal
 from insulate.model.problem import WHOLE_BODY, tags_of
 from insulate.model.scales import Scales

@@ -8,7 +8,7 @@ from insulate.case.schema import material_table
 from insulate.errors import Conflict, InputError, Key
 from insulate.model.conditions import CONDITIONS, RegionCondition, RegionProperty
 from insulate.model.goals import GOALS
-from insulate.model.insulation import MassOutOfRange
+from insulate.model.insulation import InsulantOutOfRange
 from insulate.model.response import Temperature
 from insulate.studies.least_mass import TargetMissed
 
@@ -19,7 +19,7 @@ def restated(error: InputError, scaled: ScaledCase) -> InputError:
     """Any other error stays as it is."""
     if isinstance(error, Conflict):
         return error.reworded(error.spelled(partial(_spelled, scaled=scaled)))
-    if isinstance(error, MassOutOfRange):
+    if isinstance(error, InsulantOutOfRange):
         return error.reworded(_out_of_range(error, scaled))
     if isinstance(error, TargetMissed):
         return error.reworded(_missed(error, scaled))
@@ -41,7 +41,7 @@ def _spelled(fact: Any, scaled: ScaledCase) -> str:
     return kind.case_key.format(f"boundary.{fact.name or 'NAME'}")
 
 
-def _out_of_range(error: MassOutOfRange, scaled: ScaledCase) -> str:
+def _out_of_range(error: InsulantOutOfRange, scaled: ScaledCase) -> str:
     """Only the solver can tell, since refinement and a change of shape alter the surface."""
     scales, dim = scaled.scales, scaled.dim
     surface = f"{error.area * scales.square_metres(dim):.4g} m2{'/m' * scales.per_metre(dim)}"

@@ -111,7 +111,7 @@ def _as_result(found: Any) -> Result | Sweep:
 
 
 def _as_it_is(scaled: ScaledCase) -> Result:
-    """With no insulant both models are the same, and the thin film's has curved cells."""
+    """With no insulant both models are the same, and the thin layer's has curved cells."""
     conditions = problem_of(scaled, choosing.THIN).conditions()
     return layers.evaluate(scaled.body, thickness=0.0, tol=scaled.case.solver.tol, **conditions)
 
@@ -139,7 +139,7 @@ def _in_a_valid_model(scaled: ScaledCase, checkpoint: Checkpoint | None) -> Resu
             raise
         thin = thin or _ask(scaled, choosing.THIN, checkpoint)
         return replace(
-            thin, notes=[*thin.notes, f"Warning: this is a thin film's answer, since {error}."]
+            thin, notes=[*thin.notes, f"Warning: this is a thin layer's answer, since {error}."]
         )
 
 

@@ -385,7 +385,7 @@ class Case(Section):
                     raise InputError(f"{what} cannot be honoured with [{name}]. Remove one of them")
         if self.shape is not None and self.solver.model == "resolved":
             raise InputError(
-                '[shape] is for the thin film, and cannot honour solver.model = "resolved"'
+                '[shape] is for the thin layer, and cannot honour solver.model = "resolved"'
             )
         given_layer = self.evaluate and self.evaluate.model_fields_set
         is_settled = self.insulant.volume or self.target or self.sweep or given_layer
@@ -455,7 +455,7 @@ class Case(Section):
         asked = self._asked_goals().values()
         is_driven = bool(self.heating or self.keys_given("temperature", "fluid", "power"))
         is_driven = is_driven or (self.has_several_ambients and not self.has_insulant)
-        is_steady = all(goal.signed for goal in asked) if asked else is_driven
+        is_steady = all(goal.changes_sign_when_cold for goal in asked) if asked else is_driven
         for name, material in self.materials.items():
             if material.temperature is not None:
                 continue

@@ -3,12 +3,14 @@
 import numpy as np
 
 from insulate.case.units import unit_of_length
-from insulate.mesh.survey import Survey
+from insulate.mesh.geometry.survey import Survey
 from insulate.report.layout import printable
 from insulate.report.survey import Grid, grids, quoted, takes_conditions
 
 _LARGEST_IN_METRES = 20  # a body without a unit that is longer is guessed to be in millimetres
-_THICKNESS = 0.1  # of the volume over the surface, which keeps the layer within the thin-film model
+_THICKNESS = (
+    0.1  # of the volume over the surface, which keeps the layer within the thin-layer model
+)
 _STEEL = {"conductivity": "50 W/(m K)", "density": "7850 kg/m3", "specific_heat": "470 J/(kg K)"}
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from insulate.case.values import Near
 from insulate.errors import InputError
 from insulate.mesh.body import Body, distribute
-from insulate.mesh.named_faces import distances, everywhere, surface_tags, unused
-from insulate.mesh.pieces import cavities, pieces
+from insulate.mesh.geometry.named_faces import distances, everywhere, surface_tags, unused
+from insulate.mesh.geometry.pieces import cavities, pieces
 from insulate.model.problem import surface_tags_of
 from insulate.report.survey import in_brackets
 from insulate.runtime.parallel import total

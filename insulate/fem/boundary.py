@@ -40,7 +40,7 @@ class Boundary:
         self.supplies = by_entry([each.supplies for each in self.facets])
         """Whether that is held or a fluid, and no ambient."""
         self._resistance = by_entry([_resistance(each) for each in self.facets])
-        self.film = self._resistance[self.layer]
+        self.surface_resistance = self._resistance[self.layer]
 
     def resistance(self, layer: np.ndarray) -> np.ndarray:
         """Between each entry and its outside: 0 for a Dirichlet condition, and inf if adiabatic."""
@@ -87,10 +87,10 @@ class Boundary:
 
 
 def _resistance(exposure: Exposure) -> float:
-    condition, film = exposure.condition, exposure.film
+    condition, surface_resistance = exposure.condition, exposure.surface_resistance
     if condition is None:
-        return film
-    if condition.is_dirichlet(film):
+        return surface_resistance
+    if condition.is_dirichlet(surface_resistance):
         return 0.0
-    flux = condition.heat_flux(1.0, film)
+    flux = condition.heat_flux(1.0, surface_resistance)
     return 1 / flux if flux else np.inf

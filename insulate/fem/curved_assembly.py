@@ -12,8 +12,8 @@ from petsc4py import PETSc
 import numpy as np
 
 from insulate.fem.petsc import require_indices, symmetric
-from insulate.mesh.curved import CurvedBody, adjugate_of
-from insulate.mesh.element import Element, element
+from insulate.mesh.curved.body import CurvedBody, adjugate_of
+from insulate.mesh.curved.element import Element, element
 from insulate.runtime.parallel import combine
 
 
@@ -51,7 +51,7 @@ class CurvedAssembler:
         widths = np.bincount(row, lengths[column], size).astype(np.int64)
         offsets = np.cumsum(lengths[column]) - lengths[column] - (np.cumsum(widths) - widths)[row]
         self._rows = np.append(0, np.cumsum(widths[leaders]))
-        require_indices(body.comm, body.num_vertices, int(self._rows[-1]))
+        require_indices(body.comm, body.num_nodes, int(self._rows[-1]))
         self._rows = self._rows.astype(PETSc.IntType)
         # For each pair of a cell's entities: where the second starts in the first's rows, less its
         # first node.
@@ -91,7 +91,7 @@ class CurvedAssembler:
         for (own, cells), places in zip(self._blocks, self._places, strict=True):
             np.add.at(values, places, local(own, cells).ravel())
         rows, end = self._rows[: body.owned + 1], self._rows[body.owned]
-        size = (body.owned, body.num_vertices)
+        size = (body.owned, body.num_nodes)
         entries = rows, self._columns[:end], values[:end]
         result = PETSc.Mat().createAIJ((size, size), csr=entries, comm=body.comm)
         if body.comm.size > 1:  # add the rows of the ghosts
@@ -140,5 +140,5 @@ def from_linear(body: CurvedBody) -> PETSc.Mat:
         rows[:, :corners][kept].astype(PETSc.IntType),
         rows[:, corners:][kept],
     )
-    sizes = (body.owned, body.num_vertices), (linear.owned, linear.num_vertices)
+    sizes = (body.owned, body.num_nodes), (linear.owned, linear.num_vertices)
     return PETSc.Mat().createAIJ(sizes, csr=entries, comm=body.comm)

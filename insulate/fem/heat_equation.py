@@ -13,10 +13,10 @@ import numpy as np
 from insulate.errors import Conflict, InputError, InsulateError, Key
 from insulate.fem.boundary import Boundary
 from insulate.fem.integrals import surface_weights
-from insulate.fem.lumps import Lump, find_lumps, vertices_of
+from insulate.fem.isothermal import IsothermalRegion, find_isothermal_regions, vertices_of
 from insulate.fem.multigrid import Multigrid
 from insulate.fem.system import System
-from insulate.mesh.sampling import at_vertices
+from insulate.mesh.geometry.sampling import at_vertices
 from insulate.model.conditions.heat_source import HeatSource
 from insulate.model.conditions.heaters import Heater, HeatingPad
 from insulate.model.problem import WHOLE_BODY, surface_tags_of
@@ -36,7 +36,7 @@ class HeatEquation:
         self.system, self.comm = system, system.comm
         self.problem = problem = system.problem
         self.boundary = Boundary(problem)
-        self.lumps = find_lumps(problem)
+        self.isothermal_regions = find_isothermal_regions(problem)
         self.heaters = np.zeros(system.body.owned)
         """The load of the heaters and the pads."""
         for heater in problem.having(Heater):
@@ -80,13 +80,13 @@ class HeatEquation:
         return self.system.integrals.load(own, function)
 
     @cached_property
-    def on_lumps(self) -> list[np.ndarray]:
+    def on_isothermal_regions(self) -> list[np.ndarray]:
         """For each lump, whether each entry of the boundary lies on a facet of its own."""
         body, boundary = self.system.body, self.boundary
-        found = [np.zeros(len(boundary.vertices), dtype=bool) for _ in self.lumps]
-        for lump, flags in zip(self.lumps, found, strict=True):
+        found = [np.zeros(len(boundary.vertices), dtype=bool) for _ in self.isothermal_regions]
+        for isothermal, flags in zip(self.isothermal_regions, found, strict=True):
             for exposure, sides in boundary.facets.items():
-                own = vertices_of(self.problem, body.facets(sides[lump.cells[sides[:, 0]]]))
+                own = vertices_of(self.problem, body.facets(sides[isothermal.cells[sides[:, 0]]]))
                 flags[boundary.entries[exposure]] = own[
                     boundary.vertices[boundary.entries[exposure]]
                 ]
@@ -141,7 +141,7 @@ class HeatFlows:
 
 
 @dataclass(frozen=True)
-class Pairs:
+class StateAdjointPairs:
     """What stands for a derivative: the sum over the rows of p' (dA - rate dM) u.
 
     In the surface's terms, a state whose rate is 0 counts from the temperature outside.
@@ -152,7 +152,7 @@ class Pairs:
     rates: np.ndarray
 
     @classmethod
-    def of(cls, adjoint: np.ndarray, state: np.ndarray, rate: float = 0.0) -> "Pairs":
+    def of(cls, adjoint: np.ndarray, state: np.ndarray, rate: float = 0.0) -> "StateAdjointPairs":
         return cls(adjoint[None], state[None], np.array([rate]))
 
     def on_surface(self, vertices: np.ndarray, outside: np.ndarray | float) -> np.ndarray:
@@ -165,10 +165,13 @@ class Conduction:
     """The equation under one layer."""
 
     def __init__(
-        self, equation: HeatEquation, layer: np.ndarray, lumps: list[Lump] | None = None
+        self,
+        equation: HeatEquation,
+        layer: np.ndarray,
+        isothermal_regions: list[IsothermalRegion] | None = None,
     ) -> None:
         """``lumps`` take the place of the equation's."""
-        own = equation.lumps if lumps is None else lumps
+        own = equation.isothermal_regions if isothermal_regions is None else isothermal_regions
         self.equation, self.comm, self.layer = equation, equation.comm, layer
         self.boundary = boundary = equation.boundary
         self.resistance = resistance = boundary.resistance(layer)
@@ -177,33 +180,37 @@ class Conduction:
 
         # Where Dirichlet conditions meet, a lump comes first, and then a held surface.
         owned, at = len(self.diagonal), boundary.vertices
-        self.in_held_lump, in_lump = np.zeros((2, owned), dtype=bool)
-        self._lump_temperature = np.zeros(owned)
-        for lump in own:
-            in_lump |= lump.vertices
-            if lump.temperature is not None:
-                self.in_held_lump |= lump.vertices
-                self._lump_temperature[lump.vertices] = lump.temperature
-        contact = boundary.weights * ((resistance == 0) & ~in_lump[at])
+        self.in_held_region, in_isothermal = np.zeros((2, owned), dtype=bool)
+        self._region_temperature = np.zeros(owned)
+        for isothermal in own:
+            in_isothermal |= isothermal.vertices
+            if isothermal.temperature is not None:
+                self.in_held_region |= isothermal.vertices
+                self._region_temperature[isothermal.vertices] = isothermal.temperature
+        contact = boundary.weights * ((resistance == 0) & ~in_isothermal[at])
         contact *= boundary.supplies | (boundary.summed(contact * boundary.supplies)[at] == 0)
         sums = boundary.summed(contact)
         self._contact = contact / np.where(sums > 0, sums, 1)[at]
         """Each entry's share of a vertex that the surface holds."""
-        self.held = self.in_held_lump | (sums > 0)
-        self.free = ~(self.held | in_lump)
-        self._stirred = [lump.vertices for lump in own if lump.temperature is None]
+        self.held = self.in_held_region | (sums > 0)
+        self.free = ~(self.held | in_isothermal)
+        self._stirred = [
+            isothermal.vertices for isothermal in own if isothermal.temperature is None
+        ]
         self._coarse: dict[float, list[tuple[np.ndarray, np.ndarray, np.ndarray]]] = {}
-        if own and lumps is None and count(self.comm, resistance == 0):
+        if own and isothermal_regions is None and count(self.comm, resistance == 0):
             self._refuse_short_circuits()
 
     def _refuse_short_circuits(self) -> None:
         shorted, outside = self.resistance == 0, self.boundary.outside
-        for lump, own in zip(self.equation.lumps, self.equation.on_lumps, strict=True):
-            if count(self.comm, shorted & own & (outside != lump.temperature)):
+        for isothermal, own in zip(
+            self.equation.isothermal_regions, self.equation.on_isothermal_regions, strict=True
+        ):
+            if count(self.comm, shorted & own & (outside != isothermal.temperature)):
                 raise Conflict(
                     "the region of {} has a bare surface with no film, through which the heat "
                     "would be infinite. Give {}",
-                    lump.key,
+                    isothermal.key,
                     Key("film"),
                 )
 
@@ -268,14 +275,14 @@ class Conduction:
 
     def steady(self, heating: np.ndarray, guess: np.ndarray | None = None) -> np.ndarray:
         """The steady temperature under this load, with the surroundings and the held parts."""
-        return self._lifted(heating, self.boundary.outside, self._lump_temperature, guess)
+        return self._lifted(heating, self.boundary.outside, self._region_temperature, guess)
 
     def influence(self, guess: np.ndarray | None = None) -> np.ndarray:
         """The steady state with 1 at all that is held or wetted, 0 at the ambients, and no heating.
 
         It is the share of any heat that is drawn off at a vertex which those parts supply.
         """
-        return self._lifted(0.0, 1.0 * self.boundary.supplies, 1.0 * self.in_held_lump, guess)
+        return self._lifted(0.0, 1.0 * self.boundary.supplies, 1.0 * self.in_held_region, guess)
 
     def adjoint(self, load: np.ndarray, guess: np.ndarray | None = None) -> np.ndarray:
         """The admissible steady state under this load alone."""
@@ -285,12 +292,12 @@ class Conduction:
         self,
         heating: np.ndarray | float,
         outside: np.ndarray,
-        in_lumps: np.ndarray,
+        in_isothermal: np.ndarray,
         guess: np.ndarray | None,
     ) -> np.ndarray:
         """A ``guess`` is constant on each stirred lump, and only its error is solved for."""
         load = heating + self.boundary.summed(self.conductance * outside)
-        u = in_lumps + self.boundary.summed(self._contact * outside)
+        u = in_isothermal + self.boundary.summed(self._contact * outside)
         residual, tolerance = load - self.apply(u), _STEADY_TOLERANCE
         if guess is not None:
             near = np.where(self.held, u, guess)
@@ -311,11 +318,15 @@ class Conduction:
         leaving = self.conductance * self.excess(u)
         spare = heating - self.equation.system.stiffness.apply(u) - boundary.summed(leaving)
         leaving += self._contact * spare[boundary.vertices]
-        supplied = np.concatenate([heating, -spare[self.in_held_lump], -leaving[boundary.supplies]])
+        supplied = np.concatenate(
+            [heating, -spare[self.in_held_region], -leaving[boundary.supplies]]
+        )
         lost = leaving[~boundary.supplies]
         sums = [lost.sum(), supplied.sum(), np.abs(lost).sum() + np.abs(supplied).sum()]
         net_lost, net_supplied, through = total(self.comm, sums).tolist()
         nets = [heating.sum(), *(leaving[each].sum() for each in boundary.entries.values())]
-        nets += [spare[lump.vertices].sum() for lump in self.equation.lumps]
+        nets += [
+            spare[isothermal.vertices].sum() for isothermal in self.equation.isothermal_regions
+        ]
         passing = float(np.abs(total(self.comm, nets)).sum()) / 2
         return HeatFlows(leaving, net_lost, 2 * (net_supplied - net_lost) / (through or 1), passing)

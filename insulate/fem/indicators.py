@@ -3,8 +3,8 @@
 import numpy as np
 
 from insulate.mesh import simplex
-from insulate.mesh.curved import CurvedBody
-from insulate.mesh.element import lattice, richest
+from insulate.mesh.curved.body import CurvedBody
+from insulate.mesh.curved.element import lattice, richest
 from insulate.model.conditions.held import HeldRegion
 from insulate.model.conditions.materials import Conductivity
 from insulate.model.conditions.stirred import Stirred
@@ -34,8 +34,8 @@ def indicators(problem: Problem, temperature: np.ndarray) -> np.ndarray:
     gradients = np.linalg.solve(edges, rises[..., None])[..., 0]
     volumes = body.cell_volumes()
     conductivity = problem.by_cell(Conductivity)
-    for lump in (*problem.having(HeldRegion), *problem.having(Stirred)):
-        conductivity[problem.cells_of(lump.region)] = np.inf
+    for isothermal in (*problem.having(HeldRegion), *problem.having(Stirred)):
+        conductivity[problem.cells_of(isothermal.region)] = np.inf
     errors = np.zeros(len(volumes))
     for k in sorted({1.0, *(material.value for material in problem.having(Conductivity))}):
         inside = conductivity == k

@@ -11,7 +11,7 @@ import ufl
 
 from insulate.fem import curved_assembly, petsc
 from insulate.mesh.body import Body
-from insulate.mesh.curved import CurvedBody, NotCurvable
+from insulate.mesh.curved.body import CurvedBody, NotCurvable
 from insulate.model import forms
 from insulate.model.conditions.materials import Capacity, Conductivity
 from insulate.model.problem import Problem

@@ -14,7 +14,7 @@ from insulate.fem.aggregation import aggregate
 from insulate.fem.integrals import Integrals, surface_weights
 from insulate.fem.multigrid import Multigrid, TwoLevel, is_tuned
 from insulate.fem.operators import Matrix, Operator, RankOne
-from insulate.mesh.sampling import noise
+from insulate.mesh.geometry.sampling import noise
 from insulate.model.conditions.adiabatic import Adiabatic
 from insulate.model.conditions.materials import Capacity
 from insulate.model.goals import QuotientGoal
@@ -112,12 +112,12 @@ class System:
         self.kept_bare = np.zeros(len(self.nodes), dtype=bool)
         """Where they keep the surface bare."""
         self.kept_bare_area = 0.0
-        film = self.problem.insulation.film
+        surface_resistance = self.problem.insulation.film
         for condition, b, area in zip(self.condition_facets, weights[1:], areas[1:], strict=True):
-            if condition.is_dirichlet(film):
+            if condition.is_dirichlet(surface_resistance):
                 self.dirichlet |= b > 0
             else:
-                self.conductance += b * condition.heat_flux(1.0, film)
+                self.conductance += b * condition.heat_flux(1.0, surface_resistance)
             if condition.is_bare:
                 self.kept_bare |= b > 0
                 self.kept_bare_area += float(area)

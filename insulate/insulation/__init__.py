@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from insulate.insulation.resolved import ResolvedCoat
-from insulate.insulation.thin_film import ThinFilm
+from insulate.insulation.thin_layer import ThinLayer
 from insulate.mesh.body import Body
 from insulate.model.goals import GOALS
 from insulate.model.insulation import INSULATION_OPTIONS, Insulation
@@ -16,12 +16,12 @@ from insulate.model.problem import Problem
 from insulate.options import Choice, Option
 
 _MODELS: list[type[Insulation]] = [
-    ThinFilm,
+    ThinLayer,
     ResolvedCoat,
 ]
 MODELS = {model.name: model for model in _MODELS}
 
-MODEL = Option("model", Choice(MODELS), "The model of the insulation.", ThinFilm.name)
+MODEL = Option("model", Choice(MODELS), "The model of the insulation.", ThinLayer.name)
 
 
 def check_problem(keywords: Mapping[str, Any]) -> dict[str, Any]:

@@ -18,13 +18,13 @@ from insulate.io.formats.xdmf import reader as xdmf
 from insulate.io.formats.xdmf.distributed import Share, mesh_of
 from insulate.io.reading import read_file
 from insulate.io.results.archive import is_archive, read_archive, read_traits
-from insulate.mesh import builtin
 from insulate.mesh.body import Body, Traits
 from insulate.mesh.build import from_mesh, from_serial, from_shares, revolved
 from insulate.mesh.cad.projection import OntoModel
 from insulate.mesh.joining.repair import joined
 from insulate.mesh.memory import COARSE, Budget
-from insulate.mesh.refine import OFF_GEOMETRY, refine
+from insulate.mesh.refinement.refine import OFF_GEOMETRY, refine
+from insulate.mesh.shapes import builtin
 from insulate.runtime.isolation import Crashed, isolated
 from insulate.runtime.parallel import Comm, from_root, on_root, shared_errors
 

@@ -80,6 +80,8 @@ class Body:
         self.owned: int = self.index_map.size_local
         self.num_vertices: int = self.index_map.size_global
         """On all ranks together."""
+        self.num_nodes = self.num_vertices
+        """The nodes of a temperature, on all ranks. On linear cells they are the vertices."""
         cell_map = mesh.topology.index_map(self.dim)
         self.num_cells: int = cell_map.size_global
         """On all ranks together."""

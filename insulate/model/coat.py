@@ -6,7 +6,7 @@ import dolfinx
 import numpy as np
 
 from insulate.mesh.body import Body
-from insulate.mesh.surface import Patch, gather_facets, sides_round
+from insulate.mesh.geometry.surface import Patch, gather_facets, sides_round
 from insulate.model.goals import Goal
 from insulate.runtime.parallel import total
 

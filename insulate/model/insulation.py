@@ -70,7 +70,7 @@ INSULANT_CAPACITY = Option(
 _ROUND_OFF = 1e-12  # of an area that is summed in another order
 
 
-class MassOutOfRange(InputError):
+class InsulantOutOfRange(InputError):
     """The bounds on the thickness cannot hold ``mass``.
 
     The ``bound`` at fault is ``thickness``, which on a surface of this ``area`` takes ``limit``.
@@ -89,7 +89,7 @@ class MassOutOfRange(InputError):
 
 
 @dataclass(frozen=True)
-class MassRange:
+class InsulantRange:
     """The masses that the bounds on the thickness allow on a surface of this area."""
 
     low: float
@@ -170,17 +170,17 @@ class Insulation(ABC):
         return self.min_thickness, self.max_thickness or math.inf
 
     @abstractmethod
-    def mass_range(self, problem: Problem, area: float | None = None) -> MassRange:
+    def insulant_range(self, problem: Problem, area: float | None = None) -> InsulantRange:
         """On the problem's mesh. ``area``, if it is known, is that which takes the layer."""
 
-    def require_mass(self, allowed: MassRange) -> None:
+    def require_insulant(self, allowed: InsulantRange) -> None:
         """Refuse a mass that the bounds cannot hold."""
         if self.mass in allowed:
             return
         low, high = self.bounds
         if self.mass < allowed.low:
-            raise MassOutOfRange(self.mass, "min", low, allowed.area, allowed.low)
-        raise MassOutOfRange(self.mass, "max", high, allowed.area, allowed.high)
+            raise InsulantOutOfRange(self.mass, "min", low, allowed.area, allowed.low)
+        raise InsulantOutOfRange(self.mass, "max", high, allowed.area, allowed.high)
 
     @abstractmethod
     def optimise(
@@ -228,7 +228,7 @@ class Insulation(ABC):
         """The layer's figures for the answer of a case, and warnings about the model's validity."""
 
     @abstractmethod
-    def greatest_valid_mass(self, problem: Problem, scales: Scales) -> tuple[float, str]:
+    def most_valid_insulant(self, problem: Problem, scales: Scales) -> tuple[float, str]:
         """The mass beyond which a uniform layer is outside the model, and the words for that."""
 
     @abstractmethod

@@ -8,7 +8,7 @@ import numpy as np
 
 from insulate.errors import Conflict, InputError, Key, unknown
 from insulate.mesh.body import Body
-from insulate.mesh.named_faces import everywhere, face_by_tag, outer_names, surface_tags
+from insulate.mesh.geometry.named_faces import everywhere, face_by_tag, outer_names, surface_tags
 from insulate.mesh.raw import Names
 from insulate.model.conditions import (
     CONDITIONS,
@@ -23,7 +23,7 @@ from insulate.model.conditions.heat_source import HeatSource
 from insulate.model.conditions.heaters import Heater, HeatingPad
 from insulate.model.conditions.held import HeldRegion
 from insulate.model.conditions.judging import EndTemperature, StartTemperature
-from insulate.model.conditions.surroundings import Ambient, SurfaceFilm
+from insulate.model.conditions.surroundings import Ambient, SurfaceResistance
 from insulate.model.conditions.wetted import Wetted
 from insulate.model.goals import DECAY_RATE, Goal, QuotientGoal
 from insulate.model.insulation import INSULANT_CONDUCTIVITY, Insulation
@@ -43,7 +43,7 @@ class Exposure:
     condition: SurfaceCondition | None
     """None where it takes the layer."""
     ambient: float
-    film: float
+    surface_resistance: float
 
     @property
     def outside(self) -> float:
@@ -90,17 +90,17 @@ class Problem:
                 if tag in given and other.option.name in given[tag].refuses:
                     raise Conflict("{} and {} contradict each other", given[tag].key, other.key)
         self._by_tag(Ambient)
-        films = self._by_tag(SurfaceFilm)
+        films = self._by_tag(SurfaceResistance)
         for tag, condition in given.items():
             if isinstance(condition, Wetted) and tag not in films:
-                film = Key(SurfaceFilm.option.name, condition.surface)
-                raise Conflict("{} needs the fluid's film, {}", condition.key, film)
+                surface_resistance = Key(SurfaceResistance.option.name, condition.surface)
+                raise Conflict("{} needs the fluid's film, {}", condition.key, surface_resistance)
 
     @property
     def mass(self) -> float:
         return self.insulation.mass
 
-    def with_mass(self, mass: float) -> "Problem":
+    def with_insulant(self, mass: float) -> "Problem":
         return replace(self, insulation=replace(self.insulation, mass=mass))
 
     def tolerance(self, tol: float | None) -> float | None:
@@ -137,7 +137,11 @@ class Problem:
     @property
     def has_jacket(self) -> bool:
         """Whether any film lies on the layer, whose outside is else at the ambient. Collective."""
-        return any(each.film for each in self.exposure_by_tag().values() if not each.condition)
+        return any(
+            each.surface_resistance
+            for each in self.exposure_by_tag().values()
+            if not each.condition
+        )
 
     @property
     def is_quotient(self) -> bool:
@@ -196,7 +200,10 @@ class Problem:
 
     def exposure_by_tag(self) -> dict[int, Exposure]:
         """For each tag on the surface. Collective."""
-        given, ambients, films = self.condition_by_tag(), *map(self._by_tag, (Ambient, SurfaceFilm))
+        given, ambients, films = (
+            self.condition_by_tag(),
+            *map(self._by_tag, (Ambient, SurfaceResistance)),
+        )
         return {
             tag: Exposure(
                 given.get(tag),
@@ -242,7 +249,9 @@ class Problem:
         if self.goal.name == "jacket_temperature" or any(e.drives for e in self.having(Ambient)):
             return False
         wetted = {each.surface for each in self.having(Wetted)}
-        films = [each.value for each in self.having(SurfaceFilm) if each.surface not in wetted]
+        films = [
+            each.value for each in self.having(SurfaceResistance) if each.surface not in wetted
+        ]
         conductivity = getattr(self.insulation, INSULANT_CONDUCTIVITY.name, 0.0)
         return depth < 2 / 3 * conductivity * max([self.insulation.film, *films])
 

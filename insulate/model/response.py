@@ -25,7 +25,7 @@ class Temperature(float):
 
 
 @dataclass(frozen=True)
-class Measure:
+class GoalValue:
     """A goal's value under one layer, and how it changes with the layer."""
 
     value: float
@@ -39,7 +39,7 @@ class Measure:
     """By how much the value changes with the temperature that is judged."""
     weights: np.ndarray | None = None
     """How much each of the points that compete for the worst counts in ``smooth``."""
-    rivals: tuple[np.ndarray, np.ndarray] | None = None
+    candidates: tuple[np.ndarray, np.ndarray] | None = None
     """Their owned vertices, and their temperatures, signed so that the least is the worst."""
 
 
@@ -47,27 +47,27 @@ class Response(ABC):
     """Temperatures count from the ambient, and are judged in the problem's region. Collective."""
 
     @abstractmethod
-    def decay_rate(self) -> Measure:
+    def decay_rate(self) -> GoalValue:
         """The least eigenvalue."""
 
     @abstractmethod
-    def heat_loss(self) -> Measure:
+    def heat_loss(self) -> GoalValue:
         """The steady heat that held parts, fluids and heaters supply."""
 
-    def heat_flow(self) -> Measure:
+    def heat_flow(self) -> GoalValue:
         """All the steady heat that enters a body with no insulant."""
         raise NotImplementedError
 
     @abstractmethod
-    def steady_temperature(self, worst: bool) -> Measure:
+    def steady_temperature(self, worst: bool) -> GoalValue:
         """The mean by volume, or the worst: least on a warm body, and greatest on a cold one."""
 
     @abstractmethod
-    def jacket_temperature(self) -> Measure:
+    def jacket_temperature(self) -> GoalValue:
         """On the layer's outer face: the greatest on a warm body, and the least on a cold one."""
 
     @abstractmethod
-    def time_to_limit(self, worst: bool) -> Measure:
+    def time_to_limit(self, worst: bool) -> GoalValue:
         """Until the mean by heat capacity, or the first point, has reached the end temperature.
 
         It raises `NeverReached` if that does not happen.

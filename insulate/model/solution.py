@@ -8,7 +8,7 @@ import dolfinx
 import numpy as np
 
 from insulate.mesh.body import Body
-from insulate.mesh.surface import Patch, gather_facets
+from insulate.mesh.geometry.surface import Patch, gather_facets
 from insulate.model.coat import Coat
 from insulate.model.goals import DECAY_RATE, GOALS, Goal
 from insulate.model.problem import Problem
@@ -99,6 +99,13 @@ class Solution:
     exposed: dict[str, dict[str, list[float]]] | None = None
     """The least and the greatest temperature, at that time, of all that meets the air: of the
     uncovered ``faces`` by name, and of the ``coat``'s ``jacket``, ``edge`` and ``crevices``."""
+    temperature_by_face: dict[str, list[float]] | None = None
+    """The least and the greatest temperature of each face of the body, at that time. It is given
+    where the solve had finer cells than those of ``temperature``."""
+    errors: dict[str, Any] | None = None
+    """The estimated absolute error of each figure, in the model's units. It has the keys ``mass``,
+    ``offset``, ``values``, ``heat_by_face``, ``exposed`` and ``temperature_by_face``, where they
+    apply, and each has the shape of the figure of that name."""
     imbalance: float | None = None
     """The steady heat that is supplied and not lost, over all that flows."""
     more_fields: dict[str, dolfinx.fem.Function] = field(default_factory=dict)
@@ -120,7 +127,7 @@ class Solution:
     covered_area: float | None = None
     """The true area that takes the layer, where curved cells have given it."""
     error_estimate: float | None = None
-    """The relative error of the goal's value. A thin film's ``values`` are then the true body's."""
+    """The relative error of the goal's value. A thin layer's ``values`` are the true body's."""
     levels: list[dict[str, Any]] = field(default_factory=list)
     """The meshes on the way to a tolerance, with their values."""
     cooling: dict[str, list[float]] | None = None

@@ -11,8 +11,8 @@ import numpy as np
 
 from insulate.api.layers import solve
 from insulate.api.shape_optimisation import optimise_shape
-from insulate.mesh import builtin
 from insulate.mesh.body import Body
+from insulate.mesh.shapes import builtin
 from insulate.paper import figures
 from insulate.paper.exhibit import Exhibit
 from insulate.report.figures.scene import Scene, of_surface
@@ -40,13 +40,13 @@ def convex(full: bool) -> Exhibit:
     """A full run has more masses."""
     bodies, rows, scenes = starts(), [], {}
     for mass in sorted(_MASSES + _MORE_MASSES * full):
-        rivals = {
+        others = {
             "ball": solve("ball", mass, axisymmetric=True, tol=1e-6).eigenvalue,
             "rod": solve(rod(_ROD_RADIUS), mass, axisymmetric="x", tol=1e-4).eigenvalue,
             "needle": needle_eigenvalue(mass),
         }
         found = {name: optimise_shape(body, mass, convex=True) for name, body in bodies.items()}
-        rows += [_row(name, result) | rivals for name, result in found.items()]
+        rows += [_row(name, result) | others for name, result in found.items()]
         if mass in _MASSES:
             best = min(found.values(), key=lambda result: result.eigenvalue)
             scenes[f"m = {mass:g}, λ = {best.eigenvalue:.4f}"] = _along_x(best)

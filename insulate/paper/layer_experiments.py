@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from insulate.api.layers import solve, sweep
-from insulate.mesh import builtin, paper_meshes
 from insulate.mesh.body import Body
+from insulate.mesh.shapes import builtin, paper_meshes
 from insulate.paper import figures, printed
 from insulate.paper.exhibit import Exhibit
 from insulate.report.figures.scene import gather

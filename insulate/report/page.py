@@ -9,8 +9,8 @@ import jinja2
 import numpy as np
 
 from insulate import __version__
-from insulate.mesh.surface import Patch
-from insulate.mesh.survey import Survey
+from insulate.mesh.geometry.surface import Patch
+from insulate.mesh.geometry.survey import Survey
 from insulate.model.solution import Solution, SweepTable
 from insulate.report import summary, survey, tables
 from insulate.report.figures import camera, faces, style

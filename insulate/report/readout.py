@@ -64,7 +64,9 @@ class Readout:
         """A value, or an array of them, as that `quantity`."""
         if self.scales is not None and _is_temperature(goal):
             return value if self.scales.ambient is None else self.scales.celsius(value)
-        sign = -1 if self.warming and goal.signed and goal.quantity.cold_label else 1
+        sign = (
+            -1 if self.warming and goal.changes_sign_when_cold and goal.quantity.cold_label else 1
+        )
         return sign * (value if self.scales is None else goal.in_physical_units(value, self.scales))
 
     def more_is_better(self, goal: Goal) -> bool:
@@ -122,7 +124,7 @@ class Readout:
 
 
 def _is_temperature(goal: Goal) -> bool:
-    return goal.signed and goal.physical.unit in ("K", "°C")
+    return goal.changes_sign_when_cold and goal.physical.unit in ("K", "°C")
 
 
 def span(ends: Sequence[str], unit: str) -> str:
@@ -166,7 +168,7 @@ def is_uniform(solution: Solution) -> bool:
 
 
 def layer_word(outcome: Solution | SweepTable) -> str:
-    """A thin film is a layer, and a solid a coat."""
+    """A thin layer is a layer, and a solid a coat."""
     is_thin = outcome.model == "thin" if isinstance(outcome, SweepTable) else outcome.coat is None
     return "layer" if is_thin else "coat"
 

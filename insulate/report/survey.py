@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from insulate.mesh.survey import AXIS, INSIDE, Survey
+from insulate.mesh.geometry.survey import AXIS, INSIDE, Survey
 from insulate.report.layout import Grid, aligned, html_table, printable
 
 _MEASURES = {1: "length", 2: "area", 3: "volume"}

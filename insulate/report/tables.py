@@ -39,7 +39,7 @@ def figures(solution: Solution, read: Readout) -> Grid:
             continue  # the eigenvalue has its own row
         if goal.name == _HEAT.name and not read.goal.takes_insulant:
             continue  # it is zero between two fluids, and the faces' table has its parts
-        label = read.quantity(goal).label + when * goal.signed
+        label = read.quantity(goal).label + when * goal.changes_sign_when_cold
         found[label] = read.texts(goal, *twins(goal, values))
     if "initial_heat_loss" in values:
         heat = (values[f"{twin}initial_heat_loss"] for twin in TWINS)

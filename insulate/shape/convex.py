@@ -8,7 +8,7 @@ from scipy.optimize import nnls
 from scipy.spatial import ConvexHull
 
 from insulate.mesh.body import Body
-from insulate.mesh.surface import Patch, gather_facets
+from insulate.mesh.geometry.surface import Patch, gather_facets
 from insulate.runtime.parallel import from_root, total
 from insulate.shape.volumes import exact_volume
 

@@ -12,10 +12,11 @@ from scipy.optimize import root_scalar
 from scipy.spatial import ConvexHull
 
 from insulate.fem.system import System
-from insulate.mesh import builtin, simplex
+from insulate.mesh import simplex
 from insulate.mesh.body import Body
+from insulate.mesh.geometry.surface import gather_facets
 from insulate.mesh.raw import RawMesh
-from insulate.mesh.surface import gather_facets
+from insulate.mesh.shapes import builtin
 from insulate.model.problem import Problem
 from insulate.runtime.parallel import combine, count, from_root, greatest, least, on_root, total
 from insulate.shape import mesh_quality

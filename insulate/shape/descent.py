@@ -10,7 +10,7 @@ from insulate.checkpointer import Checkpointer, State
 from insulate.errors import InputError
 from insulate.fem.system import System
 from insulate.mesh.body import Body
-from insulate.mesh.surface import Patch
+from insulate.mesh.geometry.surface import Patch
 from insulate.model.problem import Problem
 from insulate.runtime import progress
 from insulate.settings import Settings

@@ -11,13 +11,13 @@ import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 
 from insulate.errors import InputError
-from insulate.mesh import builtin
 from insulate.mesh.body import Body
-from insulate.mesh.builtin import Quadric
-from insulate.mesh.refine import refine
+from insulate.mesh.refinement.refine import refine
+from insulate.mesh.shapes import builtin
+from insulate.mesh.shapes.builtin import Quadric
 from insulate.model.conditions import RegionProperty
 from insulate.model.goals import goals_in
-from insulate.model.insulation import MassOutOfRange
+from insulate.model.insulation import InsulantOutOfRange
 from insulate.model.problem import Problem
 from insulate.model.solution import Solution
 from insulate.runtime import progress
@@ -67,7 +67,7 @@ class _Members:
         bodies = [self.body(a, b, level) for level in range(2 - rough)]
         try:
             found = [optimum(replace(problem, body=body), self._settings) for body in bodies]
-        except MassOutOfRange:
+        except InsulantOutOfRange:
             return row
         for key in (goal.quantity.key for goal in goals_in(found[0].values)):
             row[key] = (4 * found[-1].values[key] - found[0].values[key]) / 3

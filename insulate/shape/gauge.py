@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.special import gammaln, lpmv
 
-from insulate.mesh.sphere import directions
+from insulate.mesh.shapes.sphere import directions
 from insulate.shape.derivative import unit
 
 _SAMPLES = 8  # of the curvature, for each coefficient: about six to the shortest wave

@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 
 from insulate.mesh import simplex
 from insulate.mesh.body import Body
-from insulate.mesh.surface import Patch, gather_facets
+from insulate.mesh.geometry.surface import Patch, gather_facets
 from insulate.runtime.parallel import count, from_root, least
 from insulate.shape.derivative import unit
 

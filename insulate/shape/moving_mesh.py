@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from insulate.fem.system import System
-from insulate.mesh.surface import Patch, gather_facets
-from insulate.model.insulation import MassOutOfRange
+from insulate.mesh.geometry.surface import Patch, gather_facets
+from insulate.model.insulation import InsulantOutOfRange
 from insulate.model.problem import Problem
 from insulate.shape import mesh_quality
 from insulate.shape.derivative import Derivative
@@ -103,7 +103,7 @@ class MovingBody(ABC):
                 if found.value < below:
                     self.minimum = found
                     return True
-            except MassOutOfRange:  # on the moved surface
+            except InsulantOutOfRange:  # on the moved surface
                 pass
             self.place(before)
             self.system.reassemble()

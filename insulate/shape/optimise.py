@@ -9,7 +9,7 @@ import numpy as np
 from insulate.checkpointer import Checkpointer
 from insulate.errors import InputError
 from insulate.mesh.body import Body
-from insulate.mesh.surface import gather_facets
+from insulate.mesh.geometry.surface import gather_facets
 from insulate.model.goals import goals_in
 from insulate.model.problem import Problem
 from insulate.model.quantity import percent
@@ -117,7 +117,7 @@ def best_shape(
 
 def _require_room(problem: Problem) -> None:
     """The bounds hold the mass on the given body, but its stand-in has another surface."""
-    allowed = problem.insulation.mass_range(problem)
+    allowed = problem.insulation.insulant_range(problem)
     if problem.mass not in allowed:
         is_over = problem.mass > allowed.high
         share = percent(abs((allowed.high if is_over else allowed.low) / problem.mass - 1))

@@ -12,11 +12,11 @@ from insulate.mesh.body import Body
 from insulate.mesh.build import from_serial
 from insulate.mesh.cad import drawings
 from insulate.mesh.cad.tetrahedralise import fill
+from insulate.mesh.geometry.outline import AXIS, Arc, Face, faces_of
+from insulate.mesh.geometry.surface import gather_facets
 from insulate.mesh.memory import Budget
-from insulate.mesh.outline import AXIS, Arc, Face, faces_of
 from insulate.mesh.raw import Names, RawMesh
-from insulate.mesh.refine import refine
-from insulate.mesh.surface import gather_facets
+from insulate.mesh.refinement.refine import refine
 from insulate.runtime.isolation import isolated
 from insulate.runtime.parallel import on_root
 from insulate.shape.convex import whole_outline

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import least_squares
 
-from insulate.mesh.sphere import directions
+from insulate.mesh.shapes.sphere import directions
 from insulate.shape.derivative import unit
 from insulate.shape.gauge import tangents
 

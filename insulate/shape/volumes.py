@@ -6,7 +6,7 @@ import numpy as np
 
 from insulate.mesh import simplex
 from insulate.mesh.body import Body
-from insulate.mesh.refine import refine
+from insulate.mesh.refinement.refine import refine
 from insulate.model import forms
 from insulate.model.conditions.materials import Capacity, Conductivity
 from insulate.model.problem import Problem

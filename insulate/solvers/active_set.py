@@ -131,7 +131,7 @@ def least_under(
     found = descend(Quotient(system, law, denominator), start, tolerance=tolerance_for(tol))
     if (
         math.isinf(found.value)
-        and count(system.comm, law.energy.dirichlet) == system.body.num_vertices
+        and count(system.comm, law.energy.dirichlet) == system.body.num_nodes
     ):
         raise InputError("every vertex of the mesh lies on a bare surface: use a smaller size")
     found.temperature *= np.copysign(1, total(system.comm, system.lumped_mass @ found.temperature))

@@ -9,7 +9,7 @@ import numpy as np
 
 from insulate.checkpointer import Checkpointer, State
 from insulate.mesh.body import Body
-from insulate.model.response import Measure
+from insulate.model.response import GoalValue
 from insulate.runtime import progress
 from insulate.solvers.layer_space import DesignSpace, Slope
 from insulate.solvers.soft_minimum import SoftMinimum
@@ -51,7 +51,7 @@ class AdjointState(State):
 
 @dataclass(frozen=True)
 class Plan:
-    measure: Callable[[np.ndarray, SoftMinimum], Measure]
+    measure: Callable[[np.ndarray, SoftMinimum], GoalValue]
     sense: int
     """1 to raise the value, and -1 to lower it."""
     pointwise: bool
@@ -185,7 +185,7 @@ class AdjointDescent:
             length *= min(max(rate * length / (2 * (rate * length - change)), 0.1), 0.5)
         return False
 
-    def _measured(self, layer: np.ndarray) -> Measure:
+    def _measured(self, layer: np.ndarray) -> GoalValue:
         found, state = self._plan.measure(layer, self._soft), self._state
         cost = -self._plan.sense * found.value
         if state.least_cost is None or cost < state.least_cost:

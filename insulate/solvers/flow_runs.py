@@ -7,7 +7,7 @@ import numpy as np
 
 from insulate.checkpointer import Checkpointer, State
 from insulate.fem.system import System
-from insulate.mesh.sampling import noise
+from insulate.mesh.geometry.sampling import noise
 from insulate.runtime import progress
 from insulate.runtime.parallel import total
 from insulate.settings import Settings

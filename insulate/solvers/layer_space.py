@@ -46,9 +46,18 @@ class DesignSpace(ABC):
     """How often a step is shortened before it is given up."""
 
     def __init__(
-        self, comm: Comm, film: np.ndarray | float, floor: np.ndarray | float, ceiling: float
+        self,
+        comm: Comm,
+        surface_resistance: np.ndarray | float,
+        floor: np.ndarray | float,
+        ceiling: float,
     ) -> None:
-        self._comm, self._film, self._floor, self._ceiling = comm, film, floor, ceiling
+        self._comm, self._surface_resistance, self._floor, self._ceiling = (
+            comm,
+            surface_resistance,
+            floor,
+            ceiling,
+        )
         self._pairs: list[tuple[np.ndarray, np.ndarray]] = []
 
     @abstractmethod
@@ -71,17 +80,21 @@ class DesignSpace(ABC):
 
     def fitted(self, layer: np.ndarray, step: np.ndarray | float = 0.0) -> np.ndarray:
         """The layer after a step in x, and then the shift of x that restores the mass."""
-        return self._scaled((self._film + np.maximum(layer, self._floor)) * np.exp(step))
+        return self._scaled(
+            (self._surface_resistance + np.maximum(layer, self._floor)) * np.exp(step)
+        )
 
     def slope(self, layer: np.ndarray, gradient: np.ndarray) -> Slope:
         """From the cost's gradient by the thickness."""
-        resistance, b = self._film + layer, self._weights(layer)
+        resistance, b = self._surface_resistance + layer, self._weights(layer)
         at_low, at_high = layer <= self._floor, layer >= self._ceiling
         free = ~(at_low | at_high)
         for _ in range(_ROUNDS):
             sums = [gradient @ (resistance * free), b @ (resistance * free)]
-            pull, room, *whole = total(self._comm, [*sums, gradient @ resistance, b @ resistance])
-            multiplier = -pull / room if room else -whole[0] / whole[1]
+            weighted_gradient, free_weight, *whole = total(
+                self._comm, [*sums, gradient @ resistance, b @ resistance]
+            )
+            multiplier = -weighted_gradient / free_weight if free_weight else -whole[0] / whole[1]
             reduced = resistance * (gradient + multiplier * b)
             free = ~((at_low & (reduced > 0)) | (at_high & (reduced < 0)))
         curvature = np.maximum(resistance * (np.abs(gradient) + abs(multiplier) * b), 1e-300)
@@ -126,13 +139,17 @@ class LayerSpace(DesignSpace):
     ) -> None:
         self._boundary, self._b, self._mass = boundary, boundary.weights[boundary.layer], mass
         self._low, high = bounds
-        floor = np.where(boundary.film + self._low > 0, self._low, _FLOOR * mass / boundary.area)
-        super().__init__(comm, boundary.film, floor, high)
+        floor = np.where(
+            boundary.surface_resistance + self._low > 0, self._low, _FLOOR * mass / boundary.area
+        )
+        super().__init__(comm, boundary.surface_resistance, floor, high)
 
     def _scaled(self, resistance: np.ndarray, low: float | None = None) -> np.ndarray:
         bounds = self._floor if low is None else low, self._ceiling
-        scale = scale_to_mass(self._comm, self._b, resistance, self._film, bounds, self._mass, 1.0)
-        return np.clip(scale * resistance - self._film, *bounds)
+        scale = scale_to_mass(
+            self._comm, self._b, resistance, self._surface_resistance, bounds, self._mass, 1.0
+        )
+        return np.clip(scale * resistance - self._surface_resistance, *bounds)
 
     def _weights(self, layer: np.ndarray) -> np.ndarray:
         return self._b
@@ -149,4 +166,4 @@ class LayerSpace(DesignSpace):
         freed, kept = total(self._comm, [self._b @ on_floor, self._b @ ~on_floor])
         if not freed or kept * self._ceiling < self._mass:
             return None
-        return self._scaled((self._film + layer) * ~on_floor, self._low)
+        return self._scaled((self._surface_resistance + layer) * ~on_floor, self._low)

@@ -11,8 +11,8 @@ import numpy as np
 from insulate.checkpointer import Checkpointer, State
 from insulate.fem.coarse_system import CoarseSystem
 from insulate.fem.system import System
-from insulate.mesh.pieces import pieces
-from insulate.mesh.sampling import noise
+from insulate.mesh.geometry.pieces import pieces
+from insulate.mesh.geometry.sampling import noise
 from insulate.model.goals import DECAY_RATE
 from insulate.runtime import progress
 from insulate.runtime.parallel import total

@@ -6,7 +6,7 @@ import numpy as np
 
 from insulate.fem.system import System
 from insulate.mesh.body import Body
-from insulate.mesh.sampling import noise
+from insulate.mesh.geometry.sampling import noise
 from insulate.runtime.parallel import Comm, greatest, least, total
 
 TILT = 0.9

@@ -75,7 +75,7 @@ def scale_to_mass(
     comm: Comm,
     b: np.ndarray,
     u: np.ndarray,
-    film: np.ndarray | float,
+    surface_resistance: np.ndarray | float,
     bounds: tuple[np.ndarray | float, float],
     mass: float,
     scale: float,
@@ -87,7 +87,7 @@ def scale_to_mass(
     """
     (low, high), below, above = bounds, 0.0, math.inf
     for _ in range(_MAX_NEWTON_STEPS):
-        unclipped = scale * u - film
+        unclipped = scale * u - surface_resistance
         adapts = (unclipped > low) & (unclipped < high)
         found, slope = total(comm, [b @ np.clip(unclipped, low, high), b @ (u * adapts)])
         if abs(found - mass) <= _MASS_TOLERANCE * mass or above - below <= _SCALE_TOLERANCE * scale:
@@ -108,16 +108,20 @@ class BestLayer(ThicknessLaw):
 
     def __init__(self, system: System) -> None:
         insulation = system.problem.insulation
-        insulation.require_mass(insulation.mass_range(system.problem, system.area))
-        self._system, self._mass, self._film = system, insulation.mass, insulation.film
+        insulation.require_insulant(insulation.insulant_range(system.problem, system.area))
+        self._system, self._mass, self._surface_resistance = (
+            system,
+            insulation.mass,
+            insulation.film,
+        )
         self._low, self._high = insulation.bounds
-        self.has_obstacle = self._film + self._low == 0
+        self.has_obstacle = self._surface_resistance + self._low == 0
         self._takes_layer = system.weights > 0
         self._scale = math.nan
 
     def thickness(self, u: np.ndarray) -> tuple[np.ndarray, float]:
         """l, and s. The heat flux through the adapting part is 1 / s. Collective."""
-        unclipped = self._scaled_to_mass(np.maximum(u, 0)) - self._film
+        unclipped = self._scaled_to_mass(np.maximum(u, 0)) - self._surface_resistance
         clipped = np.clip(unclipped, self._low, self._high)
         return np.where(self._takes_layer, clipped, 0.0), self._scale
 
@@ -127,7 +131,7 @@ class BestLayer(ThicknessLaw):
             return SurfaceEnergy(system.conductance, system.dirichlet, b / math.sqrt(self._mass))
         thickness, scale = self.thickness(u)
         bound = (thickness >= self._high) | ((thickness <= self._low) & (not self.has_obstacle))
-        resistance = self._film + thickness
+        resistance = self._surface_resistance + thickness
         adapting = np.where(bound, 0.0, b)
         shared = float(total(system.comm, adapting @ resistance))
         return SurfaceEnergy(
@@ -140,7 +144,7 @@ class BestLayer(ThicknessLaw):
     def relaxed(self) -> LinearLaw:
         """The energy without bounds or obstacle, which is nowhere above the true one."""
         system = self._system
-        coupling = system.weights / math.sqrt(self._mass + self._film * system.area)
+        coupling = system.weights / math.sqrt(self._mass + self._surface_resistance * system.area)
         return LinearLaw(SurfaceEnergy(system.conductance, system.dirichlet, coupling))
 
     def touches_bound(self, u: np.ndarray) -> bool:
@@ -154,17 +158,23 @@ class BestLayer(ThicknessLaw):
         system, b = self._system, self._system.weights
         integral, warm_area = total(system.comm, [b @ u, b @ (u > 0)])
         cold_area = system.area - warm_area
-        room = self._high * warm_area + self._low * cold_area if warm_area else 0.0
-        if room <= self._mass * (1 + _MASS_TOLERANCE):
+        greatest_mass = self._high * warm_area + self._low * cold_area if warm_area else 0.0
+        if greatest_mass <= self._mass * (1 + _MASS_TOLERANCE):
             # Where u > 0 the layer is at its upper bound. What is left lies evenly where u = 0.
             left = self._mass - (self._high * warm_area if warm_area else 0.0)
             self._scale = math.inf
-            return np.where(u > 0, math.inf, self._film + left / max(cold_area, 1e-300))
+            return np.where(
+                u > 0, math.inf, self._surface_resistance + left / max(cold_area, 1e-300)
+            )
         scale = self._scale
         if not 0 < scale < math.inf:
-            scale = (self._mass + self._film * system.area) / integral  # right if nothing clips
+            scale = (
+                self._mass + self._surface_resistance * system.area
+            ) / integral  # right if nothing clips
         bounds = self._low, self._high
-        self._scale = scale_to_mass(system.comm, b, u, self._film, bounds, self._mass, scale)
+        self._scale = scale_to_mass(
+            system.comm, b, u, self._surface_resistance, bounds, self._mass, scale
+        )
         return self._scale * u
 
     def project(self, u: np.ndarray, before: SurfaceEnergy | None) -> np.ndarray:
@@ -183,7 +193,7 @@ class BestLayer(ThicknessLaw):
         if before is not None and before.coupling is not None and before.scale is not None:
             stiffness = system.stiffness.diagonal[system.nodes]
             for bound, beyond in ((self._low, np.minimum), (self._high, np.maximum)):
-                if 0 < (resistance := self._film + bound) < math.inf:
+                if 0 < (resistance := self._surface_resistance + bound) < math.inf:
                     excess = beyond(u - resistance / before.scale, 0)
                     penalty = system.weights * (before.coupling > 0) / resistance
                     u = u - excess * penalty / (penalty + stiffness)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.optimize
 
-from insulate.fem.heat_equation import Conduction, Pairs
+from insulate.fem.heat_equation import Conduction, StateAdjointPairs
 from insulate.runtime.parallel import count
 from insulate.solvers import krylov
 
@@ -90,7 +90,7 @@ class Transient:
         assert self._modes is not None
         return self._modes.slope(time)
 
-    def pairs(self, weights: np.ndarray, time: float) -> tuple[Pairs, np.ndarray]:
+    def pairs(self, weights: np.ndarray, time: float) -> tuple[StateAdjointPairs, np.ndarray]:
         """Those by which weights . u(time) falls, and the adjoint at the start.
 
         The fall is the integral of p' (dA u + dM du/dt) over time. The adjoint p starts at the end,
@@ -102,4 +102,6 @@ class Transient:
         adjoint.resolve_integral(time)
         rates, shapes = np.append(0.0, state.rates), state.combined(np.eye(len(state.rates)))
         adjoints = adjoint.combined(krylov.convolution(rates, adjoint.rates, time))
-        return Pairs(adjoints, np.vstack([self.steady, shapes]), rates), adjoint.at(time)
+        return StateAdjointPairs(adjoints, np.vstack([self.steady, shapes]), rates), adjoint.at(
+            time
+        )

@@ -7,7 +7,7 @@ import numpy as np
 from insulate.fem.indicators import indicators, worst_cells
 from insulate.mesh import simplex
 from insulate.mesh.body import Body
-from insulate.mesh.refine import bisect
+from insulate.mesh.refinement.refine import bisect
 from insulate.model.problem import Problem
 from insulate.runtime.parallel import greatest
 

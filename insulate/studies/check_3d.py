@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from insulate.errors import Conflict, InputError, require_positive
-from insulate.mesh.revolve import solid_of
+from insulate.mesh.shapes.revolve import solid_of
 from insulate.model.conditions import Condition, RegionCondition, RegionProperty
 from insulate.model.goals import goals_in
 from insulate.model.problem import WHOLE_BODY

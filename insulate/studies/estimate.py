@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from insulate.fem.indicators import modal_indicators, unseen_dips, worst_cells
-from insulate.insulation.thin_film.readings import EARLY, EARLY_MARGIN
-from insulate.mesh.curved import CurvedBody
-from insulate.mesh.cutting import Edges
-from insulate.mesh.element import DEGREES
-from insulate.mesh.grading import (
+from insulate.insulation.readings import EARLY, EARLY_MARGIN
+from insulate.mesh.curved.body import CurvedBody
+from insulate.mesh.curved.element import DEGREES
+from insulate.mesh.refinement.cutting import Edges
+from insulate.mesh.refinement.grading import (
     cuts_along,
     dihedral_angles,
     halving,

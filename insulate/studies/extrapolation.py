@@ -11,8 +11,8 @@ from insulate.checkpointer import Checkpointer, State
 from insulate.fem.indicators import indicators
 from insulate.mesh.body import Body
 from insulate.mesh.memory import Budget
-from insulate.mesh.refine import refine
-from insulate.model.insulation import MassRange
+from insulate.mesh.refinement.refine import refine
+from insulate.model.insulation import InsulantRange
 from insulate.model.problem import Problem
 from insulate.model.solution import Solution
 from insulate.runtime import progress
@@ -135,27 +135,27 @@ def by_halving(
     return replace(best, levels=state.levels, starts=state.starts)
 
 
-def refined_mass_range(problem: Problem) -> MassRange:
+def refined_insulant_range(problem: Problem) -> InsulantRange:
     """The masses that the bounds can hold on every mesh that is fine enough. Collective.
 
     A curved surface grows as it is refined, by a quarter as much each time. So the ends of the
     range are extrapolated, and each is moved inwards by a thirtieth of that correction, for safety.
     """
     insulation = problem.insulation
-    coarse = insulation.mass_range(problem)
+    coarse = insulation.insulant_range(problem)
     if (
         insulation.is_meshed
         or not problem.body.traits.projection
         or (coarse.low, coarse.high) == (0, math.inf)
     ):
         return coarse
-    fine = insulation.mass_range(replace(problem, body=refine(problem.body)[0]))
+    fine = insulation.insulant_range(replace(problem, body=refine(problem.body)[0]))
 
     def limit(first: float, second: float, inwards: int) -> float:
         correction = (second - first) * 4 / 3 if math.isfinite(first) else 0.0
         return first + correction + inwards * abs(correction) / 30
 
-    return MassRange(
+    return InsulantRange(
         limit(coarse.low, fine.low, 1),
         limit(coarse.high, fine.high, -1),
         limit(coarse.area, fine.area, 0),
@@ -166,9 +166,9 @@ def _too_coarse(problem: Problem) -> bool:
     """Whether the cells are too few to hold the mass."""
     if problem.insulation.max_thickness is None:
         return False
-    allowed = problem.insulation.mass_range(problem)
+    allowed = problem.insulation.insulant_range(problem)
     too_much = problem.mass > allowed.high and problem.mass not in allowed
-    return too_much and problem.mass <= refined_mass_range(problem).high
+    return too_much and problem.mass <= refined_insulant_range(problem).high
 
 
 def _measure_order(state: RefinementState, peak: float, dim: int) -> None:

@@ -15,7 +15,7 @@ from insulate.errors import InputError, require_positive
 from insulate.io.csv_table import read_columns
 from insulate.io.results.exports import jacket_columns
 from insulate.mesh.body import Body
-from insulate.mesh.sampling import at_vertices
+from insulate.mesh.geometry.sampling import at_vertices
 from insulate.model.conditions.fixed_layer import FixedLayer
 from insulate.model.insulation import GivenLayer, JacketPoints, scale_to
 from insulate.model.problem import Problem
@@ -136,7 +136,7 @@ def _by_surface(problem: Problem, thickness: Mapping[str, float], mass: float | 
     own_mass, bare_area = total(body.comm, [areas @ values, areas @ (values == 0)]).tolist()
     by_tag *= (scale := scale_to(mass, own_mass))
     rows = [
-        _conducting_alike(body, sides, by_tag[tuple(sides.T)], exposure.film)
+        _conducting_alike(body, sides, by_tag[tuple(sides.T)], exposure.surface_resistance)
         for exposure, sides in problem.exposures().items()
         if exposure.condition is None
     ]

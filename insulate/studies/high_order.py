@@ -9,9 +9,9 @@ import numpy as np
 
 from insulate.checkpointer import Checkpointer, State
 from insulate.mesh.body import Body
-from insulate.mesh.curved import CurvedBody, NotCurvable
-from insulate.mesh.curving import curve, cut_curved, is_folded
-from insulate.mesh.element import DEGREES
+from insulate.mesh.curved.body import CurvedBody, NotCurvable
+from insulate.mesh.curved.curving import curve, cut_curved, is_folded
+from insulate.mesh.curved.element import DEGREES
 from insulate.mesh.memory import ROW_NONZEROS, Budget
 from insulate.model.problem import Problem
 from insulate.model.solution import Solution
@@ -115,7 +115,7 @@ class _Ladder:
                 return solution
             if (following := self._next(body, level, _AIM * tol)) is None:
                 return solution if level.error <= tol else out_of_memory(best, tol, self._budget)
-            if is_met and following[0].num_vertices > MOST_UNKNOWNS:
+            if is_met and following[0].num_nodes > MOST_UNKNOWNS:
                 return solution
             body, warm = following
 
@@ -174,11 +174,11 @@ class _Ladder:
         """A rough surface has another area, which the bounds may not cover with the mass."""
         problem = replace(self._problem, body=body)
         is_bounded = problem.insulation.bounds != (0, math.inf)
-        return not is_bounded or problem.mass in problem.insulation.mass_range(problem)
+        return not is_bounded or problem.mass in problem.insulation.insulant_range(problem)
 
     def _affords(self, body: CurvedBody, degree: int, growth: float = 1.0) -> bool:
         """Whether such a level fits in memory. If so, and it will be long, it is announced."""
-        nodes = growth * body.num_vertices * (degree / body.degree) ** self._dim
+        nodes = growth * body.num_nodes * (degree / body.degree) ** self._dim
         if not self._budget.holds(nodes, self._dim, degree):
             return False
         seconds = self._pace * nodes * ROW_NONZEROS[self._dim][degree - 1]
@@ -187,11 +187,11 @@ class _Ladder:
 
     def _solved(self, body: Body, warm: np.ndarray | None, checkpointer: Checkpointer) -> Solution:
         began, levels = time.perf_counter(), self._state.levels
-        is_cheap = len(levels) == 1 and body.num_vertices <= MULTISTART_VERTICES[self._dim] / 2
+        is_cheap = len(levels) == 1 and body.num_nodes <= MULTISTART_VERTICES[self._dim] / 2
         settings = replace(self._settings, explore=not levels or is_cheap)
         solution = self._solver(replace(self._problem, body=body), settings, checkpointer, warm)
         self._state.starts = max(self._state.starts, solution.starts)
-        nonzeros = body.num_vertices * ROW_NONZEROS[self._dim][body.degree - 1]
+        nonzeros = body.num_nodes * ROW_NONZEROS[self._dim][body.degree - 1]
         self._pace = (time.perf_counter() - began) / nonzeros
         return solution
 
@@ -203,7 +203,7 @@ class _Ladder:
         solution = self._solved(body, warm, self._checkpointer.paused(linear, _SECONDS_UNSAVED))
         level = Level(solution, state.levels, tolerance_for(tol), tol)
         value = progress.wording().value(solution.problem.goal, solution.value)
-        message = f"{body.num_vertices:,} nodes of degree {body.degree}: {value}"
+        message = f"{body.num_nodes:,} nodes of degree {body.degree}: {value}"
         message += f", relative error {level.error:.1e}" * math.isfinite(level.error)
         if 0 < level.error_of_times < math.inf:
             message += f", and {level.error_of_times:.1e} in the times"

@@ -20,7 +20,7 @@ from insulate.model.solution import Solution
 from insulate.runtime import progress
 from insulate.runtime.parallel import total
 from insulate.settings import Settings
-from insulate.studies.extrapolation import refined_mass_range
+from insulate.studies.extrapolation import refined_insulant_range
 from insulate.studies.given_layer import performance
 from insulate.studies.sweep import Continuation
 from insulate.studies.tolerance import true_to
@@ -140,8 +140,8 @@ class _Search:
         target.goal.check(problem.imposed)
         self._problem, self.target, self._tol = problem, target, settings.tol
         self.width = max(_WIDTH, problem.insulation.noise(problem))
-        self.on_mesh = problem.insulation.mass_range(problem)
-        allowed = self.on_mesh if self._tol is None else refined_mass_range(problem)
+        self.on_mesh = problem.insulation.insulant_range(problem)
+        allowed = self.on_mesh if self._tol is None else refined_insulant_range(problem)
         guess = _first_guess(problem, target, allowed.area)
         self.low = allowed.low or min(guess, allowed.high) / _REACH
         self.high = min(allowed.high, max(guess, allowed.low) * _REACH)
@@ -156,7 +156,7 @@ class _Search:
     def uniform(self) -> Solution:
         """The least uniform layer, or else `TargetMissed`."""
         goal = self.target.goal
-        measured = replace(self._problem, goal=goal).with_mass(self._guess)
+        measured = replace(self._problem, goal=goal).with_insulant(self._guess)
         with measured.insulation.under_uniform(measured) as (on_mesh, warming):
             self._sense = goal.sense(warming)
             if warming and isinstance(goal, HeatLoss):  # a limit on the gain may have either sign
@@ -189,7 +189,7 @@ class _Search:
                     self._slope = min(self._slope, 1)
 
         def evaluate(mass: float, tol: float | None = self._tol) -> Solution:
-            return performance(self._problem.with_mass(mass), None, None, Settings.of(tol=tol))
+            return performance(self._problem.with_insulant(mass), None, None, Settings.of(tol=tol))
 
         if not is_inside:
             if self._tol is not None and math.isfinite(reached):
@@ -257,7 +257,7 @@ class _Search:
 def _first_guess(problem: Problem, target: Target, area: float) -> float:
     """For a time, the mass that gives it to an isothermal body. Otherwise a Biot number of 1."""
     body = problem.body
-    if target.goal.signed:
+    if target.goal.changes_sign_when_cold:
         return area * float(np.ptp(body.box, axis=0).max())
     capacity = float(total(body.comm, problem.by_cell(Capacity) @ body.cell_volumes()))
     return area**2 / capacity * (target.value if target.goal.maximise else 1 / target.value)
@@ -275,7 +275,7 @@ def _or_endless(value: Callable[[float], float], mass: float) -> float:
         return math.inf
 
 
-def equivalent_uniform_mass(solution: Solution) -> float | None:
+def equivalent_uniform_insulant(solution: Solution) -> float | None:
     """The mass of a uniform layer as good as the solution's, on its mesh; None if there is none."""
     problem, mass = solution.problem, solution.mass
     size, sense = (
@@ -291,7 +291,9 @@ def equivalent_uniform_mass(solution: Solution) -> float | None:
             lambda each: sense * (wanted - _spread(_or_endless(on_mesh, each), size)),
             mass,
             mass,
-            max(min(_MOST_UNIFORM * mass, unbounded.insulation.mass_range(unbounded).high), mass),
+            max(
+                min(_MOST_UNIFORM * mass, unbounded.insulation.insulant_range(unbounded).high), mass
+            ),
             max(_EQUIVALENT_WIDTH, problem.insulation.noise(problem)),
         )
     return found if is_inside else None

@@ -27,7 +27,7 @@ _LONG = 30  # seconds; the forecast can be off by a factor of two, and a minute 
 def record(solution: Solution) -> dict[str, Any]:
     """An entry of ``levels``. On curved cells, the nodes count as vertices."""
     body = solution.body
-    size = {"vertices": body.num_vertices, "degree": body.degree}
+    size = {"vertices": body.num_nodes, "degree": body.degree}
     return size | {"iterations": solution.iterations} | solution.values
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from insulate.checkpointer import Checkpointer
 from insulate.fem.boundary import Boundary
 from insulate.fem.system import covered_area
-from insulate.mesh.curved import CurvedBody
-from insulate.mesh.curving import subdivide
+from insulate.mesh.curved.body import CurvedBody
+from insulate.mesh.curved.curving import subdivide
 from insulate.model.insulation import GivenLayer
 from insulate.model.problem import Problem
 from insulate.model.solution import STATE, Solution

@@ -14,14 +14,14 @@ import numpy as np
 
 from insulate.errors import CheckFailed
 from insulate.fem.boundary import Boundary
+from insulate.insulation.faces import by_facet
 from insulate.insulation.resolved.naming import Naming
 from insulate.insulation.resolved.rims import unit
-from insulate.insulation.thin_film.faces import by_facet
 from insulate.mesh import simplex
-from insulate.mesh.distance import Surface
-from insulate.mesh.named_faces import surface_tags
-from insulate.mesh.sampling import at_vertices
-from insulate.mesh.surface import sides_round
+from insulate.mesh.geometry.distance import Surface
+from insulate.mesh.geometry.named_faces import surface_tags
+from insulate.mesh.geometry.sampling import at_vertices
+from insulate.mesh.geometry.surface import sides_round
 from insulate.model.coat import Coat
 from insulate.model.conditions.heat_source import HeatSource
 from insulate.model.conditions.heaters import Heater, HeatingPad

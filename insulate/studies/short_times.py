@@ -7,12 +7,12 @@ from dataclasses import replace
 import dolfinx
 import numpy as np
 
-from insulate.insulation.thin_film.readings import is_unresolved
+from insulate.insulation.readings import is_unresolved
 from insulate.mesh import simplex
 from insulate.mesh.body import Body
-from insulate.mesh.distance import Surface
+from insulate.mesh.geometry.distance import Surface
 from insulate.mesh.memory import Budget
-from insulate.mesh.refine import bisect
+from insulate.mesh.refinement.refine import bisect
 from insulate.model.conditions.heat_source import HeatSource
 from insulate.model.conditions.held import HeldRegion
 from insulate.model.conditions.materials import Capacity, Conductivity
@@ -86,8 +86,8 @@ def _graded(problem: Problem, time: float) -> Body | None:
         sides
         for each, sides in problem.exposures().items()
         if each.condition is None
-        or each.condition.is_dirichlet(each.film)
-        or each.condition.heat_flux(1.0, each.film)
+        or each.condition.is_dirichlet(each.surface_resistance)
+        or each.condition.heat_flux(1.0, each.surface_resistance)
     ]
     surface = Surface.of(body, np.vstack([body.surface_sides[:0], *exposed]))
     if body.comm.allreduce(body.mesh.topology.index_map(body.dim).num_ghosts):
@@ -108,6 +108,6 @@ def _too_large(problem: Problem, surface: Surface, time: float) -> np.ndarray:
     sizes = simplex.edge_lengths(body.points, body.cells).mean(axis=1)
     distances = surface.distance(body.points)[body.cells].min(axis=1)
     marked = np.log2(sizes / (_SIZE * depths)) > distances / (_DOUBLING * depths)
-    for lump in (*problem.having(HeldRegion), *problem.having(Stirred)):
-        marked &= ~problem.cells_of(lump.region)
+    for isothermal in (*problem.having(HeldRegion), *problem.having(Stirred)):
+        marked &= ~problem.cells_of(isothermal.region)
     return marked

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from insulate.checkpointer import Checkpointer, State
-from insulate.insulation.thin_film.readings import is_unresolved
+from insulate.insulation.readings import is_unresolved
 from insulate.model.problem import Problem
 from insulate.model.solution import Solution, SweepTable
 from insulate.runtime import progress
 from insulate.settings import Settings
-from insulate.studies.extrapolation import refined_mass_range
+from insulate.studies.extrapolation import refined_insulant_range
 from insulate.studies.self_check import Request, check
 from insulate.studies.short_times import resolving_times
 from insulate.studies.tolerance import optimum
@@ -56,7 +56,9 @@ class Continuation:
     def __call__(self, mass: float, **changes: Any) -> Solution:
         """With these changes to the settings. Collective."""
         settings = replace(self._settings, **changes)
-        solution = optimum(self._problem.with_mass(mass), settings, self._checkpointer, self._warm)
+        solution = optimum(
+            self._problem.with_insulant(mass), settings, self._checkpointer, self._warm
+        )
         if solution.body is self._problem.body:
             self._warm = solution.warm_start
         return solution
@@ -68,12 +70,14 @@ def sweep_masses(
     """A row for each of these rising masses, and the critical one if they span it. Collective."""
     began, body = time.perf_counter(), problem.body
     for mass in (masses[0], masses[-1]):  # before any work
-        if settings.tol is None or mass not in refined_mass_range(problem):
-            problem.with_mass(mass).insulation.require_mass(problem.insulation.mass_range(problem))
+        if settings.tol is None or mass not in refined_insulant_range(problem):
+            problem.with_insulant(mass).insulation.require_insulant(
+                problem.insulation.insulant_range(problem)
+            )
     solve, words = Continuation(problem, settings, checkpointer), progress.wording()
     with checkpointer.track(SweepState()) as state:
         for mass in masses[len(state.rows) :]:
-            asked, anew = problem.with_mass(mass), partial(optimum, settings=settings)
+            asked, anew = problem.with_insulant(mass), partial(optimum, settings=settings)
             solution = resolving_times(solve(mass), asked, settings.tol, anew)
             check(solution, Request.of(asked))
             state.notes = state.notes or [note for note in solution.notes if is_unresolved([note])]

@@ -9,9 +9,9 @@ from insulate.checkpointer import Checkpointer
 from insulate.errors import InputError
 from insulate.insulation.resolved.envelope import Unresolvable
 from insulate.mesh.body import Body
-from insulate.mesh.curved import NotCurvable
+from insulate.mesh.curved.body import NotCurvable
 from insulate.mesh.memory import Budget
-from insulate.mesh.refine import refine
+from insulate.mesh.refinement.refine import refine
 from insulate.model.goals import DECAY_RATE
 from insulate.model.problem import Problem
 from insulate.model.solution import Solution
@@ -57,7 +57,7 @@ def _require_provable(problem: Problem) -> None:
         unfit.append(f"the model {problem.insulation.name}")
     if unfit:
         raise InputError(
-            "a proof bounds the decay rate under a thin film, and cannot honour "
+            "a proof bounds the decay rate under a thin layer, and cannot honour "
             f"{', '.join(dict.fromkeys(unfit))}. A convex goal needs none: its result says "
             "that the optimum is global"
         )

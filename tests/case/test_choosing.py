@@ -1,4 +1,4 @@
-"""The model ``auto`` keeps the thin film only where it is nearly right."""
+"""The model ``auto`` keeps the thin layer only where it is nearly right."""
 
 import logging
 
@@ -60,7 +60,7 @@ def test_a_sweep_has_one_model_and_a_shape_stays_thin():
     assert sweep.model == "resolved"
     assert [row["insulant_litres"] for row in sweep.rows] == pytest.approx([8, 400])
     assert sweep.rows[0]["heat_loss_W"] == pytest.approx(4 * 80 / 0.15, rel=0.01)
-    with pytest.raises(insulate.InputError, match=r"\[shape\] is for the thin film"):
+    with pytest.raises(insulate.InputError, match=r"\[shape\] is for the thin layer"):
         answer(BAR, insulant={"volume": "8 L/m"}, shape={}, solver={"model": "resolved"})
 
 
@@ -172,4 +172,4 @@ def test_a_film_that_cannot_be_checked_comes_with_a_warning(monkeypatch):
     case = changed(BAR, surfaces={"bare": ["top"]}, evaluate={"thickness": "1 mm"})
     result = insulate.run_case(case)
     assert result.physical["model"] == "thin"
-    assert any("this is a thin film's answer" in note for note in result.notes)
+    assert any("this is a thin layer's answer" in note for note in result.notes)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import insulate
-from insulate.mesh import named_faces
+from insulate.mesh.geometry import named_faces
 
 from tests.mesh.grids import body_of, voxels
 from tests.support.cases import hollow_ball, hollow_cube, shared_input, two_slabs, write_stl

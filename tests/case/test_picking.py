@@ -7,7 +7,7 @@ import pint
 import pytest
 
 import insulate
-from insulate.mesh.named_faces import distances, name_faces
+from insulate.mesh.geometry.named_faces import distances, name_faces
 
 from tests.support.cases import PLATE, answer, changed, figures, hollow_cube, two_slabs, write_stl
 from tests.support.processes import cli

@@ -12,8 +12,8 @@ from insulate.insulation.resolved.envelope import Envelope
 from insulate.insulation.resolved.level_set import CutCoat
 from insulate.insulation.resolved.response import CoatResponse
 from insulate.insulation.resolved.search import Search
-from insulate.mesh.distance import Surface
-from insulate.mesh.surface import Patch
+from insulate.mesh.geometry.distance import Surface
+from insulate.mesh.geometry.surface import Patch
 from insulate.model.goals import GOALS
 from insulate.solvers.soft_minimum import SoftMinimum
 
@@ -114,7 +114,7 @@ def test_the_gradient_matches_differences(square, kind, name):
             coat = CutCoat(search.envelope, thickness)
             coat.move(thickness + step * change)
             soft = SoftMinimum(body.comm, 0.02, np.ones(len(points)))
-            return coat, GOALS[name].measure(CoatResponse(search.judge(coat), soft, 1e-10))
+            return coat, GOALS[name].measure(CoatResponse(search.evaluator(coat), soft, 1e-10))
 
         coat, here = measure(0)
         slopes = here.gradient() @ change, coat.volume_gradient() @ change
@@ -236,7 +236,7 @@ def test_a_stopped_run_resumes_to_the_same_coat(square, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("function", [insulate.optimise_shape, insulate.taylor_test])
 def test_a_shape_is_for_the_thin_film(function):
-    with pytest.raises(insulate.InputError, match="under a thin film"):
+    with pytest.raises(insulate.InputError, match="under a thin layer"):
         function("disk", 1, **RESOLVED)
 
 

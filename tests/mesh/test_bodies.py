@@ -10,7 +10,7 @@ import ufl
 
 import insulate
 from insulate.mesh import simplex
-from insulate.mesh.refine import bisect, refine
+from insulate.mesh.refinement.refine import bisect, refine
 
 from tests.support.processes import ROOT
 from tests.truth import round_body, slab

@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage
 
 from insulate.mesh.build import revolved
-from insulate.mesh.pieces import cavities
+from insulate.mesh.geometry.pieces import cavities
 from insulate.mesh.simplex import area_vectors
 
 from tests.mesh.grids import body_of, voxels

@@ -10,13 +10,13 @@ import insulate
 from insulate.fem.system import System
 from insulate.insulation import make_problem
 from insulate.io.bodies import first_mesh
-from insulate.mesh.curved import CurvedBody
-from insulate.mesh.curving import curve, cut_curved, is_folded, subdivide
-from insulate.mesh.cutting import Edges
-from insulate.mesh.element import DEGREES, lattice, monomials, richest
-from insulate.mesh.grading import cuts_along, dihedral_angles, halving, reentrant_edges
+from insulate.mesh.curved.body import CurvedBody
+from insulate.mesh.curved.curving import curve, cut_curved, is_folded, subdivide
+from insulate.mesh.curved.element import DEGREES, lattice, monomials, richest
 from insulate.mesh.memory import COARSEST
-from insulate.mesh.refine import refine
+from insulate.mesh.refinement.cutting import Edges
+from insulate.mesh.refinement.grading import cuts_along, dihedral_angles, halving, reentrant_edges
+from insulate.mesh.refinement.refine import refine
 
 from tests.support.processes import ROOT
 

@@ -19,8 +19,8 @@ from insulate.io.formats import medit
 from insulate.mesh.conversion.arrays import boundary
 from insulate.mesh.conversion.plane import lay_flat
 from insulate.mesh.conversion.to_simplices import assemble
+from insulate.mesh.geometry.pieces import cavities
 from insulate.mesh.joining.repair import InnerFacesError, joined
-from insulate.mesh.pieces import cavities
 from insulate.mesh.raw import RawMesh, Reading
 from insulate.runtime import compat
 

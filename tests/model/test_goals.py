@@ -7,7 +7,7 @@ from pytest import approx
 import insulate
 from insulate.fem.system import System
 from insulate.insulation import make_problem
-from insulate.insulation.thin_film.response import ThinFilmResponse, judging
+from insulate.insulation.thin_layer.response import ThinLayerResponse, evaluating
 from insulate.model.goals import GOALS
 from insulate.solvers.soft_minimum import SoftMinimum
 
@@ -58,13 +58,15 @@ def test_the_gradient_passes_a_taylor_test(settings, kind, name):
     body, conditions = settings[kind]
     problem = make_problem(body, 2, film=0.05, goal=name, **conditions, **QUESTIONS[name])
     random = np.random.default_rng(1)
-    with System(problem) as system, judging(system, 2) as judge:
-        layer = judge.uniform.layer * random.uniform(0.5, 1.5, len(judge.uniform.layer))
+    with System(problem) as system, evaluating(system, 2) as evaluator:
+        layer = evaluator.uniform.layer * random.uniform(0.5, 1.5, len(evaluator.uniform.layer))
         change = layer * random.uniform(-0.5, 1, len(layer))
         soft = SoftMinimum(body.comm, 0.02)
 
         def measure(step):
-            return GOALS[name].measure(ThinFilmResponse(judge, layer + step * change, soft, 1e-10))
+            return GOALS[name].measure(
+                ThinLayerResponse(evaluator, layer + step * change, soft, 1e-10)
+            )
 
         here = measure(0)
         slope = here.gradient() @ change
@@ -108,7 +110,9 @@ def test_a_cold_body_mirrors_a_warm_one(name):
     body = insulate.square(size=0.2)
     warm, cold = solved(1), solved(-4)
     assert (warm.warming, cold.warming) == (False, True)
-    assert cold.value == approx(warm.value * (-4 if GOALS[name].signed else 1), rel=1e-6)
+    assert cold.value == approx(
+        warm.value * (-4 if GOALS[name].changes_sign_when_cold else 1), rel=1e-6
+    )
     assert cold.gain == approx(warm.gain, rel=1e-4)
 
 

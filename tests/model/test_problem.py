@@ -8,7 +8,7 @@ import pytest
 import insulate
 from insulate.insulation import make_problem
 from insulate.model.conditions.bare import Bare
-from insulate.model.insulation import MassOutOfRange
+from insulate.model.insulation import InsulantOutOfRange
 
 from tests.support.cases import answer
 
@@ -59,7 +59,7 @@ def test_a_slip_is_refused_before_the_body_is_read(keywords, words):
 
 
 def test_an_error_keeps_its_facts(square):
-    with pytest.raises(MassOutOfRange) as caught:
+    with pytest.raises(InsulantOutOfRange) as caught:
         insulate.solve(square, 1, max_thickness=0.1)
     for error in (caught.value, pickle.loads(pickle.dumps(caught.value)), copy.copy(caught.value)):
         assert (error.mass, error.bound, error.thickness) == (1, "max", 0.1)

@@ -18,7 +18,7 @@ from insulate.fem.system import System
 from insulate.insulation import make_problem
 from insulate.io.bodies import first_mesh
 from insulate.io.results.msh import write_msh
-from insulate.mesh.curving import curve
+from insulate.mesh.curved.curving import curve
 from insulate.mesh.memory import COARSEST
 from insulate.report import gallery
 from insulate.runtime.parallel import least
@@ -135,7 +135,7 @@ def conditions_of_every_kind():
 
 
 @job
-def lumps():
+def isothermal_regions():
     stirred = insulate.solve(L_SHAPE, 1, size=0.3, stirred=["plate"], film=0.1, end_temperature=0.5)
     held = insulate.solve(insulate.paper_square(0), 1, held_region={"all": 2}, film=0.1)
     return [stirred.value, stirred.values["holding_time"], held.value]

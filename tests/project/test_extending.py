@@ -10,7 +10,7 @@ from scipy.special import j0, j1
 
 import insulate
 from insulate.insulation import MODELS
-from insulate.insulation.thin_film import ThinFilm
+from insulate.insulation.thin_layer import ThinLayer
 from insulate.model.goals import GOALS, QuotientGoal
 from insulate.model.quantity import Quantity
 
@@ -145,7 +145,7 @@ def test_it_shapes_a_body(rim, no_pictures, tmp_path):
 
 
 def test_a_model_of_the_insulation(monkeypatch):
-    class EvenOnly(ThinFilm):
+    class EvenOnly(ThinLayer):
         name = "even"
 
         def optimise(self, problem, *_):

@@ -57,7 +57,7 @@ def test_the_view_has_the_uniform_coat_to_the_right():
     assert across[: len(alone.points)].max() < across[len(alone.points) :].min()
     assert (both.scale.low, both.scale.high) == pytest.approx((22, 80), abs=2)
     text = page.page(result, {}, scene).decode()
-    assert "to its right the uniform coat" in text and "thin-film" not in text
+    assert "to its right the uniform coat" in text and "thin-layer" not in text
 
 
 def test_the_curves_are_those_of_coats():

@@ -14,7 +14,7 @@ from PIL import Image
 import insulate
 from insulate.io.results.folder import OURS
 from insulate.mesh import simplex
-from insulate.mesh.surface import Patch
+from insulate.mesh.geometry.surface import Patch
 from insulate.model.conditions.adiabatic import Adiabatic
 from insulate.model.scales import Scales
 from insulate.report import gallery, rendering

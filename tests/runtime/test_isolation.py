@@ -17,7 +17,7 @@ from pytest import approx
 
 import insulate
 from insulate.io.results.msh import write_msh
-from insulate.mesh.refine import refine
+from insulate.mesh.refinement.refine import refine
 from insulate.runtime.isolation import Crashed, isolated
 
 from tests.support.meshes import measures, model, read, write

@@ -75,7 +75,7 @@ import signal, sys
 from insulate.cli import main, session
 original = session.Session.checkpoint
 def checkpoint(*given):
-    from insulate.insulation.thin_film import curves
+    from insulate.insulation import curves
     cool = curves.cooling_curves
     curves.cooling_curves = lambda *given: signal.raise_signal(signal.SIGTERM) or cool(*given)
     return original(*given)

@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 import insulate
 from insulate.fem.system import System
 from insulate.insulation import make_problem
-from insulate.mesh.sphere import directions
+from insulate.mesh.shapes.sphere import directions
 from insulate.paper.convex_experiment import rod
 from insulate.shape.convex_solid import ConvexSolid, polyhedron, smooth_hull
 from insulate.shape.gauge import Harmonics

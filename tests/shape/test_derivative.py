@@ -6,7 +6,7 @@ import pytest
 import insulate
 from insulate.fem.system import System
 from insulate.insulation import make_problem
-from insulate.mesh.refine import refine
+from insulate.mesh.refinement.refine import refine
 from insulate.shape.derivative import Derivative
 from insulate.shape.moving_mesh import nearest_minimum
 from insulate.shape.stokes import Stokes

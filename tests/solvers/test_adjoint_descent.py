@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 import insulate
-from insulate.insulation.thin_film.response import ThinFilmResponse
+from insulate.insulation.thin_layer.response import ThinLayerResponse
 from insulate.solvers import adjoint_descent
 
 HEATED = {"held": {"bottom": 1.0}, "film": 0.1, "size": 0.25}
@@ -14,13 +14,13 @@ HEATED = {"held": {"bottom": 1.0}, "film": 0.1, "size": 0.25}
 @pytest.fixture
 def uphill(monkeypatch):
     """A gradient of the wrong sign, along which no line search succeeds."""
-    sound = ThinFilmResponse.heat_loss
+    sound = ThinLayerResponse.heat_loss
 
     def faulty(self):
         found = sound(self)
         return replace(found, gradient=lambda: -found.gradient())
 
-    monkeypatch.setattr(ThinFilmResponse, "heat_loss", faulty)
+    monkeypatch.setattr(ThinLayerResponse, "heat_loss", faulty)
 
 
 def test_a_sound_descent_on_a_convex_goal_is_proven():

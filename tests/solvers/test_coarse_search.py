@@ -8,7 +8,7 @@ import insulate
 from insulate.fem.coarse_system import CoarseSystem
 from insulate.fem.system import System
 from insulate.insulation import make_problem
-from insulate.mesh.refine import refine
+from insulate.mesh.refinement.refine import refine
 from insulate.solvers import multistart
 from insulate.solvers.active_set import least_under
 from insulate.solvers.thickness_law import robin_law

@@ -11,11 +11,11 @@ from scipy.spatial import ConvexHull
 
 import insulate
 from insulate.fem.integrals import surface_weights
-from insulate.mesh import curving
 from insulate.mesh.body import Traits
 from insulate.mesh.build import from_serial
+from insulate.mesh.curved import curving
 from insulate.mesh.raw import RawMesh
-from insulate.mesh.sphere import directions
+from insulate.mesh.shapes.sphere import directions
 from insulate.studies import levels
 
 from tests.support.processes import ROOT

@@ -7,7 +7,7 @@ import pytest
 
 import insulate
 from insulate import CheckFailed, cli
-from insulate.insulation.thin_film import ThinFilm
+from insulate.insulation.thin_layer import ThinLayer
 from insulate.studies.self_check import Request, check
 
 from tests.support.cases import changed
@@ -61,7 +61,7 @@ def test_a_layer_that_lacks_insulant(best):
 
 
 def test_a_coat_that_lacks_insulant(coated):
-    claimed = replace(coated, problem=coated.problem.with_mass(0.21))
+    claimed = replace(coated, problem=coated.problem.with_insulant(0.21))
     assert failure(claimed, Request(0.21)) == ("volume", pytest.approx(0.2), 0.21)
 
 
@@ -128,7 +128,7 @@ def losing_insulant(monkeypatch):
         return lambda *given, **named: scaled(sound(*given, **named), "thickness", 0.5)
 
     for name in ("optimise", "evaluate"):
-        monkeypatch.setattr(ThinFilm, name, faulty(getattr(ThinFilm, name)))
+        monkeypatch.setattr(ThinLayer, name, faulty(getattr(ThinLayer, name)))
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from scipy.optimize import brentq
 from scipy.special import erfcx
 
 import insulate
-from insulate.mesh.curved import NotCurvable
+from insulate.mesh.curved.body import NotCurvable
 from insulate.studies import high_order, short_times, tolerance
 
 # The top of a strip cools like the face of a half space, whose temperature is erfcx(sqrt(t) / R).

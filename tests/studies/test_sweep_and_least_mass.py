@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import insulate
-from insulate.studies.least_mass import equivalent_uniform_mass
+from insulate.studies.least_mass import equivalent_uniform_insulant
 
 from tests.truth import CRITICAL_MASS
 
@@ -107,7 +107,7 @@ def test_the_least_thickness_may_be_enough():
 @pytest.mark.parametrize("source", [None, 2])
 def test_the_uniform_layer_that_does_as_well(source):
     best = insulate.solve("square", 0.1, size=0.1, source=source)
-    uniform = insulate.evaluate(best.body, equivalent_uniform_mass(best), source=source)
+    uniform = insulate.evaluate(best.body, equivalent_uniform_insulant(best), source=source)
     goal = "mean_temperature" if source else "eigenvalue"
     assert uniform.mass > 0.11
     assert getattr(uniform, goal) == pytest.approx(getattr(best, goal), rel=1e-5)

@@ -5,7 +5,7 @@ import pytest
 
 import insulate
 from insulate.mesh import simplex
-from insulate.mesh.refine import refine
+from insulate.mesh.refinement.refine import refine
 
 from tests.truth import BEST_LAYER
 

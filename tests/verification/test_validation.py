@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 from scipy.special import j0, j1
 
 import insulate
-from insulate.insulation.thin_film.error import LIMIT
+from insulate.insulation.thin_layer.error import LIMIT
 
 from tests.support.cases import WATER, answer, changed, figures, two_slabs
 from tests.support.stepping import cool

@@ -12,26 +12,27 @@ import numpy as np
 from insulate.checkpointer import Checkpointer
 from insulate.errors import InputError
 from insulate.fem.system import layer_area
+from insulate.insulation import curves, faces
 from insulate.insulation.resolved import fields, given
 from insulate.insulation.resolved.coat_space import FLOOR, CoatSpace
 from insulate.insulation.resolved.columns import Columns
 from insulate.insulation.resolved.envelope import THICKEST, Envelope, Unresolvable, extent_of
-from insulate.insulation.resolved.level_set import CutCoat, room
+from insulate.insulation.resolved.level_set import CutCoat, greatest_volume
 from insulate.insulation.resolved.naming import Naming
-from insulate.insulation.resolved.response import CoatResponse, judging_both
+from insulate.insulation.resolved.response import CoatResponse, evaluating_both
 from insulate.insulation.resolved.search import DEFAULT_ERROR, Search, Trial
-from insulate.insulation.thin_film import ThinFilm, curves, error, faces
-from insulate.insulation.thin_film.by_adjoints import not_converged
+from insulate.insulation.thin_layer import ThinLayer, error
+from insulate.insulation.thin_layer.by_adjoints import not_converged
 from insulate.mesh.body import Body
-from insulate.mesh.distance import Surface
+from insulate.mesh.geometry.distance import Surface
 from insulate.model.goals import DECAY_RATE
 from insulate.model.insulation import (
     INSULANT_CAPACITY,
     INSULANT_CONDUCTIVITY,
     INSULATION_OPTIONS,
     GivenLayer,
+    InsulantRange,
     Insulation,
-    MassRange,
     scale_to,
 )
 from insulate.model.problem import Problem
@@ -41,14 +42,14 @@ from insulate.runtime.parallel import count, greatest
 from insulate.settings import Settings
 from insulate.solvers import starts
 
-_THINNEST = 1e-5  # of the body's extent: the thin film is then right to about that
+_THINNEST = 1e-5  # of the body's extent: the thin layer is then right to about that
 _BARE = 1.5  # times the floor
-_TOO_THIN = "The coat is too thin to mesh, and is solved as a thin film, which is then as exact."
+_TOO_THIN = "The coat is too thin to mesh, and is solved as a thin layer, which is then as exact."
 
 
 @dataclass(frozen=True)
 class ResolvedCoat(Insulation):
-    """Its mass and its bounds are the thin film's: real ones over the insulant's conductivity."""
+    """Its mass and its bounds are the thin layer's: real ones over the insulant's conductivity."""
 
     insulant_conductivity: float = INSULANT_CONDUCTIVITY.default
     insulant_capacity: float = INSULANT_CAPACITY.default
@@ -87,8 +88,8 @@ class ResolvedCoat(Insulation):
         found = surface.values("t", envelope.points[: envelope.body.owned])
         return self.insulant_conductivity * found
 
-    def _as_thin_film(self, problem: Problem) -> Problem:
-        thin = ThinFilm(problem.mass, self.min_thickness, self.max_thickness, self.film)
+    def _as_thin_layer(self, problem: Problem) -> Problem:
+        thin = ThinLayer(problem.mass, self.min_thickness, self.max_thickness, self.film)
         return replace(problem, insulation=thin)
 
     def _is_too_thin(self, problem: Problem, thickness: float) -> bool:
@@ -101,9 +102,9 @@ class ResolvedCoat(Insulation):
         thickness = thickness if thickest is None else thickest
         if not self._is_too_thin(problem, thickness):
             return problem, []
-        return self._as_thin_film(problem), [_TOO_THIN] * bool(thickness)
+        return self._as_thin_layer(problem), [_TOO_THIN] * bool(thickness)
 
-    def mass_range(self, problem: Problem, area: float | None = None) -> MassRange:
+    def insulant_range(self, problem: Problem, area: float | None = None) -> InsulantRange:
         area, ratio = area or layer_area(problem), self.insulant_conductivity
         envelope = Envelope.around(problem)
 
@@ -111,18 +112,18 @@ class ResolvedCoat(Insulation):
             if self._is_too_thin(problem, thickness):
                 return area * thickness
             if ratio * thickness >= THICKEST * envelope.extent:
-                return room(envelope) / ratio
+                return greatest_volume(envelope) / ratio
             return CutCoat(envelope, np.full(envelope.body.owned, ratio * thickness)).volume / ratio
 
-        return MassRange(mass(self.bounds[0]), mass(self.bounds[1]), area)
+        return InsulantRange(mass(self.bounds[0]), mass(self.bounds[1]), area)
 
-    def require_mass(self, allowed: MassRange) -> None:
+    def require_insulant(self, allowed: InsulantRange) -> None:
         if self.max_thickness is None and self.mass > allowed.high:
             raise InputError(
                 f"there is no room for so much insulant: a coat fills at most the spaces that its "
                 f"faces look into, up to {THICKEST:g} times the body's size"
             )
-        super().require_mass(allowed)
+        super().require_insulant(allowed)
 
     def optimise(
         self,
@@ -131,8 +132,8 @@ class ResolvedCoat(Insulation):
         checkpointer: Checkpointer | None = None,
         warm: np.ndarray | None = None,
     ) -> Solution:
-        began, thin, goal = time.perf_counter(), self._as_thin_film(problem), problem.goal
-        self.require_mass(self.mass_range(problem))
+        began, thin, goal = time.perf_counter(), self._as_thin_layer(problem), problem.goal
+        self.require_insulant(self.insulant_range(problem))
         number = settings.starts or 1
 
         def first_coats(space: CoatSpace, saved: np.ndarray | None) -> Iterator[np.ndarray]:
@@ -177,7 +178,7 @@ class ResolvedCoat(Insulation):
         thickest = problem.mass / area if own is None else greatest(comm, own)
         if by_volume := layer is None or rescale:
             scale_to(problem.mass, thickest)
-            self.require_mass(self.mass_range(problem, area))
+            self.require_insulant(self.insulant_range(problem, area))
         elif ratio * thickest > THICKEST * extent_of(problem.body):
             raise Unresolvable(
                 f"a coat cannot be over {THICKEST:g} times as thick as the body is large"
@@ -195,7 +196,7 @@ class ResolvedCoat(Insulation):
                 coat = of_volume(envelope, columns)
             else:
                 coat = CutCoat(envelope, np.full(envelope.body.owned, ratio * thickest), columns)
-                problem = problem.with_mass(coat.volume / ratio)
+                problem = problem.with_insulant(coat.volume / ratio)
             return (
                 [coat]
                 if columns is envelope.columns
@@ -223,8 +224,10 @@ class ResolvedCoat(Insulation):
     ) -> Solution:
         """``thickness`` is that of a given coat, at the body's vertices."""
         ratio, body, key = self.insulant_conductivity, problem.body, problem.goal.quantity.key
-        found, coat = fields.of_coat(search.judge(own.coat))
-        twin, even = (found, coat) if own is uniform else fields.of_coat(search.judge(uniform.coat))
+        found, coat = fields.of_coat(search.evaluator(own.coat))
+        twin, even = (
+            (found, coat) if own is uniform else fields.of_coat(search.evaluator(uniform.coat))
+        )
         values = {
             name: value
             for name, value in found["values"].items()
@@ -274,7 +277,7 @@ class ResolvedCoat(Insulation):
     def _bare_value(self, problem: Problem) -> float | None:
         """Below the critical radius a coat adds more surface than resistance: bare is better."""
         if problem.has_jacket:
-            thin = self._as_thin_film(problem)
+            thin = self._as_thin_layer(problem)
             with suppress(InputError), thin.insulation.under_uniform(thin) as (value, _):
                 return value(0.0)
         return None
@@ -282,17 +285,17 @@ class ResolvedCoat(Insulation):
     @contextmanager
     def under_uniform(self, problem: Problem) -> Iterator[tuple[Callable[[float], float], bool]]:
         """On the first envelope."""
-        thin, area = self._as_thin_film(problem), layer_area(problem)
+        thin, area = self._as_thin_layer(problem), layer_area(problem)
         with (
-            thin.insulation.under_uniform(thin) as (as_thin_film, warming),
+            thin.insulation.under_uniform(thin) as (as_thin_layer, warming),
             Search(problem, self, None) as search,
         ):
 
             def value(mass: float) -> float:
                 if self._is_too_thin(problem, mass / area):
-                    return as_thin_film(mass)
-                judge = search.judge(search.first_uniform(problem.with_mass(mass)))
-                return judge.measure(judge.uniform).value
+                    return as_thin_layer(mass)
+                evaluator = search.evaluator(search.first_uniform(problem.with_insulant(mass)))
+                return evaluator.measure(evaluator.uniform).value
 
             yield value, warming
 
@@ -301,9 +304,9 @@ class ResolvedCoat(Insulation):
         found = []
         for coat in (solution.coat, solution.uniform_coat):
             assert coat is not None
-            with judging_both(self.on_both(solution.problem, naming, coat.body)) as judge:
+            with evaluating_both(self.on_both(solution.problem, naming, coat.body)) as evaluator:
                 found.append(
-                    curves.of_response(CoatResponse(judge, tolerance=curves.TOLERANCE), times)
+                    curves.of_response(CoatResponse(evaluator, tolerance=curves.TOLERANCE), times)
                 )
         return curves.named(times, *found)
 
@@ -320,7 +323,7 @@ class ResolvedCoat(Insulation):
             "surfaces": by_face,
         }, []
 
-    def greatest_valid_mass(self, problem: Problem, scales: Scales) -> tuple[float, str]:
+    def most_valid_insulant(self, problem: Problem, scales: Scales) -> tuple[float, str]:
         return math.inf, ""
 
     def rows(self, physical: dict[str, Any]) -> list[tuple[str, str]]:

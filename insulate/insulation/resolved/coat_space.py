@@ -43,7 +43,7 @@ class CoatSpace(DesignSpace):
         envelope: Envelope,
         volume: float,
         bounds: tuple[float, float],
-        film: float,
+        surface_resistance: float,
         guess: float,
         columns: Columns | None = None,
     ) -> None:
@@ -54,7 +54,9 @@ class CoatSpace(DesignSpace):
         self._columns = columns
         self.envelope, self._volume, self.offset = envelope, volume, guess
         self._bounds = bounds[0], min(bounds[1], THICKEST * envelope.extent)
-        super().__init__(envelope.body.comm, film, max(bounds[0], FLOOR * guess), self._bounds[1])
+        super().__init__(
+            envelope.body.comm, surface_resistance, max(bounds[0], FLOOR * guess), self._bounds[1]
+        )
         self.even = np.full(envelope.body.owned, guess)
         """The uniform thickness."""
         self._last: CutCoat | None = None
@@ -70,13 +72,16 @@ class CoatSpace(DesignSpace):
         return coat
 
     def cut(
-        self, resistance: np.ndarray, film: np.ndarray | float, floor: np.ndarray | float
+        self,
+        resistance: np.ndarray,
+        surface_resistance: np.ndarray | float,
+        floor: np.ndarray | float,
     ) -> CutCoat:
         """The coat clip(s resistance - film) with the volume, or the nearest. Newton finds s."""
         shift, below, above, coat, slides = 0.0, -math.inf, math.inf, None, False
         for attempt in range(2 * _ATTEMPTS):
             scaled = resistance * math.exp(shift)
-            thickness = np.clip(scaled - film, floor, self._ceiling)
+            thickness = np.clip(scaled - surface_resistance, floor, self._ceiling)
             if coat is not None and slides:
                 coat.move(thickness)
             else:
@@ -86,7 +91,7 @@ class CoatSpace(DesignSpace):
                 break
             below, above = (shift, above) if excess < 0 else (below, shift)
             if not slides or abs(excess) > _ROUGH:
-                adapts = thickness == scaled - film
+                adapts = thickness == scaled - surface_resistance
                 slope = total(self._comm, coat.volume_gradient() @ (scaled * adapts)) / coat.volume
             if not slides and (
                 abs(excess) < _ROUGH or above - below < _ROUGH or attempt > _ATTEMPTS
@@ -105,7 +110,7 @@ class CoatSpace(DesignSpace):
     def coat(self, layer: np.ndarray) -> CutCoat:
         """That of a thickness which `fitted` gave."""
         if self._last is None or self._last.thickness is not layer:
-            return self.cut(self._film + layer, self._film, self._floor)
+            return self.cut(self._surface_resistance + layer, self._surface_resistance, self._floor)
         return self._last
 
     def fitted(self, layer: np.ndarray, step: np.ndarray | float = 0.0) -> np.ndarray:
@@ -113,7 +118,7 @@ class CoatSpace(DesignSpace):
         return layer if is_last else super().fitted(layer, step)
 
     def _scaled(self, resistance: np.ndarray) -> np.ndarray:
-        return self.cut(resistance, self._film, self._floor).thickness
+        return self.cut(resistance, self._surface_resistance, self._floor).thickness
 
     def _weights(self, layer: np.ndarray) -> np.ndarray:
         return np.maximum(self.coat(layer).volume_gradient(), 0)
@@ -122,7 +127,7 @@ class CoatSpace(DesignSpace):
         if self._multigrid is None:
             self._multigrid = self._laplacian()
         curvature, area = total(self._comm, [slope.curvature.sum(), slope.weights.sum()])
-        factor = curvature / area * _SMOOTHING * (self.offset + self._film)
+        factor = curvature / area * _SMOOTHING * (self.offset + self._surface_resistance)
         self._multigrid.set_diagonal(slope.curvature / factor)
         solved = self._multigrid.solve(gradient * slope.free / factor, _SMOOTHING_TOLERANCE)
         return solved * slope.free

@@ -19,8 +19,8 @@ import numpy as np
 from insulate.insulation.resolved.planes import Planes
 from insulate.insulation.resolved.rims import CREASE, Ridges, dot, unit
 from insulate.mesh.conversion.arrays import components, extent
-from insulate.mesh.distance import Nearest, Surface
-from insulate.mesh.surface import Patch
+from insulate.mesh.geometry.distance import Nearest, Surface
+from insulate.mesh.geometry.surface import Patch
 
 _PROBE = 1e-6  # of the extent: far below any facet's size, and far above round-off
 _SQUARE = 1 - 1e-6  # the cosine of the angle within which a direction counts as a normal

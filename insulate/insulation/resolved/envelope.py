@@ -16,11 +16,11 @@ from insulate.mesh.body import Body, distribute
 from insulate.mesh.cad import sizing
 from insulate.mesh.cad.exterior import mesh_exterior
 from insulate.mesh.conversion.arrays import locate
-from insulate.mesh.cutting import Cut, Edges
-from insulate.mesh.distance import Surface
-from insulate.mesh.pieces import cavities, greatest_connected, shells_of
-from insulate.mesh.refine import bisect
-from insulate.mesh.surface import Patch, gather_facets
+from insulate.mesh.geometry.distance import Surface
+from insulate.mesh.geometry.pieces import cavities, greatest_connected, shells_of
+from insulate.mesh.geometry.surface import Patch, gather_facets
+from insulate.mesh.refinement.cutting import Cut, Edges
+from insulate.mesh.refinement.refine import bisect
 from insulate.model.problem import Problem
 from insulate.runtime import progress
 from insulate.runtime.isolation import isolated
@@ -40,7 +40,7 @@ _first_envelopes: WeakKeyDictionary[Body, tuple[object, "Envelope"]] = WeakKeyDi
 
 
 class Unresolvable(InputError):
-    """The coat cannot be meshed, though the thin film could answer."""
+    """The coat cannot be meshed, though the thin layer could answer."""
 
 
 class Envelope:

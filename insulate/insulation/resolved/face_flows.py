@@ -9,11 +9,11 @@ through the coat counts on both.
 import numpy as np
 
 from insulate.fem.heat_equation import Conduction
-from insulate.fem.lumps import vertices_of
+from insulate.fem.isothermal import vertices_of
+from insulate.insulation.faces import heat_by_corner
 from insulate.insulation.resolved.naming import Naming
-from insulate.insulation.thin_film.faces import heat_by_corner
 from insulate.mesh import simplex
-from insulate.mesh.surface import sides_round
+from insulate.mesh.geometry.surface import sides_round
 from insulate.model.conditions.materials import Conductivity
 from insulate.runtime.parallel import combine, total
 

@@ -4,17 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from insulate.fem.lumps import vertices_of
+from insulate.fem.isothermal import vertices_of
+from insulate.insulation.readings import readings
 from insulate.insulation.resolved.envelope import among
 from insulate.insulation.resolved.level_set import CutCoat
-from insulate.insulation.resolved.response import CoatJudge
+from insulate.insulation.resolved.response import CoatEvaluator
 from insulate.insulation.resolved.rims import dot
-from insulate.insulation.thin_film.readings import readings
 from insulate.mesh import simplex
-from insulate.mesh.distance import Surface
-from insulate.mesh.named_faces import surface_tags
-from insulate.mesh.sampling import at_common_vertices
-from insulate.mesh.surface import sides_round
+from insulate.mesh.geometry.distance import Surface
+from insulate.mesh.geometry.named_faces import surface_tags
+from insulate.mesh.geometry.sampling import at_common_vertices
+from insulate.mesh.geometry.surface import sides_round
 from insulate.model.coat import Coat
 from insulate.model.problem import Problem
 from insulate.runtime.parallel import combine, count, total
@@ -47,12 +47,12 @@ def thickness_on_body(problem: Problem, coat: CutCoat) -> np.ndarray:
     return thickness
 
 
-def of_coat(judge: CoatJudge) -> tuple[dict[str, Any], Coat]:
+def of_coat(evaluator: CoatEvaluator) -> tuple[dict[str, Any], Coat]:
     """The readings, and the coat with its temperatures. Collective."""
-    assert judge.coat is not None
-    both, found = judge.coat.mesh, readings(judge, judge.uniform)
-    temperature = judge.measure(judge.uniform).temperature
-    found["energy"] = judge.uniform.energy(temperature)
+    assert evaluator.coat is not None
+    both, found = evaluator.coat.mesh, readings(evaluator, evaluator.uniform)
+    temperature = evaluator.measure(evaluator.uniform).temperature
+    found["energy"] = evaluator.uniform.energy(temperature)
     fields = {"temperature": both.function(temperature, "temperature"), **found.pop("more_fields")}
     coat = Coat(both, fields)
     found["values"] |= dict.fromkeys(("enclosed_air", "uniform_enclosed_air"), coat.enclosed_air)

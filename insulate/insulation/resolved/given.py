@@ -8,8 +8,8 @@ from insulate.insulation.resolved.columns import Columns
 from insulate.insulation.resolved.envelope import among
 from insulate.insulation.resolved.rims import unit
 from insulate.mesh import simplex
-from insulate.mesh.distance import Surface
-from insulate.mesh.surface import Patch, gather_facets, sides_round
+from insulate.mesh.geometry.distance import Surface
+from insulate.mesh.geometry.surface import Patch, gather_facets, sides_round
 from insulate.model.coat import Coat
 from insulate.model.conditions.adiabatic import Adiabatic
 from insulate.model.insulation import GivenLayer, JacketPoints

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from insulate.insulation.resolved.columns import Columns
-from insulate.mesh.cutting import Edges
+from insulate.mesh.refinement.cutting import Edges
 from insulate.runtime.parallel import greatest
 
 _REACH = 3.0  # times the thickness: greater heights need not be exact, until that has doubled

@@ -12,8 +12,8 @@ from insulate.insulation.resolved import crevices
 from insulate.insulation.resolved.creases import HotSpots, Relief
 from insulate.insulation.resolved.level_set import CutCoat, summed_at
 from insulate.mesh.body import Body
-from insulate.mesh.distance import Surface
-from insulate.mesh.named_faces import surface_tags
+from insulate.mesh.geometry.distance import Surface
+from insulate.mesh.geometry.named_faces import surface_tags
 from insulate.runtime.parallel import combine, greatest, total
 
 _AVERAGINGS = 3  # each reaches one cell further

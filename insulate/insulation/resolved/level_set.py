@@ -13,8 +13,8 @@ from insulate.insulation.resolved.envelope import THICKEST, Envelope
 from insulate.insulation.resolved.voids import COAT, OPEN, spaces
 from insulate.mesh import simplex
 from insulate.mesh.body import Body
-from insulate.mesh.cutting import Cut
-from insulate.mesh.surface import sides_round
+from insulate.mesh.geometry.surface import sides_round
+from insulate.mesh.refinement.cutting import Cut
 from insulate.runtime.parallel import combine, fetch, total
 from insulate.runtime.routing import deliver, holder, offsets
 
@@ -179,7 +179,7 @@ class CutCoat:
         return sums.astype(float)
 
 
-def room(envelope: Envelope) -> float:
+def greatest_volume(envelope: Envelope) -> float:
     """The volume of the thickest coat, or a little less where it has rims. Collective."""
     thickest = np.full(envelope.body.owned, THICKEST * envelope.extent)
     return CutCoat(envelope, thickest, envelope.columns.nearest_only).volume

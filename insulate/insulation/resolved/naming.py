@@ -12,9 +12,9 @@ from mpi4py import MPI
 
 import numpy as np
 
-from insulate.insulation.thin_film import ThinFilm
+from insulate.insulation.thin_layer import ThinLayer
 from insulate.mesh.body import Body, Traits
-from insulate.mesh.named_faces import everywhere, surface_tags, unused
+from insulate.mesh.geometry.named_faces import everywhere, surface_tags, unused
 from insulate.model.conditions import Condition, SurfaceCondition, SurfaceProperty
 from insulate.model.conditions.adiabatic import Adiabatic
 from insulate.model.conditions.bare import Bare
@@ -58,7 +58,9 @@ class Naming:
         self.jacket = [tag + self.to_coat for tag in self.covered]
 
         # An edge with no film would hold the body's rim at the ambient, and so is adiabatic.
-        edges = {tag: tag + self.to_edge for tag in self.covered if exposures[tag].film}
+        edges = {
+            tag: tag + self.to_edge for tag in self.covered if exposures[tag].surface_resistance
+        }
         self.surfaces = {
             name: (
                 *tags,
@@ -116,7 +118,7 @@ class Naming:
         for name, tags in both.traits.regions.items():
             if min(tags, default=0) < 0:
                 imposed += [Stirred(name), Conductivity(name, conductivity), Capacity(name, 0.0)]
-        bare = ThinFilm(0.0, film=problem.insulation.film)
+        bare = ThinLayer(0.0, film=problem.insulation.film)
         return replace(problem, body=both, insulation=bare, imposed=tuple(imposed))
 
     def _with_held_strips(self, both: Body) -> Body:

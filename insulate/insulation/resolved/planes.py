@@ -7,8 +7,8 @@ import numpy as np
 
 from insulate.mesh import simplex
 from insulate.mesh.body import Body
-from insulate.mesh.cutting import Cut, Edges
-from insulate.mesh.surface import Patch
+from insulate.mesh.geometry.surface import Patch
+from insulate.mesh.refinement.cutting import Cut, Edges
 from insulate.runtime.parallel import combine, count
 
 _LEVEL = 1e-5  # of a normal, or of the body's extent: what single precision leaves of a plane

@@ -12,16 +12,16 @@ from functools import cached_property
 import numpy as np
 
 from insulate.errors import InputError, Key
-from insulate.fem.heat_equation import Conduction, HeatEquation, Pairs
+from insulate.fem.heat_equation import Conduction, HeatEquation, StateAdjointPairs
 from insulate.fem.indicators import indicators
-from insulate.fem.lumps import Lump, vertices_of
+from insulate.fem.isothermal import IsothermalRegion, vertices_of
 from insulate.fem.system import System
+from insulate.insulation.faces import ranges_by_face, ranges_of
 from insulate.insulation.resolved.creases import HotSpots
 from insulate.insulation.resolved.face_flows import heat_by_face
 from insulate.insulation.resolved.jacket import Jacket
 from insulate.insulation.resolved.level_set import CutCoat, cell_forces, summed_at
-from insulate.insulation.thin_film.faces import ranges_by_face, ranges_of
-from insulate.insulation.thin_film.response import TOLERANCE, Judge, ThinFilmResponse
+from insulate.insulation.thin_layer.response import TOLERANCE, Evaluator, ThinLayerResponse
 from insulate.mesh import simplex
 from insulate.model.coat import Coat
 from insulate.model.conditions.bare import Bare
@@ -31,7 +31,7 @@ from insulate.model.conditions.stirred import Stirred
 from insulate.model.goals.heat_loss import HeatLoss
 from insulate.model.goals.jacket_temperature import JacketTemperature
 from insulate.model.problem import Problem
-from insulate.model.response import Measure
+from insulate.model.response import GoalValue
 from insulate.runtime.parallel import combine, count, greatest, least, total
 from insulate.solvers.soft_minimum import SoftMinimum
 
@@ -40,18 +40,18 @@ _NORM = 40  # the p-norm of the jacket's temperature that a descent lowers
 
 
 @contextmanager
-def judging_both(
+def evaluating_both(
     problem: Problem, coat: CutCoat | None = None, check: bool = False
-) -> Iterator["CoatJudge"]:
+) -> Iterator["CoatEvaluator"]:
     """For a problem on a mesh of the body and its coat. Collective."""
     with System(problem) as system, HeatEquation(system) as equation:
-        judge = CoatJudge(equation, coat)
+        evaluator = CoatEvaluator(equation, coat)
         if check:
-            judge.refuse_sealed_pieces()
-        yield judge
+            evaluator.refuse_sealed_pieces()
+        yield evaluator
 
 
-class CoatJudge(Judge):
+class CoatEvaluator(Evaluator):
     """Its ``uniform`` response is that of the mesh as it is."""
 
     uniform: "CoatResponse"
@@ -70,18 +70,23 @@ class CoatJudge(Judge):
         return Jacket(self.coat, self.equation.problem.body, self.equation.boundary)
 
 
-class CoatResponse(ThinFilmResponse):
-    judge: CoatJudge
+class CoatResponse(ThinLayerResponse):
+    evaluator: CoatEvaluator
 
     def __init__(
         self,
-        judge: CoatJudge,
+        evaluator: CoatEvaluator,
         soft: SoftMinimum | None = None,
         tolerance: float = TOLERANCE,
     ) -> None:
         """The multipliers of ``soft`` lie on the envelope."""
-        super().__init__(judge, np.zeros(len(judge.equation.boundary.film)), soft, tolerance)
-        self._coat, self._problem = judge.coat, judge.equation.problem
+        super().__init__(
+            evaluator,
+            np.zeros(len(evaluator.equation.boundary.surface_resistance)),
+            soft,
+            tolerance,
+        )
+        self._coat, self._problem = evaluator.coat, evaluator.equation.problem
         parts = Coat(self._problem.body, {})
         self._in_coat, self._in_body = parts.cells, parts.body_cells
         self._competing = np.empty(0, dtype=int)
@@ -90,12 +95,15 @@ class CoatResponse(ThinFilmResponse):
     def _with_held_body(self) -> tuple[Conduction, np.ndarray]:
         """The coat starts from its steady profile over the body's first temperature."""
         own = vertices_of(self._problem, self._problem.body.cells[self._in_body])
-        held, voids = Lump(Key("start_temperature"), self._in_body, own, self.judge.start), []
-        for lump in self._equation.lumps:
-            if count(self._comm, lump.vertices & own):
-                held = replace(held, vertices=held.vertices | lump.vertices)
+        held, voids = (
+            IsothermalRegion(Key("start_temperature"), self._in_body, own, self.evaluator.start),
+            [],
+        )
+        for isothermal in self._equation.isothermal_regions:
+            if count(self._comm, isothermal.vertices & own):
+                held = replace(held, vertices=held.vertices | isothermal.vertices)
             else:
-                voids.append(lump)
+                voids.append(isothermal)
         conduction = Conduction(self._equation, self.layer, [held, *voids])
         return conduction, conduction.steady(np.zeros(len(own)))
 
@@ -108,13 +116,13 @@ class CoatResponse(ThinFilmResponse):
 
     def at_start(self) -> tuple[np.ndarray, np.ndarray | None]:
         conduction, u = self._with_held_body
-        if count(self._comm, self.conduction.held & conduction.in_held_lump):
+        if count(self._comm, self.conduction.held & conduction.in_held_region):
             return u, None
         return u, conduction.heat_flows(u, np.zeros(len(u))).leaving
 
     def _lumped_time(self) -> float:
         conduction, u = self._with_held_body
-        lost = abs(conduction.heat_flows(u, np.zeros(len(u))).lost / (self.judge.start or 1))
+        lost = abs(conduction.heat_flows(u, np.zeros(len(u))).lost / (self.evaluator.start or 1))
         return super()._lumped_time() + (self._equation.system.capacity / lost if lost else 0)
 
     def _timed_gradient(self, load: np.ndarray, time: float) -> np.ndarray:
@@ -123,7 +131,7 @@ class CoatResponse(ThinFilmResponse):
         if self._stores_heat:  # the first profile changes with the coat too
             conduction, profile = self._with_held_body
             adjoint = conduction.adjoint(self._equation.system.mass_matrix.apply(first))
-            gradient -= self._derivative(Pairs.of(adjoint, profile))
+            gradient -= self._derivative(StateAdjointPairs.of(adjoint, profile))
         return gradient
 
     def heat_by_face(self) -> dict[str, float] | None:
@@ -143,8 +151,8 @@ class CoatResponse(ThinFilmResponse):
         else:
             (conduction, u), lumped = self._with_held_body, self._in_body
             heating = np.zeros(len(u))
-        at_lumps = vertices_of(problem, problem.body.cells[lumped])
-        found = heat_by_face(conduction, naming, u, heating, at_lumps)
+        at_isothermal = vertices_of(problem, problem.body.cells[lumped])
+        found = heat_by_face(conduction, naming, u, heating, at_isothermal)
         has = [each.surface for each in problem.surface_conditions]
         # Programs may look the edge up. It is no face of the body, whose faces count its heat.
         return found | ({naming.edge: 0.0} if naming.edge in has else {})
@@ -158,11 +166,11 @@ class CoatResponse(ThinFilmResponse):
         """
         own, goal, conduction = indicators(self._problem, u), self._problem.goal, self.conduction
         errors = own / (self.energy(u) or np.inf)
-        if isinstance(goal, HeatLoss) and not self.judge.two_temperatures:
+        if isinstance(goal, HeatLoss) and not self.evaluator.two_temperatures:
             adjoint = self._solved("influence", conduction.influence)
             size = total(self._comm, abs(self.flows.leaving[~self._boundary.supplies]).sum())
         elif isinstance(goal, JacketTemperature):
-            layer, jacket = self._boundary.layer, self.judge.jacket
+            layer, jacket = self._boundary.layer, self.evaluator.jacket
             rises = abs(jacket.smoothed(conduction.excess(u)[layer])) * jacket.counts
             shares = rises / (greatest(self._comm, rises) or 1)
             load = self._boundary.weights[layer] * shares**_HOTTEST
@@ -175,7 +183,7 @@ class CoatResponse(ThinFilmResponse):
 
     def outer_face(self, u: np.ndarray) -> np.ndarray:
         """The temperature of the coat's outer face, at the boundary's entries there."""
-        layer, jacket = self._boundary.layer, self.judge.jacket
+        layer, jacket = self._boundary.layer, self.evaluator.jacket
         return self._boundary.outside[layer] + jacket.smoothed(self.conduction.excess(u)[layer])
 
     def hot_spots(self, error: float) -> HotSpots | None:
@@ -189,14 +197,16 @@ class CoatResponse(ThinFilmResponse):
         u = self.steady if problem.is_driven else self._with_held_body[1]
         conductivity = greatest(self._comm, problem.by_cell(Conductivity)[self._in_coat])
         excess = self.conduction.excess(u)[self._boundary.layer]
-        return self.judge.jacket.hot_spots(excess, conductivity * self._boundary.film, error)
+        return self.evaluator.jacket.hot_spots(
+            excess, conductivity * self._boundary.surface_resistance, error
+        )
 
     def jacket(self, u: np.ndarray) -> np.ndarray:
-        return self.judge.jacket.samples(self.outer_face(u))
+        return self.evaluator.jacket.samples(self.outer_face(u))
 
     def exposed(self, u: np.ndarray) -> dict[str, dict[str, list[float]]]:
         assert self._coat is not None
-        both, naming, jacket = self._problem.body, self._coat.envelope.naming, self.judge.jacket
+        both, naming, jacket = self._problem.body, self._coat.envelope.naming, self.evaluator.jacket
         (sides, values), outer = self._boundary.uncovered_outside(both, u), self.outer_face(u)
         is_edge = ~np.isin(both.facet_tags[tuple(sides.T)], list(naming.faces))
         parts = {
@@ -209,21 +219,21 @@ class CoatResponse(ThinFilmResponse):
             "coat": ranges_of(self._comm, parts),
         }
 
-    def jacket_temperature(self) -> Measure:
+    def jacket_temperature(self) -> GoalValue:
         """Its ``gradient`` is no derivative, but leads to the optimum: a jacket of one temperature.
 
         The true one also rewards ripples, which cool most of the jacket and heat the rest.
         """
-        boundary, coat, jacket = self._boundary, self._coat, self.judge.jacket
+        boundary, coat, jacket = self._boundary, self._coat, self.evaluator.jacket
         assert coat is not None
-        self.require_film()
-        side, areas = self.judge.steady_side, boundary.weights[boundary.layer] * jacket.counts
+        self.require_surface_resistance()
+        side, areas = self.evaluator.steady_side, boundary.weights[boundary.layer] * jacket.counts
         if not count(self._comm, areas):
             if isinstance(self._problem.goal, JacketTemperature):
                 raise InputError(
                     "the coat fills the space that its faces look into, and has no jacket"
                 )
-            return Measure(np.nan, np.nan, lambda: areas, self.steady)
+            return GoalValue(np.nan, np.nan, lambda: areas, self.steady)
         values = side * self.outer_face(self.steady)
         worst = greatest(self._comm, jacket.samples(values))
         lowest = least(self._comm, side * boundary.outside[boundary.layer])
@@ -239,7 +249,7 @@ class CoatResponse(ThinFilmResponse):
             return -side * span / coat.volume * weights * sums / np.where(own > 0, own, 1)
 
         smooth = side * (lowest + span * (norm / area) ** (1 / _NORM))
-        return Measure(side * worst, float(smooth), gradient, self.steady)
+        return GoalValue(side * worst, float(smooth), gradient, self.steady)
 
     def _soft_at(self, vertices: np.ndarray, areas: np.ndarray | None = None) -> SoftMinimum:
         self._competing = vertices
@@ -255,15 +265,15 @@ class CoatResponse(ThinFilmResponse):
         loads = np.bincount(self._competing, weights, self._problem.body.owned).astype(float)
         return self._coat.on_envelope(loads)
 
-    def _derivative(self, pairs: Pairs) -> np.ndarray:
+    def _derivative(self, pairs: StateAdjointPairs) -> np.ndarray:
         assert self._coat is not None
         body = self._problem.body
         adjoints, states = (body.with_ghosts(each.T).T for each in (pairs.adjoints, pairs.states))
-        pairs = Pairs(adjoints, states, pairs.rates)
+        pairs = StateAdjointPairs(adjoints, states, pairs.rates)
         forces = combine(body.index_map, self._of_cells(pairs) + self._of_films(pairs), "sum")
         return self._coat.gradient(forces[: body.owned])
 
-    def _of_cells(self, pairs: Pairs) -> np.ndarray:
+    def _of_cells(self, pairs: StateAdjointPairs) -> np.ndarray:
         """Only the cells at the cuts have corners that move. Stirred air has no terms."""
         assert self._coat is not None
         problem, body = self._problem, self._problem.body
@@ -282,19 +292,19 @@ class CoatResponse(ThinFilmResponse):
         densities = np.trace(tensors, axis1=1, axis2=2) - stored
         return cell_forces(body, points, cells, densities, tensors + tensors.swapaxes(1, 2))
 
-    def _of_films(self, pairs: Pairs) -> np.ndarray:
+    def _of_films(self, pairs: StateAdjointPairs) -> np.ndarray:
         """Each facet's term is the sum of b p (u - outside) / r, with b from `facet_shares`."""
         body = self._problem.body
         points, scale = body.points, body.dim * (body.dim + 1)
         forces = np.zeros_like(points)
         for exposure, sides in self._boundary.facets.items():
             condition = exposure.condition or Bare("")
-            if exposure.supplies or condition.is_dirichlet(exposure.film):
+            if exposure.supplies or condition.is_dirichlet(exposure.surface_resistance):
                 continue
             facets = body.facets(sides)
             terms = pairs.on_surface(facets.ravel(), exposure.outside).reshape(facets.shape)
             terms = terms + terms.sum(axis=1, keepdims=True)
-            terms *= condition.heat_flux(1.0, exposure.film) / scale
+            terms *= condition.heat_flux(1.0, exposure.surface_resistance) / scale
             densities = np.sum(terms * body.weight(points)[facets], axis=1)
             own = simplex.area_gradients(points, facets) * densities[:, None, None]
             if body.traits.axis is not None:

@@ -14,7 +14,7 @@ import numpy as np
 
 from insulate.mesh import simplex
 from insulate.mesh.conversion.arrays import distinct, sides
-from insulate.mesh.surface import Patch
+from insulate.mesh.geometry.surface import Patch
 
 CREASE = math.radians(35)
 """Facets of one face whose normals differ by less than this stand for a curved surface."""

@@ -19,15 +19,15 @@ from insulate.insulation.resolved.envelope import Envelope, Unresolvable
 from insulate.insulation.resolved.features import hidden_features
 from insulate.insulation.resolved.fields import thickness_on_body
 from insulate.insulation.resolved.level_set import CutCoat
-from insulate.insulation.resolved.response import CoatJudge, CoatResponse, judging_both
-from insulate.insulation.thin_film.by_adjoints import refuse_futile_goal, unfinished
-from insulate.insulation.thin_film.response import TOLERANCE
+from insulate.insulation.resolved.response import CoatEvaluator, CoatResponse, evaluating_both
+from insulate.insulation.thin_layer.by_adjoints import refuse_futile_goal, unfinished
+from insulate.insulation.thin_layer.response import TOLERANCE
 from insulate.mesh.body import Body
 from insulate.mesh.memory import Budget
 from insulate.model.goals.base import TimedGoal
 from insulate.model.goals.jacket_temperature import JacketTemperature
 from insulate.model.problem import Problem
-from insulate.model.response import Measure
+from insulate.model.response import GoalValue
 from insulate.runtime import progress
 from insulate.runtime.parallel import count, greatest, total
 from insulate.settings import Settings
@@ -95,7 +95,7 @@ class Search:
         self.notes: list[str] = []
         """What the last descent left open."""
         self._budget, self._stack = Budget.of(problem.body.comm), ExitStack()
-        self._last: tuple[CutCoat, CoatJudge] | None = None
+        self._last: tuple[CutCoat, CoatEvaluator] | None = None
         self._times: dict[bool, float] = {}
         self._side: int | None = None
         self._given: list[tuple[Columns, float]] = []
@@ -113,20 +113,20 @@ class Search:
         body = self.envelope.body
         return self._budget.holds(2 * growth * body.num_vertices, body.dim)
 
-    def judge(self, coat: CutCoat) -> CoatJudge:
+    def evaluator(self, coat: CutCoat) -> CoatEvaluator:
         if self._last is None or self._last[0] is not coat:
             self._stack.close()
             is_first, self._last = self._last is None, None
             if self.envelope.body.num_vertices > _LARGE:
                 gc.collect()  # a judge and its responses hold each other, and so the last mesh
             both = self.model.on_both(self.problem, self.envelope.naming, coat.mesh)
-            judge = self._stack.enter_context(judging_both(both, coat, is_first))
-            judge.times = self._times
+            evaluator = self._stack.enter_context(evaluating_both(both, coat, is_first))
+            evaluator.times = self._times
             if self._side is not None:
-                judge.steady_side = self._side
+                evaluator.steady_side = self._side
             elif both.is_driven:
-                self._side = judge.steady_side
-            self.warming, self._last = judge.warming, (coat, judge)
+                self._side = evaluator.steady_side
+            self.warming, self._last = evaluator.warming, (coat, evaluator)
         return self._last[1]
 
     def with_features(self, coats: Callable[[Envelope], list[CutCoat]]) -> list[CutCoat]:
@@ -163,14 +163,14 @@ class Search:
 
     def trial(self, coat: CutCoat, is_given: bool = True) -> Trial:
         """A given coat's volume errs beside its value, and more where little heat flows."""
-        judge = self.judge(coat)
-        measure, body = judge.measure(judge.uniform), coat.mesh
-        kinds = [judge.uniform.errors(measure.temperature)]
+        evaluator = self.evaluator(coat)
+        measure, body = evaluator.measure(evaluator.uniform), coat.mesh
+        kinds = [evaluator.uniform.errors(measure.temperature)]
         if is_given:
             kinds.append(coat.misfits() / coat.volume)
         errors = np.array([coat.by_envelope_cell(each) for each in kinds]) * coat.envelope.divisible
         error = float(total(body.comm, errors.sum(axis=1)).max())
-        spots = judge.uniform.hot_spots(self.error)
+        spots = evaluator.uniform.hot_spots(self.error)
         if spots is not None and isinstance(self.problem.goal, JacketTemperature):
             error = max(error, spots.error)
         return Trial(coat, measure.value, errors.max(axis=0), error, spots)
@@ -251,7 +251,7 @@ class Search:
                 with spaces[0] as space:
                     vertices = uniform.coat.mesh.num_vertices
                     if not descents:
-                        refuse_futile_goal(self.judge(uniform.coat))
+                        refuse_futile_goal(self.evaluator(uniform.coat))
                         layers, is_due = starts(space, state.thickness), True
                     else:
                         layers = iter([layer := space.fitted(self._layer)])
@@ -289,9 +289,9 @@ class Search:
         accuracy = self.error * (_SHARE_OF_ERROR if pointwise else _TIMES_THE_SQUARE * self.error)
         tolerance = max(TOLERANCE, _SHARE_OF_ACCURACY * min(accuracy, goal.accuracy))
 
-        def measure(layer: np.ndarray, soft: SoftMinimum) -> Measure:
+        def measure(layer: np.ndarray, soft: SoftMinimum) -> GoalValue:
             coat = space.coat(layer)
-            response = CoatResponse(self.judge(coat), soft, tolerance)
+            response = CoatResponse(self.evaluator(coat), soft, tolerance)
             found = goal.measure(response)
             if found.weights is None:
                 return found

@@ -6,8 +6,8 @@ import numpy as np
 
 from insulate.insulation.resolved.envelope import Envelope
 from insulate.mesh import simplex
-from insulate.mesh.named_faces import everywhere
-from insulate.mesh.pieces import greatest_connected
+from insulate.mesh.geometry.named_faces import everywhere
+from insulate.mesh.geometry.pieces import greatest_connected
 from insulate.runtime.parallel import count, total
 
 COAT, OPEN = 0, np.iinfo(np.int32).max

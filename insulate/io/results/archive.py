@@ -22,7 +22,7 @@ from insulate.errors import InputError
 from insulate.io.results.checksum import crc32
 from insulate.io.results.shared_file import Piece, as_bytes, write_shared
 from insulate.mesh.body import Body, Traits, distribute
-from insulate.mesh.builtin import Quadric
+from insulate.mesh.shapes.builtin import Quadric
 from insulate.runtime.parallel import Comm, from_root, share, shared_errors
 
 FORMAT = 2

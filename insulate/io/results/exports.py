@@ -15,7 +15,7 @@ from insulate.insulation.resolved.given import jacket_points
 from insulate.io.results.msh import write_msh
 from insulate.io.results.stl import write_stl
 from insulate.mesh.body import Body
-from insulate.mesh.surface import Patch, gather_facets
+from insulate.mesh.geometry.surface import Patch, gather_facets
 from insulate.model.coat import Coat
 from insulate.model.conditions.judging import StartTemperature
 from insulate.model.insulation import JacketPoints

@@ -31,8 +31,8 @@ from insulate.io.results.folder import (
     staged,
 )
 from insulate.io.results.migrations import upgraded
-from insulate.mesh.sampling import at_vertices
-from insulate.mesh.surface import Patch
+from insulate.mesh.geometry.sampling import at_vertices
+from insulate.mesh.geometry.surface import Patch
 from insulate.model.coat import Coat
 from insulate.model.scales import Scales
 from insulate.model.solution import FIELDS, Solution, SweepTable

@@ -6,7 +6,7 @@ import meshio
 import numpy as np
 
 from insulate.mesh.conversion.arrays import distinct, multiplicity, repeats_vertex
-from insulate.mesh.surface import Patch
+from insulate.mesh.geometry.surface import Patch
 
 # Of a surface's extent. Farther from the origin, as in the coordinates of a plant, single precision
 # can push the thinnest parts of a coat through each other. The file is then text, with all digits.

@@ -10,7 +10,7 @@ from insulate.mesh.cad.gmsh_session import SIMPLEX, Gmsh, gmsh_model, simplices
 from insulate.mesh.cad.meshing import generate
 from insulate.mesh.conversion.arrays import boundary, locate
 from insulate.mesh.conversion.elements import numbered
-from insulate.mesh.sphere import directions
+from insulate.mesh.shapes.sphere import directions
 
 _ROUND_OFF = 1e-12  # of the surface's extent
 

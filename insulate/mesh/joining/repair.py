@@ -9,13 +9,13 @@ from insulate.errors import InputError
 from insulate.mesh import simplex
 from insulate.mesh.body import DEGENERATE, Body, distribute
 from insulate.mesh.conversion.to_simplices import present, tags_by_cell
+from insulate.mesh.geometry.pieces import count_pieces
 from insulate.mesh.joining.cells import Cells
 from insulate.mesh.joining.conforming import Overlapping, Tangled, conform
 from insulate.mesh.joining.detection import ROUNDING, InnerFaces, inner_faces
 from insulate.mesh.joining.union import unite
 from insulate.mesh.memory import Budget
-from insulate.mesh.pieces import count_pieces
-from insulate.mesh.refine import refine
+from insulate.mesh.refinement.refine import refine
 from insulate.runtime.isolation import isolated
 from insulate.runtime.parallel import combine, count, gather, on_root, total
 

@@ -16,7 +16,7 @@ from insulate.model.conditions.held import HeldRegion, HeldSurface
 from insulate.model.conditions.judging import EndTemperature, JudgedRegion, StartTemperature
 from insulate.model.conditions.materials import Capacity, Conductivity
 from insulate.model.conditions.stirred import Stirred
-from insulate.model.conditions.surroundings import Ambient, SurfaceFilm
+from insulate.model.conditions.surroundings import Ambient, SurfaceResistance
 from insulate.model.conditions.wetted import Wetted
 
 __all__ = [
@@ -37,7 +37,7 @@ CONDITIONS: list[type[Condition]] = [
     Heater,
     HeatingPad,
     Ambient,
-    SurfaceFilm,
+    SurfaceResistance,
     Bare,
     Adiabatic,
     FixedLayer,

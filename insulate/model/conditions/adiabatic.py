@@ -17,5 +17,5 @@ class Adiabatic(SurfaceCondition):
     drawn_as = "adiabatic"
     refuses = ("ambient", "surface_film")
 
-    def heat_flux(self, u: Any, film: float) -> Any:
+    def heat_flux(self, u: Any, surface_resistance: float) -> Any:
         return 0 * u

@@ -15,8 +15,8 @@ class Bare(SurfaceCondition):
     drawn_as = "bare"
     is_bare = True
 
-    def heat_flux(self, u: Any, film: float) -> Any:
-        return u / film
+    def heat_flux(self, u: Any, surface_resistance: float) -> Any:
+        return u / surface_resistance
 
-    def is_dirichlet(self, film: float) -> bool:
-        return film == 0
+    def is_dirichlet(self, surface_resistance: float) -> bool:
+        return surface_resistance == 0

@@ -67,7 +67,7 @@ class SurfaceCondition(Condition, ABC):
     """The options that would contradict it on its surface."""
 
     @abstractmethod
-    def heat_flux(self, u: Any, film: float) -> Any:
+    def heat_flux(self, u: Any, surface_resistance: float) -> Any:
         """-k du/dn, which is linear in u, under an outer film of this resistance.
 
         u is measured from the temperature `outside`. The weak form gains the integral of
@@ -78,7 +78,7 @@ class SurfaceCondition(Condition, ABC):
         """The temperature that its surface exchanges heat with."""
         return ambient
 
-    def is_dirichlet(self, film: float) -> bool:
+    def is_dirichlet(self, surface_resistance: float) -> bool:
         """Whether it holds u = 0, in place of a `heat_flux`."""
         return False
 

@@ -32,8 +32,8 @@ class FixedLayer(SurfaceCondition):
         """A layer of another material counts as the insulant of equal resistance."""
         return scales.thickness(thickness, conductivity)
 
-    def heat_flux(self, u: Any, film: float) -> Any:
-        return u / (self.thickness + film)
+    def heat_flux(self, u: Any, surface_resistance: float) -> Any:
+        return u / (self.thickness + surface_resistance)
 
     def coat_thickness(self) -> float:
         return self.thickness

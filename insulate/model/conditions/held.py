@@ -28,10 +28,10 @@ class HeldSurface(SurfaceCondition):
     fits_quotient = False
     refuses = ("ambient", "surface_film", "surface_power")
 
-    def heat_flux(self, u: Any, film: float) -> Any:
+    def heat_flux(self, u: Any, surface_resistance: float) -> Any:
         raise NotImplementedError("the flux through a held surface is its reaction")
 
-    def is_dirichlet(self, film: float) -> bool:
+    def is_dirichlet(self, surface_resistance: float) -> bool:
         return True
 
     def outside(self, ambient: float) -> float:

@@ -20,7 +20,7 @@ class Ambient(SurfaceProperty):
         return self.value != 0
 
 
-class SurfaceFilm(SurfaceProperty):
+class SurfaceResistance(SurfaceProperty):
     option = Option(
         "surface_film",
         ByName(or_zero=True),

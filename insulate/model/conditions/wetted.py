@@ -28,11 +28,11 @@ class Wetted(SurfaceCondition):
     fits_quotient = False
     refuses = ("ambient",)
 
-    def heat_flux(self, u: Any, film: float) -> Any:
-        return u / film
+    def heat_flux(self, u: Any, surface_resistance: float) -> Any:
+        return u / surface_resistance
 
-    def is_dirichlet(self, film: float) -> bool:
-        return film == 0
+    def is_dirichlet(self, surface_resistance: float) -> bool:
+        return surface_resistance == 0
 
     def outside(self, ambient: float) -> float:
         return self.temperature

@@ -11,7 +11,7 @@ from insulate.model.conditions import Condition
 from insulate.model.conditions.heat_source import HeatSource
 from insulate.model.conditions.judging import EndTemperature
 from insulate.model.quantity import Quantity
-from insulate.model.response import Measure, Response
+from insulate.model.response import GoalValue, Response
 from insulate.model.scales import Scales
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ class Goal(ABC):
     """The words for its best value, where less is better and where more is."""
     maximise: ClassVar[bool]
     """Whether a greater value is better, on a body that is warmer than its surroundings."""
-    signed: ClassVar[bool] = False
+    changes_sign_when_cold: ClassVar[bool] = False
     """Whether its value changes sign on a cold body, as a temperature or a heat flow does."""
     pointwise: ClassVar[bool] = False
     """Whether it is read at the worst point, and so has no derivative where points tie."""
@@ -53,7 +53,7 @@ class Goal(ABC):
         return False
 
     @abstractmethod
-    def measure(self, response: Response) -> Measure:
+    def measure(self, response: Response) -> GoalValue:
         """Collective."""
 
     def is_convex(self, problem: Problem) -> bool:
@@ -77,7 +77,7 @@ class Goal(ABC):
 
     def sense(self, warming: bool = False) -> int:
         """1 if a greater value is better, and otherwise -1. A cold body is ``warming``."""
-        return 1 if self.maximise != (self.signed and warming) else -1
+        return 1 if self.maximise != (self.changes_sign_when_cold and warming) else -1
 
     def gain(self, value: float, reference: float, warming: bool = False) -> float:
         """The share by which a value is better than the reference."""
@@ -110,14 +110,14 @@ class QuotientGoal(Goal):
         """What the goal lowers: the value, or its reciprocal."""
         return 1 / value if self.maximise else value
 
-    def measure(self, response: Response) -> Measure:
+    def measure(self, response: Response) -> GoalValue:
         raise InputError(f"the goal {self.name} is a quotient, and cannot honour these conditions")
 
 
 class SteadyGoal(Goal):
     """A goal that is read from the steady state."""
 
-    signed = True
+    changes_sign_when_cold = True
     extremes = ("lowest", "highest")
 
     def check(self, conditions: Sequence[Condition]) -> None:

@@ -2,7 +2,7 @@
 
 from insulate.model.goals.base import TimedGoal
 from insulate.model.quantity import Quantity
-from insulate.model.response import Measure, Response
+from insulate.model.response import GoalValue, Response
 
 
 class CoolingTime(TimedGoal):
@@ -13,5 +13,5 @@ class CoolingTime(TimedGoal):
     physical = Quantity("cooling_time_s", "cooling time", "s", cold_label="warming time")
     accuracy = 1e-6
 
-    def measure(self, response: Response) -> Measure:
+    def measure(self, response: Response) -> GoalValue:
         return response.time_to_limit(worst=False)

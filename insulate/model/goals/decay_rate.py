@@ -10,7 +10,7 @@ from insulate.model.conditions import Condition
 from insulate.model.conditions.heat_source import HeatSource
 from insulate.model.goals.base import QuotientGoal
 from insulate.model.quantity import Quantity
-from insulate.model.response import Measure, Response
+from insulate.model.response import GoalValue, Response
 from insulate.model.scales import Scales
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ class DecayRate(QuotientGoal):
     def applies(self, problem: Problem) -> bool:
         return True
 
-    def measure(self, response: Response) -> Measure:
+    def measure(self, response: Response) -> GoalValue:
         return response.decay_rate()
 
     def denominator(self, forms: Forms, u: Any, v: Any) -> Any:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from insulate.model.goals.base import SteadyGoal
 from insulate.model.quantity import Quantity
-from insulate.model.response import Measure, Response
+from insulate.model.response import GoalValue, Response
 from insulate.model.scales import Scales
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ class HeatFlow(SteadyGoal):
     def applies(self, problem: Problem) -> bool:
         return False
 
-    def measure(self, response: Response) -> Measure:
+    def measure(self, response: Response) -> GoalValue:
         return response.heat_flow()
 
     def is_convex(self, problem: Problem) -> bool:

@@ -9,7 +9,7 @@ from insulate.errors import Conflict, Key
 from insulate.model.conditions import Condition
 from insulate.model.goals.base import SteadyGoal
 from insulate.model.quantity import Quantity
-from insulate.model.response import Measure, Response
+from insulate.model.response import GoalValue, Response
 from insulate.model.scales import Scales
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ class HeatLoss(SteadyGoal):
         """Between ambients alone, heat only passes through."""
         return any(condition.default_goal for condition in problem.imposed)
 
-    def measure(self, response: Response) -> Measure:
+    def measure(self, response: Response) -> GoalValue:
         return response.heat_loss()
 
     def is_convex(self, problem: Problem) -> bool:

@@ -2,7 +2,7 @@
 
 from insulate.model.goals.base import TimedGoal
 from insulate.model.quantity import Quantity
-from insulate.model.response import Measure, Response
+from insulate.model.response import GoalValue, Response
 
 
 class HoldingTime(TimedGoal):
@@ -14,5 +14,5 @@ class HoldingTime(TimedGoal):
     pointwise = True
     accuracy = 1e-3
 
-    def measure(self, response: Response) -> Measure:
+    def measure(self, response: Response) -> GoalValue:
         return response.time_to_limit(worst=True)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from insulate.model.goals.base import SteadyGoal
 from insulate.model.quantity import Quantity
-from insulate.model.response import Measure, Response
+from insulate.model.response import GoalValue, Response
 from insulate.model.scales import Scales
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ class JacketTemperature(SteadyGoal):
     def applies(self, problem: Problem) -> bool:
         return problem.is_driven and problem.has_jacket
 
-    def measure(self, response: Response) -> Measure:
+    def measure(self, response: Response) -> GoalValue:
         return response.jacket_temperature()
 
     def in_physical_units(self, value: Any, scales: Scales) -> Any:

@@ -8,10 +8,10 @@ from insulate.model.conditions.heat_source import HeatSource
 from insulate.model.conditions.heaters import Heater
 from insulate.model.conditions.judging import JudgedRegion
 from insulate.model.conditions.stirred import Stirred
-from insulate.model.conditions.surroundings import SurfaceFilm
+from insulate.model.conditions.surroundings import SurfaceResistance
 from insulate.model.goals.base import QuotientGoal, SteadyGoal
 from insulate.model.quantity import Quantity
-from insulate.model.response import Measure, Response
+from insulate.model.response import GoalValue, Response
 from insulate.model.scales import Scales
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ class MeanTemperature(SteadyGoal, QuotientGoal):
     maximise = True
     convex = True
 
-    def measure(self, response: Response) -> Measure:
+    def measure(self, response: Response) -> GoalValue:
         return response.steady_temperature(worst=False)
 
     def is_convex(self, problem: Problem) -> bool:
@@ -40,7 +40,7 @@ class MeanTemperature(SteadyGoal, QuotientGoal):
         others = [
             each
             for each in problem.imposed
-            if not (each.fits_quotient or isinstance(each, Stirred | SurfaceFilm))
+            if not (each.fits_quotient or isinstance(each, Stirred | SurfaceResistance))
         ]
         if problem.having(HeatSource):
             return not others

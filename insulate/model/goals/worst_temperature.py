@@ -4,7 +4,7 @@ from typing import Any
 
 from insulate.model.goals.base import SteadyGoal
 from insulate.model.quantity import Quantity
-from insulate.model.response import Measure, Response
+from insulate.model.response import GoalValue, Response
 from insulate.model.scales import Scales
 
 
@@ -17,7 +17,7 @@ class WorstTemperature(SteadyGoal):
     maximise = pointwise = True
     accuracy = 1e-3
 
-    def measure(self, response: Response) -> Measure:
+    def measure(self, response: Response) -> GoalValue:
         return response.steady_temperature(worst=True)
 
     def in_physical_units(self, value: Any, scales: Scales) -> Any:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from insulate.mesh.conversion.arrays import boundary
-from insulate.mesh.surface import Patch, gather_cells
+from insulate.mesh.geometry.surface import Patch, gather_cells
 from insulate.model.coat import Coat
 from insulate.model.solution import Solution
 from insulate.report.figures.facets import (

@@ -5,7 +5,7 @@ import colorsys
 import numpy as np
 
 from insulate.mesh import simplex
-from insulate.mesh.surface import Patch
+from insulate.mesh.geometry.surface import Patch
 from insulate.report.figures.facets import simplified
 from insulate.report.figures.model import MARKER_WIDTH, RELIEF_TRIANGLES
 from insulate.report.figures.scene import MOST_TRIANGLES

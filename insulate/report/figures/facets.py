@@ -7,7 +7,7 @@ import numpy as np
 from insulate.mesh import simplex
 from insulate.mesh.body import Body
 from insulate.mesh.conversion.arrays import coincident, components
-from insulate.mesh.surface import Patch
+from insulate.mesh.geometry.surface import Patch
 from insulate.runtime.parallel import gather, total
 
 LAYER, GAP, FIXED, ADIABATIC, HELD, WETTED, LAYER_BAND, PEAK_BAND, JACKET, CUT = range(10)

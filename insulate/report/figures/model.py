@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from insulate.mesh.surface import Patch
+from insulate.mesh.geometry.surface import Patch
 from insulate.report.figures import planar, style
 from insulate.report.figures.colour_scale import ColourScale
 from insulate.report.figures.cutaway import INNER, SECTION, Cutaway

@@ -14,7 +14,7 @@ from matplotlib.path import Path
 from matplotlib.tri import Triangulation
 
 from insulate.mesh import simplex
-from insulate.mesh.surface import Patch
+from insulate.mesh.geometry.surface import Patch
 from insulate.report.figures import style
 from insulate.report.figures.colour_scale import Colours, ColourScale
 from insulate.report.figures.facets import LAYER, LAYER_BAND, PEAK_BAND, measures
@@ -34,10 +34,10 @@ def layer_magnification(scenes: Sequence[Scene]) -> float:
     area = np.sum(centred[outline.cells[:, 0]] * simplex.area_vectors(centred, outline.cells)) / 2
     # Area over perimeter is half of a disk's radius or of a wall's width, so this is about a
     # quarter of those. The second term keeps the layer visible on a slender body.
-    room = max(0.55 * area / measures(outline).sum(), 0.02 * np.ptp(centred, axis=0).max())
-    if greatest == 0 or room / 3 <= greatest <= room:  # true scale, where that is legible
+    legible = max(0.55 * area / measures(outline).sum(), 0.02 * np.ptp(centred, axis=0).max())
+    if greatest == 0 or legible / 3 <= greatest <= legible:  # true scale, where that is legible
         return 1.0
-    return style.round_down(room / greatest)
+    return style.round_down(legible / greatest)
 
 
 def band(outline: Patch, depth: np.ndarray, part: int = LAYER) -> np.ndarray:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from insulate.mesh import simplex
-from insulate.mesh.surface import Patch, gather_cells, gather_facets
+from insulate.mesh.geometry.surface import Patch, gather_cells, gather_facets
 from insulate.model.solution import Solution
 from insulate.report.figures.cutaway import Cutaway, gather_cutaways
 from insulate.report.figures.facets import (

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from insulate.mesh.body import Body
-from insulate.mesh.surface import Patch
+from insulate.mesh.geometry.surface import Patch
 from insulate.runtime.parallel import gather, greatest, least
 
 _PREFERENCE = np.array([1.01, 1.02, 1])  # of sections that are as wide, an upright one

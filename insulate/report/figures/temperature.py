@@ -57,7 +57,7 @@ def _actual(solution: Solution, values: np.ndarray, label: str) -> tuple[np.ndar
 def _moment(solution: Solution, timed: bool = True) -> str:
     """Which temperature the actual one is. Two coats reach a limit at different times."""
     read, values = Readout(solution), solution.values
-    if read.goal.signed or limits_of(solution) is None:
+    if read.goal.changes_sign_when_cold or limits_of(solution) is None:
         return "steady temperature" if solution.problem.is_driven else "temperature"
     if not timed:
         return "temperature on reaching the limit"

@@ -39,12 +39,12 @@ def flux_near(system: System, u: np.ndarray, reaction: np.ndarray) -> np.ndarray
     the layer is at its least, since that may be 0 / 0, but never exceeds the flux elsewhere.
     """
     insulation, b = system.problem.insulation, system.weights * ~system.dirichlet
-    (low, high), film = insulation.bounds, insulation.film
+    (low, high), surface_resistance = insulation.bounds, insulation.film
     thickness, scale = BestLayer(system).thickness(np.abs(u))
-    beyond = np.sign(u) * np.maximum(np.abs(u) - (film + low) / scale, 0)
+    beyond = np.sign(u) * np.maximum(np.abs(u) - (surface_resistance + low) / scale, 0)
     stiffness = system.stiffness.diagonal[system.nodes]
     flux = np.clip(reaction + stiffness * beyond, -b / scale, b / scale)
-    flux = np.where(thickness >= high, b * u / (film + high), flux)
+    flux = np.where(thickness >= high, b * u / (surface_resistance + high), flux)
     if not (energy := dual_energy(system, flux)):  # u vanishes on the whole surface
         energy = dual_energy(system, flux := reaction * (b > 0))
     return flux / np.sqrt(energy or 1)

@@ -127,7 +127,7 @@ def test_solids_that_share_a_face_in_a_file_without_solids_on_two_ranks(tmp_path
         rods(occ)
     script = f"""
 import insulate
-from insulate.mesh.refine import refine
+from insulate.mesh.refinement.refine import refine
 from insulate.runtime.parallel import total
 body = refine(insulate.make_body({str(tmp_path / "rods.iges")!r}, size=0.3))[0]
 found = body.volume, total(body.comm, body.facet_shares(body.surface_sides).sum())

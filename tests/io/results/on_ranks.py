@@ -15,11 +15,12 @@ from mpi4py import MPI
 import numpy as np
 
 import insulate
-from insulate.insulation.thin_film import by_quotient, curves
+from insulate.insulation import curves
+from insulate.insulation.thin_layer import by_quotient
 from insulate.io import bodies
 from insulate.io.results import exports, folder, saving, shared_file
 from insulate.io.results.msh import write_msh
-from insulate.mesh import surface
+from insulate.mesh.geometry import surface
 from insulate.report import gallery
 from insulate.report.figures import facets, scene
 from insulate.runtime import parallel, termination

@@ -9,7 +9,7 @@ import pyvista
 
 import insulate
 from insulate.io.results.stl import write_stl
-from insulate.mesh.surface import Patch
+from insulate.mesh.geometry.surface import Patch
 
 from tests.support import coats
 from tests.support.processes import python

@@ -29,14 +29,14 @@ def read(path: Path) -> Elements:
         for grid, cells, arrays in tagged:
             blocks = []
             for shape, nodes, rows in cells:
-                rivals = {
+                overlapping = {
                     name
                     for _, others, names in tagged
                     if any(other.dim == shape.dim for other, _, _ in others)
                     for name in names
                 }
                 own = {name: values[rows] for name, values in arrays.items()}
-                blocks.append(Block(shape, nodes, groups_of(own, len(rivals) > 1)))
+                blocks.append(Block(shape, nodes, groups_of(own, len(overlapping) > 1)))
             for first, mesh in meshes:
                 if grid.points is first.points or np.array_equal(grid.points, mesh.points):
                     mesh.blocks += blocks
@@ -56,14 +56,14 @@ def _body(meshes: list[tuple[Grid, Elements]]) -> Elements:
     kept: list[tuple[Grid, Elements]] = []
     notes = []
     for grid, mesh in meshes:
-        rivals = [
+        overlapping = [
             other.name
             for other, known in kept
             if other.whole != grid.whole and dim(mesh) == dim(known) == top > 0
             if _overlap(mesh, known)
         ]
-        if rivals:
-            notes.append(f"The grid '{grid.name}' overlaps '{rivals[0]}' and was left out.")
+        if overlapping:
+            notes.append(f"The grid '{grid.name}' overlaps '{overlapping[0]}' and was left out.")
         else:
             kept.append((grid, mesh))
     body = joined([mesh for _, mesh in kept]).welded()

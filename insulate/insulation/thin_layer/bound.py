@@ -1,9 +1,9 @@
-"""The layers for which the thin film's estimated error is also a bound.
+"""The layers for which the thin layer's estimated error is also a bound.
 
 Round a convex body that is covered all over, the normal columns of a coat meet nothing. Heat that
-keeps to those columns gives the thin film's energy, which is therefore a lower bound on the coat's.
-A temperature that falls along each column as the thin film's does gives an upper bound. Its excess
-is the curvature's part, which `error` estimates, and the part that this module adds.
+keeps to those columns gives the thin layer's energy, which is therefore a lower bound on the
+coat's. A temperature that falls along each column as the thin layer's does gives an upper bound.
+Its excess is the curvature's part, which `error` estimates, and the part that this module adds.
 """
 
 import math
@@ -13,8 +13,8 @@ from scipy.spatial import ConvexHull
 
 from insulate.fem.boundary import Boundary
 from insulate.mesh import simplex
-from insulate.mesh.distance import Surface
-from insulate.mesh.pieces import count_pieces
+from insulate.mesh.geometry.distance import Surface
+from insulate.mesh.geometry.pieces import count_pieces
 from insulate.model.problem import Problem
 from insulate.model.scales import Scales
 from insulate.model.solution import Solution
@@ -49,7 +49,7 @@ def sideways(solution: Solution, scales: Scales) -> float:
         rises = values[:, 1:] - values[:, :1]
         return np.einsum("fi,fij,fj->f", rises, metric, rises)
 
-    resistance = layer.mean(axis=1) + exposure.film
+    resistance = layer.mean(axis=1) + exposure.surface_resistance
     outwards = (u**2).mean(axis=1) / np.where(resistance > 0, resistance, np.inf)
     added = layer.mean(axis=1) * squared_gradient(u) + squared_gradient(layer) * outwards / 2
     return scales.thinning**2 * float(total(body.comm, areas @ added)) / (solution.energy or np.inf)

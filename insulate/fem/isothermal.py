@@ -12,7 +12,7 @@ from insulate.runtime.parallel import combine, count
 
 
 @dataclass(frozen=True)
-class Lump:
+class IsothermalRegion:
     key: Key
     """The condition that made it, or one of them."""
     cells: np.ndarray
@@ -31,36 +31,43 @@ def vertices_of(problem: Problem, corners: np.ndarray) -> np.ndarray:
     return combine(body.index_map, marks, "max")[: body.owned] > 0
 
 
-def find_lumps(problem: Problem) -> list[Lump]:
+def find_isothermal_regions(problem: Problem) -> list[IsothermalRegion]:
     """Regions that touch are one lump. A stirred one is held if any of it is. Collective."""
-    body, lumps = problem.body, list[Lump]()
+    body, isothermal_regions = problem.body, list[IsothermalRegion]()
     for condition in (*problem.having(HeldRegion), *problem.having(Stirred)):
         cells = problem.cells_of(condition.region)
         if not count(body.comm, cells):
             raise Conflict("{} names no part of the meshed body", condition.key)
         temperature = getattr(condition, "temperature", None)
-        new = Lump(condition.key, cells, vertices_of(problem, body.cells[cells]), temperature)
+        new = IsothermalRegion(
+            condition.key, cells, vertices_of(problem, body.cells[cells]), temperature
+        )
         apart = []
-        for old in lumps:
+        for old in isothermal_regions:
             if count(body.comm, old.vertices & new.vertices):
                 new = _joined(old, new)
             else:
                 apart.append(old)
-        lumps = [*apart, new]
+        isothermal_regions = [*apart, new]
     for exposure, sides in problem.exposures().items():
         if (
             exposure.condition
             and exposure.supplies
-            and exposure.condition.is_dirichlet(exposure.film)
+            and exposure.condition.is_dirichlet(exposure.surface_resistance)
         ):
-            for number, lump in enumerate(lumps):
-                if count(body.comm, lump.cells[sides[:, 0]]):
-                    face = Lump(exposure.condition.key, lump.cells, lump.vertices, exposure.outside)
-                    lumps[number] = _joined(lump, face)
-    return lumps
+            for number, isothermal in enumerate(isothermal_regions):
+                if count(body.comm, isothermal.cells[sides[:, 0]]):
+                    face = IsothermalRegion(
+                        exposure.condition.key,
+                        isothermal.cells,
+                        isothermal.vertices,
+                        exposure.outside,
+                    )
+                    isothermal_regions[number] = _joined(isothermal, face)
+    return isothermal_regions
 
 
-def _joined(one: Lump, other: Lump) -> Lump:
+def _joined(one: IsothermalRegion, other: IsothermalRegion) -> IsothermalRegion:
     if None not in (one.temperature, other.temperature) and one.temperature != other.temperature:
         raise Conflict(
             "{} and {} differ, and hold parts that touch, or that a stirred region or enclosed air "
@@ -69,4 +76,6 @@ def _joined(one: Lump, other: Lump) -> Lump:
             other.key,
         )
     held = other if one.temperature is None else one
-    return Lump(held.key, one.cells | other.cells, one.vertices | other.vertices, held.temperature)
+    return IsothermalRegion(
+        held.key, one.cells | other.cells, one.vertices | other.vertices, held.temperature
+    )

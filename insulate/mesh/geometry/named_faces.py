@@ -12,7 +12,7 @@ import numpy as np
 
 from insulate.mesh import simplex
 from insulate.mesh.body import Body
-from insulate.mesh.pieces import cavities, facet_neighbours, label_components
+from insulate.mesh.geometry.pieces import cavities, facet_neighbours, label_components
 from insulate.mesh.raw import Names
 from insulate.runtime.parallel import Comm, fetch, total
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from insulate.mesh.body import Body
-from insulate.mesh.surface import Patch, gather_facets
+from insulate.mesh.geometry.surface import Patch, gather_facets
 
 _SMALLEST_FACET = 1e-3  # of the extent: rays then find facets a thousand times smaller still
 

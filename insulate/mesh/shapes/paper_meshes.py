@@ -9,10 +9,10 @@ import numpy as np
 from insulate.errors import require_whole
 from insulate.mesh.body import Body, Traits
 from insulate.mesh.build import from_serial
-from insulate.mesh.builtin import Quadric, label_sides
 from insulate.mesh.memory import Budget
 from insulate.mesh.raw import RawMesh
-from insulate.mesh.refine import refine
+from insulate.mesh.refinement.refine import refine
+from insulate.mesh.shapes.builtin import Quadric, label_sides
 from insulate.runtime.parallel import Comm
 
 _BOUNDARY_EDGES = np.array([[0, 1], [1, 2], [2, 3], [3, 0]])

@@ -12,8 +12,8 @@ import numpy as np
 from insulate.errors import InsulateError
 from insulate.mesh import simplex
 from insulate.mesh.body import Body
-from insulate.mesh.element import Element, Piecewise, element, richest
-from insulate.mesh.refine import onto_geometry
+from insulate.mesh.curved.element import Element, Piecewise, element, richest
+from insulate.mesh.refinement.refine import onto_geometry
 from insulate.runtime.parallel import Comm, combine
 
 _BLOCK = 2_000  # cells at a time, which keeps each temporary array to about 20 MB
@@ -83,6 +83,7 @@ class CurvedBody(Body):
             "dim",
             "space",
             "num_cells",
+            "num_vertices",
             "cell_tags",
             "facet_tags",
             "boundary",
@@ -116,7 +117,7 @@ class CurvedBody(Body):
         mine = [size[: each.size_local] for size, each in zip(sizes, maps, strict=True)]
         starts = np.cumsum([0, *(each.sum() for each in mine), plain.per_cell * len(linear.cells)])
         self.owned = ends = int(starts[-1])
-        first, self.num_vertices = comm.exscan(ends) or 0, comm.allreduce(ends)
+        first, self.num_nodes = comm.exscan(ends) or 0, comm.allreduce(ends)
 
         ghosts, firsts = [], []
         for size, own, index_map, start in zip(sizes, mine, maps, starts, strict=False):
@@ -130,7 +131,7 @@ class CurvedBody(Body):
             local[len(own) :], ends = ends + offsets, ends + others.sum()
             firsts.append(local)
         all_ghosts = np.concatenate(ghosts).astype(np.int64)
-        self.index_map = NodeMap(comm, self.owned, self.num_vertices, first, all_ghosts)
+        self.index_map = NodeMap(comm, self.owned, self.num_nodes, first, all_ghosts)
         self._nodes = np.arange(ends)
         is_leader = np.zeros(ends, dtype=bool)
         for local, size in zip(firsts, sizes, strict=True):

@@ -7,10 +7,10 @@ import numpy as np
 
 from insulate.mesh import simplex
 from insulate.mesh.body import Body
+from insulate.mesh.geometry.named_faces import everywhere, space_name, surface_tags
+from insulate.mesh.geometry.pieces import cavities, pieces
 from insulate.mesh.memory import Budget
-from insulate.mesh.named_faces import everywhere, space_name, surface_tags
-from insulate.mesh.pieces import cavities, pieces
-from insulate.mesh.refine import OFF_GEOMETRY, refine
+from insulate.mesh.refinement.refine import OFF_GEOMETRY, refine
 from insulate.runtime.parallel import total
 
 INSIDE, AXIS = "inside", "axis"

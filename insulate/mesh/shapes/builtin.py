@@ -15,7 +15,7 @@ from insulate.mesh.build import from_serial
 from insulate.mesh.cad import drawings
 from insulate.mesh.memory import Budget
 from insulate.mesh.raw import RawMesh
-from insulate.mesh.refine import refine
+from insulate.mesh.refinement.refine import refine
 from insulate.runtime.parallel import Comm, on_root
 
 DEFAULT_DIVISIONS = {2: 50, 3: 20}

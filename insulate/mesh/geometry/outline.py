@@ -8,7 +8,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from insulate.mesh.body import Body
-from insulate.mesh.surface import Patch, gather_facets
+from insulate.mesh.geometry.surface import Patch, gather_facets
 
 AXIS = -1
 """The tag of an arc on the axis of a profile."""

@@ -1,4 +1,4 @@
-"""The thin film for a goal that is a Rayleigh quotient: by the active-set method, or the flow."""
+"""The thin layer for a goal that is a Rayleigh quotient: by the active-set method, or the flow."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,8 +8,8 @@ import numpy as np
 from insulate.checkpointer import Checkpointer
 from insulate.fem.operators import LumpedMass, Operator
 from insulate.fem.system import System
-from insulate.insulation.thin_film.readings import readings
-from insulate.insulation.thin_film.response import judging, refuse_sealed_pieces
+from insulate.insulation.readings import readings
+from insulate.insulation.thin_layer.response import evaluating, refuse_sealed_pieces
 from insulate.model.goals import DECAY_RATE, Goal
 from insulate.model.insulation import GivenLayer
 from insulate.model.problem import Problem
@@ -181,9 +181,9 @@ def _fields(system: System, problem: Problem, found: _Found) -> dict[str, Any]:
 
     fields: dict[str, Any] = {}
     if problem.states_temperatures:
-        with judging(system, problem.mass) as judge:
-            layer = judge.equation.boundary.layer_of([system.on_vertices(thickness)])
-            fields = readings(judge, layer, known=values)
+        with evaluating(system, problem.mass) as evaluator:
+            layer = evaluator.equation.boundary.layer_of([system.on_vertices(thickness)])
+            fields = readings(evaluator, layer, known=values)
     if (proof := found.certificate) is not None:
         fields |= {"lower_bound": proof.lower_bound, "proof": proof.record()}
         notes += [f"The proof stopped short, since {proof.stop}."] * (proof.stop is not None)

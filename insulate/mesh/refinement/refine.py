@@ -10,7 +10,7 @@ import numpy as np
 
 from insulate.mesh import simplex
 from insulate.mesh.body import Body, distribute
-from insulate.mesh.cutting import OBLIQUE, Edges
+from insulate.mesh.refinement.cutting import OBLIQUE, Edges
 from insulate.runtime import compat
 from insulate.runtime.parallel import combine, count, shared_errors
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from insulate.mesh.body import Body
-from insulate.mesh.curved import CurvedBody, NotCurvable
-from insulate.mesh.cutting import Cut, Edges
-from insulate.mesh.element import DEGREES, Piecewise
-from insulate.mesh.grading import PARTS
-from insulate.mesh.refine import OFF_GEOMETRY, corners_in, move_unfolded, refine
-from insulate.mesh.unfolding import unfold
+from insulate.mesh.curved.body import CurvedBody, NotCurvable
+from insulate.mesh.curved.element import DEGREES, Piecewise
+from insulate.mesh.curved.unfolding import unfold
+from insulate.mesh.refinement.cutting import Cut, Edges
+from insulate.mesh.refinement.grading import PARTS
+from insulate.mesh.refinement.refine import OFF_GEOMETRY, corners_in, move_unfolded, refine
 from insulate.runtime.parallel import count, fetch
 
 _FOLDED = 0.02  # a Jacobian below this share of the straight cell's

@@ -9,9 +9,10 @@ import numpy as np
 
 from insulate.checkpointer import Checkpointer
 from insulate.fem.system import System, layer_area
-from insulate.insulation.thin_film import by_adjoints, by_quotient, curves, error, faces
-from insulate.insulation.thin_film.response import judging
-from insulate.model.insulation import GivenLayer, Insulation, MassRange, scale_to
+from insulate.insulation import curves, faces
+from insulate.insulation.thin_layer import by_adjoints, by_quotient, error
+from insulate.insulation.thin_layer.response import evaluating
+from insulate.model.insulation import GivenLayer, InsulantRange, Insulation, scale_to
 from insulate.model.problem import Problem
 from insulate.model.quantity import percent
 from insulate.model.scales import Scales
@@ -20,7 +21,7 @@ from insulate.runtime.parallel import count, total
 from insulate.settings import Settings
 
 
-class ThinFilm(Insulation):
+class ThinLayer(Insulation):
     """The mass is the integral of the thickness l over the body's own surface.
 
     A goal that is a Rayleigh quotient under the problem's conditions is solved as one, and any
@@ -29,10 +30,10 @@ class ThinFilm(Insulation):
 
     name = "thin"
 
-    def mass_range(self, problem: Problem, area: float | None = None) -> MassRange:
+    def insulant_range(self, problem: Problem, area: float | None = None) -> InsulantRange:
         area = area or layer_area(problem)
         low, high = self.bounds
-        return MassRange(low * area, high * area, area)
+        return InsulantRange(low * area, high * area, area)
 
     def uniform_thickness(self, solution: Solution) -> float:
         return solution.mass / (solution.covered_area or layer_area(solution.problem))
@@ -46,7 +47,7 @@ class ThinFilm(Insulation):
     ) -> Solution:
         began, method = time.perf_counter(), by_quotient if problem.is_quotient else by_adjoints
         with System(problem) as system:
-            self.require_mass(self.mass_range(problem, system.area))  # before any solve
+            self.require_insulant(self.insulant_range(problem, system.area))  # before any solve
             found = method.optimise(system, settings, checkpointer or Checkpointer(), warm)
         return Solution(problem, **found, seconds={"solve": time.perf_counter() - began})
 
@@ -69,7 +70,7 @@ class ThinFilm(Insulation):
                 if rescale:
                     layer = GivenLayer(layer.thickness * scale_to(self.mass, mass))
                 else:
-                    problem = problem.with_mass(mass)
+                    problem = problem.with_insulant(mass)
             if problem.is_quotient:
                 found = by_quotient.evaluate(system, problem, layer, tol, warm)
             else:
@@ -82,9 +83,12 @@ class ThinFilm(Insulation):
             if problem.is_quotient:
                 yield lambda mass: by_quotient.uniform_value(system, mass), False
                 return
-            with judging(system, self.mass) as judge:
+            with evaluating(system, self.mass) as evaluator:
                 goal = problem.goal
-                yield lambda mass: goal.measure(judge.under_uniform(mass)).value, judge.warming
+                yield (
+                    lambda mass: goal.measure(evaluator.under_uniform(mass)).value,
+                    evaluator.warming,
+                )
 
     def cooling_curves(self, solution: Solution) -> dict[str, list[float]]:
         return curves.cooling_curves(solution)
@@ -103,11 +107,11 @@ class ThinFilm(Insulation):
         }
         return figures, error.warnings(solution, scales, loss, volume)
 
-    def greatest_valid_mass(self, problem: Problem, scales: Scales) -> tuple[float, str]:
+    def most_valid_insulant(self, problem: Problem, scales: Scales) -> tuple[float, str]:
         return error.thin_enough(problem, scales), (
-            "the layer is too thick for the thin-film model, beside the body's size or curvature. "
+            "the layer is too thick for the thin-layer model, beside the body's size or curvature. "
             f"Errors may exceed {error.LIMIT:.0%}."
         )
 
     def rows(self, physical: dict[str, Any]) -> list[tuple[str, str]]:
-        return [("Thin-film model", f"off by about {percent(physical['thin_film_error'])}")]
+        return [("Thin-layer model", f"off by about {percent(physical['thin_film_error'])}")]

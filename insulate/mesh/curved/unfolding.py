@@ -7,9 +7,9 @@ that raises the least Jacobians. The geometry stays as it is.
 import numpy as np
 
 from insulate.mesh import simplex
-from insulate.mesh.curved import CurvedBody, adjugate_of
-from insulate.mesh.cutting import Edges
-from insulate.mesh.element import element
+from insulate.mesh.curved.body import CurvedBody, adjugate_of
+from insulate.mesh.curved.element import element
+from insulate.mesh.refinement.cutting import Edges
 from insulate.runtime.parallel import combine, count, total
 
 _POOR, _WANTED = 0.1, 0.4  # Jacobians, over the straight cell's: what calls for a move, and its aim
@@ -51,10 +51,10 @@ def unfold(body: CurvedBody) -> None:
     value, lack, rates = penalty(bends)
     for _ in range(_STEPS):
         by_bend = np.einsum("Xxcq,Xqe->ceqx", rates, slopes, optimize=True)
-        pull = by_edge(np.einsum("ceqx,cq->cex", by_bend, lack))
+        force = by_edge(np.einsum("ceqx,cq->cex", by_bend, lack))
         weights = _ABOVE + (lack > 0)
         stiffness = by_edge(np.einsum("ceqx,ceqx,cq->ce", by_bend, by_bend, weights))[:, None]
-        step = np.einsum("exy,ey->ex", freedom, pull) / np.where(stiffness > 0, stiffness, 1)
+        step = np.einsum("exy,ey->ex", freedom, force) / np.where(stiffness > 0, stiffness, 1)
         for halvings in range(_HALVINGS):
             trial = penalty(moved := bends + step / 2**halvings)
             if trial[0] < value:

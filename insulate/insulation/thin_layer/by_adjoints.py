@@ -1,4 +1,4 @@
-"""The thin film for any goal and any conditions, by a descent on the layer itself."""
+"""The thin layer for any goal and any conditions, by a descent on the layer itself."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -9,13 +9,18 @@ import numpy as np
 from insulate.checkpointer import Checkpointer
 from insulate.errors import Conflict, Key
 from insulate.fem.system import System
-from insulate.insulation.thin_film.readings import readings
-from insulate.insulation.thin_film.response import TOLERANCE, Judge, ThinFilmResponse, judging
+from insulate.insulation.readings import readings
+from insulate.insulation.thin_layer.response import (
+    TOLERANCE,
+    Evaluator,
+    ThinLayerResponse,
+    evaluating,
+)
 from insulate.model.goals.heat_loss import HeatLoss
 from insulate.model.insulation import GivenLayer
 from insulate.model.problem import Problem
 from insulate.model.quantity import percent
-from insulate.model.response import Measure
+from insulate.model.response import GoalValue
 from insulate.model.solution import exposure_field
 from insulate.runtime import progress
 from insulate.runtime.parallel import count, total
@@ -36,14 +41,14 @@ def optimise(
 ) -> dict[str, Any]:
     """The fields of the solution. ``warm`` is a thickness. Collective."""
     problem, goal = system.problem, system.problem.goal
-    with judging(system, problem.mass) as judge, checkpointer.track(AdjointState()) as state:
-        boundary, sense = judge.equation.boundary, goal.sense(judge.warming)
-        refuse_futile_goal(judge)
+    with evaluating(system, problem.mass) as evaluator, checkpointer.track(AdjointState()) as state:
+        boundary, sense = evaluator.equation.boundary, goal.sense(evaluator.warming)
+        refuse_futile_goal(evaluator)
         accuracy = min(goal.accuracy, _SHARE_OF_TOL * (settings.tol or 1))
         tolerance = max(TOLERANCE, _SHARE_OF_ACCURACY * accuracy)
 
-        def measure(layer: np.ndarray, soft: SoftMinimum) -> Measure:
-            return goal.measure(ThinFilmResponse(judge, layer, soft, tolerance))
+        def measure(layer: np.ndarray, soft: SoftMinimum) -> GoalValue:
+            return goal.measure(ThinLayerResponse(evaluator, layer, soft, tolerance))
 
         most, words = settings.max_iterations or MAX_ITERATIONS, progress.wording()
         plan = Plan(
@@ -51,21 +56,21 @@ def optimise(
         )
         space = LayerSpace(system.comm, boundary, problem.mass, problem.insulation.bounds)
         descent = AdjointDescent(system.body, space, plan, state, checkpointer)
-        is_convex = goal.is_convex(problem) or _is_isothermal(judge)
+        is_convex = goal.is_convex(problem) or _is_isothermal(evaluator)
         number = 1 if is_convex or not settings.explore else settings.starts or goal.starts
-        for start in _starts(judge, warm, number, settings.seed):
+        for start in _starts(evaluator, warm, number, settings.seed):
             descent.run(start)
 
         # The descent's own values are rougher than those of the answer, which decide.
         best = boundary.layer_of(state.best)
         layers = [layer for layer in (space.bared(best), best) if layer is not None]
-        responses = [*(ThinFilmResponse(judge, layer) for layer in layers), judge.uniform]
-        values = [sense * judge.measure(response).value for response in responses]
+        responses = [*(ThinLayerResponse(evaluator, layer) for layer in layers), evaluator.uniform]
+        values = [sense * evaluator.measure(response).value for response in responses]
         enough = max(values[-1], max(values) - accuracy * abs(max(values)))
         chosen = next(
             each for each, value in zip(responses, values, strict=True) if value >= enough
         )
-        fields = _fields(system, judge, chosen)
+        fields = _fields(system, evaluator, chosen)
     fields["notes"] += unfinished(state, goal.pointwise, accuracy)
     failure = None if state.converged else not_converged(settings)
     if system.body.degree > 1:  # the start of a level's estimate, which finer cells may lower
@@ -88,12 +93,14 @@ def optimise(
 
 def evaluate(system: System, problem: Problem, layer: GivenLayer | None) -> dict[str, Any]:
     """Likewise, for this layer or the uniform one."""
-    with judging(system, problem.mass) as judge:
-        response = judge.uniform
+    with evaluating(system, problem.mass) as evaluator:
+        response = evaluator.uniform
         if layer is not None:
             thicknesses = list(np.atleast_2d(layer.thickness))
-            response = ThinFilmResponse(judge, judge.equation.boundary.layer_of(thicknesses))
-        fields = _fields(system, judge, response, layer.bare_area if layer else None)
+            response = ThinLayerResponse(
+                evaluator, evaluator.equation.boundary.layer_of(thicknesses)
+            )
+        fields = _fields(system, evaluator, response, layer.bare_area if layer else None)
     return fields | {"method": "given", "converged": True, "iterations": 0}
 
 
@@ -117,13 +124,17 @@ def not_converged(settings: Settings) -> str:
     )
 
 
-def refuse_futile_goal(judge: Judge) -> None:
+def refuse_futile_goal(evaluator: Evaluator) -> None:
     """A time of zero, which no layer can lengthen."""
-    problem = judge.equation.problem
-    if not problem.goal.signed and judge.measure(judge.uniform).value == 0:
-        held = [lump.key for lump in judge.equation.lumps if lump.temperature is not None]
-        for each in judge.equation.boundary.facets:
-            if each.condition and each.condition.is_dirichlet(each.film):
+    problem = evaluator.equation.problem
+    if not problem.goal.changes_sign_when_cold and evaluator.measure(evaluator.uniform).value == 0:
+        held = [
+            isothermal.key
+            for isothermal in evaluator.equation.isothermal_regions
+            if isothermal.temperature is not None
+        ]
+        for each in evaluator.equation.boundary.facets:
+            if each.condition and each.condition.is_dirichlet(each.surface_resistance):
                 held.append(each.condition.key)
         raise Conflict(
             f"the {problem.goal.quantity.label} is zero under any layer: {{}} puts part of the "
@@ -133,39 +144,45 @@ def refuse_futile_goal(judge: Judge) -> None:
         )
 
 
-def _is_isothermal(judge: Judge) -> bool:
+def _is_isothermal(evaluator: Evaluator) -> bool:
     """Whether the layer lies all on lumps, in such a way that the goal is convex.
 
     On one stirred lump with one ambient, only the sum of the conductances matters. On held ones,
     the heat loss is a sum of b (u - outside) / (r + l), whose terms must have one sign.
     """
-    equation, boundary = judge.equation, judge.equation.boundary
-    vertices, conduction = boundary.vertices[boundary.layer], judge.uniform.conduction
-    if any(not count(equation.comm, ~lump.vertices[vertices]) for lump in equation.lumps) and (
-        len({each.outside for each in boundary.covered}) == 1
-    ):
-        is_held = not count(equation.comm, ~conduction.in_held_lump[vertices])
+    equation, boundary = evaluator.equation, evaluator.equation.boundary
+    vertices, conduction = boundary.vertices[boundary.layer], evaluator.uniform.conduction
+    if any(
+        not count(equation.comm, ~isothermal.vertices[vertices])
+        for isothermal in equation.isothermal_regions
+    ) and (len({each.outside for each in boundary.covered}) == 1):
+        is_held = not count(equation.comm, ~conduction.in_held_region[vertices])
         return is_held or equation.problem.goal.name != "jacket_temperature"
-    if not (equation.lumps and isinstance(equation.problem.goal, HeatLoss)):
+    if not (equation.isothermal_regions and isinstance(equation.problem.goal, HeatLoss)):
         return False
-    excess = judge.steady_side * conduction.excess(judge.uniform.steady)[boundary.layer]
-    return not count(equation.comm, ~conduction.in_held_lump[vertices] | (excess < 0))
+    excess = evaluator.steady_side * conduction.excess(evaluator.uniform.steady)[boundary.layer]
+    return not count(equation.comm, ~conduction.in_held_region[vertices] | (excess < 0))
 
 
-def _starts(judge: Judge, warm: np.ndarray | None, number: int, seed: int) -> Iterator[np.ndarray]:
+def _starts(
+    evaluator: Evaluator, warm: np.ndarray | None, number: int, seed: int
+) -> Iterator[np.ndarray]:
     """The warm layer or the uniform one, and then the uniform one tilted in random directions."""
-    boundary, body = judge.equation.boundary, judge.equation.system.body
-    yield judge.uniform.layer if warm is None else boundary.layer_of([warm])
+    boundary, body = evaluator.equation.boundary, evaluator.equation.system.body
+    yield evaluator.uniform.layer if warm is None else boundary.layer_of([warm])
     for turn in range(1, number):
         tilt = 1 + starts.TILT * starts.ramp(body, seed + turn)
-        yield judge.uniform.layer * boundary.layer_of([tilt])
+        yield evaluator.uniform.layer * boundary.layer_of([tilt])
 
 
 def _fields(
-    system: System, judge: Judge, response: ThinFilmResponse, bare_area: float | None = None
+    system: System,
+    evaluator: Evaluator,
+    response: ThinLayerResponse,
+    bare_area: float | None = None,
 ) -> dict[str, Any]:
-    body, boundary, layer = system.body, judge.equation.boundary, response.layer
-    fields, temperature = readings(judge, response), judge.measure(response).temperature
+    body, boundary, layer = system.body, evaluator.equation.boundary, response.layer
+    fields, temperature = readings(evaluator, response), evaluator.measure(response).temperature
     if bare_area is None:
         bare_area = float(total(body.comm, boundary.weights[boundary.layer] @ (layer == 0)))
     gap = boundary.summed(layer == 0, boundary.layer) + system.on_vertices(system.kept_bare) > 0

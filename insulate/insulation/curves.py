@@ -6,7 +6,7 @@ import numpy as np
 
 from insulate.errors import InputError
 from insulate.fem.system import System
-from insulate.insulation.thin_film.response import ThinFilmResponse, judging
+from insulate.insulation.thin_layer.response import ThinLayerResponse, evaluating
 from insulate.model.conditions.judging import EndTemperature
 from insulate.model.goals.base import TimedGoal
 from insulate.model.solution import Solution
@@ -22,10 +22,10 @@ Curves = list[list[float]]
 def cooling_curves(solution: Solution) -> dict[str, list[float]]:
     """Collective."""
     times = times_for(solution)
-    with System(solution.problem) as system, judging(system, solution.mass) as judge:
+    with System(solution.problem) as system, evaluating(system, solution.mass) as evaluator:
         own = [each.x.array for each in solution.thickness_by_exposure()]
-        layers = judge.equation.boundary.layer_of(own), judge.uniform.layer
-        responses = (ThinFilmResponse(judge, layer, tolerance=TOLERANCE) for layer in layers)
+        layers = evaluator.equation.boundary.layer_of(own), evaluator.uniform.layer
+        responses = (ThinLayerResponse(evaluator, layer, tolerance=TOLERANCE) for layer in layers)
         return named(times, *(of_response(response, times) for response in responses))
 
 
@@ -47,16 +47,16 @@ def _horizon(solution: Solution) -> float:
     return max(3 / solution.mesh_eigenvalue, 1.2 * solution.values.get("cooling_time", 0))
 
 
-def of_response(response: ThinFilmResponse, times: np.ndarray) -> Curves:
-    judge, transient, comm = response.judge, response.transient, response.conduction.comm
-    settled = float(total(comm, judge.by_capacity @ transient.steady))
-    has_limit = judge.equation.problem.having(EndTemperature)
-    side = judge.timed_side if has_limit else math.copysign(1, judge.start - settled)
+def of_response(response: ThinLayerResponse, times: np.ndarray) -> Curves:
+    evaluator, transient, comm = response.evaluator, response.transient, response.conduction.comm
+    settled = float(total(comm, evaluator.by_capacity @ transient.steady))
+    has_limit = evaluator.equation.problem.having(EndTemperature)
+    side = evaluator.timed_side if has_limit else math.copysign(1, evaluator.start - settled)
     transient.resolve(times[1], times[-1])
-    mean, worst = np.full((2, len(times)), judge.start)
+    mean, worst = np.full((2, len(times)), evaluator.start)
     for i, time in enumerate(times):
         u = transient.at(time)
-        mean[i] = total(comm, judge.by_capacity @ u) if time else judge.start
-        worst[i] = side * least(comm, side * u[judge.vertices])
-    left = (mean - settled) / ((judge.start - settled) or 1)
+        mean[i] = total(comm, evaluator.by_capacity @ u) if time else evaluator.start
+        worst[i] = side * least(comm, side * u[evaluator.vertices])
+    left = (mean - settled) / ((evaluator.start - settled) or 1)
     return [left.tolist(), mean.tolist(), worst.tolist()]

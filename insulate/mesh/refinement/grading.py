@@ -9,7 +9,7 @@ import numpy as np
 
 from insulate.mesh import simplex
 from insulate.mesh.body import Body
-from insulate.mesh.cutting import OBLIQUE, Edges
+from insulate.mesh.refinement.cutting import OBLIQUE, Edges
 from insulate.runtime.parallel import combine, count
 
 PARTS = 4

@@ -13,9 +13,9 @@ import numpy as np
 
 from insulate.fem.boundary import Boundary
 from insulate.fem.system import System
-from insulate.insulation.thin_film.response import judging
+from insulate.insulation.thin_layer.response import evaluating
 from insulate.mesh import simplex
-from insulate.mesh.distance import Surface
+from insulate.mesh.geometry.distance import Surface
 from insulate.model.goals import GOALS
 from insulate.model.problem import Problem
 from insulate.model.response import NeverReached
@@ -25,7 +25,7 @@ from insulate.runtime.parallel import combine, greatest, total
 
 LIMIT = 0.05
 """Of either error. docs/model.md compares the estimates with a layer that is meshed."""
-_ROOM = 0.9  # of the thickness: the facets of a smooth hollow leave more than this
+_CLEARANCE = 0.9  # of the thickness: the facets of a smooth hollow leave more than this
 _THICKEST = 0.2  # of the body's extent: beyond it, an estimate of first order means little
 
 
@@ -71,12 +71,12 @@ def errors(solution: Solution, scales: Scales) -> tuple[float, float]:
     body, problem, cover = solution.body, solution.problem, CoveredSurface.of(solution.problem)
     layer, u = (item.x.array[: body.owned] for item in (solution.thickness, solution.temperature))
     boundary = Boundary(problem)
-    film = boundary.averaged(boundary.film)
+    surface_resistance = boundary.averaged(boundary.surface_resistance)
     if problem.goal.has_temperature:
         u = u - boundary.averaged(boundary.outside[boundary.layer])
     bulge = cover.curvatures * layer * scales.thinning  # the integral of |H| t
-    resistance = np.where(layer > 0, layer + film, 1)
-    sensitivity = u**2 * (layer + 2 * film) / resistance**2
+    resistance = np.where(layer > 0, layer + surface_resistance, 1)
+    sensitivity = u**2 * (layer + 2 * surface_resistance) / resistance**2
     loss, volume = total(body.comm, [bulge @ sensitivity, bulge @ layer])
     return float(loss / (solution.energy or np.inf)), float(volume / (solution.mass or np.inf))
 
@@ -91,7 +91,7 @@ def warnings(solution: Solution, scales: Scales, loss: float, volume: float) -> 
     if body.traits.axis is not None:
         extents[1 - body.traits.axis] = 2 * body.box[1, 1 - body.traits.axis]
     extent = 1e3 * scales.length * extents.max()
-    start = f"Warning: the layer, up to {thickest:.3g} mm, is too thick for the thin-film model"
+    start = f"Warning: the layer, up to {thickest:.3g} mm, is too thick for the thin-layer model"
     cover = CoveredSurface.of(solution.problem)
     is_convex = total(body.comm, cover.signed @ solution.thickness.x.array[: body.owned]) >= 0
     more, remedy = "more" if is_convex else "less", 'The model "resolved" gives the true figures.'
@@ -117,30 +117,38 @@ def under_uniform(problem: Problem, scales: Scales, capacity: float) -> float:
     """
     body, cover, goals = problem.body, CoveredSurface.of(problem), [problem.goal]
     goals += [each for each in [GOALS["holding_time"]] if each.applies(problem)]
-    with System(problem) as system, judging(system, problem.mass) as judge:
-        boundary, layer = judge.equation.boundary, problem.mass / system.area
-        thickness, film, at = (
+    with System(problem) as system, evaluating(system, problem.mass) as evaluator:
+        boundary, layer = evaluator.equation.boundary, problem.mass / system.area
+        thickness, surface_resistance, at = (
             layer * scales.thinning,
-            boundary.film,
+            boundary.surface_resistance,
             boundary.vertices[boundary.layer],
         )
         volume = thickness * float(total(body.comm, cover.curvatures.sum())) / system.area
         errors = [volume, _crowded(problem, thickness)]
         if max(errors) > _THICKEST:  # no solve is needed to tell
             return max(errors)
-        is_open = np.isfinite(boundary.resistance(judge.uniform.layer))
+        is_open = np.isfinite(boundary.resistance(evaluator.uniform.layer))
         is_open[boundary.layer] = False
         rims = body.weight(body.points)[at] if body.dim == 2 else np.sqrt(2 * cover.areas[at])
         bulges = cover.curvatures[at] + rims / 2 * (boundary.summed(1.0 * is_open)[at] > 0)
-        lost = thickness * bulges / cover.areas[at] * (layer + 2 * film) / (layer + film)
+        lost = (
+            thickness
+            * bulges
+            / cover.areas[at]
+            * (layer + 2 * surface_resistance)
+            / (layer + surface_resistance)
+        )
         stored = capacity * thickness * system.area / (3 * system.capacity)
         for goal in goals:
             with suppress(NeverReached) if goal is not problem.goal else nullcontext():
-                found = judge.measure(judge.uniform, goal)
+                found = evaluator.measure(evaluator.uniform, goal)
                 if 0 < abs(found.value) < math.inf:
-                    change = np.abs(found.gradient()) @ (lost * (layer + film) + volume * layer)
+                    change = np.abs(found.gradient()) @ (
+                        lost * (layer + surface_resistance) + volume * layer
+                    )
                     own = float(total(body.comm, change)) / abs(found.value)
-                    errors.append(own + stored * (not goal.signed))
+                    errors.append(own + stored * (not goal.changes_sign_when_cold))
     return max(errors)
 
 
@@ -150,8 +158,10 @@ def _crowded(problem: Problem, thickness: float) -> float:
     facets, areas = body.facets(sides), body.facet_shares(sides).sum(axis=1)
     normals = simplex.area_vectors(body.points, facets)
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-    room = Surface.of(body, sides).distance(body.points[facets].mean(axis=1) + thickness * normals)
-    crowded, area = total(body.comm, [areas @ (room < _ROOM * thickness), areas.sum()])
+    clearance = Surface.of(body, sides).distance(
+        body.points[facets].mean(axis=1) + thickness * normals
+    )
+    crowded, area = total(body.comm, [areas @ (clearance < _CLEARANCE * thickness), areas.sum()])
     return float(crowded / area)
 
 

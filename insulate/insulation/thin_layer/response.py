@@ -12,17 +12,17 @@ from functools import cached_property
 import numpy as np
 
 from insulate.errors import Conflict, Key
-from insulate.fem.heat_equation import Conduction, HeatEquation, HeatFlows, Pairs
-from insulate.fem.lumps import vertices_of
+from insulate.fem.heat_equation import Conduction, HeatEquation, HeatFlows, StateAdjointPairs
+from insulate.fem.isothermal import vertices_of
 from insulate.fem.system import System
-from insulate.insulation.thin_film.faces import heat_by_face, ranges_by_face, ranges_of
-from insulate.mesh.pieces import pieces
+from insulate.insulation.faces import heat_by_face, ranges_by_face, ranges_of
+from insulate.mesh.geometry.pieces import pieces
 from insulate.model.conditions.adiabatic import Adiabatic
 from insulate.model.conditions.judging import EndTemperature, JudgedRegion, StartTemperature
 from insulate.model.conditions.materials import Capacity
 from insulate.model.goals import Goal
 from insulate.model.problem import WHOLE_BODY, Problem
-from insulate.model.response import Measure, NeverReached, Response, Temperature
+from insulate.model.response import GoalValue, NeverReached, Response, Temperature
 from insulate.runtime.parallel import count, least, total
 from insulate.solvers.slowest_mode import slowest_mode
 from insulate.solvers.soft_minimum import SoftMinimum
@@ -48,15 +48,15 @@ def refuse_sealed_pieces(problem: Problem, leaks: np.ndarray) -> None:
 
 
 @contextmanager
-def judging(system: System, mass: float) -> Iterator["Judge"]:
+def evaluating(system: System, mass: float) -> Iterator["Evaluator"]:
     """The judge of the system's problem, whose uniform layer has this mass. Collective."""
     with HeatEquation(system) as equation:
-        judge = Judge(equation, mass)
-        judge.refuse_sealed_pieces()
-        yield judge
+        evaluator = Evaluator(equation, mass)
+        evaluator.refuse_sealed_pieces()
+        yield evaluator
 
 
-class Judge:
+class Evaluator:
     """What the responses of one problem share: where they are read, and the last answers.
 
     Those answers are the guesses for the next layer. Collective.
@@ -71,20 +71,22 @@ class Judge:
         self.two_temperatures = problem.two_temperatures()
         self.fields: dict[str, np.ndarray] = {}
         self.times: dict[bool, float] = {}
-        self._measures: dict[tuple[Goal, ThinFilmResponse], Measure] = {}
+        self._measures: dict[tuple[Goal, ThinLayerResponse], GoalValue] = {}
         self.uniform = self.under_uniform(mass)
 
-    def under_uniform(self, mass: float) -> "ThinFilmResponse":
+    def under_uniform(self, mass: float) -> "ThinLayerResponse":
         boundary = self.equation.boundary
         thickness = mass and mass / boundary.area  # with no insulant, there may be no area
-        return ThinFilmResponse(self, np.full(len(boundary.film), thickness, dtype=float))
+        return ThinLayerResponse(
+            self, np.full(len(boundary.surface_resistance), thickness, dtype=float)
+        )
 
     def refuse_sealed_pieces(self) -> None:
         conduction = self.uniform.conduction
         leaks = np.flatnonzero(conduction.held | (conduction.diagonal > 0))
         refuse_sealed_pieces(self.equation.problem, leaks)
 
-    def measure(self, response: "ThinFilmResponse", goal: Goal | None = None) -> Measure:
+    def measure(self, response: "ThinLayerResponse", goal: Goal | None = None) -> GoalValue:
         """Of a layer that is kept, for this goal or the problem's. It is measured only once."""
         key = goal or self.equation.problem.goal, response
         if key not in self._measures:
@@ -106,8 +108,8 @@ class Judge:
     def by_capacity(self) -> np.ndarray:
         """The weights of the mean in time. What is held stores no heat, and is left out."""
         equation, cells = self.equation, self._cells
-        for lump in equation.lumps:
-            cells = cells if lump.temperature is None else cells & ~lump.cells
+        for isothermal in equation.isothermal_regions:
+            cells = cells if isothermal.temperature is None else cells & ~isothermal.cells
         if not count(equation.comm, cells):
             return self.by_volume
         capacities = equation.volumes(equation.problem.by_cell(Capacity) * cells)
@@ -130,7 +132,7 @@ class Judge:
     def is_steady(self) -> bool:
         """Whether the steady state is what the problem is about, and not the way to it."""
         problem = self.equation.problem
-        if problem.goal.signed or not problem.having(EndTemperature):
+        if problem.goal.changes_sign_when_cold or not problem.having(EndTemperature):
             return problem.is_driven
         return False
 
@@ -140,23 +142,23 @@ class Judge:
         return (self.steady_side if self.is_steady else self.timed_side) < 0
 
 
-class ThinFilmResponse(Response):
+class ThinLayerResponse(Response):
     def __init__(
         self,
-        judge: Judge,
+        evaluator: Evaluator,
         layer: np.ndarray,
         soft: SoftMinimum | None = None,
         tolerance: float = TOLERANCE,
     ) -> None:
         """With ``soft`` it is one of a descent's, and trusts the last layer's times."""
-        self.judge, self.layer, self._tolerance = judge, layer, tolerance
-        self._equation = equation = judge.equation
+        self.evaluator, self.layer, self._tolerance = evaluator, layer, tolerance
+        self._equation = equation = evaluator.equation
         self._comm, self._boundary = equation.comm, equation.boundary
         self.conduction = Conduction(equation, layer)
         self._soft, self._is_near = soft or SoftMinimum(equation.comm), soft is not None
 
     def _solved(self, name: str, solve: Callable[[np.ndarray | None], np.ndarray]) -> np.ndarray:
-        self.judge.fields[name] = found = solve(self.judge.fields.get(name))
+        self.evaluator.fields[name] = found = solve(self.evaluator.fields.get(name))
         return found
 
     @cached_property
@@ -174,7 +176,7 @@ class ThinFilmResponse(Response):
         heaters = self._equation.heaters
         settled = self._solved("settled", lambda guess: self.conduction.steady(heaters, guess))
         return Transient(
-            self.conduction, self.judge.start, settled, self._tolerance, self._profile()
+            self.conduction, self.evaluator.start, settled, self._tolerance, self._profile()
         )
 
     def _profile(self) -> np.ndarray | None:
@@ -183,7 +185,7 @@ class ThinFilmResponse(Response):
 
     def at_start(self) -> tuple[np.ndarray, np.ndarray | None]:
         """The first temperature; and what then leaves each entry, unless that is infinite."""
-        conduction, start = self.conduction, self.judge.start
+        conduction, start = self.conduction, self.evaluator.start
         leaving = None if count(self._comm, conduction.held) else conduction.conductance * start
         return np.full(len(conduction.held), start), leaving
 
@@ -201,7 +203,7 @@ class ThinFilmResponse(Response):
         within = u @ self._equation.system.stiffness.apply(u)
         return float(total(self._comm, within + self.conduction.conductance @ excess**2))
 
-    def _derivative(self, pairs: Pairs) -> np.ndarray:
+    def _derivative(self, pairs: StateAdjointPairs) -> np.ndarray:
         """By the thickness."""
         boundary, conduction, layer = self._boundary, self.conduction, self._boundary.layer
         factors = pairs.on_surface(boundary.vertices[layer], boundary.outside[layer])
@@ -210,7 +212,7 @@ class ThinFilmResponse(Response):
     def _steady_gradient(self, load: np.ndarray) -> np.ndarray:
         """Of load . u."""
         adjoint = self._solved("adjoint", lambda guess: self.conduction.adjoint(load, guess))
-        return self._derivative(Pairs.of(-adjoint, self.steady))
+        return self._derivative(StateAdjointPairs.of(-adjoint, self.steady))
 
     def _timed_gradient(self, load: np.ndarray, time: float) -> np.ndarray:
         """Of load . u(time)."""
@@ -220,9 +222,11 @@ class ThinFilmResponse(Response):
         """Of weights . jacket, which changes with u and with the film's share of the resistance."""
         layer, conduction = self._boundary.layer, self.conduction
         direct = (
-            conduction.excess(self.steady)[layer] * self._in_film / conduction.resistance[layer]
+            conduction.excess(self.steady)[layer]
+            * self._share_in_surface_resistance
+            / conduction.resistance[layer]
         )
-        load = self._boundary.summed(weights * self._in_film, layer)
+        load = self._boundary.summed(weights * self._share_in_surface_resistance, layer)
         return self._steady_gradient(load) - weights * direct
 
     def _soft_at(self, vertices: np.ndarray, areas: np.ndarray | None = None) -> SoftMinimum:
@@ -232,53 +236,65 @@ class ThinFilmResponse(Response):
             self._soft.sizes = system.diagonal_mass[vertices] if areas is None else areas
         return self._soft
 
-    def decay_rate(self) -> Measure:
+    def decay_rate(self) -> GoalValue:
         system = self._equation.system
         if not count(self._comm, system.lumped_mass[~self.conduction.held]):  # nothing can decay
             nothing = np.zeros(system.body.owned)
-            return Measure(math.inf, math.inf, lambda: 0 * self.layer, nothing)
+            return GoalValue(math.inf, math.inf, lambda: 0 * self.layer, nothing)
         rate, mode = slowest_mode(self.conduction)
-        return Measure(rate, rate, lambda: self._derivative(Pairs.of(mode, mode, rate)), mode)
+        return GoalValue(
+            rate, rate, lambda: self._derivative(StateAdjointPairs.of(mode, mode, rate)), mode
+        )
 
-    def heat_loss(self) -> Measure:
+    def heat_loss(self) -> GoalValue:
         def gradient() -> np.ndarray:
-            supply, ambient = self.judge.two_temperatures or (0, 0)
+            supply, ambient = self.evaluator.two_temperatures or (0, 0)
             if supply != ambient:  # the problem is self-adjoint
                 influence = (self.steady - ambient) / (supply - ambient)
             else:
                 influence = self._solved("influence", self.conduction.influence)
-            return self._derivative(Pairs.of(influence, self.steady))
+            return self._derivative(StateAdjointPairs.of(influence, self.steady))
 
-        return Measure(self.flows.lost, self.flows.lost, gradient, self.steady)
+        return GoalValue(self.flows.lost, self.flows.lost, gradient, self.steady)
 
-    def heat_flow(self) -> Measure:
+    def heat_flow(self) -> GoalValue:
         """It has no gradient, since no layer is shaped for it."""
-        return Measure(self.flows.passing, self.flows.passing, lambda: self.layer[:0], self.steady)
+        return GoalValue(
+            self.flows.passing, self.flows.passing, lambda: self.layer[:0], self.steady
+        )
 
-    def steady_temperature(self, worst: bool) -> Measure:
-        u, judge, weights = self.steady, self.judge, None
-        rivals = None
+    def steady_temperature(self, worst: bool) -> GoalValue:
+        u, evaluator, weights = self.steady, self.evaluator, None
+        candidates = None
         if worst:
-            side, values = judge.steady_side, judge.steady_side * u[judge.vertices]
-            soft = self._soft_at(judge.vertices)
+            side, values = evaluator.steady_side, evaluator.steady_side * u[evaluator.vertices]
+            soft = self._soft_at(evaluator.vertices)
             value, smooth = side * least(self._comm, values), side * soft(values)
-            weights, rivals = soft.weights(values), (judge.vertices, values)
+            weights, candidates = soft.weights(values), (evaluator.vertices, values)
         else:
-            value = smooth = float(total(self._comm, judge.by_volume @ u))
-        load = judge.by_volume if weights is None else self._at_judged(weights)
-        return Measure(
-            value, smooth, lambda: self._steady_gradient(load), u, weights=weights, rivals=rivals
+            value = smooth = float(total(self._comm, evaluator.by_volume @ u))
+        load = evaluator.by_volume if weights is None else self._at_judged(weights)
+        return GoalValue(
+            value,
+            smooth,
+            lambda: self._steady_gradient(load),
+            u,
+            weights=weights,
+            candidates=candidates,
         )
 
     def _at_judged(self, values: np.ndarray) -> np.ndarray:
         full = np.zeros(self._equation.system.body.owned)
-        full[self.judge.vertices] = values
+        full[self.evaluator.vertices] = values
         return full
 
     def jacket(self, u: np.ndarray) -> np.ndarray:
         """The temperature of the layer's outer face: outside + (u - outside) r / (r + l)."""
         layer = self._boundary.layer
-        return self._boundary.outside[layer] + self.conduction.excess(u)[layer] * self._in_film
+        return (
+            self._boundary.outside[layer]
+            + self.conduction.excess(u)[layer] * self._share_in_surface_resistance
+        )
 
     def exposed(self, u: np.ndarray) -> dict[str, dict[str, list[float]]]:
         """The range of temperature on each part that meets the air, as `Solution.exposed`."""
@@ -290,17 +306,17 @@ class ThinFilmResponse(Response):
         }
 
     @cached_property
-    def _in_film(self) -> np.ndarray:
+    def _share_in_surface_resistance(self) -> np.ndarray:
         resistance = self.conduction.resistance[self._boundary.layer]
-        return self._boundary.film / np.where(resistance > 0, resistance, 1)
+        return self._boundary.surface_resistance / np.where(resistance > 0, resistance, 1)
 
-    def require_film(self) -> None:
-        if not count(self._comm, self._boundary.film > 0):
+    def require_surface_resistance(self) -> None:
+        if not count(self._comm, self._boundary.surface_resistance > 0):
             raise Conflict("the jacket temperature needs {}, or it is the ambient", Key("film"))
 
-    def jacket_temperature(self) -> Measure:
-        boundary, side = self._boundary, -self.judge.steady_side
-        self.require_film()
+    def jacket_temperature(self) -> GoalValue:
+        boundary, side = self._boundary, -self.evaluator.steady_side
+        self.require_surface_resistance()
         values = side * self.jacket(self.steady)
         soft = self._soft_at(boundary.vertices[boundary.layer], boundary.weights[boundary.layer])
         value, smooth, weights = (
@@ -308,59 +324,59 @@ class ThinFilmResponse(Response):
             side * soft(values),
             soft.weights(values),
         )
-        return Measure(
+        return GoalValue(
             value,
             smooth,
             lambda: self._jacket_gradient(weights),
             self.steady,
             weights=weights,
-            rivals=(boundary.vertices[boundary.layer], values),
+            candidates=(boundary.vertices[boundary.layer], values),
         )
 
-    def time_to_limit(self, worst: bool) -> Measure:
-        judge, transient, side = self.judge, self.transient, self.judge.timed_side
+    def time_to_limit(self, worst: bool) -> GoalValue:
+        evaluator, transient, side = self.evaluator, self.transient, self.evaluator.timed_side
 
         def margins(u: np.ndarray) -> np.ndarray:
-            return side * (u[judge.vertices] - judge.end)
+            return side * (u[evaluator.vertices] - evaluator.end)
 
         def margin(u: np.ndarray) -> float:
             if worst:
                 return least(self._comm, margins(u))
-            return side * (float(total(self._comm, judge.by_capacity @ u)) - judge.end)
+            return side * (float(total(self._comm, evaluator.by_capacity @ u)) - evaluator.end)
 
         is_monotone, settled, time = transient.is_monotone(side), margin(transient.steady), math.inf
         if settled < 0 or not is_monotone or margin(transient.at(0)) <= 0:
-            guess = judge.times.get(worst) or self._lumped_time()
+            guess = evaluator.times.get(worst) or self._lumped_time()
             time = transient.first_time(margin, guess, scan=not (is_monotone or self._is_near))
         if math.isinf(time):
             raise NeverReached(
                 f"the limit is never reached: the {'worst point' if worst else 'mean'} settles at "
                 "{}, short of {}, {}",
-                Temperature(judge.end + side * settled),
+                Temperature(evaluator.end + side * settled),
                 Key(EndTemperature.option.name),
-                Temperature(judge.end),
+                Temperature(evaluator.end),
             )
-        judge.times[worst], temperature, smooth = time, transient.at(time), time
-        soft = self._soft_at(judge.vertices) if worst else self._soft
+        evaluator.times[worst], temperature, smooth = time, transient.at(time), time
+        soft = self._soft_at(evaluator.vertices) if worst else self._soft
         if worst and soft.width and time:
             smooth = transient.first_time(lambda u: soft(margins(u)), time, scan=False)
         if not 0 < smooth < math.inf:
-            return Measure(
+            return GoalValue(
                 time,
                 smooth,
-                lambda: 0 * self._derivative(Pairs.of(temperature, temperature)),
+                lambda: 0 * self._derivative(StateAdjointPairs.of(temperature, temperature)),
                 temperature,
             )
         weights = soft.weights(margins(transient.at(smooth))) if worst else None
-        load = judge.by_capacity if weights is None else self._at_judged(weights)
+        load = evaluator.by_capacity if weights is None else self._at_judged(weights)
         slope = float(total(self._comm, load @ transient.slope(smooth)))
 
         def gradient() -> np.ndarray:
             return -self._timed_gradient(load, smooth) / slope
 
-        rivals = (judge.vertices, margins(temperature)) if worst else None
+        candidates = (evaluator.vertices, margins(temperature)) if worst else None
         per_kelvin = 1 / max(abs(slope), 1e-300)
-        return Measure(time, smooth, gradient, temperature, per_kelvin, weights, rivals)
+        return GoalValue(time, smooth, gradient, temperature, per_kelvin, weights, candidates)
 
     def _lumped_time(self) -> float:
         """A first guess: the time constant of the body's heat behind its surface and its depth."""

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from insulate.mesh.body import Body
 from insulate.mesh.build import from_serial
 from insulate.mesh.cad import drawings
-from insulate.mesh.outline import AXIS, Arc, Face, Loop, faces_of
+from insulate.mesh.geometry.outline import AXIS, Arc, Face, Loop, faces_of
 from insulate.mesh.raw import Names, RawMesh
 from insulate.runtime.parallel import on_root
 

@@ -9,12 +9,12 @@ from mpi4py import MPI
 import numpy as np
 
 from insulate.errors import InputError
-from insulate.fem.lumps import vertices_of
-from insulate.insulation.thin_film.response import Judge, ThinFilmResponse
+from insulate.fem.isothermal import vertices_of
+from insulate.insulation.thin_layer.response import Evaluator, ThinLayerResponse
 from insulate.model.conditions.materials import Capacity, Conductivity
 from insulate.model.goals import GOALS, Goal
 from insulate.model.problem import WHOLE_BODY, Problem
-from insulate.model.response import Measure, NeverReached
+from insulate.model.response import GoalValue, NeverReached
 from insulate.model.solution import MARGIN, STATE, STEADY
 from insulate.runtime.parallel import count, greatest, least, total
 
@@ -36,48 +36,54 @@ energy of 1, and its `MARGIN`."""
 
 
 def readings(
-    judge: Judge, layer: ThinFilmResponse | np.ndarray, known: Mapping[str, float] = {}
+    evaluator: Evaluator, layer: ThinLayerResponse | np.ndarray, known: Mapping[str, float] = {}
 ) -> dict[str, Any]:
     """Fields of the solution with this layer, but for the ``known`` values. Collective."""
-    problem, comm = judge.equation.problem, judge.equation.comm
+    problem, comm = evaluator.equation.problem, evaluator.equation.comm
     if isinstance(layer, np.ndarray):
-        is_uniform = not count(comm, layer != judge.uniform.layer)
-        layer = judge.uniform if is_uniform else ThinFilmResponse(judge, layer)
-    values, measures, notes = dict[str, float](), dict[str, Measure](), list[str]()
+        is_uniform = not count(comm, layer != evaluator.uniform.layer)
+        layer = evaluator.uniform if is_uniform else ThinLayerResponse(evaluator, layer)
+    values, measures, notes = dict[str, float](), dict[str, GoalValue](), list[str]()
     for goal in GOALS.values():
         if goal.quantity.key not in known and (goal is problem.goal or goal.applies(problem)):
-            if (own := _measured(judge, layer, goal, notes)) is None:
+            if (own := _measured(evaluator, layer, goal, notes)) is None:
                 continue
             measures[goal.name], values[goal.quantity.key] = own, own.value
-            if (uniform := _measured(judge, judge.uniform, goal, [])) is not None:
+            if (uniform := _measured(evaluator, evaluator.uniform, goal, [])) is not None:
                 values[goal.quantity.uniform_key] = uniform.value
     fields: dict[str, Any] = {
         "values": values,
-        "warming": judge.warming,
+        "warming": evaluator.warming,
         "notes": notes,
         "more_fields": {},
     }
     if not problem.states_temperatures:
         return fields
-    for prefix, response in (("", layer), ("uniform_", judge.uniform)):
-        values |= {prefix + key: value for key, value in _on_the_outside(judge, response).items()}
+    for prefix, response in (("", layer), ("uniform_", evaluator.uniform)):
+        values |= {
+            prefix + key: value for key, value in _on_the_outside(evaluator, response).items()
+        }
     if problem.is_driven:
         fields["imbalance"] = layer.flows.imbalance
         notes += [_SHORT_CIRCUIT] * _is_short_circuited(layer)
     fields["heat_by_face"] = layer.heat_by_face()
     fields["exposed"] = layer.exposed(layer.steady if problem.is_driven else layer.at_start()[0])
-    order = ["worst_temperature"] if judge.is_steady else ["holding_time", "cooling_time"]
+    order = ["worst_temperature"] if evaluator.is_steady else ["holding_time", "cooling_time"]
     if state := next((measures[name] for name in order if name in measures), None):
-        fields["worst_point"] = _worst_point(judge, state.temperature)
-        if not judge.is_steady and "uniform_holding_time" in values and problem.body.degree == 1:
-            times = state, judge.measure(judge.uniform, GOALS["holding_time"])
-            notes += _unresolved(judge, min(times, key=lambda each: each.value))
+        fields["worst_point"] = _worst_point(evaluator, state.temperature)
+        if (
+            not evaluator.is_steady
+            and "uniform_holding_time" in values
+            and problem.body.degree == 1
+        ):
+            times = state, evaluator.measure(evaluator.uniform, GOALS["holding_time"])
+            notes += _unresolved(evaluator, min(times, key=lambda each: each.value))
         if not problem.goal.has_temperature:
             later = measures.get("cooling_time", state) if state.value == 0 else state
             fields["more_fields"] = {STATE: problem.body.function(later.temperature, STATE)}
-    if problem.is_driven and not judge.is_steady:
+    if problem.is_driven and not evaluator.is_steady:
         fields["more_fields"][STEADY] = problem.body.function(layer.steady, STEADY)
-    if problem.body.degree > 1 and (own := measures.get(problem.goal.name)) and own.rivals:
+    if problem.body.degree > 1 and (own := measures.get(problem.goal.name)) and own.candidates:
         fields["more_fields"][MARGIN] = problem.body.function(_margins(problem, own), MARGIN)
     if problem.body.degree > 1:
         fields["more_fields"] |= _early_fields(problem, layer, measures)
@@ -85,7 +91,7 @@ def readings(
 
 
 def _early_fields(
-    problem: Problem, layer: ThinFilmResponse, measures: Mapping[str, Measure]
+    problem: Problem, layer: ThinLayerResponse, measures: Mapping[str, GoalValue]
 ) -> dict[str, Any]:
     """What the error of the times beside the goal is estimated from."""
     names = [name for name in ("holding_time", "cooling_time") if name != problem.goal.name]
@@ -94,27 +100,27 @@ def _early_fields(
         return {}
     u = times[0].temperature
     found = {EARLY: u / math.sqrt(abs(layer.energy(u, may_be_mode=False)) or 1)}
-    if times[0].rivals:
+    if times[0].candidates:
         found[EARLY_MARGIN] = _margins(problem, times[0])
     return {name: problem.body.function(values, name) for name, values in found.items()}
 
 
-def _margins(problem: Problem, measure: Measure) -> np.ndarray:
+def _margins(problem: Problem, measure: GoalValue) -> np.ndarray:
     """NaN where the temperature is not judged."""
-    assert measure.rivals is not None
-    (vertices, values), margins = measure.rivals, np.full(problem.body.owned, np.nan)
+    assert measure.candidates is not None
+    (vertices, values), margins = measure.candidates, np.full(problem.body.owned, np.nan)
     scale = measure.per_kelvin / (abs(measure.value) or np.inf)
     np.fmin.at(margins, vertices, scale * (values - least(problem.body.comm, values)))
     return margins
 
 
 def _measured(
-    judge: Judge, response: ThinFilmResponse, goal: Goal, notes: list[str]
-) -> Measure | None:
+    evaluator: Evaluator, response: ThinLayerResponse, goal: Goal, notes: list[str]
+) -> GoalValue | None:
     """None for an infinite value, unless it is the one that was asked for."""
-    problem = judge.equation.problem
+    problem = evaluator.equation.problem
     try:
-        found = judge.measure(response, goal)
+        found = evaluator.measure(response, goal)
     except NeverReached:
         if goal is problem.goal or not problem.is_driven:
             raise
@@ -125,9 +131,9 @@ def _measured(
     return found if math.isfinite(found.value) else None
 
 
-def _on_the_outside(judge: Judge, response: ThinFilmResponse) -> dict[str, float]:
+def _on_the_outside(evaluator: Evaluator, response: ThinLayerResponse) -> dict[str, float]:
     """The jacket's range in the steady state; or that and the heat loss at the start."""
-    problem, comm, found = judge.equation.problem, judge.equation.comm, {}
+    problem, comm, found = evaluator.equation.problem, evaluator.equation.comm, {}
     if problem.is_driven:
         u = response.steady
     else:
@@ -139,14 +145,14 @@ def _on_the_outside(judge: Judge, response: ThinFilmResponse) -> dict[str, float
     return found
 
 
-def _worst_point(judge: Judge, u: np.ndarray) -> list[float] | None:
+def _worst_point(evaluator: Evaluator, u: np.ndarray) -> list[float] | None:
     """None where all that is judged has one temperature."""
-    body = judge.equation.problem.body
-    values = (-1 if judge.warming else 1) * u[judge.vertices]
+    body = evaluator.equation.problem.body
+    values = (-1 if evaluator.warming else 1) * u[evaluator.vertices]
     low, high = least(body.comm, values), greatest(body.comm, values)
     if high - low <= 1e-12 * abs(high):
         return None
-    own = min(body.points[judge.vertices[values == low]].tolist(), default=[math.inf])
+    own = min(body.points[evaluator.vertices[values == low]].tolist(), default=[math.inf])
     return body.comm.allreduce(own, op=MPI.MIN)
 
 
@@ -155,14 +161,14 @@ def is_unresolved(notes: list[str]) -> bool:
     return any(note.startswith(_UNRESOLVED.partition("{")[0]) for note in notes)
 
 
-def _unresolved(judge: Judge, reached: Measure) -> list[str]:
+def _unresolved(evaluator: Evaluator, reached: GoalValue) -> list[str]:
     """A note if the cells at the worst point are large beside the depth that has cooled by then."""
-    problem = judge.equation.problem
-    body, values = problem.body, judge.timed_side * reached.temperature[judge.vertices]
-    worst = vertices_of(problem, judge.vertices[values == least(body.comm, values)])
+    problem = evaluator.equation.problem
+    body, values = problem.body, evaluator.timed_side * reached.temperature[evaluator.vertices]
+    worst = vertices_of(problem, evaluator.vertices[values == least(body.comm, values)])
     near = body.with_ghosts(1.0 * worst)[body.cells].any(axis=1) & problem.cells_of(WHOLE_BODY)
-    for lump in judge.equation.lumps:
-        near &= ~lump.cells
+    for isothermal in evaluator.equation.isothermal_regions:
+        near &= ~isothermal.cells
     corners = body.points[body.cells[near]]
     sizes = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).mean(axis=1)
     diffusivities = problem.by_cell(Conductivity)[near] / problem.by_cell(Capacity)[near]
@@ -172,7 +178,7 @@ def _unresolved(judge: Judge, reached: Measure) -> list[str]:
     return [_UNRESOLVED.format(math.sqrt(reached.value / crossing))]
 
 
-def _is_short_circuited(response: ThinFilmResponse) -> bool:
+def _is_short_circuited(response: ThinLayerResponse) -> bool:
     conduction = response.conduction
     excess = conduction.excess(response.steady)[conduction.resistance == 0]
     size = greatest(conduction.comm, np.abs(response.steady))

@@ -1,0 +1,1 @@
+"""Questions about a meshed body: its faces, its pieces, its measures and distances from it."""
