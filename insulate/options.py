@@ -136,25 +136,33 @@ class Names(Kind):
 
 @dataclass(frozen=True)
 class ByName(Kind):
-    """A number for each of some surfaces or regions."""
+    """A number for each of some surfaces or regions, or a tuple of ``count`` numbers."""
 
     or_zero: bool = False
     signed: bool = False
+    count: int = 1
 
-    def check(self, value: Any, option: "Option") -> dict[str, float]:
+    def check(self, value: Any, option: "Option") -> dict[str, Any]:
         if not isinstance(value, Mapping):
             raise InputError(f"{option.name} takes a mapping of names to numbers, not {value!r}")
-        number = Number(self.or_zero, self.signed)
         return {
-            name: number.checked(each, f"{option.called} of {name!r}")
+            name: self._numbers(each, f"{option.called} of {name!r}")
             for name, each in value.items()
         }
 
-    def split(self, value: Any) -> list[tuple]:
-        return list(value.items())
+    def _numbers(self, value: Any, called: str) -> float | tuple[float, ...]:
+        number = Number(self.or_zero, self.signed)
+        if self.count == 1:
+            return number.checked(value, called)
+        if not isinstance(value, list | tuple) or len(value) != self.count:
+            raise InputError(f"{called} takes {self.count} numbers, not {value!r}")
+        return tuple(number.checked(each, called) for each in value)
 
-    def join(self, entries: list[tuple]) -> dict[str, float]:
-        return dict(entries)
+    def split(self, value: Any) -> list[tuple]:
+        return [(name, *each) if self.count > 1 else (name, each) for name, each in value.items()]
+
+    def join(self, entries: list[tuple]) -> dict[str, Any]:
+        return {entry[0]: entry[1:] if self.count > 1 else entry[1] for entry in entries}
 
 
 @dataclass(frozen=True)

@@ -68,6 +68,7 @@ class Result(_Returned, Solution):
             ``worst`` temperature, each with its ``uniform_`` twin. It is kept as `cooling`,
             for `save`.
         """
+        self.problem.require_linear("a cooling curve")
         curves = self.problem.insulation.cooling_curves(self)
         self.cooling = curves  # type: ignore[misc]
         return curves

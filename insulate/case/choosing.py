@@ -35,11 +35,13 @@ _SAME_MASS = 1.1  # an even layer within this factor of the shaped one's mass is
 _TIGHTEST = {2: 5e-4, 3: 1e-2}  # by dimension: what a resolved coat reaches in seconds, or minutes
 
 
-def first_model(scaled: ScaledCase) -> str:
+def first_model(scaled: ScaledCase, is_linear: bool = True) -> str:
     """For ``auto``, by the uniform layer of the most insulant in question. Collective."""
     case = scaled.case
     if case.solver.model != AUTO or case.shape is not None:
         return THIN if case.solver.model == AUTO else case.solver.model
+    if not is_linear:
+        return RESOLVED
     problem = problem_of(scaled, THIN)
     amounts = case.sweep.amounts() if case.sweep else [case.insulant.volume]
     try:
@@ -69,8 +71,8 @@ def is_too_thick(solution: Solution, scaled: ScaledCase, given: Thickness | None
     """Whether ``auto`` has to answer again, since the thin layer's own layer is beyond it.
 
     The estimate from the curvature can rule the thin layer out. It cannot see steps, rims or slots,
-    so only a bound or a coarse solve of the real coat can let the thin layer stand. ``given`` is the
-    thickness that the case evaluates, if it gives one. Collective.
+    so only a bound or a coarse solve of the real coat can let the thin layer stand. ``given`` is
+    the thickness that the case evaluates, if it gives one. Collective.
     """
     if scaled.case.solver.model != AUTO or solution.shape or solution.coat or not solution.mass:
         return False
@@ -159,4 +161,4 @@ def within_reach(scaled: ScaledCase) -> tuple[ScaledCase, list[str]]:
         f'to solver.tol = {case.solver.tol:g}. With solver.model = "resolved", it goes as far as '
         "the memory allows."
     )
-    return replace(scaled, case=case.with_tolerance(tightest)), [warning]
+    return replace(scaled, case=case.with_solver(tol=tightest)), [warning]

@@ -9,6 +9,7 @@ from insulate.case.values import Amount
 from insulate.errors import InputError
 from insulate.insulation import MODELS, make_problem
 from insulate.mesh.refinement.refine import refine
+from insulate.model.conditions import INSULANT
 from insulate.model.conditions.adiabatic import Adiabatic
 from insulate.model.conditions.heat_source import HeatSource
 from insulate.model.conditions.materials import Capacity, Conductivity
@@ -41,6 +42,7 @@ def problem_of(scaled: ScaledCase, model: str) -> Problem:
             scales.temperature, case.limits
         )
     keywords |= _of_regions(scaled) | _of_surfaces(scaled) | _of_boundaries(scaled)
+    keywords |= _laws(scaled)
     problem = make_problem(scaled.body, 0.0, **keywords)
     if case.ambient is None and scales.ambient is not None:
         _require_own_ambients(problem)
@@ -95,6 +97,19 @@ def _of_regions(scaled: ScaledCase) -> dict[str, Any]:
         if material.power is not None:
             found["power"][name] = _power(scaled, material.power, schema.material_table(region))
     return {**found, "stirred": stirred}
+
+
+def _laws(scaled: ScaledCase) -> dict[str, Any]:
+    materials = scaled.case.materials.items()
+    tables = {scaled.rest if name is None else name: each for name, each in materials}
+    return {
+        key: {
+            region: kind.in_model_units(scaled.scales, **getattr(table, key))
+            for region, table in (tables | {INSULANT: scaled.case.insulant}).items()
+            if table.given(key)
+        }
+        for key, kind in schema.LAW_KEYS.items()
+    }
 
 
 def _of_surfaces(scaled: ScaledCase) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 from insulate.case import schema, surfaces, units
 from insulate.case.values import Amount, Near
@@ -84,9 +85,9 @@ class ScaledCase:
             case, source, size, body, scales, seconds, names, sealed, rest, notes + on_cavities
         )
 
-    def by_name(self, given: Mapping[str | Near, float]) -> dict[str, float]:
+    def by_name(self, given: Mapping[str | Near, Any]) -> dict[str, Any]:
         """Values by surface, with the picked face's name in place of each point."""
-        found: dict[str, float] = {}
+        found: dict[str, Any] = {}
         for surface, value in given.items():
             if found.setdefault(name := self.names[surface], value) != value:
                 raise InputError(f"the surface {name!r} is given twice, with different values")
@@ -165,8 +166,8 @@ def _name_the_rest(case: schema.Case, body: Body) -> str:
             f"part of the body has no material: {', '.join(names[:20]) or 'it has no name'}. "
             "Add it to [regions], or give [material] for all the rest"
         )
-    name = unused("rest", regions)
-    if case.material and (case.material.stirred or case.material.given("temperature", "power")):
+    name, own = unused("rest", regions), ("temperature", "power", *schema.LAW_KEYS)
+    if case.material and (case.material.stirred or case.material.given(*own)):
         body.traits = replace(body.traits, regions=regions | {name: tuple(left)})
     return name
 

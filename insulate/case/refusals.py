@@ -6,7 +6,7 @@ from typing import Any
 from insulate.case.nondimensional import ScaledCase
 from insulate.case.schema import material_table
 from insulate.errors import Conflict, InputError, Key
-from insulate.model.conditions import CONDITIONS, RegionCondition, RegionProperty
+from insulate.model.conditions import CONDITIONS, INSULANT, RegionCondition, RegionProperty
 from insulate.model.goals import GOALS
 from insulate.model.insulation import InsulantOutOfRange
 from insulate.model.response import Temperature
@@ -35,6 +35,7 @@ def _spelled(fact: Any, scaled: ScaledCase) -> str:
         return {"film": "surfaces.film", "goal": "goal.kind"}[fact.option]
     if issubclass(kind, RegionCondition | RegionProperty):
         table = material_table(None if fact.name in (None, scaled.rest) else fact.name)
+        table = "insulant" if fact.name == INSULANT else table
         return (kind.case_key or f"{{}}.{fact.option}").format(table)
     if kind.case_key is None:
         return f"surfaces.{fact.option} ({fact.name!r})"

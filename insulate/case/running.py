@@ -87,7 +87,7 @@ def run_case(
 
     try:
         with progress.worded_by(CaseWording(scaled)):
-            has_insulant = checked.has_insulant
+            has_insulant, scaled = checked.has_insulant, _for_its_laws(scaled)
             outcome = _in_a_valid_model(scaled, checkpoint) if has_insulant else _as_it_is(scaled)
     except ConvergenceError as error:
         if error.result is not None:
@@ -102,8 +102,20 @@ def _scaled(case: Case, comm: Comm) -> ScaledCase:
     """A body with no insulant is always solved to a tolerance, and so from a coarse mesh."""
     if case.has_insulant or case.solver.tol is not None:
         return ScaledCase.of(case, comm)
-    scaled = ScaledCase.of(case.with_tolerance(_UNINSULATED_TOL[2]), comm)
-    return replace(scaled, case=case.with_tolerance(_UNINSULATED_TOL[scaled.body.dim]))
+    scaled = ScaledCase.of(case.with_solver(tol=_UNINSULATED_TOL[2]), comm)
+    return replace(scaled, case=case.with_solver(tol=_UNINSULATED_TOL[scaled.body.dim]))
+
+
+def _for_its_laws(scaled: ScaledCase) -> ScaledCase:
+    """A law that is not linear has no cooling curve, and only a resolved coat can honour it."""
+    case, problem = scaled.case, problem_of(scaled, choosing.RESOLVED)
+    if problem.is_linear:
+        return scaled
+    if not case.has_insulant:
+        problem.require_linear("a case with no [insulant]")
+    if case.shape is not None:
+        problem.require_linear("[shape]")
+    return replace(scaled, case=case.with_solver(cooling_curve=False))
 
 
 def _as_result(found: Any) -> Result | Sweep:
@@ -119,9 +131,9 @@ def _as_it_is(scaled: ScaledCase) -> Result:
 def _in_a_valid_model(scaled: ScaledCase, checkpoint: Checkpoint | None) -> Result | Sweep:
     comm, is_auto = scaled.body.comm, scaled.case.solver.model == AUTO
     saved = checkpoint.model(comm) if is_auto and checkpoint and checkpoint.resume else None
-    thin = None
+    thin, is_linear = None, problem_of(scaled, choosing.RESOLVED).is_linear
     try:
-        model = saved or choosing.first_model(scaled)
+        model = saved or choosing.first_model(scaled, is_linear)
         if model != choosing.RESOLVED:
             thin = _ask(scaled, model, checkpoint)
             if isinstance(thin, Sweep) or not is_auto:
@@ -135,7 +147,7 @@ def _in_a_valid_model(scaled: ScaledCase, checkpoint: Checkpoint | None) -> Resu
         found = _ask(eased, choosing.RESOLVED, checkpoint)
         return replace(found, notes=[*found.notes, *warnings])
     except Unresolvable as error:
-        if not is_auto:
+        if not (is_auto and is_linear):
             raise
         thin = thin or _ask(scaled, choosing.THIN, checkpoint)
         return replace(

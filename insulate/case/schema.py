@@ -1,7 +1,9 @@
 """The tables and keys of a case. Once validated, every quantity is an SI number."""
 
+import inspect
 import math
 from collections import ChainMap
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self, get_args
 
@@ -21,7 +23,7 @@ from insulate.case.values import Amount, Name, Near, Section, Surface
 from insulate.errors import InputError
 from insulate.insulation import MODEL, MODELS
 from insulate.model import goals
-from insulate.model.conditions import CONDITIONS, SurfaceCondition
+from insulate.model.conditions import CONDITIONS, Condition, ConductivityLaw, SurfaceCondition
 from insulate.model.goals import DECAY_RATE, GOAL, GOALS
 from insulate.model.goals.base import TimedGoal
 from insulate.options import Choice
@@ -57,8 +59,54 @@ class Body(values.option_keys(CRACKS)):  # type: ignore[misc]
         return self
 
 
-class _Storing(Section):
-    """What may have a heat capacity."""
+def _quantities(types: Mapping[str, str], optional: list[str]) -> Any:
+    """The type of a dict of quantities. The first may stand alone, without its key."""
+    keys: dict[str, Any] = {
+        key: (getattr(values, name), None if key in optional else ...)
+        for key, name in types.items()
+    }
+    table = create_model("Quantities", __base__=Section, **keys)
+    keyed = BeforeValidator(lambda v: v if isinstance(v, Mapping) else {next(iter(types)): v})
+    # A plain dict in the end, since a class that is made here cannot be sent to other ranks.
+    return Annotated[
+        table, keyed, AfterValidator(lambda checked: checked.model_dump(exclude_none=True))
+    ]
+
+
+def _quantities_of(kind: type[Condition]) -> Any:
+    arguments = inspect.signature(kind.in_model_units).parameters.values()
+    optional = [each.name for each in arguments if each.default is not each.empty]
+    return _quantities(kind.quantities, optional)
+
+
+def _by_surface(entry: Any, first: str) -> Any:
+    """The type of a key that gives each of some surfaces an entry, whose first key this is."""
+    as_tables = BeforeValidator(lambda given: values.by_surface(given, first))
+    return Annotated[dict[Surface, entry], as_tables]
+
+
+def _surface_key(kind: type[Condition]) -> tuple[Any, Any]:
+    """The type and the default of a surface condition's key: names, or its quantities by name."""
+    if not kind.quantities:
+        return values.Surfaces, ()
+    return _by_surface(_quantities_of(kind), next(iter(kind.quantities))), {}
+
+
+def _keys_of(base: type[Condition]) -> dict[str, type[Condition]]:
+    """The conditions of this kind that make their own keys."""
+    kinds = [kind for kind in CONDITIONS if issubclass(kind, base) and kind.case_key is None]
+    return {key: kind for kind in kinds for key in kind.option.names}
+
+
+SURFACE_KEYS = _keys_of(SurfaceCondition)
+"""The keys of ``[surfaces]`` that are conditions."""
+LAW_KEYS = _keys_of(ConductivityLaw)
+"""The keys of ``[material]``, ``[regions.NAME]`` and ``[insulant]`` that are laws."""
+_laws: dict[str, Any] = {key: (_quantities_of(kind), None) for key, kind in LAW_KEYS.items()}
+
+
+class Substance(create_model("_Laws", __base__=Section, **_laws)):  # type: ignore[misc]
+    """What a material and the insulant share: a heat capacity, and any law of conduction."""
 
     density: values.Density | None = None
     specific_heat: values.SpecificHeat | None = None
@@ -75,7 +123,7 @@ class _Storing(Section):
         return self.heat_capacity or (self.density or 0) * (self.specific_heat or 0) or None
 
 
-class Material(_Storing):
+class Material(Substance):
     """Which properties it needs depends on the question, so `Case` checks that."""
 
     conductivity: values.Conductivity | None = None
@@ -95,7 +143,8 @@ class Material(_Storing):
         """A region that gives no property is of the same material as the rest."""
         if rest is None or self.given(*_PROPERTIES):
             return self
-        return self.model_copy(update={key: getattr(rest, key) for key in _PROPERTIES})
+        keys = _PROPERTIES if self.given(*LAW_KEYS) else (*_PROPERTIES, *LAW_KEYS)
+        return self.model_copy(update={key: getattr(rest, key) for key in keys})
 
 
 class Boundary(Section):
@@ -118,7 +167,7 @@ class Boundary(Section):
         return self
 
 
-class Insulant(_Storing):
+class Insulant(Substance):
     conductivity: values.Conductivity
     volume: values.Volume | None = None
     min_thickness: values.Thickness = 0.0
@@ -136,35 +185,7 @@ class Insulant(_Storing):
         return self
 
 
-def _condition_key(kind: type[SurfaceCondition]) -> tuple[Any, Any]:
-    """The type and the default of a condition's key: names, or its quantities by name."""
-    if not kind.quantities:
-        return values.Surfaces, ()
-    return _by_surface({key: getattr(values, name) for key, name in kind.quantities.items()}), {}
-
-
-def _by_surface(types: dict[str, Any]) -> Any:
-    """The type of a key that gives each of some surfaces a dict of these quantities."""
-    first, *others = types
-    keys: dict[str, Any] = {
-        first: (types[first], ...),
-        **{key: (types[key], None) for key in others},
-    }
-    # A plain dict in the end, since a class that is made here cannot be sent to other ranks.
-    table = create_model("Quantities", __base__=Section, **keys)
-    entry = Annotated[table, AfterValidator(lambda checked: dict(checked))]  # type: ignore[valid-type]
-    as_tables = BeforeValidator(lambda given: values.by_surface(given, first))
-    return Annotated[dict[Surface, entry], as_tables]
-
-
-SURFACE_KEYS = {
-    key: kind
-    for kind in CONDITIONS
-    if issubclass(kind, SurfaceCondition) and kind.case_key is None
-    for key in kind.option.names
-}
-"""The keys of ``[surfaces]`` that are conditions."""
-_keys: dict[str, Any] = {key: _condition_key(kind) for key, kind in SURFACE_KEYS.items()}
+_keys: dict[str, Any] = {key: _surface_key(kind) for key, kind in SURFACE_KEYS.items()}
 Surfaces: Any = create_model(
     "Surfaces",
     __base__=Section,
@@ -239,9 +260,12 @@ class Target(Section):
         return 1 / self.decay_rate if self.decay_rate else getattr(self, self.key)
 
 
+_THICKNESSES = _by_surface(_quantities({"thickness": "Thickness"}, []), "thickness")
+
+
 class Evaluate(Section):
     thickness: values.Thickness | None = None
-    by_surface: _by_surface({"thickness": values.Thickness}) | None = None  # type: ignore[valid-type]
+    by_surface: _THICKNESSES | None = None  # type: ignore[valid-type]
     table: values.File | None = None
 
     @model_validator(mode="after")
@@ -308,8 +332,8 @@ class Case(Section):
         """Every input as the user wrote it, by its dotted key."""
         return self._written
 
-    def with_tolerance(self, tol: float) -> Self:
-        return self.model_copy(update={"solver": self.solver.model_copy(update={"tol": tol})})
+    def with_solver(self, **keys: Any) -> Self:
+        return self.model_copy(update={"solver": self.solver.model_copy(update=keys)})
 
     @property
     def has_insulant(self) -> bool:
@@ -409,7 +433,7 @@ class Case(Section):
         needing += [
             f"surfaces.fixed ({surface!r}), without a conductivity of its own,"
             for surface, layer in self.surfaces.fixed.items()
-            if layer["conductivity"] is None
+            if "conductivity" not in layer
         ]
         if self.goal.kind == "jacket_temperature":
             needing.append(f'goal.kind = "{self.goal.kind}"')

@@ -35,6 +35,7 @@ LENGTH = Kind("a length", "m", "5 mm", "mm, cm, m, in, ft")
 VOLUME = Kind("a volume", "m^3", "40 L", "L, mL, m3, cm3, ft3, US gal, and L/m for a planar body")
 TIME = Kind("a time", "s", "12 h", "s, min, h, days")
 RATE = Kind("a rate", "1/s", "0.05 1/h", "1/s, 1/min, 1/h, 1/day")
+PER_KELVIN = Kind("a change per degree", "1/K", "0.002 1/K", "1/K, 1/°C, 1/°F")
 TEMPERATURE = Kind("a temperature", "K", "60 °C", "°C, K, °F")
 POWER = Kind("a power", "W", "100 W", "W, kW, Btu/h, and W/m for a planar body")
 POWER_DENSITY = Kind("a power per volume", "W/m^3", "500 W/m3", "W/m3, kW/m3, W/L")
@@ -151,9 +152,9 @@ def _registry() -> Any:
     return pint.UnitRegistry()
 
 
-def to_si(value: Any, kind: Kind, *, or_zero: bool = False) -> float:
+def to_si(value: Any, kind: Kind, *, or_zero: bool = False, signed: bool = False) -> float:
     """The SI number of a text such as ``"40 L"``, or of a pint quantity."""
-    return _convert(value, kind, [kind.si], or_zero)[0]
+    return _convert(value, kind, [kind.si], or_zero, signed=signed)[0]
 
 
 def to_si_or_per_metre(value: Any, kind: Kind, *, signed: bool = False) -> tuple[float, bool]:

@@ -16,6 +16,7 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    Field,
     PlainValidator,
     ValidationInfo,
     create_model,
@@ -87,8 +88,8 @@ class Near:
         return f"near {[value for value, _ in self.coordinates]}"
 
 
-def _in_si(kind: units.Kind, or_zero: bool = False) -> PlainValidator:
-    return _checked_by(partial(units.to_si, kind=kind, or_zero=or_zero))
+def _in_si(kind: units.Kind, or_zero: bool = False, signed: bool = False) -> PlainValidator:
+    return _checked_by(partial(units.to_si, kind=kind, or_zero=or_zero, signed=signed))
 
 
 def _amount(kind: units.Kind, signed: bool = False) -> PlainValidator:
@@ -142,15 +143,12 @@ def _surface(value: Any) -> str | Near:
 
 
 def by_surface(given: Any, first: str) -> dict[Any, Any]:
-    """A table of keys for each surface. A value that stands alone is that of the key ``first``.
+    """The entry of each surface. ``first`` is the key that a message gives as an example.
 
     It takes a table by name, or a list of tables that each hold a ``name`` or a point ``near``.
     """
     if isinstance(given, Mapping):
-        return {
-            name: value if isinstance(value, Mapping) else {first: value}
-            for name, value in given.items()
-        }
+        return dict(given)
     advice = (
         f'give surfaces with their {first}, as in {{ lid = "..." }}, or as a list, as in '
         f'[{{ name = "lid", {first} = "..." }}, {{ near = [0, 0, 120], {first} = "..." }}]'
@@ -187,6 +185,7 @@ Unit = Annotated[float, _checked_by(units.unit_of_length)]
 Time = Annotated[float, _in_si(units.TIME)]
 Rate = Annotated[float, _in_si(units.RATE)]
 Temperature = Annotated[float, _in_si(units.TEMPERATURE)]
+PerKelvin = Annotated[float, _in_si(units.PER_KELVIN, signed=True)]
 Conductivity = Annotated[float, _in_si(units.CONDUCTIVITY)]
 Film = Annotated[float, _in_si(units.FILM)]
 Density = Annotated[float, _in_si(units.DENSITY)]
@@ -203,6 +202,8 @@ Surface = Annotated[str | Near, PlainValidator(_surface)]
 Point = Annotated[Near, PlainValidator(lambda value: _surface({"near": value}))]
 Surfaces = Annotated[tuple[Surface, ...], BeforeValidator(_listed)]
 Whole = Annotated[int, BeforeValidator(_number)]
+Number = Annotated[float, BeforeValidator(_number), Field(allow_inf_nan=False)]
+Fraction = Annotated[Number, Field(ge=0, le=1)]
 
 
 def checked_as(option: Option) -> Any:

@@ -44,17 +44,19 @@ def flag(name: str, text: str) -> Decorator:
     return click.option(name, is_flag=True, help=text)
 
 
-def by_name(items: tuple[str, ...]) -> dict[str, float]:
-    """Read NAME=NUMBER pairs. A name may hold any character."""
-    values: dict[str, float] = {}
+def by_name(items: tuple[str, ...], count: int = 1) -> dict[str, Any]:
+    """Read NAME=NUMBER pairs, with commas between several numbers. A name may hold anything."""
+    values: dict[str, Any] = {}
     for item in items:
         name, _, text = item.rpartition("=")
         try:
-            value = float(text)
+            numbers = tuple(map(float, text.split(",")))
         except ValueError:
-            name = ""
-        if not name:
-            raise click.BadParameter(f"write {item!r} as NAME=NUMBER, with a decimal point.")
+            numbers = ()
+        if not name or len(numbers) != count:
+            pattern = ",".join(["NUMBER"] * count)
+            raise click.BadParameter(f"write {item!r} as NAME={pattern}, with a decimal point.")
+        value = numbers if count > 1 else numbers[0]
         if values.setdefault(name, value) != value:
             raise click.BadParameter(f"{name!r} is given two values.")
     return values
@@ -77,7 +79,7 @@ def of(option: Option, **more: Any) -> Decorator:
     elif isinstance(kind, Names | ByName):
         more["multiple"] = True
         if isinstance(kind, ByName):
-            more["callback"] = lambda _, __, items: by_name(items)
+            more["callback"] = lambda _, __, items: by_name(items, kind.count)
     elif isinstance(kind, FractionOrSwitch):
         more |= {"type": float, "is_flag": False, "flag_value": kind.usual}
     elif not isinstance(kind, Name):

@@ -37,4 +37,6 @@ def make_problem(body: Body, mass: float, **keywords: Any) -> Problem:
     values = check_problem(keywords)
     model = MODELS[values["model"]]
     insulation = model(float(mass), **{each.name: values[each.name] for each in model.options})
-    return Problem(body, insulation, GOALS[values["goal"]], tuple(conditions_of(values)))
+    problem = Problem(body, insulation, GOALS[values["goal"]], tuple(conditions_of(values)))
+    insulation.check(problem)
+    return problem

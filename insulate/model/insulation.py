@@ -148,6 +148,9 @@ class Insulation(ABC):
     is_meshed: ClassVar[bool] = False
     """Whether it is a solid round the body. Such a model refines its own mesh to a tolerance."""
 
+    def check(self, problem: Problem) -> None:  # noqa: B027
+        """Raise an `InputError` if the model cannot honour the problem's laws."""
+
     def noise(self, problem: Problem) -> float:
         """By what share a value may jump when the mass changes a little."""
         return 0.0

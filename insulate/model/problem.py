@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -12,7 +14,9 @@ from insulate.mesh.geometry.named_faces import everywhere, face_by_tag, outer_na
 from insulate.mesh.raw import Names
 from insulate.model.conditions import (
     CONDITIONS,
+    INSULANT,
     Condition,
+    ConductivityLaw,
     RegionCondition,
     RegionProperty,
     SurfaceCondition,
@@ -77,11 +81,30 @@ class Problem:
             if isinstance(condition, SurfaceCondition | SurfaceProperty):
                 surface_tags_of(self.body, condition.surface)
             elif isinstance(condition, RegionCondition):
-                self.cells_of(condition.region)
+                self._check_region(condition)
         self._refuse_contradictions()
+        self._refuse_overlapping_laws()
+        if self.goal.needs_linearity:
+            self.require_linear(f"the {self.goal.physical.label}", "Give a steady {}", Key("goal"))
+        for limit in (*self.having(EndTemperature), *self.having(StartTemperature)):
+            self.require_linear("cooling in time", "Remove {}", limit.key)
         for kind in CONDITIONS:
             if issubclass(kind, RegionProperty):
                 self.by_cell(kind)
+
+    def _check_region(self, condition: RegionCondition) -> None:
+        if condition.region != INSULANT:
+            self.cells_of(condition.region)
+        elif INSULANT in self.body.traits.regions:
+            raise InputError(f"the name {INSULANT!r} is reserved. Rename that region of the body")
+        elif not isinstance(condition, ConductivityLaw):
+            raise Conflict("{} is for a region of the body, and not the insulant", condition.key)
+
+    def _refuse_overlapping_laws(self) -> None:
+        for one, other in combinations(self.conductivity_laws, 2):
+            shared = self.cells_of(one.region) & self.cells_of(other.region)
+            if one.region == other.region or count(self.body.comm, shared):
+                raise Conflict("{} and {} give one place two conductivities", one.key, other.key)
 
     def _refuse_contradictions(self) -> None:
         names, given = self.body.traits.surfaces, self.condition_by_tag()
@@ -115,9 +138,28 @@ class Problem:
     def surface_conditions(self) -> list[SurfaceCondition]:
         return [condition for condition in self.imposed if isinstance(condition, SurfaceCondition)]
 
+    @property
+    def conductivity_laws(self) -> list[ConductivityLaw]:
+        return [condition for condition in self.imposed if isinstance(condition, ConductivityLaw)]
+
     def _on_surfaces(self) -> list[SurfaceProperty | SurfaceCondition]:
         properties = [each for each in self.having(SurfaceProperty) if not each.is_buried]
         return [*properties, *self.surface_conditions]
+
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether every law is linear in the temperature."""
+        return all(condition.is_linear for condition in self.imposed)
+
+    def require_linear(self, what: str, remedy: str = "", *facts: Any) -> None:
+        """Refuse any other law by name, for the sake of ``what``. ``remedy`` takes the facts."""
+        if not self.is_linear:
+            raise Conflict(
+                f"{what} needs laws that are linear in the temperature, and cannot honour {{}}"
+                + f". {remedy}" * bool(remedy),
+                [each.key for each in self.imposed if not each.is_linear],
+                *facts,
+            )
 
     @property
     def is_driven(self) -> bool:
@@ -157,6 +199,7 @@ class Problem:
     @property
     def quotient_goal(self) -> QuotientGoal:
         """The goal, for a method that serves only quotients. Any other problem is refused."""
+        self.require_linear("the best shape")
         if not (self.is_quotient and isinstance(self.goal, QuotientGoal)):
             raise Conflict(
                 "a shape is optimised only for the time constant, or for the mean temperature "
@@ -276,8 +319,10 @@ class Problem:
         return body.surface_sides[chosen]
 
     def cells_of(self, region: str) -> np.ndarray:
-        """Whether each owned cell is in a named region."""
+        """Whether each owned cell is in a named region. None is in the `INSULANT`."""
         regions = self.body.traits.regions
+        if region == INSULANT:
+            return np.zeros(len(self.body.cells), dtype=bool)
         if region == WHOLE_BODY and region not in regions:
             return np.ones(len(self.body.cells), dtype=bool)
         return np.isin(self.body.cell_tags, tags_of("region", regions, region))

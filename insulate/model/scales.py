@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+from insulate.errors import InputError
+
 _ZERO_CELSIUS = 273.15
 
 
@@ -44,15 +46,20 @@ class Scales:
         assert self.capacity is not None
         return self.capacity * self.length**2 / self.conductivity
 
+    @property
+    def absolute_ambient(self) -> float:
+        """The kelvins at which the model's temperature is zero, for a law that needs them."""
+        if self.ambient is None:
+            raise InputError("surfaces.ambient is missing")
+        return self.ambient
+
     def celsius(self, temperature: Any) -> Any:
         """A temperature of the model, or an array of them, in °C."""
-        assert self.ambient is not None
-        return temperature + (self.ambient - _ZERO_CELSIUS)
+        return temperature + (self.absolute_ambient - _ZERO_CELSIUS)
 
     def temperature(self, kelvins: float) -> float:
         """The model's, for an absolute one. Units' round-off does not part equal temperatures."""
-        assert self.ambient is not None
-        return round(kelvins - self.ambient, 10)
+        return round(kelvins - self.absolute_ambient, 10)
 
     def litres(self, dim: int) -> float:
         """The insulant in a mass of 1."""

@@ -258,9 +258,13 @@ def _least_flow(solution: Solution) -> float:
 
 
 def _check_temperatures(solution: Solution) -> None:
-    """With no heater, the maximum principle keeps the steady state within the given range."""
+    """With no heater, the maximum principle keeps the steady state within the given range.
+
+    A flux that is not linear may bring heat of its own, as sunshine does.
+    """
     problem, comm = solution.problem, solution.body.comm
-    if not problem.is_driven or problem.is_heated:
+    is_passive = all(each.is_linear for each in problem.surface_conditions)
+    if not (problem.is_driven and is_passive) or problem.is_heated:
         return
     fields = [solution.more_fields.get(STEADY, solution.actual_temperature)]
     if solution.coat is not None:

@@ -1,4 +1,4 @@
-"""A new goal, condition, format or model is one file, and its entry in a table."""
+"""A new goal, condition, format or model is one file. The last two also enter a table."""
 
 import json
 import math
@@ -18,24 +18,7 @@ from tests.support.cases import PLATE, answer, changed
 from tests.support.processes import ROOT, cli, python
 from tests.truth import first_root, slab
 
-# Each example of the manual: its import, the line that starts its table, and its entry there.
-EXAMPLES = {
-    "model/goals/residence_time.py": (
-        "from insulate.model.goals.residence_time import ResidenceTime",
-        "    for goal in [",
-        "ResidenceTime(),",
-    ),
-    "model/conditions/cooled.py": (
-        "from insulate.model.conditions.cooled import Cooled",
-        "CONDITIONS: list[type[Condition]] = [",
-        "Cooled,",
-    ),
-    "io/formats/off.py": (
-        "from insulate.io.formats import off",
-        "FORMATS = (",
-        'Format("OFF", ".off", _mesh(off.read)),',
-    ),
-}
+EXAMPLES = {"model/goals/residence_time.py", "model/conditions/cooled.py", "io/formats/off.py"}
 
 
 @pytest.fixture(scope="module")
@@ -45,12 +28,13 @@ def extended(tmp_path_factory):
     package = shutil.copytree(ROOT / "insulate", folder / "insulate")
     manual = (ROOT / "docs" / "architecture.md").read_text()
     sources = dict(re.findall(r"```python\n# insulate/(\S+)\n(.*?)```", manual, re.DOTALL))
-    assert sources.keys() == EXAMPLES.keys()
-    for name, (imported, start, entry) in EXAMPLES.items():
-        (package / name).write_text(sources[name])
-        table = (package / name).with_name("__init__.py")
-        text = table.read_text().replace("from insulate.", f"{imported}\nfrom insulate.", 1)
-        table.write_text(text.replace(f"\n{start}\n", f"\n{start}\n{entry}\n"))
+    assert sources.keys() == EXAMPLES
+    for name, source in sources.items():
+        (package / name).write_text(source)
+    table = package / "io" / "formats" / "__init__.py"
+    imported, start = "from insulate.io.formats import off", "\nFORMATS = (\n"
+    text = table.read_text().replace("from insulate.", f"{imported}\nfrom insulate.", 1)
+    table.write_text(text.replace(start, f'{start}Format("OFF", ".off", _mesh(off.read)),\n'))
     return {"cwd": folder, "env": {"PYTHONPATH": str(folder)}}
 
 

@@ -30,6 +30,9 @@ class ThinLayer(Insulation):
 
     name = "thin"
 
+    def check(self, problem: Problem) -> None:
+        problem.require_linear("the thin layer", "Only a resolved coat can")
+
     def insulant_range(self, problem: Problem, area: float | None = None) -> InsulantRange:
         area = area or layer_area(problem)
         low, high = self.bounds
@@ -45,6 +48,7 @@ class ThinLayer(Insulation):
         checkpointer: Checkpointer | None = None,
         warm: np.ndarray | None = None,
     ) -> Solution:
+        self.check(problem)
         began, method = time.perf_counter(), by_quotient if problem.is_quotient else by_adjoints
         with System(problem) as system:
             self.require_insulant(self.insulant_range(problem, system.area))  # before any solve
@@ -59,6 +63,7 @@ class ThinLayer(Insulation):
         tol: float | None = None,
         warm: np.ndarray | None = None,
     ) -> Solution:
+        self.check(problem)
         began = time.perf_counter()
         with System(problem) as system:
             if layer is not None:
@@ -79,6 +84,7 @@ class ThinLayer(Insulation):
 
     @contextmanager
     def under_uniform(self, problem: Problem) -> Iterator[tuple[Callable[[float], float], bool]]:
+        self.check(problem)
         with System(problem) as system:
             if problem.is_quotient:
                 yield lambda mass: by_quotient.uniform_value(system, mass), False

@@ -1,50 +1,33 @@
-"""The conditions that a problem can have. A new one is a file here and a line in `CONDITIONS`."""
+"""The conditions that a problem can have. A new one is a file here, whose class has an option."""
 
-from insulate.model.conditions.adiabatic import Adiabatic
-from insulate.model.conditions.bare import Bare
 from insulate.model.conditions.base import (
+    INSULANT,
     Condition,
+    ConductivityLaw,
     RegionCondition,
     RegionProperty,
     SurfaceCondition,
     SurfaceProperty,
 )
-from insulate.model.conditions.fixed_layer import FixedLayer
-from insulate.model.conditions.heat_source import HeatSource
-from insulate.model.conditions.heaters import Heater, HeatingPad
-from insulate.model.conditions.held import HeldRegion, HeldSurface
-from insulate.model.conditions.judging import EndTemperature, JudgedRegion, StartTemperature
-from insulate.model.conditions.materials import Capacity, Conductivity
-from insulate.model.conditions.stirred import Stirred
-from insulate.model.conditions.surroundings import Ambient, SurfaceResistance
-from insulate.model.conditions.wetted import Wetted
+from insulate.model.discovery import classes_in
 
 __all__ = [
     "CONDITIONS",
+    "INSULANT",
     "Condition",
+    "ConductivityLaw",
     "RegionCondition",
     "RegionProperty",
     "SurfaceCondition",
     "SurfaceProperty",
 ]
 
-# The first of a problem's conditions that has a default goal sets it.
-CONDITIONS: list[type[Condition]] = [
-    HeldSurface,
-    HeldRegion,
-    Wetted,
-    HeatSource,
-    Heater,
-    HeatingPad,
-    Ambient,
-    SurfaceResistance,
-    Bare,
-    Adiabatic,
-    FixedLayer,
-    Conductivity,
-    Capacity,
-    Stirred,
-    JudgedRegion,
-    StartTemperature,
-    EndTemperature,
-]
+# The order of ``--help``. The first of a problem's conditions that has a default goal sets it.
+_ORDER = (
+    *("held", "held_region", "fluid", "source", "power", "surface_power"),
+    *("ambient", "surface_film", "bare", "adiabatic", "fixed"),
+    *("conductivity", "capacity", "stirred", "region", "start_temperature", "end_temperature"),
+)
+CONDITIONS: list[type[Condition]] = classes_in(
+    __name__, "option", lambda kind: kind.option.name, _ORDER
+)

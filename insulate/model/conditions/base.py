@@ -3,34 +3,49 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
+from functools import cache
 from typing import Any, ClassVar, Literal
 
 from insulate.errors import Key
 from insulate.options import Option
+
+INSULANT = "@insulant"
+"""The reserved name by which a `ConductivityLaw` applies to the insulant, and not to the body."""
 
 
 @dataclass(frozen=True)
 class Condition:
     """Something that holds on one part of the body, whatever the layer.
 
-    A subclass is a frozen dataclass. Its fields are one entry of its option: a name, a name and a
-    number, or a number.
+    A subclass is a frozen dataclass. Its fields are one entry of its option: a name, a name and its
+    numbers, or a number.
     """
 
     option: ClassVar[Option]
     default_goal: ClassVar[str | None] = None
     """The goal of a problem that has this condition and names none."""
-    in_model_units: ClassVar[Callable[..., float]]
-    """If it has a number: a static method that makes it from the `Scales` and from SI values."""
+    in_model_units: ClassVar[Callable[..., float | tuple[float, ...]]]
+    """A static method that makes its number, or a tuple of them, from `Scales` and SI values."""
+    quantities: ClassVar[Mapping[str, str]] = {}
+    """The keys that it takes in a case file, with their types in `insulate.case.values`.
+
+    They are the arguments of ``in_model_units``. Each is required unless it has a default there,
+    and the first may stand alone.
+    """
     case_key: ClassVar[str | None] = None
     """Where a case file gives it, with ``{}`` for the table of its surface or region.
 
-    By default it is a key of ``[surfaces]``, which is made from ``quantities``.
+    By default it is a key of ``[surfaces]``, or of a material's table, made from ``quantities``.
     """
     drives: ClassVar[bool] = False
     """Whether it can keep the steady state away from the ambient."""
     fits_quotient: ClassVar[bool] = True
     """Whether the Rayleigh quotient of a `QuotientGoal` takes account of it."""
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the heat equation stays linear under it."""
+        return True
 
     @property
     def entry(self) -> tuple:
@@ -54,11 +69,6 @@ class SurfaceCondition(Condition, ABC):
 
     drawn_as: ClassVar[Literal["bare", "fixed", "adiabatic", "held", "wetted"]] = "fixed"
     """Its colour and its label in figures."""
-    quantities: ClassVar[Mapping[str, str]] = {}
-    """The keys that it takes in a case file, with their types in `insulate.case.values`.
-
-    They are the arguments of ``in_model_units``. The first is required, and may stand alone.
-    """
     is_bare: ClassVar[bool] = False
     """Whether its surface counts towards the bare fraction."""
     supplies: ClassVar[bool] = False
@@ -68,11 +78,30 @@ class SurfaceCondition(Condition, ABC):
 
     @abstractmethod
     def heat_flux(self, u: Any, surface_resistance: float) -> Any:
-        """-k du/dn, which is linear in u, under an outer film of this resistance.
+        """-k du/dn, as any UFL expression of u, where the surface has this resistance.
 
         u is measured from the temperature `outside`. The weak form gains the integral of
         ``heat_flux(u) * v`` over the surface.
         """
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the flux is a multiple of u. UFL decides that from the expression."""
+        import ufl
+        from ufl.algorithms.check_arities import ArityMismatch, check_integrand_arity
+
+        if self.is_dirichlet(1.0):
+            return True
+        flux = ufl.as_ufl(self.heat_flux(u := _any_temperature(), 1.0))
+        try:
+            check_integrand_arity(flux, (u,))
+        except ArityMismatch:
+            return isinstance(flux, ufl.constantvalue.Zero)
+        return True
+
+    @property
+    def fits_quotient(self) -> bool:  # type: ignore[override]
+        return self.is_linear
 
     def outside(self, ambient: float) -> float:
         """The temperature that its surface exchanges heat with."""
@@ -89,6 +118,16 @@ class SurfaceCondition(Condition, ABC):
     def simplified(self) -> "SurfaceCondition":
         """The simplest condition that means the same."""
         return self
+
+
+@cache
+def _any_temperature() -> Any:
+    """A UFL argument that belongs to no real mesh."""
+    import ufl
+    from basix.ufl import element
+
+    mesh = ufl.Mesh(element("P", "triangle", 1, shape=(2,)), ufl_id=0)
+    return ufl.TestFunction(ufl.FunctionSpace(mesh, element("P", "triangle", 1)))
 
 
 @dataclass(frozen=True)
@@ -110,6 +149,22 @@ class RegionCondition(Condition):
     region: str
 
     fits_quotient = False
+
+
+@dataclass(frozen=True)
+class ConductivityLaw(RegionCondition, ABC):
+    """A conductivity that depends on the temperature, in a region, ``"all"`` or `INSULANT`."""
+
+    @property
+    def is_linear(self) -> bool:
+        return False
+
+    @abstractmethod
+    def conductivity(self, k: Any, u: Any) -> Any:
+        """The UFL conductivity, from the region's constant k and the temperature u.
+
+        u is measured from the ambient. The law's own numbers may be UFL constants here.
+        """
 
 
 @dataclass(frozen=True)

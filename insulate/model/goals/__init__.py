@@ -1,33 +1,24 @@
-"""The goals that a layer can serve. A new one is a file here and a line in `GOALS`."""
+"""The goals that a layer can serve. A new one is a file here, whose class has a name."""
 
 from collections.abc import Mapping
+from typing import cast
 
+from insulate.model.discovery import classes_in
 from insulate.model.goals.base import Goal, QuotientGoal
-from insulate.model.goals.cooling_time import CoolingTime
-from insulate.model.goals.decay_rate import DECAY_RATE
-from insulate.model.goals.heat_flow import HeatFlow
-from insulate.model.goals.heat_loss import HeatLoss
-from insulate.model.goals.holding_time import HoldingTime
-from insulate.model.goals.jacket_temperature import JacketTemperature
-from insulate.model.goals.mean_temperature import MeanTemperature
-from insulate.model.goals.worst_temperature import WorstTemperature
 from insulate.options import Choice, Option
 
 __all__ = ["DECAY_RATE", "GOAL", "GOALS", "Goal", "QuotientGoal", "goals_in"]
 
+# The order in which results list them.
+_ORDER = (
+    *("time_constant", "mean_temperature", "heat_loss", "worst_temperature"),
+    *("jacket_temperature", "holding_time", "cooling_time", "heat_flow"),
+)
 GOALS: dict[str, Goal] = {
-    goal.name: goal
-    for goal in [
-        DECAY_RATE,
-        MeanTemperature(),
-        HeatLoss(),
-        WorstTemperature(),
-        JacketTemperature(),
-        HoldingTime(),
-        CoolingTime(),
-        HeatFlow(),
-    ]
+    kind.name: kind() for kind in classes_in(__name__, "name", lambda kind: kind.name, _ORDER)
 }
+DECAY_RATE = cast(QuotientGoal, GOALS["time_constant"])
+"""The paper's goal, which is the default."""
 
 GOAL = Option(
     "goal",

@@ -40,6 +40,8 @@ class Goal(ABC):
     """Whether the field that it is read from is a temperature, and not a mode of any size."""
     takes_insulant: ClassVar[bool] = True
     """False for a figure that is only evaluated, on a body with no insulant."""
+    needs_linearity: ClassVar[bool] = False
+    """Whether it can be found only where every law is linear."""
     accuracy: ClassVar[float] = 1e-9
     """The relative distance from the optimum at which a descent stops."""
     starts: ClassVar[int] = 1
@@ -135,7 +137,7 @@ class SteadyGoal(Goal):
 class TimedGoal(Goal):
     """The time that a body takes from its start temperature to its end temperature."""
 
-    maximise = True
+    maximise = needs_linearity = True
     extremes = ("shortest", "longest")
 
     def check(self, conditions: Sequence[Condition]) -> None:
@@ -150,7 +152,7 @@ class TimedGoal(Goal):
             )
 
     def applies(self, problem: Problem) -> bool:
-        return bool(problem.having(EndTemperature))
+        return bool(problem.having(EndTemperature)) and problem.is_linear
 
     def in_physical_units(self, value: Any, scales: Scales) -> Any:
         return value * scales.seconds

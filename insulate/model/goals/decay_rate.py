@@ -30,6 +30,7 @@ class DecayRate(QuotientGoal):
     extremes = ("least", "longest")
     maximise = False
     convex = has_temperature = False
+    needs_linearity = True
     starts = 4  # its best layer may break the body's symmetry, which the uniform start keeps
 
     def check(self, conditions: Sequence[Condition]) -> None:
@@ -37,7 +38,7 @@ class DecayRate(QuotientGoal):
             raise InputError("the time constant as a goal cannot be combined with a source")
 
     def applies(self, problem: Problem) -> bool:
-        return True
+        return problem.is_linear
 
     def measure(self, response: Response) -> GoalValue:
         return response.decay_rate()
@@ -53,6 +54,3 @@ class DecayRate(QuotientGoal):
 
     def in_model_units(self, value: float, scales: Scales) -> float:
         return scales.seconds / value
-
-
-DECAY_RATE = DecayRate()

@@ -33,7 +33,9 @@ class HeatFlow(SteadyGoal):
 
     def is_convex(self, problem: Problem) -> bool:
         """Between two temperatures the flow is a least energy."""
-        return not problem.is_heated and len(problem.given_temperatures()) == 2
+        return (
+            problem.is_linear and not problem.is_heated and len(problem.given_temperatures()) == 2
+        )
 
     def in_physical_units(self, value: Any, scales: Scales) -> Any:
         return value * scales.watts

@@ -44,7 +44,7 @@ class HeatLoss(SteadyGoal):
 
     def is_convex(self, problem: Problem) -> bool:
         """Between two temperatures the loss is a least energy, and u^2 / (r + l) is convex."""
-        return problem.two_temperatures() is not None
+        return problem.is_linear and problem.two_temperatures() is not None
 
     def in_physical_units(self, value: Any, scales: Scales) -> Any:
         return value * scales.watts
