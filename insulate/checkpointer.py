@@ -15,7 +15,7 @@ class State:
     """
 
     key: ClassVar[str]
-    """Its name in a checkpoint."""
+    """The state's name in a checkpoint."""
 
 
 S = TypeVar("S", bound=State)
@@ -30,7 +30,7 @@ class Checkpointer:
     def __init__(self) -> None:
         self.states: dict[str, State] = {}
         self.saved_body: Body | None = None
-        """In a resumed run, the body that the arrays of the saved states belong to."""
+        """The body that the arrays of the saved states belong to, if the run is resumed."""
 
     def resumes(self, kind: type[State]) -> bool:
         """Whether a saved state of this kind waits for its solver."""
@@ -49,12 +49,12 @@ class Checkpointer:
             del self.states[fresh.key]
 
     def save_if_due(self, body: Body) -> None:
-        """Call it where the states are consistent, with the body of their arrays. Collective."""
+        """Save the states, whose arrays lie on ``body``. They must be consistent. Collective."""
 
     def paused(self, body: Body, seconds: float = 0.0) -> "Checkpointer":
-        """For work that a resumed run does again. It saves the present states, on ``body``.
+        """A checkpointer that keeps saving the present states, for work that a resumed run redoes.
 
-        It offers to do so at most once in these ``seconds``.
+        They lie on ``body``. It offers to save them at most once in these ``seconds``.
         """
         return _Paused(self, body, seconds)
 

@@ -144,7 +144,7 @@ class Settings:
     """The checked options of a solve."""
 
     flow: Flow | None = None
-    """None for the active-set method."""
+    """The parameters of the paper's flow, or None for the active-set method."""
     tol: float | None = TOL.default
     starts: int | None = STARTS.default
     seed: int = SEED.default
@@ -163,7 +163,7 @@ class Settings:
         max_iterations: int | None = MAX_ITERATIONS.default,
         prove: bool | float | None = PROVE.default,
     ) -> "Settings":
-        """From a caller's values, which it checks."""
+        """Check a caller's values, and make the settings from them."""
         if isinstance(method, Flow):
             flow: Flow | None = method
         else:

@@ -1,4 +1,4 @@
-"""From what a user names, a file or a built-in body, to a `Body`."""
+"""Making a `Body` from what a user names: a file or a built-in body."""
 
 import math
 import os
@@ -106,7 +106,7 @@ def first_mesh(
     *,
     cracks: bool = False,
 ) -> Body:
-    """As `make_body`. Collective.
+    """Make the body for a study that will refine it. The arguments are `make_body`'s. Collective.
 
     With ``coarse``, which is `COARSE` or `COARSEST`, and no size, geometry is meshed as coarsely as
     its shape allows, to be refined. Whether the coarsest mesh can be curved is not checked.
@@ -118,11 +118,8 @@ def first_mesh(
         return body
     if isinstance(source, str | os.PathLike) and parse_name(source) is None:
         body, axis = _read(Path(source), None, axisymmetric, cracks, MPI.COMM_WORLD, coarse)
-        if (
-            coarse == COARSE
-            and body.traits.projection
-            and OFF_GEOMETRY in refine(body)[0].traits.notes
-        ):
+        is_checked = coarse == COARSE and body.traits.projection
+        if is_checked and OFF_GEOMETRY in refine(body)[0].traits.notes:
             return make_body(source, axisymmetric=axisymmetric, cracks=cracks)
         source, axisymmetric = body, axis
     return make_body(source, size=_coarse_size(source), axisymmetric=axisymmetric, cracks=cracks)
@@ -163,7 +160,7 @@ def parse_name(source: str | os.PathLike) -> tuple[str, list[float]] | None:
 
 
 def units_of(path: Path, comm: Comm) -> tuple[str | None, str | None]:
-    """The unit of length that a file states, and that of its mesh, without meshing. Collective."""
+    """The length unit that a file states, and the unit of its mesh, without meshing. Collective."""
     if _is_saved_result(path, comm):
         unit = from_root(comm, lambda: read_traits(path).unit)
         return unit, unit
@@ -215,9 +212,10 @@ def _read(
 
 
 def _xdmf_share(path: Path, comm: Comm) -> Share | None:
-    """HDF5 can crash on a damaged file, so rank 0 reads first, in another process. Collective.
+    """This rank's share of an XDMF mesh, or None if it must be read whole. Collective.
 
-    Such a process on every rank would take too much of a node's memory.
+    HDF5 can crash on a damaged file, so rank 0 reads first, in another process. Such a process on
+    every rank would take too much of a node's memory.
     """
 
     def first() -> Share | None:

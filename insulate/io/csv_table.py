@@ -12,7 +12,7 @@ from insulate.errors import InputError
 from insulate.io.files import decode, load, naming
 
 _ABOVE_HEADER = 100  # lines in which the header is looked for: more than any title block has
-_LEVEL = 1e-9  # of the first column's range: above rounding, and far below any real slope
+_LEVEL = 1e-9  # a share of the first column's range: above rounding, and below any real slope
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+")
 
 
@@ -62,7 +62,7 @@ def _rows(
 
 
 def _has_decimal_commas(cells: list[str], delimiter: str) -> bool:
-    """Semicolons go with decimal commas. Elsewhere, one comma must be unable to mark thousands."""
+    """Whether commas are decimal: yes with semicolons, or if one cannot be marking thousands."""
     if any("." in cell for cell in cells):
         return False
     return delimiter == ";" or any("," in c and not _THOUSANDS.fullmatch(c) for c in cells)

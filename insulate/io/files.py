@@ -17,15 +17,15 @@ import numpy as np
 from insulate.errors import InputError, damaged
 
 MAX_BYTES = 8 * 10**9  # a file is held in memory, several times over while it is parsed
-HEAD = 100_000  # bytes in which a format's header is looked for, with room for long comments
+HEAD = 100_000  # bytes in which a format's header is looked for, even after long comments
 # Deflate reaches about 1000 to 1 only on data that repeats, which coordinates do not. A file too
 # small to exhaust the memory may expand by any ratio.
 _MAX_EXPANSION, _SMALL = 200, 10**8
 _GZIP = b"\x1f\x8b\x08"
 _CHUNK = 2**24  # bytes expanded between two checks of the size
 _LONGEST_MESSAGE = 2000  # characters, a screenful: it may quote a damaged file's endless word
-_MAX_DEPTH = 10  # of includes: more than decks have, and far below Python's limit of recursion
-_MAX_REPEATS = 1000  # of one included file: decks repeat one for each step or part, no more
+_MAX_DEPTH = 10  # includes within includes: more than decks have, and far below Python's limit
+_MAX_REPEATS = 1000  # uses of one included file: decks repeat one for each step or part, no more
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -192,10 +192,8 @@ def numbers(text: str, what: str, dtype: type = np.float64) -> np.ndarray:
 
 def as_integers(values: np.ndarray, what: str) -> np.ndarray:
     """Labels that may have been read as doubles, which hold every integer up to 2^53."""
-    if (
-        values.dtype.kind == "f"
-        and not ((np.abs(values) < 2**53) & (values == values.round())).all()
-    ):
+    is_float = values.dtype.kind == "f"
+    if is_float and not ((np.abs(values) < 2**53) & (values == values.round())).all():
         raise damaged(f"a number in {what} is not whole, or is too large")
     return values.astype(np.int64)
 

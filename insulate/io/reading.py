@@ -1,4 +1,4 @@
-"""From a file of any format to a mesh of simplices, on one rank."""
+"""Reading a file of any format as a mesh of simplices, on one rank."""
 
 from pathlib import Path
 

@@ -24,14 +24,14 @@ DEGENERATE = 1e-12
 
 @dataclass(frozen=True)
 class Traits:
-    """What stays the same when a body is refined, and the size that it was meshed at."""
+    """The properties that a body keeps when it is refined, and the size that it was meshed at."""
 
     name: str = "mesh"
     regions: Names = field(default_factory=dict)
     surfaces: Names = field(default_factory=dict)
     unit: str | None = None
     axis: int | None = None
-    """For the profile of a body of revolution, the coordinate that runs along the axis."""
+    """The coordinate that runs along the axis, if this is the profile of a body of revolution."""
     size: float | None = None
     """The edge length that was asked for, if one was."""
     length: float | None = None
@@ -68,23 +68,24 @@ class Body:
         self.mesh = mesh
         """The DOLFINx mesh."""
         self.traits = traits
-        """Its ``name``, ``unit`` and ``axis``, the names of its ``regions`` and ``surfaces``, and
-        the ``notes`` on how it was read."""
+        """The body's ``name``, ``unit`` and ``axis``, the names of its ``regions`` and
+        ``surfaces``, and the ``notes`` on how it was read.
+        """
         self.comm: Comm = mesh.comm
         """The mesh's communicator."""
         self.dim: int = mesh.topology.dim
-        """Of the mesh: 2 for a planar body or a profile, and 3 for a solid."""
+        """The mesh's dimension: 2 for a planar body or a profile, and 3 for a solid."""
         self.space = dolfinx.fem.functionspace(mesh, ("Lagrange", 1))
         """The P1 space, which a result's functions belong to."""
         self.index_map = self.space.dofmap.index_map
         self.owned: int = self.index_map.size_local
         self.num_vertices: int = self.index_map.size_global
-        """On all ranks together."""
+        """The number of vertices on all ranks together."""
         self.num_nodes = self.num_vertices
         """The nodes of a temperature, on all ranks. On linear cells they are the vertices."""
         cell_map = mesh.topology.index_map(self.dim)
         self.num_cells: int = cell_map.size_global
-        """On all ranks together."""
+        """The number of cells on all ranks together."""
         self.cells: np.ndarray = self.space.dofmap.list[: cell_map.size_local]
         self.cell_tags = np.zeros(len(self.cells), np.int32) if cell_tags is None else cell_tags
         self.facet_tags = np.zeros(self.cells.shape, np.int32) if facet_tags is None else facet_tags
@@ -137,7 +138,7 @@ class Body:
 
     @cached_property
     def surface_sides(self) -> np.ndarray:
-        """The boundary, less the axis of a body of revolution."""
+        """The facets of ``boundary``, less those on the axis of a body of revolution."""
         on_axis = self.on_axis()[self.facets(self.boundary)].all(axis=1)
         return self.boundary[~on_axis]
 
@@ -168,7 +169,7 @@ class Body:
 
     @cached_property
     def volume(self) -> float:
-        """That of the mesh, or in the plane its area. A profile has that of its solid."""
+        """The mesh's volume, or in the plane its area. A profile gives the volume of its solid."""
         return float(total(self.comm, self.cell_volumes().sum()))
 
     @cached_property

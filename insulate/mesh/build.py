@@ -8,6 +8,7 @@ import numpy as np
 
 from insulate.errors import InputError
 from insulate.mesh.body import Body, Traits, check_cells, distribute
+from insulate.mesh.conversion.arrays import repeats_vertex
 from insulate.mesh.conversion.to_simplices import tags_by_cell
 from insulate.mesh.joining.repair import joined
 from insulate.mesh.raw import Names, RawMesh
@@ -23,14 +24,8 @@ def from_serial(comm: Comm, raw: RawMesh | None, traits: Traits) -> Body:
     """Distribute the mesh that rank 0 holds. Collective."""
     header = None
     if raw is not None:
-        header = replace(
-            raw,
-            points=raw.points[:0],
-            cells=raw.cells[:0],
-            cell_tags=None,
-            facets=None,
-            facet_tags=None,
-        )
+        untagged = replace(raw, cell_tags=None, facets=None, facet_tags=None)
+        header = replace(untagged, points=raw.points[:0], cells=raw.cells[:0])
     header = comm.bcast(header)
     assert header is not None
     return from_shares(comm, header if raw is None else raw, traits)
@@ -42,7 +37,7 @@ def from_shares(comm: Comm, raw: RawMesh, traits: Traits) -> Body:
     with shared_errors(comm):
         if np.any((raw.cells < 0) | (raw.cells >= vertices)):
             raise InputError(f"{traits.name}: a cell refers to a vertex that is not there")
-        if np.any(np.diff(np.sort(raw.cells, axis=1), axis=1) == 0):
+        if repeats_vertex(raw.cells).any():
             raise InputError(f"{traits.name}: a cell is degenerate: it has one vertex twice")
     traits = replace(
         traits,

@@ -12,14 +12,14 @@ if TYPE_CHECKING:  # readers take a budget, in a process without MPI
     from insulate.runtime.parallel import Comm
 
 COARSE, COARSEST = 1, 2
-"""A first mesh, for linear cells and for curved ones."""
+"""Values of `Budget.coarse`: the first of a series of linear meshes, and of curved ones."""
 
 # Peak memory of meshing and solving, rounded up from benchmarks/: by dimension, and then degree.
 _BYTES_PER_VERTEX = {2: (2_200, 2_200, 2_200, 2_500), 3: (6_000, 4_000, 5_000, 6_500)}
 # Vertices of a gmsh mesh in a square or a cube whose side is the mesh size.
 _DENSITY = {2: 1.16, 3: 0.8}
 ROW_NONZEROS = {2: (7, 12, 17, 24), 3: (15, 28, 48, 74)}
-"""Of a matrix, likewise: by Euler's formula in the plane, and as on a lattice in space."""
+"""The nonzeros in a matrix row, by dimension and degree: by Euler's formula, or as on a lattice."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Budget:
     """The most that gmsh makes, on one rank. Refinement is faster, and makes the rest on all."""
     ranks: int = 1
     largest_index: float = math.inf
-    """That of PETSc's integer type."""
+    """The greatest number that PETSc's integer type holds."""
 
     @classmethod
     def of(cls, comm: "Comm") -> "Budget":

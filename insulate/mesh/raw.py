@@ -48,4 +48,4 @@ class Reading:
     size: float | None = None
     """The edge length after those refinements; None where the file itself decides the mesh."""
     projection: Projection | None = None
-    """For CAD and .geo files, whose facet tags are gmsh's entity tags. It can be pickled."""
+    """The map onto a CAD or .geo geometry, whose entity tags are the facet tags. It pickles."""

@@ -30,7 +30,7 @@ def signed_volumes(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
 
 
 def edge_lengths(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
-    """Shape (cells, edges of a cell)."""
+    """The length of each edge of each cell: shape (cells, edges of a cell)."""
     edges = EDGES[cells.shape[1] - 1]
     return np.column_stack(
         [np.linalg.norm(points[cells[:, a]] - points[cells[:, b]], axis=1) for a, b in edges]

@@ -23,12 +23,12 @@ from insulate.shape.needle import needle_eigenvalue
 _VOLUME = 4 * math.pi / 3
 _MASSES, _MORE_MASSES = (2, 5, 7, 12), (1, 3, 8, 9, 30)  # the ball's gap closes at 5.80
 _SEMI_AXES = 1.4, 0.9, 1 / (1.4 * 0.9)
-_SIZE = 0.15  # of the starts, which only give their hulls and their own values
+_SIZE = 0.15  # the starts' mesh size; they only give their hulls and their own values
 _ROD_RADIUS = 0.1
 
 
 def starts() -> dict[str, Body]:
-    """Each has the unit ball's volume. Collective."""
+    """The bodies to start from, each with the unit ball's volume. Collective."""
     side = _VOLUME ** (1 / 3)
     cube = builtin.cube(size=_SIZE / side).copy(volume=_VOLUME, length=None, size=_SIZE)
     cube.move_to(side * cube.points)
@@ -37,7 +37,7 @@ def starts() -> dict[str, Body]:
 
 
 def convex(full: bool) -> Exhibit:
-    """A full run has more masses."""
+    """The best convex body at several masses, of which a full run has more."""
     bodies, rows, scenes = starts(), [], {}
     for mass in sorted(_MASSES + _MORE_MASSES * full):
         others = {
@@ -60,7 +60,7 @@ def convex(full: bool) -> Exhibit:
 
 
 def rod(radius: float) -> dolfinx.mesh.Mesh:
-    """The profile of a cylinder of that volume. gmsh is slow on one so slender."""
+    """The profile of a cylinder with the unit ball's volume. gmsh is slow on one so slender."""
     length = _VOLUME / (math.pi * radius**2)
     corners = [np.zeros(2), np.array([length, radius])]
     return dolfinx.mesh.create_rectangle(MPI.COMM_WORLD, corners, [round(length / _SIZE), 2])
@@ -79,10 +79,9 @@ def _row(start: str, result: Result) -> dict[str, Any]:
 
 
 def _along_x(result: Result) -> Scene:
-    """With its centre at the origin, and its axis along x. Collective."""
+    """The result's scene, with its centre at the origin and its axis along x. Collective."""
     assert result.shape is not None
     axis, skin = np.array(result.shape["axis"]), result.skin()
     frame = np.vstack([axis, tangents(axis[None])[:, 0]])
-    return of_surface(
-        result, replace(skin, points=(skin.points - result.shape["centre"]) @ frame.T)
-    )
+    points = (skin.points - result.shape["centre"]) @ frame.T
+    return of_surface(result, replace(skin, points=points))

@@ -31,9 +31,8 @@ def reliefs(title: str, scenes: Mapping[str, Scene]) -> bytes:
         cells = scene.interior
         axes = figure.add_subplot(2, len(scenes), column, projection="3d", title=caption)
         look = {"cmap": style.TEMPERATURE_COLOURS, "edgecolor": style.INK, "linewidth": 0.1}
-        axes.plot_trisurf(
-            *cells.points.T, cells.values["temperature"], triangles=cells.cells, **look
-        )
+        height = cells.values["temperature"]
+        axes.plot_trisurf(*cells.points.T, height, triangles=cells.cells, **look)
         axes.set(xlabel="x", ylabel="y", zlabel="u")
         axes.locator_params(nbins=4)
         planar.draw_layer(figure.add_subplot(2, len(scenes), len(scenes) + column), scene, factor)
@@ -51,9 +50,8 @@ def solids(title: str, scenes: Mapping[str, Scene]) -> bytes:
         # The gap lies opposite the layer's centre of mass.
         towards = -scene.skin.values["thickness"] @ scene.skin.points
         azimuth = np.degrees(np.arctan2(towards[1], towards[0]))
-        facing = camera.frame_at(
-            azimuth, np.degrees(np.arcsin(towards[2] / np.linalg.norm(towards)))
-        )
+        elevation = np.degrees(np.arcsin(towards[2] / np.linalg.norm(towards)))
+        facing = camera.frame_at(azimuth, elevation)
         # 70 degrees about the vertical, which shows the gap's edge and the thick side together.
         turn = np.array([[0.34, 0, 0.94], [0, 1, 0], [-0.94, 0, 0.34]])
         views = [camera.View.of([model], frame) for frame in (turn @ facing, facing)]
@@ -66,16 +64,14 @@ def solids(title: str, scenes: Mapping[str, Scene]) -> bytes:
 
 
 def sweeps(title: str, tables: Mapping[str, SweepTable]) -> bytes:
-    """The curves start at the first Dirichlet eigenvalue. The gap closes at the Neumann one."""
+    """The eigenvalue against the mass: Dirichlet's at 0, and Neumann's where the gap closes."""
     roots = {
         "disk": (jn_zeros(0, 1)[0], jnp_zeros(1, 1)[0]),
         "ball": (np.pi, brentq(lambda k: spherical_jn(1, k, derivative=True), 1, 3)),
     }
-    figure = style.new_figure(11, 4.8)
+    figure, labels = style.new_figure(11, 4.8), ("Dirichlet", "Neumann")
     for axes, (name, table) in zip(figure.subplots(1, len(tables)), tables.items(), strict=True):
-        for root, label, dashes in zip(
-            roots[name], ("Dirichlet", "Neumann"), ("-", "-."), strict=True
-        ):
+        for root, label, dashes in zip(roots[name], labels, ("-", "-."), strict=True):
             axes.axhline(root**2, color=style.MUTED, linewidth=0.8, linestyle=dashes, label=label)
         charts.draw_sweep(axes, table)
         axes.set(title=name, xscale="linear")

@@ -67,7 +67,7 @@ def _convergence_table(
 
 
 def masses(full: bool) -> Exhibit:
-    """The paper sketches the ball's curve. Here it is computed, with the disk's."""
+    """The eigenvalue against the mass, for the disk and the ball. The paper sketches the ball's."""
     # The power puts more of the masses near 0, where the curves are steep. Each range ends well
     # above its critical mass.
     steps = np.linspace(0, 1, 60 if full else 16) ** 1.5

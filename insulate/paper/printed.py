@@ -1,6 +1,6 @@
 """The numbers that Bartels and Buttazzo print. They are shown beside ours, and never tuned to."""
 
-# By level, from 1, with h = 2^-level: the vertices, the flow's steps and the eigenvalue.
+# The vertices, the flow's steps and the eigenvalue on each level from 1, with h = 2^-level.
 FLOW = {
     "disk": [
         (13, 9, 4.93837063),
@@ -34,7 +34,7 @@ FLOW = {
 }
 MASS = {"disk": 0.4, "square": 0.1, "ball": 5.0}
 
-# By mass: the disk with a uniform layer, the disk with the best one, and the optimised shape.
+# The eigenvalues at each mass: the disk with a uniform layer and with the best, and the best shape.
 SHAPES = {
     0.4: (5.0951, 5.0714, 5.0664),
     0.9: (4.3803, 4.3383, 4.3296),

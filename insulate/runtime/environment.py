@@ -159,14 +159,14 @@ def missing_build_tools() -> tuple[str, str] | None:
 
 
 def default_to_one_thread() -> None:
-    """For a program's start, before BLAS is loaded."""
+    """Limit BLAS to one thread, unless the user set a number. Call it before BLAS is loaded."""
     if not any(name in os.environ for name in THREAD_VARIABLES):
         os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
 
 
 @lru_cache(maxsize=1)
 def _thread_pools(modules: int) -> Any:
-    """Finding them is slow, so it is repeated only when more ``modules`` have been imported."""
+    """The libraries' thread pools. The search is slow, so it is redone only for new ``modules``."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()

@@ -160,7 +160,7 @@ class _Server:
         return process.returncode, said.strip().rpartition("\n")[2]
 
     def disown(self) -> None:
-        """In a fork of the caller, which must neither use the server nor keep it alive."""
+        """Let go of the server in a fork of the caller, which must not use it or keep it alive."""
         if self._process is not None:
             self._connection.close()
             self._process.returncode = 0  # it is not this process's child

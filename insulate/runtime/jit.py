@@ -31,7 +31,7 @@ _SILENT_WAIT, _LONGEST_WAIT = 5, 30
 _POLL = 0.05  # seconds between tries of the lock, which is short beside a compilation
 
 _private_cache: Path | None = None
-_signatures: set[str] = set()  # of the forms that this process has asked for
+_signatures: set[str] = set()  # the forms that this process has asked for
 
 
 def compile_form(form: ufl.Form) -> dolfinx.fem.Form:
@@ -87,7 +87,7 @@ def _temporary_folder(parent: Path | None) -> Path:
 
 @contextmanager
 def _locked_cache(tidy: bool) -> Iterator[Path]:
-    """To ``tidy`` is to drop what a killed run left half written, or a purge half removed."""
+    """Lock the cache. ``tidy`` drops what a killed run left half written, or a purge half gone."""
     global _private_cache
     folder = _private_cache or cache_folder()
     folder.mkdir(parents=True, exist_ok=True)

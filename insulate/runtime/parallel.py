@@ -21,7 +21,8 @@ T = TypeVar("T")
 Comm = MPI.Intracomm
 
 _STOP_TAG = 32767  # the greatest that every MPI allows, and so unlikely to be a caller's
-_SECONDS_ASLEEP = 2e-4  # of a rank that waits for rank 0: little beside even a short job
+# Between polls while a rank waits for rank 0: little beside even a short job.
+_SECONDS_ASLEEP = 2e-4
 
 
 def total(comm: Comm, values: ArrayLike) -> np.ndarray:

@@ -44,12 +44,12 @@ def worded_by(chosen: Wording) -> Iterator[None]:
 
 
 def stage(comm: Comm, message: str) -> None:
-    """Something that a batch log should keep."""
+    """Report a step of the run, which a batch log should keep."""
     if comm.rank == 0:
         logger.info(message)
 
 
 def tick(comm: Comm, message: str) -> None:
-    """Where an iteration stands."""
+    """Report where an iteration stands."""
     if comm.rank == 0:
         logger.debug(message)

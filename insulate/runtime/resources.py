@@ -24,7 +24,7 @@ def memory_limits(process: Path = Path("/proc/self")) -> dict[str, float]:
 
 
 def _limit_files(process: Path) -> Iterator[Path]:
-    """Those of the process's own cgroup and of its ancestors, as far up as they are mounted."""
+    """The limit files of the process's cgroup and of its ancestors, as far as they are mounted."""
     own = {}
     for line in (process / "cgroup").read_text(errors="surrogateescape").splitlines():
         _, controllers, name = line.split(":", 2)
@@ -41,7 +41,7 @@ def _limit_files(process: Path) -> Iterator[Path]:
 
 
 def _unescaped(field: str) -> str:
-    """mountinfo writes white space and backslashes as octal escapes."""
+    """Undo the octal escapes that mountinfo writes for white space and backslashes."""
     return re.sub(r"\\([0-7]{3})", lambda match: chr(int(match[1], 8)), field)
 
 

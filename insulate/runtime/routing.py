@@ -21,7 +21,7 @@ def deliver(comm: Comm, ranks: np.ndarray, *arrays: np.ndarray) -> list[np.ndarr
 
 
 def ranges(starts: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For all numbers in all these ranges: the range that each is from, and the number."""
+    """List every number in these ranges. Returns the index of its range, and the number."""
     which = np.repeat(np.arange(len(starts)), stops - starts)
     return which, starts[which] + np.arange(len(which)) - np.searchsorted(which, which)
 

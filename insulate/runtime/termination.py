@@ -42,7 +42,7 @@ class _Listener:
             raise BrokenOff
 
     def watch(self, done: threading.Event) -> None:
-        """In a thread: signal a block that is to end, since only a signal ends a system call."""
+        """Run in a thread, and signal a block that is to end: only a signal ends a system call."""
         signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])
         while not done.wait(_SECONDS_BETWEEN_LOOKS):
             with self.lock:
@@ -106,7 +106,7 @@ def loading_libraries() -> Iterator[None]:
 
 
 def _take_over_again() -> None:
-    """Compiled code can replace the handler without Python's knowledge."""
+    """Set the handler again, since compiled code can replace it without Python's knowledge."""
     if _listener is not None and _in_main_thread():
         signal.signal(signal.SIGTERM, _listener.on_signal)
 

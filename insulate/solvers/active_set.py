@@ -15,9 +15,9 @@ from insulate.solvers.rayleigh_quotient import Iterate, Quotient, U
 from insulate.solvers.thickness_law import LinearLaw
 
 TOLERANCE = 1e-9
-"""For r . B r / lambda, with r the residual and B the preconditioner.
+"""The bound on r . B r / lambda, with r the residual and B the preconditioner.
 
-That is about the relative error of the value, and so stays far below the error of any mesh.
+That ratio is about the relative error of the value, so it stays far below any mesh's error.
 """
 _SHARE_OF_TOL = 1e-3  # extrapolation amplifies a descent's error, so that stays well below --tol
 MAX_ITERATIONS = 500
@@ -61,7 +61,7 @@ class Descent:
 
 
 def tolerance_for(tol: float | None) -> float:
-    """That of a descent, on the way to the user's."""
+    """The tolerance that a descent needs for the result to meet the user's ``tol``."""
     return min(TOLERANCE, (tol or 1) * _SHARE_OF_TOL)
 
 
@@ -83,9 +83,8 @@ def descend(
     precondition = Preconditioner(system)
     iterate = quotient.at(start.astype(float))
     state = Descent(iterate.value, iterate.vectors[U])
-    directions = np.empty(
-        (1 + _MOST_PAST_STEPS, *iterate.vectors.shape)
-    )  # the correction, then past steps
+    # The rows are the preconditioned residual, and then the past steps.
+    directions = np.empty((1 + _MOST_PAST_STEPS, *iterate.vectors.shape))
     steps = 0
     while math.isfinite(iterate.value):
         residual, active = quotient.residual(iterate)
@@ -141,7 +140,7 @@ def least_under(
 def _line_search(
     quotient: Quotient, iterate: Iterate, directions: np.ndarray, plain: bool = False
 ) -> tuple[Iterate, np.ndarray] | None:
-    """A lower point and the step to it, if there is one.
+    """A lower iterate along these directions, and the step to it, or None if there is none.
 
     A ``plain`` projection makes slow progress, but a short enough step with it is always downhill.
     """

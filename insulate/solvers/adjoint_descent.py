@@ -22,17 +22,20 @@ _FIRST_WIDTH, _NARROWING, _LEAST_WIDTH = 0.05, 3.0, 2e-3
 _STAGES, _STAGE_ITERATIONS = 12, 30
 _SHARE_OF_GAP = 0.03  # a stage is not solved much more closely than its soft minimum is right
 _ARMIJO = 1e-4
-_LEAST_SCALE = 1e-4  # of the value: a layer that can change less is lost in the solves' error
+_LEAST_SCALE = 1e-4  # a layer that changes a smaller share of the value is lost in solver error
 
 
 @dataclass
 class AdjointState(State):
-    """Layers are saved by exposure. The memory of L-BFGS and the multipliers soon come back."""
+    """The descent's progress, with each layer as the fields of `DesignSpace.as_fields`.
+
+    The memory of L-BFGS and the multipliers are not saved, since a few steps rebuild them.
+    """
 
     key = "adjoint"
 
     finished: int = 0
-    """The starts that are done."""
+    """The number of starts that are done."""
     stage: int = 0
     running: list[np.ndarray] = field(default_factory=list)
     best: list[np.ndarray] = field(default_factory=list)
@@ -42,15 +45,17 @@ class AdjointState(State):
     converged: bool = True
     """False once a descent has used up its iterations."""
     best_start: int = 0
-    """The number of the start that gave ``best``. The next two figures are of its descent."""
+    """The number of the start that gave ``best``. ``gap`` and ``promised`` refer to it."""
     gap: float = 0.0
-    """What the soft minimum leaves open, as a share of what the layer can change."""
+    """The gain that the soft minimum leaves open, as a share of what the layer can change."""
     promised: float = 0.0
-    """Likewise, the gain that the gradient still promised, if that is above the accuracy."""
+    """The gain that the gradient still promised, as such a share; 0 if below the accuracy."""
 
 
 @dataclass(frozen=True)
 class Plan:
+    """What a descent optimises, and when it stops."""
+
     measure: Callable[[np.ndarray, SoftMinimum], GoalValue]
     sense: int
     """1 to raise the value, and -1 to lower it."""
@@ -58,9 +63,9 @@ class Plan:
     accuracy: float
     max_iterations: int
     noise: float = 0.0
-    """A share of the cost's scale: no step is tried that promises less."""
+    """No step is tried that promises less than this share of the cost's scale."""
     stall: float = 0.0
-    """A share of the value: the descent ends once ten iterations together gain less."""
+    """The descent ends once ten iterations together gain less than this share of the value."""
     in_words: Callable[[float], str] = "{:.8g}".format
     """How a progress line gives a value."""
 
@@ -81,7 +86,7 @@ class AdjointDescent:
         self._starts = self._iterations = 0
 
     def run(self, start: np.ndarray) -> None:
-        """A resumed run offers all its starts again, and skips the finished ones."""
+        """Descend from ``start``. A resumed run offers all starts again, and skips those done."""
         state, self._iterations = self._state, 0
         self._starts += 1
         if self._starts <= state.finished:

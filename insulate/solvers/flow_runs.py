@@ -26,9 +26,9 @@ class Run:
     energy: list[float]
     """J of each iterate."""
     norm: list[float]
-    """Of each iterate."""
+    """The norm of each iterate."""
     speed: list[float] = field(default_factory=list)
-    """Of each step."""
+    """The speed of each step."""
     restarts: list[int] = field(default_factory=list)
     """The steps after which it left a saddle."""
     converged: bool = False
@@ -46,7 +46,7 @@ class FlowState(State):
     key = "flow"
 
     finished: int = 0
-    """The number of starts."""
+    """The number of starts that are done."""
     running: Run | None = None
     best: Run | None = None
 
@@ -55,7 +55,7 @@ class FlowState(State):
 class BestRun:
     run: Run
     temperature: np.ndarray
-    """Its last iterate, with unit norm and a positive mean."""
+    """The run's last iterate, with unit norm and a positive mean."""
     epsilon: float
 
 
@@ -69,7 +69,7 @@ def run_flow(
     limit = settings.max_iterations or MAX_STEPS
 
     def until_it_stops(run: Run) -> bool:
-        """False if the limit on steps comes first."""
+        """Take steps until the flow stops. Returns False if the limit on steps comes first."""
         for u, speed in flow.iterates(run.iterate):
             if len(run.speed) >= limit:
                 return False

@@ -54,12 +54,12 @@ from insulate.runtime.parallel import total
 from insulate.settings import Flow
 
 _TRAPEZOIDAL = {"quadrature_rule": "vertex", "quadrature_degree": 1}
-# Of CG. It is relative to a step's change, not to the iterate, so it tightens as the flow slows.
+# CG's tolerance is relative to a step's change, not to the iterate, so it tightens with the speed.
 _SOLVE_TOLERANCE = 1e-3
 
 
 class GradientFlow:
-    """All of it is collective. Vectors hold the owned vertices."""
+    """The flow on one mesh. Its methods are collective, and vectors hold the owned vertices."""
 
     def __init__(self, system: System, flow: Flow) -> None:
         self._system, self._m, body = system, system.problem.mass, system.body

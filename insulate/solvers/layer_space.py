@@ -14,11 +14,11 @@ from insulate.fem.boundary import Boundary
 from insulate.runtime.parallel import Comm, greatest, total
 from insulate.solvers.thickness_law import scale_to_mass
 
-# Of the mean thickness. With neither film nor bound, the logarithm needs a floor. What lies on it
-# in the end is bare.
+# With no surface resistance and no lower bound, the logarithm needs a floor: this share of the mean
+# thickness. What lies on the floor in the end is bare.
 _FLOOR = 1e-4
-_MEMORY = 30  # pairs; they cost little beside a solve
-_ROUNDS = 4  # of the multiplier and the active set, which depend on each other
+_MEMORY = 30  # pairs of step and change of gradient; they cost little beside a solve
+_ROUNDS = 4  # passes over the multiplier and the active set, which depend on each other
 
 
 @dataclass(frozen=True)
@@ -27,21 +27,21 @@ class Slope:
 
     x: np.ndarray
     gradient: np.ndarray
-    """Of the Lagrangian, in x."""
+    """The gradient of the Lagrangian with respect to x."""
     free: np.ndarray
     """Where no bound stops a step downhill."""
     weights: np.ndarray
     """The gradient of the mass."""
     curvature: np.ndarray
     scale: float
-    """By how much the cost would change with the logarithm of all resistances, at most."""
+    """The most that the cost changes for a unit change in the logarithm of all resistances."""
 
 
 class DesignSpace(ABC):
     """Thicknesses between a floor and a ceiling, with a given mass. Its methods are collective."""
 
     longest_step = 2.0
-    """In x: the model of the goal does not reach further."""
+    """The longest step in x, beyond which the model of the goal does not hold."""
     halvings = 8
     """How often a step is shortened before it is given up."""
 
@@ -52,12 +52,8 @@ class DesignSpace(ABC):
         floor: np.ndarray | float,
         ceiling: float,
     ) -> None:
-        self._comm, self._surface_resistance, self._floor, self._ceiling = (
-            comm,
-            surface_resistance,
-            floor,
-            ceiling,
-        )
+        self._comm, self._surface_resistance = comm, surface_resistance
+        self._floor, self._ceiling = floor, ceiling
         self._pairs: list[tuple[np.ndarray, np.ndarray]] = []
 
     @abstractmethod
@@ -72,7 +68,7 @@ class DesignSpace(ABC):
         return gradient * slope.free / slope.curvature
 
     def as_fields(self, layer: np.ndarray) -> list[np.ndarray]:
-        """For a checkpoint."""
+        """The layer as arrays on the vertices, which a checkpoint can save."""
         return [layer]
 
     def from_fields(self, fields: list[np.ndarray]) -> np.ndarray:
@@ -80,12 +76,11 @@ class DesignSpace(ABC):
 
     def fitted(self, layer: np.ndarray, step: np.ndarray | float = 0.0) -> np.ndarray:
         """The layer after a step in x, and then the shift of x that restores the mass."""
-        return self._scaled(
-            (self._surface_resistance + np.maximum(layer, self._floor)) * np.exp(step)
-        )
+        resistance = self._surface_resistance + np.maximum(layer, self._floor)
+        return self._scaled(resistance * np.exp(step))
 
     def slope(self, layer: np.ndarray, gradient: np.ndarray) -> Slope:
-        """From the cost's gradient by the thickness."""
+        """The slope in x, from the cost's gradient with respect to the thickness."""
         resistance, b = self._surface_resistance + layer, self._weights(layer)
         at_low, at_high = layer <= self._floor, layer >= self._ceiling
         free = ~(at_low | at_high)
@@ -126,13 +121,13 @@ class DesignSpace(ABC):
         self._pairs = [*self._pairs[1 - _MEMORY :], pair]
 
     def forget(self) -> bool:
-        """Returns whether there was anything to forget."""
+        """Clear the memory of L-BFGS. Returns whether it held anything."""
         had, self._pairs = bool(self._pairs), []
         return had
 
 
 class LayerSpace(DesignSpace):
-    """Those of a thin layer, at the entries of the boundary."""
+    """The thin layers, each with one thickness for each entry of the `Boundary`."""
 
     def __init__(
         self, comm: Comm, boundary: Boundary, mass: float, bounds: tuple[float, float]
@@ -161,7 +156,7 @@ class LayerSpace(DesignSpace):
         return self._boundary.layer_of(fields)
 
     def bared(self, layer: np.ndarray) -> np.ndarray | None:
-        """The layer with nothing left on the floor, if any of it is, and the rest can take that."""
+        """Move the insulant on the floor to the rest. None if there is none, or no space for it."""
         on_floor = (layer <= self._floor) & (self._floor > self._low)
         freed, kept = total(self._comm, [self._b @ on_floor, self._b @ ~on_floor])
         if not freed or kept * self._ceiling < self._mass:

@@ -36,15 +36,16 @@ _BUMPS, _BUMPS_A_PIECE = 15, 4
 # A descent has to beat the best so far by this share to replace it. Less is the difference between
 # two positions of the gap on one mesh, which is far below the mesh's error.
 _IMPROVEMENT = 3e-6
-_COARSE_SAFETY = 8  # from a minimum of the coarse space, which has crossed that valley already
+# Replaces SAFETY for a start from a coarse minimum, which has crossed that valley.
+_COARSE_SAFETY = 8
 _TIE = 1e-5  # values this close count as the same local minimum: a few times _IMPROVEMENT
 _DELOCALISED = 0.5  # a `participation_ratio` above this is no mode of an appendage
 # The lower bound is solved this far, and counts as met within a tenth of that.
 _BOUND_TOLERANCE, _BOUND_MET = 1e-7, 1e-8
 _COARSE_SEARCH = 20_000  # vertices, from which a twentieth as many still resolve a body's parts
-_COARSE_TOLERANCE = 3e-4  # far below what that space misjudges
-_MISJUDGED = 1.15  # its values were seen to be off by up to 6%, in either direction
-_ALIKE = 0.005, 0.02  # by which values and participation ratios differ among those of a ball
+_COARSE_TOLERANCE = 3e-4  # far below the error of the coarse space
+_COARSE_MARGIN = 1.15  # the coarse space's values were seen to be off by up to 6%, either way
+_ALIKE = 0.005, 0.02  # how far value and participation ratio vary among a ball's equal minima
 
 
 @dataclass
@@ -55,7 +56,7 @@ class MultistartState(State):
     running: Descent | None = None
     """The descent that is under way."""
     tied: list[bool] = field(default_factory=list)
-    """For each finished start, whether it ended at the best value before it."""
+    """Whether each finished start ended at the best value before it."""
     cut_short: list[float] = field(default_factory=list)
     """What each descent that met the limit on iterations might still have reached."""
     may_prove: bool | None = None
@@ -141,7 +142,7 @@ def _search(
 def _cold_starts(
     system: System, uniform: np.ndarray, settings: Settings, descents: "_Descents | None"
 ) -> Iterator[np.ndarray]:
-    """Each piece warm alone, since the best layer serves only one; then bumps in each in turn.
+    """The starts: each piece warm alone, as the best layer serves only one; then bumps on each.
 
     If the first wide bumps all end at the best value so far, more of them would too. Then only the
     narrow ones follow, to look for a localised mode.
@@ -172,7 +173,7 @@ def _through_coarse_space(
 ) -> Iterator[np.ndarray]:
     """Descend from every start in a coarse space, and offer the best of the distinct minima.
 
-    That space misjudges values by some percent, so the mesh itself decides among those that are
+    That space's values are off by some percent, so the mesh itself decides among those that are
     near. One that ties with the best, and is not that, shows a symmetry. Then all that look like it
     in the coarse space are taken as further images.
     """
@@ -196,7 +197,7 @@ def _through_coarse_space(
             if math.isfinite(found.value) and not is_known(found):
                 minima.append(found)
         minima.sort(key=lambda each: each.value)
-        near = [each for each in minima if each.value <= _MISJUDGED * minima[0].value]
+        near = [each for each in minima if each.value <= _COARSE_MARGIN * minima[0].value]
         offered = [(each.value, coarse.prolonged(each.temperature)) for each in near]
     images: list[np.ndarray] = []
     for value, start in offered:
@@ -285,11 +286,8 @@ class _Descents:
         to_beat = self.best.value * (1 - _IMPROVEMENT)
         in_doubt = not proven_global and any(value < to_beat for value in self._state.cut_short)
         best = replace(self.best, converged=bool(self.best.converged and not in_doubt))
-        return Minimum(
-            best,
-            1 + self.coarse_starts if self.coarse_starts else self._starts,
-            bool(proven_global),
-        )
+        tried = 1 + self.coarse_starts if self.coarse_starts else self._starts
+        return Minimum(best, tried, bool(proven_global))
 
 
 def participation_ratio(system: System, u: np.ndarray) -> float:

@@ -131,7 +131,7 @@ class Quotient:
         return residual, active
 
     def ritz_weights(self, iterate: Iterate, directions: np.ndarray) -> np.ndarray:
-        """Of the directions, given as `products`, in the Rayleigh-Ritz step. One reduction."""
+        """The weight of each direction (given as `products`) in the Rayleigh-Ritz step."""
         system, form = self.system, iterate.surface_energy
         basis = [iterate.vectors, *directions]
         size = len(basis)

@@ -23,7 +23,7 @@ _LEAST_GAIN = 1e-5  # relative: less is within the error of the flow's inexact s
 
 
 class SaddleEscape:
-    """All of it is collective."""
+    """Looks for a way down from where the flow has stopped. Its methods are collective."""
 
     def __init__(self, system: System, flow: GradientFlow, seed: int) -> None:
         self._system, self._flow, self._seed = system, flow, seed

@@ -17,16 +17,15 @@ class SoftMinimum:
     It is never below the true minimum. So its optimum bounds the true one, and the gap between the
     two says how much is left to gain. That gap closes as the width shrinks, and also as the
     multipliers near those of the optimum, which keeps the width from having to be small.
-    A width of 0 gives the true minimum. Its methods are collective.
+    A width of 0 gives the true minimum. The multipliers start even. Its methods are collective.
     """
 
     def __init__(
         self, comm: Comm, width: float = 0.0, multipliers: np.ndarray | None = None
     ) -> None:
-        """By default the multipliers are even."""
         self._comm, self.width, self.multipliers = comm, width, multipliers
         self.sizes: np.ndarray | None = None
-        """What each point stands for, if they are far from alike. Even is then in proportion."""
+        """The volume or area that each point stands for. If set, even means in proportion to it."""
 
     def _even(self, number: int) -> np.ndarray:
         sizes = np.ones(number) if self.sizes is None else self.sizes
@@ -39,7 +38,7 @@ class SoftMinimum:
         return low - self.width * math.log(total(self._comm, self._terms(values, low).sum()))
 
     def weights(self, values: np.ndarray) -> np.ndarray:
-        """The gradient. Its sum is 1."""
+        """The gradient of the soft minimum with respect to the values. It sums to 1."""
         low = least(self._comm, values)
         terms = self._terms(values, low) if self.width else 1.0 * (values == low)
         return terms / total(self._comm, terms.sum())

@@ -16,7 +16,7 @@ _WIDE, _NARROW = 0.3, 0.08
 
 
 def ramp(body: Body, seed: int) -> np.ndarray:
-    """From -1 to 1 across the body, in a random direction. Collective."""
+    """A linear function from -1 to 1 across the body, in a random direction. Collective."""
     height = body.points[: body.owned] @ np.random.default_rng(seed).normal(size=body.dim)
     low, high = least(body.comm, height), greatest(body.comm, height)
     return (2 * height - low - high) / (high - low)
@@ -31,7 +31,7 @@ def unbiased(system: System, seed: int) -> np.ndarray:
 
 
 def narrow_ones(number: int) -> range:
-    """Which of so many `bumps` are narrow: the second third."""
+    """The indices of the narrow ones among so many `bumps`: the second third."""
     return range(number // 3, 2 * (number // 3))
 
 

@@ -1,7 +1,7 @@
 """The surface energy of a thin layer: of a given one, or of the best one for a temperature.
 
-Throughout, b holds the surface weights, l is the thickness, r the film resistance and m the mass.
-The surface energy is sum(b u^2 / (r + l)).
+Throughout, b holds the surface weights, l is the thickness, r the surface resistance and m the
+mass. The surface energy is sum(b u^2 / (r + l)).
 """
 
 import math
@@ -16,7 +16,7 @@ from insulate.runtime.parallel import Comm, count, total
 _MASS_TOLERANCE = 1e-13  # relative: a few hundred times the round-off of the sum
 _SCALE_TOLERANCE = 1e-15  # relative: the bracket cannot be split further
 _MAX_NEWTON_STEPS = 2000  # enough for its fall-back, bisection, to cross all doubles
-_NEGLIGIBLE = 1e-14  # of the mass: so little is left to adapt that it is round-off
+_NEGLIGIBLE = 1e-14  # if a smaller share of the mass is left to adapt, it is round-off
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class SurfaceEnergy:
 
 
 class ThicknessLaw(ABC):
-    """How the layer answers a temperature on the surface. Its methods are collective."""
+    """How the layer depends on the temperature on the surface. Its methods are collective."""
 
     has_obstacle = False
     """Whether the temperature must stay non-negative."""
@@ -100,7 +100,7 @@ def scale_to_mass(
 
 
 class BestLayer(ThicknessLaw):
-    """For a temperature u, the layer l = clip(s u - r, low, high) of the problem's mass.
+    """The best layer of the problem's mass for a temperature u: l = clip(s u - r, low, high).
 
     It minimises the surface energy. Vertices at a bound are Robin vertices. The others, F, add
     (sum_F b u)^2 / sum_F b (r + l). Where r + low = 0 the lower bound is the obstacle u >= 0.
@@ -109,11 +109,8 @@ class BestLayer(ThicknessLaw):
     def __init__(self, system: System) -> None:
         insulation = system.problem.insulation
         insulation.require_insulant(insulation.insulant_range(system.problem, system.area))
-        self._system, self._mass, self._surface_resistance = (
-            system,
-            insulation.mass,
-            insulation.film,
-        )
+        self._system, self._mass = system, insulation.mass
+        self._surface_resistance = insulation.film
         self._low, self._high = insulation.bounds
         self.has_obstacle = self._surface_resistance + self._low == 0
         self._takes_layer = system.weights > 0
@@ -155,7 +152,7 @@ class BestLayer(ThicknessLaw):
 
     def _scaled_to_mass(self, u: np.ndarray) -> np.ndarray:
         """s u, for the s that gives the mass. u is not negative."""
-        system, b = self._system, self._system.weights
+        system, b, r = self._system, self._system.weights, self._surface_resistance
         integral, warm_area = total(system.comm, [b @ u, b @ (u > 0)])
         cold_area = system.area - warm_area
         greatest_mass = self._high * warm_area + self._low * cold_area if warm_area else 0.0
@@ -163,22 +160,16 @@ class BestLayer(ThicknessLaw):
             # Where u > 0 the layer is at its upper bound. What is left lies evenly where u = 0.
             left = self._mass - (self._high * warm_area if warm_area else 0.0)
             self._scale = math.inf
-            return np.where(
-                u > 0, math.inf, self._surface_resistance + left / max(cold_area, 1e-300)
-            )
+            return np.where(u > 0, math.inf, r + left / max(cold_area, 1e-300))
         scale = self._scale
         if not 0 < scale < math.inf:
-            scale = (
-                self._mass + self._surface_resistance * system.area
-            ) / integral  # right if nothing clips
+            scale = (self._mass + r * system.area) / integral  # right if nothing clips
         bounds = self._low, self._high
-        self._scale = scale_to_mass(
-            system.comm, b, u, self._surface_resistance, bounds, self._mass, scale
-        )
+        self._scale = scale_to_mass(system.comm, b, u, r, bounds, self._mass, scale)
         return self._scale * u
 
     def project(self, u: np.ndarray, before: SurfaceEnergy | None) -> np.ndarray:
-        """Pull back the vertices that a step took past a bound.
+        """Move back the vertices that a step took past a bound.
 
         The step did not know that beyond the bound l, a vertex pays b (u - u_l)^2 / (r + l) more.
         Balancing that penalty against the vertex's stiffness is a soft clip, and for r + l = 0 the

@@ -75,7 +75,7 @@ def quantities(path):
         raise InputError("some were refused")
 
 
-# Of the formats that gmsh reads, this is the part that comes before it.
+# Where gmsh reads a format, only our own code that runs before gmsh is fuzzed.
 PARSERS = {
     **dict.fromkeys(["job.inp", "flat.inp", "job.inp.gz", "a.mesh", "a.stl", "b.stl"], body),
     **dict.fromkeys(["a.xdmf", "references.xdmf", "h.xdmf"], body),

@@ -58,7 +58,7 @@ def together(*parts):
 
 
 def turned(raw):
-    """In an oblique position, and rounded to single precision."""
+    """The mesh in an oblique position, rounded to single precision."""
     dim = raw.points.shape[1]
     rotation = np.linalg.qr(np.random.default_rng(0).normal(size=(dim, dim)))[0]
     return replace(raw, points=(raw.points @ rotation).astype(np.float32).astype(float))

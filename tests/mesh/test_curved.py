@@ -53,7 +53,7 @@ def test_the_matrices_are_exact_for_a_polynomial(name, degree):
 
 @pytest.mark.parametrize(("degree", "order"), [(2, 4), (3, 6), (4, 8)])
 def test_the_eigenvalue_converges_at_twice_the_degree(degree, order):
-    """On the bare disk, where the cells' shape matters as much as their functions."""
+    """The test is on the bare disk, where the cells' shape matters as much as their functions."""
     coarse = insulate.disk(size=0.7)
     errors = [
         make_problem(body, 0).insulation.evaluate(make_problem(body, 0), tol=1e-9).value

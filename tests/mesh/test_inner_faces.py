@@ -38,7 +38,7 @@ def square(x=0, y=0, n=2):
 
 
 def mirrored(raw):
-    """With the other diagonals."""
+    """The mesh's mirror image, which has the other diagonals."""
     return replace(raw, points=raw.points * [1, -1, 1] + [0, 1, 0])
 
 

@@ -34,13 +34,13 @@ LAYERS = [{}, {"film": 0.05}, {"min_thickness": 0.02, "max_thickness": 0.1, "fil
 @pytest.mark.parametrize("layer", LAYERS)
 def test_the_dual_energy_is_the_greatest_over_all_layers(layer):
     with small_system(0.3, **layer) as system:
-        b, film = system.weights, layer.get("film", 0)
+        b, r = system.weights, layer.get("film", 0)
         fluxes = np.random.default_rng(0).normal(size=(3, len(b)))
         bounds = layer.get("min_thickness", 0), layer.get("max_thickness")
         costs = fluxes[0] ** 2 / b
         worst = linprog(-costs, A_eq=[b], b_eq=[0.3], bounds=bounds).x
-        assert dual_energy(system, fluxes[0]) == pytest.approx(costs @ (film + worst), rel=1e-8)
-        under_that = np.linalg.norm(fluxes * np.sqrt((film + worst) / b), 2) ** 2
+        assert dual_energy(system, fluxes[0]) == pytest.approx(costs @ (r + worst), rel=1e-8)
+        under_that = np.linalg.norm(fluxes * np.sqrt((r + worst) / b), 2) ** 2
         assert dual_energy(system, fluxes) >= under_that
 
 
@@ -70,7 +70,7 @@ def test_a_form_is_definite_just_below_its_least_eigenvalue(seed):
 
 @pytest.fixture
 def pear():
-    """Its system, the local minimum at its thin end, and the least one, which is at the other."""
+    """The body's system, the local minimum at its thin end, and the least one at the other."""
     body = insulate.disk(size=0.12)
     x, y = body.points.T
     body.move_to(np.column_stack([2 * x, y * (1 + 0.05 * x - 0.7 * np.exp(-9 * x**2))]))
@@ -91,7 +91,7 @@ def test_a_local_minimum_is_refuted(pear):
 
 @pytest.mark.parametrize("fault", ["none", "solves", "modes", "a missed mode"])
 def test_no_fault_lets_it_prove_what_is_false(pear, monkeypatch, fault):
-    """It is kept from taking the better layer, so it has to fail to prove the local one."""
+    """The proof is kept from taking the better layer, so it must fail on the local one."""
     system, local, least = pear
     monkeypatch.setattr(certificate._Proof, "_follow", lambda *_: None)
     monkeypatch.setattr(certificate._Proof, "_try", lambda *_: None)

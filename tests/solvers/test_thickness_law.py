@@ -28,11 +28,11 @@ def test_it_is_the_optimum_that_a_general_solver_finds(keywords, seed):
     with small_system(MASS, **keywords) as system:
         b, u = system.weights, random_temperature(system, seed)[system.nodes]
         law, (low, high) = BestLayer(system), system.problem.insulation.bounds
-        (best, _), near, film = law.thickness(u), law.energy_near(u), keywords.get("film", 0)
+        (best, _), near, r = law.thickness(u), law.energy_near(u), keywords.get("film", 0)
     general = minimize(
-        lambda thickness: b @ (u**2 / (film + thickness)),
+        lambda thickness: b @ (u**2 / (r + thickness)),
         np.full(len(b), MASS / b.sum()),
-        jac=lambda thickness: -b * (u / (film + thickness)) ** 2,
+        jac=lambda thickness: -b * (u / (r + thickness)) ** 2,
         method="SLSQP",
         bounds=Bounds(max(low, 1e-9), high),
         constraints=LinearConstraint(b, MASS, MASS),
@@ -41,9 +41,7 @@ def test_it_is_the_optimum_that_a_general_solver_finds(keywords, seed):
     assert b @ best == pytest.approx(MASS, rel=1e-12)
     assert low <= best.min() <= best.max() <= high
     assert best == pytest.approx(general.x, abs=1e-5)
-    assert [b @ (u**2 / (film + best)), energy(near, u)] == pytest.approx(
-        [general.fun] * 2, rel=1e-7
-    )
+    assert [b @ (u**2 / (r + best)), energy(near, u)] == pytest.approx([general.fun] * 2, rel=1e-7)
 
 
 @pytest.mark.parametrize("keywords", LAWS, ids=str)

@@ -37,7 +37,7 @@ def read(path: Path) -> Elements:
 
 
 def _require_whole(data: bytes) -> None:
-    """The netCDF library takes what is cut off a classic file as zeros. SciPy does not."""
+    """Refuse a file that is cut off. SciPy notices that, where netCDF would read zeros."""
     if not data.startswith((b"CDF\1", b"CDF\2", b"CDF\5", b"\x89HDF\r\n\x1a\n")):
         raise InputError("this is not a whole Exodus file: it is neither netCDF nor HDF5")
     if data.startswith((b"CDF\1", b"CDF\2")):

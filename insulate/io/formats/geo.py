@@ -68,7 +68,7 @@ def read(path: Path, size: float | None, budget: Budget) -> Reading:
 
 
 def _survey(script: Script, geometry: Script) -> tuple[int, Measures | None, float | None, bool]:
-    """The dimension, any exact measures, any size of the script's, and whether it merges a mesh."""
+    """Returns the dimension, any exact measures, any size that is set, and if a mesh is merged."""
     with gmsh_model() as gmsh:
         geometry.load(gmsh)
         dim = meshing.dimension(gmsh)

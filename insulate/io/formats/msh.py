@@ -36,9 +36,10 @@ def read(path: Path) -> Elements:
 
 
 def _format_2(data: bytes) -> Elements:
-    """Each element has its own physical tag, and gmsh would give it to the element's whole entity.
+    """Read format 2, in which each element has its own physical tag.
 
-    With the two tags switched, gmsh makes an entity of each physical group.
+    gmsh would give that tag to the element's whole entity. With the two tags switched, it makes an
+    entity of each physical group.
     """
     with merged(data, ".msh", SwitchElementTags=1, PartitionConvertMsh2=0) as gmsh:
 
@@ -52,7 +53,7 @@ def _format_2(data: bytes) -> Elements:
 
 
 def _renumbered(text: bytes) -> bytes:
-    """Some writers number each kind of element from 1, and gmsh keeps one element a number."""
+    """Make element numbers unique. Some writers repeat them, and gmsh keeps one element of each."""
     before, opening, rest = text.partition(b"$Elements\n")
     listing, closing, after = rest.partition(b"$EndElements")
     first_word = re.compile(rb"\n[ \t]*\d+(?=[ \t])")

@@ -16,7 +16,7 @@ class Side:
 
     block: int
     number: int
-    """Which face, from 1."""
+    """The face's number within its cell, from 1."""
     shape: Shape
     nodes: np.ndarray
     exterior: np.ndarray

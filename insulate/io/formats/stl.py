@@ -15,7 +15,7 @@ _HEADER = 84  # bytes: 80 of text, and the number of triangles
 _RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
 _SOLID = re.compile(r"^[ \t]*solid\b(.*)$", re.IGNORECASE | re.MULTILINE)
 _VERTEX = re.compile(r"(?<!\S)vertex\s+(\S+\s+\S+\s+\S+)")
-_GAP = 1e-6  # of the extent: corners that differ by rounding in single precision
+_GAP = 1e-6  # corners within this share of the extent differ by single precision's rounding
 
 
 def read(path: Path) -> Elements:
@@ -55,7 +55,7 @@ def _text_solids(text: str) -> list[tuple[str, np.ndarray]]:
     _, *parts = _SOLID.split(text)
     solids = []
     for name, body in zip(parts[::2], map(str.lower, parts[1::2]), strict=True):
-        if not re.search(r"end ?solid.*[\s\0]*\Z", body[-10_000:]):  # room for padding
+        if not re.search(r"end ?solid.*[\s\0]*\Z", body[-10_000:]):  # padding may follow
             raise damaged("a solid has no endsolid at its end")
         corners = numbers(" ".join(_VERTEX.findall(body)), "a vertex").reshape(-1, 3)
         if len(corners) != 3 * body.count("endloop"):

@@ -10,7 +10,7 @@ _SPARE_NODES, _SPARE_SHARE = 10, 0.1
 
 
 def require_whole(elements: Elements, line_ended: bool, end_mark: str) -> None:
-    """Judge a file that stops among its elements: refuse it, add a note, or let it pass."""
+    """Check a file that stops among its elements: refuse it, add a note, or let it pass."""
     raw = assemble(elements)
     body = [block for block in elements.blocks if block.shape.dim == raw.cells.shape[1] - 1]
     unused = int((~Elements(elements.points, body).used()).sum())

@@ -81,7 +81,7 @@ def _element(match: re.Match[str]) -> str:
 
 
 def _groups(records: str, known: set[str]) -> tuple[str, dict[str, str]]:
-    """gmsh crashes on a member that it has not read, such as a spring, so those are left out."""
+    """The groups and their names, less members that gmsh skips and crashes on, such as springs."""
     names: dict[str, str] = {}
     renamed, position = [], 0
     while header := _GROUP.match(records, position):

@@ -108,14 +108,9 @@ def piece(grid: Any, tags: dict[str, np.ndarray]) -> Elements:
             block.layout = _lagrange_layout(grid, int(rows[0]), block.shape, width)
         elif code in _KINDS and _KINDS[code][1] == width:
             shape = _KINDS[code][0]
-            block = Block(
-                shape, nodes[:, _REORDERED.get(code, slice(len(shape.parents())))], groups
-            )
-        elif code in (_STRIP, _POLYGON) and (code, width) in (
-            (_STRIP, 3),
-            (_POLYGON, 3),
-            (_POLYGON, 4),
-        ):
+            order = _REORDERED.get(code, slice(len(shape.parents())))
+            block = Block(shape, nodes[:, order], groups)
+        elif (code, width) in ((_STRIP, 3), (_POLYGON, 3), (_POLYGON, 4)):
             block = Block(reference_cells.BY_CORNERS[2, width], nodes, groups)
         elif code in _KINDS or code in _LAGRANGE or code == _VERTEX:
             raise damaged(f"a cell of type {code} has {width} nodes")

@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from insulate.mesh.cad.gmsh_session import Gmsh, generate, gmsh_model, simplices
+from insulate.mesh.cad.gmsh_session import Gmsh, gmsh_model, simplices
+from insulate.mesh.cad.sizing import HXT
 from insulate.mesh.raw import RawMesh
 from insulate.runtime.isolation import isolated
 
@@ -21,7 +22,10 @@ def mesh_drawing(draw: Drawing, dim: int, size: float, subject: str) -> RawMesh:
 def _mesh(draw: Drawing, dim: int, size: float, subject: str) -> RawMesh:
     with gmsh_model(subject) as gmsh:
         draw(gmsh)
-        generate(gmsh, dim, size)
+        gmsh.set("Mesh.MeshSizeMin", size)
+        gmsh.set("Mesh.MeshSizeMax", size)
+        gmsh.set("Mesh.Algorithm3D", HXT)  # the fastest
+        gmsh.model.mesh.generate(dim)
         return simplices(gmsh, dim)
 
 
@@ -73,7 +77,7 @@ def ovoid(front: float, back: float, across: Sequence[float], poles: int, gmsh: 
 
 
 def polygons(faces: list[list[np.ndarray]], gmsh: Gmsh) -> None:
-    """Each face is its outer loop's corners, then its holes'. Each side becomes one mesh edge."""
+    """Draw faces from the corners of their outer loops and holes. A side is one mesh edge."""
     geo = gmsh.model.geo
     gmsh.set("Geometry.AutoCoherence", 0)
     for face in faces:
@@ -90,7 +94,7 @@ def polygons(faces: list[list[np.ndarray]], gmsh: Gmsh) -> None:
 
 
 def solid_of_revolution(faces: list[list[list[np.ndarray]]], axis: int, gmsh: Gmsh) -> None:
-    """Each face is a list of loops of curves. A curve is a spline's points, without the last."""
+    """Revolve faces, given as loops of curves. A curve is a spline's points, without the last."""
     occ = gmsh.model.occ
     profile = [(2, occ.addPlaneSurface([_wire(gmsh, loop) for loop in face])) for face in faces]
     occ.revolve(profile, 0, 0, 0, *np.eye(3)[axis], 2 * np.pi)

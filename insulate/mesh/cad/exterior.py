@@ -8,11 +8,12 @@ from scipy.spatial import ConvexHull, KDTree
 from insulate.errors import InputError
 from insulate.mesh.cad.gmsh_session import SIMPLEX, Gmsh, gmsh_model, simplices
 from insulate.mesh.cad.meshing import generate
+from insulate.mesh.cad.sizing import grade
 from insulate.mesh.conversion.arrays import boundary, locate
 from insulate.mesh.conversion.elements import numbered
 from insulate.mesh.shapes.sphere import directions
 
-_ROUND_OFF = 1e-12  # of the surface's extent
+_ROUND_OFF = 1e-12  # a node within this share of the extent is one of the surface's points
 
 
 def mesh_exterior(
@@ -24,7 +25,7 @@ def mesh_exterior(
     growth: float,
     algorithm: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """New points, and cells whose vertices count through ``points`` and then those.
+    """Returns the new points, and cells whose vertex numbers run through ``points`` and then on.
 
     Each facet lies on one of the closed ``shells`` and faces one of the ``spaces``. Space -1 is the
     outside, which ends at a sphere of radius ``reach``. There, cells are ``growth`` times that.
@@ -46,7 +47,8 @@ def mesh_exterior(
             own = [loop for shell in np.unique(shells[rows]) for loop in loops[str(shell)]]
             (geo.addPlaneSurface if dim == 2 else geo.addVolume)(own)
         geo.synchronize()
-        _grade(gmsh, dim, reach / scale, growth)
+        gmsh.set("Mesh.MeshSizeMax", growth * (reach / scale))
+        grade(gmsh, [dim - 1], reach / scale, growth * (reach / scale))
         generate(gmsh, dim)
         raw = simplices(gmsh, dim)
     used = np.unique(raw.cells)
@@ -57,18 +59,6 @@ def mesh_exterior(
     if (locate(facets[shells >= 0], boundary(cells)) < 0).any():
         raise InputError("the cells do not keep the body's surface")
     return centre + scale * raw.points[used[is_new]], cells
-
-
-def _grade(gmsh: Gmsh, dim: int, reach: float, growth: float) -> None:
-    """The size of the nearest facet, and ``growth`` times the distance from it."""
-    gmsh.set("Mesh.MeshSizeExtendFromBoundary", 0)
-    gmsh.set("Mesh.MeshSizeMax", growth * reach)
-    fields, faces = gmsh.model.mesh.field, [tag for _, tag in gmsh.model.getEntities(dim - 1)]
-    grading = fields.add("Extend")
-    fields.setNumbers(grading, "CurvesList" if dim == 2 else "SurfacesList", faces)
-    fields.setNumber(grading, "DistMax", reach)
-    fields.setNumber(grading, "SizeMax", growth * reach)
-    fields.setAsBackgroundMesh(grading)
 
 
 def _sphere(dim: int, spacing: float) -> np.ndarray:

@@ -16,7 +16,7 @@ Labels = dict[Entity, list[str]]
 
 
 def physical_names(gmsh: Gmsh) -> Labels:
-    """The physical groups of each entity; those without a name by their number."""
+    """The physical groups of each entity. A group without a name goes by its number."""
     labels = defaultdict(list)
     for dim, group in gmsh.model.getPhysicalGroups():
         name = gmsh.model.getPhysicalName(dim, group) or str(abs(group))

@@ -59,14 +59,6 @@ def gmsh_model(subject: str = "gmsh reports") -> Iterator[Gmsh]:
         module.finalize()
 
 
-def generate(gmsh: Gmsh, dim: int, size: float) -> None:
-    """Mesh the model with simplices of one edge length."""
-    gmsh.set("Mesh.MeshSizeMin", size)
-    gmsh.set("Mesh.MeshSizeMax", size)
-    gmsh.set("Mesh.Algorithm3D", 10)  # HXT, the fastest
-    gmsh.model.mesh.generate(dim)
-
-
 def simplices(gmsh: Gmsh, dim: int) -> RawMesh:
     """The model's linear simplices. Cells and facets carry the tags of their gmsh entities."""
     tags, coordinates, _ = gmsh.model.mesh.getNodes()

@@ -15,13 +15,13 @@ from insulate.mesh.conversion.plane import Plane
 # Gaps, as fractions of the model's extent, from rounding to a careless export. The least that
 # closes the faces is taken, since sewing also merges any feature that is smaller.
 _SEWING = (1e-6, 1e-4, 1e-3)
-_CHANGE = 0.05  # of the volume: a repair that changes more has made another body
+_CHANGE = 0.05  # a repair that changes a greater share of the volume has made another body
 
 
 @dataclass(frozen=True)
 class Remedy:
     sew: bool = True
-    """Sewing harms faces with a pole. Without it, the faces are meshed as a closed surface."""
+    """Whether to sew, which harms faces with a pole. If not, the faces are meshed as a surface."""
     refill: bool = False
     """Replace faces that lie on the wrong side of their outline."""
     imprint: float = 0.0
@@ -228,7 +228,7 @@ def _refill(gmsh: Gmsh, scale: float) -> str:
 
 
 def _relabelled(gmsh: Gmsh, labels: Labels, centres: dict[Entity, tuple[float, ...]]) -> Labels:
-    """Healing changes tags, so each label goes to the entity that is now nearest to its centre."""
+    """Give each label to the entity that is now nearest to its centre, as healing changes tags."""
     result: Labels = {}
     for dim in {dim for dim, _ in centres}:
         entities = gmsh.model.getEntities(dim)

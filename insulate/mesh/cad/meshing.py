@@ -19,8 +19,8 @@ from insulate.mesh.memory import COARSE, COARSEST, Budget
 from insulate.mesh.raw import Names, RawMesh, Reading
 from insulate.runtime.isolation import Crashed, isolated
 
-_SEAM = 1e-6  # of the extent: the gap between faces that were never sewn
-_ACCURACY = 0.015  # of volume and surface, at the default size
+_SEAM = 1e-6  # the gap between faces that were never sewn, as a share of the extent
+_ACCURACY = 0.015  # the relative error of volume and surface that the default size aims at
 _NOTED_ERROR = 0.02  # a mesh that stays further off than this gets a note
 # Edges round a circle. A polygon of n sides lacks about 6.6 / n^2 of the circle's area: 0.3% with
 # 48, 1.6% with 20, and 4.5% with 12. A solid gets fewer than a planar body, since they cost more.
@@ -42,7 +42,7 @@ class Measures:
 class _Settings:
     per_circle: int
     smallest: float
-    """As a fraction of the size."""
+    """The shortest edge, as a fraction of the size."""
     surfaces: int = sizing.FRONTAL
     volumes: int = sizing.HXT
 
@@ -50,11 +50,11 @@ class _Settings:
 @dataclass(frozen=True)
 class _FirstMesh:
     size: float
-    """Over the default."""
+    """The edge length, as a multiple of the default one."""
     per_circle: dict[int, int]
     smallest: float
     error: float
-    """The most that its volume and surface may be off, which is what its polygons lack."""
+    """The relative error that volume and surface may have, since polygons stand for circles."""
 
 
 _FIRST_MESHES = {

@@ -25,7 +25,7 @@ class OntoModel:
     curved: frozenset[int]
     """The tags of the facets that can move."""
     coplanar: frozenset[int]
-    """Those of flat faces with a curved edge between them, which can move too."""
+    """The tags of flat faces with a curved edge between them, which can move too."""
 
     def __call__(self, points: np.ndarray, tags: np.ndarray) -> np.ndarray:
         result = np.array(points, dtype=np.float64)

@@ -10,15 +10,15 @@ from insulate.errors import InputError
 from insulate.mesh.conversion.arrays import components, distinct, measures
 from insulate.mesh.conversion.elements import numbered
 
-_ROUNDING = 1e-5  # of an angle, an area or a volume, from coordinates in single precision
+_ROUNDING = 1e-5  # single precision's relative error in an angle, an area or a volume
 
 
 @dataclass
 class Shells:
     points: np.ndarray
-    """Each shell has its own."""
+    """The points, of which each shell has its own copies."""
     triangles: np.ndarray
-    """They face out of what their shell encloses."""
+    """The triangles, which face out of what their shell encloses."""
     tags: np.ndarray
     edges: np.ndarray
     neighbours: np.ndarray
@@ -26,7 +26,7 @@ class Shells:
     shell: np.ndarray
     """The shell that each triangle belongs to."""
     solids: list[list[int]]
-    """For each solid, its outer shell and then those of its cavities. Solids may overlap."""
+    """The shells of each solid: the outer one, and then its cavities'. Solids may overlap."""
     volume: float
     area: float
     notes: list[str]
@@ -102,7 +102,7 @@ def facing_halves(points: np.ndarray, triangles: np.ndarray) -> np.ndarray:
 def as_manifold_surface(
     points: np.ndarray, triangles: np.ndarray, halves: np.ndarray, rows: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """These rows of the triangles, with a point for each fan, and their pairs of half-edges."""
+    """Give each fan of these triangles its own point. Returns points, triangles and half-edges."""
     number = np.full(len(triangles), -1)
     number[rows] = np.arange(len(rows))
     chosen = number[halves // 3] >= 0
@@ -148,7 +148,9 @@ def _nest(
     volumes: np.ndarray,
     outward: np.ndarray,
 ) -> tuple[list[list[int]], list[str]]:
-    """A shell directly inside a solid's outer shell is a cavity. Any other starts a solid.
+    """Sort the shells into solids. Returns those, and any note on a doubtful choice.
+
+    A shell directly inside a solid's outer shell is a cavity. Any other starts a solid.
 
     So does one that faces as the outer shell does, if it touches that, or if the file turns
     another inner shell the other way.

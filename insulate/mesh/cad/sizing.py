@@ -48,16 +48,22 @@ def set_sizes(gmsh: Gmsh, size: float, per_circle: float, smallest: float) -> No
     gmsh.set("Mesh.MeshSizeFactor", 1)
     gmsh.set("Mesh.MeshSizeFromPoints", 0)
     gmsh.set("Mesh.MeshSizeFromCurvature", per_circle)
-    # Left alone, gmsh would spread the short edges of a small hole over the whole face.
-    gmsh.set("Mesh.MeshSizeExtendFromBoundary", 0)
     kinds = {gmsh.model.getType(*curve) for curve in gmsh.model.getEntities(1)}
     if kinds & {"Circle", "Ellipse"} and not gmsh.model.occ.getEntities():
         # At its default of 1e-9, gmsh spends minutes on the sizes along an arc of its own kernel.
         gmsh.set("Mesh.LcIntegrationPrecision", 1e-3)
+    grade(gmsh, [1, 2], _GRADING * size, size)
+
+
+def grade(gmsh: Gmsh, dims: list[int], distance: float, size: float) -> None:
+    """Let the edges grow to ``size`` within ``distance`` of the entities of these dimensions."""
+    # Left alone, gmsh would spread the short edges of a small hole over the whole face.
+    gmsh.set("Mesh.MeshSizeExtendFromBoundary", 0)
     fields = gmsh.model.mesh.field
     grading = fields.add("Extend")
-    for dim, name in ((1, "CurvesList"), (2, "SurfacesList")):
-        fields.setNumbers(grading, name, [tag for _, tag in gmsh.model.getEntities(dim)])
-    fields.setNumber(grading, "DistMax", _GRADING * size)
+    for dim in dims:
+        tags = [tag for _, tag in gmsh.model.getEntities(dim)]
+        fields.setNumbers(grading, {1: "CurvesList", 2: "SurfacesList"}[dim], tags)
+    fields.setNumber(grading, "DistMax", distance)
     fields.setNumber(grading, "SizeMax", size)
     fields.setAsBackgroundMesh(grading)

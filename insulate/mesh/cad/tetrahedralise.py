@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from insulate.errors import InputError
 from insulate.mesh.cad import sizing
 from insulate.mesh.cad.gmsh_model import elements_of
-from insulate.mesh.cad.gmsh_session import Gmsh, gmsh_model
+from insulate.mesh.cad.gmsh_session import SIMPLEX, Gmsh, gmsh_model
 from insulate.mesh.cad.meshing import generate
 from insulate.mesh.cad.shells import Shells, find_shells
 from insulate.mesh.conversion.arrays import components, extent, volume_and_surface
@@ -27,10 +27,9 @@ _COPLANAR = 1e-5  # radians between the normals of one flat face, from single pr
 _CREASE = math.radians(25)  # below a chamfer of 30 degrees, and above the turn of a 16-sided circle
 # How far the mesh's volume and area may be off: by rounding, or by new chords of curved faces.
 _SAME_SHAPE, _SAME_CURVES = 1e-5, 1e-2
-_TRIANGLE = 2  # gmsh's element type
 
 Faces = dict[int, int]
-"""For each surface of the gmsh model, one of the triangles that it stands for."""
+"""One of the triangles that each surface of the gmsh model stands for, by the surface's tag."""
 
 
 def fill(
@@ -48,9 +47,8 @@ def fill(
     ``exact``, the shape is kept however many they are, and with ``as_it_is`` the triangles too.
     Solids that touch or overlap are meshed each on its own.
     """
-    tags = (
-        np.zeros(len(surface.cells), np.int32) if surface.cell_tags is None else surface.cell_tags
-    )
+    untagged = np.zeros(len(surface.cells), np.int32)
+    tags = untagged if surface.cell_tags is None else surface.cell_tags
     shells = find_shells(surface.points, surface.cells, tags)
     plan = sizing.plan(shells.volume, shells.area, 3, size, budget)
     ways: list[tuple[Callable[[Gmsh, Shells], Faces], float, str]] = [
@@ -140,22 +138,22 @@ def _smooth_faces(gmsh: Gmsh, shells: Shells) -> Faces:
     centres = KDTree(shells.points[shells.triangles].mean(axis=1))
     faces = {}
     for _, face in gmsh.model.getEntities(2):
-        own = gmsh.model.mesh.getBarycenters(_TRIANGLE, face, False, True)
+        own = gmsh.model.mesh.getBarycenters(SIMPLEX[2], face, False, True)
         if len(own):
             faces[face] = int(centres.query(own[:3])[1])
     return faces
 
 
 def _own_triangles(gmsh: Gmsh, shells: Shells) -> Faces:
+    """Give gmsh the triangles as they are, in one surface for each shell and tag."""
     faces: Faces = {}
+    mesh = gmsh.model.mesh
     kinds = shells.shell * (int(shells.tags.max()) + 1) + shells.tags
     for rows in numbered(kinds).values():
         face = gmsh.model.addDiscreteEntity(2)
         if not faces:
-            gmsh.model.mesh.addNodes(
-                2, face, 1 + np.arange(len(shells.points)), shells.points.ravel()
-            )
-        gmsh.model.mesh.addElementsByType(face, _TRIANGLE, [], 1 + shells.triangles[rows].ravel())
+            mesh.addNodes(2, face, 1 + np.arange(len(shells.points)), shells.points.ravel())
+        mesh.addElementsByType(face, SIMPLEX[2], [], 1 + shells.triangles[rows].ravel())
         faces[face] = int(rows[0])
-    gmsh.model.mesh.reclassifyNodes()
+    mesh.reclassifyNodes()
     return faces

@@ -1,1 +1,1 @@
-"""From cells of any shape and order to linear simplices. It uses neither MPI nor DOLFINx."""
+"""Turning cells of any shape and order into linear simplices, without MPI or DOLFINx."""

@@ -10,7 +10,10 @@ from scipy.spatial import KDTree
 
 
 def distinct(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Where each distinct row first stands, in the rows' order, and which of those each row is."""
+    """Find the distinct rows.
+
+    Returns where each first occurs, in rising order, and each row's index among those.
+    """
     order = np.lexsort(rows.T)
     ordered = rows[order]
     new = np.ones(len(rows), dtype=bool)
@@ -39,7 +42,7 @@ def repeats_vertex(rows: np.ndarray) -> np.ndarray:
 
 
 def sides(simplices: np.ndarray) -> np.ndarray:
-    """All facets of the simplices, those of one simplex together."""
+    """All facets of the simplices, with the facets of each simplex in consecutive rows."""
     width = simplices.shape[1] - 1
     return simplices[:, list(combinations(range(width + 1), width))].reshape(-1, width)
 
@@ -56,7 +59,7 @@ def components(pairs: np.ndarray, count: int) -> np.ndarray:
 
 
 def coincident(points: np.ndarray, tolerance: float) -> np.ndarray:
-    """For each point, the first that coincides with it, within ``tolerance`` times the extent."""
+    """The first point that coincides with each, within ``tolerance`` times the extent."""
     first, kind = distinct(points)
     pairs = KDTree(points[first]).query_pairs(tolerance * extent(points), output_type="ndarray")
     cluster = components(pairs, len(first))

@@ -12,7 +12,7 @@ from insulate.mesh.conversion.reference_cells import Shape
 MAX_GROUPS = 10_000  # an array with more values numbers its cells, or holds results
 MAX_COORDINATE = 1e50  # squared volumes, of the sixth power of a length, must not overflow
 _LONGEST_NAME = 1000  # characters; Abaqus and MED allow 80, and gmsh 255
-_ROUNDING = 1e-13  # of the extent: a few hundred units in the last place of a double
+_ROUNDING = 1e-13  # a share of the extent: a few hundred units in a double's last place
 _NOT_TAGS = ("gmsh:geometrical", "vtk", "globalid", "globalelementid", "pedigree")
 
 
@@ -26,7 +26,7 @@ class Block:
     groups: dict[str, np.ndarray] = field(default_factory=dict)
     """The rows that belong to each name."""
     layout: np.ndarray | None = None
-    """Reference coordinates of the nodes, unless they are those of `Shape.layout`."""
+    """The nodes' reference coordinates, or None if they are as in `Shape.layout`."""
 
 
 @dataclass
@@ -71,7 +71,7 @@ def require_finite(coordinates: np.ndarray) -> None:
 
 
 def joined(parts: list[Elements]) -> Elements:
-    """All the parts, each still with its own points."""
+    """Put the parts into one mesh, in which each keeps its own points."""
     blocks, start = [], 0
     for part in parts:
         part.check()

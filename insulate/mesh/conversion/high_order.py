@@ -9,7 +9,7 @@ from insulate.mesh.conversion import reference_cells
 from insulate.mesh.conversion.arrays import distinct
 from insulate.mesh.conversion.reference_cells import Shape, digits
 
-_ROUNDING = 1e-6  # of reference coordinates, which files may give in single precision
+_ROUNDING = 1e-6  # reference coordinates may be given in single precision
 # The cells that tile one cube of each shape's lattice of nodes, besides the shape itself.
 _TILES = {
     reference_cells.TRIANGLE: [(reference_cells.TRIANGLE, "10 11 01")],

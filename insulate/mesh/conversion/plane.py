@@ -7,7 +7,7 @@ import numpy as np
 from insulate.mesh.conversion.arrays import extent
 from insulate.mesh.raw import RawMesh
 
-FLAT = 1e-6  # of the extent: wide enough for coordinates in single precision
+FLAT = 1e-6  # a share of the extent, wide enough for coordinates in single precision
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ def digits(words: str) -> list[tuple[int, ...]]:
 class Shape:
     name: str
     corners: str
-    """Reference coordinates."""
+    """The reference coordinates of the corners, as `digits`."""
     faces: str = ""
     """The corners of each face of a solid, anticlockwise from outside, or of a polygon's edges."""
     between: str = ""
@@ -33,7 +33,7 @@ class Shape:
         return len(self.reference)
 
     def parents(self) -> list[tuple[int, ...]]:
-        """For each node of the complete second-order cell, the corners whose mean it is."""
+        """The corners whose mean each node of the complete second-order cell is."""
         return [(corner,) for corner in range(self.size)] + digits(self.between)
 
     def layout(self, nodes: int) -> np.ndarray:

@@ -32,7 +32,7 @@ Tagged = tuple[Shape, np.ndarray, np.ndarray]
 
 @dataclass
 class _Volumes:
-    """That of the cells, what splitting changes, and what it inverts."""
+    """The volume of the cells, and how much of it splitting changes or inverts."""
 
     total: float = 0.0
     change: float = 0.0
@@ -99,7 +99,7 @@ def _triangles(points: Points, faces: np.ndarray, crossed: bool) -> np.ndarray:
 def _tetrahedra(
     points: Points, shape: Shape, cells: np.ndarray, crossed: bool, volumes: _Volumes
 ) -> np.ndarray:
-    """The cones, shape (cells, triangles, 4). Those that repeat a vertex are to be dropped."""
+    """Split solids into cones: shape (cells, triangles, 4). Drop any that repeats a vertex."""
     faces = [cells[:, face] for face in digits(shape.faces)]
     cuts = [_triangles(points, face, crossed) for face in faces]
     triangles = np.concatenate(cuts, axis=1)
@@ -143,9 +143,8 @@ def _tetrahedra(
         best = trials[np.argmax(margins, axis=0), np.arange(len(needs_centre))]
         apex[needs_centre] = points.add(best)
         volumes.inverted_cells += int((np.max(margins, axis=0) <= 1e-12).sum())
-        volumes.inverted -= np.minimum(shares(needs_centre, best), 0).sum(axis=1) @ np.abs(
-            signed[needs_centre]
-        )
+        inverted = -np.minimum(shares(needs_centre, best), 0).sum(axis=1)
+        volumes.inverted += inverted @ np.abs(signed[needs_centre])
 
     volumes.total += np.abs(signed).sum()
     if not crossed:

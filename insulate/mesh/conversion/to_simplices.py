@@ -1,4 +1,4 @@
-"""From the cells of a file to a `RawMesh`: each cell once, as simplices, with tags."""
+"""Turning the cells of a file into a `RawMesh`: each cell once, as simplices, with tags."""
 
 from collections import defaultdict
 
@@ -84,11 +84,8 @@ def tags_by_cell(raw: RawMesh) -> np.ndarray:
     cell, local = np.nonzero(tagged.sum(axis=1, keepdims=True) - tagged == raw.facets.shape[1])
     corners = simplex.FACETS[raw.facets.shape[1]][local]
     candidates = np.take_along_axis(raw.cells[cell], corners, axis=1)
-    both = np.sort(np.concatenate([raw.facets, candidates]), axis=1)
-    keys = np.unique(both, axis=0, return_inverse=True)[1].ravel()
-    table = np.zeros(len(both), dtype=np.int32)
-    table[keys[: len(raw.facets)]] = raw.facet_tags
-    tags[cell, local] = table[keys[len(raw.facets) :]]
+    found = locate(candidates, raw.facets[::-1])  # a facet that is listed twice has its last tag
+    tags[cell, local] = np.append(raw.facet_tags[::-1], 0)[found]
     return tags
 
 

@@ -17,12 +17,13 @@ from insulate.mesh.refinement.refine import onto_geometry
 from insulate.runtime.parallel import Comm, combine
 
 _BLOCK = 2_000  # cells at a time, which keeps each temporary array to about 20 MB
-# Of a facet's mean. A node on the axis of revolution has no weight, yet needs a layer.
+# A node on the axis of revolution has no weight, yet needs a layer. It gets this share of the mean
+# density of its facet.
 _LEAST_DENSITY = 1e-9
 
 
 def adjugate_of(tangents: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Of `CurvedBody.tangents`, in the same shape; and the determinant."""
+    """The adjugates of the Jacobians from `CurvedBody.tangents`, and their determinants."""
     adjugate, dim = np.empty_like(tangents), len(tangents)
     for i, j in np.ndindex(dim, dim):
         if dim == 2:
@@ -34,12 +35,12 @@ def adjugate_of(tangents: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 class NotCurvable(InsulateError):
-    """Curved cells cannot serve, so linear ones have to. Its text says why."""
+    """The body cannot have curved cells, so linear ones have to serve. The message says why."""
 
 
 @dataclass(frozen=True)
 class NodeMap:
-    """As DOLFINx's index map: the owned nodes come first, and then the ghosts."""
+    """The nodes' counterpart of DOLFINx's index map: owned nodes come first, and then ghosts."""
 
     comm: Comm
     size_local: int
@@ -72,23 +73,14 @@ class CurvedBody(Body):
         shape: Piecewise | None = None,
         vertices: np.ndarray | None = None,
     ) -> None:
-        """A ``shape`` gives the cells' coordinates.
+        """Take the cells' coordinates from ``shape``, if there is one.
 
         Otherwise straight cells are bent, between the linear body's vertices or these.
         """
-        for name in [
-            "mesh",
-            "traits",
-            "comm",
-            "dim",
-            "space",
-            "num_cells",
-            "num_vertices",
-            "cell_tags",
-            "facet_tags",
-            "boundary",
-        ]:
-            setattr(self, name, getattr(linear, name))
+        self.mesh, self.space, self.comm = linear.mesh, linear.space, linear.comm
+        self.traits, self.dim, self.boundary = linear.traits, linear.dim, linear.boundary
+        self.num_cells, self.num_vertices = linear.num_cells, linear.num_vertices
+        self.cell_tags, self.facet_tags = linear.cell_tags, linear.facet_tags
         self._linear, self.degree, self.surface_sides = linear, degree, linear.surface_sides
         # Faces inside may be curved too, or bear a heating pad, if they are tagged.
         self._rich = linear.facet_tags != 0
@@ -101,7 +93,7 @@ class CurvedBody(Body):
                 self._bend(simplex.EDGES[self.dim] if dim == 1 else simplex.FACETS[3])
 
     def _number(self) -> None:
-        """Nodes are numbered by entity, and within one by the global numbers of its corners."""
+        """Number the nodes by entity, and within one by the global numbers of its corners."""
         linear, dim, comm = self._linear, self.dim, self.comm
         plain, topology = element(dim, self.degree), self.mesh.topology
         of_cells = [linear.cells, *(linear.entities(each) for each in range(1, dim))]
@@ -138,7 +130,7 @@ class CurvedBody(Body):
             is_leader[local[size > 0]] = True
         is_leader[starts[-2] : starts[-1] : plain.per_cell or 1] = True
         self.leaders = np.maximum.accumulate(self._nodes * is_leader)
-        """For each node, the first of its vertex, edge, face or cell."""
+        """The first node of the vertex, edge, face or cell that each node belongs to."""
 
         order, steps = linear.global_numbers()[linear.cells], np.arange(plain.per_edge)
         columns = [firsts[0][linear.cells]]
@@ -186,7 +178,7 @@ class CurvedBody(Body):
         return self._points
 
     def on_axis(self) -> np.ndarray:
-        """Also the nodes between two vertices that are."""
+        """Whether each node is on the axis: a vertex that is, or a node between two such."""
         if self.traits.axis is None:
             return super().on_axis()
         return self.from_vertices(1.0 * ~self._linear.on_axis()) == 0
@@ -200,7 +192,7 @@ class CurvedBody(Body):
         return self.from_any_rank(found, self.cells)
 
     def piecewise(self, columns: np.ndarray) -> Piecewise:
-        """Of functions that are given at all nodes, in an array of shape (nodes, functions)."""
+        """The cellwise polynomials with these values at all nodes, of shape (nodes, functions)."""
         rich = richest(self.dim, self.degree)
         values = np.empty((len(self.cells), columns.shape[1], len(rich.nodes)))
         for own, cells in self.blocks():
@@ -208,7 +200,7 @@ class CurvedBody(Body):
         return Piecewise(rich, values)
 
     def interpolate(self, functions: Piecewise) -> np.ndarray:
-        """The inverse of that, for functions of any degree."""
+        """The values at all nodes of cellwise polynomials of any degree. It undoes `piecewise`."""
         found = np.zeros((len(self._nodes), functions.values.shape[1]))
         for own, cells in self.blocks():
             at_nodes = functions.at(own.nodes[own.used], cells)
@@ -221,7 +213,7 @@ class CurvedBody(Body):
             self._points += onto_geometry(self, np.ones(len(self._nodes), dtype=bool))
 
     def function(self, values: np.ndarray, name: str) -> Any:
-        """It has only ``x.array``. A result takes its functions from `linear` cells."""
+        """A stand-in for a function, with only ``x.array``. Results use the `linear` cells."""
         return SimpleNamespace(name=name, x=SimpleNamespace(array=self.with_ghosts(values)))
 
     def tangents(self, own: Element, cells: np.ndarray) -> np.ndarray:
@@ -252,7 +244,7 @@ class CurvedBody(Body):
         )
 
     def least_jacobians(self) -> np.ndarray:
-        """Of each cell, over that."""
+        """The least determinant in each curved cell, over the determinant of its linear cell."""
         return (self._determinants / self.straight_jacobians()[:, None]).min(axis=1, initial=np.inf)
 
     def bend_edges(self, bends: np.ndarray) -> None:
@@ -274,7 +266,7 @@ class CurvedBody(Body):
         return self.cells[sides[:, :1], slots[sides[:, 1]]]
 
     def facet_shares(self, sides: np.ndarray) -> np.ndarray:
-        """The weights of the quadrature rule at those nodes."""
+        """The weights of the quadrature rule at the nodes of these facets."""
         rich, nodes = richest(self.dim, self.degree), self.facets(sides)
         shares, weight = np.empty(nodes.shape), self.weight(self._points)
         for facet in range(self.dim + 1):

@@ -1,4 +1,4 @@
-"""From linear cells to curved ones, to finer curved ones, and back. All of it is collective."""
+"""Curving linear cells, refining curved ones, and making them linear again. All is collective."""
 
 from dataclasses import replace
 
@@ -35,7 +35,7 @@ def is_folded(body: CurvedBody) -> bool:
 
 
 def can_be_curved(body: Body) -> bool:
-    """Whether it can at the top degree. If so it keeps its ``curving``."""
+    """Whether the body can be curved at the top degree. If so it keeps its ``curving``."""
     try:
         curved = curve(body, DEGREES[-1])
     except NotCurvable:
@@ -70,10 +70,10 @@ def cut_curved(
 def _inherited(
     body: CurvedBody, columns: np.ndarray, fine: Body, parents: np.ndarray, divisions: int
 ) -> tuple[Piecewise, np.ndarray, np.ndarray]:
-    """For finer cells, with these ``parents`` among all ranks' cells.
+    """Fetch what finer cells inherit from their ``parents``, which are global cell numbers.
 
-    It returns the coordinates and the ``columns`` on those parents, which of them is each fine
-    cell's, and where its corners lie in that.
+    Returns the coordinates and the ``columns`` as polynomials on the parents, the row of each fine
+    cell's parent among them, and the barycentric coordinates of its corners in that parent.
     """
     wanted, parents = np.unique(parents, return_inverse=True)
     functions = body.piecewise(np.column_stack([body.points, columns]))

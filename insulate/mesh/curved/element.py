@@ -64,21 +64,21 @@ def lattice(dim: int, divisions: int) -> np.ndarray:
 
 
 def monomials(powers: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Shape (points, monomials)."""
+    """The monomials with these exponents at the points: shape (points, monomials)."""
     table = points.T[:, :, None] ** np.arange(powers.max(initial=0) + 1)
     factors = (own[:, np.maximum(k, 0)] for own, k in zip(table, powers.T, strict=True))
     return reduce(np.multiply, factors)
 
 
 def _monomial_gradients(powers: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """By the reference coordinates: shape (dim, points, monomials)."""
+    """Their gradients in the reference coordinates: shape (dim, points, monomials)."""
     steps = np.eye(powers.shape[1], dtype=int)
     by_corner = np.array([powers @ step * monomials(powers - step, points) for step in steps])
     return by_corner[1:] - by_corner[0]
 
 
 class Element:
-    """A triangle or a tetrahedron. The bits of ``enriched`` say which faces of the latter are.
+    """A triangle or a tetrahedron. The bits of ``enriched`` mark the faces that have bubbles.
 
     All elements of one degree number their nodes alike: the vertices, then each edge, each face and
     the inside. Where a plain face has fewer nodes than an enriched one, its last slots are unused,
@@ -96,7 +96,7 @@ class Element:
             *(np.outer(1 - along, a) + np.outer(along, b) for a, b in corners[simplex.EDGES[dim]]),
         ]
         self.per_edge, self.per_face = len(along), (len(plain), len(rich))
-        """The latter for a plain face and an enriched one."""
+        """The nodes inside an edge, and inside a face: (a plain one, an enriched one)."""
         self._powers = _powers(dim + 1, degree)
         mixes = [np.eye(len(self._powers))]
         if dim == 3:
@@ -125,21 +125,21 @@ class Element:
         self._coefficients[:, self.used] = span @ np.linalg.inv(at_nodes)
 
     def values(self, points: np.ndarray) -> np.ndarray:
-        """Of the basis functions: shape (points, slots)."""
+        """The basis functions at the points: shape (points, slots)."""
         return monomials(self._powers, points) @ self._coefficients
 
     def gradients(self, points: np.ndarray) -> np.ndarray:
-        """By the reference coordinates: shape (dim, points, slots)."""
+        """The basis functions' gradients in the reference coordinates: (dim, points, slots)."""
         return _monomial_gradients(self._powers, points) @ self._coefficients
 
     def slots_inside(self, corners: np.ndarray) -> np.ndarray:
-        """Of the nodes inside the edge or the face between these corners."""
+        """The slots of the nodes inside the edge or the face between these corners."""
         is_corner = np.isin(np.arange(self.dim + 1), corners)
         return self.used[((self.nodes[self.used] > 0) == is_corner).all(axis=1)]
 
     @cache  # noqa: B019
     def extension(self, *corners: int) -> np.ndarray:
-        """From values inside an edge or a face, to all nodes: shape (slots, those inside).
+        """The matrix from values inside an edge or a face to all nodes: (slots, nodes inside).
 
         They are continued as a polynomial that vanishes on the facets opposite these corners. That
         keeps a curved cell's map as smooth as the full order of convergence needs (Lenoir, 1986).
@@ -166,7 +166,7 @@ class Element:
 
     @cached_property
     def rule(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For integrals over the cell: the weights, and the `values` and `gradients` there."""
+        """The cell's quadrature weights, and the `values` and `gradients` at their points."""
         points, weights = quadrature(self.dim, 2 * self.degree + (3 if self.dim == 2 else 1))
         return weights, self.values(points), self.gradients(points)
 
@@ -200,7 +200,7 @@ class Element:
 
 
 def _bubbles(degree: int) -> tuple[np.ndarray, np.ndarray]:
-    """What enriches a face: exponents of its three coordinates, and how those monomials combine.
+    """The bubbles of an enriched face: the exponents of their monomials, and how those combine.
 
     No turn of the face changes their span, so neighbours agree on it whatever their numbering.
     """
@@ -225,14 +225,14 @@ class Piecewise:
 
     element: Element
     values: np.ndarray
-    """At the element's nodes: shape (cells, functions, slots)."""
+    """The values at the element's nodes: shape (cells, functions, slots)."""
 
     def at(self, points: np.ndarray, cells: np.ndarray | slice = slice(None)) -> np.ndarray:
-        """Shape (cells, functions, points)."""
+        """The values at the same points in each cell: shape (cells, functions, points)."""
         return np.tensordot(self.values[cells], self.element.values(points), (2, 1))
 
     def at_each(self, cells: np.ndarray, points: np.ndarray) -> np.ndarray:
-        """At one point in each of these cells: shape (cells, functions)."""
+        """The values at one point in each of these cells: shape (cells, functions)."""
         return np.einsum("cfs,cs->cf", self.values[cells], self.element.values(points))
 
     def on_children(self, parents: np.ndarray, corners: np.ndarray) -> np.ndarray:

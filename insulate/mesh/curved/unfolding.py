@@ -13,10 +13,10 @@ from insulate.mesh.refinement.cutting import Edges
 from insulate.runtime.parallel import combine, count, total
 
 _POOR, _WANTED = 0.1, 0.4  # Jacobians, over the straight cell's: what calls for a move, and its aim
-_RINGS = 2  # of neighbours round the poor cells, whose edges may bend
+_RINGS = 2  # rings of neighbours round the poor cells, whose edges may bend
 _ABOVE = 0.05  # how much a point that lacks nothing counts in the scaling, since it soon might
 _STEPS, _HALVINGS = 60, 6  # safeguards
-_LEAST_GAIN = 0.01  # of the penalty: a step that gains less is the last
+_LEAST_GAIN = 0.01  # a step that lowers the penalty by a smaller share is the last
 
 
 def unfold(body: CurvedBody) -> None:
@@ -68,7 +68,7 @@ def unfold(body: CurvedBody) -> None:
 
 
 def _freedom(edges: Edges) -> np.ndarray:
-    """For each edge, the projection onto the directions in which it may bend."""
+    """The matrix for each edge that projects onto the directions in which it may bend."""
     body = edges.body
     is_side = body.facet_tags != 0
     is_side[tuple(body.boundary.T)] = True

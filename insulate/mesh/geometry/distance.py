@@ -9,20 +9,20 @@ import numpy as np
 from insulate.mesh.body import Body
 from insulate.mesh.geometry.surface import Patch, gather_facets
 
-_SMALLEST_FACET = 1e-3  # of the extent: rays then find facets a thousand times smaller still
+_SMALLEST_FACET = 1e-3  # a share of the extent: rays then find facets a thousand times smaller
 
 
 class Nearest(NamedTuple):
-    """For each of some points, the nearest place on a surface."""
+    """The place on a surface that is nearest to each of some points."""
 
     distance: np.ndarray
-    """It is infinite if the surface has no facets."""
+    """The distances, which are infinite if the surface has no facets."""
     facets: np.ndarray
     feet: np.ndarray
 
 
 class Surface:
-    """Facets with a search tree. Its queries need no communication."""
+    """Facets with a search tree, whose queries need no communication."""
 
     def __init__(self, patch: Patch) -> None:
         self.patch = patch
@@ -30,7 +30,7 @@ class Surface:
 
     @classmethod
     def of(cls, body: Body, sides: np.ndarray, **values: np.ndarray) -> "Surface":
-        """These facets, with values on the owned and ghost vertices. Collective."""
+        """The surface of these facets, with values on owned and ghost vertices. Collective."""
         return cls(body.comm.bcast(gather_facets(body, sides, **values).in_order()))
 
     @cached_property
@@ -49,7 +49,7 @@ class Surface:
         return Nearest(np.sqrt(squares), facets, feet[:, : points.shape[1]])
 
     def distance(self, points: np.ndarray) -> np.ndarray:
-        """It is infinite if there are no facets."""
+        """Each point's distance from the surface, which is infinite if there are no facets."""
         return self.nearest(points).distance
 
     def tags(self, points: np.ndarray) -> np.ndarray:
@@ -72,7 +72,7 @@ class Surface:
         return (weights * at_corners[found.facets]).sum(axis=1) / weights.sum(axis=1)
 
     def first_hit(self, starts: np.ndarray, directions: np.ndarray) -> tuple[np.ndarray, ...]:
-        """How far each ray goes until it meets a facet, and which. That is inf if it meets none."""
+        """The distance along each ray to the first facet, or inf, and that facet's number."""
         if not len(starts):
             return np.empty(0), np.empty(0, dtype=int)
         target = self if starts.shape[1] == 3 else self._extruded

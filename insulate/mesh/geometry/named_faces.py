@@ -20,7 +20,7 @@ from insulate.runtime.parallel import Comm, fetch, total
 # neighbours, and no regular polygon turns by this angle, so round-off never decides.
 _CREASE = math.radians(35)
 _MOST_FACES = 1000  # a mesh of voxels has one for each step; the smallest are then taken together
-_LEVEL = 1e-3  # of the extent: centres this close count as level when the faces are numbered
+_LEVEL = 1e-3  # centres within this share of the extent are level when faces are numbered
 
 
 def name_faces(body: Body) -> Body:
@@ -118,7 +118,7 @@ def _between_creases(body: Body, kinds: np.ndarray, loose: np.ndarray) -> np.nda
 
 
 def _numbered(comm: Comm, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct rows of all ranks, and which of those each of this rank's is."""
+    """The distinct rows of all ranks, and the index among them of each of this rank's rows."""
     own, which = np.unique(rows, axis=0, return_inverse=True)
     shares = comm.allgather(own)
     table, place = np.unique(np.concatenate(shares), axis=0, return_inverse=True)
@@ -168,7 +168,7 @@ def face_by_tag(body: Body) -> dict[int, str]:
 
 
 def distances(body: Body, point: np.ndarray) -> dict[str, float]:
-    """From the point to each face of a body whose faces have names, nearest first. Collective."""
+    """The point's distance from each named face, nearest first. Collective."""
     faces = face_by_tag(body)
     tags, corners = np.array(sorted(faces)), body.points[body.facets(body.surface_sides)] - point
     nearest = np.full(len(tags), np.inf)

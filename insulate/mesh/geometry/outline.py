@@ -23,7 +23,7 @@ class Arc:
     """A polyline with no corner, whose facets have one tag."""
 
     points: np.ndarray
-    """With both ends, which coincide for a whole loop."""
+    """The points with both ends, which coincide for a whole loop."""
     tag: int
 
     def arc_lengths(self) -> np.ndarray:
@@ -50,7 +50,7 @@ Face = list[Loop]
 
 
 def faces_of(body: Body) -> list[Face]:
-    """The body's pieces, on rank 0. Collective."""
+    """The outline of each piece of the body, on rank 0. Collective."""
     boundary = gather_facets(body, body.boundary)
     if body.traits.axis is not None:
         radius = boundary.points[:, 1 - body.traits.axis]
@@ -59,20 +59,16 @@ def faces_of(body: Body) -> list[Face]:
 
 
 def faces_within(boundary: Patch) -> list[Face]:
-    """Outer loops have positive area. A hole belongs to the smallest one that encloses it."""
+    """Sort an outline's loops into faces. A hole goes to the smallest loop that encloses it."""
     tags = dict(zip(map(tuple, boundary.cells.tolist()), boundary.tags.tolist(), strict=True))
     loops = []
     for order in boundary.loops():
         points = boundary.points[order]
         side_tags = np.array([tags[pair] for pair in pairwise(order)])
+        # Outer loops have a positive area, and holes a negative one.
         area = np.sum(points[:-1, 0] * points[1:, 1] - points[1:, 0] * points[:-1, 1])
-        loops.append(
-            (
-                area,
-                Patch(boundary.points, np.column_stack([order[:-1], order[1:]]), {}),
-                _arcs(points[:-1], side_tags),
-            )
-        )
+        segments = Patch(boundary.points, np.column_stack([order[:-1], order[1:]]), {})
+        loops.append((area, segments, _arcs(points[:-1], side_tags)))
     outer = sorted((loop for loop in loops if loop[0] > 0), key=lambda loop: loop[0])
     faces = [[arcs] for _, _, arcs in outer]
     for _, _, arcs in (loop for loop in loops if loop[0] < 0):

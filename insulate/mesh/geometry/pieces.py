@@ -35,7 +35,7 @@ def _links(rows: np.ndarray) -> np.ndarray:
 
 
 def greatest_connected(body: Body, links: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """At each vertex, the greatest of the values that it reaches along these pairs. Collective.
+    """The greatest value that each vertex is connected to by the ``links``. Collective.
 
     Each rank joins its own vertices, and the values spread across the ranks until they settle.
     """
@@ -91,7 +91,7 @@ def count_pieces(body: Body) -> int:
 def shells_of(body: Body) -> tuple[np.ndarray, ...]:
     """The corners of the surface's facets, the shell of each, and what each shell encloses.
 
-    That is in proportion to the volume, and not positive for the wall of a cavity. Collective.
+    The last is in proportion to the volume, and not positive for a cavity's wall. Collective.
     """
     comm, facets = body.comm, body.facets(body.surface_sides)
     shell, shells = label_components(comm, facet_neighbours(body, facets), len(facets))

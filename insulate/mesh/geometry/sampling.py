@@ -13,7 +13,11 @@ from insulate.runtime.routing import deliver
 
 
 def at_vertices(body: Body, function: Any, called: str) -> np.ndarray:
-    """With the ghosts. It takes points of shape (dim, n), or is a DOLFINx function. Collective."""
+    """A function's values at the owned and ghost vertices. Collective.
+
+    The function takes points of shape (dim, n), or is a DOLFINx function. Errors name it as
+    ``called``.
+    """
     if isinstance(function, dolfinx.fem.Function):
         if function.function_space.mesh is not body.mesh or body.degree > 1:
             raise InputError(
@@ -33,7 +37,7 @@ def at_vertices(body: Body, function: Any, called: str) -> np.ndarray:
 
 
 def noise(body: Body, seed: int) -> np.ndarray:
-    """Uniform in (-1, 1) at each owned vertex: SplitMix64 of its position. Collective."""
+    """Noise in (-1, 1) at each owned vertex, from SplitMix64 of its position. Collective."""
     low, high = body.box
     # The odd number of bins keeps the vertices of regular meshes off their borders.
     bins = (body.points[: body.owned] - low) / (high - low).max() * 9_999_991 + 0.37
@@ -49,7 +53,7 @@ def noise(body: Body, seed: int) -> np.ndarray:
 def at_common_vertices(
     source: Body, chosen: np.ndarray, values: np.ndarray, target: Body
 ) -> np.ndarray:
-    """From the ``chosen`` owned vertices, to a body that has no others. Collective."""
+    """Copy values to a body whose vertices are all among the ``chosen`` ones. Collective."""
     comm = source.comm
 
     def meeting(points: np.ndarray, *more: np.ndarray) -> list[np.ndarray]:

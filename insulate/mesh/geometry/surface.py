@@ -14,17 +14,17 @@ _TINY = 1e-300  # in place of a length of zero, whose vector then stays zero
 
 @dataclass
 class Patch:
-    """Simplices on rank 0, with values at their points. On other ranks it is empty."""
+    """Simplices on rank 0, with values at their points. On other ranks the patch is empty."""
 
     points: np.ndarray
     cells: np.ndarray
     """Facets are ordered to face outwards."""
     values: dict[str, np.ndarray]
     tags: np.ndarray = field(default_factory=lambda: np.empty(0, np.int32))
-    """Of the cells."""
+    """The tag of each cell."""
 
     def in_order(self) -> "Patch":
-        """Numbered by its coordinates, and so the same from any number of ranks."""
+        """A copy numbered by its coordinates, and so the same from any number of ranks."""
         order = np.lexsort(self.points.T)
         cells = np.argsort(order)[self.cells]
         if cells.shape[1] == 3:  # a turn keeps the orientation
@@ -40,7 +40,7 @@ class Patch:
         return normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), _TINY)
 
     def offset(self, distance: np.ndarray, axis: int | None = None) -> np.ndarray:
-        """The points, moved outwards. Those on the axis of a profile stay on it."""
+        """The points, moved outwards. Points on the axis of a profile stay on it."""
         normals = self.normals()
         if axis is not None:
             poles = self.points[:, 1 - axis] == 0
@@ -116,13 +116,13 @@ def sides_round(body: Body, cells: np.ndarray) -> np.ndarray:
 def gather_facets(
     body: Body, sides: np.ndarray, tags: np.ndarray | None = None, **values: np.ndarray
 ) -> Patch:
-    """These (cell, local facet) pairs, with values on owned and ghost vertices. Collective."""
+    """Gather (cell, local facet) pairs, with values on owned and ghost vertices. Collective."""
     tags = body.facet_tags[tuple(sides.T)] if tags is None else tags
     return _gather(body, body.facets(sides), tags, values)
 
 
 def gather_cells(body: Body, **values: np.ndarray) -> Patch:
-    """All cells, so only for a body that is known to be small. Collective."""
+    """Gather all cells. The body must be known to be small. Collective."""
     return _gather(body, body.cells, body.cell_tags, values)
 
 

@@ -16,7 +16,7 @@ from insulate.runtime.parallel import total
 INSIDE, AXIS = "inside", "axis"
 # A larger mesh is measured as it is: it is close to its geometry, and slow to refine.
 _MOST_CELLS_TO_REFINE = 200_000
-_ROUND_OFF = 1e-12  # of the body's size: a smaller coordinate of a centre is 0
+_ROUND_OFF = 1e-12  # a centre's coordinate below this share of the body's size is 0
 
 
 @dataclass(frozen=True, repr=False)
@@ -26,7 +26,7 @@ class Survey:
     body: Body
     """The body, with a name for all of its surface. The other functions take it."""
     volume: float
-    """In the plane, the area."""
+    """The body's volume, or in the plane its area."""
     surface: float
     """The area of all of the surface, with that of cavities; in the plane, the perimeter."""
     extent: list[list[float]]
@@ -36,10 +36,13 @@ class Survey:
     cavities: int
     """How many sealed cavities there are; in the plane, holes."""
     regions: dict[str, dict[str, Any]]
-    """The ``measure`` and the ``centre`` of each. A profile's centres are those in its plane."""
+    """The ``measure`` and the ``centre`` of each region. A profile's centres lie in its plane."""
     surfaces: dict[str, dict[str, Any]]
-    """The same, and ``where`` each lies: ``"outer"``, ``"cavity 1"``, ``"hole 1"``, ``"inside"``
-    the body, or on the ``"axis"`` of a profile. That is a list, since a group may be in several."""
+    """The ``measure`` and the ``centre`` of each surface, and the list of places ``where`` it lies.
+
+    A place is ``"outer"``, ``"cavity 1"``, ``"hole 1"``, ``"inside"`` the body, or on the
+    ``"axis"`` of a profile.
+    """
     extrapolated: bool
     """Whether the measures are those of the true geometry, from two meshes, or the mesh's own."""
     notes: list[str]
@@ -47,7 +50,7 @@ class Survey:
 
     @property
     def unit(self) -> str | None:
-        """Of length, if the file states one."""
+        """The unit of length, if the file states one."""
         return self.body.traits.unit
 
     def summary(self) -> dict[str, Any]:
@@ -65,16 +68,16 @@ class Survey:
 
 @dataclass(frozen=True)
 class _Integrals:
-    """By tag: the measure, that of the mesh's own simplices, and their first moments."""
+    """A row for each tag: the measure, the simplices' own measure, and their first moments."""
 
     regions: np.ndarray
     surfaces: np.ndarray
     surface: np.ndarray
-    """Of all of the body's surface."""
+    """The area of the body's whole surface."""
 
 
 def survey(body: Body) -> Survey:
-    """Of a body whose faces have names. Collective.
+    """Measure a body whose faces have names. Collective.
 
     A mesh misses its curved geometry by O(h^2), which one refinement and Richardson's
     extrapolation remove.

@@ -10,18 +10,8 @@ import numpy as np
 
 from insulate.mesh import simplex
 from insulate.mesh.body import DEGENERATE
-from insulate.mesh.conversion.arrays import boundary as boundary_of
-from insulate.mesh.conversion.arrays import (
-    coincident,
-    components,
-    distinct,
-    extent,
-    locate,
-    measures,
-    multiplicity,
-    repeats_vertex,
-    sides,
-)
+from insulate.mesh.conversion import arrays
+from insulate.mesh.conversion.arrays import distinct, locate, measures, multiplicity, repeats_vertex
 from insulate.mesh.conversion.elements import numbered
 from insulate.mesh.joining.cells import Cells
 from insulate.mesh.joining.contact import altitudes, find_contact, unit_normals
@@ -30,7 +20,7 @@ from insulate.mesh.joining.polygons import triangulate
 from insulate.mesh.joining.untangling import untangled
 from insulate.runtime.routing import ranges
 
-_SQUEEZE = 0.1  # of its volume, which a cell may be left with where a folded neighbour needs room
+_SQUEEZE = 0.1  # a cell may shrink to this share of its volume to let a neighbour unfold
 
 
 class Overlapping(Exception):
@@ -82,7 +72,7 @@ def conform(
         # The interface may move, and the new points. The surface and the other cells may not.
         free = np.arange(len(mesh.points)) >= len(points)
         free[overlay.facets[contact.pairs[contact.curved]]] = True
-        free[boundary_of(mesh.cells)] = False
+        free[arrays.boundary(mesh.cells)] = False
         mesh.points = untangled(mesh.points, mesh.cells, _SQUEEZE * volumes, free)
     return _checked(mesh, volumes)
 
@@ -90,19 +80,19 @@ def conform(
 def _matching_nodes(points: np.ndarray, facets: np.ndarray, tolerance: float) -> np.ndarray:
     """New numbers that merge the nodes of facets which lie exactly on one another, face to face."""
     tolerance = min(tolerance, altitudes(points[facets]).min() / 10)  # no facet may collapse
-    merged = coincident(points, tolerance / extent(points))[facets]
+    merged = arrays.coincident(points, tolerance / arrays.extent(points))[facets]
     partner = len(facets) - 1 - locate(merged, merged[::-1])
     normals = unit_normals(points, facets)
     opposed = np.sum(normals * normals[partner], axis=1) < 0
     ordered = np.take_along_axis(facets, np.argsort(merged, axis=1), axis=1)
     links = np.column_stack([ordered[opposed].ravel(), ordered[partner[opposed]].ravel()])
-    cluster = components(links, len(points))
+    cluster = arrays.components(links, len(points))
     return np.unique(cluster, return_index=True)[1][cluster]
 
 
 def _checked(mesh: Cells, volumes: np.ndarray) -> Cells:
     sound = simplex.quality(mesh.points, mesh.cells) * np.sign(volumes) > DEGENERATE
-    if not sound.all() or multiplicity(sides(mesh.cells)).max() > 2:
+    if not sound.all() or multiplicity(arrays.sides(mesh.cells)).max() > 2:
         raise Tangled
     return mesh
 

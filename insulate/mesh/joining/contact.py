@@ -15,7 +15,7 @@ _SMOOTH = np.cos(np.radians(50))
 # neighbours, and faces at right angles must stay out.
 _OPPOSED = np.cos(np.radians(70))
 # An arc stands off its chord by an eighth of the length times the angle, and the diagonals of a
-# warped quadrilateral pass at a quarter. A third leaves room for uneven meshes.
+# warped quadrilateral pass at a quarter. A third allows for uneven meshes.
 _SAG = 1 / 3
 MOST_SNAP = 0.2
 """The furthest snap, over a facet's width, so that its corners never meet or fall on one line."""
@@ -24,10 +24,10 @@ _CHUNK = 200_000  # pairs at a time, which bounds the temporary arrays
 
 @dataclass
 class Contact:
-    """Each pair has a master facet, from the finer side, whose shape the interface will take."""
+    """Pairs of facets that touch. The finer side is the master, and shapes the interface."""
 
     pairs: np.ndarray
-    """The master and the slave."""
+    """The master facet and the slave facet of each pair."""
     reach: np.ndarray
     """The widest gap that counts as touching."""
     curved: np.ndarray
@@ -132,9 +132,8 @@ def find_contact(
     def among(chosen: np.ndarray) -> np.ndarray:
         return np.bincount(pairs[chosen].ravel(), minlength=len(facets)) > 0
 
-    patch = components(
-        np.vstack([pairs[loose], adjacent[among(loose)[adjacent].all(1)]]), len(bend)
-    )
+    links = np.vstack([pairs[loose], adjacent[among(loose)[adjacent].all(axis=1)]])
+    patch = components(links, len(bend))
     on_curve = among(loose) & np.isin(patch, patch[(inner & ~among(flat)) | chord])
     curved = on_curve[pairs].all(axis=1)
     active = among(flat) | on_curve
@@ -163,7 +162,7 @@ def _gaps(one: np.ndarray, other: np.ndarray, along: np.ndarray) -> np.ndarray:
     They are infinity and minus infinity where the facets do not overlap. A third row tells how
     far one facet lies beyond a side of the other, as a share of that one's width.
     """
-    slack = 1e-6  # of a facet: far above rounding, and no area worth joining
+    slack = 1e-6  # a share of a facet: far above rounding, and no area worth joining
     views = project(one, other, along), project(other, one, -along)
     separation = -np.min([weights.max(axis=1).min(axis=1) for weights, _ in views], axis=0)
     apart = separation > -slack

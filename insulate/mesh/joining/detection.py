@@ -21,7 +21,9 @@ ROUNDING = 1e-6
 _STEP, _MARGIN = 1e-4, 0.1
 # Few facets get several points each, to find a contact that covers only a part of one.
 _POINTS, _MOST_PER_FACET = 10_000, 64
-_INSET = 1e-2  # of the way to a cell's centre: so far that rounding makes no touching tip enter
+# A tip's test point lies this share of the way to its cell's centre. That is so far that rounding
+# cannot make a tip that only touches another part enter it.
+_INSET = 1e-2
 # A chord meets a finer mesh of its arc at half the arc's angle: 30 degrees for a hexagon.
 _CHORD_ANGLE = np.radians(30)
 
@@ -75,9 +77,8 @@ def inner_faces(body: Body, exempt: tuple[int, ...] = ()) -> InnerFaces:
     if not count(comm, chord | (share > 0)):
         entering = (winding[len(winding) - len(tips) :] > 1) & ~np.isin(vertices, facets[~tested])
         share[tips[entering]] = _MARGIN  # all that the other points can have missed
-    return InnerFaces(
-        np.where(chord, 1, share) * areas, chord, bool(count(comm, np.isnan(winding)))
-    )
+    folded = bool(count(comm, np.isnan(winding)))
+    return InnerFaces(np.where(chord, 1, share) * areas, chord, folded)
 
 
 def _test_points(corners: np.ndarray, each: int) -> np.ndarray:

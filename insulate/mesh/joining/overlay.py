@@ -43,9 +43,8 @@ class Overlay:
         self._dim = points.shape[1]
         self._along = unit_normals(points, facets)[self._pairs[:, 0]]
         self._width = altitudes(points[facets]).min(axis=1)[self._pairs].min(axis=1)
-        self._exact = np.minimum(
-            np.maximum(tolerance, _FLAT_SNAP * self._width), MOST_SNAP * self._width
-        )
+        radius = np.maximum(tolerance, _FLAT_SNAP * self._width)
+        self._exact = np.minimum(radius, MOST_SNAP * self._width)
         self._snap = np.maximum(self._exact, snap * self._width * self._curved)
         self._ends = simplex.FACETS[2] if self._dim == 3 else np.array([[0, 1]])
 
@@ -105,7 +104,7 @@ class Overlay:
         return np.column_stack([self._edges[edge], point]), tiles, owners
 
     def _look(self, point: np.ndarray, pair: np.ndarray, side: int) -> tuple[np.ndarray, ...]:
-        """Points against one facet of a pair: foot, gap, whether inside, and the snap radius."""
+        """Project points on one facet of each pair. Returns foot, gap, is inside, snap radius."""
         corners = self.points[self.facets[self._pairs[pair, side]]]
         weights, gap = project(self.points[point, None], corners, self._along[pair])
         foot, gap = (weights @ corners)[:, 0], gap[:, 0]
@@ -140,9 +139,8 @@ class Overlay:
         members = self._members()[1]
         found = []
         for side in (0, 1):
-            pair, point = (
-                members[self._pairs[:, 1 - side]] > members[self._pairs[:, side]]
-            ).nonzero()
+            own, partners = members[self._pairs[:, side]], members[self._pairs[:, 1 - side]]
+            pair, point = (partners > own).nonzero()
             corners = self.points[self.facets[self._pairs[:, side]]]
             weights = project(self.points[point, None], corners, self._along, pair)[0][:, 0]
             margin = (self._exact / self._width)[pair] if exactly else MOST_SNAP

@@ -103,25 +103,26 @@ def _join(body: Body, exempt: tuple[int, ...]) -> tuple[Body | None, bool]:
 
 
 def _conformed(body: Body, tolerance: float, exempt: tuple[int, ...]) -> tuple[Body | None, bool]:
-    """As `_join`, but overlapping parts are left. Rank 0 gets only the cells at the boundary."""
+    """Join the parts that touch. Returns the body, if that worked, and whether parts overlap.
+
+    Rank 0 gets only the cells at the boundary.
+    """
     comm, first = body.comm, inner_faces(body, exempt)
     if not count(comm, first.area):
         return body, False
     for snap in _SNAPS:
         result, found = body, first
         for _ in range(_ROUNDS):
-            outer = np.bincount(
-                result.facets(result.boundary).ravel(), minlength=len(result.points)
-            )
+            skin = result.facets(result.boundary)
+            outer = np.bincount(skin.ravel(), minlength=len(result.points))
             chosen = (combine(result.index_map, outer, "sum") > 0)[result.cells].any(axis=1)
             marks = np.zeros((*result.cells.shape, 3), dtype=bool)
             marks[tuple(result.boundary.T)] = np.column_stack(
                 [np.ones_like(found.chord), found.area > 0, found.chord]
             )
             layer, numbers = _gathered(result, chosen)
-            made = on_root(
-                comm, partial(_attempt, layer, gather(comm, marks[chosen]), tolerance, snap)
-            )
+            marks = gather(comm, marks[chosen])
+            made = on_root(comm, partial(_attempt, layer, marks, tolerance, snap))
             failure = comm.bcast(made if isinstance(made, Exception) else None)
             if isinstance(failure, Overlapping) and result is body:
                 return None, True
@@ -145,7 +146,7 @@ def _attempt(layer: Cells, marks: np.ndarray, tolerance: float, snap: float) -> 
 
 
 def _gathered(body: Body, chosen: np.ndarray) -> tuple[Cells, np.ndarray]:
-    """These cells on rank 0, and the body's numbers of those vertices that other cells have too."""
+    """Gather these cells on rank 0. Also returns each vertex's number if other cells have it."""
     comm, numbers = body.comm, body.global_numbers()
     others = np.bincount(body.cells[~chosen].ravel(), minlength=len(numbers))
     shared = combine(body.index_map, others, "sum") > 0
@@ -153,7 +154,7 @@ def _gathered(body: Body, chosen: np.ndarray) -> tuple[Cells, np.ndarray]:
     known, first = np.unique(gather(comm, numbers[used]), return_index=True)
     points, shared = (gather(comm, each[used])[first] for each in (body.points, shared))
     cells = np.searchsorted(known, gather(comm, numbers[body.cells[chosen]]))
-    # In the order of their coordinates, so that the result does not depend on the partition.
+    # Number the points by their coordinates, so that the result does not depend on the partition.
     order = np.lexsort(points.T)
     cells = np.argsort(order)[cells]
     tags = (gather(comm, each[chosen]) for each in (body.cell_tags, body.facet_tags))
@@ -193,12 +194,8 @@ def _united(body: Body, tolerance: float) -> Body | None:
         made = Cells(raw.points, raw.cells, raw.cell_tags, tags_by_cell(raw))
     if count(comm, np.abs(simplex.quality(made.points, made.cells)) < DEGENERATE):
         return None
-    regions, surfaces = comm.bcast(
-        (
-            present(body.traits.regions, made.cell_tags),
-            present(body.traits.surfaces, made.facet_tags),
-        )
-    )
+    regions = comm.bcast(present(body.traits.regions, made.cell_tags))
+    surfaces = comm.bcast(present(body.traits.surfaces, made.facet_tags))
     united = _replaced(body, everything, made, np.empty(0, dtype=int))
     united.traits = replace(united.traits, regions=regions, surfaces=surfaces)
     return united

@@ -11,13 +11,7 @@ from insulate.mesh.cad.gmsh_session import gmsh_model, simplices
 from insulate.mesh.cad.meshing import generate
 from insulate.mesh.cad.shells import as_manifold_surface, as_solid, facing_halves
 from insulate.mesh.cad.tetrahedralise import fill
-from insulate.mesh.conversion.arrays import (
-    components,
-    distinct,
-    locate,
-    measures,
-    multiplicity,
-)
+from insulate.mesh.conversion.arrays import components, distinct, locate, measures, multiplicity
 from insulate.mesh.conversion.elements import numbered
 from insulate.mesh.joining.cells import Cells
 from insulate.mesh.joining.search import FRAMES, crossings
@@ -55,9 +49,8 @@ def _solid(
         halves, fronts = facing_halves(mesh.points, triangles), np.arange(len(triangles))
         both = np.vstack([triangles, triangles[:, ::-1]])
         vertices, triangles, _ = as_manifold_surface(mesh.points, both, halves, fronts)
-        return as_solid(vertices, triangles, first_id + np.searchsorted(tags, own)).simplify(
-            tolerance
-        )
+        ids = first_id + np.searchsorted(tags, own)
+        return as_solid(vertices, triangles, ids).simplify(tolerance)
 
     faces = np.sort(mesh.cells[:, simplex.FACETS[3]], axis=2).reshape(-1, 3)
     first, kind = distinct(faces)
@@ -72,10 +65,9 @@ def _solid(
         covered = sum(each.surface_area() for each in pieces) - own.surface_area()
         # What is lost has no thickness, or is a rounding error of the volume: the parts only touch.
         if lost <= tolerance * (covered + shared.surface_area()) / 2 + 1e-12 * own.volume():
-            facets = mesh.cells[rows][:, simplex.FACETS[3]].reshape(-1, 3)
-            part = RawMesh(
-                mesh.points, mesh.cells[rows], None, facets, mesh.facet_tags[rows].ravel()
-            )
+            cells = mesh.cells[rows]
+            facets = cells[:, simplex.FACETS[3]].reshape(-1, 3)
+            part = RawMesh(mesh.points, cells, None, facets, mesh.facet_tags[rows].ravel())
         elif left.volume() > tolerance * own.surface_area():
             # Taken in again, so that faces of different operands merge where they are coplanar.
             left = as_solid(*_arrays(left)).with_precision(tolerance / np.abs(mesh.points).max())

@@ -5,8 +5,8 @@ from scipy.optimize import minimize
 
 from insulate.mesh import simplex
 
-_RINGS = 3  # of neighbours that may move too, if the folded cells' own vertices are not enough
-_STEPS = 200  # of L-BFGS for each ring, which bounds the time spent on a fold that stays
+_RINGS = 3  # rings of neighbours that may move too, if a fold's own vertices are not enough
+_STEPS = 200  # L-BFGS steps for each ring, which bound the time spent on a fold that stays
 
 
 def untangled(
@@ -35,11 +35,10 @@ def untangled(
 
 def _relax(points: np.ndarray, cells: np.ndarray, wanted: np.ndarray, moving: np.ndarray) -> None:
     def slopes() -> np.ndarray:
-        """Of each cell's volume over the wanted one, with respect to each of its vertices."""
+        """The derivative of each cell's volume over the wanted one, by each of its vertices."""
         faces = [simplex.area_vectors(points, cells[:, face]) for face in simplex.FACETS[3]]
-        return (
-            np.stack(faces, axis=1) * np.array([[-1], [1], [-1], [1]]) / (3 * wanted[:, None, None])
-        )
+        signs = np.array([[-1], [1], [-1], [1]])
+        return np.stack(faces, axis=1) * signs / (3 * wanted[:, None, None])
 
     def summed(values: np.ndarray) -> np.ndarray:
         return simplex.spread(cells.reshape(-1, 1), values.reshape(-1, 3), len(points))[moving]
@@ -53,6 +52,5 @@ def _relax(points: np.ndarray, cells: np.ndarray, wanted: np.ndarray, moving: np
         return lack @ lack, -2 * (scale * summed(lack[:, None, None] * slopes())).ravel()
 
     options = {"maxiter": _STEPS}
-    objective(
-        minimize(objective, np.zeros(start.size), jac=True, method="L-BFGS-B", options=options).x
-    )
+    best = minimize(objective, np.zeros(start.size), jac=True, method="L-BFGS-B", options=options)
+    points[moving] = start + scale * best.x.reshape(-1, 3)

@@ -14,7 +14,7 @@ OBLIQUE = np.array([12.9898, 78.233, 37.719])  # in no simple ratio, so no latti
 
 
 class Edges:
-    """Those of a body's owned cells, with the owned edges first. Collective."""
+    """The edges of a body's owned cells, with the owned edges first. Collective."""
 
     def __init__(self, body: Body) -> None:
         self.body = body
@@ -56,18 +56,17 @@ class Edges:
         of_edge = np.zeros(len(self.ends))
         of_edge[mine] = first + body.owned + np.arange(len(mine))
         of_vertex = body.with_ghosts(first + np.arange(body.owned))
-        return np.append(of_vertex, combine(self.index_map, of_edge, "sum")[chosen]).astype(
-            np.int64
-        )
+        of_edge = combine(self.index_map, of_edge, "sum")
+        return np.append(of_vertex, of_edge[chosen]).astype(np.int64)
 
     def rows(self, chosen: np.ndarray) -> np.ndarray:
-        """The owned ones among the vertices and those new points."""
+        """The rows that this rank owns, among the vertices and new points of `numbers`."""
         vertices = self.body.owned + self.body.index_map.num_ghosts
         return np.append(np.arange(self.body.owned), vertices + np.flatnonzero(chosen < self.owned))
 
 
 class Cut:
-    """The pieces of the cells that have ``crossed`` edges. Those are in rising order.
+    """The pieces of the cells that have ``crossed`` edges, whose numbers are in rising order.
 
     Its points are the body's vertices, and then one on each crossed edge.
     """
@@ -83,7 +82,7 @@ class Cut:
         point[crossed] = len(points) + np.arange(len(crossed))
 
         self.is_whole = ~point[edges.of_cells].any(axis=1)
-        """For each of the body's cells."""
+        """Whether each of the body's cells is left uncut."""
         parents = np.flatnonzero(~self.is_whole)
         cells, tags = body.cells[parents], body.facet_tags[parents]
         done = [(parents[:0], cells[:0], tags[:0])]

@@ -20,7 +20,7 @@ _SHALLOW = np.radians([0.5, 45])  # from flat; less is the round-off of a file's
 
 
 def reentrant_edges(angles: np.ndarray) -> np.ndarray:
-    """Whether each edge of a solid is, by its `dihedral_angles`."""
+    """Whether each edge of a solid is re-entrant, given its `dihedral_angles`."""
     return angles > _REENTRANT
 
 
@@ -33,7 +33,7 @@ def is_faceted(body: Body, angles: np.ndarray) -> bool:
 
 
 def dihedral_angles(edges: Edges) -> np.ndarray:
-    """Inside the body, at the sharp edges of a solid. Those within a curved face count as flat."""
+    """The angle inside a solid at each sharp edge. Edges within a curved face count as flat."""
     if edges.body.dim == 2:
         return np.full(len(edges.ends), np.pi)
     body, (one, other) = edges.body, simplex.EDGES[3][::-1].T  # the two facets at each edge
@@ -53,7 +53,7 @@ def touched_by(edges: Edges, chosen: np.ndarray) -> np.ndarray:
 
 
 def cuts_along(edges: Edges, chosen: np.ndarray) -> np.ndarray:
-    """For thin cells along the chosen edges: the share of each edge before its cut, or else 0.
+    """The cuts that give thin cells along the chosen edges: a share of each edge, or 0 for none.
 
     An edge from one of them to another is halved.
     """
@@ -63,7 +63,7 @@ def cuts_along(edges: Edges, chosen: np.ndarray) -> np.ndarray:
 
 
 def halving(edges: Edges, marked: np.ndarray) -> np.ndarray:
-    """Likewise, to halve the marked cells.
+    """The cuts that halve the marked cells: 1/2 for each edge that is cut, and 0 for the rest.
 
     A cell that is cut at all is also cut through its longest edge, which bounds its angles. Thin
     cells of a solid are exempt, since that would run all along their re-entrant edge.

@@ -22,8 +22,8 @@ _STRAIGHTENED = (
     "The curved cells were split into straight ones through the middles of their edges, and that "
     "polyhedron is taken as the body."
 )
-_LEAST_VOLUME = 0.05  # of a cell's volume before projection: a flatter cell counts as folded
-_HALVINGS = 4  # of a move that folds a cell; a sixteenth of it is not worth keeping
+_LEAST_VOLUME = 0.05  # a cell with less than this share of its former volume counts as folded
+_HALVINGS = 4  # how often a move that folds a cell is halved; a sixteenth is not worth keeping
 # Weights of the three diagonals. Rounding must not decide between equal ones, or the mesh would
 # depend on the number of ranks.
 _TIE_BREAK = np.array([[1], [1.001], [1.002]])
@@ -59,7 +59,7 @@ def _red_patterns(dim: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _parent_facets(involves: np.ndarray) -> np.ndarray:
-    """``involves[..., v, j]`` says whether a child's vertex v lies off its parent's facet j."""
+    """The parent's facet under each child's. ``involves[..., v, j]``: vertex v is off facet j."""
     corners = involves.shape[-1]
     on_facet = ~involves[..., simplex.FACETS[corners - 1], :].any(axis=-2)
     return np.where(on_facet.any(axis=-1), on_facet.argmax(axis=-1), corners).astype(np.int8)

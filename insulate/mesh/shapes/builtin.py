@@ -107,9 +107,8 @@ def _round(name: str, shape: Quadric, axisymmetric: bool, size: float | None, co
             raw.points[np.abs(raw.points[:, 1]) < 1e-12 * extents[1], 1] = 0
             raw.facets = raw.facets[raw.points[raw.facets, 1].any(axis=1)]
         raw.facet_tags = np.ones(len(raw.facets), dtype=np.int32)
-        raw.points[raw.facets] = shape(raw.points[raw.facets.ravel()], raw.facet_tags).reshape(
-            -1, dim, dim
-        )
+        on_shape = shape(raw.points[raw.facets.ravel()], raw.facet_tags)
+        raw.points[raw.facets] = on_shape.reshape(-1, dim, dim)
 
     traits = shape.traits(name, axisymmetric)
     measure = shape.traits(name, False).volume
@@ -257,9 +256,8 @@ def ellipsoid(
         return _round(name, Quadric(axes, a), False, size, comm)
     for along in range(3):
         if axes[along - 1] == axes[along - 2]:
-            return _round(
-                name, Quadric((axes[along], axes[along - 1]), axes[along]), True, size, comm
-            )
+            shape = Quadric((axes[along], axes[along - 1]), axes[along])
+            return _round(name, shape, True, size, comm)
     raise InputError(f"{name} is no body of revolution: two of its semi-axes must be equal")
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 
 def directions(number: int) -> np.ndarray:
-    """A Fibonacci lattice."""
+    """So many evenly spread unit vectors, from a Fibonacci lattice."""
     index = np.arange(number) + 0.5
     height, angle = 1 - 2 * index / number, np.pi * (3 - math.sqrt(5)) * index
     radius = np.sqrt(1 - height**2)

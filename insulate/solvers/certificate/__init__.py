@@ -24,18 +24,20 @@ from insulate.solvers.rayleigh_quotient import Quotient
 from insulate.solvers.thickness_law import BestLayer, InOrthant
 
 MOST_DIMENSIONS, MOST_SOLVES = 8, 400
-_SPARE_SOLVES = 100  # beyond that budget, for a lower level
+_SPARE_SOLVES = 100  # beyond MOST_SOLVES, to prove a lower level when the aim is missed
 _EASY_DIMENSIONS = 6  # up to which the budget is seldom spent
-_MOST_REPEATS = 12  # of the convex solve in one direction, of which a few are usual
-# Shares of the gap. The bound aims just inside it. A better layer that leaves less than the second
-# above the bound starts the proof again. A plane must clear the ball by the third, which is less
-# than half the second: so one that cannot has met a better layer.
-_AIM, _ROOM, _CLEARANCE = 0.99, 0.6, 0.15
+_MOST_REPEATS = 12  # how often the convex solve in one direction is repeated; a few are usual
+# Shares of the gap. The bound aims just inside it. A better layer that lies less than the second
+# share above the aim starts the proof again. A plane must clear the ball by the third, which is
+# less than half the second: so one that cannot has met a better layer.
+_AIM, _MARGIN, _CLEARANCE = 0.99, 0.6, 0.15
 # Shares of the bound. D lifts the low modes by the first above it, and P must keep the second.
 # That is in the lumped mass matrix, which may be five times M.
 _LIFT, _FLOOR = 0.01, 0.0015
-_TOLERANCES = (2e-5, 1e-7, 1e-9)  # of the modes, in turn, until P passes its test
-_RIVAL, _MOST_RIVALS = 5, 24  # within so many gaps of the best; together about one multistart
+_TOLERANCES = (2e-5, 1e-7, 1e-9)  # for the modes, tried in turn until P passes its test
+# A layer within so many gaps of the best is a candidate for a descent. So many of those descents
+# cost about one multistart.
+_CANDIDATE_GAPS, _MOST_CANDIDATES = 5, 24
 _IMPROVEMENT = 1e-7  # relative, and above the error of a descent
 
 
@@ -44,9 +46,9 @@ class Certificate:
     best: Descent
     """The layer that was handed in, or a better one that the proof has met."""
     asked: float
-    """The gap."""
+    """The relative gap that was asked for."""
     signs: np.ndarray | float = 1.0
-    """Of the temperature. On obtuse or curved cells, the best one may be negative in places."""
+    """The temperature's signs. On obtuse or curved cells the best one may be negative in places."""
     lower_bound: float = 0.0
     modes: int = 0
     solves: int = 0
@@ -86,24 +88,25 @@ class _Proof:
             max_iterations=settings.max_iterations or MAX_ITERATIONS,
         )
         self._modes = Modes(np.empty(0), np.empty((0, system.body.owned)))
-        self._aim, self._rivals, self._most_solves = 0.0, 0, MOST_SOLVES
+        self._aim, self._candidates, self._most_solves = 0.0, 0, MOST_SOLVES
 
     def attempt(self) -> bool:
-        """False if a better layer has made it pointless."""
+        """Try to prove the best layer. Returns False if a better one has made that pointless."""
         found = self.found
         self._aim = found.best.value / (1 + _AIM * self._gap)
         self._most_solves = MOST_SOLVES
         found.stop = self._reach(self._aim)
         found.modes = len(self._modes.below((1 + _LIFT) * self._aim).values)
-        if found.stop is not None and self._has_room():
+        if found.stop is not None and self._aim_stands():
             self._fall_back()
         if found.lower_bound * (1 + self._gap) >= found.best.value:
             found.stop = None
             return True
-        return self._has_room()
+        return self._aim_stands()
 
-    def _has_room(self) -> bool:
-        return self.found.best.value > self._aim * (1 + _ROOM * self._gap)
+    def _aim_stands(self) -> bool:
+        """Whether the best layer so far is still well above the level that is being proven."""
+        return self.found.best.value > self._aim * (1 + _MARGIN * self._gap)
 
     def _fall_back(self) -> None:
         """Take the relaxed bound, or a level with fewer modes below it if that is higher."""
@@ -114,7 +117,7 @@ class _Proof:
             self._try(np.maximum(sign * mode, 0))
         self._most_solves = MOST_SOLVES + _SPARE_SOLVES
         for level in modes.values[: min(found.modes, _EASY_DIMENSIONS + 1)][::-1] / (1 + 2 * _LIFT):
-            if level > found.lower_bound and self._has_room():
+            if level > found.lower_bound and self._aim_stands():
                 self._reach(float(level))
 
     def _reach(self, level: float) -> str | None:
@@ -149,7 +152,7 @@ class _Proof:
         found, comm = self.found, self._system.comm
         support = Support(form, floor, self._gap, found.best.temperature)
         polytope, last, repeats = Polytope(len(form.shifted.rows)), np.empty(0), 0
-        while self._has_room():
+        while self._aim_stands():
             enough = 1 - _CLEARANCE * self._gap / (1 + repeats)
             direction = from_root(comm, partial(polytope.next_direction, support.dual, enough))
             if direction is None:
@@ -168,19 +171,20 @@ class _Proof:
         return comm.bcast((polytope.inradius, polytope.stop))
 
     def _follow(self, u: np.ndarray, signs: np.ndarray) -> None:
-        """Descend from the answer to a convex problem, if that is better than the best, or a rival.
+        """Descend from a convex problem's answer, if it beats the best layer or comes close.
 
-        A rival may lead to a layer that is better by less than the gap, which no plane would show.
+        A close one may lead to a layer that is better by less than the gap, which no plane shows.
         """
         system, best = self._system, self.found.best
         quotient = Quotient(system, InOrthant(self._law, signs))
         value = quotient.at(u).value
         if value >= best.value * (1 - _IMPROVEMENT):
-            if self._rivals < _MOST_RIVALS and value < best.value * (1 + _RIVAL * self._gap):
+            is_close = value < best.value * (1 + _CANDIDATE_GAPS * self._gap)
+            if is_close and self._candidates < _MOST_CANDIDATES:
                 heat = system.mass_matrix.apply(u)
                 overlap, square = total(system.comm, [heat @ best.temperature, heat @ u])
                 if overlap**2 < SAME_BASIN**2 * square:
-                    self._rivals += 1
+                    self._candidates += 1
                     self._try(np.abs(u))
         else:
             self._try(np.abs(u))
@@ -191,10 +195,8 @@ class _Proof:
                 self.found.best, self.found.signs = better, signs * np.copysign(1, heat)
 
     def _try(self, start: np.ndarray) -> None:
-        to_beat, quotient = (
-            self.found.best.value * (1 - _IMPROVEMENT),
-            Quotient(self._system, self._law),
-        )
+        to_beat = self.found.best.value * (1 - _IMPROVEMENT)
+        quotient = Quotient(self._system, self._law)
         other = self._descend(quotient, start, watch=lambda now: now.lowest_reachable() > to_beat)
         if other.value < to_beat:
             self.found.best, self.found.signs = other, 1.0

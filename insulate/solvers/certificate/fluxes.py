@@ -15,7 +15,7 @@ _BISECTIONS = 40  # any threshold gives a bound, and this one is within 1e-12 of
 
 
 def dual_energy(system: System, fluxes: np.ndarray) -> float:
-    """At least S*(z) for one flux. For several rows, a T with sum((z . u)^2) <= T S(u)."""
+    """An upper bound on S*(z). Several rows z give a T with sum((z . u)^2) <= T S(u)."""
     insulation, b, comm = system.problem.insulation, system.weights, system.comm
     low, high = insulation.bounds
     densities = np.atleast_2d(fluxes) / np.where(b > 0, b, np.inf)

@@ -18,9 +18,9 @@ _SAFETY = 30  # times its estimated error, by which a guard may still fall
 @dataclass(frozen=True)
 class Modes:
     values: np.ndarray
-    """In rising order."""
+    """The eigenvalues, in rising order."""
     vectors: np.ndarray
-    """Rows, orthonormal in the mass matrix."""
+    """The eigenvectors as rows, orthonormal in the mass matrix."""
 
     def below(self, ceiling: float) -> "Modes":
         return Modes(self.values[self.values < ceiling], self.vectors[self.values < ceiling])
@@ -33,7 +33,7 @@ def lowest_modes(
     generator: np.random.Generator,
     start: np.ndarray,
 ) -> Modes:
-    """Those below the ceiling, up to `MOST_MODES`, and a few more. Collective.
+    """The modes below the ceiling, up to `MOST_MODES`, and a few more. Collective.
 
     The ``tolerance`` is for each eigenvalue, over the form's rate. A mode may be missed.
     ``start`` has any number of rows.
@@ -75,7 +75,7 @@ def lowest_modes(
 
 
 def _ritz_pairs(comm: Comm, basis: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """In the span of vectors that come with their two products. The weights are rows."""
+    """The Ritz values, and their weights as rows, for vectors given with their two products."""
     energy, mass = total(comm, [basis[:, 0] @ basis[:, side].T for side in (1, 2)])
     scale = 1 / np.sqrt(np.maximum(mass.diagonal(), 1e-300))
     squares, axes = np.linalg.eigh(mass * scale * scale[:, None])

@@ -11,7 +11,7 @@ from insulate.solvers.certificate.support import ReducedDual
 
 MOST_PLANES, MOST_FACETS = 20_000, 300_000
 _FARTHEST = 100.0  # a point may be drawn in, and this keeps the hull well scaled
-_GROWTH = 0.5  # of the planes so far, after which the hull is made again
+_GROWTH = 0.5  # the hull is made again once the planes have grown by this share
 
 
 class Polytope:
@@ -21,7 +21,7 @@ class Polytope:
         """Normals of facets that cut the ball, with the deepest first."""
         self._hulled = 0
         self.inradius = 0.0
-        """That of the last hull."""
+        """The radius of the largest ball in the last hull."""
         self.stop: str | None = None
         """Why it ended before it held the ball."""
 
@@ -44,7 +44,7 @@ class Polytope:
         return len(self._points)
 
     def _find_facets(self) -> bool:
-        """Whether there is more to do."""
+        """Make the hull, and queue its facets that cut the ball. Returns whether to go on."""
         points, dim = np.vstack([self._points, -self._points]), self._points.shape[1]
         if dim == 1:
             normals, corners = np.ones((1, 1)), points[None, :1]

@@ -34,7 +34,7 @@ class Shifted(Operator):
 
 
 class QuadraticForm:
-    """All of it is collective."""
+    """The form A of this module. Its methods are collective."""
 
     def __init__(
         self, system: System, rate: float, level: float = 0.0, rows: np.ndarray | None = None
@@ -78,11 +78,11 @@ class QuadraticForm:
         return generator.normal(size=len(mass)) * np.sqrt(mass) * self.free
 
     def size_of(self, load: np.ndarray) -> float:
-        """Its norm in the inverse of the diagonal mass matrix L."""
+        """The load's norm in the inverse of the diagonal mass matrix L."""
         return math.sqrt(total(self.system.comm, load @ (load / self.system.diagonal_mass)))
 
     def solve(self, load: np.ndarray, start: np.ndarray, residual: float) -> np.ndarray:
-        """Until the residual has this `size_of`, or as far as it gets."""
+        """Solve A x = load until the `size_of` the residual is ``residual``, or CG stalls."""
         x = start
         for x, size in self._conjugate_gradients(self.apply, load, start):  # noqa: B007
             if size <= residual:

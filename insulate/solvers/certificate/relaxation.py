@@ -8,7 +8,7 @@ from insulate.solvers.certificate.modes import Modes, lowest_modes
 from insulate.solvers.certificate.quadratic_form import QuadraticForm
 
 _ROUNDS = 4  # each halves the distance from the level that Z aims at to the one that it reaches
-_TOLERANCE = 1e-4  # of the modes, well below the first margin
+_TOLERANCE = 1e-4  # for the modes, well below the first margin
 _MARGINS = (0.005, 0.05, 0.5)  # below the Ritz value, at which the form is tested in turn
 
 

@@ -20,11 +20,14 @@ from insulate.solvers.thickness_law import BestLayer, InOrthant
 # Shares of the gap. Neither decides whether a bound holds, but only how tight it is.
 _CONVEX_ERROR, _LINEAR_ERROR = 0.01, 0.002
 _MOST_ITERATIONS = 60  # of a convex solve, which takes about five
-_MOST_ORTHANTS = 6  # in which it is tried; most need one
+_MOST_ORTHANTS = 6  # the orthants in which a convex solve is tried; most need one
 
 
 class ReducedDual:
-    """The loads g are the rows of D, and then the fluxes. Each has an inexact solution x."""
+    """The dual problem in the reduced basis.
+
+    Its loads g are the rows of D, and then the fluxes. Each has an inexact solution x.
+    """
 
     def __init__(self, gram: np.ndarray, errors: np.ndarray, modes: int) -> None:
         """``gram`` holds g_i . x_j + g_j . x_i - x_i'P x_j.
@@ -38,7 +41,7 @@ class ReducedDual:
         self._of_fluxes = np.vstack([np.hstack([fluxes, -fluxes]), np.ones(2 * fluxes.shape[1])])
 
     def bound(self, direction: np.ndarray) -> tuple[float, np.ndarray]:
-        """At least h(y), and the weights of the loads in D'y - z."""
+        """An upper bound on h(y), and the weights of the loads in D'y - z."""
         matrix, target = self._of_fluxes, np.append(self._of_modes @ direction, 0)
         try:
             both = nnls(matrix, target, maxiter=20 * matrix.shape[1])[0]
@@ -51,7 +54,7 @@ class ReducedDual:
 
 
 class Support:
-    """The reduced basis on the mesh. All of it is collective."""
+    """The reduced basis on the mesh. Its methods are collective."""
 
     def __init__(self, form: QuadraticForm, floor: float, gap: float, known: np.ndarray) -> None:
         """P is the ``form``, and at least ``floor`` L. The first flux is that of u ``known``."""

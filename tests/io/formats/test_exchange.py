@@ -103,7 +103,7 @@ def test_nastran_points_in_local_systems(tmp_path):
 
 
 def test_a_universal_file_as_salome_writes_it(tmp_path):
-    """Its groups are data set 2467, numbered from 0, and its second-order edges have type 22."""
+    """The file's groups are data set 2467, numbered from 0. Its quadratic edges have type 22."""
     with model(tmp_path / "a.unv", 2, ElementOrder=2, MeshSizeMin=1) as occ:
         occ.addRectangle(0, 0, 0, 2, 1)
         occ.addRectangle(3, 0, 0, 1, 1)

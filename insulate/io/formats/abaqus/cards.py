@@ -35,7 +35,7 @@ _OPTION = re.compile(r',([^,=]+)(?:=\s*("[^"]*"|[^,]*))?')
 @dataclass
 class Card:
     keyword: str
-    """In full, in lower case and without spaces, as are the names of the options."""
+    """The keyword in full, in lower case and without spaces, as are the options' names."""
     options: dict[str, str]
     data: str
 
@@ -113,7 +113,7 @@ def cards(text: str) -> Iterator[Card]:
 
 
 def in_full(word: str, choices: Collection[str]) -> str:
-    """Abaqus ignores case and blanks, and takes any start of a word that tells it from others."""
+    """The choice that a word starts, if only one does. Abaqus also ignores case and blanks."""
     word = "".join(word.lower().split())
     matches = [choice for choice in choices if choice.startswith(word)]
     return matches[0] if word and len(matches) == 1 else word

@@ -171,7 +171,7 @@ class _Model:
 
 
 def _each_once(selection: Selection) -> Selection:
-    """Sets that list each other would otherwise grow exponentially."""
+    """Drop repeats, since sets that list each other would otherwise grow exponentially."""
     return list({(owner, id(members)): (owner, members) for owner, members in selection}.values())
 
 

@@ -60,7 +60,7 @@ class ElementType:
 
 
 def element_type(name: str) -> ElementType | None:
-    """None stands for elements that are no part of a body."""
+    """The type of this name, or None for elements that are no part of a body."""
     name = "".join(name.upper().split())
     for pattern, shapes in _FAMILIES.items():
         if match := re.fullmatch(pattern, name):

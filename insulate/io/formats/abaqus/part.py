@@ -18,9 +18,9 @@ from insulate.mesh.conversion.reference_cells import QUADRILATERAL
 Members = list[np.ndarray | range]
 """Labels of nodes or elements. A generated range stays a range, since it may be very wide."""
 FREE, NODES = 0, -1  # in place of a face's number: any free face, and any face within some nodes
-GAP = 1e-6  # of the extent: Abaqus/CAE writes coordinates in single precision
+GAP = 1e-6  # a share of the extent: Abaqus/CAE writes coordinates in single precision
 # The determinant of three edges over their mean length cubed is 0.71 for a regular tetrahedron,
-# and 0 for a flat quadrilateral. This lies between, with room for poor cells of both kinds.
+# and 0 for a flat quadrilateral. This lies between, and allows for poor cells of both kinds.
 _FLAT = 0.15
 
 
@@ -38,7 +38,7 @@ class Part:
     cells: list[Cells] = field(default_factory=list)
     regions: dict[str, Members] = field(default_factory=dict)
     surfaces: dict[tuple[str, int], Members] = field(default_factory=dict)
-    """By name and the number of a face, the elements or nodes that it is taken from."""
+    """The elements or nodes that each surface is taken from, by its name and face number."""
 
     def copy(self) -> "Part":
         return Part([*self.nodes], [*self.cells], {**self.regions}, {**self.surfaces})
@@ -116,7 +116,7 @@ def face_number(identifier: str) -> int | None:
 
 
 def _merge_coincident(points: np.ndarray, among: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The points that remain once those of ``among`` are merged, and each point's new number."""
+    """Merge coincident points ``among`` these. Returns the points kept, and the new numbers."""
     number, among = np.arange(len(points)), np.unique(among)
     if len(among):
         number[among] = among[coincident(points[among], GAP)]

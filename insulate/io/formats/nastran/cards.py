@@ -67,7 +67,7 @@ def label(word: str) -> str:
 
 
 def real(word: str) -> float:
-    """Nastran lets the E of an exponent be left out, as in 1.5-3."""
+    """Parse a real number. Nastran lets the E of an exponent be left out, as in 1.5-3."""
     if (match := _REAL.fullmatch(word or "0")) is None:
         raise damaged(f"'{word}' is not a coordinate")
     if abs(value := float(f"{match[1]}E{match[2] or match[3] or 0}")) >= MAX_COORDINATE:

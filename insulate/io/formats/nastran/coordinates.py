@@ -43,7 +43,7 @@ class CoordinateSystems:
 
 
 def _cartesian(kind: str, a: float, b: float, c: float) -> np.ndarray:
-    """From (x, y, z), (r, theta, z) or (r, theta, phi), with angles in degrees."""
+    """Convert (x, y, z), (r, theta, z) or (r, theta, phi), with angles in degrees, to x, y, z."""
     if kind == "CORD2C":
         return np.array([a * cosdg(b), a * sindg(b), c])
     if kind == "CORD2S":

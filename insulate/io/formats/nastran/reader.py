@@ -19,7 +19,7 @@ from insulate.mesh.cad.gmsh_model import elements_of
 from insulate.mesh.conversion.elements import Elements
 
 _AXISYMMETRIC = ("CTRIAX", "CTRAX", "CQUADX")
-# For the cards of each shape, gmsh's card by the number of nodes.
+# The card that gmsh gets for each group of Nastran's cards, by the number of nodes.
 _SHAPES = {
     "CBAR CBEAM CROD": {2: "CROD"},
     "CTRIA3 CTRIAR CTRAX3 CPLSTN3 CPLSTS3": {3: "CTRIA3"},
@@ -87,7 +87,7 @@ def for_gmsh(cards: list[Card]) -> bytes:
 
 
 def _element(name: str, fields: list[str], number: int) -> str:
-    """Of an element that lacks any of its middle nodes, only the corners are used."""
+    """Write an element's card for gmsh. If a middle node is missing, only corners are used."""
     given = next((n for n, word in enumerate(fields[2:]) if not word.strip("0")), len(fields) - 2)
     count = max((count for count in _ELEMENTS[name] if count <= given), default=0)
     if not count:

@@ -10,7 +10,7 @@ from insulate.mesh.conversion import reference_cells
 from insulate.mesh.conversion.elements import holds_tags
 from insulate.mesh.conversion.reference_cells import Shape
 
-# By the code that stands before each cell of a mixed topology: names, shape and nodes.
+# The names, shape and number of nodes for the code that precedes each cell of a mixed topology.
 _KINDS = {
     2: ("polyline", reference_cells.LINE, 2),
     4: ("triangle", reference_cells.TRIANGLE, 3),
@@ -35,7 +35,7 @@ _VERTEX, _LINE, _POLYGON = 1, 2, 3  # these codes are followed by their number o
 _RUN = 1000  # cells compared at once, so that a list of short runs still takes linear time
 
 Cells = list[tuple[Shape, np.ndarray, np.ndarray]]
-"""For each kind of cell: its shape, the nodes, and the cells' places in the grid."""
+"""The shape, the nodes, and the cells' places in the grid, for each kind of cell."""
 
 
 def cells_of(grid: Grid) -> Cells:

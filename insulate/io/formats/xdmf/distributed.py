@@ -32,7 +32,7 @@ class Share:
 
 
 def share_of(grids: list[Grid], rank: int, ranks: int) -> Share | None:
-    """None, on every rank, unless the grids are one mesh of linear simplices in HDF5."""
+    """One rank's share. Every rank gets None unless the grids are one linear mesh in HDF5."""
     if not grids or not all(isinstance(grid.points, h5py.Dataset) for grid in grids):
         return None
     mesh = grids[0]
@@ -111,7 +111,7 @@ def _near(
 
 
 def _repeats(comm: "Comm", entities: np.ndarray) -> bool:
-    """Whether two entities may be the same, judged from a hash of eight bytes. Collective."""
+    """Whether two entities may be the same, going by a hash of eight bytes. Collective."""
     mixed = entities.astype(np.uint64) + np.uint64(1)
     for factor in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):  # the multipliers of SplitMix64
         mixed *= np.uint64(factor)

@@ -34,7 +34,7 @@ class Grid:
 
 @contextmanager
 def open_grids(path: Path) -> Iterator[list[Grid]]:
-    """The grids that have cells. Of a time series, those of the first step."""
+    """Open the grids that have cells. A time series gives the grids of its first step."""
     root = parse_xml(load(path))
     domain = root.find("Domain")
     if root.tag != "Xdmf" or domain is None:

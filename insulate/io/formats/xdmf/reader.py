@@ -10,7 +10,7 @@ from insulate.io.formats.xdmf.distributed import Share, share_of
 from insulate.io.formats.xdmf.grids import Grid, open_grids
 from insulate.mesh.conversion.elements import Block, Elements, groups_of, joined
 
-_TOUCHING = 1e-9  # of the extent: boxes that overlap by less differ only by rounding
+_TOUCHING = 1e-9  # boxes that overlap by a smaller share of the extent differ only by rounding
 
 
 def read_share(path: Path, rank: int, ranks: int) -> Share | None:
@@ -29,14 +29,14 @@ def read(path: Path) -> Elements:
         for grid, cells, arrays in tagged:
             blocks = []
             for shape, nodes, rows in cells:
-                overlapping = {
+                arrays_of_dim = {
                     name
                     for _, others, names in tagged
                     if any(other.dim == shape.dim for other, _, _ in others)
                     for name in names
                 }
                 own = {name: values[rows] for name, values in arrays.items()}
-                blocks.append(Block(shape, nodes, groups_of(own, len(overlapping) > 1)))
+                blocks.append(Block(shape, nodes, groups_of(own, len(arrays_of_dim) > 1)))
             for first, mesh in meshes:
                 if grid.points is first.points or np.array_equal(grid.points, mesh.points):
                     mesh.blocks += blocks
@@ -47,7 +47,7 @@ def read(path: Path) -> Elements:
 
 
 def _body(meshes: list[tuple[Grid, Elements]]) -> Elements:
-    """Grids side by side are pieces of one body. One that overlaps another is another mesh."""
+    """Join grids that lie side by side into one body, and leave out any that overlaps another."""
 
     def dim(mesh: Elements) -> int:
         return max((block.shape.dim for block in mesh.blocks if len(block.nodes)), default=0)
