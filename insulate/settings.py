@@ -150,7 +150,7 @@ class Settings:
     seed: int = SEED.default
     max_iterations: int | None = MAX_ITERATIONS.default
     explore: bool = True
-    """False trusts the basin of the warm start, and only leaves a saddle."""
+    """Whether to try other basins than the warm start's. If not, it only escapes a saddle."""
     prove: float | None = PROVE.default
 
     @classmethod

@@ -16,7 +16,7 @@ from insulate.runtime.parallel import Comm, count, shared_errors
 
 # Both are shares of the body's extent, far above the rounding of double precision, and far below
 # any feature that can be meshed.
-_LEVEL = 1e-10  # by which z may vary in a planar mesh
+_LEVEL = 1e-10  # how much z may vary in a planar mesh
 _ON_AXIS = 1e-9  # the distance within which a vertex is put on the axis
 
 

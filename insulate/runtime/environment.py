@@ -148,7 +148,7 @@ def compiler() -> str:
 
 
 def missing_build_tools() -> tuple[str, str] | None:
-    """What compiling a form lacks, and the remedy."""
+    """The missing tool that compiling a form needs, and the remedy. None if all are there."""
     if not shutil.which(compiler()):
         remedy = "On Debian and Ubuntu: apt-get install gcc. Or name another compiler in CC."
         return f"there is no C compiler ({compiler()})", remedy

@@ -29,7 +29,7 @@ class Slope:
     gradient: np.ndarray
     """The gradient of the Lagrangian with respect to x."""
     free: np.ndarray
-    """Where no bound stops a step downhill."""
+    """Whether each entry can step downhill without a bound stopping it."""
     weights: np.ndarray
     """The gradient of the mass."""
     curvature: np.ndarray

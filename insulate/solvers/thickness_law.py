@@ -26,7 +26,7 @@ class SurfaceEnergy:
     conductance: np.ndarray
     """The diagonal of the Robin matrix, with that of the surface conditions."""
     dirichlet: np.ndarray
-    """Where the temperature is held at zero."""
+    """Whether each vertex's temperature is held at zero."""
     coupling: np.ndarray | None = None
     """The vector of the nonlocal, rank-one term of the vertices whose thickness adapts."""
     scale: float | None = None

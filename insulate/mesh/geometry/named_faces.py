@@ -88,7 +88,7 @@ def _spaces(tags: Iterable[int], cavity_of: dict[int, int]) -> list[int]:
 
 
 def space_name(body: Body, cavity: int) -> str:
-    """What the user reads for one of the numbers that `cavities` gives."""
+    """The name, such as ``"cavity 1"``, of one of the spaces that `cavities` numbers."""
     if cavity < 0:
         return "outer"
     return f"{'cavity' if body.physical_dim == 3 else 'hole'} {cavity + 1}"

@@ -181,7 +181,7 @@ def _united(body: Body, tolerance: float) -> Body | None:
     """A new mesh of the union, made on rank 0, if that can be done. Collective."""
     comm, everything = body.comm, np.ones(len(body.cells), dtype=bool)
     size, budget = body.mesh_size(), Budget.of(comm)
-    if not budget.holds(body.num_vertices * comm.size, body.dim):  # in the share of one rank
+    if not budget.holds(body.num_vertices * comm.size, body.dim):  # one rank must hold all of it
         return None
     whole = _gathered(body, everything)[0]
     try:

@@ -16,7 +16,7 @@ PARTS = 4
 """Every cut lies a whole number of such parts along its edge."""
 _THIN = 2.0  # a `flatness` that few of a mesher's cells have, and most of those cut at a quarter
 _REENTRANT = np.radians(200)  # inside the body; a weaker singularity needs no thin cells
-_SHALLOW = np.radians([0.5, 45])  # from flat; less is the round-off of a file's coordinates
+_SHALLOW = np.radians([0.5, 45])  # bends from flat; a smaller one is a file's round-off
 
 
 def reentrant_edges(angles: np.ndarray) -> np.ndarray:

@@ -23,7 +23,7 @@ class Polytope:
         self.inradius = 0.0
         """The radius of the largest ball in the last hull."""
         self.stop: str | None = None
-        """Why it ended before it held the ball."""
+        """Why the search ended before the hull held the ball."""
 
     def next_direction(self, dual: ReducedDual, enough: float) -> np.ndarray | None:
         """Add planes until the bound in some direction is not below ``enough``. None at the end."""

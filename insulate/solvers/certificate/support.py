@@ -19,7 +19,7 @@ from insulate.solvers.thickness_law import BestLayer, InOrthant
 
 # Shares of the gap. Neither decides whether a bound holds, but only how tight it is.
 _CONVEX_ERROR, _LINEAR_ERROR = 0.01, 0.002
-_MOST_ITERATIONS = 60  # of a convex solve, which takes about five
+_MOST_ITERATIONS = 60  # a convex solve takes about five
 _MOST_ORTHANTS = 6  # the orthants in which a convex solve is tried; most need one
 
 

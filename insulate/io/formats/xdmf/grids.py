@@ -29,7 +29,7 @@ class Grid:
     points: Any
     cell_data: dict[str, Any]
     whole: int
-    """Which of the domain's own grids this is a part of."""
+    """The index of the domain's top-level grid that this one is a part of."""
 
 
 @contextmanager
