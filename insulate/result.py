@@ -7,7 +7,8 @@ from typing import Any
 from mpi4py import MPI
 
 from insulate.io.results import saving
-from insulate.model.solution import Solution, SweepTable
+from insulate.model.answer import Answer
+from insulate.model.solution import SweepTable
 from insulate.report import gallery, summary
 from insulate.runtime.environment import entry_point
 from insulate.runtime.parallel import Comm
@@ -27,7 +28,7 @@ class _Returned:
         return summary.as_html(self)  # type: ignore[arg-type]
 
 
-class Result(_Returned, Solution):
+class Result(_Returned, Answer):
     """A layer and its performance, as `solve`, `evaluate` and their kin return it.
 
     It prints as a summary, and shows as a table in a notebook. Its numbers are the same on every

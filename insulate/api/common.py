@@ -2,7 +2,7 @@
 
 import os
 import time
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -103,7 +103,7 @@ def as_result(
     seconds = {"mesh": meshing, **solution.seconds}
     notes = solution.notes + cavity_notes(solution.problem, solution.thickness.x.array)
     tolerance = solution.problem.tolerance(tol)
-    result = Result(**vars(replace(solution, seconds=seconds, notes=notes, tolerance=tolerance)))
+    result = Result.of(solution, seconds=seconds, notes=notes, tolerance=tolerance)
     if not result.converged:
         raise ConvergenceError(str(result.failure), result)
     return result

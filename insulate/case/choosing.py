@@ -14,6 +14,7 @@ from insulate.insulation.resolved import ResolvedCoat
 from insulate.insulation.resolved.envelope import Unresolvable
 from insulate.insulation.thin_layer import ThinLayer, bound, error
 from insulate.mesh.geometry.distance import Surface
+from insulate.model.answer import Answer
 from insulate.model.goals import GOALS, Goal
 from insulate.model.insulation import InsulantOutOfRange
 from insulate.model.response import NeverReached
@@ -29,7 +30,7 @@ THIN, RESOLVED = ThinLayer.name, ResolvedCoat.name
 TOLERATED = 0.02
 """The thin layer's error, up to which it is kept."""
 _SIDEWAYS = TOLERATED / 10  # the bound is on the energy, and a worst point may feel it far more
-_TIMES = GOALS["holding_time"], GOALS["cooling_time"]
+_TIMES = [goal for goal in GOALS.values() if goal.is_timed]
 _COARSE = 0.5  # a tolerance that the first mesh meets
 _SAME_MASS = 1.1  # an even layer within this factor of the shaped one's mass is checked with it
 _TIGHTEST = {2: 5e-4, 3: 1e-2}  # by dimension: what a resolved coat reaches in seconds, or minutes
@@ -63,11 +64,11 @@ def first_model(scaled: ScaledCase, is_linear: bool = True) -> str:
     if case.sweep is not None:  # its rows keep no layers, so its thickest is checked beforehand
         with suppress(InsulantOutOfRange):  # the sweep itself will say so
             thickest = optimum(problem.with_insulant(mass), Settings.of(starts=1))
-            return RESOLVED if is_too_thick(thickest, scaled) else THIN
+            return RESOLVED if is_too_thick(Answer.of(thickest), scaled) else THIN
     return THIN
 
 
-def is_too_thick(solution: Solution, scaled: ScaledCase, given: Thickness | None = None) -> bool:
+def is_too_thick(solution: Answer, scaled: ScaledCase, given: Thickness | None = None) -> bool:
     """Whether ``auto`` has to answer again, since the thin layer's own layer is beyond it.
 
     The estimate from the curvature can rule the thin layer out. It cannot see steps, rims or slots,
@@ -91,7 +92,7 @@ def is_too_thick(solution: Solution, scaled: ScaledCase, given: Thickness | None
 
 
 def _layers(
-    solution: Solution, scaled: ScaledCase, given: Thickness | None
+    solution: Answer, scaled: ScaledCase, given: Thickness | None
 ) -> Iterator[tuple[Thickness | None, float | None]]:
     """The thickness and any mass of each layer that the answer rests on. None is the even one."""
     body, sizing = solution.body, solution.sizing
@@ -110,7 +111,7 @@ def _agrees(scaled: ScaledCase, thickness: Thickness | None, mass: float | None)
 
     Both are solved on the case's first mesh, so the error of the body's cells cancels. The rest of
     the coat's estimated error is added to their difference, so that doubt counts against the thin
-    film. In the plane, where it costs little, a refined coat settles a doubtful case.
+    layer. In the plane, where it costs little, a refined coat settles a doubtful case.
     """
     body, target = scaled.body, scaled.case.target
     progress.stage(body.comm, "checking the thin layer against a coarse solve of the real coat")

@@ -119,7 +119,7 @@ def _for_its_laws(scaled: ScaledCase) -> ScaledCase:
 
 
 def _as_result(found: Any) -> Result | Sweep:
-    return found if isinstance(found, Result | Sweep) else Result(**vars(found))
+    return found if isinstance(found, Result | Sweep) else Result.of(found)
 
 
 def _as_it_is(scaled: ScaledCase) -> Result:

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Literal, TypeVar
 
 from insulate.errors import InputError
 from insulate.options import Number, Option
@@ -16,10 +16,13 @@ if TYPE_CHECKING:
     import numpy as np
 
     from insulate.checkpointer import Checkpointer
-    from insulate.model.problem import Problem
     from insulate.model.scales import Scales
-    from insulate.model.solution import Solution
     from insulate.settings import Settings
+
+P = TypeVar("P")
+"""The problem. It holds its insulation, so this module cannot import it."""
+S = TypeVar("S")
+"""The model's kind of solution, or the answer that is made from one."""
 
 MASS = Option(
     "mass",
@@ -46,7 +49,7 @@ MAX_THICKNESS = Option(
 FILM = Option(
     "film",
     Number(or_zero=True),
-    "The resistance of the convective film outside.",
+    "The surface resistance outside, which is 1 over the heat transfer coefficient.",
     0.0,
     "R",
     noun="the film resistance",
@@ -109,7 +112,7 @@ class JacketPoints:
     """The distance between the two."""
     directions: np.ndarray
     normals: np.ndarray
-    """Those of the coat's outside."""
+    """The unit normals of the coat's outside."""
 
 
 @dataclass(frozen=True)
@@ -119,9 +122,9 @@ class GivenLayer:
     thickness: np.ndarray
     """With a ``mass``, it has a row for each exposure that takes the layer."""
     mass: float | None = None
-    """That of a layer which jumps between surfaces, and which the vertices only stand for."""
+    """The exact mass of a layer that jumps between surfaces, which the vertices would blur."""
     bare_area: float | None = None
-    """Likewise."""
+    """The exact area that such a layer leaves bare."""
     by_tag: dict[int, float] | None = None
     """The thickness of such a layer on each of the body's faces that has one."""
     jacket: JacketPoints | None = None
@@ -129,7 +132,7 @@ class GivenLayer:
 
 
 @dataclass(frozen=True)
-class Insulation(ABC):
+class Insulation(ABC, Generic[P, S]):
     """An amount of insulant, its bounds, and the model by which it conducts.
 
     Studies, cases and reports reach the solvers only through these methods, which are collective.
@@ -139,25 +142,23 @@ class Insulation(ABC):
     min_thickness: float = MIN_THICKNESS.default
     max_thickness: float | None = MAX_THICKNESS.default
     film: float = FILM.default
-    """The resistance of the convective film, in series with the layer everywhere."""
+    """The surface resistance, which is in series with the layer everywhere."""
 
     name: ClassVar[str]
-    """Its key in the table of models, and in saved results."""
+    """The model's key in the table of models, and in saved results."""
     options: ClassVar[tuple[Option, ...]] = INSULATION_OPTIONS
-    """Those of its fields."""
+    """The options that set its fields."""
     is_meshed: ClassVar[bool] = False
     """Whether it is a solid round the body. Such a model refines its own mesh to a tolerance."""
 
-    def check(self, problem: Problem) -> None:  # noqa: B027
+    def check(self, problem: P) -> None:
         """Raise an `InputError` if the model cannot honour the problem's laws."""
 
-    def noise(self, problem: Problem) -> float:
+    def noise(self, problem: P) -> float:
         """By what share a value may jump when the mass changes a little."""
         return 0.0
 
-    def stand_in(
-        self, problem: Problem, thickest: float | None = None
-    ) -> tuple[Problem, list[str]]:
+    def stand_in(self, problem: P, thickest: float | None = None) -> tuple[P, list[str]]:
         """The problem in the model that can solve it, with a note if that is not this one.
 
         ``thickest`` is the greatest thickness of a given layer. Without it, the mass decides.
@@ -165,16 +166,16 @@ class Insulation(ABC):
         return problem, []
 
     @abstractmethod
-    def uniform_thickness(self, solution: Solution) -> float:
-        """That of the uniform layer of the solution's mass."""
+    def uniform_thickness(self, solution: S) -> float:
+        """The thickness of the uniform layer that has the solution's mass."""
 
     @property
     def bounds(self) -> tuple[float, float]:
         return self.min_thickness, self.max_thickness or math.inf
 
     @abstractmethod
-    def insulant_range(self, problem: Problem, area: float | None = None) -> InsulantRange:
-        """On the problem's mesh. ``area``, if it is known, is that which takes the layer."""
+    def insulant_range(self, problem: P, area: float | None = None) -> InsulantRange:
+        """The masses that fit on the problem's mesh. ``area`` is any known area of the layer."""
 
     def require_insulant(self, allowed: InsulantRange) -> None:
         """Refuse a mass that the bounds cannot hold."""
@@ -188,22 +189,22 @@ class Insulation(ABC):
     @abstractmethod
     def optimise(
         self,
-        problem: Problem,
+        problem: P,
         settings: Settings,
         checkpointer: Checkpointer | None = None,
         warm: np.ndarray | None = None,
-    ) -> Solution:
+    ) -> S:
         """The best layer on the problem's mesh. ``warm`` is the `warm_start` of a solution."""
 
     @abstractmethod
     def evaluate(
         self,
-        problem: Problem,
+        problem: P,
         layer: GivenLayer | None = None,
         rescale: bool = False,
         tol: float | None = None,
         warm: np.ndarray | None = None,
-    ) -> Solution:
+    ) -> S:
         """The performance of a layer on the problem's mesh; by default, of the uniform one.
 
         A given layer brings its own mass or, with ``rescale``, is scaled to the problem's. Only a
@@ -212,7 +213,7 @@ class Insulation(ABC):
 
     @abstractmethod
     def under_uniform(
-        self, problem: Problem
+        self, problem: P
     ) -> AbstractContextManager[tuple[Callable[[float], float], bool]]:
         """The goal's value by the mass of a uniform layer; and whether the body is warming.
 
@@ -221,17 +222,15 @@ class Insulation(ABC):
         """
 
     @abstractmethod
-    def cooling_curves(self, solution: Solution) -> dict[str, list[float]]:
+    def cooling_curves(self, solution: S) -> dict[str, list[float]]:
         """The solution's ``cooling``."""
 
     @abstractmethod
-    def in_physical_units(
-        self, solution: Solution, scales: Scales
-    ) -> tuple[dict[str, Any], list[str]]:
+    def in_physical_units(self, solution: S, scales: Scales) -> tuple[dict[str, Any], list[str]]:
         """The layer's figures for the answer of a case, and warnings about the model's validity."""
 
     @abstractmethod
-    def most_valid_insulant(self, problem: Problem, scales: Scales) -> tuple[float, str]:
+    def most_valid_insulant(self, problem: P, scales: Scales) -> tuple[float, str]:
         """The mass beyond which a uniform layer is outside the model, and the words for that."""
 
     @abstractmethod

@@ -1,8 +1,8 @@
-"""What a solver finds, whichever method it uses."""
+"""What a solver finds: the part that all models share, and each model's own."""
 
 import math
 from dataclasses import asdict, dataclass, field, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import dolfinx
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from insulate.mesh.body import Body
 from insulate.mesh.geometry.surface import Patch, gather_facets
 from insulate.model.coat import Coat
-from insulate.model.goals import DECAY_RATE, GOALS, Goal
+from insulate.model.goals import GOALS, Goal
 from insulate.model.problem import Problem
 from insulate.model.scales import Scales
 from insulate.runtime.parallel import Comm
@@ -24,7 +24,7 @@ MARGIN = "margin"
 COATS = ("coat", "uniform_coat")
 NO_GAIN = 1e-8
 """A smaller gain counts as none, since the solver's own error is not far below."""
-_NOT_PLAIN_DATA = ("problem", "frames", "coarse_body", "more_fields", *COATS, *FIELDS)
+_NOT_PLAIN_DATA = ("comm", "problem", "frames", "coarse_body", "more_fields", *COATS, *FIELDS)
 _NOT_IN_SUMMARY = ("values", "history", "energy")
 
 
@@ -33,9 +33,17 @@ def exposure_field(number: int) -> str:
     return f"thickness_{number + 1}"
 
 
+def _record(outcome: "Solution | SweepTable") -> dict[str, Any]:
+    names = [item.name for item in fields(outcome) if item.name not in _NOT_PLAIN_DATA]
+    found = {name: getattr(outcome, name) for name in names}
+    return {
+        name: asdict(each) if isinstance(each, Scales) else each for name, each in found.items()
+    }
+
+
 @dataclass(frozen=True, repr=False)
 class Solution:
-    """A layer and its performance. The numbers are the same on every rank.
+    """A layer and its performance, in any model. The numbers are the same on every rank.
 
     It is built whole. A study that knows more, such as the error, makes a new one with
     `dataclasses.replace`.
@@ -60,7 +68,7 @@ class Solution:
     has_gap: bool
     """Whether the layer leaves any of its own surface bare."""
     volume: float
-    """Of the meshed body, whose cells were curved if there is a ``covered_area``."""
+    """The volume of the meshed body, as any curved cells of the solve had it."""
     surface: float
     """The area of the meshed body's surface, or in the plane its perimeter."""
 
@@ -69,16 +77,11 @@ class Solution:
     converged: bool
     """Whether every solver met its tolerance."""
     iterations: int
-    """Those of the descent or the flow that gave the answer."""
+    """The iterations of the descent or the flow that gave the answer."""
     starts: int = 1
     """How many starts the multistart took."""
     proven_global: bool = False
     """Whether no layer can do better on this mesh. Otherwise it is the best of the ``starts``."""
-    lower_bound: float | None = None
-    """With ``prove``: no layer on the mesh of the solve has a smaller eigenvalue."""
-    proof: dict[str, Any] | None = None
-    """The relative ``gap`` that this leaves, beside the one that was ``asked``, and any reason to
-    ``stop`` short. Its cost, in ``modes`` and convex ``solves``."""
     failure: str | None = None
     """Why it did not converge, and what to try."""
     history: dict[str, list[float]] = field(default_factory=dict)
@@ -109,50 +112,21 @@ class Solution:
     imbalance: float | None = None
     """The steady heat that is supplied and not lost, over all that flows."""
     more_fields: dict[str, dolfinx.fem.Function] = field(default_factory=dict)
-    """Those of `actual_temperature` and `thickness_by_exposure`, where they are not the above."""
-    coat: Coat | None = None
-    """In the resolved model, the solid itself. ``thickness`` is then the distance from the body of
-    the jacket's nearest point, and ``mass`` its volume, both over the insulant's conductivity."""
-    uniform_coat: Coat | None = None
-    """Likewise, the true offset of the same volume."""
-    offset: float | None = None
-    """The ``thickness`` of that."""
+    """Further functions by name, such as those of `actual_temperature`."""
     by_surface: dict[str, float] | None = None
     """The thickness on each named surface, if it was given so. Any other surface has none."""
     sizing: dict[str, Any] | None = None
     """For a ``target`` on the value ``of`` a goal: the least ``shaped_mass``, ``uniform_mass`` and
     ``uniform_thickness``, and whether this is the ``uniform`` answer. The first is absent if the
     shaped layer was skipped."""
-
-    covered_area: float | None = None
-    """The true area that takes the layer, where curved cells have given it."""
     error_estimate: float | None = None
     """The relative error of the goal's value. A thin layer's ``values`` are the true body's."""
     levels: list[dict[str, Any]] = field(default_factory=list)
     """The meshes on the way to a tolerance, with their values."""
-    cooling: dict[str, list[float]] | None = None
-    """The ``time``; the share of the heat left under this ``layer`` and the ``uniform`` one; and
-    the ``mean`` and the ``worst`` temperature, each with its ``uniform_`` twin."""
-    check_3d: dict[str, Any] | None = None
-    """How a solve in full 3D compares with an axisymmetric result."""
-    shape: dict[str, Any] | None = None
-    """How the body was found, if it was optimised."""
-    frames: list[Patch] = field(default_factory=list)
-    """The surface at each step of that optimisation, on rank 0."""
-    coarse_body: Body | None = None
-    """The optimised body on the mesh of its descent, before refinement."""
-    scales: Scales | None = None
-    """The factors between the model's units and physical ones, for a case."""
-    physical: dict[str, Any] | None = None
-    """The answer in physical units, for a case."""
-    inputs: dict[str, str] | None = None
-    """Every key of that case, as it was written."""
-    by_region: dict[str, dict[str, Any]] | None = None
-    """The volume, the material and any condition of each of its regions."""
-    by_face: dict[str, dict[str, Any]] | None = None
-    """The area, the condition and any thickness of each of its faces."""
-    tolerance: float | None = None
-    """What the estimated error was to stay below: ``tol``, or a resolved coat's default."""
+
+    if TYPE_CHECKING:  # the reports take an `Answer`, and still annotate it as a solution
+
+        def __getattr__(self, name: str) -> Any: ...
 
     @property
     def body(self) -> Body:
@@ -186,7 +160,7 @@ class Solution:
 
     @property
     def uniform_mean_temperature(self) -> float | None:
-        """The same, with the mass spread evenly."""
+        """The steady mean temperature with the same mass spread evenly."""
         return self.values.get("uniform_mean_temperature")
 
     @property
@@ -208,7 +182,7 @@ class Solution:
         )
 
     def thickness_by_exposure(self) -> list[dolfinx.fem.Function]:
-        """On each part with its own ambient or film. ``thickness`` averages their rims."""
+        """The layer on each part with surroundings of its own. ``thickness`` averages the rims."""
         names = map(exposure_field, range(len(self.more_fields)))
         return [self.more_fields[name] for name in names if name in self.more_fields] or [
             self.thickness
@@ -227,9 +201,7 @@ class Solution:
 
     def record(self) -> dict[str, Any]:
         """Everything but the problem, the functions and the frames, as plain data."""
-        names = [item.name for item in fields(Solution) if item.name not in _NOT_PLAIN_DATA]
-        record = {name: getattr(self, name) for name in names}
-        return record | {"scales": self.scales and asdict(self.scales)}
+        return _record(self)
 
     def summary(self) -> dict[str, Any]:
         """The object that ``--json`` prints."""
@@ -250,6 +222,27 @@ class Solution:
 
 
 @dataclass(frozen=True, repr=False)
+class ThinLayerSolution(Solution):
+    """A solution of the thin layer, which alone has proofs and curved cells.
+
+    `insulate.model.answer.Answer` describes these fields, and those of a `CoatSolution`.
+    """
+
+    lower_bound: float | None = None
+    proof: dict[str, Any] | None = None
+    covered_area: float | None = None
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class CoatSolution(Solution):
+    """A solution of the resolved model, with the coat and its uniform twin as solids."""
+
+    coat: Coat
+    uniform_coat: Coat
+    offset: float
+
+
+@dataclass(frozen=True, repr=False)
 class SweepTable:
     """What a sweep finds."""
 
@@ -260,21 +253,21 @@ class SweepTable:
     critical_mass: float | None
     """The mass below which a gap opens, if the masses lie on both sides of it."""
     vertices: int
-    """Of the first mesh."""
+    """The number of vertices in the first mesh."""
     cells: int
-    """Of the first mesh."""
+    """The number of cells in the first mesh."""
     dimension: int
-    """Of the body; 3 for a body of revolution."""
+    """The body's dimension, which is 3 for a body of revolution."""
     seconds: dict[str, float]
     """The time taken to ``mesh`` and to ``solve``."""
     notes: list[str]
     """Warnings, and what was assumed."""
     scales: Scales | None = None
     """The factors between the model's units and physical ones, for a case."""
-    goal: str = DECAY_RATE.name
+    goal: str = field(kw_only=True)
     """The name of what was optimised."""
     model: str = "thin"
-    """That of the insulation."""
+    """The name of the insulation's model."""
     inputs: dict[str, str] | None = None
     """Every key of that case, as it was written."""
     by_region: dict[str, dict[str, Any]] | None = None
@@ -291,9 +284,7 @@ class SweepTable:
 
     def record(self) -> dict[str, Any]:
         """Everything but the communicator, as plain data."""
-        names = [item.name for item in fields(SweepTable) if item.name != "comm"]
-        record = {name: getattr(self, name) for name in names}
-        return record | {"scales": self.scales and asdict(self.scales)}
+        return _record(self)
 
     def summary(self) -> dict[str, Any]:
         """The object that ``--json`` prints."""

@@ -15,11 +15,11 @@ from insulate.mesh.body import Body
 from insulate.mesh.refinement.refine import refine
 from insulate.mesh.shapes import builtin
 from insulate.mesh.shapes.builtin import Quadric
+from insulate.model.answer import Answer
 from insulate.model.conditions import RegionProperty
 from insulate.model.goals import goals_in
 from insulate.model.insulation import InsulantOutOfRange
 from insulate.model.problem import Problem
-from insulate.model.solution import Solution
 from insulate.runtime import progress
 from insulate.settings import Settings
 from insulate.shape.optimise import comparison
@@ -126,7 +126,7 @@ def _eggs(members: _Members) -> tuple[list[Row], float, float]:
 FAMILIES = {"ellipsoid": _ellipsoids, "egg": _eggs}
 
 
-def best_member(problem: Problem, family: str, final: Settings) -> Solution:
+def best_member(problem: Problem, family: str, final: Settings) -> Answer:
     """The best member with the volume of the problem's body, to ``final.tol``. Collective."""
     began = time.perf_counter()
     on_parts = [*problem.surface_conditions, *problem.having(RegionProperty)]
@@ -151,7 +151,7 @@ def best_member(problem: Problem, family: str, final: Settings) -> Solution:
     notes = ["The temperature is taken to be axisymmetric."] * (start.physical_dim == 3)
     if min(a, b) < 1.02 * _SHORTEST or max(a, b) > 0.99 * _LONGEST:
         notes.append("The best member lies at the end of the range that is searched.")
-    return replace(
+    return Answer.of(
         solution,
         shape={"method": family, **lengths, **comparison(solution, initial), "members": rows},
         frames=[initial.skin(), solution.skin()],

@@ -10,6 +10,7 @@ from insulate.checkpointer import Checkpointer
 from insulate.errors import InputError
 from insulate.mesh.body import Body
 from insulate.mesh.geometry.surface import gather_facets
+from insulate.model.answer import Answer
 from insulate.model.goals import goals_in
 from insulate.model.problem import Problem
 from insulate.model.quantity import percent
@@ -38,9 +39,7 @@ _HELD = "Surfaces with a condition of their own were held in place."
 _HULL = "The starting body is not convex, so the descent began at its hull, scaled to its volume."
 
 
-def best_shape(
-    problem: Problem, plan: Plan, final: Settings, checkpointer: Checkpointer
-) -> Solution:
+def best_shape(problem: Problem, plan: Plan, final: Settings, checkpointer: Checkpointer) -> Answer:
     """The descent's last body, solved to the tolerance of ``final``. Collective."""
     began, start, saved = time.perf_counter(), problem.body, checkpointer.saved_body
     volumes = volumes_of(start, materials(problem))
@@ -101,7 +100,7 @@ def best_shape(
             f"the shape was still improving after {state.steps} steps. Allow more with "
             "max_steps (--max-steps), or go on from the saved shape.msh."
         )
-    return replace(
+    return Answer.of(
         last,
         shape=shape,
         history={goal.quantity.key: values, **history},

@@ -8,7 +8,6 @@ from insulate.mesh import simplex
 from insulate.mesh.body import Body
 from insulate.mesh.refinement.refine import refine
 from insulate.model import forms
-from insulate.model.conditions.materials import Capacity, Conductivity
 from insulate.model.problem import Problem
 from insulate.runtime.parallel import combine, total
 from insulate.shape.derivative import Forces
@@ -47,7 +46,7 @@ def centre_of(body: Body, density: np.ndarray | None = None) -> np.ndarray:
 
 def materials(problem: Problem) -> list[np.ndarray]:
     """The cells of each material. Collective."""
-    values = np.column_stack([problem.by_cell(kind) for kind in (Conductivity, Capacity)])
+    values = np.column_stack([problem.conductivities(), problem.capacities()])
     kinds = np.unique(np.vstack(problem.body.comm.allgather(np.unique(values, axis=0))), axis=0)
     return [(values == kind).all(axis=1) for kind in kinds]
 

@@ -70,7 +70,7 @@ def _as_laid(
 ) -> dict[str, float]:
     """The thickness on each named surface, after any scaling to a mass. Collective."""
     scale = 1.0
-    if solution.coat is not None and mass is not None:
+    if solution.problem.insulation.is_meshed and mass is not None:
         scale = greatest(solution.body.comm, solution.thickness.x.array) / max(thickness.values())
     elif mass is not None:
         scale = scale_to(mass, _by_surface(solution.problem, thickness, None).mass or 0.0)

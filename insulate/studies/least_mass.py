@@ -10,15 +10,11 @@ import scipy.optimize
 
 from insulate.errors import ConvergenceError, InputError
 from insulate.mesh.memory import Budget
-from insulate.model.conditions.materials import Capacity
-from insulate.model.goals import DECAY_RATE, Goal
-from insulate.model.goals.heat_loss import HeatLoss
-from insulate.model.goals.jacket_temperature import JacketTemperature
+from insulate.model.goals import Goal
 from insulate.model.problem import Problem
 from insulate.model.response import NeverReached
 from insulate.model.solution import Solution
 from insulate.runtime import progress
-from insulate.runtime.parallel import total
 from insulate.settings import Settings
 from insulate.studies.extrapolation import refined_insulant_range
 from insulate.studies.given_layer import performance
@@ -70,7 +66,7 @@ class TargetMissed(InputError):
         self.is_finite = is_finite
         """Whether the thickest layer still lets heat through, as a real coat does."""
         found = f"has the {target.goal.quantity.label} {reached:.6g}"
-        if target.goal is DECAY_RATE:
+        if target.goal.is_eigenvalue:
             found = (
                 "cools that slowly"
                 if is_met
@@ -115,7 +111,7 @@ def least_mass(problem: Problem, target: Target, settings: Settings) -> Solution
     if target.shaped:
         solve, mass = Continuation(problem, settings), uniform.mass
         width = max(search.width, _NOISE * problem.goal.accuracy)
-        if problem.insulation.is_meshed and isinstance(problem.goal, JacketTemperature):
+        if problem.insulation.is_meshed and problem.goal.reads_jacket:
             width = max(_SHAPED_JACKET * width, uniform.error_estimate or 0)
         if tol is not None and mass <= search.on_mesh.high:
             first = search.least(lambda m: solve(m, tol=None), mass, max(width, _ROUGH), rough=True)
@@ -159,7 +155,7 @@ class _Search:
         measured = replace(self._problem, goal=goal).with_insulant(self._guess)
         with measured.insulation.under_uniform(measured) as (on_mesh, warming):
             self._sense = goal.sense(warming)
-            if warming and isinstance(goal, HeatLoss):  # a limit on the gain may have either sign
+            if warming and goal.is_heat_supply:  # a limit on the gain may have either sign
                 self.target = replace(self.target, value=-abs(self.target.value))
 
             values: dict[float, float] = {}
@@ -240,7 +236,8 @@ class _Search:
             tried.append((self._shortfall(value), solution))
             tried[:] = [min(tried, key=lambda each: (max(each[0], 0), each[1].mass))]
             # A coat's value may be far less exact than the width, as in a crease in space.
-            own = max(band, _WITHIN_ERROR * (solution.error_estimate or 0) * bool(solution.coat))
+            doubt = (solution.error_estimate or 0) * solution.problem.insulation.is_meshed
+            own = max(band, _WITHIN_ERROR * doubt)
             excess = self._shortfall(value) + own / 2
             return excess * (abs(excess) > own / 2)
 
@@ -259,7 +256,7 @@ def _first_guess(problem: Problem, target: Target, area: float) -> float:
     body = problem.body
     if target.goal.changes_sign_when_cold:
         return area * float(np.ptp(body.box, axis=0).max())
-    capacity = float(total(body.comm, problem.by_cell(Capacity) @ body.cell_volumes()))
+    capacity = problem.total_capacity()
     return area**2 / capacity * (target.value if target.goal.maximise else 1 / target.value)
 
 

@@ -11,7 +11,7 @@ from insulate.mesh.curved.body import CurvedBody
 from insulate.mesh.curved.curving import subdivide
 from insulate.model.insulation import GivenLayer
 from insulate.model.problem import Problem
-from insulate.model.solution import STATE, Solution
+from insulate.model.solution import STATE, Solution, ThinLayerSolution
 from insulate.runtime.parallel import total
 from insulate.settings import Settings
 from insulate.solvers.thickness_law import scale_to_mass
@@ -28,7 +28,7 @@ def with_linear_fields(solution: Solution, solver: Solver, settings: Settings) -
     level. All other numbers stay those of the curved cells.
     """
     curved, more = solution.body, solution.more_fields
-    assert isinstance(curved, CurvedBody)
+    assert isinstance(curved, CurvedBody) and isinstance(solution, ThinLayerSolution)
     functions = [solution.temperature, more.get(STATE, solution.temperature), solution.gap]
     functions += solution.thickness_by_exposure()
     columns = np.column_stack([function.x.array for function in functions])

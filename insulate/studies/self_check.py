@@ -22,11 +22,8 @@ from insulate.mesh.geometry.distance import Surface
 from insulate.mesh.geometry.named_faces import surface_tags
 from insulate.mesh.geometry.sampling import at_vertices
 from insulate.mesh.geometry.surface import sides_round
+from insulate.model.answer import Answer
 from insulate.model.coat import Coat
-from insulate.model.conditions.heat_source import HeatSource
-from insulate.model.conditions.heaters import Heater, HeatingPad
-from insulate.model.conditions.held import HeldRegion
-from insulate.model.conditions.materials import Conductivity
 from insulate.model.goals import GOALS
 from insulate.model.insulation import INSULANT_CONDUCTIVITY
 from insulate.model.problem import Problem
@@ -57,12 +54,13 @@ class Request:
 
     @classmethod
     def of(cls, problem: Problem) -> "Request":
-        """For the best layer of the problem's mass."""
+        """The request for the best layer of the problem's mass."""
         return cls(problem.mass, bounds=problem.insulation.bounds)
 
 
-def check(solution: Solution, request: Request) -> None:
+def check(found: Solution, request: Request) -> None:
     """Raise `CheckFailed` on every rank if the solution cannot be right."""
+    solution = Answer.of(found)
     _check_volume(solution, request)
     _check_bounds(solution, request.bounds)
     if request.mass is None and request.thickness is not None:
@@ -72,7 +70,7 @@ def check(solution: Solution, request: Request) -> None:
     _check_gain(solution)
 
 
-def _check_volume(solution: Solution, request: Request) -> None:
+def _check_volume(solution: Answer, request: Request) -> None:
     """The mass that is reported is the one asked for, and the fields hold that much."""
     asked, words = solution.mass if request.mass is None else request.mass, progress.wording()
     laid = [(solution.mass, _EXACT)]
@@ -92,10 +90,10 @@ def _check_volume(solution: Solution, request: Request) -> None:
             raise CheckFailed("volume", fault, mass, asked)
 
 
-def _has_exact_field(solution: Solution, request: Request) -> bool:
+def _has_exact_field(solution: Answer, request: Request) -> bool:
     """Whether a thin layer's field integrates to its mass.
 
-    That of a layer by surfaces only conducts as the layer does. A formula's mass may come from
+    The field of a layer by surfaces only conducts as the layer does. A formula's mass may come from
     curved cells, and its field then only samples it.
     """
     is_sampled = request.mass is None and solution.covered_area and callable(request.thickness)
@@ -112,7 +110,7 @@ def _insulant_conductivity(problem: Problem) -> float:
     return problem.conditions()[INSULANT_CONDUCTIVITY.name]
 
 
-def _layer(solution: Solution) -> tuple[Boundary, np.ndarray]:
+def _layer(solution: Answer) -> tuple[Boundary, np.ndarray]:
     """The thickness at each entry of the boundary that takes the layer."""
     boundary = Boundary(solution.problem)
     if not boundary.covered:
@@ -120,7 +118,7 @@ def _layer(solution: Solution) -> tuple[Boundary, np.ndarray]:
     return boundary, boundary.layer_of([each.x.array for each in solution.thickness_by_exposure()])
 
 
-def _check_bounds(solution: Solution, bounds: tuple[float, float]) -> None:
+def _check_bounds(solution: Answer, bounds: tuple[float, float]) -> None:
     if bounds == (0, np.inf):
         return
     (low, high), layer, comm = bounds, _layer(solution)[1], solution.body.comm
@@ -136,7 +134,7 @@ def _wrong_thickness(what: str, found: float, relation: str, asked: float) -> Ch
     return CheckFailed("thickness", fault, found, asked)
 
 
-def _check_thickness(solution: Solution, thickness: Thickness) -> None:
+def _check_thickness(solution: Answer, thickness: Thickness) -> None:
     """The field is as given, and so is the distance of a coat's jacket from the body."""
     body, facets = solution.body, solution.body.facets(solution.problem.surface_parts()[0])
     if isinstance(thickness, str | os.PathLike):
@@ -160,8 +158,8 @@ def _check_thickness(solution: Solution, thickness: Thickness) -> None:
         _check_jacket(solution.problem, solution.coat, given)
 
 
-def _given(solution: Solution, thickness: Thickness) -> np.ndarray | None:
-    """At each corner of each facet that takes the layer. None if a file's jacket decides it."""
+def _given(solution: Answer, thickness: Thickness) -> np.ndarray | None:
+    """The thickness at each corner of each covered facet. None if a file's jacket decides it."""
     body, sides = solution.body, solution.problem.surface_parts()[0]
     facets = body.facets(sides)
     if isinstance(thickness, Mapping):
@@ -198,7 +196,7 @@ def _check_jacket(problem: Problem, coat: Coat, given: np.ndarray) -> None:
         raise _wrong_thickness("its jacket's mean distance", found / area, "at most ", thickest)
 
 
-def _check_balance(solution: Solution) -> None:
+def _check_balance(solution: Answer) -> None:
     """The faces give off what is supplied inside the body, or at the start what it loses."""
     if solution.heat_by_face is None:
         return
@@ -220,26 +218,22 @@ def _unbalanced(leaving: float, supplied: float) -> CheckFailed:
     return CheckFailed("heat balance", fault, leaving, supplied)
 
 
-def _powers(solution: Solution) -> list[float]:
-    """Those of the heaters, the pads and an even source."""
+def _powers(solution: Answer) -> list[float]:
+    """The powers of the heaters, the pads and an even source."""
     problem = solution.problem
-    densities = [each.density for each in problem.having(HeatSource)]
-    return [
-        *(each.power for each in problem.having(Heater)),
-        *(each.value for each in problem.having(HeatingPad)),
-        *(each * solution.volume for each in densities if not callable(each)),
-    ]
+    powers = [*(each.power for each in problem.heaters), *(each.value for each in problem.pads)]
+    is_even = problem.source is not None and not callable(problem.source)
+    return [*powers, problem.source * solution.volume] if is_even else powers
 
 
-def _supplies(solution: Solution) -> list[float]:
+def _supplies(solution: Answer) -> list[float]:
     """What the faces have to give off, if that is known apart from them.
 
     Held regions and uneven sources supply the heat loss, where no face adds to it. An extrapolated
     loss is not that of any mesh, so the values of the meshes count too.
     """
     problem = solution.problem
-    is_uneven = any(callable(each.density) for each in problem.having(HeatSource))
-    if problem.is_driven and not (is_uneven or problem.having(HeldRegion)):
+    if problem.is_driven and not (callable(problem.source) or problem.held_regions):
         return [sum(_powers(solution), 0.0)]
     if any(each.supplies for each in problem.surface_conditions):
         return []
@@ -249,15 +243,15 @@ def _supplies(solution: Solution) -> list[float]:
     return [each[key] for each in (solution.values, *solution.levels) if key in each]
 
 
-def _least_flow(solution: Solution) -> float:
+def _least_flow(solution: Answer) -> float:
     """A flow of heat that is lost in the round-off of the temperatures."""
     problem = solution.problem
-    conductivity = max([1.0, *(each.value for each in problem.having(Conductivity))])
+    conductivity = max(problem.given_conductivities())
     temperature = max(map(abs, problem.given_temperatures()), default=0.0)
     return _NO_FLOW * conductivity * temperature * solution.surface**2 / solution.volume
 
 
-def _check_temperatures(solution: Solution) -> None:
+def _check_temperatures(solution: Answer) -> None:
     """With no heater, the maximum principle keeps the steady state within the given range.
 
     A flux that is not linear may bring heat of its own, as sunshine does.
@@ -286,7 +280,7 @@ def _check_temperatures(solution: Solution) -> None:
             raise CheckFailed("temperature range", fault, extreme, limit)
 
 
-def _check_gain(solution: Solution) -> None:
+def _check_gain(solution: Answer) -> None:
     """The paper's flow is exempt, since it lowers a regularised energy and not the goal itself."""
     goal = solution.problem.goal
     uniform = solution.values.get(goal.quantity.uniform_key)

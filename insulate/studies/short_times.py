@@ -13,12 +13,7 @@ from insulate.mesh.body import Body
 from insulate.mesh.geometry.distance import Surface
 from insulate.mesh.memory import Budget
 from insulate.mesh.refinement.refine import bisect
-from insulate.model.conditions.heat_source import HeatSource
-from insulate.model.conditions.held import HeldRegion
-from insulate.model.conditions.materials import Capacity, Conductivity
-from insulate.model.conditions.stirred import Stirred
-from insulate.model.goals import GOALS, goals_in
-from insulate.model.goals.base import TimedGoal
+from insulate.model.goals import goals_in
 from insulate.model.problem import Problem
 from insulate.model.solution import Solution
 from insulate.runtime import progress
@@ -34,7 +29,7 @@ _ROUNDS = 3  # a coarse mesh may misjudge the time, and so the depth
 
 def times_beside_goal(solution: Solution) -> list[str]:
     """The keys of the times that it reports, other than its goal's."""
-    goals = [each for each in goals_in(solution.values) if isinstance(each, TimedGoal)]
+    goals = [each for each in goals_in(solution.values) if each.is_timed]
     keys = [each.quantity.key for each in goals if each is not solution.problem.goal]
     return [key for key in keys if solution.values[key] > 0]
 
@@ -61,11 +56,11 @@ def resolving_times(
     solution's warning then stands. A thin layer with a tolerance has refined itself.
     """
     is_free = asked.body.traits.has_default_size if tol is None else asked.insulation.is_meshed
-    is_free &= not any(is_on_one_mesh(each.density) for each in asked.having(HeatSource))
+    is_free &= not is_on_one_mesh(asked.source)
     for _ in range(_ROUNDS * is_free):
         if not (solution.converged and is_unresolved(solution.notes)):
             break
-        quantity = GOALS["holding_time"].quantity
+        quantity = next(g for g in goals_in(solution.values) if g.is_timed and g.pointwise).quantity
         time = min(solution.values[key] or math.inf for key in (quantity.key, quantity.uniform_key))
         if (body := _graded(asked, time)) is None:
             break
@@ -82,13 +77,7 @@ def is_on_one_mesh(given: object) -> bool:
 def _graded(problem: Problem, time: float) -> Body | None:
     """Cells that resolve this time beneath the surface. None if these do, or if none would fit."""
     body, budget = problem.body, Budget.of(problem.body.comm)
-    exposed = [
-        sides
-        for each, sides in problem.exposures().items()
-        if each.condition is None
-        or each.condition.is_dirichlet(each.surface_resistance)
-        or each.condition.heat_flux(1.0, each.surface_resistance)
-    ]
+    exposed = [sides for each, sides in problem.exposures().items() if not each.is_adiabatic]
     surface = Surface.of(body, np.vstack([body.surface_sides[:0], *exposed]))
     if body.comm.allreduce(body.mesh.topology.index_map(body.dim).num_ghosts):
         body = body.copy()  # DOLFINx cannot trace the children of a mesh with ghost cells
@@ -104,10 +93,8 @@ def _graded(problem: Problem, time: float) -> Body | None:
 def _too_large(problem: Problem, surface: Surface, time: float) -> np.ndarray:
     """Whether each owned cell is too large for its distance from the surface."""
     body = problem.body
-    depths = np.sqrt(time * problem.by_cell(Conductivity) / problem.by_cell(Capacity))
+    depths = np.sqrt(time * problem.conductivities() / problem.capacities())
     sizes = simplex.edge_lengths(body.points, body.cells).mean(axis=1)
     distances = surface.distance(body.points)[body.cells].min(axis=1)
     marked = np.log2(sizes / (_SIZE * depths)) > distances / (_DOUBLING * depths)
-    for isothermal in (*problem.having(HeldRegion), *problem.having(Stirred)):
-        marked &= ~problem.cells_of(isothermal.region)
-    return marked
+    return marked & ~problem.isothermal_cells()

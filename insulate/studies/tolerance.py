@@ -12,7 +12,6 @@ from insulate.mesh.body import Body
 from insulate.mesh.curved.body import NotCurvable
 from insulate.mesh.memory import Budget
 from insulate.mesh.refinement.refine import refine
-from insulate.model.goals import DECAY_RATE
 from insulate.model.problem import Problem
 from insulate.model.solution import Solution
 from insulate.runtime import progress
@@ -51,7 +50,7 @@ def optimum(
 
 def _require_provable(problem: Problem) -> None:
     unfit = [each.option.name for each in problem.imposed if not each.fits_quotient]
-    if problem.goal is not DECAY_RATE:
+    if not problem.goal.is_eigenvalue:
         unfit = [f"the goal {problem.goal.name}"]
     if problem.insulation.is_meshed:
         unfit.append(f"the model {problem.insulation.name}")

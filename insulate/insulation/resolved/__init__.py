@@ -25,7 +25,7 @@ from insulate.insulation.thin_layer import ThinLayer, error
 from insulate.insulation.thin_layer.by_adjoints import not_converged
 from insulate.mesh.body import Body
 from insulate.mesh.geometry.distance import Surface
-from insulate.model.goals import DECAY_RATE
+from insulate.model.answer import Answer
 from insulate.model.insulation import (
     INSULANT_CAPACITY,
     INSULANT_CONDUCTIVITY,
@@ -37,7 +37,7 @@ from insulate.model.insulation import (
 )
 from insulate.model.problem import Problem
 from insulate.model.scales import Scales
-from insulate.model.solution import Solution
+from insulate.model.solution import CoatSolution
 from insulate.runtime.parallel import count, greatest
 from insulate.settings import Settings
 from insulate.solvers import starts
@@ -46,9 +46,11 @@ _THINNEST = 1e-5  # of the body's extent: the thin layer is then right to about 
 _BARE = 1.5  # times the floor
 _TOO_THIN = "The coat is too thin to mesh, and is solved as a thin layer, which is then as exact."
 
+Found = CoatSolution | Answer
+
 
 @dataclass(frozen=True)
-class ResolvedCoat(Insulation):
+class ResolvedCoat(Insulation[Problem, Found]):
     """Its mass and its bounds are the thin layer's: real ones over the insulant's conductivity."""
 
     insulant_conductivity: float = INSULANT_CONDUCTIVITY.default
@@ -61,7 +63,7 @@ class ResolvedCoat(Insulation):
     def noise(self, problem: Problem) -> float:
         return DEFAULT_ERROR[problem.body.dim]
 
-    def uniform_thickness(self, solution: Solution) -> float:
+    def uniform_thickness(self, solution: Found) -> float:
         assert solution.offset is not None
         return solution.offset
 
@@ -131,14 +133,14 @@ class ResolvedCoat(Insulation):
         settings: Settings,
         checkpointer: Checkpointer | None = None,
         warm: np.ndarray | None = None,
-    ) -> Solution:
+    ) -> CoatSolution:
         began, thin, goal = time.perf_counter(), self._as_thin_layer(problem), problem.goal
         self.require_insulant(self.insulant_range(problem))
         number = settings.starts or 1
 
         def first_coats(space: CoatSpace, saved: np.ndarray | None) -> Iterator[np.ndarray]:
             envelope, start = space.envelope, warm if saved is None else saved
-            if goal is DECAY_RATE and saved is None:  # the uniform coat may be a saddle
+            if goal.is_eigenvalue and saved is None:  # the uniform coat may be a saddle
                 film = thin.insulation.optimise(thin, replace(settings, tol=None))
                 start = film.thickness.x.array
             yield space.even if start is None else self.around(problem, envelope, start)
@@ -171,7 +173,7 @@ class ResolvedCoat(Insulation):
         rescale: bool = False,
         tol: float | None = None,
         warm: np.ndarray | None = None,
-    ) -> Solution:
+    ) -> CoatSolution:
         began, comm = time.perf_counter(), problem.body.comm
         area, ratio = layer_area(problem), self.insulant_conductivity
         own = None if layer is None else given.at_vertices(problem, layer)
@@ -221,7 +223,7 @@ class ResolvedCoat(Insulation):
         tol: float | None,
         began: float,
         thickness: np.ndarray | None = None,
-    ) -> Solution:
+    ) -> CoatSolution:
         """``thickness`` is that of a given coat, at the body's vertices."""
         ratio, body, key = self.insulant_conductivity, problem.body, problem.goal.quantity.key
         found, coat = fields.of_coat(search.evaluator(own.coat))
@@ -257,7 +259,7 @@ class ResolvedCoat(Insulation):
             values.pop("initial_heat_loss", None)  # that of a gap with no film is endless
             found.pop("heat_by_face", None)
         found.update(values=values, notes=[*body.traits.notes, *found["notes"]])
-        return Solution(
+        return CoatSolution(
             problem,
             **found,
             **fields.on_body(problem, coat, thickness / ratio, is_bare),
@@ -299,7 +301,7 @@ class ResolvedCoat(Insulation):
 
             yield value, warming
 
-    def cooling_curves(self, solution: Solution) -> dict[str, list[float]]:
+    def cooling_curves(self, solution: Found) -> dict[str, list[float]]:
         naming, times = Naming(solution.problem), curves.times_for(solution)
         found = []
         for coat in (solution.coat, solution.uniform_coat):
@@ -311,7 +313,7 @@ class ResolvedCoat(Insulation):
         return curves.named(times, *found)
 
     def in_physical_units(
-        self, solution: Solution, scales: Scales
+        self, solution: Found, scales: Scales
     ) -> tuple[dict[str, Any], list[str]]:
         loss, volume = error.errors(solution, scales)
         thickness, by_face = faces.thickness_by_face(solution, scales)

@@ -12,16 +12,19 @@ from insulate.fem.system import System, layer_area
 from insulate.insulation import curves, faces
 from insulate.insulation.thin_layer import by_adjoints, by_quotient, error
 from insulate.insulation.thin_layer.response import evaluating
+from insulate.model.answer import Answer
 from insulate.model.insulation import GivenLayer, InsulantRange, Insulation, scale_to
 from insulate.model.problem import Problem
 from insulate.model.quantity import percent
 from insulate.model.scales import Scales
-from insulate.model.solution import Solution
+from insulate.model.solution import ThinLayerSolution
 from insulate.runtime.parallel import count, total
 from insulate.settings import Settings
 
+Found = ThinLayerSolution | Answer
 
-class ThinLayer(Insulation):
+
+class ThinLayer(Insulation[Problem, Found]):
     """The mass is the integral of the thickness l over the body's own surface.
 
     A goal that is a Rayleigh quotient under the problem's conditions is solved as one, and any
@@ -38,7 +41,7 @@ class ThinLayer(Insulation):
         low, high = self.bounds
         return InsulantRange(low * area, high * area, area)
 
-    def uniform_thickness(self, solution: Solution) -> float:
+    def uniform_thickness(self, solution: Found) -> float:
         return solution.mass / (solution.covered_area or layer_area(solution.problem))
 
     def optimise(
@@ -47,13 +50,13 @@ class ThinLayer(Insulation):
         settings: Settings,
         checkpointer: Checkpointer | None = None,
         warm: np.ndarray | None = None,
-    ) -> Solution:
+    ) -> ThinLayerSolution:
         self.check(problem)
         began, method = time.perf_counter(), by_quotient if problem.is_quotient else by_adjoints
         with System(problem) as system:
             self.require_insulant(self.insulant_range(problem, system.area))  # before any solve
             found = method.optimise(system, settings, checkpointer or Checkpointer(), warm)
-        return Solution(problem, **found, seconds={"solve": time.perf_counter() - began})
+        return ThinLayerSolution(problem, **found, seconds={"solve": time.perf_counter() - began})
 
     def evaluate(
         self,
@@ -62,7 +65,7 @@ class ThinLayer(Insulation):
         rescale: bool = False,
         tol: float | None = None,
         warm: np.ndarray | None = None,
-    ) -> Solution:
+    ) -> ThinLayerSolution:
         self.check(problem)
         began = time.perf_counter()
         with System(problem) as system:
@@ -80,7 +83,7 @@ class ThinLayer(Insulation):
                 found = by_quotient.evaluate(system, problem, layer, tol, warm)
             else:
                 found = by_adjoints.evaluate(system, problem, layer)
-        return Solution(problem, **found, seconds={"solve": time.perf_counter() - began})
+        return ThinLayerSolution(problem, **found, seconds={"solve": time.perf_counter() - began})
 
     @contextmanager
     def under_uniform(self, problem: Problem) -> Iterator[tuple[Callable[[float], float], bool]]:
@@ -96,11 +99,11 @@ class ThinLayer(Insulation):
                     evaluator.warming,
                 )
 
-    def cooling_curves(self, solution: Solution) -> dict[str, list[float]]:
+    def cooling_curves(self, solution: Found) -> dict[str, list[float]]:
         return curves.cooling_curves(solution)
 
     def in_physical_units(
-        self, solution: Solution, scales: Scales
+        self, solution: Found, scales: Scales
     ) -> tuple[dict[str, Any], list[str]]:
         loss, volume = error.errors(solution, scales)
         thickness, by_face = faces.thickness_by_face(solution, scales)

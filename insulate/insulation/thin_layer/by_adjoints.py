@@ -16,7 +16,6 @@ from insulate.insulation.thin_layer.response import (
     ThinLayerResponse,
     evaluating,
 )
-from insulate.model.goals.heat_loss import HeatLoss
 from insulate.model.insulation import GivenLayer
 from insulate.model.problem import Problem
 from insulate.model.quantity import percent
@@ -92,7 +91,7 @@ def optimise(
 
 
 def evaluate(system: System, problem: Problem, layer: GivenLayer | None) -> dict[str, Any]:
-    """Likewise, for this layer or the uniform one."""
+    """The fields of the solution under this layer, or under the uniform one. Collective."""
     with evaluating(system, problem.mass) as evaluator:
         response = evaluator.uniform
         if layer is not None:
@@ -157,8 +156,8 @@ def _is_isothermal(evaluator: Evaluator) -> bool:
         for isothermal in equation.isothermal_regions
     ) and (len({each.outside for each in boundary.covered}) == 1):
         is_held = not count(equation.comm, ~conduction.in_held_region[vertices])
-        return is_held or equation.problem.goal.name != "jacket_temperature"
-    if not (equation.isothermal_regions and isinstance(equation.problem.goal, HeatLoss)):
+        return is_held or not equation.problem.goal.reads_jacket
+    if not (equation.isothermal_regions and equation.problem.goal.is_heat_supply):
         return False
     excess = evaluator.steady_side * conduction.excess(evaluator.uniform.steady)[boundary.layer]
     return not count(equation.comm, ~conduction.in_held_region[vertices] | (excess < 0))

@@ -116,7 +116,7 @@ def under_uniform(problem: Problem, scales: Scales, capacity: float) -> float:
     is the insulant's, of which a third adds to the body's.
     """
     body, cover, goals = problem.body, CoveredSurface.of(problem), [problem.goal]
-    goals += [each for each in [GOALS["holding_time"]] if each.applies(problem)]
+    goals += [g for g in GOALS.values() if g.is_timed and g.pointwise and g.applies(problem)]
     with System(problem) as system, evaluating(system, problem.mass) as evaluator:
         boundary, layer = evaluator.equation.boundary, problem.mass / system.area
         thickness, surface_resistance, at = (

@@ -16,10 +16,9 @@ from insulate.io.results.msh import write_msh
 from insulate.io.results.stl import write_stl
 from insulate.mesh.body import Body
 from insulate.mesh.geometry.surface import Patch, gather_facets
+from insulate.model.answer import Answer
 from insulate.model.coat import Coat
-from insulate.model.conditions.judging import StartTemperature
 from insulate.model.insulation import JacketPoints
-from insulate.model.solution import Solution
 from insulate.runtime.parallel import on_root
 
 CELSIUS = "temperature_C"
@@ -29,7 +28,7 @@ _FORMULA = re.compile(
 )
 
 
-def fields_in_celsius(solution: Solution, coat: Coat | None = None) -> dict[str, np.ndarray]:
+def fields_in_celsius(solution: Answer, coat: Coat | None = None) -> dict[str, np.ndarray]:
     """The actual temperature by its name in a file, where there is one and the ambient is known.
 
     It is on the body, or on the mesh of one of the solution's coats.
@@ -41,7 +40,7 @@ def fields_in_celsius(solution: Solution, coat: Coat | None = None) -> dict[str,
     return {CELSIUS: scales.celsius(actual.x.array)}
 
 
-def export_solution(solution: Solution, folder: Path) -> None:
+def export_solution(solution: Answer, folder: Path) -> None:
     """Collective."""
     skin, body = solution.skin(), solution.body
     if celsius := fields_in_celsius(solution):
@@ -63,7 +62,7 @@ def jacket_columns(dim: int) -> list[str]:
 
 
 def _with_jacket(
-    columns: dict[str, Any], solution: Solution, skin: Patch, jacket: JacketPoints
+    columns: dict[str, Any], solution: Answer, skin: Patch, jacket: JacketPoints
 ) -> dict[str, Any]:
     """One more row for each point of the jacket. One thickness a vertex cannot describe a coat."""
     rows = np.append(np.arange(len(skin.points)), KDTree(skin.points).query(jacket.feet)[1])
@@ -78,7 +77,7 @@ def _with_jacket(
     return columns | dict(zip(jacket_columns(solution.body.dim), vectors.T, strict=True))
 
 
-def _export(solution: Solution, skin: Patch, jacket: JacketPoints | None, folder: Path) -> None:
+def _export(solution: Answer, skin: Patch, jacket: JacketPoints | None, folder: Path) -> None:
     scales, axis = solution.scales, solution.body.traits.axis
     values = dict(skin.values)
     if scales is not None:
@@ -109,7 +108,7 @@ def _export_coat(boundary: Patch, body: Body, folder: Path) -> None:
         write_stl(folder / "coat.stl", boundary, body.traits.axis)
 
 
-def _curves(solution: Solution) -> dict[str, Any]:
+def _curves(solution: Answer) -> dict[str, Any]:
     """A case has its temperatures in °C, or none if it does not say where they start."""
     assert solution.cooling is not None
     scales, curves = solution.scales, {key: np.array(x) for key, x in solution.cooling.items()}
@@ -117,12 +116,12 @@ def _curves(solution: Solution) -> dict[str, Any]:
     if scales is None:
         return found | curves
     found = {"time_s": found.pop("time") * scales.seconds, **found}
-    if scales.ambient is None or not solution.problem.having(StartTemperature):
+    if scales.ambient is None or solution.problem.start_temperature is None:
         return found
     return found | {f"{key}_C": scales.celsius(values) for key, values in curves.items()}
 
 
-def _export_shape(solution: Solution, folder: Path) -> None:
+def _export_shape(solution: Answer, folder: Path) -> None:
     assert solution.shape is not None
     if "members" in solution.shape:
         write_rows(folder / "family.csv", solution.shape["members"])
@@ -137,7 +136,7 @@ def _export_shape(solution: Solution, folder: Path) -> None:
         write_stl(folder / "shape.stl", last, solution.body.traits.axis)
 
 
-def _whole_thickness(solution: Solution, skin: Patch) -> np.ndarray:
+def _whole_thickness(solution: Answer, skin: Patch) -> np.ndarray:
     """The layer that was placed, or the fixed one where there is one."""
     thickness = skin.values["thickness"].copy()
     for tag, condition in solution.problem.condition_by_tag().items():
@@ -146,7 +145,7 @@ def _whole_thickness(solution: Solution, skin: Patch) -> np.ndarray:
     return thickness
 
 
-def _names(solution: Solution, skin: Patch) -> list[str]:
+def _names(solution: Answer, skin: Patch) -> list[str]:
     """The smallest named surface that each point lies on."""
     names = np.full(len(skin.points), "", dtype=object)
     groups = solution.body.traits.surfaces

@@ -33,20 +33,21 @@ from insulate.io.results.folder import (
 from insulate.io.results.migrations import upgraded
 from insulate.mesh.geometry.sampling import at_vertices
 from insulate.mesh.geometry.surface import Patch
+from insulate.model.answer import Answer
 from insulate.model.coat import Coat
 from insulate.model.scales import Scales
-from insulate.model.solution import FIELDS, Solution, SweepTable
+from insulate.model.solution import FIELDS, SweepTable
 from insulate.runtime import termination
 from insulate.runtime.parallel import Comm, from_root, on_root
 
 _SOURCE = "source"  # a function is saved as a field, by its values at the vertices
 
 
-def as_json(outcome: Solution | SweepTable, **more: Any) -> str:
+def as_json(outcome: Answer | SweepTable, **more: Any) -> str:
     return json.dumps(more | outcome.summary(), indent=2, default=plain, allow_nan=False)
 
 
-def save_solution(solution: Solution, folder: Path, overwrite: bool) -> None:
+def save_solution(solution: Answer, folder: Path, overwrite: bool) -> None:
     """Everything but the pictures. Collective."""
     body = solution.body
     check_folder(folder, body.comm, overwrite)
@@ -75,7 +76,7 @@ def save_solution(solution: Solution, folder: Path, overwrite: bool) -> None:
     _advise_plotting(folder)
 
 
-def _write_coats(solution: Solution, folder: Path, stamp: str) -> dict[str, str]:
+def _write_coats(solution: Answer, folder: Path, stamp: str) -> dict[str, str]:
     """Returns the file of each. A uniform coat is its own twin, and is written once."""
     files: dict[str, str] = {}
     for name, file in COAT_FILES.items():
@@ -118,7 +119,7 @@ def _advise_plotting(folder: Path) -> None:
     termination.advise(f"The result is saved in {folder}, and `insulate plot` draws its pictures.")
 
 
-def _write_summary(outcome: Solution | SweepTable, folder: Path) -> None:
+def _write_summary(outcome: Answer | SweepTable, folder: Path) -> None:
     """A sweep is reopened from it, and so gets a checksum."""
     is_sweep = isinstance(outcome, SweepTable)
     record = json.loads(as_json(outcome, format=FORMAT, kind="sweep" if is_sweep else "result"))
@@ -164,7 +165,7 @@ def _read_frames(path: Path, checksum: int | None) -> list[Patch]:
 
 
 def load(path: Path, comm: Comm) -> tuple[type, dict[str, Any]]:
-    """Whether a `Solution` or a `SweepTable` is saved there, and its fields. Collective."""
+    """Whether a `Answer` or a `SweepTable` is saved there, and its fields. Collective."""
     file = from_root(comm, lambda: _find(path))
     try:
         if file.suffix == ".json":
@@ -177,12 +178,12 @@ def load(path: Path, comm: Comm) -> tuple[type, dict[str, Any]]:
         archive.fields.pop(exports.CELSIUS, None)  # it is there for ParaView alone
         functions = {name: body.function(each, name) for name, each in archive.fields.items()}
         source = {_SOURCE: functions.pop(_SOURCE)} if _SOURCE in functions else {}
-        return Solution, {
+        return Answer, {
             "problem": make_problem(body, record["mass"], **record["conditions"] | source),
             **{name: functions.pop(name) for name in FIELDS},
             "more_fields": functions,
             **_read_coats(file, record, comm),
-            **_fields_from(record["solution"], Solution),
+            **_fields_from(record["solution"], Answer),
             "frames": on_root(comm, lambda: _read_frames(*frames)) or [],
         }
     except (KeyError, TypeError):

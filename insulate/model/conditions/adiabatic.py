@@ -15,6 +15,7 @@ class Adiabatic(SurfaceCondition):
         "adiabatic", Names(), "A surface that no heat crosses.", (), "SURFACE", alias="insulated"
     )
     drawn_as = "adiabatic"
+    is_adiabatic = True
     refuses = ("ambient", "surface_film")
 
     def heat_flux(self, u: Any, surface_resistance: float) -> Any:

@@ -68,9 +68,11 @@ class SurfaceCondition(Condition, ABC):
     surface: str = field(compare=False)
 
     drawn_as: ClassVar[Literal["bare", "fixed", "adiabatic", "held", "wetted"]] = "fixed"
-    """Its colour and its label in figures."""
+    """The kind of surface whose colour and label it takes in figures."""
     is_bare: ClassVar[bool] = False
     """Whether its surface counts towards the bare fraction."""
+    is_adiabatic: ClassVar[bool] = False
+    """Whether no heat crosses its surface."""
     supplies: ClassVar[bool] = False
     """Whether the heat that crosses it is supplied to the body, and not lost to an ambient."""
     refuses: ClassVar[tuple[str, ...]] = ()
@@ -112,7 +114,7 @@ class SurfaceCondition(Condition, ABC):
         return False
 
     def coat_thickness(self) -> float:
-        """Of the insulation that it puts on its surface, for exports."""
+        """The thickness of any insulation that it puts on its surface."""
         return 0.0
 
     def simplified(self) -> "SurfaceCondition":

@@ -15,8 +15,7 @@ from insulate.model.response import GoalValue, Response
 from insulate.model.scales import Scales
 
 if TYPE_CHECKING:
-    from insulate.model.forms import Forms
-    from insulate.model.problem import Problem
+    from insulate.model.thermal_setup import ThermalSetup
 
 
 class Goal(ABC):
@@ -25,9 +24,9 @@ class Goal(ABC):
     name: ClassVar[str]
     """The value of the option ``goal``."""
     quantity: ClassVar[Quantity]
-    """Its value in the model's units."""
+    """The key and the label of its value in the model's units."""
     physical: ClassVar[Quantity]
-    """Its value in a case."""
+    """The key, the label and the unit of its value in a case."""
     extremes: ClassVar[tuple[str, str]] = ("least", "greatest")
     """The words for its best value, where less is better and where more is."""
     maximise: ClassVar[bool]
@@ -38,6 +37,14 @@ class Goal(ABC):
     """Whether it is read at the worst point, and so has no derivative where points tie."""
     has_temperature: ClassVar[bool] = True
     """Whether the field that it is read from is a temperature, and not a mode of any size."""
+    is_eigenvalue: ClassVar[bool] = False
+    """Whether it is the decay rate of the paper's problem, which is read from the slowest mode."""
+    is_timed: ClassVar[bool] = False
+    """Whether it is the time from the start temperature to the end temperature."""
+    is_heat_supply: ClassVar[bool] = False
+    """Whether it is the net heat that is supplied, which on a cold body is a gain."""
+    reads_jacket: ClassVar[bool] = False
+    """Whether it is read on the insulant's outer face, and not in the body."""
     takes_insulant: ClassVar[bool] = True
     """False for a figure that is only evaluated, on a body with no insulant."""
     needs_linearity: ClassVar[bool] = False
@@ -50,15 +57,15 @@ class Goal(ABC):
     def check(self, conditions: Sequence[Condition]) -> None:  # noqa: B027
         """Raise an `InputError` if the goal has no meaning under these conditions."""
 
-    def applies(self, problem: Problem) -> bool:
+    def applies(self, problem: ThermalSetup) -> bool:
         """Whether a result gives its value even where another goal is pursued."""
         return False
 
     @abstractmethod
     def measure(self, response: Response) -> GoalValue:
-        """Collective."""
+        """The goal's value under one layer, with its gradient. Collective."""
 
-    def is_convex(self, problem: Problem) -> bool:
+    def is_convex(self, problem: ThermalSetup) -> bool:
         """Whether a local optimum is known to be global. Collective."""
         return False
 
@@ -67,7 +74,7 @@ class Goal(ABC):
         """The value, or an array of values, as the `physical` quantity."""
 
     def in_model_units(self, value: float, scales: Scales) -> float:
-        """The inverse, for a target. It is given in SI units, so a temperature is in kelvin."""
+        """A target in the model's units. It is given in SI units, so a temperature is in kelvin."""
         if self.physical.unit == "°C":
             return scales.temperature(value)
         return value / self.in_physical_units(1.0, scales)
@@ -97,14 +104,17 @@ class QuotientGoal(Goal):
     """Whether a local optimum is global, so that one descent will do. It is if N is a square."""
 
     @abstractmethod
-    def denominator(self, forms: Forms, u: Any, v: Any) -> Any:
-        """The UFL form of N: symmetric and bilinear, or else linear in v, and N is its square."""
+    def denominator(self, forms: Any, u: Any, v: Any) -> Any:
+        """The UFL form of N, made with the problem's `insulate.model.forms.Forms`.
+
+        It is symmetric and bilinear, or else it is linear in v, and N is its square.
+        """
 
     @abstractmethod
-    def value(self, problem: Problem, quotient: float, volume: float) -> float:
+    def value(self, problem: ThermalSetup, quotient: float, volume: float) -> float:
         """The goal's value, from the least quotient on a body of this volume."""
 
-    def amplitude(self, problem: Problem, quotient: float) -> float:
+    def amplitude(self, problem: ThermalSetup, quotient: float) -> float:
         """The factor that turns the minimiser with N = 1 into the temperature to report."""
         return 1.0
 
@@ -130,14 +140,14 @@ class SteadyGoal(Goal):
                 [Key(option) for option in ("source", "power", "held_region", "held", "fluid")],
             )
 
-    def applies(self, problem: Problem) -> bool:
+    def applies(self, problem: ThermalSetup) -> bool:
         return problem.is_driven
 
 
 class TimedGoal(Goal):
     """The time that a body takes from its start temperature to its end temperature."""
 
-    maximise = needs_linearity = True
+    maximise = is_timed = needs_linearity = True
     extremes = ("shortest", "longest")
 
     def check(self, conditions: Sequence[Condition]) -> None:
@@ -151,8 +161,8 @@ class TimedGoal(Goal):
                 Key("power"),
             )
 
-    def applies(self, problem: Problem) -> bool:
-        return bool(problem.having(EndTemperature)) and problem.is_linear
+    def applies(self, problem: ThermalSetup) -> bool:
+        return problem.end_temperature is not None and problem.is_linear
 
     def in_physical_units(self, value: Any, scales: Scales) -> Any:
         return value * scales.seconds

@@ -15,7 +15,7 @@ from insulate.model.scales import Scales
 
 if TYPE_CHECKING:
     from insulate.model.forms import Forms
-    from insulate.model.problem import Problem
+    from insulate.model.thermal_setup import ThermalSetup
 
 
 class DecayRate(QuotientGoal):
@@ -30,14 +30,14 @@ class DecayRate(QuotientGoal):
     extremes = ("least", "longest")
     maximise = False
     convex = has_temperature = False
-    needs_linearity = True
+    is_eigenvalue = needs_linearity = True
     starts = 4  # its best layer may break the body's symmetry, which the uniform start keeps
 
     def check(self, conditions: Sequence[Condition]) -> None:
         if any(isinstance(condition, HeatSource) for condition in conditions):
             raise InputError("the time constant as a goal cannot be combined with a source")
 
-    def applies(self, problem: Problem) -> bool:
+    def applies(self, problem: ThermalSetup) -> bool:
         return problem.is_linear
 
     def measure(self, response: Response) -> GoalValue:
@@ -46,7 +46,7 @@ class DecayRate(QuotientGoal):
     def denominator(self, forms: Forms, u: Any, v: Any) -> Any:
         return forms.mass(u, v)
 
-    def value(self, problem: Problem, quotient: float, volume: float) -> float:
+    def value(self, problem: ThermalSetup, quotient: float, volume: float) -> float:
         return quotient
 
     def in_physical_units(self, value: Any, scales: Scales) -> Any:

@@ -10,7 +10,7 @@ from insulate.model.response import GoalValue, Response
 from insulate.model.scales import Scales
 
 if TYPE_CHECKING:
-    from insulate.model.problem import Problem
+    from insulate.model.thermal_setup import ThermalSetup
 
 
 class HeatFlow(SteadyGoal):
@@ -25,13 +25,13 @@ class HeatFlow(SteadyGoal):
     maximise = False
     takes_insulant = False
 
-    def applies(self, problem: Problem) -> bool:
+    def applies(self, problem: ThermalSetup) -> bool:
         return False
 
     def measure(self, response: Response) -> GoalValue:
         return response.heat_flow()
 
-    def is_convex(self, problem: Problem) -> bool:
+    def is_convex(self, problem: ThermalSetup) -> bool:
         """Between two temperatures the flow is a least energy."""
         return (
             problem.is_linear and not problem.is_heated and len(problem.given_temperatures()) == 2

@@ -13,7 +13,7 @@ from insulate.model.response import GoalValue, Response
 from insulate.model.scales import Scales
 
 if TYPE_CHECKING:
-    from insulate.model.problem import Problem
+    from insulate.model.thermal_setup import ThermalSetup
 
 
 class HeatLoss(SteadyGoal):
@@ -24,6 +24,7 @@ class HeatLoss(SteadyGoal):
     physical = Quantity("heat_loss_W", "heat loss", "W", cold_label="heat gain")
     extremes = ("least", "greatest")
     maximise = False
+    is_heat_supply = True
 
     def check(self, conditions: Sequence[Condition]) -> None:
         if not any(condition.default_goal == self.name for condition in conditions):
@@ -35,14 +36,14 @@ class HeatLoss(SteadyGoal):
                 heaters,
             )
 
-    def applies(self, problem: Problem) -> bool:
+    def applies(self, problem: ThermalSetup) -> bool:
         """Between ambients alone, heat only passes through."""
         return any(condition.default_goal for condition in problem.imposed)
 
     def measure(self, response: Response) -> GoalValue:
         return response.heat_loss()
 
-    def is_convex(self, problem: Problem) -> bool:
+    def is_convex(self, problem: ThermalSetup) -> bool:
         """Between two temperatures the loss is a least energy, and u^2 / (r + l) is convex."""
         return problem.is_linear and problem.two_temperatures() is not None
 

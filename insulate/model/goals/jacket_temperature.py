@@ -10,7 +10,7 @@ from insulate.model.response import GoalValue, Response
 from insulate.model.scales import Scales
 
 if TYPE_CHECKING:
-    from insulate.model.problem import Problem
+    from insulate.model.thermal_setup import ThermalSetup
 
 
 class JacketTemperature(SteadyGoal):
@@ -20,10 +20,10 @@ class JacketTemperature(SteadyGoal):
     quantity = Quantity("jacket_temperature", "jacket temperature")
     physical = Quantity("worst_jacket_temperature_C", "jacket temperature", "°C")
     maximise = False
-    pointwise = True
+    pointwise = reads_jacket = True
     accuracy = 1e-3
 
-    def applies(self, problem: Problem) -> bool:
+    def applies(self, problem: ThermalSetup) -> bool:
         return problem.is_driven and problem.has_jacket
 
     def measure(self, response: Response) -> GoalValue:

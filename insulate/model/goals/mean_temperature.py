@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from insulate.model.conditions.heat_source import HeatSource
 from insulate.model.conditions.heaters import Heater
 from insulate.model.conditions.judging import JudgedRegion
 from insulate.model.conditions.stirred import Stirred
@@ -16,7 +15,7 @@ from insulate.model.scales import Scales
 
 if TYPE_CHECKING:
     from insulate.model.forms import Forms
-    from insulate.model.problem import Problem
+    from insulate.model.thermal_setup import ThermalSetup
 
 
 class MeanTemperature(SteadyGoal, QuotientGoal):
@@ -35,27 +34,25 @@ class MeanTemperature(SteadyGoal, QuotientGoal):
     def measure(self, response: Response) -> GoalValue:
         return response.steady_temperature(worst=False)
 
-    def is_convex(self, problem: Problem) -> bool:
+    def is_convex(self, problem: ThermalSetup) -> bool:
         """It is while the heat is supplied evenly, just where the mean is taken."""
         others = [
             each
             for each in problem.imposed
             if not (each.fits_quotient or isinstance(each, Stirred | SurfaceResistance))
         ]
-        if problem.having(HeatSource):
+        if problem.source is not None:
             return not others
-        judged = [each.region for each in problem.having(JudgedRegion)] or ["all"]
-        heated = [each.region for each in problem.having(Heater)]
+        judged, heated = [problem.region or "all"], [each.region for each in problem.heaters]
         return heated == judged and all(isinstance(each, Heater | JudgedRegion) for each in others)
 
     def denominator(self, forms: Forms, u: Any, v: Any) -> Any:
         return forms.volume_integral(v)
 
-    def amplitude(self, problem: Problem, quotient: float) -> float:
-        (source,) = problem.having(HeatSource)
-        return source.density / quotient
+    def amplitude(self, problem: ThermalSetup, quotient: float) -> float:
+        return problem.source / quotient
 
-    def value(self, problem: Problem, quotient: float, volume: float) -> float:
+    def value(self, problem: ThermalSetup, quotient: float, volume: float) -> float:
         return self.amplitude(problem, quotient) / volume
 
     def in_physical_units(self, value: Any, scales: Scales) -> Any:
