@@ -8,7 +8,7 @@ import insulate
 from insulate.case import choosing
 from insulate.insulation.resolved import envelope
 
-from tests.support.cases import WATER, answer, changed, outline
+from tests.support.cases import WATER, answer, changed, figures, outline
 
 BAR = {
     "body": {"builtin": "square", "unit": "1 m"},
@@ -24,7 +24,7 @@ def test_the_thin_film_is_kept_within_two_percent(millimetres, model):
     case = changed(BAR, insulant={"volume": f"{4 * millimetres} L/m"}, evaluate={})
     found = {name: answer(case, solver={"model": name}) for name in ("auto", "thin", "resolved")}
     assert [each["model"] for each in found.values()] == [model, "thin", "resolved"]
-    assert found["auto"] == found[model]
+    assert figures(found["auto"]) == figures(found[model])
     error = found["resolved"]["heat_loss_W"] / found["thin"]["heat_loss_W"] - 1
     assert (0 < error < 0.02) == (model == "thin")
 

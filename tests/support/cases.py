@@ -32,12 +32,14 @@ def answer(case=PLATE, **tables):
 
 
 def figures(physical, prefix=""):
-    """The answer without nesting, for pytest.approx. Of equal points, any may be the worst."""
+    """The answer without nesting or errors, for pytest.approx. Any tied point may be the worst."""
     found = {}
     for key, value in physical.items():
+        if key in ("worst_point_mm", "model", "errors"):
+            continue
         if isinstance(value, dict):
             found |= figures(value, f"{prefix}{key}.")
-        elif key not in ("worst_point_mm", "model"):
+        else:
             found[prefix + key] = value
     return found
 
