@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from operator import add, sub
 from typing import Any
 
 import numpy as np
 
+from insulate.case.figure_errors import errors_of, of_derived
 from insulate.case.keywords import problem_of
 from insulate.case.nondimensional import ScaledCase
-from insulate.insulation.faces import temperature_by_face
 from insulate.model.conditions.heat_source import HeatSource
 from insulate.model.goals import DECAY_RATE, GOALS, goals_in
 from insulate.model.problem import Problem
@@ -21,6 +22,7 @@ from insulate.result import Result, Sweep
 from insulate.runtime import progress
 from insulate.runtime.parallel import total
 from insulate.studies.least_mass import equivalent_uniform_insulant
+from insulate.studies.thin_layer_errors import Figures, combined, distance, figures_of
 
 _SLIGHT_GAIN = 0.01  # less than the uncertainty of any insulant's conductivity
 _CRITICAL = "is below the critical radius, where it adds more surface than resistance, so "
@@ -66,15 +68,19 @@ def _of_result(result: Result, scaled: ScaledCase) -> dict[str, Any]:
         "by_face": layer.pop("surfaces"),
         "by_region": _by_region(problem, scaled),
     }
+    figures = figures_of(result)
     physical = {
         "model": problem.insulation.name,
-        **_performance({"mass": result.mass, **result.values}, scaled),
-        **_places(result, scales),
+        **_converted(figures, scaled),
         **layer,
         "body_litres": 1e3 * result.volume * scales.cubic_metres(dim),
         "surface_m2": result.surface * scales.square_metres(dim),
         "per_metre": scales.per_metre(dim),
     }
+    if (failing := parts_beyond_limit(result)) is not None:
+        physical["limit_met_everywhere"] = not failing
+    if result.worst_point is not None:
+        physical["worst_point_mm"] = [1e3 * scales.length * x for x in result.worst_point]
     if result.error_estimate is not None:
         physical["error_estimate"] = result.error_estimate
     if (bare := result.values.get(f"bare_{problem.goal.quantity.key}")) is not None:
@@ -84,7 +90,11 @@ def _of_result(result: Result, scaled: ScaledCase) -> dict[str, Any]:
         )
     if not result.converged:
         return found | {"physical": physical, "notes": result.notes + warnings}
-    physical |= _saving(result, scaled)
+    equal = _equal_uniform_mass(result)
+    physical |= _saving(result, equal, scaled)
+    if (errors := errors_of(result, scaled, equal)) is not None:
+        found["errors"] = errors
+        physical["errors"] = _spread(figures, errors, scaled) | of_derived(physical, errors, scaled)
     if scaled.case.solver.cooling_curve and _has_curve(result, scaled):
         progress.stage(result.body.comm, "solving for the cooling curve")
         found["cooling"] = problem.insulation.cooling_curves(result)
@@ -112,13 +122,13 @@ def _has_curve(solution: Solution, scaled: ScaledCase) -> bool:
 
 
 def _meaningful(values: dict[str, Any], scales: Scales) -> dict[str, Any]:
-    """Without the decay rate, if the case gives no heat capacity."""
+    """The values without the decay rate, if the case gives no heat capacity."""
     decay = DECAY_RATE.quantity.key, DECAY_RATE.quantity.uniform_key
     return {key: value for key, value in values.items() if scales.capacity or key not in decay}
 
 
 def _performance(values: dict[str, Any], scaled: ScaledCase) -> dict[str, Any]:
-    """From the mass and the values of a result, or of a sweep's row."""
+    """The mass and the values of a result, or of a sweep's row, in physical units."""
     scales = scaled.scales
     found = {"insulant_litres": values["mass"] * scales.litres(scaled.dim)}
     keys: dict[str, tuple[str, Callable[[float], float]]] = {
@@ -139,39 +149,46 @@ def _performance(values: dict[str, Any], scaled: ScaledCase) -> dict[str, Any]:
 
 
 def _jackets(values: dict[str, Any], scales: Scales) -> dict[str, float]:
-    """For a row of a sweep, which has no nested keys."""
+    """The ends of the jacket's range for a row of a sweep, which has no nested keys."""
     keys = [f"{twin}{end}_jacket" for twin in _TWINS for end in ("least", "greatest")]
     if scales.ambient is None:
         return {}
     return {f"{key}_C": scales.celsius(values[key]) for key in keys if key in values}
 
 
-def _places(solution: Solution, scales: Scales) -> dict[str, Any]:
-    """The ranges of temperature outside, the worst point, and the heat and ranges by surface."""
-    values, found = solution.values, dict[str, Any]()
-    if scales.ambient is not None and "least_jacket" in values:
-        for twin in _TWINS:
-            ends = {
-                end: scales.celsius(values[f"{twin}{end}_jacket"]) for end in ("least", "greatest")
-            }
-            found[f"{twin}jacket_temperature_C"] = ends
-    if scales.ambient is not None and solution.problem.states_temperatures:
-        found["temperature_by_surface_C"] = {
-            name: {"least": scales.celsius(low), "greatest": scales.celsius(high)}
-            for name, (low, high) in temperature_by_face(solution).items()
-        }
-    ranges = [ends for parts in (solution.exposed or {}).values() for ends in parts.values()]
-    if scales.ambient is not None and ranges:
-        low, high = (scales.celsius(float(end(ranges))) for end in (np.min, np.max))
-        found["exposed_temperature_C"] = {"least": low, "greatest": high}
-    if (failing := parts_beyond_limit(solution)) is not None:
-        found["limit_met_everywhere"] = not failing
-    if solution.worst_point is not None:
-        found["worst_point_mm"] = [1e3 * scales.length * x for x in solution.worst_point]
-    if solution.heat_by_face is not None and scales.watts is not None:
+def _converted(figures: Figures, scaled: ScaledCase) -> dict[str, Any]:
+    """The figures of a result in physical units, with its ranges of temperature and its faces."""
+    values, scales = figures["values"], scaled.scales
+    found = _performance({"mass": figures["mass"], **values}, scaled)
+    if "heat_by_face" in figures and scales.watts is not None:
         key = "initial_" * ("initial_heat_loss" in values) + "heat_loss_by_surface_W"
-        found[key] = {name: heat * scales.watts for name, heat in solution.heat_by_face.items()}
+        found[key] = {name: heat * scales.watts for name, heat in figures["heat_by_face"].items()}
+    if scales.ambient is None:
+        return found
+
+    def in_celsius(least: float, greatest: float) -> dict[str, float]:
+        return {"least": scales.celsius(least), "greatest": scales.celsius(greatest)}
+
+    for twin in _TWINS if "least_jacket" in values else ():
+        ends = values[f"{twin}least_jacket"], values[f"{twin}greatest_jacket"]
+        found[f"{twin}jacket_temperature_C"] = in_celsius(*ends)
+    if "temperature_by_face" in figures:
+        by_face = figures["temperature_by_face"].items()
+        found["temperature_by_surface_C"] = {name: in_celsius(*ends) for name, ends in by_face}
+    if ranges := [ends for parts in figures.get("exposed", {}).values() for ends in parts.values()]:
+        lows, highs = zip(*ranges, strict=True)
+        found["exposed_temperature_C"] = in_celsius(min(lows), max(highs))
     return found
+
+
+def _spread(figures: Figures, errors: Figures, scaled: ScaledCase) -> dict[str, Any]:
+    """How far each physical figure moves when the model's figures move by their errors."""
+    physical = _converted(figures, scaled)
+    # Half an error each way stays clear of the pole of a time constant, where nothing is known.
+    halves = combined(lambda _, error: error / 2, figures, errors)
+    above, below = (_converted(combined(move, figures, halves), scaled) for move in (add, sub))
+    changes = (combined(distance, physical, moved) for moved in (above, below))
+    return combined(lambda up, down: 2 * max(up, down), *changes)
 
 
 def _by_region(problem: Problem, scaled: ScaledCase) -> dict[str, dict[str, Any]]:
@@ -198,20 +215,25 @@ def _by_region(problem: Problem, scaled: ScaledCase) -> dict[str, dict[str, Any]
     return found
 
 
-def _saving(solution: Solution, scaled: ScaledCase) -> dict[str, float]:
-    """Beside the uniform layer that does as well, if there is one. For a target, both answers."""
+def _equal_uniform_mass(solution: Solution) -> float | None:
+    """The mass of the uniform layer that does as well, if there is one. Collective."""
+    if solution.sizing is not None:
+        return solution.sizing["uniform_mass"]
+    if solution.mass and abs(solution.gain) > NO_GAIN:
+        return equivalent_uniform_insulant(solution)
+    return solution.mass
+
+
+def _saving(solution: Solution, equal: float | None, scaled: ScaledCase) -> dict[str, float]:
+    """The insulant saved beside a uniform layer of the ``equal`` mass, and a target's answers."""
     litres, found = scaled.scales.litres(scaled.dim), {}
-    equal: float | None = solution.mass
     if (sizing := solution.sizing) is not None:
-        equal = sizing["uniform_mass"]
         found = {
             "least_uniform_litres": sizing["uniform_mass"] * litres,
             "least_uniform_thickness_mm": sizing["uniform_thickness"] * scaled.scales.millimetres,
         }
         if "shaped_mass" in sizing:
             found["least_shaped_litres"] = sizing["shaped_mass"] * litres
-    elif solution.mass and abs(solution.gain) > NO_GAIN:
-        equal = equivalent_uniform_insulant(solution)
     if equal is None:
         return {}
     fraction = round(1 - solution.mass / equal, 12) + 0.0 if equal else 0.0

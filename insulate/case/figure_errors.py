@@ -1,0 +1,146 @@
+"""The errors of a case's figures that do not come from one solve: sizes, savings and the body's."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from insulate.case.keywords import insulant_capacity
+from insulate.case.nondimensional import ScaledCase
+from insulate.case.schema import AUTO
+from insulate.mesh.curved.body import CurvedBody
+from insulate.model.goals import GOALS, Goal
+from insulate.model.response import NeverReached
+from insulate.model.solution import Solution
+from insulate.runtime import progress
+from insulate.runtime.parallel import total
+from insulate.studies.least_mass import AT_LOWER_END
+from insulate.studies.thin_layer_errors import Figures, thin_layer_errors
+
+_STEP = 0.1  # in the logarithm of the mass: over a shorter one, a slope would follow a coat's noise
+_SIZING = 1e-7  # the relative width of a search for the least mass, where it has no tolerance
+
+
+def errors_of(solution: Solution, scaled: ScaledCase, equal: float | None) -> Figures | None:
+    """The errors of the solution in the model's units, if they can be estimated. Collective.
+
+    ``equal`` is the mass of a uniform layer that does as well, if there is one. Beside the keys of
+    `Solution.errors`, they have the body's ``volume`` and ``surface``, the ``saved`` mass, and
+    the ``sizing`` with the keys of the solution's own.
+    """
+    errors = solution.errors or _of_thin_layer(solution, scaled)
+    if errors is None:
+        return None
+    errors = errors if "volume" in errors else errors | _of_flat_facets(solution)
+    if solution.sizing is not None:
+        return errors | _of_sizing(solution, errors)
+    if equal is None or (equal == solution.mass and solution.method == "given"):
+        return errors
+    goal = solution.problem.goal
+    slope = _slope(solution, goal, equal, solution.value)
+    return errors | {"saved": equal * max(_twins(goal, errors)) / slope}
+
+
+def _of_thin_layer(solution: Solution, scaled: ScaledCase) -> Figures | None:
+    """Where the case asks for the thin layer by name, that model counts as the truth."""
+    if solution.coat is not None:
+        return None
+    case = scaled.case
+    progress.stage(solution.body.comm, "estimating the error of each figure")
+    keeps_mass = case.evaluate is None or case.insulant.volume is not None
+    is_asked_for = (
+        case.solver.model != AUTO and case.solver.model == solution.problem.insulation.name
+    )
+    capacity = None if is_asked_for else insulant_capacity(scaled)
+    return thin_layer_errors(solution, scaled.scales, keeps_mass, capacity)
+
+
+def _of_flat_facets(solution: Solution) -> Figures:
+    """What the volume and the surface of the mesh lack, beside those of curved cells."""
+    body = solution.body
+    if body.traits.projection is not None:
+        body = CurvedBody(body, 2)
+    surface = float(total(body.comm, body.facet_shares(body.surface_sides).sum()))
+    return {
+        "volume": abs(body.volume - solution.volume),
+        "surface": abs(surface - solution.surface),
+    }
+
+
+def _of_sizing(solution: Solution, errors: Figures) -> Figures:
+    """A least mass errs by the error of the target's value, over that value's slope.
+
+    The search also stops short of the target. That is known for the layer which is reported. For
+    the other one it is at most the search's tolerance.
+    """
+    sizing, insulation = solution.sizing, solution.problem.insulation
+    assert sizing is not None
+    goal, target = GOALS[sizing["of"]], sizing["target"]
+    slope = _slope(solution, goal, sizing["uniform_mass"], target)
+    own, even = (each / slope for each in _twins(goal, errors))
+    missed = abs(solution.values.get(goal.quantity.key, target) - target) / slope
+    width = solution.tolerance or _SIZING
+    descent = solution.problem.goal.accuracy * abs(target) / slope
+    shaped, uniform = own + descent + missed, even + width
+    if sizing["uniform"]:
+        shaped, uniform = own + descent + width, even + missed
+    if AT_LOWER_END in solution.notes:  # the bound on the thickness has set both masses
+        shaped = uniform = 0.0
+    thickness = solution.mass and insulation.uniform_thickness(solution)
+    laying = errors["mass"] / solution.mass + errors["offset"] / thickness if thickness else 0.0
+    shares = {"shaped_mass": shaped, "uniform_mass": uniform, "uniform_thickness": uniform}
+    found = {key: (share + laying) * sizing[key] for key, share in shares.items() if key in sizing}
+    reported = (uniform if sizing["uniform"] else shaped) + laying
+    return {
+        "sizing": found,
+        "mass": reported * solution.mass,
+        "offset": reported * thickness,
+        "saved": 0.0 if sizing["uniform"] else max(shaped, uniform) * sizing["uniform_mass"],
+    }
+
+
+def _twins(goal: Goal, errors: Figures) -> tuple[float, float]:
+    """The errors of the goal's value under the layer, and under the uniform one."""
+    own = errors["values"].get(goal.quantity.key, 0.0)
+    return own, errors["values"].get(goal.quantity.uniform_key, own)
+
+
+def _slope(solution: Solution, goal: Goal, mass: float, value: float) -> float:
+    """How fast the goal's value under a uniform layer changes with the logarithm of its mass.
+
+    That layer is known to have this value at this mass. Where the solution's own mass is far
+    enough from that, the two give the slope without a solve. Collective.
+    """
+    step, uniform = math.log(mass / solution.mass), solution.values.get(goal.quantity.uniform_key)
+    if abs(step) < _STEP / 2 or uniform is None:
+        problem = replace(solution.problem, goal=goal)
+        problem = replace(problem, insulation=replace(problem.insulation, max_thickness=None))
+        step = _STEP
+        with problem.insulation.under_uniform(problem) as (on_mesh, _):
+            try:
+                value, uniform = on_mesh(solution.mass), on_mesh(solution.mass * math.exp(-step))
+            except NeverReached:  # the time is about to become endless
+                return math.inf
+    # The least slope keeps an error finite where the value does not depend on the mass.
+    return max(abs((value - uniform) / step), _SIZING * abs(value), 1e-300)
+
+
+def of_derived(physical: dict[str, Any], errors: Figures, scaled: ScaledCase) -> dict[str, Any]:
+    """The errors of the physical figures that measure the layer, the body and the saving."""
+    scales, dim = scaled.scales, scaled.dim
+    sizing, litres = errors.get("sizing", {}), scales.litres(dim)
+    even = physical["uniform_thickness_mm"]
+    share = errors.get("offset", 0.0) * scales.millimetres / even if even else 0.0
+    saved = errors.get("saved", 0.0) * litres
+    equal = physical["insulant_litres"] + physical.get("insulant_saved_litres", 0.0)
+    found = {
+        "thickness_mm": {key: share * each for key, each in physical["thickness_mm"].items()},
+        "uniform_thickness_mm": share * even,
+        "body_litres": 1e3 * errors["volume"] * scales.cubic_metres(dim),
+        "surface_m2": errors["surface"] * scales.square_metres(dim),
+        "least_shaped_litres": sizing.get("shaped_mass", 0.0) * litres,
+        "least_uniform_litres": sizing.get("uniform_mass", 0.0) * litres,
+        "least_uniform_thickness_mm": sizing.get("uniform_thickness", 0.0) * scales.millimetres,
+        "insulant_saved_litres": saved,
+        "insulant_saved_fraction": equal and saved / equal,
+    }
+    return {key: each for key, each in found.items() if key in physical}
