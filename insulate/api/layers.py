@@ -1,17 +1,21 @@
-"""Questions about the layer on a given body."""
+"""Questions about the layer on a given body.
+
+Each public function checks its keywords and makes the problem. The function after it answers that
+problem, and is what a case calls.
+"""
 
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Unpack
 
-from insulate.api.common import as_result, cavity_notes, coarseness, job, timed_body
+from insulate.api.finishing import as_result, as_sweep
+from insulate.api.meshing import coarseness, timed_body
 from insulate.checkpointer import Checkpointer
 from insulate.errors import ConvergenceError, InputError, require_positive
-from insulate.insulation import check_problem, make_problem
+from insulate.insulation import terms_of
 from insulate.io.bodies import Source
 from insulate.io.results.checkpoint import Checkpoint, checkpointer_for
-from insulate.model.goals import DECAY_RATE, GOALS
 from insulate.model.insulation import MASS, MAX_THICKNESS, MIN_THICKNESS
 from insulate.model.keywords import Conditions, problem_options
 from insulate.model.problem import Problem
@@ -85,14 +89,19 @@ def solve(
         >>> result = insulate.solve("disk", 0.4, tol=1e-6)
         >>> result.eigenvalue, result.bare_fraction
     """
-    mass, keywords = MASS.require(mass), check_problem(conditions)
+    mass, terms = MASS.require(mass), terms_of(conditions)
     settings = Settings.of(method, tol, starts, seed, max_iterations, prove)
-    coarse = coarseness(tol, keywords["model"], checkpoint)
-    made, meshing = timed_body(body, size, axisymmetric, coarse, cracks)
-    problem = make_problem(made, mass, **keywords)
-    with checkpointer_for(checkpoint, made, job("solve", problem, settings)) as checkpointer:
+    made, meshing = timed_body(body, size, axisymmetric, coarseness(tol, terms, checkpoint), cracks)
+    return solve_problem(terms.on(made, mass), settings, checkpoint, meshing)
+
+
+def solve_problem(
+    problem: Problem, settings: Settings, checkpoint: Checkpoint | None, meshing: float = 0.0
+) -> Result:
+    """The best layer of the problem's mass. Its body took ``meshing`` seconds. Collective."""
+    with checkpointer_for(checkpoint, "solve", problem, settings) as checkpointer:
         solution = optimum(_on_saved_mesh(problem, settings, checkpointer), settings, checkpointer)
-    solution = resolving_times(solution, problem, tol, partial(optimum, settings=settings))
+    solution = resolving_times(solution, problem, settings.tol, partial(optimum, settings=settings))
     return as_result(solution, Request.of(problem), meshing, settings.tol)
 
 
@@ -131,24 +140,24 @@ def least_mass(
         InputError: No mass reaches that, the bare body already does, or an option is wrong.
         ConvergenceError: A solver stopped short at one of the masses, which its ``result`` holds.
     """
-    keywords = check_problem(conditions)
-    goal = GOALS[keywords["goal"]]
+    terms = terms_of(conditions)
     if (rate is None) == (target is None):
         raise InputError("give either a decay rate or a target")
-    if rate is not None and goal is not DECAY_RATE:
+    if rate is not None and not terms.goal.is_eigenvalue:
         raise InputError("a decay rate to reach cannot be combined with a source, or another goal")
     value = TARGET.require(target) if rate is None else RATE.require(rate)
-    if not goal.changes_sign_when_cold:
+    if not terms.goal.changes_sign_when_cold:
         require_positive(TARGET.called, value)
     settings = Settings.of(tol=tol, starts=starts, seed=seed, max_iterations=max_iterations)
-    coarse = coarseness(tol, keywords["model"])
-    made, meshing = timed_body(body, size, axisymmetric, coarse, cracks)
-    wanted = sizing.Target(goal, value, UNIFORM.check(uniform))
-    return sized(make_problem(made, 0, **keywords), wanted, settings, meshing)
+    made, meshing = timed_body(body, size, axisymmetric, coarseness(tol, terms), cracks)
+    wanted = sizing.Target(terms.goal, value, UNIFORM.check(uniform))
+    return size_problem(terms.on(made), wanted, settings, meshing)
 
 
-def sized(problem: Problem, target: sizing.Target, settings: Settings, meshing: float) -> Result:
-    """The result of a search for the least mass. Collective."""
+def size_problem(
+    problem: Problem, target: sizing.Target, settings: Settings, meshing: float = 0.0
+) -> Result:
+    """The layer of the least mass that meets the target. Collective."""
     study = partial(sizing.least_mass, target=target, settings=settings)
     try:
         solution = resolving_times(study(problem), problem, settings.tol, study)
@@ -197,17 +206,23 @@ def evaluate(
     """
     if mass is None and thickness is None:
         raise InputError("give the layer's mass, or its thickness")
-    mass, keywords = MASS.check(mass), check_problem(conditions)
-    if keywords["min_thickness"] or keywords["max_thickness"]:
+    mass, terms = MASS.check(mass), terms_of(conditions)
+    if terms.insulation.min_thickness or terms.insulation.max_thickness:
         raise InputError("bounds on the thickness cannot be honoured for a layer that is given")
     settings = Settings.of(tol=tol)
-    coarse = coarseness(tol, keywords["model"])
-    made, meshing = timed_body(body, size, axisymmetric, coarse, cracks)
-    problem = make_problem(made, mass or 0, **keywords)
+    made, meshing = timed_body(body, size, axisymmetric, coarseness(tol, terms), cracks)
+    return evaluate_problem(terms.on(made, mass or 0), thickness, settings, meshing)
+
+
+def evaluate_problem(
+    problem: Problem, thickness: Thickness | None, settings: Settings, meshing: float = 0.0
+) -> Result:
+    """The performance of this layer or the uniform one, scaled to any mass. Collective."""
+    mass = problem.mass or None
     study = partial(performance, thickness=thickness, mass=mass, settings=settings)
     solution = study(problem)
     if not is_on_one_mesh(thickness):
-        solution = resolving_times(solution, problem, tol, study)
+        solution = resolving_times(solution, problem, settings.tol, study)
     return as_result(solution, Request(mass, thickness), meshing, settings.tol)
 
 
@@ -246,21 +261,26 @@ def sweep(
     masses = list(masses) if isinstance(masses, Iterable) else []
     if not masses:
         raise InputError("a sweep needs a list with at least one mass")
-    masses, keywords = sorted({MASS.require(m) for m in masses}), check_problem(conditions)
+    masses, terms = [MASS.require(mass) for mass in masses], terms_of(conditions)
     settings = Settings.of(method, tol, starts, seed, max_iterations)
-    coarse = coarseness(tol, keywords["model"], checkpoint)
-    made, meshing = timed_body(body, size, axisymmetric, coarse, cracks)
-    problem = make_problem(made, masses[0], **keywords)
-    identity = job("sweep", problem, settings, masses=masses)
-    with checkpointer_for(checkpoint, made, identity) as checkpointer:
+    made, meshing = timed_body(body, size, axisymmetric, coarseness(tol, terms, checkpoint), cracks)
+    return sweep_problem(terms.on(made), masses, settings, checkpoint, meshing)
+
+
+def sweep_problem(
+    problem: Problem,
+    masses: Iterable[float],
+    settings: Settings,
+    checkpoint: Checkpoint | None,
+    meshing: float = 0.0,
+) -> Sweep:
+    """The best layer at each of these masses. Collective."""
+    masses = sorted(set(masses))
+    problem = problem.with_insulant(masses[0])
+    with checkpointer_for(checkpoint, "sweep", problem, settings, masses=masses) as checkpointer:
         problem = _on_saved_mesh(problem, settings, checkpointer)
         table = sweep_masses(problem, masses, settings, checkpointer)
-    table = replace(table, notes=table.notes + cavity_notes(problem))
-    table = replace(table, tolerance=problem.tolerance(settings.tol))
-    result = Sweep(**vars(replace(table, seconds={"mesh": meshing, **table.seconds})))
-    if failed := [f"{row['mass']:g}" for row in table.rows if not row["converged"]]:
-        raise ConvergenceError(f"the solver did not converge for m = {', '.join(failed)}", result)
-    return result
+    return as_sweep(table, problem, meshing, settings.tol)
 
 
 def _on_saved_mesh(problem: Problem, settings: Settings, checkpointer: Checkpointer) -> Problem:

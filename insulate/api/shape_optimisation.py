@@ -4,13 +4,17 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Unpack
 
-from insulate.api.common import as_result, job, timed_body
+from insulate.api.finishing import as_result
+from insulate.api.meshing import timed_body
 from insulate.errors import InputError
-from insulate.insulation import MODELS, check_problem, make_problem
+from insulate.insulation import terms_of
 from insulate.io.bodies import Source, make_body, parse_name
 from insulate.io.results.checkpoint import Checkpoint, checkpointer_for
+from insulate.mesh.body import Body
 from insulate.model.insulation import MASS
 from insulate.model.keywords import Conditions, problem_options
+from insulate.model.problem import Problem
+from insulate.model.terms import Terms
 from insulate.options import documenting
 from insulate.result import Result
 from insulate.runtime.environment import entry_point
@@ -78,30 +82,50 @@ def optimise_shape(
     Example:
         >>> insulate.optimise_shape("disk", 0.9).shape["gain"]
     """
-    mass, keywords = MASS.require(mass), _under_a_thin_layer(conditions)
+    mass, terms = MASS.require(mass), _under_a_thin_layer(conditions)
     final = Settings.of(tol=tol, starts=starts, seed=seed)
     family, descent = FAMILY.check(family), DESCENT.check(descent)
     max_steps = MAX_STEPS.check(max_steps)
     if family is not None and (descent or max_steps):
         raise InputError("a family is searched without a descent, and cannot honour its options")
+    made, meshing = starting_body(body, size, axisymmetric, cracks, family)
+    return shape_problem(
+        terms.on(made, mass), final, checkpoint, convex, family, size, descent, max_steps, meshing
+    )
 
-    name = (parse_name(body) or ("",))[0] if isinstance(body, str) else ""
-    round_solid = name in ("ball", "ellipsoid", "egg")
+
+def starting_body(
+    source: Source, size: float | None, axisymmetric: bool | str, cracks: bool, family: str | None
+) -> tuple[Body, float]:
+    """The body and its seconds. A built-in solid gets the mesh that suits the search."""
+    name = (parse_name(source) or ("",))[0] if isinstance(source, str) else ""
     if family is not None and name in ("ball", "egg"):
         axisymmetric = axisymmetric or True
-    asked = size
-    if size is None and (round_solid or name == "cube") and not axisymmetric:
-        size = make_body(body).volume ** (1 / 3) / _SOLID_DIVISIONS
-    made, meshing = timed_body(body, size, axisymmetric, cracks=cracks, coarse=family is not None)
-    problem = make_problem(made, mass, **keywords)
+    if size is None and name in ("ball", "ellipsoid", "egg", "cube") and not axisymmetric:
+        size = make_body(source).volume ** (1 / 3) / _SOLID_DIVISIONS
+    return timed_body(source, size, axisymmetric, family is not None, cracks)
+
+
+def shape_problem(
+    problem: Problem,
+    settings: Settings,
+    checkpoint: Checkpoint | None,
+    convex: bool,
+    family: str | None,
+    size: float | None = None,
+    descent: str | None = None,
+    max_steps: int | None = None,
+    meshing: float = 0.0,
+) -> Result:
+    """The best shape for the problem's body, with the options of `optimise_shape`. Collective."""
     problem.quotient_goal  # noqa: B018, refuses any other before the work starts
-    final = replace(final, tol=tol or _TOLERANCE[made.dim])
+    final = replace(settings, tol=settings.tol or _TOLERANCE[problem.body.dim])
     if family is not None:
         return as_result(best_member(problem, family, final), Request.of(problem), meshing)
     rule = descent or "quasi-newton"
-    plan = Plan(convex, rule, max_steps or _MAX_STEPS[rule], replace(final, tol=None), asked)
-    identity = job("shape", problem, plan.settings, convex=convex, descent=rule)
-    with checkpointer_for(checkpoint, made, identity) as checkpointer:
+    plan = Plan(convex, rule, max_steps or _MAX_STEPS[rule], replace(final, tol=None), size)
+    choices = {"convex": convex, "descent": rule}
+    with checkpointer_for(checkpoint, "shape", problem, plan.settings, **choices) as checkpointer:
         solution = best_shape(problem, plan, final, checkpointer)
     return as_result(solution, Request.of(problem), meshing)
 
@@ -135,13 +159,14 @@ def taylor_test(
     Raises:
         InputError: The body or an option cannot be used.
     """
-    mass, keywords, seed = MASS.require(mass), _under_a_thin_layer(conditions), SEED.check(seed)
+    mass, terms, seed = MASS.require(mass), _under_a_thin_layer(conditions), SEED.check(seed)
     made = make_body(body, size=size, axisymmetric=axisymmetric, cracks=cracks)
-    return run_test(make_problem(made, mass, **keywords), seed, deform)
+    return run_test(terms.on(made, mass), seed, deform)
 
 
-def _under_a_thin_layer(conditions: Mapping[str, Any]) -> dict[str, Any]:
-    keywords = check_problem(conditions)
-    if MODELS[model := keywords["model"]].is_meshed:
+def _under_a_thin_layer(conditions: Mapping[str, Any]) -> Terms:
+    terms = terms_of(conditions)
+    if terms.insulation.is_meshed:
+        model = terms.insulation.name
         raise InputError(f"a shape is optimised under a thin layer, and not in the model {model!r}")
-    return keywords
+    return terms

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
-from insulate.case.keywords import insulant_capacity, problem_of, target_of
 from insulate.case.nondimensional import ScaledCase
+from insulate.case.problem import insulant_capacity, problem_of, target_of
 from insulate.case.schema import AUTO
 from insulate.errors import InputError
 from insulate.fem.indicators import indicators
@@ -36,8 +36,8 @@ _SAME_MASS = 1.1  # an even layer within this factor of the shaped one's mass is
 _TIGHTEST = {2: 5e-4, 3: 1e-2}  # by dimension: what a resolved coat reaches in seconds, or minutes
 
 
-def first_model(scaled: ScaledCase, is_linear: bool = True) -> str:
-    """For ``auto``, by the uniform layer of the most insulant in question. Collective."""
+def first_model(scaled: ScaledCase, is_linear: bool) -> str:
+    """The model to ask first. ``auto`` goes by the thickest even layer in question. Collective."""
     case = scaled.case
     if case.solver.model != AUTO or case.shape is not None:
         return THIN if case.solver.model == AUTO else case.solver.model

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from insulate.api.common import timed_body
+from insulate.api.meshing import timed_body
 from insulate.case.starter import starter_case
 from insulate.io.bodies import Source, parse_name
 from insulate.io.results.archive import write_archive

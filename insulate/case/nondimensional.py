@@ -9,12 +9,7 @@ from typing import Any
 from insulate.case import schema, surfaces, units
 from insulate.case.values import Amount, Near
 from insulate.errors import InputError, MeshTooLarge
-from insulate.io.bodies import (
-    Source,
-    first_mesh,
-    parse_name,
-    units_of,
-)
+from insulate.io.bodies import first_mesh, parse_name, units_of
 from insulate.mesh.body import Body
 from insulate.mesh.geometry.named_faces import everywhere, name_faces, unused
 from insulate.model.goals import Goal
@@ -31,7 +26,6 @@ class ScaledCase:
     """A case with its body, and with the scales that take its quantities to the model's units."""
 
     case: schema.Case
-    source: Source
     size: float | None
     body: Body
     scales: Scales
@@ -81,9 +75,7 @@ class ScaledCase:
         body, sealed, on_cavities = surfaces.seal(body, opened)
         scales, rest = _scales(case, metres, body.physical_dim), _name_the_rest(case, body)
         seconds = time.perf_counter() - began
-        return cls(
-            case, source, size, body, scales, seconds, names, sealed, rest, notes + on_cavities
-        )
+        return cls(case, size, body, scales, seconds, names, sealed, rest, notes + on_cavities)
 
     def by_name(self, given: Mapping[str | Near, Any]) -> dict[str, Any]:
         """Values by surface, with the picked face's name in place of each point."""

@@ -8,18 +8,20 @@ from typing import Any
 
 from mpi4py import MPI
 
-from insulate.api import layers, shape_optimisation
+from insulate.api import layers
+from insulate.api.meshing import announce
+from insulate.api.shape_optimisation import shape_problem, starting_body
 from insulate.case import answer, choosing
-from insulate.case.keywords import problem_of, target_of
 from insulate.case.nondimensional import CaseWording, ScaledCase
+from insulate.case.problem import problem_of, target_of
 from insulate.case.reading import read_case
 from insulate.case.refusals import restated
-from insulate.case.schema import AUTO, Case, Evaluate
+from insulate.case.schema import AUTO, Case, Evaluate, Shape
 from insulate.errors import ConvergenceError, InputError
 from insulate.insulation.resolved.envelope import Unresolvable
-from insulate.io.bodies import Source
 from insulate.io.results.checkpoint import Checkpoint
 from insulate.io.results.folder import check_folder
+from insulate.model.problem import Problem
 from insulate.result import Result, Sweep
 from insulate.runtime import progress
 from insulate.runtime.environment import entry_point
@@ -72,6 +74,7 @@ def run_case(
     if out is not None:
         check_folder(Path(out), comm, overwrite)
     scaled = _scaled(checked, comm)
+    announce(scaled.body)
     checkpoint = None if out is None else Checkpoint(out, every, resume, keep=True)
     if checkpoint is not None and overwrite and not resume:
         checkpoint.discard(comm)
@@ -87,11 +90,13 @@ def run_case(
 
     try:
         with progress.worded_by(CaseWording(scaled)):
-            has_insulant, scaled = checked.has_insulant, _for_its_laws(scaled)
-            outcome = _in_a_valid_model(scaled, checkpoint) if has_insulant else _as_it_is(scaled)
+            if not (is_linear := _has_linear_laws(scaled)):  # there is no cooling curve then
+                scaled = replace(scaled, case=scaled.case.with_solver(cooling_curve=False))
+            outcome = _in_a_valid_model(scaled, is_linear, checkpoint)
     except ConvergenceError as error:
         if error.result is not None:
-            error.result = finish(_as_result(error.result))
+            found = error.result
+            error.result = finish(found if isinstance(found, Sweep) else Result.of(found))
         raise
     except InputError as error:
         raise restated(error, scaled) from None
@@ -106,32 +111,25 @@ def _scaled(case: Case, comm: Comm) -> ScaledCase:
     return replace(scaled, case=case.with_solver(tol=_UNINSULATED_TOL[scaled.body.dim]))
 
 
-def _for_its_laws(scaled: ScaledCase) -> ScaledCase:
-    """A law that is not linear has no cooling curve, and only a resolved coat can honour it."""
-    case, problem = scaled.case, problem_of(scaled, choosing.RESOLVED)
-    if problem.is_linear:
-        return scaled
-    if not case.has_insulant:
+def _has_linear_laws(scaled: ScaledCase) -> bool:
+    """Any other law is refused where the question has no resolved coat to honour it."""
+    problem = problem_of(scaled, choosing.RESOLVED)
+    if not scaled.case.has_insulant:
         problem.require_linear("a case with no [insulant]")
-    if case.shape is not None:
+    if scaled.case.shape is not None:
         problem.require_linear("[shape]")
-    return replace(scaled, case=case.with_solver(cooling_curve=False))
+    return problem.is_linear
 
 
-def _as_result(found: Any) -> Result | Sweep:
-    return found if isinstance(found, Result | Sweep) else Result.of(found)
-
-
-def _as_it_is(scaled: ScaledCase) -> Result:
-    """With no insulant both models are the same, and the thin layer's has curved cells."""
-    conditions = problem_of(scaled, choosing.THIN).conditions()
-    return layers.evaluate(scaled.body, thickness=0.0, tol=scaled.case.solver.tol, **conditions)
-
-
-def _in_a_valid_model(scaled: ScaledCase, checkpoint: Checkpoint | None) -> Result | Sweep:
+def _in_a_valid_model(
+    scaled: ScaledCase, is_linear: bool, checkpoint: Checkpoint | None
+) -> Result | Sweep:
+    if not scaled.case.has_insulant:  # the models then agree, and the thin layer has curved cells
+        settings = Settings.of(tol=scaled.case.solver.tol)
+        return layers.evaluate_problem(problem_of(scaled, choosing.THIN), 0.0, settings)
     comm, is_auto = scaled.body.comm, scaled.case.solver.model == AUTO
     saved = checkpoint.model(comm) if is_auto and checkpoint and checkpoint.resume else None
-    thin, is_linear = None, problem_of(scaled, choosing.RESOLVED).is_linear
+    thin = None
     try:
         model = saved or choosing.first_model(scaled, is_linear)
         if model != choosing.RESOLVED:
@@ -156,42 +154,43 @@ def _in_a_valid_model(scaled: ScaledCase, checkpoint: Checkpoint | None) -> Resu
 
 
 def _ask(scaled: ScaledCase, model: str, checkpoint: Checkpoint | None) -> Result | Sweep:
-    case, body, problem = scaled.case, scaled.body, problem_of(scaled, model)
+    """Put the case's question to this model of the insulation."""
+    case, solver, problem = scaled.case, scaled.case.solver, problem_of(scaled, model)
+    settings = Settings.of(**solver.model_dump(include={"tol", "starts", "seed", "max_iterations"}))
     if case.target is not None:
-        solver = case.solver
-        settings = Settings.of(
-            tol=solver.tol,
-            starts=solver.starts,
-            seed=solver.seed,
-            max_iterations=solver.max_iterations,
-        )
-        return layers.sized(problem, target_of(scaled, case.target), settings, scaled.meshing)
-    mass = case.insulant.volume and scaled.mass(case.insulant.volume)
-    options: dict[str, Any] = {"tol": case.solver.tol, **problem.conditions()}
-    if case.evaluate is not None:
-        return layers.evaluate(body, mass, thickness=_thickness(case.evaluate, scaled), **options)
-    options |= {"starts": case.solver.starts, "seed": case.solver.seed, "checkpoint": checkpoint}
-    if case.shape is None:
-        options["max_iterations"] = case.solver.max_iterations
+        return layers.size_problem(problem, target_of(scaled, case.target), settings)
     if case.sweep is not None:
-        return layers.sweep(body, map(scaled.mass, case.sweep.amounts()), **options)
-    assert mass is not None
+        masses = map(scaled.mass, case.sweep.amounts())
+        return layers.sweep_problem(problem, masses, settings, checkpoint)
+    if case.insulant.volume is not None:
+        problem = problem.with_insulant(scaled.mass(case.insulant.volume))
+    if case.evaluate is not None:
+        return layers.evaluate_problem(problem, _thickness(case.evaluate, scaled), settings)
     if case.shape is not None:
-        if scaled.sealed and (case.shape.convex or case.shape.family):
-            key = "family" if case.shape.family else "convex"
-            raise InputError(
-                f"shape.{key} cannot be honoured: {body.traits.name} has a sealed cavity, and no "
-                "convex body has one. Remove the key, or fill the cavity"
-            )
-        options |= dict(case.shape)
-        start: Source = body
-        if case.body.builtin is not None:  # by its name, from which the search chooses its mesh
-            start = scaled.source
-            options |= {"size": scaled.size, "axisymmetric": case.body.axisymmetric}
-        result = shape_optimisation.optimise_shape(start, mass, **options)
-        result.body.traits = replace(result.body.traits, unit=body.traits.unit)
-        return result
-    return layers.solve(body, mass, **options)
+        return _shaped(scaled, case.shape, problem, settings, checkpoint)
+    return layers.solve_problem(problem, settings, checkpoint)
+
+
+def _shaped(
+    scaled: ScaledCase,
+    shape: Shape,
+    problem: Problem,
+    settings: Settings,
+    checkpoint: Checkpoint | None,
+) -> Result:
+    given, traits, size = scaled.case.body, scaled.body.traits, None
+    if scaled.sealed and (shape.convex or shape.family):
+        raise InputError(
+            f"shape.{'family' if shape.family else 'convex'} cannot be honoured: {traits.name} has "
+            "a sealed cavity, and no convex body has one. Remove the key, or fill the cavity"
+        )
+    if given.builtin is not None:  # by its name, from which the search chooses its mesh
+        size = scaled.size
+        start, _ = starting_body(given.builtin, size, given.axisymmetric, False, shape.family)
+        problem = replace(problem, body=start)
+    result = shape_problem(problem, settings, checkpoint, shape.convex, shape.family, size)
+    result.body.traits = replace(result.body.traits, unit=traits.unit)
+    return result
 
 
 def _thickness(layer: Evaluate, scaled: ScaledCase) -> Thickness | None:

@@ -1,42 +1,46 @@
 """Models of the insulation, and problems posed in them.
 
-A new model is a file here and a line in `MODELS`.
+A new model is a file here and an entry in `MODELS`.
 """
 
 from collections.abc import Mapping
 from typing import Any
 
+from insulate.errors import InputError, unknown
 from insulate.insulation.resolved import ResolvedCoat
 from insulate.insulation.thin_layer import ThinLayer
 from insulate.mesh.body import Body
-from insulate.model.goals import GOALS
-from insulate.model.insulation import INSULATION_OPTIONS, Insulation
-from insulate.model.keywords import check_keywords, conditions_of
+from insulate.model.conditions import CONDITIONS
+from insulate.model.insulation import Insulation
+from insulate.model.keywords import problem_options
 from insulate.model.problem import Problem
+from insulate.model.terms import Terms
 from insulate.options import Choice, Option
+from insulate.settings import SOLVE_OPTIONS
 
-_MODELS: list[type[Insulation]] = [
-    ThinLayer,
-    ResolvedCoat,
-]
-MODELS = {model.name: model for model in _MODELS}
+MODELS: dict[str, type[Insulation]] = {ThinLayer.name: ThinLayer, ResolvedCoat.name: ResolvedCoat}
 
 MODEL = Option("model", Choice(MODELS), "The model of the insulation.", ThinLayer.name)
 
 
-def check_problem(keywords: Mapping[str, Any]) -> dict[str, Any]:
-    """The checked value of the model and of every other keyword of a problem."""
-    model = MODEL.pick(keywords)
-    own = [option for option in MODELS[model].options if option not in INSULATION_OPTIONS]
-    values = {MODEL.name: model} | {option.name: option.pick(keywords) for option in own}
-    return check_keywords({key: keywords[key] for key in keywords if key not in values}) | values
+def terms_of(keywords: Mapping[str, Any]) -> Terms:
+    """Check the library's keywords. That needs no body, so a slip costs no meshing."""
+    model = MODELS[MODEL.pick(keywords)]
+    options = [MODEL, *model.options, *problem_options()]
+    known = list(dict.fromkeys(name for option in options for name in option.names))
+    for key in keywords.keys() - known:
+        raise unknown("option", key, [*known, *(option.name for option in SOLVE_OPTIONS)])
+    values = {option.name: option.pick(keywords) for option in options}
+    low, high = values["min_thickness"], values["max_thickness"]
+    if high is not None and high < low:
+        raise InputError(f"the least thickness, {low:g}, exceeds the greatest, {high:g}")
+    if values["end_temperature"] is not None and values["start_temperature"] is None:
+        values["start_temperature"] = 1.0
+    insulation = model(0.0, **{option.name: values[option.name] for option in model.options})
+    conditions = [each for kind in CONDITIONS for each in kind.all_in(values[kind.option.name])]
+    return Terms.of(insulation, values["goal"], conditions)
 
 
 def make_problem(body: Body, mass: float, **keywords: Any) -> Problem:
-    """The problem that the library's keywords describe."""
-    values = check_problem(keywords)
-    model = MODELS[values["model"]]
-    insulation = model(float(mass), **{each.name: values[each.name] for each in model.options})
-    problem = Problem(body, insulation, GOALS[values["goal"]], tuple(conditions_of(values)))
-    insulation.check(problem)
-    return problem
+    """The problem that the library's keywords describe. Collective."""
+    return terms_of(keywords).on(body, mass)

@@ -3,9 +3,9 @@
 import json
 import os
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -20,9 +20,11 @@ from insulate.io.results.folder import CHECKPOINT, check_folder, remove_leftover
 from insulate.io.results.migrations import upgraded
 from insulate.io.results.states import decoded, encoded
 from insulate.mesh.body import Body
+from insulate.mesh.geometry.sampling import at_vertices, noise
+from insulate.model.problem import Problem
 from insulate.runtime import progress, termination
 from insulate.runtime.parallel import Comm, from_root, on_root, total
-from insulate.settings import EVERY
+from insulate.settings import EVERY, Settings
 
 # After SIGTERM a run may go on to its next step, where it can be saved, for twice as long as its
 # last step took. The least grace covers a pause between two descents on a small mesh. The greatest
@@ -62,7 +64,7 @@ class Checkpoint:
         return Path(self.folder) / CHECKPOINT
 
     def model(self, comm: Comm = MPI.COMM_WORLD) -> str | None:
-        """That of the insulation in the saved run, if there is one. Collective."""
+        """The model of the insulation in the saved run, if there is one. Collective."""
 
         def read() -> str | None:
             if not self.path.exists():
@@ -80,9 +82,8 @@ def began_linear(checkpoint: Checkpoint, comm: Comm = MPI.COMM_WORLD) -> bool:
     """Whether it resumes a run of a release that had no curved cells. Collective."""
 
     def read() -> bool:
-        return checkpoint.path.is_file() and CURVED not in read_record(checkpoint.path).get(
-            "job", {}
-        )
+        path = checkpoint.path
+        return path.is_file() and CURVED not in read_record(path).get("job", {})
 
     return checkpoint.resume and from_root(comm, read)
 
@@ -156,20 +157,30 @@ class _FileCheckpointer(Checkpointer):
         progress.stage(body.comm, f"resuming from {path}")
 
 
+def _job(problem: Problem, settings: Settings) -> dict[str, Any]:
+    """What a checkpoint must agree on with the run that resumes it."""
+    body, conditions, choices = problem.body, problem.conditions(), asdict(settings)
+    del choices["max_iterations"], choices["prove"]
+    if callable(problem.source):  # it is known by a sample of its values
+        values = at_vertices(body, problem.source, "the source")[: body.owned]
+        sample = total(body.comm, values @ (2 + noise(body, 0)))
+        conditions["source"] = f"a function with the checksum {sample:.6g}"
+    size = {"vertices": body.num_vertices, "cells": body.num_cells, "volume": f"{body.volume:.6e}"}
+    return {CURVED: True, "mass": problem.mass, **conditions, **choices, **size}
+
+
 @contextmanager
 def checkpointer_for(
-    checkpoint: Checkpoint | None, body: Body, job: Mapping[str, Any]
+    checkpoint: Checkpoint | None, command: str, problem: Problem, settings: Settings, **more: Any
 ) -> Iterator[Checkpointer]:
-    """The checkpointer of the run that ``job`` identifies. Collective."""
+    """The checkpointer of the run that these arguments identify. Collective."""
     if checkpoint is None:
         yield Checkpointer()
         return
     if not isinstance(checkpoint, Checkpoint):
         raise InputError(f"checkpoint takes an insulate.Checkpoint(folder), not {checkpoint!r}")
-    shape = {"vertices": body.num_vertices, "cells": body.num_cells, "volume": f"{body.volume:.6e}"}
-    checkpointer = _FileCheckpointer(
-        checkpoint, json.loads(json.dumps({**job, **shape}, default=plain))
-    )
+    body, job = problem.body, {"command": command, **_job(problem, settings), **more}
+    checkpointer = _FileCheckpointer(checkpoint, json.loads(json.dumps(job, default=plain)))
     with termination.listening(always=True):
         check_folder(checkpoint.path.parent, body.comm, overwrite=True, names=(CHECKPOINT,))
         if from_root(body.comm, checkpoint.path.exists):

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cache
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
 
 from insulate.errors import Key
 from insulate.options import Option
@@ -41,6 +41,11 @@ class Condition:
     """Whether it can keep the steady state away from the ambient."""
     fits_quotient: ClassVar[bool] = True
     """Whether the Rayleigh quotient of a `QuotientGoal` takes account of it."""
+
+    @classmethod
+    def all_in(cls, value: Any) -> list[Self]:
+        """One condition for each entry in a checked value of its option."""
+        return [cls(*entry) for entry in cls.option.kind.split(value)]
 
     @property
     def is_linear(self) -> bool:

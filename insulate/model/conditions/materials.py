@@ -1,7 +1,6 @@
 """The materials of regions, relative to that of the rest of the body."""
 
 from insulate.model.conditions.base import RegionProperty
-from insulate.model.scales import Scales
 from insulate.options import ByName, Option
 
 
@@ -17,10 +16,6 @@ class Conductivity(RegionProperty):
         noun="the conductivity",
     )
 
-    @staticmethod
-    def in_model_units(scales: Scales, conductivity: float) -> float:
-        return conductivity / scales.conductivity
-
 
 class Capacity(RegionProperty):
     """rho c, the coefficient of the mass form."""
@@ -33,7 +28,3 @@ class Capacity(RegionProperty):
         "REGION=C",
         noun="the capacity",
     )
-
-    @staticmethod
-    def in_model_units(scales: Scales, capacity: float) -> float:
-        return capacity / (scales.capacity or capacity)
