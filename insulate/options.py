@@ -29,7 +29,7 @@ class Kind:
         return [] if value is None else [(value,)]
 
     def join(self, entries: list[tuple]) -> Any:
-        """The inverse of `split`."""
+        """The value that has these entries, which undoes `split`."""
         return entries[0][0] if entries else None
 
 
@@ -73,7 +73,7 @@ class Fraction(Number):
 
 @dataclass(frozen=True)
 class FractionOrSwitch(Fraction):
-    """Likewise, or true for the ``usual`` one."""
+    """A fraction, or else true for the ``usual`` one and false for none."""
 
     usual: float = 0.0
 
@@ -193,7 +193,7 @@ class Option:
         return None if value is None and self.default is None else self.require(value)
 
     def require(self, value: Any) -> Any:
-        """As `check`, where the option cannot be left out."""
+        """The checked value of an option that cannot be left out."""
         return self.kind.check(value, self)
 
     def pick(self, given: Mapping[str, Any]) -> Any:

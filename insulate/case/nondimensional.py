@@ -146,7 +146,7 @@ def _scales(case: schema.Case, metres: float, dim: int) -> Scales:
 
 
 def _name_the_rest(case: schema.Case, body: Body) -> str:
-    """Of the cells in none of the case's regions. It is added to the body's. Collective."""
+    """Name the cells that are in none of the case's regions, and tell the body. Collective."""
     regions = body.traits.regions
     if not case.regions and WHOLE_BODY not in regions:
         return WHOLE_BODY

@@ -16,7 +16,7 @@ _KINDS = {kind.option.name: kind for kind in CONDITIONS}
 
 
 def restated(error: InputError, scaled: ScaledCase) -> InputError:
-    """Any other error stays as it is."""
+    """The error in the case's words, if it carries its facts. Any other stays as it is."""
     if isinstance(error, Conflict):
         return error.reworded(error.spelled(partial(_spelled, scaled=scaled)))
     if isinstance(error, InsulantOutOfRange):
@@ -43,7 +43,7 @@ def _spelled(fact: Any, scaled: ScaledCase) -> str:
 
 
 def _out_of_range(error: InsulantOutOfRange, scaled: ScaledCase) -> str:
-    """Only the solver can tell, since refinement and a change of shape alter the surface."""
+    """Say that the bounds cannot hold the volume, on the surface that the solver has refined."""
     scales, dim = scaled.scales, scaled.dim
     surface = f"{error.area * scales.square_metres(dim):.4g} m2{'/m' * scales.per_metre(dim)}"
     verb = "already takes" if error.bound == "min" else "takes only"

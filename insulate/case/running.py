@@ -112,7 +112,7 @@ def _scaled(case: Case, comm: Comm) -> ScaledCase:
 
 
 def _has_linear_laws(scaled: ScaledCase) -> bool:
-    """Any other law is refused where the question has no resolved coat to honour it."""
+    """Whether all laws are linear. Others are refused if the question has no resolved coat."""
     problem = problem_of(scaled, choosing.RESOLVED)
     if not scaled.case.has_insulant:
         problem.require_linear("a case with no [insulant]")

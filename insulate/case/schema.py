@@ -256,7 +256,7 @@ class Target(Section):
 
     @property
     def value(self) -> float | Amount:
-        """Of that goal, in SI units."""
+        """The value that the goal is to reach, in SI units."""
         return 1 / self.decay_rate if self.decay_rate else getattr(self, self.key)
 
 
@@ -306,7 +306,7 @@ class Solver(values.option_keys(TOL, STARTS, SEED, MAX_ITERATIONS, _MODEL)):  # 
 
 
 class Case(Section):
-    """Without ``target``, ``evaluate``, ``sweep`` or ``shape``, it asks for the best layer.
+    """A whole case. Without a table that asks another question, it asks for the best layer.
 
     Without ``insulant``, it asks how the body performs as it is.
     """
@@ -341,18 +341,18 @@ class Case(Section):
 
     @property
     def materials(self) -> dict[str | None, Material]:
-        """By region. None is the rest of the body."""
+        """The material of each region. The key None stands for the rest of the body."""
         found: dict[str | None, Material] = {None: self.material} if self.material else {}
         return found | {name: own.within(self.material) for name, own in self.regions.items()}
 
     @property
     def goal_name(self) -> str | None:
-        """None leaves it to the conditions."""
+        """The name of the goal, or None if the conditions are to imply it."""
         return self.goal.kind or (self.target.goal.name if self.target else None)
 
     @property
     def ambient(self) -> float | None:
-        """Of the surfaces that have none of their own."""
+        """The ambient temperature of the surfaces that have none of their own."""
         return self.surfaces.ambient or (self.cooling.ambient if self.cooling else None)
 
     @property
@@ -374,7 +374,7 @@ class Case(Section):
         return (cooling.start, cooling.end) if cooling and cooling.start and cooling.end else None
 
     def keys_given(self, *keys: str) -> list[str]:
-        """Those of the materials and the boundaries, with their tables."""
+        """Which of these keys the materials and the boundaries give, each with its table."""
         tables = {material_table(name): each for name, each in self.materials.items()}
         parts = tables | {f"boundary.{name}": each for name, each in self.boundary.items()}
         return [
@@ -385,7 +385,7 @@ class Case(Section):
         ]
 
     def named_surfaces(self) -> list[str | Near]:
-        """Those that are given a condition or a layer."""
+        """The surfaces that are given a condition or a layer."""
         lists = [getattr(self.surfaces, key) for key in SURFACE_KEYS]
         lists.append((self.evaluate and self.evaluate.by_surface) or ())
         return list(dict.fromkeys(surface for each in lists for surface in each))
@@ -441,7 +441,7 @@ class Case(Section):
             raise InputError(f"[insulant] is missing, and {needing[0]} needs it")
 
     def _asked_goals(self) -> dict[str, goals.Goal]:
-        """By the key that asks."""
+        """The goals that the case asks for, by the key that asks."""
         asked = {f"target.{self.target.key}": self.target.goal} if self.target else {}
         if self.goal.kind:
             asked[f'goal.kind = "{self.goal.kind}"'] = GOALS[self.goal.kind]
@@ -506,7 +506,7 @@ _UNUSED = {
 
 
 def keys_by_table() -> dict[str, list[str]]:
-    """For the message about a key that stands in the wrong table."""
+    """The keys of each table, for the message about a key that stands in the wrong one."""
     return {
         f"{name}.NAME" if name == "boundary" else name: list(table.model_fields)
         for name, field in Case.model_fields.items()

@@ -158,7 +158,7 @@ def to_si(value: Any, kind: Kind, *, or_zero: bool = False, signed: bool = False
 
 
 def to_si_or_per_metre(value: Any, kind: Kind, *, signed: bool = False) -> tuple[float, bool]:
-    """As `to_si`, and whether the value is for each metre of length."""
+    """The SI number of a quantity, and whether it is for each metre of length."""
     number, unit = _convert(value, kind, [kind.si, f"{kind.si}/m"], or_zero=False, signed=signed)
     return number, unit != kind.si
 

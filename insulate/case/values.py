@@ -79,7 +79,7 @@ class Near:
     """A point that picks the nearest face."""
 
     coordinates: tuple[tuple[float, bool], ...]
-    """Each with whether it is in metres. Otherwise it is in the body's unit."""
+    """Each coordinate, with whether it is in metres and not in the body's unit."""
 
     def in_units_of(self, metres: float) -> list[float]:
         return [value / metres if is_si else value for value, is_si in self.coordinates]

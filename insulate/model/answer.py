@@ -19,7 +19,7 @@ class Answer(Solution):
 
     # From the thin layer
     lower_bound: float | None = None
-    """With ``prove``: no layer on the mesh of the solve has a smaller eigenvalue."""
+    """A value that no layer's eigenvalue is below on the mesh of the solve, from ``prove``."""
     proof: dict[str, Any] | None = None
     """The relative ``gap`` that this leaves, beside the one that was ``asked``, and any reason to
     ``stop`` short. Its cost, in ``modes`` and convex ``solves``."""

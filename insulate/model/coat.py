@@ -37,7 +37,7 @@ class Coat:
         return float(total(self.body.comm, self.body.cell_volumes() @ (self.body.cell_tags < 0)))
 
     def actual(self, goal: Goal) -> dolfinx.fem.Function | None:
-        """As `Solution.actual_temperature`, in the body and the coat."""
+        """The temperature of `Solution.actual_temperature`, in both the body and the coat."""
         return self.fields.get("temperature" if goal.has_temperature else "state")
 
     def boundary(self, cells: np.ndarray | None = None, **values: np.ndarray) -> Patch:

@@ -52,13 +52,14 @@ FILM = Option(
     "The surface resistance outside, which is 1 over the heat transfer coefficient.",
     0.0,
     "R",
-    noun="the film resistance",
+    noun="the surface resistance",
 )
 INSULATION_OPTIONS = (MIN_THICKNESS, MAX_THICKNESS, FILM)
 INSULANT_CONDUCTIVITY = Option(
     "insulant_conductivity",
     Number(),
-    "Over the body's. A resolved coat's real thickness and volume are this times the model's.",
+    "The insulant's conductivity over the body's. A resolved coat's real thickness and volume "
+    "are this times the model's.",
     1.0,
     noun="the insulant's conductivity",
 )
@@ -120,7 +121,7 @@ class GivenLayer:
     """A thickness at the owned vertices."""
 
     thickness: np.ndarray
-    """With a ``mass``, it has a row for each exposure that takes the layer."""
+    """The thickness. With a ``mass``, it has a row for each exposure that takes the layer."""
     mass: float | None = None
     """The exact mass of a layer that jumps between surfaces, which the vertices would blur."""
     bare_area: float | None = None
@@ -155,7 +156,7 @@ class Insulation(ABC, Generic[P, S]):
         """Raise an `InputError` if the model cannot honour the problem's laws."""
 
     def noise(self, problem: P) -> float:
-        """By what share a value may jump when the mass changes a little."""
+        """The share by which a value may jump when the mass changes a little."""
         return 0.0
 
     def stand_in(self, problem: P, thickest: float | None = None) -> tuple[P, list[str]]:

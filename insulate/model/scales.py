@@ -26,9 +26,9 @@ class Scales:
     depth: float | None = None
     """The length of a planar body, in metres. Without it, amounts are for each metre."""
     ambient: float | None = None
-    """In kelvin, if the case gives it. The model's temperature is the kelvins above it."""
+    """The ambient in kelvin, if the case gives it. The model's temperature counts from it."""
     watts: float | None = None
-    """In a heat flow of 1."""
+    """The watts in a heat flow of 1."""
 
     @property
     def thinning(self) -> float:
@@ -58,7 +58,7 @@ class Scales:
         return temperature + (self.absolute_ambient - _ZERO_CELSIUS)
 
     def temperature(self, kelvins: float) -> float:
-        """The model's, for an absolute one. Units' round-off does not part equal temperatures."""
+        """The model's temperature for an absolute one, rounded so that equal ones stay equal."""
         return round(kelvins - self.absolute_ambient, 10)
 
     def litres(self, dim: int) -> float:

@@ -20,7 +20,7 @@ STATE = "state"
 STEADY = "steady"
 """The steady temperature, where the goal is read from another."""
 MARGIN = "margin"
-"""On curved cells alone: by what share the value would change if each node were the worst point."""
+"""The share by which the value would change if each node of curved cells were the worst point."""
 COATS = ("coat", "uniform_coat")
 NO_GAIN = 1e-8
 """A smaller gain counts as none, since the solver's own error is not far below."""
@@ -116,9 +116,9 @@ class Solution:
     by_surface: dict[str, float] | None = None
     """The thickness on each named surface, if it was given so. Any other surface has none."""
     sizing: dict[str, Any] | None = None
-    """For a ``target`` on the value ``of`` a goal: the least ``shaped_mass``, ``uniform_mass`` and
-    ``uniform_thickness``, and whether this is the ``uniform`` answer. The first is absent if the
-    shaped layer was skipped."""
+    """The least ``shaped_mass``, ``uniform_mass`` and ``uniform_thickness`` that meet a ``target``
+    on the value ``of`` a goal, and whether this is the ``uniform`` answer. The first is absent if
+    the shaped layer was skipped."""
     error_estimate: float | None = None
     """The relative error of the goal's value. A thin layer's ``values`` are the true body's."""
     levels: list[dict[str, Any]] = field(default_factory=list)

@@ -43,7 +43,7 @@ class Exposure:
     """What a part of the surface faces."""
 
     condition: SurfaceCondition | None
-    """None where it takes the layer."""
+    """The condition there, or None where the surface takes the layer."""
     ambient: float
     surface_resistance: float
 
@@ -113,8 +113,8 @@ class ThermalSetup(ABC):
         resistances = self._by_tag(SurfaceResistance)
         for tag, condition in given.items():
             if isinstance(condition, Wetted) and tag not in resistances:
-                surface_resistance = Key(SurfaceResistance.option.name, condition.surface)
-                raise Conflict("{} needs the fluid's film, {}", condition.key, surface_resistance)
+                own = Key(SurfaceResistance.option.name, condition.surface)
+                raise Conflict("{} needs a surface resistance of its own, {}", condition.key, own)
 
     def having(self, kind: type[C]) -> list[C]:
         """The conditions of this kind."""

@@ -27,7 +27,7 @@ from insulate.shape.remesh import filled_solid, of_one_material
 from insulate.shape.volumes import Volumes, ball_radius
 
 DIVISIONS = 18
-"""Of the side of a cube of the body's volume, for the default mesh."""
+"""The default mesh has so many edges along the side of a cube of the body's volume."""
 _TOP_DEGREE = 24  # beyond it, the dense programme of each step would cost more than its solve
 _VERTICES_A_TERM = 6  # on the surface, so that the mesh resolves the shortest wave
 _START_QUALITY = 0.25  # the share that every cell keeps; a start that is too flat is made rounder
@@ -73,7 +73,7 @@ def smooth_hull(start: Body, centre: np.ndarray, volume: float, size: float) -> 
 
 
 class ConvexSolid(MovingBody):
-    """Its position is the coefficients of its gauge about the centre, which every rank holds."""
+    """A body whose position, on every rank, is the coefficients of its gauge about the centre."""
 
     least_gain = 2e-5  # a step costs no Stokes solve, so it can go further than a free solid
     may_remesh = False

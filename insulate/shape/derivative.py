@@ -28,7 +28,7 @@ class Forces:
         self._dim = body.dim
 
     def __call__(self) -> np.ndarray:
-        """Collective."""
+        """The force on each owned vertex. Collective."""
         return petsc.vector(self._form).reshape(-1, self._dim)
 
 
@@ -49,7 +49,7 @@ class Derivative:
         self._value = value = dolfinx.fem.Constant(body.mesh, 1.0)
         parts = [system.layer_facets, *system.condition_facets.values()]
         self._densities = [dolfinx.fem.Function(body.space) for _ in parts]
-        """Of the surface energy on each part, lumped: its values at the vertices, interpolated."""
+        """The lumped density of the surface energy on each part, interpolated from the vertices."""
         goal, ds = system.problem.quotient_goal, forms.over(body, parts)
         tested = goal.denominator(system.forms, ufl.TrialFunction(body.space), u)
         # A linear form l has N = l(u)^2, which varies as 2 l(u) does, since l(u) = 1.

@@ -54,9 +54,9 @@ class Plan:
     rule: str
     max_steps: int
     settings: Settings
-    """For the multistarts."""
+    """The settings of the multistarts."""
     size: float | None = None
-    """Of the mesh that moves, if that was asked for."""
+    """The size of the cells of the mesh that moves, if one was asked for."""
 
 
 @dataclass
@@ -78,7 +78,7 @@ class SymmetricBody:
 
     value: float
     rows: int
-    """Of the history."""
+    """The number of rows that the history had at this body."""
     coordinates: list[np.ndarray]
     temperature: np.ndarray
 
@@ -88,11 +88,11 @@ class ShapeState(State):
     key = "shape"
 
     volumes: list[float]
-    """To keep, by material."""
+    """The volume of each material, which is to be kept."""
     size: float
-    """To remesh at."""
+    """The size of the cells of a new mesh."""
     centre: list[float] | None = None
-    """That of the gauge, if it is a `ConvexSolid`."""
+    """The centre of the gauge, if the body is a `ConvexSolid`."""
     temperature: np.ndarray | None = None
     """The minimiser on the present mesh, once there is one."""
     history: History = field(default_factory=History)
@@ -142,7 +142,7 @@ class ShapeDescent:
         return FreeBody(system, np.array(state.volumes), plan.convex, RULES[plan.rule].tension)
 
     def _on_one_mesh(self, moving: MovingBody) -> Body | None:
-        """Returns the next mesh, or None at the end."""
+        """Descend on this mesh, and return the next one, or None at the end."""
         state = self._state
         while True:
             stop = self._take_steps(moving)
@@ -157,7 +157,7 @@ class ShapeDescent:
                 return None
 
     def _take_steps(self, moving: MovingBody) -> Stop | Body:
-        """Until there is a reason to stop, or a new mesh."""
+        """Take steps until there is a reason to stop, or a new mesh, and return that."""
         state, body = self._state, moving.body
         rule, values = RULES[self._plan.rule](moving), [moving.minimum.value]
         surfaces = state.history.surface

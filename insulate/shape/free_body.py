@@ -15,7 +15,7 @@ _LEAST_GAIN = {2: 2e-6, 3: 2e-4}  # by dimension: a fifth of the last body's def
 
 
 class FreeBody(MovingBody):
-    """Its position is its owned vertices. Only a planar mesh can be kept ``convex``.
+    """A body whose position is its owned vertices. Only a planar one can be kept ``convex``.
 
     Surfaces with a condition of their own are held in place: else the body would trade its bare
     surface for covered surface without end.
@@ -53,7 +53,7 @@ class FreeBody(MovingBody):
         return greatest(self.body.comm, np.linalg.norm(move, axis=1)) / self.length
 
     def force(self) -> np.ndarray:
-        """Only the part that changes the body.
+        """The part of the shape derivative that changes the body.
 
         The rest, inside and along the surface, is the derivative of the mesh's error, and following
         it would wreck the mesh for no gain.

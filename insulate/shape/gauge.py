@@ -37,7 +37,7 @@ class Harmonics:
         self.ball = (self.degrees == 0).astype(float)
         self.samples = directions(_SAMPLES * len(self.degrees))
         self._cuts = np.empty((0, len(self.degrees)))
-        """Those that bound the last move, and are likely to bound the next."""
+        """The constraints that bounded the last move, and are likely to bound the next."""
 
     def at(self, towards: np.ndarray) -> np.ndarray:
         """A row for each unit vector."""
@@ -50,7 +50,7 @@ class Harmonics:
 
     @cached_property
     def _bending(self) -> np.ndarray:
-        """In the direction at an angle t, g + g'' is these rows times (1, cos 2t, sin 2t)."""
+        """The rows whose product with (1, cos 2t, sin 2t) gives g + g'' at the angle t."""
         (first, second), here = tangents(self.samples), math.cos(_ARC) * self.samples
         middle = 2 * math.cos(_ARC) * self.at(self.samples)
         along, across, between = (

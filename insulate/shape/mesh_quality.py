@@ -23,7 +23,7 @@ def quality(body: Body) -> np.ndarray:
 
 
 def least_quality(body: Body) -> float:
-    """That of the worst cell. Collective."""
+    """The quality of the worst cell. Collective."""
     return least(body.comm, np.abs(quality(body)))
 
 

@@ -56,7 +56,7 @@ class MovingBody(ABC):
 
     @abstractmethod
     def position_of(self, points: np.ndarray) -> np.ndarray:
-        """That which comes nearest to the body with these owned vertices."""
+        """The position that comes nearest to the body with these owned vertices."""
 
     @abstractmethod
     def place(self, position: np.ndarray) -> None:

@@ -4,5 +4,5 @@ import math
 
 
 def needle_eigenvalue(mass: float) -> float:
-    """In the paper's problem. It does not depend on the volume."""
+    """The needle's decay rate in the paper's problem. It does not depend on the volume."""
     return (4 * math.pi**2 / mass) ** (2 / 3)

@@ -48,7 +48,7 @@ def _waves(body: Body, generator: np.random.Generator) -> np.ndarray:
 
 
 def run_test(problem: Problem, seed: int, deform: bool) -> TaylorTest:
-    """Collective. It works on a copy of the body."""
+    """Compare the derivative with differences, on a copy of the body. Collective."""
     body, generator = problem.body.copy(projection=None), np.random.default_rng(seed)
     if deform:
         body.move_to(body.points + _DEFORMATION * _waves(body, generator))

@@ -81,7 +81,7 @@ class Level:
             levels[-1] |= {"extrapolated": solution.value, "error_estimate": self.error}
             self.solution = replace(solution, error_estimate=self.error)
         self.error_of_times = 0.0
-        """The greatest of those of the times beside the goal."""
+        """The greatest relative error of the times beside the goal."""
         if keys := times_beside_goal(solution):
             errors, dips = _errors_in_time(solution, known)
             levels[-1]["time_indicator"] = float(total(body.comm, errors.sum()))
@@ -91,7 +91,7 @@ class Level:
                 self._errors, self._dips, self._spread = errors, dips, spread
 
     def thin_cuts(self, aim: float, degree_rises: bool) -> np.ndarray | None:
-        """Those that line the worst re-entrant edges, if that is the way to this error."""
+        """The cuts that line the worst re-entrant edges, if that is the way to this error."""
         singular = self._errors * self._is_singular
         whole, along = total(self._comm, [self._errors.sum(), singular.sum()]).tolist()
         if degree_rises:  # which removes nearly all other error
@@ -102,7 +102,7 @@ class Level:
         return cuts_along(self.edges, chosen) if count(self._comm, chosen) else None
 
     def halving_cuts(self, aim: float) -> np.ndarray:
-        """Those of about as many cells as it takes to reach this error."""
+        """The cuts that halve about as many cells as it takes to reach this error."""
         marked = self.blurred | (self._dips > max(aim / 2, greatest(self._comm, self._dips) / 10))
         if self._spread > aim / 2 or not count(self._comm, marked):
             bulk = np.clip((1 - aim / max(self._spread, aim)) / _GAIN, *_BULK)
@@ -112,7 +112,7 @@ class Level:
 
 
 def _errors_in_time(solution: Solution, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """By cell, the indicators at the first time beside the goal, and the doubt of a worst point."""
+    """Each cell's indicator at the first time beside the goal, and its doubt of a worst point."""
     problem, body, more = solution.problem, solution.body, solution.more_fields
     assert isinstance(body, CurvedBody)
     early, dips = more[EARLY].x.array, np.zeros(len(body.cells))
@@ -122,7 +122,7 @@ def _errors_in_time(solution: Solution, known: np.ndarray) -> tuple[np.ndarray, 
 
 
 def _rims(solution: Solution) -> np.ndarray:
-    """In the plane: the share of the surface on each cell in which the best layer meets a bound."""
+    """The share of a planar body's surface on each cell in which the best layer meets a bound."""
     body, (low, high) = solution.body, solution.problem.insulation.bounds
     shares = np.zeros(len(body.cells))
     if body.dim == 2 and solution.method == "active-set":

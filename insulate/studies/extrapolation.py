@@ -172,7 +172,7 @@ def _too_coarse(problem: Problem) -> bool:
 
 
 def _measure_order(state: RefinementState, peak: float, dim: int) -> None:
-    """From the fall of the greatest indicator. Grading may hide a singularity that stays."""
+    """Read the order from the fall of the greatest indicator. Grading may hide a singularity."""
     if len(state.levels) > state.chain and state.peak is not None:
         order = local_order(state.peak, peak, dim)
         state.order = min(order, state.order) if state.chain else order

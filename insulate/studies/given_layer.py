@@ -90,7 +90,7 @@ class Table:
 
 
 def from_table(body: Body, path: Path, column: str, factor: float = 1.0) -> Table:
-    """From a CSV file with the columns x, y (and z), and any of a coat's jacket. Collective."""
+    """Read a CSV file with the columns x, y (and z), and any of a coat's jacket. Collective."""
     dim = body.dim
     names, more = [*"xyz"[:dim], column], jacket_columns(dim)
     table = from_root(body.comm, lambda: read_columns(path, names, "z" * (dim == 2), more))
@@ -145,7 +145,7 @@ def _by_surface(problem: Problem, thickness: Mapping[str, float], mass: float | 
 
 
 def _conducting_alike(body: Body, sides: np.ndarray, values: np.ndarray, film: float) -> np.ndarray:
-    """From a thickness on each of these facets, to one at each owned vertex.
+    """Turn a thickness on each of these facets into one at each owned vertex.
 
     Where surfaces meet, their shares of a vertex conduct side by side. The vertex takes the
     thickness that conducts as much, which keeps the error of second order.

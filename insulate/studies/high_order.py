@@ -38,7 +38,7 @@ _Start = tuple[CurvedBody, np.ndarray]
 
 @dataclass
 class HighOrderState(State):
-    """Its arrays belong to the linear cells of the level that is under way."""
+    """The levels so far. The arrays belong to the linear cells of the one that is under way."""
 
     key = "high_order"
 
@@ -61,7 +61,7 @@ def on_curved_cells(
     checkpointer: Checkpointer,
     warm: np.ndarray | None,
 ) -> Solution:
-    """Raises `NotCurvable` where linear cells have to serve. Collective."""
+    """Solve to the tolerance, or raise `NotCurvable` if linear cells have to serve. Collective."""
     assert settings.tol is not None
     resumed = checkpointer.saved_body if checkpointer.resumes(HighOrderState) else None
     with checkpointer.track(HighOrderState(warm=warm)) as state:
@@ -97,7 +97,7 @@ class _Ladder:
         """The seconds that the last level took, for each nonzero of its matrices."""
 
     def climb(self, body: CurvedBody, warm: np.ndarray | None, tol: float) -> Solution:
-        """Until the estimate meets the tolerance, or the memory ends.
+        """Solve on better cells until the estimate meets the tolerance, or the memory ends.
 
         The times beside the goal are refined too, while the mesh is of a moderate size.
         """

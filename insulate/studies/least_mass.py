@@ -27,7 +27,7 @@ _REACH = 1e7
 _WIDTH = 1e-7  # of the mass, on one mesh: a hundred times the error of each value
 _ROUGH = 1e-3  # with a tolerance: the width of the guess from the first mesh, and of a refusal
 _STRIDE = 0.5  # the first, in the logarithm of the mass: a lumped estimate is off by about that
-_SLOPE = 0.7  # of a value's logarithm by the mass's: a film and a curved surface keep it below 1
+_SLOPE = 0.7  # of a value's logarithm by the mass's: convection and curvature keep it below 1
 _BAND, _DEAR_BAND = 0.2, 0.8  # of the width: a mass within this is taken at once
 _EVEN_BAND = 0.05  # the same for a uniform coat in the plane, where one more solve costs little
 _SHARE_OF_TOLERANCE = 0.5  # a coat's mesh and the search both err to the safe side, and add up
@@ -143,7 +143,7 @@ class _Search:
         self.high = min(allowed.high, max(guess, allowed.low) * _REACH)
         self._guess = min(max(guess, self.low), self.high)
         self._sense, self._slope = 1, 1.0
-        """The latter is how fast the shortfall falls with the logarithm of the mass."""
+        """The slope is how fast the shortfall falls with the logarithm of the mass."""
 
     def _shortfall(self, value: float) -> float:
         size = self.target.value
@@ -252,7 +252,7 @@ class _Search:
 
 
 def _first_guess(problem: Problem, target: Target, area: float) -> float:
-    """For a time, the mass that gives it to an isothermal body. Otherwise a Biot number of 1."""
+    """The mass that gives an isothermal body the target's time, or else a Biot number of 1."""
     body = problem.body
     if target.goal.changes_sign_when_cold:
         return area * float(np.ptp(body.box, axis=0).max())

@@ -17,7 +17,7 @@ from insulate.settings import Settings
 Solver = Callable[[Problem, Settings, Checkpointer, np.ndarray | None], Solution]
 
 MULTISTART_VERTICES = {2: 2_500, 3: 12_000}
-"""By dimension. A multistart is cheap up to so many, and they tell the basins apart.
+"""The vertices, by dimension, up to which a multistart is cheap. They tell the basins apart.
 
 Finer levels stay in the basin found so far.
 """

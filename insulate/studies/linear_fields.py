@@ -60,7 +60,7 @@ def with_linear_fields(solution: Solution, solver: Solver, settings: Settings) -
 
 
 def _layer(problem: Problem, thicknesses: list[np.ndarray], gap: np.ndarray) -> GivenLayer:
-    """Within the bounds, and with the mass as far as they can hold it on this surface."""
+    """The layer, put within the bounds and scaled to the mass as far as they allow."""
     comm, boundary, (low, high) = problem.body.comm, Boundary(problem), problem.insulation.bounds
     layer, b = np.clip(boundary.layer_of(thicknesses), low, high), boundary.weights[boundary.layer]
     if not low:  # a polynomial does not vanish between the bare nodes of a facet with covered ones

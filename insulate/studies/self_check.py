@@ -48,7 +48,7 @@ class Request:
     """The insulant as it was asked for, before any model has seen it."""
 
     mass: float | None = None
-    """None where it follows from a thickness or from a target."""
+    """The mass, or None where it follows from a thickness or from a target."""
     thickness: Thickness | None = None
     bounds: tuple[float, float] = (0.0, np.inf)
 

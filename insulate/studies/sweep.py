@@ -54,7 +54,7 @@ class Continuation:
         self._warm: np.ndarray | None = None
 
     def __call__(self, mass: float, **changes: Any) -> Solution:
-        """With these changes to the settings. Collective."""
+        """The best layer of this mass, with these changes to the settings. Collective."""
         settings = replace(self._settings, **changes)
         solution = optimum(
             self._problem.with_insulant(mass), settings, self._checkpointer, self._warm
@@ -112,7 +112,7 @@ def sweep_masses(
 def _critical_mass(
     problem: Problem, state: SweepState, solve: Continuation, by_flow: bool
 ) -> float | None:
-    """By bisection, always with the active-set method, since the flow's gap is blurred."""
+    """Bisect for the mass at which a gap opens, by the active-set method: the flow blurs gaps."""
     masses = [row["mass"] for row in state.rows]
     with_gap = max((row["mass"] for row in state.rows if row["has_gap"]), default=math.inf)
     without = min((mass for mass in masses if mass > with_gap), default=None)

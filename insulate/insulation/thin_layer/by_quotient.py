@@ -51,7 +51,7 @@ def evaluate(
     tol: float | None,
     warm: np.ndarray | None,
 ) -> dict[str, Any]:
-    """Likewise, for this layer or the uniform one."""
+    """The fields of the solution under this layer, or under the uniform one. Collective."""
     even = np.full(len(system.nodes), system.even_thickness(problem.mass))
     thickness = even if layer is None else layer.thickness.ravel()[system.nodes]
     is_uniform = not count(
@@ -79,19 +79,19 @@ class _Found:
 
     method: str
     thickness: np.ndarray
-    """At the surface's vertices."""
+    """The layer's thickness at the surface's vertices."""
     minimum: Descent
-    """Of the goal's quotient, under that layer."""
+    """The least value of the goal's quotient under that layer, with its minimiser."""
     uniform: dict[Goal, Descent]
     starts: int = 1
     proven_global: bool = False
     certificate: Certificate | None = None
     history: dict[str, list[float]] | None = None
-    """By default, the quotient at each iterate of the minimum's descent."""
+    """The figures of each iteration; by default, the quotient along the minimum's descent."""
     bare: np.ndarray | None = None
     """The surface's bare vertices; by default, those of no thickness."""
     bare_area: float | None = None
-    """By default, the weight of those vertices."""
+    """The area that is left bare; by default, the weight of the bare vertices."""
 
 
 def _by_active_set(

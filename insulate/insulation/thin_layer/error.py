@@ -24,7 +24,7 @@ from insulate.model.solution import Solution
 from insulate.runtime.parallel import combine, greatest, total
 
 LIMIT = 0.05
-"""Of either error. docs/model.md compares the estimates with a layer that is meshed."""
+"""A greater error than this gets a warning. docs/model.md checks the estimates against a coat."""
 _CLEARANCE = 0.9  # of the thickness: the facets of a smooth hollow leave more than this
 _THICKEST = 0.2  # of the body's extent: beyond it, an estimate of first order means little
 
@@ -82,7 +82,7 @@ def errors(solution: Solution, scales: Scales) -> tuple[float, float]:
 
 
 def warnings(solution: Solution, scales: Scales, loss: float, volume: float) -> list[str]:
-    """Collective."""
+    """A warning if the layer is too thick for its model, given both errors. Collective."""
     if not solution.mass:
         return []
     body = solution.body

@@ -45,7 +45,7 @@ class Archive:
     """Values at the owned vertices."""
     record: dict[str, Any]
     version: int
-    """Of the format that it was written in."""
+    """The version of the format that the file was written in."""
 
 
 @dataclass(frozen=True)
@@ -67,13 +67,13 @@ class _Head:
     frame: list[tuple[int, int]]
     """The position and the length of each part of the file that is no array, in order."""
     checksum: int | None
-    """Of the file up to the end of the frame. Format 1 has none."""
+    """The checksum of the file up to the end of the frame. Format 1 has none."""
 
 
 def write_archive(
     path: Path, body: Body, values: Mapping[str, np.ndarray], record: Mapping[str, Any]
 ) -> None:
-    """Collective."""
+    """Write the body, values at its vertices and a record as one VTU file. Collective."""
     comm, corners = body.comm, body.dim + 1
     vertices_before, cells_before = (comm.exscan(n) or 0 for n in (body.owned, len(body.cells)))
     ends = corners * (cells_before + 1 + np.arange(len(body.cells)))

@@ -19,7 +19,7 @@ _MODULUS, _ONE = 0xEDB88320, 1 << 31
 
 
 def crc32(comm: Comm, pieces: Iterable[Piece], length: int) -> int:
-    """Of the ``length`` bytes that all ranks' pieces cover, each byte once. Collective."""
+    """The checksum of ``length`` bytes, each of which is in one piece of one rank. Collective."""
     terms = 0
     for start, data in pieces:
         term, after = zlib.crc32(data), length - start - len(data)

@@ -41,7 +41,7 @@ def fields_in_celsius(solution: Answer, coat: Coat | None = None) -> dict[str, n
 
 
 def export_solution(solution: Answer, folder: Path) -> None:
-    """Collective."""
+    """Write all the files for other programs into the folder. Collective."""
     skin, body = solution.skin(), solution.body
     if celsius := fields_in_celsius(solution):
         skin.values |= gather_facets(body, body.surface_sides, **celsius).values
@@ -57,7 +57,7 @@ def export_solution(solution: Answer, folder: Path) -> None:
 
 
 def jacket_columns(dim: int) -> list[str]:
-    """In ``thickness.csv``: the direction from the body to the jacket, and the jacket's normal."""
+    """The columns of ``thickness.csv`` for the direction to the jacket, and for its normal."""
     return [kind + axis for kind in "dn" for axis in "xyz"[:dim]]
 
 

@@ -77,7 +77,7 @@ def save_solution(solution: Answer, folder: Path, overwrite: bool) -> None:
 
 
 def _write_coats(solution: Answer, folder: Path, stamp: str) -> dict[str, str]:
-    """Returns the file of each. A uniform coat is its own twin, and is written once."""
+    """Write the coats, and return the file of each. One that is its own twin is written once."""
     files: dict[str, str] = {}
     for name, file in COAT_FILES.items():
         if (coat := getattr(solution, name)) is None:
@@ -129,12 +129,12 @@ def _write_summary(outcome: Answer | SweepTable, folder: Path) -> None:
 
 
 def _checksum_of(record: dict[str, Any]) -> str:
-    """Of the values, so that line endings and indentation may change."""
+    """A checksum of the values alone, so that line endings and indentation may change."""
     return f"{zlib.crc32(json.dumps(record, sort_keys=True).encode()):08x}"
 
 
 def _write_frames(frames: list[Patch], path: Path) -> int | None:
-    """Returns the file's checksum, if there are frames."""
+    """Write any frames, and return the checksum of their file."""
     arrays: dict[str, Any] = {}
     for number, frame in enumerate(frames):
         parts = {"points": frame.points, "cells": frame.cells, **frame.values}

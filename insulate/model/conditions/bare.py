@@ -9,7 +9,7 @@ from insulate.options import Names, Option
 
 @dataclass(frozen=True)
 class Bare(SurfaceCondition):
-    """The Robin condition of the outer film alone, or u = 0 where there is no film."""
+    """The Robin condition of the surface resistance alone, or u = 0 where that is zero."""
 
     option = Option("bare", Names(), "A surface that stays bare.", (), "SURFACE")
     drawn_as = "bare"

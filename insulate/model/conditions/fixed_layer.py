@@ -11,7 +11,7 @@ from insulate.options import ByName, Option
 
 @dataclass(frozen=True)
 class FixedLayer(SurfaceCondition):
-    """The Robin condition of a given thickness, in series with the outer film."""
+    """The Robin condition of a given thickness, in series with the surface resistance."""
 
     thickness: float
 

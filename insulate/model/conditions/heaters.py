@@ -26,7 +26,7 @@ class Heater(RegionCondition):
 
 
 class HeatingPad(SurfaceProperty):
-    """Likewise, between the body and its insulation."""
+    """A heater of a given total power, between the body and its insulation."""
 
     option = Option(
         "surface_power",

@@ -40,7 +40,7 @@ class HeldSurface(SurfaceCondition):
 
 @dataclass(frozen=True)
 class HeldRegion(RegionCondition):
-    """It supplies whatever heat that takes."""
+    """A region at a given temperature, which supplies whatever heat that takes."""
 
     temperature: float
 

@@ -28,7 +28,7 @@ class StartTemperature(Condition):
     option = Option(
         "start_temperature",
         Number(signed=True),
-        "That of the whole body when it starts to cool, or to warm; by default 1.",
+        "The temperature of the whole body when it starts to cool, or to warm; by default 1.",
         metavar="T",
     )
     case_key = "cooling.start"

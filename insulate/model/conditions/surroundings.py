@@ -24,9 +24,9 @@ class SurfaceResistance(SurfaceProperty):
     option = Option(
         "surface_film",
         ByName(or_zero=True),
-        "The resistance of a surface's own film.",
+        "The surface resistance of one surface, where it has its own.",
         {},
         "SURFACE=R",
-        noun="the film resistance",
+        noun="the surface resistance",
     )
     case_key = "{}.film"

@@ -9,14 +9,14 @@ from insulate.options import ByName, Option
 
 @dataclass(frozen=True)
 class Wetted(SurfaceCondition):
-    """The Robin condition of the surface's own film."""
+    """The Robin condition of the surface's own heat transfer coefficient."""
 
     temperature: float
 
     option = Option(
         "fluid",
         ByName(signed=True),
-        "A surface that is wetted by a fluid of this temperature. It needs a film of its own.",
+        "A surface that is wetted by a fluid of this temperature. It needs its own resistance.",
         {},
         "SURFACE=T",
         noun="the fluid's temperature",

@@ -35,7 +35,7 @@ class MeanTemperature(SteadyGoal, QuotientGoal):
         return response.steady_temperature(worst=False)
 
     def is_convex(self, problem: ThermalSetup) -> bool:
-        """It is while the heat is supplied evenly, just where the mean is taken."""
+        """The goal is convex while the heat is supplied evenly, just where the mean is taken."""
         others = [
             each
             for each in problem.imposed
