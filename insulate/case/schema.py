@@ -25,7 +25,6 @@ from insulate.insulation import MODEL, MODELS
 from insulate.model import goals
 from insulate.model.conditions import CONDITIONS, Condition, ConductivityLaw, SurfaceCondition
 from insulate.model.goals import DECAY_RATE, GOAL, GOALS
-from insulate.model.goals.base import TimedGoal
 from insulate.options import Choice
 from insulate.settings import CONVEX, CRACKS, FAMILY, MAX_ITERATIONS, SEED, STARTS, TOL
 
@@ -435,7 +434,7 @@ class Case(Section):
             for surface, layer in self.surfaces.fixed.items()
             if "conductivity" not in layer
         ]
-        if self.goal.kind == "jacket_temperature":
+        if self.goal.kind and GOALS[self.goal.kind].reads_jacket:
             needing.append(f'goal.kind = "{self.goal.kind}"')
         if needing:
             raise InputError(f"[insulant] is missing, and {needing[0]} needs it")
@@ -450,7 +449,7 @@ class Case(Section):
     def _require_temperatures(self) -> None:
         asked, ambient = self._asked_goals(), self.ambient
         for key, goal in asked.items():
-            if isinstance(goal, TimedGoal) and not self.limits:
+            if goal.is_timed and not self.limits:
                 raise InputError(f"{key} needs [cooling], with start, end and ambient")
         if self.cooling and not math.isclose(self.cooling.ambient or ambient or 0, ambient or 0):
             raise InputError("surfaces.ambient and cooling.ambient are the same thing, and differ")

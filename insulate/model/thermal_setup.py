@@ -98,9 +98,11 @@ class ThermalSetup(ABC):
             raise Conflict("{} is for a region of the body, and not the insulant", condition.key)
 
     def _refuse_overlapping_laws(self) -> None:
+        whole = (0, *(tag for tags in self.body.traits.regions.values() for tag in tags))
+        names: dict[str, Any] = {WHOLE_BODY: whole, **self.body.traits.regions, INSULANT: [None]}
         for one, other in combinations(self.conductivity_laws, 2):
-            shared = self.cells_of(one.region) & self.cells_of(other.region)
-            if one.region == other.region or count(self.body.comm, shared):
+            own, others = (set(tags_of("region", names, law.region)) for law in (one, other))
+            if own & others:
                 raise Conflict("{} and {} give one place two conductivities", one.key, other.key)
 
     def _refuse_contradictions(self) -> None:

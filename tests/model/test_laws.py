@@ -125,9 +125,15 @@ def test_a_law_leaves_only_the_steady_goals(held):
         problem.insulation.evaluate(problem)
 
 
-def test_one_place_has_one_law(held):
-    with pytest.raises(insulate.InputError, match="two conductivities"):
-        with_laws(held, Doubling(INSULANT), Doubling(INSULANT))
+def test_one_place_has_one_law(tmp_path):
+    slabs = insulate.make_body(two_slabs(tmp_path / "slabs.geo"))
+    problem = make_problem(slabs, 1, source=1)
+    with_laws(problem, Doubling("Core"), Doubling("Jacket"), Doubling(INSULANT))
+    for regions in [("all", "core"), ("all", "all"), (INSULANT, INSULANT)]:
+        with pytest.raises(insulate.InputError, match="two conductivities"):
+            with_laws(problem, *map(Doubling, regions))
+    with pytest.raises(insulate.InputError, match="not the insulant"):
+        make_problem(slabs, 1, held_region={INSULANT: 1})
 
 
 @pytest.fixture(scope="module")

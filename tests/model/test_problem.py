@@ -80,3 +80,11 @@ def test_a_caller_may_annotate_a_result(square):
     result = insulate.evaluate(square, 1)
     result.notes, result.label = ["mine"], "first"
     assert (result.summary()["notes"], result.label) == (["mine"], "first")
+
+
+def test_each_model_has_its_own_solution_and_a_result_has_all(square):
+    thin, coat = (make_problem(square, 0.4, model=name) for name in ("thin", "resolved"))
+    thin, coat = (vars(problem.insulation.evaluate(problem)).keys() for problem in (thin, coat))
+    assert thin - coat == {"lower_bound", "proof", "covered_area"}
+    assert coat - thin == {"coat", "uniform_coat", "offset"}
+    assert vars(insulate.evaluate(square, 0.4)).keys() > thin | coat

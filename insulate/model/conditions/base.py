@@ -39,6 +39,8 @@ class Condition:
     """
     drives: ClassVar[bool] = False
     """Whether it can keep the steady state away from the ambient."""
+    stays_on: ClassVar[bool] = True
+    """Whether it still holds while the body cools."""
     fits_quotient: ClassVar[bool] = True
     """Whether the Rayleigh quotient of a `QuotientGoal` takes account of it."""
 

@@ -25,6 +25,7 @@ class HeatSource(Condition):
     case_key = "[heating]"
     default_goal = "mean_temperature"
     drives = True
+    stays_on = False
 
     @property
     def fits_quotient(self) -> bool:  # type: ignore[override]

@@ -8,8 +8,6 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from insulate.errors import Conflict, InputError, Key
 from insulate.model.conditions import Condition
-from insulate.model.conditions.heat_source import HeatSource
-from insulate.model.conditions.judging import EndTemperature
 from insulate.model.quantity import Quantity
 from insulate.model.response import GoalValue, Response
 from insulate.model.scales import Scales
@@ -69,9 +67,15 @@ class Goal(ABC):
         """Whether a local optimum is known to be global. Collective."""
         return False
 
-    @abstractmethod
     def in_physical_units(self, value: Any, scales: Scales) -> Any:
-        """The value, or an array of values, as the `physical` quantity."""
+        """The value, or an array of values, as the `physical` quantity.
+
+        A goal overrides this unless it is a time in s, a heat in W, a temperature in °C or K, or
+        a plain number.
+        """
+        if (unit := self.physical.unit) == "°C":
+            return scales.celsius(value)
+        return value * (scales.seconds if unit == "s" else {"W": scales.watts, "K": 1, "": 1}[unit])
 
     def in_model_units(self, value: float, scales: Scales) -> float:
         """A target in the model's units. It is given in SI units, so a temperature is in kelvin."""
@@ -151,18 +155,15 @@ class TimedGoal(Goal):
     extremes = ("shortest", "longest")
 
     def check(self, conditions: Sequence[Condition]) -> None:
-        if not any(isinstance(condition, EndTemperature) for condition in conditions):
-            raise Conflict(f"the {self.quantity.label} needs {{}}", Key(EndTemperature.option.name))
-        if any(isinstance(condition, HeatSource) for condition in conditions):
+        if (end := Key("end_temperature")) not in (each.key for each in conditions):
+            raise Conflict(f"the {self.quantity.label} needs {{}}", end)
+        if switched_off := [each.key for each in conditions if not each.stays_on]:
             raise Conflict(
                 f"{{}} is switched off while the body cools, and has no part in the "
                 f"{self.quantity.label}. Remove it, or give a heater that stays on as {{}}",
-                Key(HeatSource.option.name),
+                switched_off,
                 Key("power"),
             )
 
     def applies(self, problem: ThermalSetup) -> bool:
         return problem.end_temperature is not None and problem.is_linear
-
-    def in_physical_units(self, value: Any, scales: Scales) -> Any:
-        return value * scales.seconds

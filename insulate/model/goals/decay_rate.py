@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 from insulate.errors import InputError
 from insulate.model.conditions import Condition
-from insulate.model.conditions.heat_source import HeatSource
 from insulate.model.goals.base import QuotientGoal
 from insulate.model.quantity import Quantity
 from insulate.model.response import GoalValue, Response
@@ -34,7 +33,7 @@ class DecayRate(QuotientGoal):
     starts = 4  # its best layer may break the body's symmetry, which the uniform start keeps
 
     def check(self, conditions: Sequence[Condition]) -> None:
-        if any(isinstance(condition, HeatSource) for condition in conditions):
+        if not all(condition.stays_on for condition in conditions):
             raise InputError("the time constant as a goal cannot be combined with a source")
 
     def applies(self, problem: ThermalSetup) -> bool:

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from insulate.model.goals.base import SteadyGoal
 from insulate.model.quantity import Quantity
 from insulate.model.response import GoalValue, Response
-from insulate.model.scales import Scales
 
 if TYPE_CHECKING:
     from insulate.model.thermal_setup import ThermalSetup
@@ -36,6 +35,3 @@ class HeatFlow(SteadyGoal):
         return (
             problem.is_linear and not problem.is_heated and len(problem.given_temperatures()) == 2
         )
-
-    def in_physical_units(self, value: Any, scales: Scales) -> Any:
-        return value * scales.watts

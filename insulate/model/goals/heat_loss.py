@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from insulate.errors import Conflict, Key
 from insulate.model.conditions import Condition
 from insulate.model.goals.base import SteadyGoal
 from insulate.model.quantity import Quantity
 from insulate.model.response import GoalValue, Response
-from insulate.model.scales import Scales
 
 if TYPE_CHECKING:
     from insulate.model.thermal_setup import ThermalSetup
@@ -46,6 +45,3 @@ class HeatLoss(SteadyGoal):
     def is_convex(self, problem: ThermalSetup) -> bool:
         """Between two temperatures the loss is a least energy, and u^2 / (r + l) is convex."""
         return problem.is_linear and problem.two_temperatures() is not None
-
-    def in_physical_units(self, value: Any, scales: Scales) -> Any:
-        return value * scales.watts

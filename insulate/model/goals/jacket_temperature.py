@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from insulate.model.goals.base import SteadyGoal
 from insulate.model.quantity import Quantity
 from insulate.model.response import GoalValue, Response
-from insulate.model.scales import Scales
 
 if TYPE_CHECKING:
     from insulate.model.thermal_setup import ThermalSetup
@@ -28,6 +27,3 @@ class JacketTemperature(SteadyGoal):
 
     def measure(self, response: Response) -> GoalValue:
         return response.jacket_temperature()
-
-    def in_physical_units(self, value: Any, scales: Scales) -> Any:
-        return scales.celsius(value)

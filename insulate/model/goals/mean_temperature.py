@@ -11,7 +11,6 @@ from insulate.model.conditions.surroundings import SurfaceResistance
 from insulate.model.goals.base import QuotientGoal, SteadyGoal
 from insulate.model.quantity import Quantity
 from insulate.model.response import GoalValue, Response
-from insulate.model.scales import Scales
 
 if TYPE_CHECKING:
     from insulate.model.forms import Forms
@@ -54,6 +53,3 @@ class MeanTemperature(SteadyGoal, QuotientGoal):
 
     def value(self, problem: ThermalSetup, quotient: float, volume: float) -> float:
         return self.amplitude(problem, quotient) / volume
-
-    def in_physical_units(self, value: Any, scales: Scales) -> Any:
-        return value  # the source is scaled so that the temperature is in kelvin

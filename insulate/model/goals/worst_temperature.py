@@ -1,11 +1,8 @@
 """No cold spot under steady heating, and no warm one under steady cooling."""
 
-from typing import Any
-
 from insulate.model.goals.base import SteadyGoal
 from insulate.model.quantity import Quantity
 from insulate.model.response import GoalValue, Response
-from insulate.model.scales import Scales
 
 
 class WorstTemperature(SteadyGoal):
@@ -19,6 +16,3 @@ class WorstTemperature(SteadyGoal):
 
     def measure(self, response: Response) -> GoalValue:
         return response.steady_temperature(worst=True)
-
-    def in_physical_units(self, value: Any, scales: Scales) -> Any:
-        return scales.celsius(value)
