@@ -11,18 +11,20 @@ import numpy as np
 from insulate.case.figure_errors import errors_of, of_derived
 from insulate.case.keywords import problem_of
 from insulate.case.nondimensional import ScaledCase
+from insulate.model.answer import Answer
 from insulate.model.conditions.heat_source import HeatSource
-from insulate.model.goals import DECAY_RATE, GOALS, goals_in
+from insulate.model.goals import GOALS, goals_in
 from insulate.model.problem import Problem
+from insulate.model.quantity import combined, distance
 from insulate.model.scales import Scales
-from insulate.model.solution import NO_GAIN, Solution
+from insulate.model.solution import NO_GAIN
 from insulate.report.exposed import parts_beyond_limit
 from insulate.report.readout import layer_word
 from insulate.result import Result, Sweep
 from insulate.runtime import progress
 from insulate.runtime.parallel import total
 from insulate.studies.least_mass import equivalent_uniform_insulant
-from insulate.studies.thin_layer_errors import Figures, combined, distance, figures_of
+from insulate.studies.thin_layer_errors import Figures, figures_of
 
 _SLIGHT_GAIN = 0.01  # less than the uncertainty of any insulant's conductivity
 _CRITICAL = "is below the critical radius, where it adds more surface than resistance, so "
@@ -113,8 +115,8 @@ def _better_bare(when: str, problem: Problem) -> str:
     return f"Warning: {when} the body does better bare than under an even coat."
 
 
-def _has_curve(solution: Solution, scaled: ScaledCase) -> bool:
-    """Without a start temperature, only a body that cools to its ambient has one."""
+def _has_curve(solution: Answer, scaled: ScaledCase) -> bool:
+    """Whether there is a cooling curve. With no start, the body has to cool to its ambient."""
     driven = any(
         each.drives and not isinstance(each, HeatSource) for each in solution.problem.imposed
     )
@@ -123,8 +125,9 @@ def _has_curve(solution: Solution, scaled: ScaledCase) -> bool:
 
 def _meaningful(values: dict[str, Any], scales: Scales) -> dict[str, Any]:
     """The values without the decay rate, if the case gives no heat capacity."""
-    decay = DECAY_RATE.quantity.key, DECAY_RATE.quantity.uniform_key
-    return {key: value for key, value in values.items() if scales.capacity or key not in decay}
+    rates = [goal.quantity.key for goal in goals_in(values) if goal.is_eigenvalue]
+    dropped = [] if scales.capacity else [twin + key for twin in _TWINS for key in rates]
+    return {key: value for key, value in values.items() if key not in dropped}
 
 
 def _performance(values: dict[str, Any], scaled: ScaledCase) -> dict[str, Any]:
@@ -215,7 +218,7 @@ def _by_region(problem: Problem, scaled: ScaledCase) -> dict[str, dict[str, Any]
     return found
 
 
-def _equal_uniform_mass(solution: Solution) -> float | None:
+def _equal_uniform_mass(solution: Answer) -> float | None:
     """The mass of the uniform layer that does as well, if there is one. Collective."""
     if solution.sizing is not None:
         return solution.sizing["uniform_mass"]
@@ -224,7 +227,7 @@ def _equal_uniform_mass(solution: Solution) -> float | None:
     return solution.mass
 
 
-def _saving(solution: Solution, equal: float | None, scaled: ScaledCase) -> dict[str, float]:
+def _saving(solution: Answer, equal: float | None, scaled: ScaledCase) -> dict[str, float]:
     """The insulant saved beside a uniform layer of the ``equal`` mass, and a target's answers."""
     litres, found = scaled.scales.litres(scaled.dim), {}
     if (sizing := solution.sizing) is not None:
@@ -243,7 +246,7 @@ def _saving(solution: Solution, equal: float | None, scaled: ScaledCase) -> dict
     }
 
 
-def _advice(solution: Solution, physical: dict[str, Any]) -> list[str]:
+def _advice(solution: Answer, physical: dict[str, Any]) -> list[str]:
     if solution.method == "given":
         return []
     layer = layer_word(solution)
@@ -254,13 +257,14 @@ def _advice(solution: Solution, physical: dict[str, Any]) -> list[str]:
             f"A uniform {layer} of {physical['uniform_thickness_mm']:.3g} mm does nearly as well: "
             f"the best one gains less than {_SLIGHT_GAIN:.0%}."
         ]
-    if solution.problem.goal is not DECAY_RATE:
+    if not solution.problem.goal.is_eigenvalue:
         return []
     return [
         f"Over this range of temperature a uniform {layer} has the longer {goal.physical.label}, "
         f"{goal.physical.text(longer, digits=3)}. This {layer} is best in the long run; ask for "
         f'kind = "{goal.name}" under [goal] instead.'
-        for goal in (GOALS["holding_time"], GOALS["cooling_time"])
-        if (longer := physical.get(goal.physical.uniform_key, 0))
+        for goal in GOALS.values()
+        if goal.is_timed
+        and (longer := physical.get(goal.physical.uniform_key, 0))
         > physical.get(goal.physical.key, 0)
     ]

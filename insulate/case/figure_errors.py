@@ -6,21 +6,20 @@ from typing import Any
 
 from insulate.case.keywords import insulant_capacity
 from insulate.case.nondimensional import ScaledCase
-from insulate.case.schema import AUTO
 from insulate.mesh.curved.body import CurvedBody
+from insulate.model.answer import Answer
 from insulate.model.goals import GOALS, Goal
 from insulate.model.response import NeverReached
-from insulate.model.solution import Solution
 from insulate.runtime import progress
 from insulate.runtime.parallel import total
 from insulate.studies.least_mass import AT_LOWER_END
-from insulate.studies.thin_layer_errors import Figures, thin_layer_errors
+from insulate.studies.thin_layer_errors import Figures, Given, thin_layer_errors
 
 _STEP = 0.1  # in the logarithm of the mass: over a shorter one, a slope would follow a coat's noise
 _SIZING = 1e-7  # the relative width of a search for the least mass, where it has no tolerance
 
 
-def errors_of(solution: Solution, scaled: ScaledCase, equal: float | None) -> Figures | None:
+def errors_of(solution: Answer, scaled: ScaledCase, equal: float | None) -> Figures | None:
     """The errors of the solution in the model's units, if they can be estimated. Collective.
 
     ``equal`` is the mass of a uniform layer that does as well, if there is one. Beside the keys of
@@ -40,21 +39,22 @@ def errors_of(solution: Solution, scaled: ScaledCase, equal: float | None) -> Fi
     return errors | {"saved": equal * max(_twins(goal, errors)) / slope}
 
 
-def _of_thin_layer(solution: Solution, scaled: ScaledCase) -> Figures | None:
-    """Where the case asks for the thin layer by name, that model counts as the truth."""
+def _of_thin_layer(solution: Answer, scaled: ScaledCase) -> Figures | None:
+    """A thin layer's errors. Where the case names that model, it counts as the truth."""
     if solution.coat is not None:
         return None
     case = scaled.case
     progress.stage(solution.body.comm, "estimating the error of each figure")
-    keeps_mass = case.evaluate is None or case.insulant.volume is not None
-    is_asked_for = (
-        case.solver.model != AUTO and case.solver.model == solution.problem.insulation.name
+    given = Given(
+        mass=case.evaluate is None or case.insulant.volume is not None,
+        power=case.heating is not None and case.heating.power is not None,
     )
+    is_asked_for = case.solver.model == solution.problem.insulation.name
     capacity = None if is_asked_for else insulant_capacity(scaled)
-    return thin_layer_errors(solution, scaled.scales, keeps_mass, capacity)
+    return thin_layer_errors(solution, scaled.scales, given, capacity)
 
 
-def _of_flat_facets(solution: Solution) -> Figures:
+def _of_flat_facets(solution: Answer) -> Figures:
     """What the volume and the surface of the mesh lack, beside those of curved cells."""
     body = solution.body
     if body.traits.projection is not None:
@@ -66,8 +66,8 @@ def _of_flat_facets(solution: Solution) -> Figures:
     }
 
 
-def _of_sizing(solution: Solution, errors: Figures) -> Figures:
-    """A least mass errs by the error of the target's value, over that value's slope.
+def _of_sizing(solution: Answer, errors: Figures) -> Figures:
+    """The errors of the least masses: that of the target's value, over that value's slope.
 
     The search also stops short of the target. That is known for the layer which is reported. For
     the other one it is at most the search's tolerance.
@@ -104,7 +104,7 @@ def _twins(goal: Goal, errors: Figures) -> tuple[float, float]:
     return own, errors["values"].get(goal.quantity.uniform_key, own)
 
 
-def _slope(solution: Solution, goal: Goal, mass: float, value: float) -> float:
+def _slope(solution: Answer, goal: Goal, mass: float, value: float) -> float:
     """How fast the goal's value under a uniform layer changes with the logarithm of its mass.
 
     That layer is known to have this value at this mass. Where the solution's own mass is far

@@ -4,8 +4,7 @@ Each error is measured by evaluating the same layer again and comparing the figu
 curved cells for the mesh's error, and with the conductance of a real coat for the model's.
 """
 
-from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from operator import add
 from typing import Any
 
@@ -21,10 +20,11 @@ from insulate.mesh.curved.body import NotCurvable
 from insulate.mesh.curved.curving import curve
 from insulate.mesh.memory import Budget
 from insulate.mesh.refinement.refine import refine
-from insulate.model.conditions.materials import Capacity
+from insulate.model.conditions.heat_source import HeatSource
 from insulate.model.goals import goals_in
 from insulate.model.insulation import GivenLayer
 from insulate.model.problem import Problem
+from insulate.model.quantity import combined, distance
 from insulate.model.response import NeverReached
 from insulate.model.scales import Scales
 from insulate.model.solution import Solution
@@ -44,6 +44,16 @@ _MOST_NODES = 1_000_000  # of the quadratic cells, which then take minutes
 _SHARP = np.radians(40)  # the facets of a smooth face meet at smaller angles
 
 
+@dataclass(frozen=True)
+class Given:
+    """What the question fixes, and what therefore stays the same on the true body."""
+
+    mass: bool
+    """Whether the amount of insulant is given. Otherwise its thickness is."""
+    power: bool
+    """Whether a source is given by its whole power. Otherwise its density is."""
+
+
 def figures_of(solution: Solution) -> Figures:
     """The figures that have an error, in the model's units. Collective."""
     found = {
@@ -60,27 +70,29 @@ def figures_of(solution: Solution) -> Figures:
     return {key: value for key, value in found.items() if value is not None}
 
 
-def combined(function: Callable[[float, float], float], figures: Any, others: Any) -> Any:
-    """The function of each figure and its counterpart, which counts as 0 where there is none."""
-    if isinstance(figures, dict):
-        return {
-            key: combined(function, own, (others or {}).get(key)) for key, own in figures.items()
-        }
-    if isinstance(figures, list):
-        pairs = zip(figures, others or [0.0] * len(figures), strict=True)
-        return [combined(function, *pair) for pair in pairs]
-    return float(function(figures, others or 0.0))
+def thin_layer_errors(
+    solution: Solution, scales: Scales, given: Given, capacity: float | None
+) -> Figures | None:
+    """The solution's ``errors``, if they can be estimated. Collective.
+
+    They count the model's error if the insulant's heat ``capacity`` is given, and otherwise they
+    are marked ``mesh_only``.
+    """
+    try:
+        errors = _mesh_errors(solution, given)
+        if errors is None or not solution.mass:
+            return errors
+        if capacity is None:
+            return errors | {"mesh_only": True}
+        return combined(add, errors, _model_errors(solution, scales, capacity, given.mass))
+    except ConvergenceError:  # the answer itself stands, and says that it has no estimate
+        return None
 
 
-def distance(one: float, other: float) -> float:
-    return abs(one - other)
-
-
-def mesh_errors(solution: Solution, keeps_mass: bool) -> Figures | None:
+def _mesh_errors(solution: Solution, given: Given) -> Figures | None:
     """How far the figures are from those of the same thin layer on the true body. Collective.
 
-    The true surface has another area, on which the layer either ``keeps_mass`` or keeps its
-    thickness. There is no estimate if the finer cells would be too many.
+    There is no estimate if the finer cells would be too many.
     """
     body, own = solution.body, figures_of(solution)
     nodes = body.num_vertices * 2**body.dim
@@ -94,8 +106,8 @@ def mesh_errors(solution: Solution, keeps_mass: bool) -> Figures | None:
         alike = min(share * abs(figure), _ALIKE * abs(figure - finer))
         return max(_SAFETY * abs(figure - finer), alike, _SOLVER * abs(figure))
 
-    errors = combined(of_figure, own, _on_finer_cells(solution, keeps_mass))
-    errors["mass" if keeps_mass else "offset"] = 0.0
+    errors = combined(of_figure, own, _on_finer_cells(solution, given))
+    errors["mass" if given.mass else "offset"] = 0.0
     if known:  # the goal and the times have estimates of their own, from better cells
         values, of_times = solution.values, solution.error_estimate or share
         shares = {values[key]: of_times for key in times_beside_goal(solution)}
@@ -104,18 +116,22 @@ def mesh_errors(solution: Solution, keeps_mass: bool) -> Figures | None:
     return errors
 
 
-def _on_finer_cells(solution: Solution, keeps_mass: bool) -> Figures:
+def _on_finer_cells(solution: Solution, given: Given) -> Figures:
     """The figures of the solution's layer, on cells with about 2^dim times the nodes."""
     body, thickness = _finer(solution.body, _thicknesses(solution).T)
     problem = replace(solution.problem, body=body)
+    if given.power:
+        source = HeatSource(problem.source * solution.volume / body.volume)
+        others = (each for each in problem.imposed if not isinstance(each, HeatSource))
+        problem = replace(problem, imposed=(*others, source))
     boundary = Boundary(problem)
     layer = boundary.layer_of(list(thickness.T))
     mass = float(total(body.comm, boundary.weights[boundary.layer] @ layer))
-    if mass and keeps_mass:
+    if mass and given.mass:
         layer, mass = layer * (solution.mass / mass), solution.mass
     try:
         if solution.by_surface is not None:  # the vertices would blur its steps
-            found = performance(problem, solution.by_surface, mass * keeps_mass or None, Settings())
+            found = performance(problem, solution.by_surface, mass * given.mass or None, Settings())
         else:
             found = _evaluated(problem, boundary, layer, mass)
     except NeverReached:  # the limit is not reached there, so nothing is known
@@ -141,11 +157,11 @@ def _thicknesses(solution: Solution) -> np.ndarray:
 
 
 def _evaluated(problem: Problem, boundary: Boundary, layer: np.ndarray, mass: float) -> Solution:
-    given = GivenLayer(np.array(boundary.by_exposure(layer)), mass) if mass else None
-    return problem.insulation.evaluate(problem, given)
+    laid = GivenLayer(np.array(boundary.by_exposure(layer)), mass) if mass else None
+    return problem.insulation.evaluate(problem, laid)
 
 
-def model_errors(solution: Solution, scales: Scales, capacity: float, keeps_mass: bool) -> Figures:
+def _model_errors(solution: Solution, scales: Scales, capacity: float, keeps_mass: bool) -> Figures:
     """How far the figures are from those of the real coat, to first order. Collective.
 
     The real coat either ``keeps_mass``, and is thinner on a curved face, or keeps the thickness.
@@ -159,8 +175,7 @@ def model_errors(solution: Solution, scales: Scales, capacity: float, keeps_mass
     twins = errors["values"] if is_even else coat.errors(even)["values"]
     errors["values"] |= {f"uniform_{key}": each for key, each in twins.items()}
 
-    body_capacity = float(total(body.comm, problem.by_cell(Capacity) @ body.cell_volumes()))
-    stored = capacity * scales.thinning * solution.mass / (3 * body_capacity)
+    stored = capacity * scales.thinning * solution.mass / (3 * problem.total_capacity())
     for goal in goals_in(solution.values):
         for key in solution.values.keys() & {goal.quantity.key, goal.quantity.uniform_key}:
             if goal.physical.unit == "s":
@@ -186,8 +201,8 @@ class _RealCoat:
         is_rim = boundary.summed(1.0 * is_open)[at] > 0
         lengths = body.weight(body.points)[at] if body.dim == 2 else np.sqrt(cover.areas[at])
         self._curvature = (cover.curvatures[at] + is_rim * lengths / 2) / cover.areas[at]
-        self._is_ridge = is_rim | (2 * cover.signed[at] > _SHARP * lengths)
-        self._is_crease = 2 * cover.signed[at] < -_SHARP * lengths
+        angles = 2 * cover.signed[at] / np.where(lengths > 0, lengths, np.inf)  # 0 on an axis
+        self._is_ridge, self._is_crease = is_rim | (angles > _SHARP), angles < -_SHARP
         self._loss_error, self.volume_error = error.errors(solution, scales)
         self._thinner = self.volume_error * keeps_mass
         sideways = bound.sideways(solution, scales)
@@ -236,22 +251,3 @@ class _RealCoat:
         if "jacket_temperature" in values:
             errors["values"]["jacket_temperature"] = ends[not self._solution.warming]
         return errors
-
-
-def thin_layer_errors(
-    solution: Solution, scales: Scales, keeps_mass: bool, capacity: float | None
-) -> Figures | None:
-    """The solution's ``errors``, if they can be estimated. Collective.
-
-    They count the model's error if the insulant's heat ``capacity`` is given, and otherwise they
-    are marked ``mesh_only``.
-    """
-    try:
-        errors = mesh_errors(solution, keeps_mass)
-        if errors is None or not solution.mass:
-            return errors
-        if capacity is None:
-            return errors | {"mesh_only": True}
-        return combined(add, errors, model_errors(solution, scales, capacity, keeps_mass))
-    except ConvergenceError:  # the answer itself stands, and says that it has no estimate
-        return None
