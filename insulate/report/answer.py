@@ -1,26 +1,27 @@
 """The question and its answer, in one sentence."""
 
-import math
-
-from insulate.model.goals import DECAY_RATE, GOALS, Goal
-from insulate.model.goals.base import TimedGoal
-from insulate.model.quantity import rounded
-from insulate.model.solution import Solution, SweepTable
+from insulate.model.answer import Answer
+from insulate.model.goals import GOALS, Goal
+from insulate.model.quantity import percent, rounded
+from insulate.model.solution import SweepTable
 from insulate.report.exposed import limit_sentence
 from insulate.report.readout import (
+    MEAN_TIME,
     NEVER,
     TEMPERATURE,
+    TIME,
     Readout,
     capitalised,
     is_uniform,
     limits_of,
     millimetres,
     twins,
-    values_of,
 )
 
+_NEGLIGIBLE = 1e-4  # a smaller relative error changes no digit that is shown
 
-def sentence(outcome: Solution | SweepTable) -> str:
+
+def sentence(outcome: Answer | SweepTable) -> str:
     read = Readout(outcome)
     if isinstance(outcome, SweepTable):
         text = _sweep(outcome, read)
@@ -34,38 +35,46 @@ def sentence(outcome: Solution | SweepTable) -> str:
         text = _best(outcome, read)
     parts = [text + ("." if outcome.converged else ", but the solver did NOT converge.")]
     # The time constant is only the default for a body that cools, so the times asked for lead.
-    is_default = read.goal is DECAY_RATE and getattr(outcome, "sizing", None) is None
+    is_default = read.goal.is_eigenvalue and getattr(outcome, "sizing", None) is None
     parts.insert(0 if is_default else 1, _times(outcome, read))
-    if isinstance(outcome, Solution):
-        parts += [limit_sentence(outcome, read), _enclosed_air(outcome, read)]
+    if isinstance(outcome, Answer):
+        parts += [limit_sentence(outcome, read), _enclosed_air(outcome, read), _left_out(read)]
     return " ".join(filter(None, [*parts, _inaccuracy(outcome)]))
 
 
-def _enclosed_air(solution: Solution, read: Readout) -> str:
-    """What the coat encloses; or else the even coat, if the answer names that too."""
+def _left_out(read: Readout) -> str:
+    """A reminder of the model's error, where the errors beside the figures do not count it."""
+    if not (read.errors.get("mesh_only") and read.physical["thin_film_error"] > _NEGLIGIBLE):
+        return ""
+    off = percent(read.physical["thin_film_error"])
+    return f"The errors leave out that of the thin-layer model, which is about {off}."
+
+
+def _enclosed_air(solution: Answer, read: Readout) -> str:
+    """A sentence on the air that the coat encloses, or else that the even coat does."""
     for twin, coat in (("", "coat"), ("uniform_", "even coat")):
-        if volume := solution.values.get(f"{twin}enclosed_air"):
+        if volume := read.values.get(f"{twin}enclosed_air"):
             amount = f"a volume of {rounded(volume)}"
             if solution.physical is not None:
-                litres = solution.physical[f"{twin}enclosed_air_litres"]
+                litres = read.physical[f"{twin}enclosed_air_litres"]
                 amount = f"{rounded(litres)} {read.unit('L')}"
             return f"The {coat} closes a void, and so encloses {amount} of air, taken as stirred."
     return ""
 
 
-def _times(outcome: Solution | SweepTable, read: Readout) -> str:
+def _times(outcome: Answer | SweepTable, read: Readout) -> str:
     """The times to the limit, where there is one and the answer is about something else."""
-    rows = outcome.rows if isinstance(outcome, SweepTable) else [values_of(outcome)]
-    holding, cooling = GOALS["holding_time"], GOALS["cooling_time"]
+    rows = outcome.rows if isinstance(outcome, SweepTable) else [read.values]
+    holding, cooling = TIME, MEAN_TIME
     answered, start = read.goal, "The"
-    if isinstance(outcome, Solution):
+    if isinstance(outcome, Answer):
         if not (limits := temperature_range(outcome, read)):
             return ""
         answered = GOALS[outcome.sizing["of"]] if outcome.sizing else answered
         start = f"{capitalised(limits)}, the"
     elif not any(goal.quantity.key in row for row in rows for goal in (holding, cooling)):
         return ""
-    if isinstance(answered, TimedGoal):
+    if answered.is_timed:
         return ""
     worst, mean = (
         read.span(goal, twins(goal, rows[0])[0], twins(goal, rows[-1])[0])
@@ -80,7 +89,7 @@ def _times(outcome: Solution | SweepTable, read: Readout) -> str:
     return f"{start} mean temperature {mean}{end}, and the {point} point {worst}."
 
 
-def _inaccuracy(outcome: Solution | SweepTable) -> str:
+def _inaccuracy(outcome: Answer | SweepTable) -> str:
     """A warning, if the estimated error is above the tolerance."""
     if isinstance(outcome, SweepTable):
         error, of = max(row.get("error_estimate", 0) for row in outcome.rows), " of the worst row"
@@ -92,28 +101,28 @@ def _inaccuracy(outcome: Solution | SweepTable) -> str:
     return f"Warning: the estimated error{of}, {found}, is above the tolerance of {asked}."
 
 
-def temperature_range(solution: Solution, read: Readout) -> str:
-    """Such as "from 80 °C to 60 °C", or nothing if there is no limit."""
+def temperature_range(solution: Answer, read: Readout) -> str:
+    """The limits in words, such as "from 80 °C to 60 °C", or nothing if there are none."""
     if (limits := limits_of(solution)) is None:
         return ""
     return "from {} to {}".format(*(read.given(TEMPERATURE, each) for each in limits))
 
 
-def _best(solution: Solution, read: Readout) -> str:
-    own, _ = read.texts(read.goal, *twins(read.goal, solution.values))
+def _best(solution: Answer, read: Readout) -> str:
+    own = read.pair(read.goal)[0]
     return (
         f"Placed for the {_aim(read)}{_over(solution, read, read.goal)}, "
         f"{_insulant(read, solution.mass)} on {read.name} gives {own}{_against(solution, read)}"
     )
 
 
-def _given(solution: Solution, read: Readout) -> str:
-    own, _ = read.texts(read.goal, *twins(read.goal, solution.values))
-    uniform = is_uniform(solution)
+def _given(solution: Answer, read: Readout) -> str:
+    own, uniform = read.pair(read.goal)[0], is_uniform(solution)
     laid = "spread evenly" if uniform else "laid as given"
     if solution.physical is not None:
-        laid += f" at {millimetres(solution.physical['thickness_mm'])}"
-    layer = f"With {_insulant(read, solution.mass)} {laid}" if solution.mass else "With no insulant"
+        laid += f" at {millimetres(read.physical['thickness_mm'])}"
+    amount = _insulant(read, read.estimated("mass", solution.mass))
+    layer = f"With {amount} {laid}" if solution.mass else "With no insulant"
     of = "of" if read.goal.takes_insulant else "through"
     return (
         f"{layer}, the {read.quantity(read.goal).label} {of} {read.name}"
@@ -121,21 +130,21 @@ def _given(solution: Solution, read: Readout) -> str:
     )
 
 
-def _target(solution: Solution, read: Readout) -> str:
+def _target(solution: Answer, read: Readout) -> str:
     assert solution.sizing is not None
-    sizing, goal = solution.sizing, GOALS[solution.sizing["of"]]
+    sizing, goal = read.estimated("sizing", solution.sizing), GOALS[solution.sizing["of"]]
     bound = "at least" if read.more_is_better(goal) else "at most"
     label = read.quantity(goal).label
     wanted = (
         f"For {'an' if label[0] in 'aeiou' else 'a'} {label} of {bound} "
         f"{read.given(goal, sizing['target'])}{_over(solution, read, goal)}, the least"
     )
-    even = read.amount(sizing["uniform_mass"])
-    shaped = read.amount(sizing["shaped_mass"]) if "shaped_mass" in sizing else ""
+    even = read.amount(sizing["uniform_mass"], show_error=True)
+    shaped = read.amount(sizing["shaped_mass"], show_error=True) if "shaped_mass" in sizing else ""
     if solution.physical is None:
         both = f"{shaped} if shaped, and " * bool(shaped)
         return f"{wanted} mass on {read.name} is {both}{even} if spread evenly"
-    thickness = f"{rounded(solution.physical['least_uniform_thickness_mm'], read.digits)} mm"
+    thickness = read.thickness(read.physical["least_uniform_thickness_mm"])
     if sizing["uniform"]:
         return (
             f"{wanted} even thickness on {read.name} is {thickness}, which takes {even} of "
@@ -147,10 +156,10 @@ def _target(solution: Solution, read: Readout) -> str:
     )
 
 
-def _shape(solution: Solution, read: Readout) -> str:
+def _shape(solution: Answer, read: Readout) -> str:
     assert solution.shape is not None
     start = solution.shape[f"initial_{read.goal.quantity.key}"]
-    after, before = read.texts(read.goal, solution.value, start)
+    after, before = read.texts(read.goal, read.value, start, show_error=True)
     return (
         f"Reshaped for the {_aim(read)} under {_insulant(read, solution.mass)}, {read.name} "
         f"reaches {after}, against {before} in its starting shape"
@@ -171,8 +180,8 @@ def _aim(read: Readout) -> str:
     return f"{read.goal.extremes[read.more_is_better(read.goal)]} {read.quantity(read.goal).label}"
 
 
-def _over(solution: Solution, read: Readout, goal: Goal) -> str:
-    return f" {temperature_range(solution, read)}".rstrip() if isinstance(goal, TimedGoal) else ""
+def _over(solution: Answer, read: Readout, goal: Goal) -> str:
+    return f" {temperature_range(solution, read)}".rstrip() if goal.is_timed else ""
 
 
 def _insulant(read: Readout, *masses: float) -> str:
@@ -180,11 +189,10 @@ def _insulant(read: Readout, *masses: float) -> str:
     return f"a mass of {amount}" if read.scales is None else f"{amount} of insulant"
 
 
-def _against(solution: Solution, read: Readout) -> str:
-    values = twins(read.goal, solution.values)
-    if math.isnan(values[1]):
+def _against(solution: Answer, read: Readout) -> str:
+    if (uniform := read.pair(read.goal)[1]) == NEVER:
         return f", while a uniform {read.layer} never reaches the limit"
-    even = f", against {read.texts(read.goal, *values)[1]} if it is spread evenly"
+    even = f", against {uniform} if it is spread evenly"
     if solution.physical is None:
         return even
-    return f"{even} at {rounded(solution.physical['uniform_thickness_mm'])} mm"
+    return f"{even} at {rounded(read.physical['uniform_thickness_mm'])} mm"

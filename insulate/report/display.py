@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from insulate.errors import SetupError, unknown
 from insulate.io.results.folder import staged
-from insulate.model.solution import Solution, SweepTable
+from insulate.model.answer import Answer
+from insulate.model.solution import SweepTable
 from insulate.report import rendering
 from insulate.report.figures.scene import Scene, gather
 from insulate.runtime import progress
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 _FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
 
-def show_solution(solution: Solution, path: Path | None) -> None:
+def show_solution(solution: Answer, path: Path | None) -> None:
     """The layer or, for an optimised shape, the body before and after. Collective."""
     scene = gather(solution)
 
@@ -92,7 +93,7 @@ def _interactive_arrays(scene: Scene | None) -> dict[str, Any]:
 
 
 def _show_in_notebook(figure: "Figure", scene: Scene | None) -> None:
-    """One output: front ends that run scripts take its HTML, and the others its PNG."""
+    """Display one output. Front ends that run scripts take its HTML, and the others its PNG."""
     from IPython.display import display
 
     from insulate.report import page

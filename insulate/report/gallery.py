@@ -4,7 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from insulate.io.results.folder import staged
-from insulate.model.solution import Solution, SweepTable
+from insulate.model.answer import Answer
+from insulate.model.solution import SweepTable
 from insulate.report.figures.scene import Scene, gather
 from insulate.runtime import progress, termination
 from insulate.runtime.parallel import Comm, on_root
@@ -21,7 +22,7 @@ PICTURES = (
 
 
 @termination.listening()
-def draw_solution(solution: Solution, folder: Path) -> None:
+def draw_solution(solution: Answer, folder: Path) -> None:
     """Write those of the `PICTURES` that apply. Collective."""
     progress.stage(solution.body.comm, "drawing")
     scene = gather(solution)
@@ -40,7 +41,7 @@ def _write(folder: Path, comm: Comm, draw: Callable[[], dict[str, bytes]]) -> No
         on_root(comm, lambda: [(scratch / name).write_bytes(data) for name, data in files.items()])
 
 
-def _of_solution(solution: Solution, scene: Scene) -> dict[str, bytes]:
+def _of_solution(solution: Answer, scene: Scene) -> dict[str, bytes]:
     from insulate.report import page
     from insulate.report.figures import charts, layer, shape_history, style
 

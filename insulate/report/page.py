@@ -11,7 +11,8 @@ import numpy as np
 from insulate import __version__
 from insulate.mesh.geometry.surface import Patch
 from insulate.mesh.geometry.survey import Survey
-from insulate.model.solution import Solution, SweepTable
+from insulate.model.answer import Answer
+from insulate.model.solution import SweepTable
 from insulate.report import summary, survey, tables
 from insulate.report.figures import camera, faces, style
 from insulate.report.figures.edges import CREASE_ANGLE
@@ -34,7 +35,7 @@ _FIRST_VIEW = (-60, 22)  # the azimuth and the elevation, from which a box shows
 
 
 def page(
-    outcome: Solution | SweepTable, pictures: dict[str, bytes], scene: Scene | None = None
+    outcome: Answer | SweepTable, pictures: dict[str, bytes], scene: Scene | None = None
 ) -> bytes:
     """The report."""
     read, told = Readout(outcome), summary.summarise(outcome)

@@ -8,14 +8,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from insulate.model.conditions.judging import EndTemperature, StartTemperature
+from insulate.model.answer import Answer
 from insulate.model.goals import GOALS, Goal
-from insulate.model.goals.worst_temperature import WorstTemperature
-from insulate.model.quantity import Quantity, rounded, unit_of_time
-from insulate.model.solution import NO_GAIN, Solution, SweepTable, goal_of
+from insulate.model.quantity import (
+    Estimate,
+    Quantity,
+    error_of,
+    rounded,
+    times,
+    unit_of_time,
+    with_errors,
+)
+from insulate.model.solution import NO_GAIN, SweepTable, goal_of
 
-TEMPERATURE = WorstTemperature()
-"""The goal as which any temperature is read."""
+HEAT, TEMPERATURE, TIME = (GOALS[key] for key in ("heat_loss", "worst_temperature", "holding_time"))
+"""The goals in whose units any heat flow, temperature and time are read."""
+JACKET, MEAN_TIME = GOALS["jacket_temperature"], GOALS["cooling_time"]
 TWINS = ("", "uniform_")
 NEVER = "never"
 _MESH_ERROR = 1e-3  # about the least of a default mesh, where no estimate is made
@@ -23,35 +31,56 @@ _FEWEST_DIGITS, _MOST_DIGITS = 3, 10
 
 
 def digits_for(error: float) -> int:
-    """Those that a relative error leaves sure, but enough to compare two layers."""
+    """The digits that a relative error leaves sure, but enough to compare two layers."""
     return min(_MOST_DIGITS, max(_FEWEST_DIGITS, -math.floor(math.log10(error + 1e-12))))
 
 
 class Readout:
-    """Its methods take values in the model's units. A body that warms has a heat gain."""
+    """How the figures of an outcome are written. A body that warms has a heat gain.
 
-    def __init__(self, outcome: Solution | SweepTable) -> None:
+    Its methods take values in the model's units. A figure has at most ``digits`` digits, and an
+    `Estimate` has only those that are known.
+    """
+
+    def __init__(self, outcome: Answer | SweepTable) -> None:
         self.scales, self.goal = outcome.scales, goal_of(outcome)
+        self.errors: dict[str, Any] = {}
+        self.values: dict[str, float] = {}
+        """The values of a solution, with their errors."""
+        self.physical: dict[str, Any] = {}
+        """The physical figures of a case's solution, with their errors."""
         if isinstance(outcome, SweepTable):
             self.name, self._dim = outcome.body, outcome.dimension
             self.warming = any(row.get("warming") for row in outcome.rows)
-            errors = [row.get("error_estimate", _MESH_ERROR) for row in outcome.rows]
+            shares = [row.get("error_estimate", _MESH_ERROR) for row in outcome.rows]
         else:
             self.name, self._dim = outcome.body.traits.name, outcome.body.physical_dim
-            self.warming = outcome.warming
-            errors = [_MESH_ERROR if outcome.error_estimate is None else outcome.error_estimate]
+            self.warming, physical = outcome.warming, outcome.physical or {}
+            self.errors = outcome.errors or {}
+            self.values = self.estimated("values", _values_of(outcome))
+            self.physical = with_errors(physical, physical.get("errors"))
+            shares = [_MESH_ERROR if outcome.error_estimate is None else outcome.error_estimate]
             if outcome.coat is None:
-                errors.append((outcome.physical or {}).get("thin_film_error", 0))
+                shares.append(physical.get("thin_film_error", 0))
         self.layer = layer_word(outcome)
-        self.digits = digits_for(max(errors)) + (self.scales is None)
+        self.digits = digits_for(max(shares)) + (self.scales is None)
         self.per_metre = self.scales is not None and self.scales.per_metre(self._dim)
 
+    def estimated(self, key: str, figures: Any) -> Any:
+        """The solution's figures of this name, with their errors."""
+        return with_errors(figures, self.errors.get(key))
+
+    def written(self, value: float, show_error: bool, beside: float | None = None) -> str:
+        """A number that is in the unit shown. With its error it may have one digit more."""
+        show_error &= bool(self.errors)
+        return rounded(value, self.digits + show_error, beside, show_error)
+
     def unit(self, whole: str) -> str:
-        """Of an amount, which a planar body has for each metre."""
+        """The unit of an amount, which a planar body has for each metre."""
         return whole + "/m" * self.per_metre
 
     def quantity(self, goal: Goal) -> Quantity:
-        """With the label and the unit that are shown."""
+        """The goal's quantity, with the label and the unit that are shown."""
         shown = goal.quantity if self.scales is None else goal.physical
         if self.scales is not None and _is_temperature(goal):
             if self.scales.ambient is None:
@@ -70,7 +99,7 @@ class Readout:
         return sign * (value if self.scales is None else goal.in_physical_units(value, self.scales))
 
     def more_is_better(self, goal: Goal) -> bool:
-        """As it is shown."""
+        """Whether a greater value is better, as the goal is shown."""
         rises = self.shown(goal, 2.0) > self.shown(goal, 1.0)
         return rises == (goal.sense(self.warming) > 0)
 
@@ -82,23 +111,45 @@ class Readout:
         unit, seconds = unit_of_time(np.nanmax(shown, initial=0))
         return shown / seconds, replace(quantity, unit=unit)
 
-    def numbers(self, goal: Goal, values: Sequence[float]) -> tuple[list[str], Quantity]:
-        """That `series` in digits. A value that is NaN is a limit that is never reached."""
+    def estimates(self, goal: Goal, values: Sequence[float]) -> tuple[list[Estimate], Quantity]:
+        """The `series` of these values, with their errors in the same unit."""
         shown, quantity = self.series(goal, values)
+        found = []
+        for x, value in zip(shown.tolist(), values, strict=True):
+            # The factor to the unit that is shown. A time constant has its rate's relative error.
+            factor = 1 if quantity.unit == "°C" or not value else abs(x / value)
+            found.append(Estimate(x, 0.0 if math.isnan(x) else factor * error_of(value)))
+        return found, quantity
+
+    def numbers(
+        self, goal: Goal, values: Sequence[float], show_error: bool = False
+    ) -> tuple[list[str], Quantity]:
+        """The `series` in digits. A value that is NaN is a limit that is never reached."""
+        shown, quantity = self.estimates(goal, values)
         # The error of a temperature is a share of its distance from the ambient.
-        sizes = np.maximum(np.abs(values), 10) if quantity.unit == "°C" else shown
-        pairs = zip(shown.tolist(), sizes.tolist(), strict=True)
-        texts = [NEVER if math.isnan(x) else rounded(x, self.digits, size) for x, size in pairs]
+        sizes = [max(abs(value), 10) if quantity.unit == "°C" else None for value in values]
+        pairs = zip(shown, sizes, strict=True)
+        texts = [NEVER if math.isnan(x) else self.written(x, show_error, at) for x, at in pairs]
         return texts, quantity
 
-    def texts(self, goal: Goal, *values: float) -> list[str]:
-        """Each with the unit."""
-        numbers, quantity = self.numbers(goal, values)
+    def texts(self, goal: Goal, *values: float, show_error: bool = False) -> list[str]:
+        """The `numbers`, each with the unit."""
+        numbers, quantity = self.numbers(goal, values, show_error)
         return [each if each == NEVER else f"{each} {quantity.unit}".rstrip() for each in numbers]
 
+    def pair(self, goal: Goal) -> list[str]:
+        """The goal's value under the layer and under the uniform one, each with its error."""
+        return self.texts(goal, *twins(goal, self.values), show_error=True)
+
     def span(self, goal: Goal, first: float, last: float) -> str:
+        """A range of values, or one value if both read the same."""
         numbers, quantity = self.numbers(goal, [first, last])
         return span(numbers, quantity.unit)
+
+    @property
+    def value(self) -> float:
+        """The value of a solution's own goal, with its error."""
+        return self.values[self.goal.quantity.key]
 
     def caption(self, value: float) -> str:
         """A value of the outcome's own goal, with its name."""
@@ -111,23 +162,28 @@ class Readout:
         return self.quantity(goal).text(self.shown(goal, value))
 
     def litres(self, mass: Any) -> Any:
-        """The mass itself, where there are no units."""
+        """A mass in litres, or the mass itself where there are no units."""
         return mass if self.scales is None else mass * self.scales.litres(self._dim)
 
-    def amount(self, *masses: float) -> str:
-        """Of insulant, or a range of it. A round one, such as was given, stays as it is."""
-        ends = [
-            f"{each:g}" if math.isclose(each, float(f"{each:.4g}")) else rounded(each, self.digits)
-            for each in map(self.litres, masses)
-        ]
+    def amount(self, *masses: float, show_error: bool = False) -> str:
+        """An amount of insulant, or a range. A round one, such as was given, stays as it is."""
+        ends = []
+        for litres in (times(mass, self.litres(1.0)) for mass in masses):
+            is_exact = "±" not in self.written(litres, True)
+            is_round = is_exact and math.isclose(litres, float(f"{litres:.4g}"))
+            ends.append(f"{litres:g}" if is_round else self.written(litres, show_error))
         return span(ends, "" if self.scales is None else self.unit("L"))
+
+    def thickness(self, millimetres: float) -> str:
+        """A thickness that answers a target, with its error."""
+        return f"{self.written(millimetres, True)} mm"
 
 
 def _is_temperature(goal: Goal) -> bool:
     return goal.changes_sign_when_cold and goal.physical.unit in ("K", "°C")
 
 
-def span(ends: Sequence[str], unit: str) -> str:
+def span(ends: Sequence[str], unit: str = "") -> str:
     """A range, or one number if its ends read the same."""
     return f"{' to '.join(dict.fromkeys(ends))} {unit}".rstrip()
 
@@ -143,8 +199,8 @@ def twins(goal: Goal, values: Mapping[str, Any]) -> tuple[float, float]:
     return values.get(goal.quantity.key, math.nan), values.get(goal.quantity.uniform_key, math.nan)
 
 
-def values_of(solution: Solution) -> dict[str, float]:
-    """With those that format 1 kept in physical units alone."""
+def _values_of(solution: Answer) -> dict[str, float]:
+    """The solution's values, with those that format 1 kept in physical units alone."""
     values, physical = dict(solution.values), solution.physical or {}
     for goal in GOALS.values():
         for twin in TWINS:
@@ -154,26 +210,25 @@ def values_of(solution: Solution) -> dict[str, float]:
     return values
 
 
-def limits_of(solution: Solution) -> tuple[float, float] | None:
+def limits_of(solution: Answer) -> tuple[float, float] | None:
     """The temperatures at the start and at the limit, if the body cools or warms to one."""
-    problem = solution.problem
-    starts, ends = problem.having(StartTemperature), problem.having(EndTemperature)
-    return (starts[0].value if starts else 1.0, ends[0].value) if ends else None
+    start, end = solution.problem.start_temperature, solution.problem.end_temperature
+    return None if end is None else (1.0 if start is None else start, end)
 
 
-def is_uniform(solution: Solution) -> bool:
+def is_uniform(solution: Answer) -> bool:
     """Whether a given layer is its own uniform twin."""
     values = twins(solution.problem.goal, solution.values)
     return solution.method == "given" and math.isclose(*values, rel_tol=NO_GAIN)
 
 
-def layer_word(outcome: Solution | SweepTable) -> str:
+def layer_word(outcome: Answer | SweepTable) -> str:
     """A thin layer is a layer, and a solid a coat."""
     is_thin = outcome.model == "thin" if isinstance(outcome, SweepTable) else outcome.coat is None
     return "layer" if is_thin else "coat"
 
 
-def layer_name(solution: Solution) -> str:
+def layer_name(solution: Answer) -> str:
     if not solution.mass:
         return "no insulant"
     if solution.method != "given":
@@ -181,7 +236,7 @@ def layer_name(solution: Solution) -> str:
     return f"{'uniform' if is_uniform(solution) else 'given'} {layer_word(solution)}"
 
 
-def worst_label(solution: Solution) -> str:
+def worst_label(solution: Answer) -> str:
     return "warmest point" if solution.warming else "coldest point"
 
 

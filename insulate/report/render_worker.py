@@ -67,7 +67,7 @@ def _add_actors(plotter: Any, scene: Arrays) -> list[Any]:
 
 
 def _set_camera(plotter: Any, scene: Arrays, number: int = 0) -> None:
-    """With the lines that it sees."""
+    """Place the camera of this number, and draw the lines that it sees."""
     frame, (left, right, bottom, top) = scene["frames"][number], scene["windows"][number]
     focus = (left + right) / 2 * frame[0] + (bottom + top) / 2 * frame[1]
     camera = plotter.camera

@@ -69,7 +69,7 @@ def has_display() -> bool:
 
 
 def open_window(scene: SceneArrays) -> None:
-    """Returns when the window is closed."""
+    """Show the scene in a window, and return when that is closed."""
     _run("window", [scene])
 
 

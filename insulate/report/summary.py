@@ -4,18 +4,20 @@ from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from html import escape
 
-from insulate.model.conditions.judging import JudgedRegion
-from insulate.model.goals import DECAY_RATE, GOALS, QuotientGoal, goals_in
-from insulate.model.quantity import percent, rounded
-from insulate.model.solution import NO_GAIN, Solution, SweepTable
+from insulate.model.answer import Answer
+from insulate.model.goals import DECAY_RATE, QuotientGoal, goals_in
+from insulate.model.quantity import Estimate, error_of, percent, rounded, times
+from insulate.model.solution import NO_GAIN, SweepTable
 from insulate.report import answer, tables
 from insulate.report.layout import Grid, Rows, aligned, html_table, printable
 from insulate.report.readout import (
+    MEAN_TIME,
     Readout,
     capitalised,
     digits_for,
     is_uniform,
     layer_word,
+    twins,
     worst_label,
 )
 from insulate.report.units import length_unit
@@ -29,7 +31,7 @@ _MOST_FACES = 12  # a part from CAD may have hundreds, which would push the answ
 
 @dataclass(frozen=True)
 class Summary:
-    """Its parts, in the order in which they are shown. Any but the sentence may be empty."""
+    """The parts of a summary, in the order of showing. Any but the sentence may be empty."""
 
     sentence: str
     comparisons: list[Grid]
@@ -41,7 +43,7 @@ class Summary:
     """The model's own values, the mesh and the solver."""
 
 
-def summarise(outcome: Solution | SweepTable) -> Summary:
+def summarise(outcome: Answer | SweepTable) -> Summary:
     read, sentence = Readout(outcome), answer.sentence(outcome)
     if isinstance(outcome, SweepTable):
         mesh = f"{outcome.vertices:,} vertices, {outcome.cells:,} cells"
@@ -62,7 +64,7 @@ def summarise(outcome: Solution | SweepTable) -> Summary:
     return Summary(sentence, comparisons, [], found, faces, outcome.notes, details)
 
 
-def as_text(outcome: Solution | SweepTable) -> str:
+def as_text(outcome: Answer | SweepTable) -> str:
     summary = summarise(outcome)
     width = max(len(label) for label, _ in summary.rows + summary.details)
     blocks = [
@@ -77,7 +79,7 @@ def as_text(outcome: Solution | SweepTable) -> str:
     return "\n\n".join(filter(None, blocks))
 
 
-def as_html(outcome: Solution | SweepTable) -> str:
+def as_html(outcome: Answer | SweepTable) -> str:
     summary = summarise(outcome)
     faces = _abridged(summary.faces)
     blocks = [
@@ -97,25 +99,26 @@ def _abridged(faces: Grid) -> Grid:
     return [*faces[:-more], [f"{more} more in the report", *[""] * (len(faces[0]) - 1)]]
 
 
-def _insulant(solution: Solution, read: Readout) -> Rows:
+def _insulant(solution: Answer, read: Readout) -> Rows:
     """The body, and how much is on it."""
-    traits, physical = solution.body.traits, solution.physical
+    traits, physical = solution.body.traits, read.physical
     body = traits.name + ", axisymmetric" * (traits.axis is not None)
-    if physical is None:
+    if not physical:
         unit = f", lengths in {length_unit(traits.unit)}" if traits.unit else ""
         return [("Body", body + unit), ("Mass", f"{solution.mass:.7g}")]
     body += f", {rounded(physical['body_litres'])} L and {rounded(physical['surface_m2'])} m²"
+    amount = read.amount(read.estimated("mass", solution.mass), show_error=True)
     return [
         ("Body", body + " per metre" * read.per_metre),
-        ("Insulant", read.amount(solution.mass) if solution.mass else "none"),
+        ("Insulant", amount if solution.mass else "none"),
     ]
 
 
-def _is_curved(solution: Solution) -> bool:
+def _is_curved(solution: Answer) -> bool:
     return any(level.get("degree", 1) > 1 for level in solution.levels)
 
 
-def _model_values(solution: Solution, read: Readout) -> Rows:
+def _model_values(solution: Answer, read: Readout) -> Rows:
     """The goal's value and the eigenvalue, without units, and with digits to compare solvers."""
     error, goal, values = solution.error_estimate, solution.problem.goal, solution.values
     digits = 7 if error is None else min(10, 2 + digits_for(error))
@@ -124,9 +127,9 @@ def _model_values(solution: Solution, read: Readout) -> Rows:
     is_curved = _is_curved(solution)
     basis = ("on curved cells, " if is_curved else "extrapolated, ") * is_extrapolated + basis
     found = []
-    if goal is DECAY_RATE or solution.scales is None:
+    if goal.is_eigenvalue or solution.scales is None:
         found.append((capitalised(goal.quantity.label), f"{solution.value:z.{digits}g} ({basis})"))
-        if is_extrapolated and goal is DECAY_RATE:
+        if is_extrapolated and goal.is_eigenvalue:
             label = "  on the saved mesh" if is_curved else "  on the finest mesh"
             found.append((label, f"{solution.mesh_eigenvalue:.{digits}g}"))
         if solution.lower_bound is not None:  # under the value of the cells that it holds on
@@ -135,24 +138,29 @@ def _model_values(solution: Solution, read: Readout) -> Rows:
             found.insert(1 if is_curved else len(found), row)
         if (uniform := values.get(goal.quantity.uniform_key)) is not None:
             found.append((_UNIFORM.format(read.layer), f"{uniform:z.{digits}g}"))
-    if goal is not DECAY_RATE and DECAY_RATE.quantity.key in values:
+    if not goal.is_eigenvalue and any(each.is_eigenvalue for each in goals_in(values)):
         found.append(("Eigenvalue", f"{solution.eigenvalue:.{digits}g}"))
     return found
 
 
-def _performance(solution: Solution, read: Readout) -> Rows:
-    found, physical = _worst_point(solution, read), solution.physical or {}
+def _performance(solution: Answer, read: Readout) -> Rows:
+    found, physical = _worst_point(solution, read), read.physical
     if read.goal.quantity.uniform_key in solution.values and not (
         physical and is_uniform(solution)
     ):
         gain = solution.gain if abs(solution.gain) > (_SLIGHT if physical else NO_GAIN) else 0.0
-        text = percent(gain, 2 if physical else 3)
+        pair = twins(read.goal, read.values)
+        doubt = max(map(error_of, pair)) / abs(pair[1]) if gain else 0.0
+        text = _share(Estimate(gain, doubt), 2 if physical else 3)
         if gain and read.quantity(read.goal).unit == "°C":
             text += " of the difference from the ambient"
         found.append(("Gain over uniform", text))
     if abs(share := physical.get("insulant_saved_fraction", 0)) > _SLIGHT:
-        saved = f"{rounded(abs(physical['insulant_saved_litres']), 2)} {read.unit('L')}"
-        text = f"{saved} ({percent(abs(share))}), beside a uniform {read.layer} that does as well"
+        sign = 1 if share > 0 else -1
+        litres = times(physical["insulant_saved_litres"], sign)
+        text = f"{rounded(litres, 2, show_error=True)} {read.unit('L')}"
+        text += f" ({_share(times(share, sign), 2)}),"
+        text += f" beside a uniform {read.layer} that does as well"
         found.append(("Insulant saved" if share > 0 else "Insulant wasted", text))
     if solution.mass:
         found.append(("Bare", f"{solution.bare_fraction:.1%} of the surface"))
@@ -171,15 +179,21 @@ def _performance(solution: Solution, read: Readout) -> Rows:
     if solution.method != "given" and solution.converged:
         scope = "Optimum" if solution.shape is None else "Optimum of the layer"
         found.append((scope, _optimum(solution).format(read.layer)))
-    if not physical and (bare := solution.values.get(f"bare_{read.goal.quantity.key}")) is not None:
+    if not physical and (bare := read.values.get(f"bare_{read.goal.quantity.key}")) is not None:
         text = "better than under an even coat"
         if solution.problem.is_below_critical_radius(solution.volume / solution.surface):
             text += ", which is below the critical radius"
         found.append(("With no coat", f"{read.texts(read.goal, bare)[0]}: {text}"))
-    return found + _accuracy(solution)
+    return found + _accuracy(solution, read)
 
 
-def _optimum(solution: Solution) -> str:
+def _share(share: Estimate, digits: int) -> str:
+    """A percentage, with its error if it has one."""
+    text = rounded(times(share, 100), digits, show_error=True)
+    return f"{text}%" if "±" in text else percent(share, digits)
+
+
+def _optimum(solution: Answer) -> str:
     proof = solution.proof or {}
     if proof.get("gap") is None:
         return _GLOBAL if solution.proven_global else _LOCAL
@@ -191,14 +205,15 @@ def _optimum(solution: Solution) -> str:
     return f"{_GLOBAL}; proven {within}" if solution.proven_global else within
 
 
-def _worst_point(solution: Solution, read: Readout) -> Rows:
+def _worst_point(solution: Answer, read: Readout) -> Rows:
     """What the times and the temperatures refer to."""
     worst, found = worst_label(solution), []
     if limits := answer.temperature_range(solution, read):
-        mean = read.quantity(GOALS["cooling_time"]).label
+        mean = read.quantity(MEAN_TIME).label
         text = f"{limits}; the holding time is the {worst}'s, and the {mean} the mean's"
         found.append(("Warming" if solution.warming else "Cooling", text))
-    found += [("Judged in", each.region) for each in solution.problem.having(JudgedRegion)]
+    if (region := solution.problem.region) is not None:
+        found.append(("Judged in", region))
     if solution.worst_point is not None:
         factor = 1 if solution.scales is None else 1e3 * solution.scales.length
         extent = factor * (solution.body.box[1] - solution.body.box[0]).max()
@@ -207,19 +222,27 @@ def _worst_point(solution: Solution, read: Readout) -> Rows:
     return found
 
 
-def _accuracy(solution: Solution) -> Rows:
-    error, insulation = solution.error_estimate, solution.problem.insulation
-    if solution.coat is not None:
-        assert error is not None
-        mesh = f"about {percent(error)}, from the mesh"
-        return [*insulation.rows(solution.physical or {}), ("Estimated error", mesh)]
-    if solution.physical is None:
+def _accuracy(solution: Answer, read: Readout) -> Rows:
+    """The model, and the relative error of the goal's value."""
+    if solution.coat is None and not read.physical:
         return []
-    mesh = "not estimated, since the case gives no tol" if error is None else f"about {error:.0e}"
-    return [*insulation.rows(solution.physical) * bool(solution.mass), ("Mesh error", mesh)]
+    model = solution.problem.insulation.rows(read.physical) * bool(solution.mass)
+    value, error = read.value, solution.error_estimate
+    if read.errors and value:
+        error = error_of(value) / abs(value)
+    if error is None:
+        return [*model, ("Mesh error", "not estimated")]
+    if solution.coat is not None:
+        return [*model, ("Estimated error", f"about {percent(error)}, from the mesh")]
+    if model and read.errors and not read.errors.get("mesh_only"):
+        return [
+            *model,
+            ("Estimated error", f"about {percent(error)}, from the mesh and that model"),
+        ]
+    return [*model, ("Mesh error", f"about {error:.0e}")]
 
 
-def _shape(solution: Solution, read: Readout) -> Rows:
+def _shape(solution: Answer, read: Readout) -> Rows:
     if (shape := solution.shape) is None:
         return []
     quantity, start = read.quantity(read.goal), shape[f"initial_{read.goal.quantity.key}"]
@@ -237,7 +260,7 @@ def _shape(solution: Solution, read: Readout) -> Rows:
     return [*found, ("Shape descent", f"{shape['steps']} steps; {shape['stop']}")]
 
 
-def _solver(solution: Solution) -> Rows:
+def _solver(solution: Answer) -> Rows:
     if solution.method == "given":
         verdict = f"for the given {layer_word(solution) if solution.mass else 'body'}"
     elif solution.proven_global:

@@ -23,12 +23,12 @@ def quoted(text: str) -> str:
 
 
 def takes_conditions(surface: dict[str, Any]) -> bool:
-    """Whether some of it is on the body's surface."""
+    """Whether some of a named surface is on the outside of the body."""
     return not {INSIDE, AXIS}.issuperset(surface["where"])
 
 
 def _unit(found: Survey, dim: int) -> str:
-    """With its power, after a space; or nothing."""
+    """The body's unit to this power, after a space, or nothing if it has none."""
     unit = found.unit
     if unit and dim > 1 and " " in unit:
         unit = f"({unit})"

@@ -4,13 +4,14 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from insulate.model.goals import DECAY_RATE, Goal, goals_in
-from insulate.model.goals.heat_loss import HeatLoss
-from insulate.model.goals.jacket_temperature import JacketTemperature
-from insulate.model.quantity import rounded
-from insulate.model.solution import Solution, SweepTable
+from insulate.model.answer import Answer
+from insulate.model.goals import Goal, goals_in
+from insulate.model.quantity import Estimate, error_of, rounded, times
+from insulate.model.solution import SweepTable
 from insulate.report.layout import Grid
 from insulate.report.readout import (
+    HEAT,
+    JACKET,
     NEVER,
     TEMPERATURE,
     TWINS,
@@ -20,40 +21,37 @@ from insulate.report.readout import (
     layer_name,
     limits_of,
     millimetres,
-    twins,
-    values_of,
 )
 
-_HEAT, _JACKET = HeatLoss(), JacketTemperature()
 
-
-def figures(solution: Solution, read: Readout) -> Grid:
+def figures(solution: Answer, read: Readout) -> Grid:
     """Each figure that applies, with the goal's first, beside its uniform twin."""
-    values, physical = values_of(solution), solution.physical
+    values, physical = read.values, read.physical
     found: dict[str, list[str]] = {}
     when = ""
     if limits_of(solution) is not None:
         when = " once steady" if solution.problem.is_driven else " at the start"
     for goal in _in_order(read, values):
-        if physical is None and goal is DECAY_RATE and goal is not read.goal:
+        if not physical and goal.is_eigenvalue and goal is not read.goal:
             continue  # the eigenvalue has its own row
-        if goal.name == _HEAT.name and not read.goal.takes_insulant:
+        if goal.is_heat_supply and not read.goal.takes_insulant:
             continue  # it is zero between two fluids, and the faces' table has its parts
         label = read.quantity(goal).label + when * goal.changes_sign_when_cold
-        found[label] = read.texts(goal, *twins(goal, values))
+        found[label] = read.pair(goal)
     if "initial_heat_loss" in values:
         heat = (values[f"{twin}initial_heat_loss"] for twin in TWINS)
-        found[read.quantity(_HEAT).label + when] = read.texts(_HEAT, *heat)
+        found[read.quantity(HEAT).label + when] = read.texts(HEAT, *heat, show_error=True)
     if "least_jacket" in values and solution.mass:  # the range takes the place of its worse end
-        found[read.quantity(_JACKET).label + when] = [
-            read.span(_JACKET, values[f"{twin}least_jacket"], values[f"{twin}greatest_jacket"])
+        found[read.quantity(JACKET).label + when] = [
+            read.span(JACKET, values[f"{twin}least_jacket"], values[f"{twin}greatest_jacket"])
             for twin in TWINS
         ]
-    ranges = [ends for parts in (solution.exposed or {}).values() for ends in parts.values()]
+    exposed = read.estimated("exposed", solution.exposed or {})
+    ranges = [ends for parts in exposed.values() for ends in parts.values()]
     if len(ranges) > 1 and solution.mass:
         low, high = min(each[0] for each in ranges), max(each[1] for each in ranges)
-        found["exposed surface" + when] = [read.span(_JACKET, low, high), ""]
-    if physical is not None and solution.mass:
+        found["exposed surface" + when] = [read.span(JACKET, low, high), ""]
+    if physical and solution.mass:
         even = f"{rounded(physical['uniform_thickness_mm'])} mm"
         found["thickness"] = [millimetres(physical["thickness_mm"]), even]
     lines = [[capitalised(label), *texts] for label, texts in found.items()]
@@ -63,31 +61,34 @@ def figures(solution: Solution, read: Readout) -> Grid:
 
 def _in_order(read: Readout, values: Mapping[str, Any]) -> list[Goal]:
     """The goal that was pursued, the others, and last the decay rate."""
-    return sorted(goals_in(values), key=lambda goal: (goal is not read.goal, goal is DECAY_RATE))
+    return sorted(goals_in(values), key=lambda goal: (goal is not read.goal, goal.is_eigenvalue))
 
 
-def sizes(solution: Solution, read: Readout) -> Grid:
+def sizes(solution: Answer, read: Readout) -> Grid:
     """Both answers to a target, where there are two."""
-    if (sizing := solution.sizing) is None or "shaped_mass" not in sizing:
+    if (sizing := read.estimated("sizing", solution.sizing)) is None or "shaped_mass" not in sizing:
         return []
     masses = sizing["shaped_mass"], sizing["uniform_mass"]
     lines = [
         ["To meet the target", "Shaped", "Even"],
-        ["Least insulant", *map(read.amount, masses)],
+        ["Least insulant", *(read.amount(mass, show_error=True) for mass in masses)],
     ]
     if solution.physical is not None:
-        even = solution.physical["least_uniform_thickness_mm"]
-        shaped = even * masses[0] / (masses[1] or 1)
+        even = read.physical["least_uniform_thickness_mm"]
+        shaped: float | None = times(masses[0], even / (masses[1] or 1))
         if solution.coat is not None:  # whose volume is not in proportion to its thickness
-            shaped = None if sizing["uniform"] else solution.physical["thickness_mm"]["mean"]
-        means = ("" if mm is None else f"{rounded(mm, read.digits)} mm" for mm in (shaped, even))
+            shaped = None if sizing["uniform"] else read.physical["thickness_mm"]["mean"]
+        means = ("" if mm is None else read.thickness(mm) for mm in (shaped, even))
         lines.append(["Mean thickness", *means])
     return lines
 
 
-def faces(solution: Solution, read: Readout) -> Grid:
+def faces(solution: Answer, read: Readout) -> Grid:
     """Each face's layer, the heat through it, and its temperature. Heat that enters is negative."""
-    by_face, heat = solution.by_face or {}, solution.heat_by_face or {}
+    by_face, heat = (
+        solution.by_face or {},
+        read.estimated("heat_by_face", solution.heat_by_face or {}),
+    )
     if solution.coat is not None:  # the coat's edge is no face, and the faces count its heat
         faces = solution.problem.face_by_tag().values()
         heat = {name: flow for name, flow in heat.items() if flow or name in faces}
@@ -101,21 +102,24 @@ def faces(solution: Solution, read: Readout) -> Grid:
             mean = rounded(thickness["mean"], beside=thickness["greatest"])
             rows[name] |= {"Thickness": millimetres(thickness), "Mean": f"{mean} mm"}
     if heat:
-        flows, quantity = read.series(_HEAT, list(heat.values()))
+        flows, quantity = read.estimates(HEAT, list(heat.values()))
         title = capitalised(quantity.axis_label)
         title += " at the start" * ("initial_heat_loss" in solution.values)
-        for name, flow in zip(heat, flows.tolist(), strict=True):
-            size = max(abs(flow), float(abs(flows).max()) / 10)  # round-off reads as zero
+        for name, flow in zip(heat, flows, strict=True):
+            size = max(abs(flow), max(map(abs, flows)) / 10)  # round-off reads as zero
             rows[name][title] = rounded(flow, read.digits, beside=size)
     title = "Temperature" + " at the start" * (not solution.problem.is_driven)
-    for name, ends in (solution.physical or {}).get("temperature_by_surface_C", {}).items():
+    for name, ends in read.physical.get("temperature_by_surface_C", {}).items():
         assert read.scales is not None
-        low, high = (ends[end] - read.scales.celsius(0.0) for end in ("least", "greatest"))
+        low, high = (
+            Estimate(x - read.scales.celsius(0.0), error_of(x))
+            for x in (ends["least"], ends["greatest"])
+        )
         rows[name][title] = read.span(TEMPERATURE, low, high)
     return _by_name("Face", rows)
 
 
-def regions(outcome: Solution | SweepTable, read: Readout) -> Grid:
+def regions(outcome: Answer | SweepTable, read: Readout) -> Grid:
     """Each material with the volume that it fills."""
     columns: dict[str, tuple[str, Callable[[Any], str]]] = {
         "litres": (f"Volume ({read.unit('L')})", rounded),
@@ -133,17 +137,17 @@ def regions(outcome: Solution | SweepTable, read: Readout) -> Grid:
 
 
 def _by_name(title: str, rows: Mapping[str, Mapping[str, str]]) -> Grid:
-    """With the columns that any row has, in the order of the fullest."""
+    """A table with the columns that any row has, in the order of the fullest row."""
     fullest = sorted(rows.values(), key=len, reverse=True)
     titles = list(dict.fromkeys(key for row in fullest for key in row))
     lines = [[name, *(row.get(key, "") for key in titles)] for name, row in rows.items()]
     return [[title, *titles], *lines] if lines else []
 
 
-def inputs(outcome: Solution | SweepTable) -> Grid:
+def inputs(outcome: Answer | SweepTable) -> Grid:
     """A case's keys as they were written, or else the keywords that pose the problem."""
     given: Mapping[str, Any] = outcome.inputs or {}
-    if isinstance(outcome, Solution) and outcome.scales is None:
+    if isinstance(outcome, Answer) and outcome.scales is None:
         keywords = {"mass": outcome.mass, **outcome.problem.conditions()}
         given = {
             key: "a function" if callable(value) else value

@@ -37,7 +37,14 @@ NO_VOLUME = {"volume": None}
 
 
 def run(case, **tables):
-    return insulate.run_case(changed(case, **tables))
+    """An answer without errors, which has three digits however coarse its mesh is."""
+    outcome = insulate.run_case(changed(case, **tables))
+    return outcome if isinstance(outcome, insulate.Sweep) else without_errors(outcome)
+
+
+def without_errors(result):
+    physical = {key: value for key, value in result.physical.items() if key != "errors"}
+    return replace(result, errors=None, physical=physical)
 
 
 @pytest.fixture(scope="module")

@@ -9,17 +9,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from insulate.model.goals.holding_time import HoldingTime
+from insulate.model.answer import Answer
 from insulate.model.solution import Solution, SweepTable, goal_of
 from insulate.report.figures import style
 from insulate.report.figures.layer import headline
 from insulate.report.readout import (
     TEMPERATURE,
+    TIME,
     TWINS,
     Readout,
     is_uniform,
     layer_name,
-    layer_word,
     limits_of,
     twins,
     worst_label,
@@ -37,7 +37,7 @@ def _columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, np.ndarray]:
     return {key: np.array([row[key] for row in rows]) for key in shared}
 
 
-def _performance(outcome: Solution | SweepTable, values: Any) -> tuple[np.ndarray, str]:
+def _performance(outcome: Answer | SweepTable, values: Any) -> tuple[np.ndarray, str]:
     """The goal's values as they are shown, and their label."""
     read = Readout(outcome)
     shown, quantity = read.series(read.goal, values)
@@ -58,13 +58,14 @@ def draw_sweep(axes: Axes, table: SweepTable) -> None:
     masses, critical, mass_label = _masses(table)
     values, label = _performance(table, [twins(goal_of(table), row) for row in table.rows])
     best, uniform = values.T
-    word = layer_word(table)
+    read = Readout(table)
+    word = read.layer
     axes.plot(masses, best, "o-", label=f"best {word}", **_BEST)
     axes.plot(masses, uniform, marker="_" * (len(masses) == 1), label=f"uniform {word}", **_UNIFORM)
     if (failed := ~columns["converged"]).any():
         axes.plot(masses[failed], best[failed], "x", color=style.CRIMSON, label="not converged")
     if critical is not None:
-        amount = Readout(table).amount(table.critical_mass or 0)
+        amount = read.amount(table.critical_mass or 0)
         axes.axvline(critical, label=f"a gap opens below {amount}", **_MARK)
     if masses[-1] > 20 * masses[0] and np.median(masses) < 0.25 * masses[-1]:
         axes.set_xscale("log")
@@ -106,11 +107,11 @@ def _from_zero(axes: Axes, values: np.ndarray) -> None:
     axes.set_ylim(low - 0.08 * (high - low), high + 0.1 * (high - low))
 
 
-def cooling_figure(solution: Solution) -> Figure:
-    """The two layers' curves often lie within a line's width, so their difference has a panel."""
+def cooling_figure(solution: Answer) -> Figure:
+    """The curves of both layers in time. They often coincide, so their difference has a panel."""
     assert solution.cooling is not None
     read, curves = Readout(solution), {key: np.array(x) for key, x in solution.cooling.items()}
-    time, in_time = read.series(HoldingTime(), curves["time"])
+    time, in_time = read.series(TIME, curves["time"])
     limits = limits_of(solution) if "mean" in curves else None
     if limits is None:
         pairs = {"": (100 * curves["layer"], 100 * curves["uniform"])}
@@ -157,7 +158,7 @@ def cooling_figure(solution: Solution) -> Figure:
     return figure
 
 
-def draw_history(axes: Axes, solution: Solution) -> None:
+def draw_history(axes: Axes, solution: Answer) -> None:
     """A shape's performance at each step of its descent."""
     values, label = _performance(solution, solution.history[solution.problem.goal.quantity.key])
     axes.plot(values, "o-", **_BEST)
@@ -168,7 +169,7 @@ def draw_history(axes: Axes, solution: Solution) -> None:
 
 def draw_family(axes: Axes, solution: Solution) -> None:
     """The members' performance against a, with the best marked."""
-    assert solution.shape is not None
+    assert isinstance(solution, Answer) and solution.shape is not None
     columns = _columns(sorted(solution.shape["members"], key=lambda row: row["a"]))
     goal = solution.problem.quotient_goal
     a, (values, label) = columns["a"], _performance(solution, columns[goal.quantity.key])
@@ -182,7 +183,7 @@ def draw_family(axes: Axes, solution: Solution) -> None:
     style.tidy(axes)
 
 
-def family_figure(solution: Solution) -> Figure:
+def family_figure(solution: Answer) -> Figure:
     assert solution.shape is not None
     figure = style.new_figure(6.8, 4.6)
     draw_family(figure.add_subplot(), solution)

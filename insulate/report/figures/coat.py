@@ -37,9 +37,8 @@ def coat_figure(scene: Scene) -> Figure:
     figure = style.new_figure(across, sum(heights) + 0.5 * shape[0] + 1.5)
     panels = figure.subplots(*shape, squeeze=False, height_ratios=heights).reshape(rows, -1)
 
-    colours = planar.temperature_bands(
-        [p.section for c in coats for p in (c.body, c.coat)] + [coats[0].coat.surface]
-    )
+    drawn = [p.section for c in coats for p in (c.body, c.coat)] + [coats[0].coat.surface]
+    colours = planar.temperature_scale(scene, drawn).banded().mappable()
     for axes, coat in zip(panels[-1], coats, strict=True):
         _draw_section(axes, scene, coat, colours)
         axes.set(xlim=(low[0] - margin, high[0] + margin), ylim=(low[1] - margin, high[1] + margin))
@@ -51,9 +50,7 @@ def coat_figure(scene: Scene) -> Figure:
         even = coat.offset and f" of {with_length_unit(style.short(coat.offset), scene.unit)}"
         axes.set_title(f"{coat.name}{even or ''}: {coat.value}", fontsize=10, parse_math=False)
     if scene.is_planar:
-        entries = planar.part_entries([scene]) + planar.worst_point_entry(scene)
-        if scene.worst_point is not None:
-            panels[0, 0].plot(*scene.worst_point, scalex=False, scaley=False, **style.WORST_POINT)
+        entries = planar.part_entries([scene]) + planar.worst_point_entry(scene, panels[0, 0])
     else:
         entries = _draw_cutaways(figure, panels[0], scene)
     body = Patch(facecolor=style.TEMPERATURE_COLOURS(0.9), label="the body", **_HATCHED)
@@ -80,7 +77,7 @@ def _draw_section(axes: Axes, scene: Scene, coat: Cutaway, colours: Colours) -> 
 
 
 def _draw_cutaways(figure: Figure, panels: np.ndarray, scene: Scene) -> list[Artist]:
-    """Returns the entries for the legend."""
+    """Draw the body in the far half of each coat, and return the entries for the legend."""
     scale = thickness_scale(*map(scene.under, scene.coats))
     models = [half_coated(scene, coat, scale) for coat in scene.coats]
     view = camera.View.of(models, scene.coats[0].frame)

@@ -33,14 +33,14 @@ class ColourScale:
 
     @classmethod
     def spanning(cls, label: str, ramp: Colormap, low: float, high: float) -> "ColourScale":
-        """A field that is constant but for rounding gets a bar of one colour, with one tick."""
+        """The scale of a range. One that is only round-off gets one colour, with one tick."""
         if high - low > _CONSTANT * max(abs(low), abs(high)):
             return cls(label, ramp, float(low), float(high))
         value, margin = Decimal(f"{high:z.{_SURE_DIGITS}g}"), abs(high) or 1.0
         return cls(label, ListedColormap([ramp(0.5)]), high - margin, high + margin, value)
 
     def banded(self) -> "ColourScale":
-        """Widened to whole bands, which meet at round values."""
+        """The scale, widened to whole bands that meet at round values."""
         if self.constant is not None:
             return self
         band = next(_round_steps((self.high - self.low) / _MOST_BANDS, "1", "2", "2.5", "5"))
@@ -49,7 +49,7 @@ class ColourScale:
         return replace(self, low=float(low), high=float(high), band=band)
 
     def boundaries(self) -> np.ndarray:
-        """Of the bands, with both ends."""
+        """The values at which the bands meet, with both ends of the scale."""
         bands = round((self.high - self.low) / float(self.band)) if self.band else 1
         return np.linspace(self.low, self.high, bands + 1)
 
@@ -95,14 +95,14 @@ class Colours(ScalarMappable):
 
 
 def _round_steps(least: float, *leading: str) -> Iterator[Decimal]:
-    """These numbers times the powers of ten, rising from ``least``."""
+    """Steps that are these leading digits times the powers of ten, rising from ``least``."""
     powers = count(math.floor(math.log10(least)))
     steps = (Decimal(digits).scaleb(power) for power in powers for digits in leading)
     return (step for step in steps if step >= least * (1 - _SLACK))
 
 
 def _labelled(values: list[Decimal]) -> dict[str, float]:
-    """With the same decimals or, where those would be mostly zeros, with exponents."""
+    """The values by their labels, which have equal decimals, or exponents if those are shorter."""
     values = [value.normalize() for value in values]
     if -4 <= max(map(abs, values)).adjusted() < 6:
         decimals = max(0, *(-int(value.as_tuple().exponent) for value in values))

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from insulate.mesh.conversion.arrays import boundary
-from insulate.mesh.geometry.surface import Patch, gather_cells
+from insulate.mesh.geometry.surface import Patch
+from insulate.model.answer import Answer
 from insulate.model.coat import Coat
-from insulate.model.solution import Solution
 from insulate.report.figures.facets import (
     counterclockwise,
-    gather_simplified,
+    gather_planar,
     joined,
     simplified,
     welded,
@@ -20,7 +20,6 @@ from insulate.report.figures.frames import facing
 from insulate.report.figures.section import Plane, clipped, gather_section
 from insulate.report.figures.temperature import shown_in_coats
 from insulate.report.readout import Readout, layer_name, twins
-from insulate.runtime.parallel import gather
 
 INNER, OUTER, SECTION = range(3)
 """The tags of a half: between the body and the coat, on their outside, and in the plane."""
@@ -32,17 +31,17 @@ class Piece:
     """The body or the coat, with its ``temperature``."""
 
     section: Patch
-    """In the plane's two coordinates. A profile's is mirrored."""
+    """The section in the plane's two coordinates. A profile's is mirrored."""
     surface: Patch
-    """All round it, tagged `INNER` or `OUTER`. A planar body or a profile has its outline."""
+    """The surface all round, tagged `INNER` or `OUTER`. In the plane it is the outline."""
 
 
 @dataclass
 class Cutaway:
     name: str
-    """Such as "best coat"."""
+    """The name of the coat, such as "best coat"."""
     value: str
-    """What it achieves."""
+    """The goal's value under the coat, as it is written."""
     offset: float | None
     """The thickness of a uniform twin."""
     body: Piece
@@ -90,9 +89,9 @@ def _revolved(outline: Patch, axis: int) -> Patch:
 
 
 def gather_cutaways(
-    solution: Solution, plane: Plane, length: float, thickness: float
+    solution: Answer, plane: Plane, length: float, thickness: float
 ) -> tuple[list[Cutaway], str]:
-    """Of the coat and any other twin, and the label of their temperature. Collective.
+    """Cutaways of the coat and any uniform twin, and their temperature's label. Collective.
 
     The coordinates are multiplied by ``length``, and the offset by ``thickness``.
     """
@@ -101,15 +100,14 @@ def gather_cutaways(
     coats = coats[: 1 + (coats[0] is not coats[1])]
     temperatures, label = shown_in_coats(solution, coats)
     names, offsets = [layer_name(solution), "uniform coat"], [None, solution.offset * thickness]
-    values = read.texts(read.goal, *twins(read.goal, solution.values))
+    values = read.texts(read.goal, *twins(read.goal, read.values))
     found, scaled = [], Plane(plane.normal, plane.level * length)
     for name, value, offset, coat, u in zip(
         names, values, offsets, coats, temperatures, strict=False
     ):
         is_large = coat.body.dim == 2 and coat.body.num_cells > _MOST_TRIANGLES
         body, own = (
-            _gather_piece(coat, cells, plane, u, length, is_large)
-            for cells in (coat.body_cells, coat.cells)
+            _gather_piece(coat, cells, plane, u, length) for cells in (coat.body_cells, coat.cells)
         )
         found.append(
             Cutaway(name, value, offset, body, own, scaled, coat.body.traits.axis, is_large)
@@ -118,16 +116,13 @@ def gather_cutaways(
 
 
 def _gather_piece(
-    coat: Coat, cells: np.ndarray, plane: Plane, u: np.ndarray, length: float, is_large: bool
+    coat: Coat, cells: np.ndarray, plane: Plane, u: np.ndarray, length: float
 ) -> Piece:
     both = coat.body
     if both.dim == 3:
         section = welded(gather_section(both, plane, u, cells))
-    elif is_large:
-        section = gather_simplified(both, _MOST_TRIANGLES, cells, temperature=u)
     else:
-        section = gather_cells(both, temperature=u)
-        section = Patch(section.points, section.cells[gather(both.comm, cells)], section.values)
+        section = gather_planar(both, _MOST_TRIANGLES, cells, temperature=u)
     if both.traits.axis is not None:
         section = section.mirrored(both.traits.axis)
     parts = section, coat.boundary(cells, temperature=u)

@@ -5,7 +5,7 @@ import numpy as np
 from insulate.mesh import simplex
 
 CREASE_ANGLE = 40
-"""In degrees: less than a chamfer's, and more than between the facets of a coarse cylinder."""
+"""The degrees from which an edge is drawn: below a chamfer's, and above a coarse cylinder's."""
 
 
 class Edges:

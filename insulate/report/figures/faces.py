@@ -6,7 +6,7 @@ import numpy as np
 
 from insulate.mesh import simplex
 from insulate.mesh.geometry.surface import Patch
-from insulate.report.figures.facets import simplified
+from insulate.report.figures.facets import counterclockwise, simplified
 from insulate.report.figures.model import MARKER_WIDTH, RELIEF_TRIANGLES
 from insulate.report.figures.scene import MOST_TRIANGLES
 
@@ -15,7 +15,7 @@ _RIDGE_SLOPE = 0.1  # nearly flat to the eye, and steep enough for a depth buffe
 
 
 def triangles(surface: Patch, interior: Patch | None) -> Patch:
-    """Tagged as the surface is. A planar body's ``interior`` has the tag 0.
+    """The faces' triangles, with the surface's tags. A planar ``interior`` has the tag 0.
 
     Each side of a planar body becomes a low ridge, so that the nearest side is on top where the
     ridges of a thin wall overlap.
@@ -31,10 +31,9 @@ def triangles(surface: Patch, interior: Patch | None) -> Patch:
     corners = [a + height, b + height, a + across, b + across, a - across, b - across]
     slopes = np.array([[0, 2, 3], [0, 3, 1], [0, 1, 5], [0, 5, 4]])
     ridges = len(flat.points) + len(corners) * np.arange(len(a))[:, None, None] + slopes
-    clockwise = simplex.signed_volumes(flat.points, flat.cells) < 0
     return Patch(
         np.vstack([np.pad(flat.points, ((0, 0), (0, 1))), np.hstack(corners).reshape(-1, 3)]),
-        np.vstack([np.where(clockwise[:, None], flat.cells[:, ::-1], flat.cells), *ridges]),
+        np.vstack([counterclockwise(flat), *ridges]),
         {},
         np.concatenate([np.zeros(len(flat.cells), int), np.repeat(surface.tags, len(slopes))]),
     )

@@ -7,7 +7,7 @@ import numpy as np
 from insulate.mesh import simplex
 from insulate.mesh.body import Body
 from insulate.mesh.conversion.arrays import coincident, components
-from insulate.mesh.geometry.surface import Patch
+from insulate.mesh.geometry.surface import Patch, gather_cells
 from insulate.runtime.parallel import gather, total
 
 LAYER, GAP, FIXED, ADIABATIC, HELD, WETTED, LAYER_BAND, PEAK_BAND, JACKET, CUT = range(10)
@@ -21,7 +21,7 @@ PART_DRAWN_AS = {
     "held": HELD,
     "wetted": WETTED,
 }
-"""By a surface condition's ``drawn_as``."""
+"""The part for each ``drawn_as`` of a surface condition."""
 _NEEDLE = 0.1  # of the longest side nearby
 
 
@@ -33,7 +33,7 @@ def measures(patch: Patch) -> np.ndarray:
 
 
 def counterclockwise(patch: Patch) -> np.ndarray:
-    """Its planar triangles, facing up."""
+    """The triangles of a planar patch, each turned to face up."""
     clockwise = simplex.signed_volumes(patch.points, patch.cells) < 0
     return np.where(clockwise[:, None], patch.cells[:, ::-1], patch.cells)
 
@@ -49,7 +49,7 @@ def joined(patches: Sequence[Patch]) -> Patch:
 
 
 def welded(patch: Patch) -> Patch:
-    """With one point for those that are the same but for rounding."""
+    """The patch with one point for all those that are the same but for rounding."""
     return _merged(patch, coincident(patch.points, 1e-7)) if len(patch.cells) else patch
 
 
@@ -73,7 +73,7 @@ def _merged(patch: Patch, into: np.ndarray) -> Patch:
 
 
 def _spacing(area: float, triangles: int) -> float:
-    """Of a grid with a vertex in each box."""
+    """The spacing of a grid that gives about so many triangles, with a vertex in each box."""
     # There are two triangles per vertex, and an oblique surface meets more than one box per
     # spacing^2 of its area. So the factor is somewhat above 2.
     return np.sqrt(2.5 * area / triangles)
@@ -84,7 +84,7 @@ def _has_three_corners(cells: np.ndarray) -> np.ndarray:
 
 
 def simplified(patch: Patch, triangles: int) -> Patch:
-    """About this many triangles, if there are more, by vertex clustering on a uniform grid."""
+    """The patch reduced to about this many triangles, by vertex clustering on a uniform grid."""
     if len(patch.cells) <= triangles:
         return patch
     spacing = _spacing(measures(patch).sum(), triangles)
@@ -109,14 +109,16 @@ def simplified(patch: Patch, triangles: int) -> Patch:
     )
 
 
-def gather_simplified(
-    body: Body, triangles: int, chosen: np.ndarray | slice = slice(None), **values: np.ndarray
-) -> Patch:
-    """A planar body's cells on rank 0, clustered as by `simplified` before they go. Collective.
+def gather_planar(body: Body, triangles: int, chosen: np.ndarray, **values: np.ndarray) -> Patch:
+    """The chosen cells of a planar body, on rank 0. Collective.
 
-    Each rank sends its sums over the boxes that it meets, and its triangles that join three boxes.
+    A body of more than so many triangles is clustered first, as by `simplified`. Each rank then
+    sends its sums over the boxes that it meets, and its triangles that join three boxes.
     """
     comm, points = body.comm, body.points
+    if body.num_cells <= triangles:
+        patch = gather_cells(body, **values)
+        return Patch(patch.points, patch.cells[gather(comm, chosen)], patch.values)
     area = total(comm, np.abs(simplex.signed_volumes(points, body.cells)).sum())
     spacing, (low, high) = _spacing(float(area), triangles), body.box
     # Vertices on the axis of a profile stay apart, so that its mirror image meets it there.

@@ -4,7 +4,7 @@ import numpy as np
 
 
 def frame_at(azimuth: float, elevation: float) -> np.ndarray:
-    """The rows point right, up and towards the viewer. Angles are in degrees, and z is upright."""
+    """A frame whose rows point right, up and at the viewer. Angles are in degrees, and z is up."""
     turn, tilt = np.radians([azimuth, elevation])
     towards = np.array([np.cos(turn) * np.cos(tilt), np.sin(turn) * np.cos(tilt), np.sin(tilt)])
     right = np.array([-np.sin(turn), np.cos(turn), 0])
@@ -12,6 +12,6 @@ def frame_at(azimuth: float, elevation: float) -> np.ndarray:
 
 
 def facing(normal: int) -> np.ndarray:
-    """From which a plane shows its two other axes as a chart does. It is seen from a corner."""
+    """A frame that sees a plane from a corner, with its two axes as a chart has them."""
     right, up = np.delete(np.eye(3), normal, axis=0)
     return frame_at(-66, 20) @ np.array([right, np.cross(up, right), up])

@@ -5,40 +5,39 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 
-from insulate.model.solution import Solution
+from insulate.model.answer import Answer
 from insulate.report.figures import camera, planar, solid, style
 from insulate.report.figures.coat import coat_figure
 from insulate.report.figures.colour_scale import Colours
 from insulate.report.figures.facets import GAP
 from insulate.report.figures.model import coated, heated
 from insulate.report.figures.scene import Scene
-from insulate.report.readout import Readout, millimetres
+from insulate.report.readout import Readout, millimetres, span
 from insulate.report.units import with_length_unit
 
 _SECTION_LEVELS = 48  # enough to look as smooth as the surface beside it
 
 
-def layer_figure(solution: Solution, scene: Scene) -> Figure:
+def layer_figure(solution: Answer, scene: Scene) -> Figure:
     if scene.coats:
         figure = coat_figure(scene)
     else:
         figure = _planar_figure(scene) if scene.is_planar else _solid_figure(scene)
-    low, high = (style.short(value) for value in scene.thickness_range)
-    span = with_length_unit(high if low == high else f"{low} to {high}", scene.unit)
+    sizes = with_length_unit(span([style.short(end) for end in scene.thickness_range]), scene.unit)
     if solution.physical is not None:  # the scene has the mean where two exposures meet
-        span = millimetres(solution.physical["thickness_mm"])
-    details = f"thickness {span},  {solution.bare_fraction:.1%} bare"
+        sizes = millimetres(Readout(solution).physical["thickness_mm"])
+    details = f"thickness {sizes},  {solution.bare_fraction:.1%} bare"
     section = ", section through the axis" * (scene.axis is not None)
     name = solution.body.traits.name + section
     style.add_title(figure, name, f"{headline(solution)}\n{details}")
     return figure
 
 
-def headline(solution: Solution) -> str:
+def headline(solution: Answer) -> str:
     """How much insulant there is, and what it achieves."""
     read = Readout(solution)
-    amount = read.amount(solution.mass)
-    return f"{'m = ' * (read.scales is None)}{amount},  {read.caption(solution.value)}"
+    amount = read.amount(read.estimated("mass", solution.mass))
+    return f"{'m = ' * (read.scales is None)}{amount},  {read.caption(read.value)}"
 
 
 def _planar_figure(scene: Scene) -> Figure:
@@ -52,11 +51,8 @@ def _planar_figure(scene: Scene) -> Figure:
     assert colours is not None
     place = {"location": "bottom", "shrink": 0.6, "fraction": 0.5} if wide else {"shrink": 0.85}
     style.add_colour_bar(figure, colours, scene.temperature_label, ax=axes, aspect=28, **place)
-    if scene.worst_point is not None:
-        axes.plot(*scene.worst_point, scalex=False, scaley=False, **style.WORST_POINT)
-    style.add_legend(
-        figure, planar.legend_entries([scene], factor) + planar.worst_point_entry(scene)
-    )
+    entries = planar.legend_entries([scene], factor) + planar.worst_point_entry(scene, axes)
+    style.add_legend(figure, entries)
     return figure
 
 
@@ -89,7 +85,7 @@ def _solid_figure(scene: Scene) -> Figure:
 
 
 def _draw_surface(panels: np.ndarray, scene: Scene, photos: list[solid.RenderedView]) -> None:
-    """Its temperature, from as many sides as there are panels: first those with the worst point."""
+    """Draw the surface's temperature from a side in each panel, with the worst point's first."""
     worst = scene.worst_point
     shows = [worst is not None and photo.view.shows(photo.model, worst) for photo in photos]
     for axes, number in zip(panels, np.argsort(np.logical_not(shows), kind="stable"), strict=False):
@@ -100,7 +96,7 @@ def _draw_surface(panels: np.ndarray, scene: Scene, photos: list[solid.RenderedV
 
 
 def _draw_section(axes: Axes, scene: Scene, colours: Colours) -> None:
-    """It is empty if the plane passes between two pieces."""
+    """Draw the section, which is empty if its plane passes between two pieces."""
     section = scene.interior
     assert section is not None
     if len(section.cells):

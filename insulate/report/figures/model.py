@@ -31,7 +31,7 @@ _PLINTH = 0.02  # of that height: the coldest point stays clear of the bands
 
 
 def bounding_ball(points: np.ndarray) -> tuple[np.ndarray, float]:
-    """Its centre and radius, to scale by: OpenGL has single precision."""
+    """The centre and radius of a ball round the points, to scale by for single precision."""
     centre = (points.min(axis=0) + points.max(axis=0)) / 2
     return centre, float(np.linalg.norm(points - centre, axis=1).max())
 
@@ -43,7 +43,7 @@ class Model:
     points: np.ndarray
     cells: np.ndarray
     parts: np.ndarray
-    """Of the cells. `LAYER` shows ``values``, and the other parts have a plain colour."""
+    """The part of each cell. `LAYER` shows ``values``, and the others have a plain colour."""
     values: np.ndarray
     scale: ColourScale
     unit: str | None = None
@@ -75,7 +75,7 @@ class Model:
 
 
 def thickness_scale(*scenes: Scene) -> ColourScale:
-    """It spans at least a fifth of the thickness, so that a uniform layer looks uniform."""
+    """A scale that spans at least a fifth of the thickness, so that a uniform layer looks so."""
     ranges = np.array([scene.thickness_range for scene in scenes])
     low, high, peak = ranges.min(), max(scene.thickness_cap for scene in scenes), ranges.max()
     label = scenes[0].labelled("thickness")
@@ -99,21 +99,15 @@ def heated(scene: Scene) -> Model:
     assert scene.interior is not None
     surface = simplified(scene.skin, MOST_TRIANGLES)
     values, parts = np.nan_to_num(surface.values["temperature"]), np.full(len(surface.cells), LAYER)
-    drawn = [part.values["temperature"] for part in (scene.skin, scene.interior)]
-    scale = _temperature_scale(scene, np.concatenate(drawn))
+    scale = planar.temperature_scale(scene, [scene.skin, scene.interior])
     return Model(surface.points, surface.cells, parts, values, scale, scene.unit)
-
-
-def _temperature_scale(scene: Scene, values: np.ndarray) -> ColourScale:
-    low, high = np.nan_to_num([values.min(), values.max()])
-    return ColourScale.spanning(scene.temperature_label, style.TEMPERATURE_COLOURS, low, high)
 
 
 def relief(scene: Scene) -> Model:
     """A planar body's temperature as a height above it, with the layer in the plane z = 0."""
     assert scene.interior is not None
     top, outline = simplified(scene.interior, RELIEF_TRIANGLES), scene.surface
-    scale = _temperature_scale(scene, top.values["temperature"])
+    scale = planar.temperature_scale(scene, [top])
     extent = np.ptp(top.points, axis=0)
     raised = _raised(top, scale, extent)
 
@@ -149,7 +143,7 @@ def _raised(top: Patch, scale: ColourScale, extent: np.ndarray) -> Patch:
 
 
 def half_coated(scene: Scene, cutaway: Cutaway, scale: ColourScale) -> Model:
-    """The whole body, coloured by the thickness of this coat, in the far half of that."""
+    """The whole body inside the far half of this coat, coloured by the coat's thickness."""
     body, half = coated(scene.under(cutaway), scale), cutaway.half(cutaway.coat)
     shown = half.tags != INNER
     return replace(
@@ -166,7 +160,7 @@ def side_by_side(scene: Scene) -> Model:
     """The temperature in the body and each coat: on their far halves, or as a height if planar."""
     pieces = [piece for each in scene.coats for piece in (each.body, each.coat)]
     drawn = [part for piece in pieces for part in (piece.section, piece.surface)]
-    scale = _temperature_scale(scene, np.concatenate([p.values["temperature"] for p in drawn]))
+    scale = planar.temperature_scale(scene, drawn)
     names = ", and to its right the ".join(each.name for each in scene.coats)
     is_relief = scene.is_planar and scene.axis is None
     if is_relief:

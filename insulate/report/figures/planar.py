@@ -82,7 +82,7 @@ def layer_bands(scene: Scene, factor: float) -> dict[int, np.ndarray]:
 
 
 def outline_path(scene: Scene) -> Path:
-    """Holes run clockwise, and so stay empty when the path is filled."""
+    """The body's outline. Holes run clockwise, and so stay empty when the path is filled."""
     skin = scene.mirrored().skin
     return Path.make_compound_path(*(Path(skin.points[loop], closed=True) for loop in skin.loops()))
 
@@ -109,7 +109,7 @@ def draw_layer(axes: Axes, scene: Scene, factor: float) -> Colours | None:
     axes.add_artist(patches.PathPatch(path, facecolor="#fdeec0", linewidth=0, zorder=2))
     colours = None
     if section.interior is not None:
-        colours = temperature_bands([section.interior])
+        colours = temperature_scale(scene, [section.interior]).banded().mappable()
         draw_temperature(axes, section.interior, colours, scene.is_simplified)
     axes.add_artist(patches.PathPatch(path, fill=False, color=style.INK, linewidth=0.8, zorder=4))
     draw_parts(axes, scene)
@@ -187,16 +187,19 @@ def part_entries(scenes: Sequence[Scene]) -> list[Artist]:
     ]
 
 
-def worst_point_entry(scene: Scene) -> list[Artist]:
+def worst_point_entry(scene: Scene, axes: Axes | None = None) -> list[Artist]:
+    """The legend's entry for any worst point, which is also marked on these axes."""
     if scene.worst_point is None:
         return []
+    if axes is not None:
+        axes.plot(*scene.worst_point, scalex=False, scaley=False, **style.WORST_POINT)
     return [Line2D([], [], label=scene.worst_label, **style.WORST_POINT)]
 
 
-def temperature_bands(drawn: Sequence[Patch]) -> Colours:
+def temperature_scale(scene: Scene, drawn: Sequence[Patch]) -> ColourScale:
     values = np.nan_to_num(np.concatenate([each.values["temperature"] for each in drawn]))
-    scale = ColourScale.spanning("", style.TEMPERATURE_COLOURS, values.min(), values.max())
-    return scale.banded().mappable()
+    label, ramp = scene.temperature_label, style.TEMPERATURE_COLOURS
+    return ColourScale.spanning(label, ramp, values.min(), values.max())
 
 
 def draw_temperature(axes: Axes, drawn: Patch, colours: Colours, is_simplified: bool) -> None:

@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from insulate.mesh import simplex
-from insulate.mesh.geometry.surface import Patch, gather_cells, gather_facets
-from insulate.model.solution import Solution
+from insulate.mesh.geometry.surface import Patch, gather_facets
+from insulate.model.answer import Answer
 from insulate.report.figures.cutaway import Cutaway, gather_cutaways
 from insulate.report.figures.facets import (
     LAYER,
     PART_DRAWN_AS,
-    gather_simplified,
+    gather_planar,
     measures,
     simplified,
     with_gap,
@@ -37,7 +37,7 @@ class Scene:
     skin: Patch
     """The outline or surface, with ``thickness`` and ``gap``. Its tags, if any, are parts.
 
-    That of a solid has a ``temperature`` too, if it has an ``interior``.
+    The skin of a solid has a ``temperature`` too, if it has an ``interior``.
     """
     axis: int | None = None
     interior: Patch | None = None
@@ -72,7 +72,7 @@ class Scene:
 
     @cached_property
     def thickness_range(self) -> tuple[float, float]:
-        """Over the surfaces that take the layer."""
+        """The least and the greatest thickness on the surfaces that take the layer."""
         values = self.skin.values["thickness"][self._layer.cells]
         return (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
 
@@ -93,7 +93,7 @@ class Scene:
         return f"{quantity} ({length_unit(self.unit)})" if self.unit else quantity
 
     def under(self, coat: Cutaway) -> "Scene":
-        """With the thickness of one of its coats."""
+        """The scene with the thickness of one of its coats."""
         if coat.offset is None:
             return self
         none = np.zeros(len(self.skin.points))
@@ -127,42 +127,37 @@ class Scene:
         return whole
 
 
-def gather(solution: Solution) -> Scene:
-    """Collective. The scene is empty on all ranks but the first."""
+def gather(solution: Answer) -> Scene:
+    """The scene of a solution, which is empty on all ranks but the first. Collective."""
     skin = solution.skin()
     parts = np.full(len(skin.cells), LAYER)
     for tag, condition in solution.problem.condition_by_tag().items():
         parts[skin.tags == tag] = PART_DRAWN_AS[condition.drawn_as]
     scene = of_surface(solution, skin)
     scene.skin.tags = parts
-    body = solution.body
+    body, (length, thickness, _) = solution.body, _units(solution)
     if solution.worst_point is not None and solution.actual_temperature is not None:
-        scene.worst_point = np.array(solution.worst_point) * _units(solution)[0]
+        scene.worst_point = np.array(solution.worst_point) * length
         scene.worst_label = worst_label(solution)
     plane = Plane.through(body)
     scene.normal = plane.normal
     if solution.coat is not None:
-        scene.coats, scene.temperature_label = gather_cutaways(
-            solution, plane, *_units(solution)[:2]
-        )
+        scene.coats, scene.temperature_label = gather_cutaways(solution, plane, length, thickness)
         return scene
     temperature, scene.temperature_label = shown_temperature(solution)
     if body.dim == 3 and (solution.scales or solution.actual_temperature) is not None:
         scene.skin.values |= gather_facets(body, body.surface_sides, temperature=temperature).values
         section = gather_section(body, plane, temperature)
-        scene.interior = replace(section, points=section.points * _units(solution)[0])
+        scene.interior = replace(section, points=section.points * length)
     if body.dim == 2:
         most = MOST_TRIANGLES if scene.axis is None else MOST_TRIANGLES // 2  # it is mirrored
         scene.is_simplified = body.num_cells > most
-        if scene.is_simplified:
-            cells = gather_simplified(body, most, temperature=temperature)
-        else:
-            cells = gather_cells(body, temperature=temperature)
-        scene.interior = replace(cells, points=cells.points * _units(solution)[0])
+        cells = gather_planar(body, most, np.full(len(body.cells), True), temperature=temperature)
+        scene.interior = replace(cells, points=cells.points * length)
     return scene
 
 
-def of_surface(solution: Solution, surface: Patch) -> Scene:
+def of_surface(solution: Answer, surface: Patch) -> Scene:
     """A surface in the solution's units, such as one of its ``frames``."""
     length, thickness, unit = _units(solution)
     values = {"thickness": surface.values["thickness"] * thickness, "gap": surface.values["gap"]}
@@ -170,7 +165,7 @@ def of_surface(solution: Solution, surface: Patch) -> Scene:
     return Scene(skin, solution.body.traits.axis, unit=unit)
 
 
-def _units(solution: Solution) -> tuple[float, float, str | None]:
+def _units(solution: Answer) -> tuple[float, float, str | None]:
     """The factors on coordinates and on thickness, and the unit that they lead to."""
     if solution.scales is None:
         ratio = solution.problem.conditions()["insulant_conductivity"] if solution.coat else 1.0

@@ -17,7 +17,7 @@ _CUT_EDGES = {
     2: [[(0, 2), (0, 3), (1, 3)], [(0, 2), (1, 3), (1, 2)]],
     3: [[(0, 3), (1, 3), (2, 3)]],
 }
-# Likewise, of a triangle's part below the plane. A corner is an edge from itself to itself.
+# The same table for a triangle's part below the plane. A corner is an edge from itself to itself.
 _KEPT_EDGES = {
     1: [[(0, 0), (0, 1), (0, 2)]],
     2: [[(0, 0), (1, 1), (1, 2)], [(0, 0), (1, 2), (0, 2)]],
@@ -32,7 +32,7 @@ class Plane(NamedTuple):
 
     @classmethod
     def through(cls, body: Body) -> "Plane":
-        """The widest through the middle of a solid's box, or a planar body's own. Collective."""
+        """The widest plane through the middle of a solid, or a planar body's own. Collective."""
         if body.dim == 2:
             return cls(2, 0.0)
         planes = [cls(*each) for each in enumerate(np.mean(body.box, axis=0).tolist())]
@@ -52,9 +52,9 @@ def _breadth(body: Body, plane: Plane) -> float:
 def gather_section(
     body: Body, plane: Plane, temperature: np.ndarray, chosen: np.ndarray | slice = slice(None)
 ) -> Patch:
-    """Of these cells, on rank 0, in the two other coordinates. Collective.
+    """The section through these cells, on rank 0, in the plane's two coordinates. Collective.
 
-    Its triangles share no points.
+    The triangles share no points.
     """
     rows = np.column_stack([np.delete(body.points, plane.normal, axis=1), temperature])
     return _triangles(gather(body.comm, _section_corners(body, plane, rows, body.cells[chosen])))
@@ -72,7 +72,7 @@ def _section_corners(body: Body, plane: Plane, rows: np.ndarray, cells: np.ndarr
 
 
 def clipped(surface: Patch, heights: np.ndarray) -> Patch:
-    """The part with negative heights, with its temperature and tags. It shares no points."""
+    """The part of a surface with negative heights, as triangles that share no points."""
     rows = np.column_stack([surface.points, surface.values["temperature"]])
     below, found, tags = (heights < 0)[surface.cells], [], []
     first = (below & ~np.roll(below, 1, axis=1)).argmax(axis=1)

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 from PIL import Image
 
-from insulate.model.solution import Solution
+from insulate.model.answer import Answer
 from insulate.report.figures import camera, charts, planar, solid, style
 from insulate.report.figures.layer import headline
 from insulate.report.figures.model import coated, thickness_scale
@@ -27,9 +27,8 @@ class _Outlines:
     def __init__(self, scenes: Sequence[Scene]) -> None:
         self._scenes = scenes
         self._factor = planar.layer_magnification(scenes)
-        across, up = planar.bounds(scenes, self._factor).T
-        self._limits = {"xlim": across, "ylim": up}
-        self.aspect = float(np.ptp(up) / np.ptp(across))
+        width, height = np.ptp(planar.bounds(scenes, self._factor), axis=0)
+        self.aspect = float(height / width)
 
     def draw(self, axes: Axes, number: int) -> None:
         planar.draw_layer(axes, self._scenes[number], self._factor)
@@ -37,7 +36,7 @@ class _Outlines:
             start = planar.outline_path(self._scenes[0])
             line = {"color": style.MUTED, "linewidth": 0.8, "linestyle": "--", "zorder": 6}
             axes.add_artist(patches.PathPatch(start, fill=False, **line))
-        axes.set(**self._limits)
+        planar.frame(axes, self._scenes, self._factor)
 
     def add_legend(self, figure: FigureBase, panels: list[Axes]) -> None:
         style.add_legend(figure, planar.legend_entries(self._scenes, self._factor))
@@ -63,12 +62,12 @@ class _Solids:
         style.add_legend(figure, solid.legend_entries(self._models))
 
 
-def shape_figure(solution: Solution) -> Figure:
+def shape_figure(solution: Answer) -> Figure:
     """The body before and after, above the history or the family's curve."""
     return _before_and_after(solution, _bodies(solution, [0, -1]), 1)
 
 
-def shape_pictures(solution: Solution) -> tuple[Figure, bytes]:
+def shape_pictures(solution: Answer) -> tuple[Figure, bytes]:
     """`shape_figure`, and the contents of the animation's GIF file, from one run of pyvista."""
     count = len(solution.frames)
     chosen = np.unique(np.linspace(0, count - 1, _MAX_FRAMES).round().astype(int)).tolist()
@@ -77,12 +76,12 @@ def shape_pictures(solution: Solution) -> tuple[Figure, bytes]:
     return _before_and_after(solution, bodies, len(chosen) - 1), _animation(bodies, captions)
 
 
-def _bodies(solution: Solution, chosen: list[int]) -> _Outlines | _Solids:
+def _bodies(solution: Answer, chosen: list[int]) -> _Outlines | _Solids:
     scenes = [of_surface(solution, solution.frames[number]) for number in chosen]
     return _Outlines(scenes) if scenes[0].is_planar else _Solids(scenes)
 
 
-def _before_and_after(solution: Solution, bodies: _Outlines | _Solids, last: int) -> Figure:
+def _before_and_after(solution: Answer, bodies: _Outlines | _Solids, last: int) -> Figure:
     assert solution.shape is not None
     chart = charts.draw_family if "members" in solution.shape else charts.draw_history
     # In inches. A panel is about 3.7 wide; the limits keep flat and tall bodies legible.
@@ -93,12 +92,12 @@ def _before_and_after(solution: Solution, bodies: _Outlines | _Solids, last: int
     upper, lower = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
     panels = list(upper.subplots(1, 2))
     read = Readout(solution)
-    values = solution.shape[f"initial_{read.goal.quantity.key}"], solution.value
-    texts = (read.caption(value) for value in values)
-    before, after = map("{}: {}".format, ("before", "after"), texts)
-    for axes, number, caption in zip(panels, (0, last), (before, after), strict=True):
+    values = solution.shape[f"initial_{read.goal.quantity.key}"], read.value
+    for axes, number, when, value in zip(
+        panels, (0, last), ("before", "after"), values, strict=True
+    ):
         bodies.draw(axes, number)
-        axes.set_title(caption, fontsize=10)
+        axes.set_title(f"{when}: {read.caption(value)}", fontsize=10)
     bodies.add_legend(upper, panels)
     chart(lower.add_subplot(), solution)
     style.add_title(figure, solution.body.traits.name, headline(solution))

@@ -41,7 +41,7 @@ class RenderedView:
 def render(
     models: Sequence[Model], views: Sequence[View], pixels: int = 1400
 ) -> list[RenderedView]:
-    """Each model in each view. One call starts pyvista once.
+    """An image of each model in each view. One call starts pyvista once.
 
     ``pixels`` is the longer side. The default is about twice a panel's, which anti-aliases it.
     """

@@ -16,6 +16,7 @@ from matplotlib.ticker import ScalarFormatter
 
 from insulate.report.figures.colour_scale import Colours
 from insulate.report.figures.facets import ADIABATIC, FIXED, GAP, HELD, WETTED
+from insulate.report.layout import printable
 
 INK, MUTED, BLUE, CRIMSON = "#24292f", "#6e7781", "#1f6fb2", "#d1143f"
 PART_COLOURS = (
@@ -30,7 +31,7 @@ PART_COLOURS = (
     "#efebe3",
     "#d9d2c5",
 )
-"""Indexed by the parts of `facets`."""
+"""The colour of each part in `facets`."""
 PART_NAMES = {
     GAP: "bare",
     FIXED: "fixed layer",
@@ -95,7 +96,7 @@ def tidy(axes: Axes, *, grid: bool = True) -> None:
 
 def add_title(figure: Figure, name: str, facts: str) -> None:
     """A name from the user, which stays text, above a line of facts."""
-    name = "".join(letter if letter.isprintable() else "?" for letter in name)
+    name = printable(name)
     # 50 letters fit across a figure. The end of a path tells more than its middle.
     name = name if len(name) <= 50 else f"{name[:22]}…{name[-27:]}"
     plain: dict[str, Any] = {"parse_math": False, "usetex": False}

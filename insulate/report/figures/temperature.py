@@ -4,10 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from insulate.model.answer import Answer
 from insulate.model.coat import Coat
 from insulate.model.goals import GOALS
-from insulate.model.goals.base import TimedGoal
-from insulate.model.solution import Solution
 from insulate.report.readout import Readout, limits_of
 from insulate.runtime.parallel import greatest, least
 
@@ -15,15 +14,15 @@ _EVEN = 1e-6  # in kelvin: a body that varies by less has one temperature
 _UNDERSHOOT = 0.02  # of the peak: the regularised flow falls about this far below zero on the gap
 
 
-def shown_temperature(solution: Solution) -> tuple[np.ndarray, str]:
+def shown_temperature(solution: Answer) -> tuple[np.ndarray, str]:
     """The values at this rank's vertices, and their label with its unit. Collective."""
     if (actual := solution.actual_temperature) is None:
         return _mode(solution, solution.temperature.x.array)
     return _actual(solution, actual.x.array, _moment(solution))
 
 
-def shown_in_coats(solution: Solution, coats: Sequence[Coat]) -> tuple[list[np.ndarray], str]:
-    """Likewise on the mesh of each coat, with one label for all. Collective."""
+def shown_in_coats(solution: Answer, coats: Sequence[Coat]) -> tuple[list[np.ndarray], str]:
+    """The values on the mesh of each coat, and one label for them all. Collective."""
     found = [coat.actual(solution.problem.goal) for coat in coats]
     actual = [each.x.array for each in found if each is not None]
     if len(actual) < len(coats):
@@ -34,7 +33,7 @@ def shown_in_coats(solution: Solution, coats: Sequence[Coat]) -> tuple[list[np.n
     return [values for values, _ in shown], shown[0][1]
 
 
-def _mode(solution: Solution, values: np.ndarray) -> tuple[np.ndarray, str]:
+def _mode(solution: Answer, values: np.ndarray) -> tuple[np.ndarray, str]:
     peak, label = greatest(solution.body.comm, values), "temperature of the slowest mode"
     if solution.method == "flow":
         values = np.where(values > -_UNDERSHOOT * peak, values.clip(0), values)
@@ -43,7 +42,7 @@ def _mode(solution: Solution, values: np.ndarray) -> tuple[np.ndarray, str]:
     return 100 * values / peak, f"{label} (% of its peak)"  # it has no size in kelvin
 
 
-def _actual(solution: Solution, values: np.ndarray, label: str) -> tuple[np.ndarray, str]:
+def _actual(solution: Answer, values: np.ndarray, label: str) -> tuple[np.ndarray, str]:
     if (scales := solution.scales) is None:
         return values, label
     if scales.ambient is None:
@@ -54,15 +53,15 @@ def _actual(solution: Solution, values: np.ndarray, label: str) -> tuple[np.ndar
     return celsius, f"{label} (°C)"
 
 
-def _moment(solution: Solution, timed: bool = True) -> str:
+def _moment(solution: Answer, timed: bool = True) -> str:
     """Which temperature the actual one is. Two coats reach a limit at different times."""
-    read, values = Readout(solution), solution.values
+    read = Readout(solution)
     if read.goal.changes_sign_when_cold or limits_of(solution) is None:
         return "steady temperature" if solution.problem.is_driven else "temperature"
     if not timed:
         return "temperature on reaching the limit"
     # Under a goal that is no time, it is that at the first limit which is reached after the start.
     for goal in (read.goal, *GOALS.values()):
-        if isinstance(goal, TimedGoal) and (time := values.get(goal.quantity.key)):
+        if goal.is_timed and (time := read.values.get(goal.quantity.key)):
             return f"temperature after {'t = ' * (read.scales is None)}{read.texts(goal, time)[0]}"
     return "temperature"
