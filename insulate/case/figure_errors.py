@@ -120,8 +120,10 @@ def _slope(solution: Answer, goal: Goal, mass: float, value: float) -> float:
                 value, uniform = on_mesh(solution.mass), on_mesh(solution.mass * math.exp(-step))
             except NeverReached:  # the time is about to become endless
                 return math.inf
+    # A power law holds over a longer step than a straight line does.
+    change = value * math.log(value / uniform) if value * uniform > 0 else value - uniform
     # The least slope keeps an error finite where the value does not depend on the mass.
-    return max(abs((value - uniform) / step), _SIZING * abs(value), 1e-300)
+    return max(abs(change / step), _SIZING * abs(value), 1e-300)
 
 
 def of_derived(physical: dict[str, Any], errors: Figures, scaled: ScaledCase) -> dict[str, Any]:

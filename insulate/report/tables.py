@@ -93,12 +93,15 @@ def faces(solution: Answer, read: Readout) -> Grid:
         faces = solution.problem.face_by_tag().values()
         heat = {name: flow for name, flow in heat.items() if flow or name in faces}
     rows = {name: dict[str, str]() for name in by_face | heat}
+    even = read.physical.get("uniform_thickness_mm")
+    doubt = error_of(even) / even if even else 0.0  # all thicknesses have one relative error
     for name, face in by_face.items():
         rows[name] = {
             "Condition": face["condition"].replace("layer", read.layer),
             f"Area ({read.unit('m²')})": rounded(face["area_m2"]),
         }
         if thickness := face.get("thickness_mm"):
+            thickness = {key: Estimate(each, doubt * each) for key, each in thickness.items()}
             mean = rounded(thickness["mean"], beside=thickness["greatest"])
             rows[name] |= {"Thickness": millimetres(thickness), "Mean": f"{mean} mm"}
     if heat:

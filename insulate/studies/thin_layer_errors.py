@@ -13,7 +13,7 @@ import numpy as np
 from insulate.errors import ConvergenceError
 from insulate.fem.boundary import Boundary
 from insulate.fem.system import covered_area
-from insulate.insulation.faces import temperature_by_face
+from insulate.insulation.faces import by_facet, temperature_by_face
 from insulate.insulation.thin_layer import bound, error
 from insulate.mesh.body import Body
 from insulate.mesh.curved.body import NotCurvable
@@ -28,7 +28,7 @@ from insulate.model.quantity import combined, distance
 from insulate.model.response import NeverReached
 from insulate.model.scales import Scales
 from insulate.model.solution import Solution
-from insulate.runtime.parallel import greatest, total
+from insulate.runtime.parallel import combine, greatest, total
 from insulate.settings import Settings
 from insulate.studies.given_layer import performance
 from insulate.studies.short_times import times_beside_goal
@@ -184,11 +184,20 @@ def _model_errors(solution: Solution, scales: Scales, capacity: float, keeps_mas
     return errors | {key: coat.volume_error * amount for key, amount in amounts.items()}
 
 
+def _thickest(solution: Solution) -> np.ndarray:
+    """The greatest thickness of the facets round each owned vertex, which differ at a step."""
+    body, found = solution.body, solution.thickness.x.array.copy()
+    if solution.by_surface is not None:
+        sides = solution.problem.surface_parts()[0]
+        np.maximum.at(found, body.facets(sides), by_facet(body, sides, solution.by_surface))
+    return combine(body.index_map, found, "max")[: body.owned]
+
+
 class _RealCoat:
     """What the curvature and the rims of the surface do to a real coat. All of it is collective.
 
     With H the mean curvature and t the thickness, the coat's resistance is divided by 1 + H t, and
-    the surface resistance by 1 + 2 H t. A rim beside an uncovered face counts as a corner.
+    the surface resistance by 1 + 2 H t. A rim, at a step or an uncovered face, counts as a corner.
     """
 
     def __init__(self, solution: Solution, scales: Scales, keeps_mass: bool) -> None:
@@ -198,12 +207,17 @@ class _RealCoat:
         cover, at = error.CoveredSurface.of(problem), boundary.vertices[boundary.layer]
         is_open = np.isfinite(boundary.resistance(np.zeros(len(at))))
         is_open[boundary.layer] = False
-        is_rim = boundary.summed(1.0 * is_open)[at] > 0
+        thickest = _thickest(solution)
+        is_step = ~np.isclose(thickest, solution.thickness.x.array[: body.owned])
+        self._is_rim = is_rim = (boundary.summed(1.0 * is_open) + is_step)[at] > 0
         lengths = body.weight(body.points)[at] if body.dim == 2 else np.sqrt(cover.areas[at])
         self._curvature = (cover.curvatures[at] + is_rim * lengths / 2) / cover.areas[at]
         angles = 2 * cover.signed[at] / np.where(lengths > 0, lengths, np.inf)  # 0 on an axis
-        self._is_ridge, self._is_crease = is_rim | (angles > _SHARP), angles < -_SHARP
-        self._loss_error, self.volume_error = error.errors(solution, scales)
+        is_heated_rim = boundary.summed(1.0 * boundary.supplies)[at] > 0
+        self._is_ridge, self._is_crease = angles > _SHARP, is_heated_rim | (angles < -_SHARP)
+        self._loss_error = error.errors(solution, scales)[0]
+        wedges = scales.thinning * float(total(body.comm, cover.curvatures @ thickest**2))
+        self.volume_error = wedges / solution.mass
         self._thinner = self.volume_error * keeps_mass
         sideways = bound.sideways(solution, scales)
         self._sideways = sideways if np.isfinite(sideways) else 0.0
@@ -232,13 +246,17 @@ class _RealCoat:
         """The errors, with those of the jacket, whose own area sets its temperature.
 
         However thin the coat, the jacket is nearer to the ambient over a sharp ridge, and further
-        from it in a crease. There the coat acts as if it were up to twice or half as thick.
+        from it in a crease. There the coat acts as if it were up to twice or half as thick. The
+        corner of a rim is cooled from two sides, which squares the share of the temperature that is
+        left there. A rim beside a held or wetted face counts as a crease too.
         """
         comm, boundary = self._solution.body.comm, self.boundary
-        is_smooth = ~(self._is_ridge | self._is_crease)
+        is_smooth = ~(self._is_ridge | self._is_crease | self._is_rim)
         smooth = max(2 * greatest(comm, bulge * is_smooth), self._loss_error) + self._thinner
         in_coat = layer / np.maximum(layer + boundary.surface_resistance, 1e-300)
-        near = smooth + greatest(comm, self._is_ridge * in_coat / (1 + in_coat))
+        near = smooth + greatest(
+            comm, in_coat * np.maximum(self._is_ridge / (1 + in_coat), self._is_rim)
+        )
         far = smooth + greatest(comm, self._is_crease * in_coat / (2 - in_coat))
         shares = [far, near] if self._solution.warming else [near, far]
         keys = "least_jacket", "greatest_jacket"

@@ -346,6 +346,8 @@ SECTIONS = {
     "drum on a hot plate": section(box(150, 400), {0: HOT, 3: AXIS}, 40, True, conductivity=5),
 }
 LARGE_ANGLE = section([(10 * x, 10 * y) for x, y in ANGLE], {5: HOT}, 6, conductivity=40)
+STEPPED = section(box(2000, 1000), {0: Face("covered", 3), 2: BARE}, 10, temperature=120)
+LARGE_DRUM = section(box(1000, 3000), {0: STEAM, 3: AXIS}, 8, True, conductivity=40)
 
 
 def plain(function, *arguments, **keywords):
@@ -380,6 +382,8 @@ THIN: dict[str, Callable[..., Known]] = {
     "auto: cooling rod": plain(cooling, Round(2, 1, 0.01, "auto"), 20),
     "auto: tank sized for a time": plain(sized, Round(3, 2, 0.01, "auto"), "holding_time", True),
     "auto: large angle bar": partial(on_fitted_meshes, LARGE_ANGLE, "auto"),
+    "auto: bar with steps and a bare side": partial(on_fitted_meshes, STEPPED, "auto"),
+    "auto: large wetted drum": partial(on_fitted_meshes, LARGE_DRUM, "auto"),
     "thin: heated sphere in 3D": plain(heated, Round(3, 0.1, 0.01, "thin", is_solid=True), 0.5, 10),
     "thin: cooling square bar": plain(cooling_block, "square", 0.4, 0.6, 0.005),
     "thin: cooling cube": plain(cooling_block, "cube", 0.2, 0.6, 0.01),
