@@ -6,6 +6,7 @@ from typing import Any
 
 from insulate.case.keywords import insulant_capacity
 from insulate.case.nondimensional import ScaledCase
+from insulate.insulation.thin_layer import ThinLayer
 from insulate.mesh.curved.body import CurvedBody
 from insulate.model.answer import Answer
 from insulate.model.goals import GOALS, Goal
@@ -26,10 +27,12 @@ def errors_of(solution: Answer, scaled: ScaledCase, equal: float | None) -> Figu
     `Solution.errors`, they have the body's ``volume`` and ``surface``, the ``saved`` mass, and
     the ``sizing`` with the keys of the solution's own.
     """
-    errors = solution.errors or _of_thin_layer(solution, scaled)
+    errors = _of_thin_layer(solution, scaled) if solution.coat is None else solution.errors
     if errors is None:
         return None
-    errors = errors if "volume" in errors else errors | _of_flat_facets(solution)
+    if solution.coat is not None:
+        values = _of_bare_body(solution, scaled) | errors["values"]
+        errors = _of_flat_facets(solution) | errors | {"values": values}
     if solution.sizing is not None:
         return errors | _of_sizing(solution, errors)
     if equal is None or (equal == solution.mass and solution.method == "given"):
@@ -41,29 +44,45 @@ def errors_of(solution: Answer, scaled: ScaledCase, equal: float | None) -> Figu
 
 def _of_thin_layer(solution: Answer, scaled: ScaledCase) -> Figures | None:
     """A thin layer's errors. Where the case names that model, it counts as the truth."""
-    if solution.coat is not None:
-        return None
-    case = scaled.case
     progress.stage(solution.body.comm, "estimating the error of each figure")
-    given = Given(
+    is_asked_for = scaled.case.solver.model == solution.problem.insulation.name
+    capacity = None if is_asked_for else insulant_capacity(scaled)
+    return thin_layer_errors(solution, scaled.scales, _given(scaled), capacity)
+
+
+def _given(scaled: ScaledCase) -> Given:
+    case = scaled.case
+    return Given(
         mass=case.evaluate is None or case.insulant.volume is not None,
         power=case.heating is not None and case.heating.power is not None,
     )
-    is_asked_for = case.solver.model == solution.problem.insulation.name
-    capacity = None if is_asked_for else insulant_capacity(scaled)
-    return thin_layer_errors(solution, scaled.scales, given, capacity)
 
 
 def _of_flat_facets(solution: Answer) -> Figures:
-    """What the volume and the surface of the mesh lack, beside those of curved cells."""
-    body = solution.body
-    if body.traits.projection is not None:
-        body = CurvedBody(body, 2)
-    surface = float(total(body.comm, body.facet_shares(body.surface_sides).sum()))
+    """How far the body's volume and surface are from those of quadratic cells. Collective.
+
+    The relative error of those cells is about the square of that of flat ones.
+    """
+    flat = solution.body
+    curved = CurvedBody(flat, 2) if flat.traits.projection is not None else flat
+    surface = float(total(flat.comm, curved.facet_shares(curved.surface_sides).sum()))
+    left = (curved.volume / flat.volume - 1) ** 2
     return {
-        "volume": abs(body.volume - solution.volume),
-        "surface": abs(surface - solution.surface),
+        "volume": abs(curved.volume - solution.volume) + left * curved.volume,
+        "surface": abs(surface - solution.surface) + left * surface,
     }
+
+
+def _of_bare_body(solution: Answer, scaled: ScaledCase) -> dict[str, float]:
+    """The error of the goal's value with no insulant, if the solution gives that. Collective."""
+    problem, key = solution.problem, solution.problem.goal.quantity.key
+    if (value := solution.values.get(f"bare_{key}")) is None:
+        return {}
+    bare = replace(problem, insulation=ThinLayer(0.0, film=problem.surface_resistance))
+    found = bare.insulation.evaluate(bare)
+    errors = thin_layer_errors(found, scaled.scales, _given(scaled), None)
+    mesh = errors["values"][key] if errors else abs(value)
+    return {f"bare_{key}": mesh + abs(found.value - value)}
 
 
 def _of_sizing(solution: Answer, errors: Figures) -> Figures:

@@ -8,13 +8,14 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
+from unittest import mock
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import jv
 
 from tests import truth
-from tests.support import fitted
+from tests.support import fitted, sections
 from tests.support.cases import changed
 from tests.support.sections import Face, Piece, Section, polygon
 
@@ -109,6 +110,8 @@ class Round:
 def held(shape, celsius, by_volume=False):
     watts = (celsius - AMBIENT) / shape.resistance
     figures = {"heat_loss_W": watts, **both_ends("jacket_temperature_C", shape.jacket(watts))}
+    if shape.radius < shape.insulant / shape.coefficient:
+        figures["bare_heat_loss_W"] = (celsius - AMBIENT) / replace(shape, thickness=0).resistance
     return shape.known(figures, by_volume, material={"temperature": f"{celsius} °C"})
 
 
@@ -303,9 +306,11 @@ def best_thin_layer(name, tol=None):
 
 
 def on_fitted_meshes(section, model, folder):
-    """The doubt is the change from a mesh with cells of twice the size, and the chords' share."""
+    """The doubt is the change from a mesh whose cells and chords are twice as long."""
 
-    def figures(reference):
+    def figures(fineness):
+        with mock.patch.object(sections, "ARC_STEP", sections.ARC_STEP / fineness):
+            reference = fitted.solve(section, fineness)
         found = {"heat_loss_W": reference.heat_loss, "insulant_litres": reference.litres}
         found |= both_ends("jacket_temperature_C", *reference.jacket_temperature)
         for name, ends in reference.temperature_by_face.items():
@@ -313,13 +318,11 @@ def on_fitted_meshes(section, model, folder):
             found |= both_ends(f"temperature_by_surface_C.{name}", *ends)
         return found
 
-    coarse, fine = (figures(fitted.solve(section, fineness)) for fineness in (1, 2))
+    coarse, fine = figures(1), figures(2)
     if any(face.kind in ("held", "wetted") for face in section.faces.values()):
         del fine["jacket_temperature_C.greatest"]  # the reference's jacket reaches up to such faces
-    # The jacket's arcs are drawn as chords, which lie up to 0.024% of the thickness inside them.
-    sizes = {key: abs(x - AMBIENT * ("_C" in key)) for key, x in fine.items()}
-    shares = {key: 2.4e-4 if "jacket" in key else 1e-4 for key in fine}
-    doubts = {key: abs(x - coarse[key]) + shares[key] * sizes[key] for key, x in fine.items()}
+    # Both drawings may also be a hair off the true outline.
+    doubts = {key: abs(x - coarse[key]) + 1e-6 * abs(x) for key, x in fine.items()}
     case = changed(section.case(folder / "body.geo"), solver={"model": model})
     return Known(case, fine, doubts)
 
