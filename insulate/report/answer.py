@@ -2,7 +2,7 @@
 
 from insulate.model.answer import Answer
 from insulate.model.goals import GOALS, Goal
-from insulate.model.quantity import percent, rounded
+from insulate.model.quantity import Estimate, error_of, percent, rounded
 from insulate.model.solution import SweepTable
 from insulate.report.exposed import limit_sentence
 from insulate.report.readout import (
@@ -158,7 +158,7 @@ def _target(solution: Answer, read: Readout) -> str:
 
 def _shape(solution: Answer, read: Readout) -> str:
     assert solution.shape is not None
-    start = solution.shape[f"initial_{read.goal.quantity.key}"]
+    start = Estimate(solution.shape[f"initial_{read.goal.quantity.key}"], error_of(read.value))
     after, before = read.texts(read.goal, read.value, start, show_error=True)
     return (
         f"Reshaped for the {_aim(read)} under {_insulant(read, solution.mass)}, {read.name} "

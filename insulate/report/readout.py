@@ -60,6 +60,8 @@ class Readout:
             self.values = self.estimated("values", _values_of(outcome))
             self.physical = with_errors(physical, physical.get("errors"))
             shares = [_MESH_ERROR if outcome.error_estimate is None else outcome.error_estimate]
+            if self.errors:  # a solve may be far more exact than anyone asked for
+                shares.append(outcome.tolerance or _MESH_ERROR)
             if outcome.coat is None:
                 shares.append(physical.get("thin_film_error", 0))
         self.layer = layer_word(outcome)
@@ -143,6 +145,8 @@ class Readout:
 
     def span(self, goal: Goal, first: float, last: float) -> str:
         """A range of values, or one value if both read the same."""
+        if abs(last - first) < (error := max(error_of(first), error_of(last))):
+            first, last = Estimate(first, error), Estimate(last, error)  # or they might swap
         numbers, quantity = self.numbers(goal, [first, last])
         return span(numbers, quantity.unit)
 

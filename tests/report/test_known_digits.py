@@ -7,6 +7,7 @@ import pytest
 import insulate
 from insulate.model.quantity import Estimate, rounded
 from insulate.report import page, summary
+from insulate.report.readout import TEMPERATURE, Readout
 
 from tests.report.test_answers import COLD, NO_VOLUME, PLATE, by_label, figures, without_errors
 from tests.support import cases
@@ -88,6 +89,11 @@ def test_a_target_has_errors_for_both_answers():
     for text, key in zip(texts, ("least_shaped_litres", "least_uniform_litres"), strict=True):
         assert_shows(text, physical[key], physical["errors"][key])
         assert text in told.sentence
+
+
+def test_the_ends_of_a_range_stay_in_order(foam):
+    ends = Estimate(10.2, 0.1), Estimate(10.3, 2.0)
+    assert Readout(foam).span(TEMPERATURE, *ends) == "30 °C"
 
 
 def test_the_errors_are_saved(foam, tmp_path, no_pictures):
