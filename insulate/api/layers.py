@@ -10,7 +10,7 @@ from functools import partial
 from typing import Unpack
 
 from insulate.api.finishing import as_result, as_sweep
-from insulate.api.meshing import coarseness, timed_body
+from insulate.api.meshing import body_for
 from insulate.checkpointer import Checkpointer
 from insulate.errors import ConvergenceError, InputError, require_positive
 from insulate.insulation import terms_of
@@ -91,7 +91,7 @@ def solve(
     """
     mass, terms = MASS.require(mass), terms_of(conditions)
     settings = Settings.of(method, tol, starts, seed, max_iterations, prove)
-    made, meshing = timed_body(body, size, axisymmetric, coarseness(tol, terms, checkpoint), cracks)
+    made, meshing = body_for(terms, body, size, tol, axisymmetric, cracks, checkpoint)
     return solve_problem(terms.on(made, mass), settings, checkpoint, meshing)
 
 
@@ -149,7 +149,7 @@ def least_mass(
     if not terms.goal.changes_sign_when_cold:
         require_positive(TARGET.called, value)
     settings = Settings.of(tol=tol, starts=starts, seed=seed, max_iterations=max_iterations)
-    made, meshing = timed_body(body, size, axisymmetric, coarseness(tol, terms), cracks)
+    made, meshing = body_for(terms, body, size, tol, axisymmetric, cracks)
     wanted = sizing.Target(terms.goal, value, UNIFORM.check(uniform))
     return size_problem(terms.on(made), wanted, settings, meshing)
 
@@ -210,7 +210,7 @@ def evaluate(
     if terms.insulation.min_thickness or terms.insulation.max_thickness:
         raise InputError("bounds on the thickness cannot be honoured for a layer that is given")
     settings = Settings.of(tol=tol)
-    made, meshing = timed_body(body, size, axisymmetric, coarseness(tol, terms), cracks)
+    made, meshing = body_for(terms, body, size, tol, axisymmetric, cracks)
     return evaluate_problem(terms.on(made, mass or 0), thickness, settings, meshing)
 
 
@@ -263,7 +263,7 @@ def sweep(
         raise InputError("a sweep needs a list with at least one mass")
     masses, terms = [MASS.require(mass) for mass in masses], terms_of(conditions)
     settings = Settings.of(method, tol, starts, seed, max_iterations)
-    made, meshing = timed_body(body, size, axisymmetric, coarseness(tol, terms, checkpoint), cracks)
+    made, meshing = body_for(terms, body, size, tol, axisymmetric, cracks, checkpoint)
     return sweep_problem(terms.on(made), masses, settings, checkpoint, meshing)
 
 

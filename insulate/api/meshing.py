@@ -4,7 +4,7 @@ import os
 import time
 
 from insulate.io.bodies import Source, first_mesh, parse_name
-from insulate.io.results.checkpoint import Checkpoint, began_linear
+from insulate.io.results.checkpoint import CURVED, Checkpoint, saved_job
 from insulate.mesh.body import Body
 from insulate.mesh.curved.curving import can_be_curved
 from insulate.mesh.geometry.named_faces import name_faces
@@ -37,9 +37,35 @@ def announce(body: Body) -> None:
     progress.stage(body.comm, f"{body.traits.name}: {size}")
 
 
-def coarseness(tol: float | None, terms: Terms, checkpoint: Checkpoint | None = None) -> int:
-    """How coarse the first mesh is. A saved run that halves linear cells goes on as it began."""
-    if tol is None:
-        return 0
-    is_old = isinstance(checkpoint, Checkpoint) and began_linear(checkpoint)
-    return COARSE if terms.insulation.is_meshed or is_old else COARSEST
+def body_for(
+    terms: Terms,
+    source: Source,
+    size: float | None,
+    tol: float | None,
+    axisymmetric: bool | str,
+    cracks: bool,
+    checkpoint: Checkpoint | None = None,
+) -> tuple[Body, float]:
+    """As `timed_body`, with the first mesh that suits the model and the tolerance."""
+    job, is_meshed = saved_job(checkpoint), terms.insulation.is_meshed
+    halves = job and CURVED not in job  # a saved run that halves linear cells goes on as it began
+    coarse = 0 if tol is None else COARSE if is_meshed or halves else COARSEST
+    body, seconds = timed_body(source, size, axisymmetric, coarse, cracks)
+    if is_meshed and is_too_fine_for_a_coat(source, body, checkpoint):
+        body, more = timed_body(source, size, axisymmetric, COARSE, cracks)
+        seconds += more
+    return body, seconds
+
+
+def is_too_fine_for_a_coat(
+    source: Source | None, body: Body, checkpoint: Checkpoint | None
+) -> bool:
+    """Whether it is the default mesh of a CAD solid, which suits linear cells and not cubic ones.
+
+    A saved run that began on that mesh goes on with it. Collective.
+    """
+    is_file = isinstance(source, str | os.PathLike) and parse_name(source) is None
+    is_default = is_file and body.dim == 3 and body.traits.has_default_size
+    if not (is_default and body.traits.projection):
+        return False
+    return saved_job(checkpoint, body.comm).get("vertices") != body.num_vertices

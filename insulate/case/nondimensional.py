@@ -40,8 +40,8 @@ class ScaledCase:
     notes: list[str]
 
     @classmethod
-    def of(cls, case: schema.Case, comm: Comm) -> "ScaledCase":
-        """Settle the unit of length, and then make the body. Collective."""
+    def of(cls, case: schema.Case, comm: Comm, coarse: bool = False) -> "ScaledCase":
+        """Settle the unit of length, and make the body, which may be ``coarse``. Collective."""
         began = time.perf_counter()
         given = case.body
         if given.builtin is not None and parse_name(given.builtin) is None:
@@ -49,7 +49,7 @@ class ScaledCase:
         source = given.file or given.builtin or given.mesh
         metres = _unit_of_length(given, comm)
         size = case.solver.size and case.solver.size / metres
-        coarse = (case.solver.tol if case.shape is None else case.shape.family) is not None
+        coarse |= (case.solver.tol if case.shape is None else case.shape.family) is not None
         try:
             body = first_mesh(source, size, given.axisymmetric, coarse, cracks=given.cracks)
         except MeshTooLarge as error:

@@ -9,7 +9,7 @@ from typing import Any
 from mpi4py import MPI
 
 from insulate.api import layers
-from insulate.api.meshing import announce
+from insulate.api.meshing import announce, is_too_fine_for_a_coat
 from insulate.api.shape_optimisation import shape_problem, starting_body
 from insulate.case import answer, choosing
 from insulate.case.nondimensional import CaseWording, ScaledCase
@@ -142,6 +142,8 @@ def _in_a_valid_model(
             if checkpoint is not None:
                 checkpoint.discard(comm)
         eased, warnings = choosing.within_reach(scaled)
+        if is_too_fine_for_a_coat(eased.case.body.file, eased.body, checkpoint):
+            eased = ScaledCase.of(eased.case, comm, coarse=True)
         found = _ask(eased, choosing.RESOLVED, checkpoint)
         return replace(found, notes=[*found.notes, *warnings])
     except Unresolvable as error:

@@ -42,11 +42,16 @@ class Boundary:
         self._resistance = by_entry([_resistance(each) for each in self.facets])
         self.surface_resistance = self._resistance[self.layer]
 
-    def resistance(self, layer: np.ndarray) -> np.ndarray:
+    def resistance(self, layer: np.ndarray | float) -> np.ndarray:
         """Between each entry and its outside: 0 for a Dirichlet condition, and inf if adiabatic."""
         resistance = self._resistance.copy()
         resistance[self.layer] += layer
         return resistance
+
+    @staticmethod
+    def has_flux(exposure: Exposure) -> bool:
+        """Whether heat crosses an exposure by a law: it is neither held nor adiabatic."""
+        return 0 < _resistance(exposure) < np.inf
 
     def uncovered_outside(self, body: Body, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The facets that meet the air and take no layer, and the temperature at their corners.
@@ -92,5 +97,7 @@ def _resistance(exposure: Exposure) -> float:
         return surface_resistance
     if condition.is_dirichlet(surface_resistance):
         return 0.0
+    if not condition.is_linear:  # it has no one resistance, and only a resolved coat takes it
+        return 1.0
     flux = condition.heat_flux(1.0, surface_resistance)
     return 1 / flux if flux else np.inf

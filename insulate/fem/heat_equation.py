@@ -1,62 +1,71 @@
-"""The heat equation M du/dt + A u = f with every condition, and its steady state.
+"""What both models share of the heat equation M du/dt + A u = f: its constraints and its solves.
 
-A is K plus the Robin diagonal. Temperatures are *admissible* if they vanish at the held vertices,
-and are constant on each stirred lump. Solves are Galerkin's on those. All of it is collective.
+A temperature is *admissible* if it vanishes at the held nodes, and is constant on each stirred
+region. Solves are Galerkin's on those temperatures. All of it is collective.
 """
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
+
+from petsc4py import PETSc
 
 import dolfinx
 import numpy as np
 
 from insulate.errors import Conflict, InputError, InsulateError, Key
 from insulate.fem.boundary import Boundary
-from insulate.fem.integrals import surface_weights
 from insulate.fem.isothermal import IsothermalRegion, find_isothermal_regions, vertices_of
 from insulate.fem.multigrid import Multigrid
-from insulate.fem.system import System
+from insulate.fem.operators import Matrix
 from insulate.mesh.geometry.sampling import at_vertices
-from insulate.model.conditions.heat_source import HeatSource
-from insulate.model.conditions.heaters import Heater, HeatingPad
-from insulate.model.problem import WHOLE_BODY, surface_tags_of
+from insulate.model.problem import WHOLE_BODY, Problem, surface_tags_of
 from insulate.runtime.parallel import count, total
 
-# The penalties that hold a vertex, over its diagonal: what leaks past the first is round-off.
-# Coarse basis functions cannot vanish on the held vertices alone, and that penalty would lock them.
+# The penalties that hold a node, over its diagonal: what leaks past the first is round-off.
+# Coarse basis functions cannot vanish on the held nodes alone, and that penalty would lock them.
 _PENALTY, _COARSE_PENALTY = 1e13, 2.0
-_STEADY_TOLERANCE = 1e-10  # so that differences of values can be trusted down to about 1e-9
 _LOOSEST = 0.1  # of a solve that only corrects a good guess
 
 
-class HeatEquation:
-    """What does not depend on the layer. It is a context manager, which frees its solver."""
+class HeatEquation(ABC):
+    """A problem's matrices and loads on one mesh. As a context manager, it frees its solvers."""
 
-    def __init__(self, system: System) -> None:
-        self.system, self.comm = system, system.comm
-        self.problem = problem = system.problem
+    stiffness: Matrix
+    """A, less any diagonal that a `Conduction` adds."""
+    mass_matrix: Matrix
+    lumped_mass: np.ndarray
+    """The row sums of M."""
+    multigrid: Multigrid
+    """The solver for the ``stiffness``."""
+    tolerance = 1e-10
+    """That of a steady solve. Differences of values can then be trusted down to about 1e-9."""
+    reduction: float | None = None
+    """If it is set, a steady solve only lowers the error of its guess by this factor."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.comm = problem, problem.body.comm
         self.boundary = Boundary(problem)
         self.isothermal_regions = find_isothermal_regions(problem)
-        self.heaters = np.zeros(system.body.owned)
-        """The load of the heaters and the pads."""
-        for heater in problem.having(Heater):
-            volumes = self.volumes(problem.cells_of(heater.region))
-            self.heaters += heater.power * self.normalised(volumes, heater.key)
-        for pad in problem.having(HeatingPad):
-            tags = surface_tags_of(system.body, pad.surface)
-            inner = np.argwhere(np.isin(system.body.facet_tags, tags))
-            areas = surface_weights(
-                system.body, inner if pad.is_buried else problem.facets_of(pad.surface)
-            )
-            self.heaters += pad.value * self.normalised(areas, pad.key)
         self.shift = 0.0
         """sigma, in the solver that is kept for A + sigma M."""
         self._shifted: Multigrid | None = None
         self._diagonal_of: dict[Multigrid, object] = {}
 
-    def volumes(self, by_cell: np.ndarray) -> np.ndarray:
-        """The integral of each hat function, times a coefficient in each owned cell."""
-        return self.system.integrals.load(by_cell)
+    @abstractmethod
+    def volumes(
+        self, by_cell: np.ndarray, density: dolfinx.fem.Function | None = None
+    ) -> np.ndarray:
+        """The integral of each basis function, times a number in each cell and any density."""
+
+    @abstractmethod
+    def areas(self, sides: np.ndarray) -> np.ndarray:
+        """The integral of each basis function over these facets."""
+
+    @abstractmethod
+    def multigrid_for(self, operator: PETSc.Mat) -> Multigrid:
+        """A solver for this definite operator."""
 
     def normalised(self, weights: np.ndarray, key: Key) -> np.ndarray:
         """Weights whose sum is 1, on the part of the body that the ``key`` names."""
@@ -65,10 +74,24 @@ class HeatEquation:
         return weights / whole
 
     @cached_property
+    def heaters(self) -> np.ndarray:
+        """The load of the heaters and the heating pads."""
+        problem, body = self.problem, self.problem.body
+        load = np.zeros(body.owned)
+        for heater in problem.heaters:
+            volumes = self.volumes(problem.cells_of(heater.region))
+            load += heater.power * self.normalised(volumes, heater.key)
+        for pad in problem.pads:
+            inner = np.argwhere(np.isin(body.facet_tags, surface_tags_of(body, pad.surface)))
+            areas = self.areas(inner if pad.is_buried else problem.facets_of(pad.surface))
+            load += pad.value * self.normalised(areas, pad.key)
+        return load
+
+    @cached_property
     def source(self) -> np.ndarray:
         """The load of the source, which is off while the body cools."""
-        body = self.system.body
-        density = next((source.density for source in self.problem.having(HeatSource)), 0.0)
+        body = self.problem.body
+        density = self.problem.source
         own = self.problem.cells_of(WHOLE_BODY)
         if not callable(density):
             return density * self.volumes(own) if density else np.zeros(body.owned)
@@ -76,75 +99,74 @@ class HeatEquation:
         if count(self.comm, ~np.isfinite(values)):
             raise InputError("the source must be finite all over the body")
         is_discrete = isinstance(density, dolfinx.fem.Function)
-        function = density if is_discrete else body.function(values, "source")
-        return self.system.integrals.load(own, function)
+        return self.volumes(own, density if is_discrete else body.function(values, "source"))
 
     @cached_property
     def on_isothermal_regions(self) -> list[np.ndarray]:
-        """For each lump, whether each entry of the boundary lies on a facet of its own."""
-        body, boundary = self.system.body, self.boundary
+        """For each of those regions, whether each entry of the boundary lies on its facets."""
+        body, boundary = self.problem.body, self.boundary
         found = [np.zeros(len(boundary.vertices), dtype=bool) for _ in self.isothermal_regions]
-        for isothermal, flags in zip(self.isothermal_regions, found, strict=True):
+        for region, flags in zip(self.isothermal_regions, found, strict=True):
             for exposure, sides in boundary.facets.items():
-                own = vertices_of(self.problem, body.facets(sides[isothermal.cells[sides[:, 0]]]))
-                flags[boundary.entries[exposure]] = own[
-                    boundary.vertices[boundary.entries[exposure]]
-                ]
+                own = vertices_of(self.problem, body.facets(sides[region.cells[sides[:, 0]]]))
+                entries = boundary.entries[exposure]
+                flags[entries] = own[boundary.vertices[entries]]
         return found
 
     def solver(self, shift: float, conduction: "Conduction") -> Multigrid:
-        """For K + shift M, with the diagonal of one layer."""
-        system = self.system
+        """The solver for A + shift M, under the constraints of one `Conduction`."""
         if shift and shift != self.shift:
-            self._destroy()
-            operator = system.stiffness.matrix.copy()
-            operator.axpy(shift, system.mass_matrix.matrix)
-            self.shift, self._shifted = (
-                shift,
-                system.multigrid_for(operator, np.zeros(system.body.owned)),
-            )
+            self._destroy_shifted()
+            operator = self.stiffness.matrix.copy()
+            operator.axpy(shift, self.mass_matrix.matrix)
+            self.shift, self._shifted = shift, self.multigrid_for(operator)
             operator.destroy()
-        multigrid = self._shifted if shift and self._shifted else system.multigrid
+        multigrid = self._shifted if shift and self._shifted else self.multigrid
         if self._diagonal_of.get(multigrid) is not conduction:
             self._diagonal_of[multigrid] = conduction
-            robin, own = conduction.diagonal, multigrid.own_diagonal
-            fine = np.where(conduction.free, robin, _PENALTY * own)
+            own = multigrid.own_diagonal
+            fine = np.where(conduction.free, conduction.diagonal, _PENALTY * own)
             multigrid.set_diagonal(fine, np.minimum(fine, _COARSE_PENALTY * own))
         return multigrid
 
-    def _destroy(self) -> None:
+    def _destroy_shifted(self) -> None:
         if self._shifted is not None:
             self._diagonal_of.pop(self._shifted, None)
             self._shifted.destroy()
             self._shifted = None
 
-    def __enter__(self) -> "HeatEquation":
+    def destroy(self) -> None:
+        self._destroy_shifted()
+
+    def __enter__(self) -> Self:
         return self
 
     def __exit__(self, kind: type | None, error: object, trace: object) -> None:
         if kind is None or isinstance(error, InsulateError):  # as in `System`
-            self._destroy()
+            self.destroy()
 
 
 @dataclass(frozen=True)
 class HeatFlows:
-    """In a steady state."""
+    """Where the heat goes in a steady state."""
 
     leaving: np.ndarray
-    """Through each entry of the boundary."""
+    """The heat that leaves through each entry of the boundary."""
     lost: float
-    """To the ambients, in all."""
+    """All the heat that is lost to the ambients."""
     imbalance: float
     """What heaters, fluids and held parts supply beyond that, over all the heat that flows."""
     passing: float
     """All that enters the body: from each exposure, held part or heating that gives it heat."""
+    spare: np.ndarray
+    """The heat that each node's equation is left with. It is zero at the free nodes."""
 
 
 @dataclass(frozen=True)
 class StateAdjointPairs:
-    """What stands for a derivative: the sum over the rows of p' (dA - rate dM) u.
+    """A derivative, as the sum over the rows of p' (dA - rate dM) u.
 
-    In the surface's terms, a state whose rate is 0 counts from the temperature outside.
+    A state u whose rate is 0 is a steady temperature. Any other is a mode that decays towards one.
     """
 
     adjoints: np.ndarray
@@ -155,62 +177,81 @@ class StateAdjointPairs:
     def of(cls, adjoint: np.ndarray, state: np.ndarray, rate: float = 0.0) -> "StateAdjointPairs":
         return cls(adjoint[None], state[None], np.array([rate]))
 
-    def on_surface(self, vertices: np.ndarray, outside: np.ndarray | float) -> np.ndarray:
-        """The factor of each of these vertices' conductance."""
-        excess = self.states[:, vertices] - (self.rates == 0)[:, None] * outside
-        return np.sum(self.adjoints[:, vertices] * excess, axis=0)
 
+class Conduction(ABC):
+    """The equation under one layer or coat, with its held nodes and its stirred regions."""
 
-class Conduction:
-    """The equation under one layer."""
+    diagonal: np.ndarray | float = 0.0
+    """What A has beside the equation's ``stiffness``."""
 
     def __init__(
         self,
         equation: HeatEquation,
-        layer: np.ndarray,
-        isothermal_regions: list[IsothermalRegion] | None = None,
+        resistance: np.ndarray,
+        regions: list[IsothermalRegion] | None = None,
     ) -> None:
-        """``lumps`` take the place of the equation's."""
-        own = equation.isothermal_regions if isothermal_regions is None else isothermal_regions
-        self.equation, self.comm, self.layer = equation, equation.comm, layer
-        self.boundary = boundary = equation.boundary
-        self.resistance = resistance = boundary.resistance(layer)
-        self.conductance = boundary.weights / np.where(resistance > 0, resistance, np.inf)
-        self.diagonal = boundary.summed(self.conductance)
+        """The ``resistance`` is that of each entry of the boundary, and holds it where it is 0.
 
-        # Where Dirichlet conditions meet, a lump comes first, and then a held surface.
-        owned, at = len(self.diagonal), boundary.vertices
-        self.in_held_region, in_isothermal = np.zeros((2, owned), dtype=bool)
+        The isothermal ``regions``, if they are given, take the place of the equation's.
+        """
+        own = equation.isothermal_regions if regions is None else regions
+        self.equation, self.comm, self.resistance = equation, equation.comm, resistance
+        self.boundary = boundary = equation.boundary
+
+        # Where Dirichlet conditions meet, a region comes first, and then a held surface.
+        owned, at = equation.problem.body.owned, boundary.vertices
+        self.in_held_region, in_region = np.zeros((2, owned), dtype=bool)
         self._region_temperature = np.zeros(owned)
-        for isothermal in own:
-            in_isothermal |= isothermal.vertices
-            if isothermal.temperature is not None:
-                self.in_held_region |= isothermal.vertices
-                self._region_temperature[isothermal.vertices] = isothermal.temperature
-        contact = boundary.weights * ((resistance == 0) & ~in_isothermal[at])
+        for region in own:
+            in_region |= region.vertices
+            if region.temperature is not None:
+                self.in_held_region |= region.vertices
+                self._region_temperature[region.vertices] = region.temperature
+        contact = boundary.weights * ((resistance == 0) & ~in_region[at])
         contact *= boundary.supplies | (boundary.summed(contact * boundary.supplies)[at] == 0)
         sums = boundary.summed(contact)
         self._contact = contact / np.where(sums > 0, sums, 1)[at]
-        """Each entry's share of a vertex that the surface holds."""
+        """Each entry's share of a node that the surface holds."""
         self.held = self.in_held_region | (sums > 0)
-        self.free = ~(self.held | in_isothermal)
-        self._stirred = [
-            isothermal.vertices for isothermal in own if isothermal.temperature is None
-        ]
+        self.free = ~(self.held | in_region)
+        self._stirred = [region.vertices for region in own if region.temperature is None]
         self._coarse: dict[float, list[tuple[np.ndarray, np.ndarray, np.ndarray]]] = {}
-        if own and isothermal_regions is None and count(self.comm, resistance == 0):
+        if own and regions is None and count(self.comm, resistance == 0):
             self._refuse_short_circuits()
 
+    @abstractmethod
+    def conducted(self, u: np.ndarray) -> np.ndarray:
+        """The heat that each node conducts to its neighbours at this temperature."""
+
+    @abstractmethod
+    def exchanged(self, u: np.ndarray) -> np.ndarray:
+        """The heat that each entry of the boundary gives off by its law, unless it is held."""
+
+    @abstractmethod
+    def steady(self, heating: np.ndarray, guess: np.ndarray | None = None) -> np.ndarray:
+        """The steady temperature under this load, with the surroundings and the held parts."""
+
+    @abstractmethod
+    def influence(self, guess: np.ndarray | None = None) -> np.ndarray:
+        """The adjoint of the heat loss, which is 1 at all that is held and 0 at the ambients.
+
+        It is the share of any heat that is drawn off at a node which held or wetted parts supply.
+        """
+
+    def adjoint(self, load: np.ndarray, guess: np.ndarray | None = None) -> np.ndarray:
+        """The admissible adjoint of the figure load . u, in the steady state."""
+        return self._lifted(load, np.zeros_like(load), guess)
+
     def _refuse_short_circuits(self) -> None:
-        shorted, outside = self.resistance == 0, self.boundary.outside
-        for isothermal, own in zip(
-            self.equation.isothermal_regions, self.equation.on_isothermal_regions, strict=True
+        equation, shorted, outside = self.equation, self.resistance == 0, self.boundary.outside
+        for region, own in zip(
+            equation.isothermal_regions, equation.on_isothermal_regions, strict=True
         ):
-            if count(self.comm, shorted & own & (outside != isothermal.temperature)):
+            if count(self.comm, shorted & own & (outside != region.temperature)):
                 raise Conflict(
                     "the region of {} has a bare surface with no film, through which the heat "
                     "would be infinite. Give {}",
-                    isothermal.key,
+                    region.key,
                     Key("film"),
                 )
 
@@ -220,20 +261,27 @@ class Conduction:
 
     def apply(self, u: np.ndarray, shift: float = 0.0) -> np.ndarray:
         """(A + shift M) u"""
-        system = self.equation.system
-        product = system.stiffness.apply(u) + self.diagonal * u
-        return product + shift * system.mass_matrix.apply(u) if shift else product
+        product = self.equation.stiffness.apply(u) + self.diagonal * u
+        return product + shift * self.equation.mass_matrix.apply(u) if shift else product
 
     def round_off(self, u: np.ndarray) -> float:
         """The error of the energy u . A u, in which the terms of a good conductor nearly cancel."""
-        diagonal = self.equation.system.stiffness.diagonal
+        diagonal = self.equation.stiffness.diagonal
         return float(np.finfo(float).eps * total(self.comm, diagonal @ u**2))
+
+    def admissible(self, u: np.ndarray) -> np.ndarray:
+        """The nearest admissible vector. A residual is met if this part of it vanishes."""
+        found = u * self.free
+        for own in self._stirred:
+            amount, nodes = total(self.comm, [u @ own, own.sum()])
+            found[own] = amount / nodes
+        return found
 
     def solve(self, load: np.ndarray, tolerance: float, shift: float = 0.0) -> np.ndarray:
         """The admissible u with v . ((A + shift M) u - load) = 0 for all admissible v.
 
-        The Krylov method sees only the free vertices. Two small Galerkin steps follow: one gives
-        the stirred lumps their temperatures, and one along the constant makes the heat balance.
+        The Krylov method sees only the free nodes. Two small Galerkin steps follow: one gives the
+        stirred regions their temperatures, and one along the constant makes the heat balance.
         """
         if not self.unknowns:
             return np.zeros_like(load)
@@ -257,51 +305,46 @@ class Conduction:
         return self.equation.solver(shift, self).solve(load * self.free, tolerance) * self.free
 
     def _coarse_spaces(self, shift: float) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """Each as its basis Z, A Z, and the inverse of Z' A Z. A lump is extended harmonically."""
+        """Each space as its basis Z, A Z, and the inverse of Z' A Z.
+
+        A stirred region's vector is 1 in the region, and is extended harmonically.
+        """
         if shift not in self._coarse:
+            tolerance = self.equation.tolerance
             extended = [
-                own - self._solve_free(self.apply(1.0 * own, shift), _STEADY_TOLERANCE, shift)
+                own - self._solve_free(self.apply(1.0 * own, shift), tolerance, shift)
                 for own in self._stirred
             ]
             self._coarse[shift] = []
             for vectors in filter(None, (extended, [1.0 * ~self.held])):
-                basis, products = (
-                    np.array(vectors),
-                    np.array([self.apply(z, shift) for z in vectors]),
-                )
+                basis = np.array(vectors)
+                products = np.array([self.apply(z, shift) for z in vectors])
                 inverse = np.linalg.inv(total(self.comm, basis @ products.T))
                 self._coarse[shift].append((basis, products, inverse))
         return self._coarse[shift]
 
-    def steady(self, heating: np.ndarray, guess: np.ndarray | None = None) -> np.ndarray:
-        """The steady temperature under this load, with the surroundings and the held parts."""
-        return self._lifted(heating, self.boundary.outside, self._region_temperature, guess)
+    @property
+    def held_temperatures(self) -> np.ndarray:
+        """The given temperature at each held node, and 0 elsewhere."""
+        boundary = self.boundary
+        return self._region_temperature + boundary.summed(self._contact * boundary.outside)
 
-    def influence(self, guess: np.ndarray | None = None) -> np.ndarray:
-        """The steady state with 1 at all that is held or wetted, 0 at the ambients, and no heating.
+    @property
+    def held_supplies(self) -> np.ndarray:
+        """1 at each node that a supply holds, and 0 elsewhere."""
+        return self.in_held_region + self.boundary.summed(self._contact * self.boundary.supplies)
 
-        It is the share of any heat that is drawn off at a vertex which those parts supply.
+    def _lifted(self, load: np.ndarray, held: np.ndarray, guess: np.ndarray | None) -> np.ndarray:
+        """The solution of A u = load with these values at the held nodes.
+
+        A ``guess`` is constant on each stirred region, and only its error is solved for.
         """
-        return self._lifted(0.0, 1.0 * self.boundary.supplies, 1.0 * self.in_held_region, guess)
-
-    def adjoint(self, load: np.ndarray, guess: np.ndarray | None = None) -> np.ndarray:
-        """The admissible steady state under this load alone."""
-        return self._lifted(load, np.zeros_like(self.conductance), np.zeros_like(load), guess)
-
-    def _lifted(
-        self,
-        heating: np.ndarray | float,
-        outside: np.ndarray,
-        in_isothermal: np.ndarray,
-        guess: np.ndarray | None,
-    ) -> np.ndarray:
-        """A ``guess`` is constant on each stirred lump, and only its error is solved for."""
-        load = heating + self.boundary.summed(self.conductance * outside)
-        u = in_isothermal + self.boundary.summed(self._contact * outside)
-        residual, tolerance = load - self.apply(u), _STEADY_TOLERANCE
+        u, residual, tolerance = held, load - self.apply(held), self.equation.tolerance
         if guess is not None:
-            near = np.where(self.held, u, guess)
+            near = np.where(self.held, held, guess)
             rest = load - self.apply(near)
+            if self.equation.reduction:
+                return near + self.solve(rest, self.equation.reduction)
             whole, left = total(self.comm, [self.free @ residual**2, self.free @ rest**2])
             if left < whole:
                 u, residual = near, rest
@@ -313,11 +356,11 @@ class Conduction:
         return u[self.boundary.vertices] - self.boundary.outside
 
     def heat_flows(self, u: np.ndarray, heating: np.ndarray) -> HeatFlows:
-        """The heat through a held vertex is its reaction: what its equation lacks."""
-        boundary = self.boundary
-        leaving = self.conductance * self.excess(u)
-        spare = heating - self.equation.system.stiffness.apply(u) - boundary.summed(leaving)
-        leaving += self._contact * spare[boundary.vertices]
+        """The heat through a held node is its reaction: what its equation lacks."""
+        boundary, leaving = self.boundary, self.exchanged(u)
+        spare = heating - self.conducted(u) - boundary.summed(leaving)
+        reactions = self._contact * spare[boundary.vertices]
+        leaving += reactions
         supplied = np.concatenate(
             [heating, -spare[self.in_held_region], -leaving[boundary.supplies]]
         )
@@ -325,8 +368,7 @@ class Conduction:
         sums = [lost.sum(), supplied.sum(), np.abs(lost).sum() + np.abs(supplied).sum()]
         net_lost, net_supplied, through = total(self.comm, sums).tolist()
         nets = [heating.sum(), *(leaving[each].sum() for each in boundary.entries.values())]
-        nets += [
-            spare[isothermal.vertices].sum() for isothermal in self.equation.isothermal_regions
-        ]
+        nets += [spare[region.vertices].sum() for region in self.equation.isothermal_regions]
         passing = float(np.abs(total(self.comm, nets)).sum()) / 2
-        return HeatFlows(leaving, net_lost, 2 * (net_supplied - net_lost) / (through or 1), passing)
+        imbalance = 2 * (net_supplied - net_lost) / (through or 1)
+        return HeatFlows(leaving, net_lost, imbalance, passing, spare - boundary.summed(reactions))

@@ -5,9 +5,6 @@ import numpy as np
 from insulate.mesh import simplex
 from insulate.mesh.curved.body import CurvedBody
 from insulate.mesh.curved.element import lattice, richest
-from insulate.model.conditions.held import HeldRegion
-from insulate.model.conditions.materials import Conductivity
-from insulate.model.conditions.stirred import Stirred
 from insulate.model.problem import Problem
 from insulate.runtime.parallel import Comm, combine, greatest, total
 
@@ -33,11 +30,10 @@ def indicators(problem: Problem, temperature: np.ndarray) -> np.ndarray:
     rises = values[body.cells[:, 1:]] - values[body.cells[:, :1]]
     gradients = np.linalg.solve(edges, rises[..., None])[..., 0]
     volumes = body.cell_volumes()
-    conductivity = problem.by_cell(Conductivity)
-    for isothermal in (*problem.having(HeldRegion), *problem.having(Stirred)):
-        conductivity[problem.cells_of(isothermal.region)] = np.inf
+    conductivity = problem.conductivities()
+    conductivity[problem.isothermal_cells()] = np.inf
     errors = np.zeros(len(volumes))
-    for k in sorted({1.0, *(material.value for material in problem.having(Conductivity))}):
+    for k in problem.given_conductivities():
         inside = conductivity == k
         cells, own = body.cells[inside], gradients[inside]
         sums = simplex.spread(cells, np.column_stack([own, np.ones(len(own))]), len(points))
@@ -73,7 +69,7 @@ def modal_indicators(
     inside, outline = a / np.mean(sizes**2, axis=1)
     left = np.maximum(q * (_SMOOTH[body.dim] + _ROUGH * q), least)
     energies = inside * simplex.flatness(points, cells) ** _FLATNESS * body.cell_volumes()
-    errors = left * energies * problem.by_cell(Conductivity) / (energy or np.inf)
+    errors = left * energies * problem.conductivities() / (energy or np.inf)
     if body.traits.projection is not None:
         sides = np.argwhere(body.facet_tags)
         areas = np.bincount(sides[:, 0], body.facet_shares(sides).sum(axis=1), len(errors))

@@ -13,7 +13,6 @@ from insulate.fem import curved_assembly, petsc
 from insulate.mesh.body import Body
 from insulate.mesh.curved.body import CurvedBody, NotCurvable
 from insulate.model import forms
-from insulate.model.conditions.materials import Capacity, Conductivity
 from insulate.model.problem import Problem
 from insulate.runtime.jit import compile_form
 from insulate.runtime.parallel import combine
@@ -26,7 +25,7 @@ def _weights_form(body: Body, sides: np.ndarray) -> dolfinx.fem.Form:
 
 def surface_weights(body: Body, sides: np.ndarray) -> np.ndarray:
     """Each owned vertex's share of the area of these facets. Collective."""
-    if body.degree == 1:
+    if body.linear is body:
         return petsc.vector(_weights_form(body, sides))
     sums = np.bincount(
         body.facets(sides).ravel(), body.facet_shares(sides).ravel(), len(body.points)
@@ -110,8 +109,8 @@ class _Curved(Integrals):
         return [surface_weights(self._body, sides) for sides in self._parts]
 
     def matrices(self) -> tuple[PETSc.Mat, PETSc.Mat]:
-        assembler, by_cell = curved_assembly.CurvedAssembler(self._body), self.problem.by_cell
-        return assembler.stiffness(by_cell(Conductivity)), assembler.mass(by_cell(Capacity))
+        assembler, problem = curved_assembly.CurvedAssembler(self._body), self.problem
+        return assembler.stiffness(problem.conductivities()), assembler.mass(problem.capacities())
 
     def load(self, by_cell: np.ndarray, density: dolfinx.fem.Function | None = None) -> np.ndarray:
         return curved_assembly.load(self._body, by_cell, density and density.x.array)

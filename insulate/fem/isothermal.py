@@ -5,8 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from insulate.errors import Conflict, Key
-from insulate.model.conditions.held import HeldRegion
-from insulate.model.conditions.stirred import Stirred
 from insulate.model.problem import Problem
 from insulate.runtime.parallel import combine, count
 
@@ -32,9 +30,9 @@ def vertices_of(problem: Problem, corners: np.ndarray) -> np.ndarray:
 
 
 def find_isothermal_regions(problem: Problem) -> list[IsothermalRegion]:
-    """Regions that touch are one lump. A stirred one is held if any of it is. Collective."""
+    """Regions that touch are joined. A stirred one is held if any of it is. Collective."""
     body, isothermal_regions = problem.body, list[IsothermalRegion]()
-    for condition in (*problem.having(HeldRegion), *problem.having(Stirred)):
+    for condition in problem.isothermal_regions:
         cells = problem.cells_of(condition.region)
         if not count(body.comm, cells):
             raise Conflict("{} names no part of the meshed body", condition.key)

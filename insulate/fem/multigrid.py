@@ -87,6 +87,8 @@ class Multigrid:
         self._begin(operator, diagonal, prefix, options)
         with defaults(prefix, options):
             self.ksp.setFromOptions()
+            if options is _FACTORISED:  # each diagonal is factorised when it is first used
+                return
             self.ksp.setUp()
             self.cycle(diagonal)  # inner solvers read their options on first use
         if self._pc.getType() == "gamg":
@@ -175,16 +177,14 @@ class Multigrid:
     def _hand_over(self, has_failed: bool) -> None:
         """Set up a sturdier solver, if there is one."""
         fine, (diagonal, coarse) = self._levels[0], self._diagonals
-        can_factorise = (
-            PETSc.Sys.hasExternalPackage("mumps") and fine.matrix.getSize()[0] <= _MOST_FACTORISED
-        )
+        is_small = fine.matrix.getSize()[0] <= _MOST_FACTORISED
         if is_tuned():
             return
         fine.set(np.zeros_like(diagonal))
         if self._options is OPTIONS:
             self._successor = self._along_strong_couplings(_REGULARISATION * fine.own)
-        elif self._options is _STRONG and has_failed and can_factorise:
-            self._successor = Multigrid(fine.matrix, diagonal, options=_FACTORISED)
+        elif self._options is _STRONG and has_failed and is_small:
+            self._successor = factorised(fine.matrix)
         self.set_diagonal(diagonal, coarse)
 
     def _along_strong_couplings(self, diagonal: np.ndarray) -> "Multigrid":
@@ -253,6 +253,13 @@ class TwoLevel(Multigrid):
         self._interpolation.destroy()
         super().destroy()
         self._coarse.destroy()
+
+
+def factorised(operator: PETSc.Mat) -> Multigrid | None:
+    """A direct solver, unless PETSc lacks MUMPS or the user has chosen a solver. Collective."""
+    if is_tuned() or not PETSc.Sys.hasExternalPackage("mumps"):
+        return None
+    return Multigrid(operator, np.zeros(operator.getLocalSize()[0]), options=_FACTORISED)
 
 
 def _chebyshev(operator: PETSc.Mat) -> dict[str, Any]:

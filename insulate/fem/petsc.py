@@ -35,16 +35,22 @@ class Assembler:
 
     def __init__(self, form: dolfinx.fem.Form) -> None:
         self._comm = form.mesh.comm
-        self._local = local = dolfinx.fem.create_matrix(form)
+        pattern = dolfinx.fem.create_sparsity_pattern(form)
+        owned = form.function_spaces[0].dofmap.index_map.size_local
+        pattern.insert_diagonal(np.arange(owned, dtype=np.int32))  # the form may leave cells out
+        pattern.finalize()
+        self._local = local = dolfinx.la.matrix_csr(pattern)
         row_map = local.index_map(0)
         require_indices(self._comm, row_map.size_global, int(local.indptr[row_map.size_local]))
         self._rows = local.indptr[: row_map.size_local + 1].astype(PETSc.IntType)
         columns = local.index_map(1).local_to_global(local.indices[: self._rows[-1]])
         self._columns = columns.astype(PETSc.IntType)
 
-    def __call__(self, form: dolfinx.fem.Form) -> PETSc.Mat:
+    def __call__(self, *forms: dolfinx.fem.Form) -> PETSc.Mat:
+        """The matrix of the sum of these forms."""
         self._local.data[:] = 0
-        dolfinx.fem.assemble_matrix(self._local, form)
+        for form in forms:
+            dolfinx.fem.assemble_matrix(self._local, form)
         self._local.scatter_reverse()
         size = (len(self._rows) - 1, PETSc.DETERMINE)
         entries = (self._rows, self._columns, self._local.data[: len(self._columns)])
@@ -59,9 +65,9 @@ def symmetric(assembled: PETSc.Mat) -> PETSc.Mat:
     return assembled
 
 
-def matrix(form: dolfinx.fem.Form) -> PETSc.Mat:
-    """Assemble one symmetric form on a scalar space. Collective."""
-    return Assembler(form)(form)
+def matrix(*forms: dolfinx.fem.Form) -> PETSc.Mat:
+    """Assemble a sum of symmetric forms, whose cells are among the first one's. Collective."""
+    return Assembler(forms[0])(*forms)
 
 
 def columns(operator: PETSc.Mat, chosen: np.ndarray) -> PETSc.Mat:
@@ -76,11 +82,19 @@ def columns(operator: PETSc.Mat, chosen: np.ndarray) -> PETSc.Mat:
 
 
 def diagonal_of(operator: PETSc.Mat) -> np.ndarray:
-    """Its owned entries. Collective."""
+    """The owned entries of a matrix's diagonal. Collective."""
     found = operator.getDiagonal()
     entries = found.array_r.copy()
     found.destroy()
     return entries
+
+
+def set_diagonal(operator: PETSc.Mat, entries: np.ndarray) -> None:
+    """Replace the owned entries of a matrix's diagonal. Collective."""
+    diagonal = operator.createVecLeft()
+    diagonal.array_w[:] = entries
+    operator.setDiagonal(diagonal)
+    diagonal.destroy()
 
 
 def vector(form: dolfinx.fem.Form) -> np.ndarray:

@@ -15,11 +15,9 @@ from insulate.fem.integrals import Integrals, surface_weights
 from insulate.fem.multigrid import Multigrid, TwoLevel, is_tuned
 from insulate.fem.operators import Matrix, Operator, RankOne
 from insulate.mesh.geometry.sampling import noise
-from insulate.model.conditions.adiabatic import Adiabatic
-from insulate.model.conditions.materials import Capacity
 from insulate.model.goals import QuotientGoal
 from insulate.model.problem import Problem
-from insulate.runtime.parallel import total
+from insulate.runtime.parallel import count, total
 
 # K alone is singular. This share of its diagonal lets GAMG set up, and is lost in round-off beside
 # any real surface term.
@@ -45,7 +43,7 @@ def _checked_area(problem: Problem, area: float) -> float:
     if area == 0:
         given = problem.surface_conditions
         heaters = [each.key for each in problem.imposed if each.default_goal == "mean_temperature"]
-        is_shut = heaters and all(isinstance(each, Adiabatic) for each in given)
+        is_shut = heaters and all(each.is_adiabatic for each in given)
         raise Conflict(
             "no surface is left to take the layer: all of it has a condition, from {}"
             + ". The heat of {} has no way out" * bool(is_shut),
@@ -81,7 +79,7 @@ class System:
         self._denominators: dict[str, Operator] = {}
         self.lumped_mass = volumes = self.mass_matrix.apply(np.ones(self.body.owned))
         """The row sums of M."""
-        if self.problem.having(Capacity):
+        if count(self.comm, self.problem.capacities() != 1):
             volumes = self.integrals.load(np.ones(len(self.body.cells)))
         sums = total(self.comm, [volumes.sum(), self.lumped_mass.sum()])
         self.volume, self.capacity = sums.tolist()

@@ -6,9 +6,8 @@ import numpy as np
 
 from insulate.errors import InputError
 from insulate.fem.system import System
+from insulate.insulation.response import FieldResponse
 from insulate.insulation.thin_layer.response import ThinLayerResponse, evaluating
-from insulate.model.conditions.judging import EndTemperature
-from insulate.model.goals.base import TimedGoal
 from insulate.model.solution import Solution
 from insulate.runtime.parallel import least, total
 
@@ -40,17 +39,17 @@ def times_for(solution: Solution) -> np.ndarray:
 
 def _horizon(solution: Solution) -> float:
     """Twice the goal's time; or three time constants, and past any cooling time."""
-    if isinstance(goal := solution.problem.goal, TimedGoal) and solution.value:
+    if (goal := solution.problem.goal).is_timed and solution.value:
         return 2 * max(solution.value, solution.values[goal.quantity.uniform_key])
     if solution.mesh_eigenvalue is None:
         raise InputError("all of the body is held at its temperature, so it does not cool")
     return max(3 / solution.mesh_eigenvalue, 1.2 * solution.values.get("cooling_time", 0))
 
 
-def of_response(response: ThinLayerResponse, times: np.ndarray) -> Curves:
+def of_response(response: FieldResponse, times: np.ndarray) -> Curves:
     evaluator, transient, comm = response.evaluator, response.transient, response.conduction.comm
     settled = float(total(comm, evaluator.by_capacity @ transient.steady))
-    has_limit = evaluator.equation.problem.having(EndTemperature)
+    has_limit = evaluator.equation.problem.end_temperature is not None
     side = evaluator.timed_side if has_limit else math.copysign(1, evaluator.start - settled)
     transient.resolve(times[1], times[-1])
     mean, worst = np.full((2, len(times)), evaluator.start)

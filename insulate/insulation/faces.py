@@ -10,7 +10,6 @@ import numpy as np
 
 from insulate.fem.boundary import Boundary
 from insulate.mesh.body import Body
-from insulate.model.conditions.judging import StartTemperature
 from insulate.model.problem import Problem, surface_tags_of
 from insulate.model.scales import Scales
 from insulate.model.solution import STEADY, Solution
@@ -55,7 +54,7 @@ def temperature_by_face(solution: Solution) -> dict[str, list[float]]:
     """The body's least and greatest on each face: steady, or else at the start. Collective."""
     problem, body, faces = solution.problem, solution.body, solution.problem.face_by_tag()
     if not problem.is_driven:
-        start = next((each.value for each in problem.having(StartTemperature)), 1.0)
+        start = 1.0 if problem.start_temperature is None else problem.start_temperature
         return {name: [start, start] for name in faces.values()}
     steady = solution.more_fields.get(STEADY, solution.actual_temperature)
     assert steady is not None

@@ -10,12 +10,11 @@ import numpy as np
 
 from insulate.errors import InputError
 from insulate.fem.isothermal import vertices_of
-from insulate.insulation.thin_layer.response import Evaluator, ThinLayerResponse
-from insulate.model.conditions.materials import Capacity, Conductivity
+from insulate.insulation.response import FieldResponse, GoalEvaluator
 from insulate.model.goals import GOALS, Goal
-from insulate.model.problem import WHOLE_BODY, Problem
+from insulate.model.problem import WHOLE_BODY
 from insulate.model.response import GoalValue, NeverReached
-from insulate.model.solution import MARGIN, STATE, STEADY
+from insulate.model.solution import STATE, STEADY
 from insulate.runtime.parallel import count, greatest, least, total
 
 _SHORT_CIRCUIT = (
@@ -30,19 +29,13 @@ _UNRESOLVED = (
     "Warning: by the holding time, the change of temperature has gone only {:.2g} cells deep, so "
     "that time may be off by several percent or more. Give a tolerance (tol), or smaller cells."
 )
-EARLY, EARLY_MARGIN = "early", "early_margin"
-"""On curved cells alone: the temperature at the first time that is not the goal, scaled to an
-energy of 1, and its `MARGIN`."""
 
 
 def readings(
-    evaluator: Evaluator, layer: ThinLayerResponse | np.ndarray, known: Mapping[str, float] = {}
+    evaluator: GoalEvaluator, layer: FieldResponse, known: Mapping[str, float] = {}
 ) -> dict[str, Any]:
     """Fields of the solution with this layer, but for the ``known`` values. Collective."""
-    problem, comm = evaluator.equation.problem, evaluator.equation.comm
-    if isinstance(layer, np.ndarray):
-        is_uniform = not count(comm, layer != evaluator.uniform.layer)
-        layer = evaluator.uniform if is_uniform else ThinLayerResponse(evaluator, layer)
+    problem = evaluator.equation.problem
     values, measures, notes = dict[str, float](), dict[str, GoalValue](), list[str]()
     for goal in GOALS.values():
         if goal.quantity.key not in known and (goal is problem.goal or goal.applies(problem)):
@@ -83,39 +76,11 @@ def readings(
             fields["more_fields"] = {STATE: problem.body.function(later.temperature, STATE)}
     if problem.is_driven and not evaluator.is_steady:
         fields["more_fields"][STEADY] = problem.body.function(layer.steady, STEADY)
-    if problem.body.degree > 1 and (own := measures.get(problem.goal.name)) and own.candidates:
-        fields["more_fields"][MARGIN] = problem.body.function(_margins(problem, own), MARGIN)
-    if problem.body.degree > 1:
-        fields["more_fields"] |= _early_fields(problem, layer, measures)
     return fields
 
 
-def _early_fields(
-    problem: Problem, layer: ThinLayerResponse, measures: Mapping[str, GoalValue]
-) -> dict[str, Any]:
-    """What the error of the times beside the goal is estimated from."""
-    names = [name for name in ("holding_time", "cooling_time") if name != problem.goal.name]
-    times = [measures[name] for name in names if name in measures and measures[name].value > 0]
-    if not times:
-        return {}
-    u = times[0].temperature
-    found = {EARLY: u / math.sqrt(abs(layer.energy(u, may_be_mode=False)) or 1)}
-    if times[0].candidates:
-        found[EARLY_MARGIN] = _margins(problem, times[0])
-    return {name: problem.body.function(values, name) for name, values in found.items()}
-
-
-def _margins(problem: Problem, measure: GoalValue) -> np.ndarray:
-    """NaN where the temperature is not judged."""
-    assert measure.candidates is not None
-    (vertices, values), margins = measure.candidates, np.full(problem.body.owned, np.nan)
-    scale = measure.per_kelvin / (abs(measure.value) or np.inf)
-    np.fmin.at(margins, vertices, scale * (values - least(problem.body.comm, values)))
-    return margins
-
-
 def _measured(
-    evaluator: Evaluator, response: ThinLayerResponse, goal: Goal, notes: list[str]
+    evaluator: GoalEvaluator, response: FieldResponse, goal: Goal, notes: list[str]
 ) -> GoalValue | None:
     """None for an infinite value, unless it is the one that was asked for."""
     problem = evaluator.equation.problem
@@ -131,7 +96,7 @@ def _measured(
     return found if math.isfinite(found.value) else None
 
 
-def _on_the_outside(evaluator: Evaluator, response: ThinLayerResponse) -> dict[str, float]:
+def _on_the_outside(evaluator: GoalEvaluator, response: FieldResponse) -> dict[str, float]:
     """The jacket's range in the steady state; or that and the heat loss at the start."""
     problem, comm, found = evaluator.equation.problem, evaluator.equation.comm, {}
     if problem.is_driven:
@@ -145,7 +110,7 @@ def _on_the_outside(evaluator: Evaluator, response: ThinLayerResponse) -> dict[s
     return found
 
 
-def _worst_point(evaluator: Evaluator, u: np.ndarray) -> list[float] | None:
+def _worst_point(evaluator: GoalEvaluator, u: np.ndarray) -> list[float] | None:
     """None where all that is judged has one temperature."""
     body = evaluator.equation.problem.body
     values = (-1 if evaluator.warming else 1) * u[evaluator.vertices]
@@ -161,7 +126,7 @@ def is_unresolved(notes: list[str]) -> bool:
     return any(note.startswith(_UNRESOLVED.partition("{")[0]) for note in notes)
 
 
-def _unresolved(evaluator: Evaluator, reached: GoalValue) -> list[str]:
+def _unresolved(evaluator: GoalEvaluator, reached: GoalValue) -> list[str]:
     """A note if the cells at the worst point are large beside the depth that has cooled by then."""
     problem = evaluator.equation.problem
     body, values = problem.body, evaluator.timed_side * reached.temperature[evaluator.vertices]
@@ -171,14 +136,14 @@ def _unresolved(evaluator: Evaluator, reached: GoalValue) -> list[str]:
         near &= ~isothermal.cells
     corners = body.points[body.cells[near]]
     sizes = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).mean(axis=1)
-    diffusivities = problem.by_cell(Conductivity)[near] / problem.by_cell(Capacity)[near]
+    diffusivities = problem.conductivities()[near] / problem.capacities()[near]
     crossing = greatest(body.comm, sizes**2 / diffusivities)
     if not 0 < reached.value < crossing / _COARSEST**2:
         return []
     return [_UNRESOLVED.format(math.sqrt(reached.value / crossing))]
 
 
-def _is_short_circuited(response: ThinLayerResponse) -> bool:
+def _is_short_circuited(response: FieldResponse) -> bool:
     conduction = response.conduction
     excess = conduction.excess(response.steady)[conduction.resistance == 0]
     size = greatest(conduction.comm, np.abs(response.steady))

@@ -87,3 +87,13 @@ def hat_gradients(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
         duals = [b[:, ::-1] * [1, -1], a[:, ::-1] * [-1, 1]]
     determinants = np.einsum("ij,ij->i", duals[0], a)
     return np.stack([-sum(duals), *duals], axis=1) / determinants[:, None, None]
+
+
+def dot(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """The scalar product of each pair of rows."""
+    return np.einsum("ij,ij->i", one, other)
+
+
+def unit(vectors: np.ndarray) -> np.ndarray:
+    """Each row with length 1. A row of zeros stays as it is."""
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-300)

@@ -10,9 +10,8 @@ import numpy as np
 import ufl
 
 from insulate.mesh.body import Body
-from insulate.model.conditions import RegionProperty
-from insulate.model.conditions.materials import Capacity, Conductivity
 from insulate.model.problem import Problem
+from insulate.runtime.parallel import count
 
 
 def weight(body: Body) -> Any:
@@ -51,15 +50,13 @@ class Forms:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.x = ufl.SpatialCoordinate(problem.body.mesh)
-        self.conductivity = self.coefficient(Conductivity)
-        self.capacity = self.coefficient(Capacity)
+        self.conductivity = self.coefficient(problem.conductivities())
+        self.capacity = self.coefficient(problem.capacities())
 
-    def coefficient(self, kind: type[RegionProperty]) -> Any:
-        """A property of the regions, as a DG0 function; or 1 if no region has it."""
-        problem = self.problem
-        if not problem.having(kind):
-            return 1
-        return piecewise_constant(problem.body, problem.by_cell(kind))
+    def coefficient(self, by_cell: np.ndarray) -> Any:
+        """A property of the regions, as a DG0 function; or 1 if it is that everywhere."""
+        body = self.problem.body
+        return piecewise_constant(body, by_cell) if count(body.comm, by_cell != 1) else 1
 
     def volume_integral(self, integrand: Any) -> ufl.Form:
         return volume_integral(self.problem.body, integrand)

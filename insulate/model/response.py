@@ -5,12 +5,15 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from insulate.errors import Conflict
 
 if TYPE_CHECKING:
     import numpy as np
+
+Functional = Callable[[Any, Any], Any]
+"""From a temperature and a measure to a UFL form, as ``lambda u, dx: u**2 * dx``."""
 
 
 class NeverReached(Conflict):
@@ -30,9 +33,9 @@ class GoalValue:
 
     value: float
     smooth: float
-    """The same with any worst point softened, so that it has a derivative."""
+    """The value with any worst point softened, so that it has a derivative."""
     gradient: Callable[[], np.ndarray]
-    """That of ``smooth`` with respect to the layer, by an adjoint solve. Collective."""
+    """The derivative of ``smooth`` by the thickness, by an adjoint solve. Collective."""
     temperature: np.ndarray
     """The field that it was read from, at the owned vertices."""
     per_kelvin: float = 1.0
@@ -40,7 +43,9 @@ class GoalValue:
     weights: np.ndarray | None = None
     """How much each of the points that compete for the worst counts in ``smooth``."""
     candidates: tuple[np.ndarray, np.ndarray] | None = None
-    """Their owned vertices, and their temperatures, signed so that the least is the worst."""
+    """Those points' owned nodes, and their temperatures, signed so that the least is the worst."""
+    adjoint: Callable[[], np.ndarray] | None = None
+    """The field that weighs errors by their effect on the value, unless that is ``temperature``."""
 
 
 class Response(ABC):
@@ -57,6 +62,10 @@ class Response(ABC):
     def heat_flow(self) -> GoalValue:
         """All the steady heat that enters a body with no insulant."""
         raise NotImplementedError
+
+    @abstractmethod
+    def steady_functional(self, functional: Functional) -> GoalValue:
+        """A functional of the steady temperature, over the volume of the judged region."""
 
     @abstractmethod
     def steady_temperature(self, worst: bool) -> GoalValue:

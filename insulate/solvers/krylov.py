@@ -48,7 +48,7 @@ class Modes:
             shift,
             tolerance,
         )
-        self._comm, self._mass = conduction.comm, conduction.equation.system.mass_matrix
+        self._comm, self._mass = conduction.comm, conduction.equation.mass_matrix
         self._basis = np.empty((0, len(load)))
         """Orthonormal in A + sigma M. M alone is singular where a coat stores no heat."""
         self._masses, self._loads = np.empty((0, 0)), np.empty(0)

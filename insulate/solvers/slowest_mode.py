@@ -27,17 +27,22 @@ _LARGEST, _KEPT = 12, 4  # the vectors in the space, and the Ritz vectors that a
 _DEPENDENT = 1e-12  # what is left of a new vector below this is round-off
 
 
-def slowest_mode(conduction: Conduction) -> tuple[float, np.ndarray]:
+def slowest_mode(
+    conduction: Conduction, guess: np.ndarray | None = None
+) -> tuple[float, np.ndarray]:
     """The rate, and its admissible mode with unit norm and a positive mean. Collective."""
-    comm, system = conduction.comm, conduction.equation.system
-    accuracy = _AS_GOAL if system.problem.goal is DECAY_RATE else _BESIDE_GOAL
-    space, rates = _RitzSpace(conduction), list[float]()
-    correction = conduction.cycle(system.lumped_mass)
+    comm, equation = conduction.comm, conduction.equation
+    accuracy = _AS_GOAL if equation.problem.goal is DECAY_RATE else _BESIDE_GOAL
+    space, rates, enough = _RitzSpace(conduction), list[float](), _RESIDUAL
+    correction = conduction.cycle(equation.lumped_mass) if guess is None else guess
     while space.grow(correction):
         rate, residual = space.slowest()
         rates.append(rate)
         correction = conduction.cycle(residual)
-        if abs(total(comm, correction @ residual)) <= _RESIDUAL:
+        left = abs(float(total(comm, correction @ residual)))
+        if len(rates) == 1 and guess is not None and equation.reduction:
+            enough = max(enough, equation.reduction * left)
+        if left <= enough:
             break
         if len(rates) == _USUAL_STEPS:
             correction = conduction.solve(residual, _TRIAL_TOLERANCE)
@@ -50,7 +55,7 @@ def slowest_mode(conduction: Conduction) -> tuple[float, np.ndarray]:
                 "better cells."
             )
     mode = space.mode()
-    mean, norm = total(comm, [system.lumped_mass @ mode, mode @ system.mass_matrix.apply(mode)])
+    mean, norm = total(comm, [equation.lumped_mass @ mode, mode @ equation.mass_matrix.apply(mode)])
     return rates[-1], mode / np.copysign(np.sqrt(norm), mean)
 
 
@@ -59,7 +64,7 @@ class _RitzSpace:
 
     def __init__(self, conduction: Conduction) -> None:
         self._conduction, self._comm = conduction, conduction.comm
-        self._mass = conduction.equation.system.mass_matrix
+        self._mass = conduction.equation.mass_matrix
         self._vectors = np.empty((3, _LARGEST, len(conduction.free)))
         """The basis V, with A V and M V."""
         self._masses = np.empty((0, 0))

@@ -32,7 +32,7 @@ class Transient:
         """A ``profile`` is the first temperature where part of the mesh is not at ``start``."""
         self._conduction, self._start, self.steady = conduction, start, steady
         first = start if profile is None else profile
-        self._load = conduction.equation.system.mass_matrix.apply(first - steady)
+        self._load = conduction.equation.mass_matrix.apply(first - steady)
         self._tolerance = tolerance
         self._modes: krylov.Modes | None = None
 

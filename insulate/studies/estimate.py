@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from insulate.fem.indicators import modal_indicators, unseen_dips, worst_cells
-from insulate.insulation.readings import EARLY, EARLY_MARGIN
+from insulate.insulation.thin_layer.readings import EARLY, EARLY_MARGIN
 from insulate.mesh.curved.body import CurvedBody
 from insulate.mesh.curved.element import DEGREES
 from insulate.mesh.refinement.cutting import Edges

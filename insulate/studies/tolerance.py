@@ -1,5 +1,6 @@
 """The way to a tolerance: on curved cells, or else on linear ones, or as a resolved coat."""
 
+import math
 import time
 from dataclasses import replace
 
@@ -8,6 +9,7 @@ import numpy as np
 from insulate.checkpointer import Checkpointer
 from insulate.errors import InputError
 from insulate.insulation.resolved.envelope import Unresolvable
+from insulate.insulation.resolved.true_faces import TrueFaces
 from insulate.mesh.body import Body
 from insulate.mesh.curved.body import NotCurvable
 from insulate.mesh.memory import Budget
@@ -20,7 +22,7 @@ from insulate.studies.extrapolation import RefinementState, by_halving
 from insulate.studies.high_order import on_curved_cells
 from insulate.studies.levels import Solver
 
-_SHARE_OF_FACETS = 0.2  # of the tolerance; a resolved coat's estimate is about twice its error
+_SHARE_OF_FACES = 0.2  # of the tolerance, which the body's faces may take under a resolved coat
 _WITH_COAT = 6  # the memory of a body with its coat and its envelope, over that of the body alone
 
 
@@ -89,19 +91,18 @@ def converge(
 
 
 def true_to(body: Body, tol: float, budget: Budget) -> Body:
-    """Refined until its curved faces change its volume by a small share of the tolerance."""
-    while body.traits.projection or body.curved:
-        fine = refine(body)[0]
-        excess = abs(fine.volume / body.volume - 1) * 4 / 3 / (_SHARE_OF_FACETS * tol)
-        if excess < 1:
-            break
-        needed = max(fine.num_vertices, body.num_vertices * excess ** (body.dim / 2))
-        if not budget.holds(_WITH_COAT * needed, body.dim):
-            raise Unresolvable(
-                f"for the tolerance {tol:g}, the curved faces need about {needed:.1e} vertices, "
-                "and a coat round those does not fit in memory"
-            )
-        body = fine
-        if excess < 4:
-            break
+    """The body, refined until quadratic patches fit its faces well within the tolerance."""
+    if body.curved:  # a caller's cells, whose true geometry is unknown
+        body = refine(body)[0]
+    excess = TrueFaces(body).error / (_SHARE_OF_FACES * tol)
+    halvings = math.ceil(math.log(excess, 16)) if excess > 1 else 0
+    if not budget.holds(
+        _WITH_COAT * (needed := body.num_vertices * 2 ** (body.dim * halvings)), body.dim
+    ):
+        raise Unresolvable(
+            f"for the tolerance {tol:g}, the curved faces need about {needed:.1e} vertices, "
+            "and a coat round those does not fit in memory"
+        )
+    for _ in range(halvings):
+        body = refine(body)[0]
     return body

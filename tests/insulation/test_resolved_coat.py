@@ -105,7 +105,7 @@ def test_the_gradient_matches_differences(square, kind, name):
     if kind == "solid" and timed:
         conditions["film"] = 0.05
     problem = make_problem(body, 2, goal=name, **RESOLVED | conditions | timed | material)
-    with Search(problem, problem.insulation, None) as search:
+    with Search(problem, *material.values(), None) as search:
         points = search.envelope.points
         thickness = 0.2 * (1 + 0.3 * np.sin(3 * points[:, 0] + points[:, 1]))
         change = 0.2 * (1 + np.cos(2 * points[:, 1] - points[:, 0]))
@@ -250,14 +250,14 @@ def test_a_body_of_revolution_is_checked_in_full_3d():
 
 def test_a_tolerance_that_curved_faces_cannot_meet_is_refused_at_once():
     with pytest.raises(insulate.InputError, match="curved faces need about"):
-        insulate.solve("disk", 1, tol=1e-9, **RESOLVED, **HELD)
+        insulate.solve("ball", 1, tol=1e-9, **RESOLVED, **HELD)
 
 
 def test_with_no_film_the_edge_of_a_coat_is_no_short_circuit(square):
     """The body is at 1 throughout, so heat crosses each of three flat coats, and two corners."""
-    keywords = {"model": "resolved", "insulant_conductivity": 1e-4, "held": {"left": 1}}
-    result = insulate.evaluate(square, thickness=0.02 / 1e-4, **keywords)
-    assert 3 < result.value * 0.02 / 1e-4 < 3.1
+    keywords = {"model": "resolved", "insulant_conductivity": 1e-6, "held": {"left": 1}}
+    result = insulate.evaluate(square, thickness=0.02 / 1e-6, **keywords)
+    assert 3 < result.value * 0.02 / 1e-6 < 3.1
     assert not any("without limit" in note for note in result.notes)
 
 

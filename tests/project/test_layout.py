@@ -59,8 +59,6 @@ def test_no_modules_import_each_other_in_a_circle():
             elif isinstance(node, ast.ImportFrom):
                 named = (f"{node.module}.{each.name}" for each in node.names)
                 imports[name] |= {each if each in paths else node.module for each in named}
-    resolved = "insulate.insulation.resolved"  # its search names the model, in annotations alone
-    imports.get(f"{resolved}.search", set()).discard(resolved)
     TopologicalSorter(imports).prepare()  # its error lists the circle
 
 

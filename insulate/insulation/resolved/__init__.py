@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,11 +19,10 @@ from insulate.insulation.resolved.columns import Columns
 from insulate.insulation.resolved.envelope import THICKEST, Envelope, Unresolvable, extent_of
 from insulate.insulation.resolved.level_set import CutCoat, greatest_volume
 from insulate.insulation.resolved.naming import Naming
-from insulate.insulation.resolved.response import CoatResponse, evaluating_both
-from insulate.insulation.resolved.search import DEFAULT_ERROR, Search, Trial
+from insulate.insulation.resolved.search import DEFAULT_ERROR, Laid, Search
+from insulate.insulation.resolved.trial import Trial, evaluator_for
 from insulate.insulation.thin_layer import ThinLayer, error
-from insulate.insulation.thin_layer.by_adjoints import not_converged
-from insulate.mesh.body import Body
+from insulate.insulation.verdicts import not_converged
 from insulate.mesh.geometry.distance import Surface
 from insulate.model.answer import Answer
 from insulate.model.insulation import (
@@ -43,6 +42,7 @@ from insulate.settings import Settings
 from insulate.solvers import starts
 
 _THINNEST = 1e-5  # of the body's extent: the thin layer is then right to about that
+_CURVE_DEGREE = {2: 2, 3: 1}  # by dimension, of the elements that a plot in time needs
 _BARE = 1.5  # times the floor
 _TOO_THIN = "The coat is too thin to mesh, and is solved as a thin layer, which is then as exact."
 
@@ -67,8 +67,22 @@ class ResolvedCoat(Insulation[Problem, Found]):
         assert solution.offset is not None
         return solution.offset
 
-    def on_both(self, problem: Problem, naming: Naming, both: Body) -> Problem:
-        return naming.on_both(problem, both, self.insulant_conductivity, self.insulant_capacity)
+    def _search(self, problem: Problem, tol: float | None) -> Search:
+        return Search(problem, self.insulant_conductivity, self.insulant_capacity, tol)
+
+    def _of_volume(
+        self, problem: Problem, columns: Columns | None = None
+    ) -> Callable[[Envelope], list[Laid]]:
+        """What cuts the even coat of the problem's mass from each envelope, in these columns."""
+        offset = None
+
+        def coats(envelope: Envelope) -> list[Laid]:
+            nonlocal offset
+            space = self.space(problem, envelope, offset, columns)
+            coat, offset = space.uniform(), space.offset
+            return [(coat, space)]
+
+        return coats
 
     def space(
         self,
@@ -148,9 +162,9 @@ class ResolvedCoat(Insulation[Problem, Found]):
                 tilt = 1 + starts.TILT * starts.ramp(problem.body, settings.seed + turn)
                 yield space.even * self.around(problem, envelope, tilt / self.insulant_conductivity)
 
-        with Search(problem, self, settings.tol) as search:
+        with self._search(problem, settings.tol) as search:
             best, uniform, history, is_converged = search.best(
-                first_coats, settings, checkpointer or Checkpointer()
+                self._of_volume(problem), first_coats, settings, checkpointer or Checkpointer()
             )
             if goal.gain(best.value, uniform.value, search.warming) <= 0:
                 best = uniform
@@ -185,31 +199,27 @@ class ResolvedCoat(Insulation[Problem, Found]):
             raise Unresolvable(
                 f"a coat cannot be over {THICKEST:g} times as thick as the body is large"
             )
-        offsets: dict[Columns, float] = {}
-
-        def of_volume(envelope: Envelope, columns: Columns) -> CutCoat:
-            space = self.space(problem, envelope, offsets.get(columns), columns)
-            coat, offsets[columns] = space.uniform(), space.offset
-            return coat
-
-        def coats(envelope: Envelope) -> list[CutCoat]:
-            nonlocal problem
-            if by_volume:
-                coat = of_volume(envelope, columns)
-            else:
-                coat = CutCoat(envelope, np.full(envelope.body.owned, ratio * thickest), columns)
-                problem = problem.with_insulant(coat.volume / ratio)
-            return (
-                [coat]
-                if columns is envelope.columns
-                else [coat, of_volume(envelope, envelope.columns)]
-            )
-
-        with Search(problem, self, tol) as search:
-            columns = search.envelope.columns
+        with self._search(problem, tol) as search:
+            usual = columns = search.envelope.columns
             if layer is not None:
-                columns = given.columns_of(problem, columns, layer, ratio)
+                columns = given.columns_of(problem, usual, layer, ratio)
+            scaled = self._of_volume(problem, columns)
+
+            def coats(envelope: Envelope) -> list[Laid]:
+                if by_volume:
+                    found = scaled(envelope)
+                else:
+                    even = np.full(envelope.body.owned, ratio * thickest)
+                    found = [(CutCoat(envelope, even, columns), None)]
+                if columns is usual:
+                    return found
+                return found + self._of_volume(problem.with_insulant(found[0][0].volume / ratio))(
+                    envelope
+                )
+
             trials = search.given(coats)
+            if not by_volume:
+                problem = problem.with_insulant(trials[0].curving.volume / ratio)
             if own is not None:
                 own *= greatest(comm, trials[0].coat.thickness) / thickest
             return self._solution(search, problem, trials[0], trials[-1], tol, began, own)
@@ -226,27 +236,23 @@ class ResolvedCoat(Insulation[Problem, Found]):
     ) -> CoatSolution:
         """``thickness`` is that of a given coat, at the body's vertices."""
         ratio, body, key = self.insulant_conductivity, problem.body, problem.goal.quantity.key
-        found, coat = fields.of_coat(search.evaluator(own.coat))
-        twin, even = (
-            (found, coat) if own is uniform else fields.of_coat(search.evaluator(uniform.coat))
-        )
-        values = {
-            name: value
-            for name, value in found["values"].items()
-            if not name.startswith("uniform_")
-        }
-        values |= {
-            name: value for name, value in twin["values"].items() if name.startswith("uniform_")
-        }
-        bare = self._bare_value(problem)
-        if bare is not None and problem.goal.gain(bare, uniform.value, search.warming) > 0:
-            values[f"bare_{key}"] = bare
         offset = greatest(body.comm, uniform.coat.thickness)
         if thickness is None:
             thickness = fields.thickness_on_body(problem, own.coat)
             is_bare = (thickness < _BARE * FLOOR * offset) & (not self.min_thickness)
         else:
             is_bare = thickness == 0
+        found, coat = fields.of_trial(own)
+        twin, even = (found, coat) if own is uniform else fields.of_trial(uniform)
+        values = _with_twins(found["values"], twin["values"])
+        errors = found["errors"] | {
+            "values": _with_twins(found["errors"]["values"], twin["errors"]["values"]),
+            "mass": own.volume_error * problem.mass,
+            "offset": uniform.volume_error * offset / ratio,
+        }
+        bare = self._bare_value(problem)
+        if bare is not None and problem.goal.gain(bare, uniform.value, search.warming) > 0:
+            values[f"bare_{key}"] = bare
         estimate, failure = max(own.error, uniform.error), None
         if tol is not None and estimate > tol:
             failure = (
@@ -258,11 +264,12 @@ class ResolvedCoat(Insulation[Problem, Found]):
         ):
             values.pop("initial_heat_loss", None)  # that of a gap with no film is endless
             found.pop("heat_by_face", None)
-        found.update(values=values, notes=[*body.traits.notes, *found["notes"]])
+        found.update(values=values, errors=errors, notes=[*body.traits.notes, *found["notes"]])
         return CoatSolution(
             problem,
             **found,
             **fields.on_body(problem, coat, thickness / ratio, is_bare),
+            volume=own.curving.body_volume,
             coat=coat,
             uniform_coat=even,
             offset=offset / ratio,
@@ -286,30 +293,40 @@ class ResolvedCoat(Insulation[Problem, Found]):
 
     @contextmanager
     def under_uniform(self, problem: Problem) -> Iterator[tuple[Callable[[float], float], bool]]:
-        """On the first envelope."""
-        thin, area = self._as_thin_layer(problem), layer_area(problem)
-        with (
-            thin.insulation.under_uniform(thin) as (as_thin_layer, warming),
-            Search(problem, self, None) as search,
-        ):
+        """The values are those of a descent's cheap cells, on the first envelope."""
+        area = layer_area(problem)
+        with ExitStack() as stack:
+            search = stack.enter_context(self._search(problem, None))
 
-            def value(mass: float) -> float:
-                if self._is_too_thin(problem, mass / area):
-                    return as_thin_layer(mass)
-                evaluator = search.evaluator(search.first_uniform(problem.with_insulant(mass)))
-                return evaluator.measure(evaluator.uniform).value
+            def resolved(mass: float) -> float:
+                thinnest = _THINNEST * search.envelope.extent * area / self.insulant_conductivity
+                return search.first_value(
+                    self._of_volume(problem.with_insulant(max(mass, thinnest)))
+                )
 
-            yield value, warming
+            if not problem.is_linear:  # the thinnest coat then stands for any that is thinner
+                resolved(0.0)
+                yield resolved, search.warming
+                return
+            thin = self._as_thin_layer(problem)
+            as_layer, warming = stack.enter_context(thin.insulation.under_uniform(thin))
+            yield (
+                lambda m: (as_layer if self._is_too_thin(problem, m / area) else resolved)(m),
+                warming,
+            )
 
     def cooling_curves(self, solution: Found) -> dict[str, list[float]]:
         naming, times = Naming(solution.problem), curves.times_for(solution)
         found = []
         for coat in (solution.coat, solution.uniform_coat):
             assert coat is not None
-            with evaluating_both(self.on_both(solution.problem, naming, coat.body)) as evaluator:
-                found.append(
-                    curves.of_response(CoatResponse(evaluator, tolerance=curves.TOLERANCE), times)
+            insulant = self.insulant_conductivity, self.insulant_capacity
+            both = naming.on_both(solution.problem, coat.body, *insulant)
+            with ExitStack() as stack:
+                evaluator = evaluator_for(
+                    stack, both, None, _CURVE_DEGREE[both.body.dim], tolerance=curves.TOLERANCE
                 )
+                found.append(curves.of_response(evaluator.uniform, times))
         return curves.named(times, *found)
 
     def in_physical_units(
@@ -330,3 +347,10 @@ class ResolvedCoat(Insulation[Problem, Found]):
 
     def rows(self, physical: dict[str, Any]) -> list[tuple[str, str]]:
         return [("Model", "resolved: the coat is a solid, with its true thickness")]
+
+
+def _with_twins(own: dict[str, float], uniform: dict[str, float]) -> dict[str, float]:
+    """One coat's figures, with the ``uniform_`` ones taken from the uniform coat's."""
+    return {key: value for key, value in own.items() if not key.startswith("uniform_")} | {
+        key: value for key, value in uniform.items() if key.startswith("uniform_")
+    }

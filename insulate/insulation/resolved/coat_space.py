@@ -1,5 +1,6 @@
 """The coats of a given volume on one envelope, and the metric of a descent among them."""
 
+import copy
 import math
 
 import numpy as np
@@ -52,7 +53,7 @@ class CoatSpace(DesignSpace):
         In given ``columns``, the `uniform` coat is the given one, scaled to the volume.
         """
         self._columns = columns
-        self.envelope, self._volume, self.offset = envelope, volume, guess
+        self.envelope, self.volume, self.offset = envelope, volume, guess
         self._bounds = bounds[0], min(bounds[1], THICKEST * envelope.extent)
         super().__init__(
             envelope.body.comm, surface_resistance, max(bounds[0], FLOOR * guess), self._bounds[1]
@@ -71,6 +72,16 @@ class CoatSpace(DesignSpace):
         self._floor, self.even = max(self._bounds[0], FLOOR * self.offset), coat.thickness
         return coat
 
+    def with_volume(self, coat: CutCoat, volume: float) -> CutCoat:
+        """A coat of the same shape, whose flat cells hold another volume."""
+        other = copy.copy(self)
+        other.envelope, other.volume = coat.envelope, volume
+        is_even = greatest(self._comm, coat.thickness) == least(self._comm, coat.thickness)
+        outer, floor = (
+            (0.0, self._bounds[0]) if is_even else (self._surface_resistance, self._floor)
+        )
+        return other.cut(outer + coat.thickness, outer, floor)
+
     def cut(
         self,
         resistance: np.ndarray,
@@ -86,7 +97,7 @@ class CoatSpace(DesignSpace):
                 coat.move(thickness)
             else:
                 coat = CutCoat(self.envelope, thickness, self._columns)
-            excess = math.log(coat.volume / self._volume)
+            excess = math.log(coat.volume / self.volume)
             if abs(excess) < _EXACT or (slides and above - below < _EXACT):
                 break
             below, above = (shift, above) if excess < 0 else (below, shift)

@@ -17,10 +17,11 @@ from typing import NamedTuple
 import numpy as np
 
 from insulate.insulation.resolved.planes import Planes
-from insulate.insulation.resolved.rims import CREASE, Ridges, dot, unit
+from insulate.insulation.resolved.rims import CREASE, Ridges
 from insulate.mesh.conversion.arrays import components, extent
 from insulate.mesh.geometry.distance import Nearest, Surface
 from insulate.mesh.geometry.surface import Patch
+from insulate.mesh.simplex import dot, unit
 
 _PROBE = 1e-6  # of the extent: far below any facet's size, and far above round-off
 _SQUARE = 1 - 1e-6  # the cosine of the angle within which a direction counts as a normal
@@ -221,6 +222,22 @@ class Columns:
     def clearance(self, points: np.ndarray) -> np.ndarray:
         """From each point's foot to the nearest rim or step, beyond which the height jumps."""
         return self._breaks.distance(self.surface.nearest(points).feet)
+
+    def on_sharp_edges(self, points: np.ndarray, outer: bool) -> np.ndarray:
+        """Whether each point lies on an edge of the body where the heat flux may be infinite.
+
+        The ``outer`` ones are the convex edges under the coat, and the rims beside bare faces.
+        """
+        ridges, covered = self._ridges, self.is_covered
+        is_open = ~(self._adiabatic[ridges.own] | self._adiabatic[ridges.other])
+        is_rim = is_open & covered[ridges.own] & ~covered[ridges.other]
+        if outer:
+            chosen = is_rim | (is_open & covered[ridges.own] & (ridges.turns > CREASE))
+        else:
+            chosen = (abs(ridges.turns) > CREASE) | (covered[ridges.own] & ~covered[ridges.other])
+            chosen |= ~is_open & (self._adiabatic[ridges.own] != self._adiabatic[ridges.other])
+        strips = ridges.ledges(chosen, self._probe / 100, np.zeros(len(chosen)))
+        return Surface(strips).distance(points) < self._probe / 10
 
     def flush_with(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Whether the coat's edge at each point is flush with an adiabatic face, and with which."""

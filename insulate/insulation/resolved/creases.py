@@ -10,16 +10,16 @@ import numpy as np
 
 from insulate.insulation.resolved.columns import Columns
 from insulate.insulation.resolved.level_set import summed_at
-from insulate.insulation.resolved.rims import dot, unit
 from insulate.mesh import simplex
 from insulate.mesh.body import Body
+from insulate.mesh.simplex import dot, unit
 from insulate.runtime.parallel import combine, greatest
 
 _CREASE = 0.15  # the sine of the slope at which the jacket rises on all sides of a crease
 # The temperature in a crease errs by about this share on cells as large as k / h or larger. On
 # smaller ones the error falls with their size, to the power of the corner's singularity.
 _DOUBT, _ORDER = 0.2, 4 / 3
-_SPOTS = 8  # how many rivals for the worst place are refined at a time
+_SPOTS = {2: 8, 3: 1}  # by dimension, how many candidates for the worst are refined at a time
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class Relief:
         doubts *= self.in_crease & (depths > 0)
         hopes, found = rises * (1 + doubts) / worst - 1, []
         rows = np.column_stack([hopes, self.sizes, depths, self.points])[hopes > error]
-        for _ in range(_SPOTS):
+        for _ in range(_SPOTS[self._dim]):
             own = rows[rows[:, 0].argmax()].tolist() if len(rows) else []
             if not (best := max(self._comm.allgather(own))):
                 break

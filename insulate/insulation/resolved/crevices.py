@@ -16,9 +16,9 @@ from scipy.spatial import KDTree
 
 from insulate.insulation.resolved.columns import Columns
 from insulate.insulation.resolved.creases import Relief
-from insulate.insulation.resolved.rims import dot, unit
 from insulate.mesh import simplex
 from insulate.mesh.geometry.distance import Surface
+from insulate.mesh.simplex import dot, unit
 from insulate.runtime.parallel import Comm, greatest
 
 RADIUS = 0.25

@@ -11,6 +11,7 @@ from insulate.errors import InputError
 from insulate.insulation.resolved.columns import Columns
 from insulate.insulation.resolved.heights import HeightField
 from insulate.insulation.resolved.naming import Naming
+from insulate.insulation.resolved.true_faces import TrueFaces
 from insulate.mesh import simplex
 from insulate.mesh.body import Body, distribute
 from insulate.mesh.cad import sizing
@@ -20,7 +21,7 @@ from insulate.mesh.geometry.distance import Surface
 from insulate.mesh.geometry.pieces import cavities, greatest_connected, shells_of
 from insulate.mesh.geometry.surface import Patch, gather_facets
 from insulate.mesh.refinement.cutting import Cut, Edges
-from insulate.mesh.refinement.refine import bisect
+from insulate.mesh.refinement.grading import PARTS
 from insulate.model.problem import Problem
 from insulate.runtime import progress
 from insulate.runtime.isolation import isolated
@@ -33,7 +34,7 @@ THICKEST = 20.0
 _GROWTH = {2: 0.1, 3: 0.4}
 _ALGORITHMS = {2: (sizing.FRONTAL, sizing.ADAPT), 3: (sizing.DELAUNAY, sizing.HXT)}
 _FINEST = 1e-7  # of the body's extent: far above round-off, and far below the thinnest coat
-_AROUND = 4.0  # how many longest edges count as near to a point
+_AROUND = {2: 4.0, 3: 1.2}  # by dimension, how many longest edges count as near to a point
 _FLAT = 0.02  # of its length: a chord that rises less above the surface is left as it is
 
 _first_envelopes: WeakKeyDictionary[Body, tuple[object, "Envelope"]] = WeakKeyDictionary()
@@ -46,8 +47,11 @@ class Unresolvable(InputError):
 class Envelope:
     """Its ``body`` has the cells of the problem's, and those outside, which are tagged as coat."""
 
-    def __init__(self, body: Body, naming: Naming, columns: Columns, extent: float) -> None:
+    def __init__(
+        self, body: Body, naming: Naming, columns: Columns, faces: TrueFaces, extent: float
+    ) -> None:
         self.body, self.naming, self.columns, self.extent = body, naming, columns, extent
+        self.faces = faces
         self.edges, self.points = Edges(body), body.points
         self.outside = body.cell_tags == naming.coat_tag
         """For each cell."""
@@ -73,8 +77,14 @@ class Envelope:
         """The heights in these columns, or by default in those of the uniform coat."""
         columns = columns or self.columns
         if columns not in self._fields:
-            self._fields[columns] = HeightField(columns, self.edges, self.in_space)
+            self._fields[columns] = HeightField(columns, self.edges, self.points, self.in_space)
         return self._fields[columns]
+
+    def moved(self, points: np.ndarray) -> "Envelope":
+        """The same cells, with their vertices at these ``points``, to cut one coat from."""
+        other = copy.copy(self)
+        other.points, other._fields = points, {}
+        return other
 
     @cached_property
     def open_air(self) -> np.ndarray:
@@ -103,17 +113,38 @@ class Envelope:
             centres = self.points[self.body.cells].mean(axis=1)
             sizes = simplex.edge_lengths(self.points, self.body.cells).max(axis=1)
             for point, size in places:
-                is_near = np.linalg.norm(centres - point, axis=1) < _AROUND * sizes
+                is_near = np.linalg.norm(centres - point, axis=1) < _AROUND[self.body.dim] * sizes
                 marked |= is_near & (sizes > size) & self.outside & self.divisible
         return marked
 
-    def refined(self, marked: np.ndarray, values: np.ndarray) -> tuple["Envelope", np.ndarray]:
-        """With these cells bisected, and the values at its owned vertices. Collective."""
-        body, values = bisect(self.body, marked, values)
-        return Envelope(body, self.naming, self.columns, self.extent), values
+    def spacing(self) -> np.ndarray:
+        """At each vertex, the mean length of the edges that lead from it into the space."""
+        ends = self.edges.ends[self.links[self.links < self.edges.owned]]
+        ends = ends[~self.in_body[ends].all(axis=1)]
+        lengths = np.linalg.norm(np.subtract(*self.points[ends.T]), axis=1)
+        sums = simplex.spread(ends, np.column_stack([lengths, 1 + 0 * lengths]), len(self.points))
+        lengths, numbers = combine(self.body.index_map, sums, "sum").T
+        return lengths / np.maximum(numbers, 1)
+
+    def grading(self, vertices: np.ndarray, outer: bool = False) -> np.ndarray:
+        """Where to `split` the edges at those of these ``vertices`` that lie on sharp edges.
+
+        Thin cells along such an edge gain more than small ones would, and are far fewer.
+        """
+        near = vertices & self.in_body
+        near[near] = self.columns.on_sharp_edges(self.points[near], outer)
+        near = near[self.edges.ends]
+        is_along = near.any(axis=1)
+        middles = self.points[self.edges.ends[is_along]].mean(axis=1)
+        is_along[is_along] = self.columns.on_sharp_edges(middles, outer)
+        weights = np.where(near, PARTS - 1, 1)
+        return weights[:, 1] / weights.sum(axis=1) * (near.any(axis=1) & ~is_along)
 
     def split(self, shares: np.ndarray, values: np.ndarray) -> tuple["Envelope", np.ndarray]:
-        """Likewise, with a new vertex at this share of each edge whose share is not 0."""
+        """A finer envelope, and the values at its owned vertices. Collective.
+
+        It has a new vertex at this share of each edge whose share is not 0.
+        """
         chosen = np.flatnonzero(shares)
         cut, known = (
             Cut(self.edges, chosen),
@@ -124,7 +155,7 @@ class Envelope:
         every = np.ones(len(cut.cells), dtype=bool)
         body = cut.as_body(known[:, :-1], cut.is_whole, every, self.body.traits)[0]
         values = body.take(known[self.edges.rows(chosen), -1])
-        return Envelope(body, self.naming, self.columns, self.extent), values
+        return Envelope(body, self.naming, self.columns, self.faces, self.extent), values
 
 
 def extent_of(body: Body) -> float:
@@ -157,7 +188,7 @@ def _first_envelope(problem: Problem) -> Envelope:
         faces = Surface(Patch(skin.points, skin.cells[mirrors], {}, skin.tags[mirrors]))
         tags = faces.tags(centres) + naming.to_coat
     whole.facet_tags[tuple(sides[flush].T)] = tags[flush]
-    return _without_chords(Envelope(whole, naming, columns, extent))
+    return _without_chords(Envelope(whole, naming, columns, TrueFaces(body), extent))
 
 
 def _with_exterior(

@@ -5,19 +5,21 @@ from typing import Any
 import numpy as np
 
 from insulate.fem.isothermal import vertices_of
-from insulate.insulation.readings import readings
 from insulate.insulation.resolved.envelope import among
 from insulate.insulation.resolved.level_set import CutCoat
-from insulate.insulation.resolved.response import CoatEvaluator
-from insulate.insulation.resolved.rims import dot
+from insulate.insulation.resolved.trial import Trial
 from insulate.mesh import simplex
 from insulate.mesh.geometry.distance import Surface
 from insulate.mesh.geometry.named_faces import surface_tags
 from insulate.mesh.geometry.sampling import at_common_vertices
 from insulate.mesh.geometry.surface import sides_round
+from insulate.mesh.simplex import dot
 from insulate.model.coat import Coat
 from insulate.model.problem import Problem
 from insulate.runtime.parallel import combine, count, total
+
+_AIR = ("enclosed_air", "uniform_enclosed_air")
+_AIR_ERROR = 1e-2  # relative: a void's volume is that of its flat cells
 
 
 def thickness_on_body(problem: Problem, coat: CutCoat) -> np.ndarray:
@@ -47,15 +49,18 @@ def thickness_on_body(problem: Problem, coat: CutCoat) -> np.ndarray:
     return thickness
 
 
-def of_coat(evaluator: CoatEvaluator) -> tuple[dict[str, Any], Coat]:
-    """The readings, and the coat with its temperatures. Collective."""
-    assert evaluator.coat is not None
-    both, found = evaluator.coat.mesh, readings(evaluator, evaluator.uniform)
-    temperature = evaluator.measure(evaluator.uniform).temperature
-    found["energy"] = evaluator.uniform.energy(temperature)
-    fields = {"temperature": both.function(temperature, "temperature"), **found.pop("more_fields")}
-    coat = Coat(both, fields)
-    found["values"] |= dict.fromkeys(("enclosed_air", "uniform_enclosed_air"), coat.enclosed_air)
+def of_trial(trial: Trial) -> tuple[dict[str, Any], Coat]:
+    """The figures, and the coat on flat cells that hold its volume. Collective."""
+    evaluator, found, both = trial.evaluator, dict(trial.figures), trial.coat.mesh
+    found["energy"] = trial.energy
+    fields = {name: each.x.array for name, each in found.pop("more_fields").items()}
+    fields = {"temperature": evaluator.measure(evaluator.uniform).temperature, **fields}
+    trial.coat.slide_to(trial.curving.volume)
+    at = evaluator.equation.body.vertex_nodes
+    coat = Coat(both, {name: both.function(values[at], name) for name, values in fields.items()})
+    found["values"] |= dict.fromkeys(_AIR, coat.enclosed_air)
+    error = trial.volume_error * trial.curving.volume + _AIR_ERROR * coat.enclosed_air
+    found["errors"]["values"] |= dict.fromkeys(_AIR, error * bool(coat.enclosed_air))
     return found, coat
 
 
@@ -81,6 +86,5 @@ def on_body(
         "gap": body.function(bare | vertices_of(problem, body.facets(kept)), "gap"),
         "bare_fraction": (gap + kept_bare) / surface,
         "has_gap": gap > 0,
-        "volume": body.volume,
         "surface": surface,
     }

@@ -6,12 +6,11 @@ from scipy.spatial import KDTree
 from insulate.insulation.resolved.coat_space import FLOOR
 from insulate.insulation.resolved.columns import Columns
 from insulate.insulation.resolved.envelope import among
-from insulate.insulation.resolved.rims import unit
 from insulate.mesh import simplex
 from insulate.mesh.geometry.distance import Surface
 from insulate.mesh.geometry.surface import Patch, gather_facets, sides_round
+from insulate.mesh.simplex import unit
 from insulate.model.coat import Coat
-from insulate.model.conditions.adiabatic import Adiabatic
 from insulate.model.insulation import GivenLayer, JacketPoints
 from insulate.model.problem import Problem, tags_of
 from insulate.runtime.parallel import combine, greatest
@@ -80,7 +79,11 @@ def _under_jacket(
 def jacket_points(problem: Problem, coat: Coat) -> JacketPoints:
     """The outside of the body with its coat, on rank 0, with real thicknesses. Collective."""
     both, names = coat.body, coat.body.traits.surfaces
-    shut = [tags_of("surface", names, each.surface) for each in problem.having(Adiabatic)]
+    shut = [
+        tags_of("surface", names, each.surface)
+        for each in problem.surface_conditions
+        if each.is_adiabatic
+    ]
     sides = sides_round(both, both.cell_tags >= 0)
     is_open = ~np.isin(both.facet_tags[tuple(sides.T)], [tag for tags in shut for tag in tags])
     sides = sides[is_open & ~both.on_axis()[both.facets(sides)].all(axis=1)]

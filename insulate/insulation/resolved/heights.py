@@ -45,10 +45,12 @@ class Crossings:
 class HeightField:
     """It keeps what it has learnt of each edge, so that the next coat costs few searches."""
 
-    def __init__(self, columns: Columns, edges: Edges, in_space: np.ndarray) -> None:
+    def __init__(
+        self, columns: Columns, edges: Edges, points: np.ndarray, in_space: np.ndarray
+    ) -> None:
         """``in_space`` tells the vertices of the cells outside the body."""
         self.columns, self._edges, self._in_space = columns, edges, in_space
-        self._points = edges.body.points
+        self._points = points
         self.reach = -1.0
         self._fits = np.zeros(len(self._edges.ends), _FIT)
 

@@ -22,10 +22,14 @@ _FARTHEST = 0.9  # where no part is a thickness away, those count that are nearl
 
 
 class Jacket:
-    """Its arrays are on the entries of the boundary that take the layer. All is collective."""
+    """Its arrays have an entry for each owned vertex of the coat's outer face. Collective."""
 
     def __init__(self, coat: CutCoat, both: Body, boundary: Boundary) -> None:
         self._coat, self._both, self._boundary = coat, both, boundary
+        self.areas, self.ambients = (
+            boundary.weights[boundary.layer],
+            boundary.outside[boundary.layer],
+        )
         naming, columns, tags = coat.envelope.naming, coat.heights.columns, surface_tags(both)
         sides = np.vstack([both.boundary[:0], *(boundary.facets[e] for e in boundary.covered)])
         self._relief = relief = Relief(both, sides, boundary.vertices[boundary.layer], columns)
@@ -50,14 +54,28 @@ class Jacket:
         self.counts = self._margins >= 0
         """Whether each entry belongs to the jacket."""
 
-    def smoothed(self, excess: np.ndarray) -> np.ndarray:
-        """The temperature over the surroundings, without its scatter but with its peaks."""
-        averaged = self._averaged(excess)
-        return np.where(self._relief.in_crease & (abs(excess) > abs(averaged)), excess, averaged)
+    def summed(self, values: np.ndarray) -> np.ndarray:
+        """At each owned vertex, the sum of the values of its entries."""
+        return self._boundary.summed(values, self._boundary.layer)
 
-    def hot_spots(self, excess: np.ndarray, depths: np.ndarray, error: float) -> HotSpots:
-        """For a relative ``error``. The ``depths`` are k / h at each entry."""
-        return self._relief.hot_spots(abs(self.smoothed(excess)) * self.counts, depths, error)
+    def temperatures(self, u: np.ndarray, is_flat: bool) -> np.ndarray:
+        """The temperature of each entry, from that of the owned vertices.
+
+        It ripples on facets that are left flat, and is then averaged, but keeps its peaks.
+        """
+        excess = u[self._boundary.vertices[self._boundary.layer]] - self.ambients
+        if is_flat:
+            averaged = self._averaged(excess)
+            is_peak = self._relief.in_crease & (abs(excess) > abs(averaged))
+            excess = np.where(is_peak, excess, averaged)
+        return self.ambients + excess
+
+    def hot_spots(self, temperatures: np.ndarray, conductivity: float, error: float) -> HotSpots:
+        """The creases whose cells are too large for this relative ``error``."""
+        rises = abs(temperatures - self.ambients) * self.counts
+        return self._relief.hot_spots(
+            rises, conductivity * self._boundary.surface_resistance, error
+        )
 
     def samples(self, values: np.ndarray) -> np.ndarray:
         """The values on the jacket: at its own entries, and then along its border."""

@@ -13,7 +13,6 @@ from insulate.insulation.resolved.envelope import THICKEST, Envelope
 from insulate.insulation.resolved.voids import COAT, OPEN, spaces
 from insulate.mesh import simplex
 from insulate.mesh.body import Body
-from insulate.mesh.geometry.surface import sides_round
 from insulate.mesh.refinement.cutting import Cut
 from insulate.runtime.parallel import combine, fetch, total
 from insulate.runtime.routing import deliver, holder, offsets
@@ -22,6 +21,7 @@ from insulate.runtime.routing import deliver, holder, offsets
 # slow the multigrid solver. It may come as near to those faces as it likes: a coat can be thinner
 # than a cell.
 _MARGIN = 0.02
+_SLIDES = 8  # steps of Newton's method, which needs three or four
 
 
 class CutCoat:
@@ -66,6 +66,7 @@ class CutCoat:
             field.fit(crossed, self._ends, at_ends, anew=True)
         found = field.crossings(crossed, self._ends, at_ends)
         self._shares = found.shares.clip(_MARGIN * (field.values[self._inner] > 0), 1 - _MARGIN)
+        self._slides = ~found.is_wall
         self._rates = (self._shares == found.shares) * found.rates
         start = envelope.points[self._inner]
         self._spans = envelope.points[self._outer] - start
@@ -74,13 +75,17 @@ class CutCoat:
         self.volume = float(total(self._comm, self._uncut + pieces))
 
     def volume_gradient(self) -> np.ndarray:
-        """By the thickness."""
-        ones = np.ones(len(self._pieces))
-        forces = cell_forces(self.envelope.body, self._points, self._pieces, ones)
+        """The derivative of the volume by the thickness."""
+        body, points, cells = self.envelope.body, self._points, self._pieces
+        forces = simplex.hat_gradients(points, cells) * _volumes(body, points, cells)[:, None, None]
+        if body.traits.axis is not None:
+            areas = np.abs(simplex.signed_volumes(points, cells))
+            forces[..., 1 - body.traits.axis] += 2 * np.pi / 3 * areas[:, None]
+        forces = summed_at(cells, forces, len(points))
         return self._by_thickness(forces[len(self.envelope.points) :])
 
     def _by_thickness(self, forces: np.ndarray) -> np.ndarray:
-        """From this rank's part of a derivative by the place of each cut."""
+        """A derivative by the thickness, from this rank's part of one by the cuts' places."""
         return self._to_ends(np.sum(forces * self._spans, axis=1) * self._rates)
 
     def _to_ends(self, values: np.ndarray) -> np.ndarray:
@@ -120,29 +125,29 @@ class CutCoat:
         """From the envelope's vertices and the cuts, to the mesh's owned vertices."""
         return both.take(values[self.cut.edges.rows(self.cut.crossed)])
 
-    def moving(self) -> np.ndarray:
-        """Whether each vertex of the mesh, ghosts included, moves with the thickness."""
-        flags = np.append(np.zeros(len(self.envelope.points)), self._rates > 0)
-        return self.mesh.with_ghosts(self._taken(self.mesh, flags)) > 0
+    @property
+    def sliding_edges(self) -> np.ndarray:
+        """The inner and the outer end of each edge that the jacket crosses, and no wall."""
+        return self._ends[self._slides]
 
-    def misfits(self) -> np.ndarray:
-        """For each cell of the mesh, the volume between its flat facets and the coat's surface."""
-        both, naming = self.mesh, self.envelope.naming
-        in_coat = both.cell_tags == naming.coat_tag
-        sides = sides_round(both, in_coat)
-        sides = sides[self.moving()[both.facets(sides)].all(axis=1)]
-        facets, field = both.facets(sides), self.heights
-        heights = field.columns.heights(both.points[facets].mean(axis=1), field.reach).values
-        thickness = both.with_ghosts(self.on_mesh(self.thickness))[facets].mean(axis=1)
-        gaps = np.where(np.isfinite(heights), abs(heights - thickness), 0)
-        sizes = np.linalg.norm(both.points[facets[:, 1]] - both.points[facets[:, 0]], axis=1)
-        # The mean gap under a parabola is two thirds of that at the middle.
-        volumes = 2 / 3 * np.minimum(gaps, sizes / 8) * both.facet_shares(sides).sum(axis=1)
-        return np.bincount(sides[:, 0], volumes, len(in_coat)).astype(float)
+    def cut_vertices(self) -> np.ndarray:
+        """1 at the mesh's owned vertices that lie on cut edges, and 0 at the envelope's own."""
+        flags = np.append(np.zeros(len(self.envelope.points)), np.ones(len(self._ends)))
+        return self._taken(self.mesh, flags)
+
+    def slide_to(self, volume: float) -> None:
+        """Scale the thickness until the flat cells hold this volume. The `mesh` follows."""
+        both = self.mesh
+        for _ in range(_SLIDES):
+            slope = total(self._comm, self.volume_gradient() @ self.thickness)
+            if abs(volume - self.volume) < 1e-13 * volume or slope <= 0:
+                break
+            self.move(self.thickness * (1 + (volume - self.volume) / slope))
+        both.move_to(both.with_ghosts(self._taken(both, self._points)))
 
     @property
     def mesh(self) -> Body:
-        """Of the body and the coat. It does not follow a later `move`."""
+        """The mesh of the body and the coat. It does not follow a later `move`."""
         return self._meshed[0]
 
     def on_mesh(self, values: np.ndarray) -> np.ndarray:
@@ -166,7 +171,7 @@ class CutCoat:
         return found[: self.envelope.body.owned] + self._to_ends(found[len(self.envelope.points) :])
 
     def gradient(self, forces: np.ndarray) -> np.ndarray:
-        """By the thickness, from the derivative by the places of the mesh's owned vertices."""
+        """A derivative by the thickness, from that by the places of the mesh's owned vertices."""
         return self._by_thickness(self._at_points(forces)[len(self.envelope.points) :])
 
     def by_envelope_cell(self, values: np.ndarray) -> np.ndarray:
@@ -187,28 +192,6 @@ def greatest_volume(envelope: Envelope) -> float:
 
 def _volumes(body: Body, points: np.ndarray, cells: np.ndarray) -> np.ndarray:
     return np.abs(simplex.signed_volumes(points, cells)) * body.weight(points)[cells].mean(axis=1)
-
-
-def cell_forces(
-    body: Body,
-    points: np.ndarray,
-    cells: np.ndarray,
-    densities: np.ndarray,
-    stresses: np.ndarray | None = None,
-) -> np.ndarray:
-    """The derivative of the integral of the densities by the place of each point.
-
-    A density that holds grad u . grad p has the stress grad u grad p' + grad p grad u'.
-    """
-    hats, volumes = simplex.hat_gradients(points, cells), _volumes(body, points, cells)
-    forces = densities[:, None, None] * hats
-    if stresses is not None:
-        forces -= hats @ stresses
-    forces *= volumes[:, None, None]
-    if body.traits.axis is not None:
-        areas = np.abs(simplex.signed_volumes(points, cells))
-        forces[..., 1 - body.traits.axis] += (2 * np.pi / 3 * areas * densities)[:, None]
-    return summed_at(cells, forces, len(points))
 
 
 def summed_at(simplices: np.ndarray, forces: np.ndarray, size: int) -> np.ndarray:

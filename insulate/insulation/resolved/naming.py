@@ -12,10 +12,15 @@ from mpi4py import MPI
 
 import numpy as np
 
-from insulate.insulation.thin_layer import ThinLayer
 from insulate.mesh.body import Body, Traits
 from insulate.mesh.geometry.named_faces import everywhere, surface_tags, unused
-from insulate.model.conditions import Condition, SurfaceCondition, SurfaceProperty
+from insulate.model.conditions import (
+    INSULANT,
+    Condition,
+    ConductivityLaw,
+    SurfaceCondition,
+    SurfaceProperty,
+)
 from insulate.model.conditions.adiabatic import Adiabatic
 from insulate.model.conditions.bare import Bare
 from insulate.model.conditions.heaters import HeatingPad
@@ -51,7 +56,7 @@ class Naming:
         exposures = problem.exposure_by_tag()
         conditions = {tag: each.condition for tag, each in exposures.items()}
         self.covered = [tag for tag, each in conditions.items() if each is None]
-        self.adiabatic = [tag for tag, each in conditions.items() if isinstance(each, Adiabatic)]
+        self.adiabatic = [tag for tag, each in conditions.items() if each and each.is_adiabatic]
         supplying = {tag: each for tag, each in conditions.items() if each and each.supplies}
         self.held = [tag for tag, each in supplying.items() if each.drawn_as == "held"]
         self.wetted = [tag for tag in supplying if tag not in self.held]
@@ -81,7 +86,7 @@ class Naming:
         self.surfaces[self._shut] = (*shut, self.shut_tag)
         self.surfaces[self._left_bare] = tuple(self.covered)
         self._pads = {}
-        for pad in problem.having(HeatingPad):
+        for pad in problem.pads:
             self._pads[pad.surface] = name = unused(f"{pad.surface}, under the coat", self.surfaces)
             self.surfaces[name] = surface_tags_of(body, pad.surface)
 
@@ -110,6 +115,8 @@ class Naming:
         for each in (*problem.imposed, *(each for each in own if each.surface in names)):
             if isinstance(each, HeatingPad):
                 imposed.append(_BuriedPad(self._pads[each.surface], each.value))
+            elif isinstance(each, ConductivityLaw) and each.region == INSULANT:
+                imposed.append(replace(each, region=self._coat))
             elif not isinstance(each, SurfaceCondition | SurfaceProperty) or present.intersection(
                 surface_tags_of(both, each.surface)  # the coat may have closed over a face
             ):
@@ -118,8 +125,7 @@ class Naming:
         for name, tags in both.traits.regions.items():
             if min(tags, default=0) < 0:
                 imposed += [Stirred(name), Conductivity(name, conductivity), Capacity(name, 0.0)]
-        bare = ThinLayer(0.0, film=problem.insulation.film)
-        return replace(problem, body=both, insulation=bare, imposed=tuple(imposed))
+        return replace(problem, body=both, imposed=tuple(imposed))
 
     def _with_held_strips(self, both: Body) -> Body:
         """A held face stays held where the coat covers it, so those facets count as surface."""

@@ -15,6 +15,7 @@ import numpy as np
 from insulate.mesh import simplex
 from insulate.mesh.conversion.arrays import distinct, sides
 from insulate.mesh.geometry.surface import Patch
+from insulate.mesh.simplex import dot, unit
 
 CREASE = math.radians(35)
 """Facets of one face whose normals differ by less than this stand for a curved surface."""
@@ -83,13 +84,3 @@ class Ridges:
         cells = pattern + points.shape[1] * np.arange(len(rows))[:, None, None]
         flat = points.reshape(-1, ends.shape[2]), cells.reshape(-1, ends.shape[2])
         return Patch(*flat, {}, np.repeat(rows, len(pattern)))
-
-
-def dot(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """The scalar product of each pair of rows."""
-    return np.einsum("ij,ij->i", one, other)
-
-
-def unit(vectors: np.ndarray) -> np.ndarray:
-    """Each row with length 1. A row of zeros stays as it is."""
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-300)

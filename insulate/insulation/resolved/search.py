@@ -1,232 +1,264 @@
-"""The best coat, or a given one, on an envelope that is refined until the error is small."""
+"""The best coat, or a given one, on an envelope that is refined until the error is small.
+
+A descent uses cheap flat cells. What is reported, and what steers the refinement, is a `Trial`.
+"""
 
 import gc
 import math
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import TYPE_CHECKING
+from dataclasses import replace
 
 import numpy as np
 
-from insulate.checkpointer import Checkpointer, State
+from insulate.checkpointer import Checkpointer
 from insulate.fem.indicators import worst_cells
 from insulate.insulation.resolved.coat_space import CoatSpace
 from insulate.insulation.resolved.columns import Columns
 from insulate.insulation.resolved.creases import HotSpots
-from insulate.insulation.resolved.envelope import Envelope, Unresolvable
+from insulate.insulation.resolved.curving import curve, without_slivers
+from insulate.insulation.resolved.descent import CoatState, Saving, descend, is_pointwise
+from insulate.insulation.resolved.envelope import Envelope, Unresolvable, among
 from insulate.insulation.resolved.features import hidden_features
 from insulate.insulation.resolved.fields import thickness_on_body
 from insulate.insulation.resolved.level_set import CutCoat
-from insulate.insulation.resolved.response import CoatEvaluator, CoatResponse, evaluating_both
-from insulate.insulation.thin_layer.by_adjoints import refuse_futile_goal, unfinished
-from insulate.insulation.thin_layer.response import TOLERANCE
-from insulate.mesh.body import Body
+from insulate.insulation.resolved.response import CoatEvaluator
+from insulate.insulation.resolved.trial import DEGREE, Trial, evaluator_for
+from insulate.insulation.verdicts import refuse_futile_goal, unfinished
 from insulate.mesh.memory import Budget
-from insulate.model.goals.base import TimedGoal
-from insulate.model.goals.jacket_temperature import JacketTemperature
+from insulate.mesh.refinement.grading import halving
 from insulate.model.problem import Problem
-from insulate.model.response import GoalValue
 from insulate.runtime import progress
-from insulate.runtime.parallel import count, greatest, total
+from insulate.runtime.parallel import count, greatest
 from insulate.settings import Settings
-from insulate.solvers.adjoint_descent import MAX_ITERATIONS, AdjointDescent, AdjointState, Plan
-from insulate.solvers.soft_minimum import SoftMinimum
+from insulate.solvers.adjoint_descent import MAX_ITERATIONS
 
-if TYPE_CHECKING:
-    from insulate.insulation.resolved import ResolvedCoat
-
-DEFAULT_ERROR = {2: 2.5e-3, 3: 1.2e-2}
-"""By dimension, the error at which refinement stops without a tolerance."""
-# Nor is a mesh with more vertices than this refined. A solid then takes a minute or a few.
-_DEFAULT_VERTICES = {2: 80_000, 3: 48_000}
+# Each pair is by dimension.
+DEFAULT_ERROR = {2: 7e-4, 3: 8e-3}
+"""The estimated error at which refinement stops without a tolerance."""
+DESCENT_DEGREE = {2: 2, 3: 1}
+_DESCENT_ERROR = {2: 2.5e-3, 3: 1.2e-2}  # about that of a descent's cells, without a tolerance
 _DESCENT_VERTICES = 60_000  # the coat keeps its shape beyond it, or half of it for a goal in time
+_BETWEEN_DESCENTS = {2: 2.0, 3: 3.0}  # the envelope grows so much before the next descent
+_PATIENCE = 600.0  # seconds: without a tolerance, no level is begun that would end later
+_STALLED_LEVELS, _LEAST_FALL = 4, 0.7  # an error that falls no more in so many levels is endless
 _LARGE = 20_000  # vertices: the time of a garbage collection is then nothing beside a solve's
-_BULK = 0.6  # of the error, which each round refines
-_GROWTH = {2: 2.5, 3: 4.5}  # in a round, at most
-_SPLITS = {2: 6, 3: 2}  # by dimension: the most rounds of new vertices at hidden features, a level
+_BULK = 0.7  # of the error, which a round refines; or in space no more than is needed
+# The power of the errors that is taken. Without it, the few cells at a worst point would hold most.
+_EVENING = {2: 0.5, 3: 0.8}
+_GROWTH = {2: 2.5, 3: 3.0}  # in a round, at most
+# Cells as large as the coat is thick leave about this relative error at a sharp edge. On smaller
+# ones it falls with their size to this power.
+_EDGE_ERROR, _EDGE_ORDER = {2: 3e-2, 3: 1.5e-2}, 4 / 3
+_GRADINGS = {2: 4, 3: 2}  # the most rounds of that before the first trial
+_SPLITS = {2: 6, 3: 2}  # the most rounds of new vertices at hidden features, a level
 _SAME_THICKNESS = {2: 1e-3, 3: 2e-2}  # within this share, a coat has the same features
 _ZOOMS = 6  # the most bisections round a hot spot, a level
-_MOST_LEVELS = 12  # a hot spot that is still not resolved then moves as the mesh is refined
-_BETWEEN_DESCENTS = {2: 3.0, 3: 1.8}  # the mesh grows so much before the coat is optimised again
-# A descent need not be much more exact than its mesh. For a worst point it stops at this share of
-# the error. Any other goal is flat at its optimum, and stops at this times the error's square,
-# where the thickness is about as exact as the value.
-_SHARE_OF_ERROR, _TIMES_THE_SQUARE = 0.4, 2.0
-_NOISE = 0.02  # of the error: the jumps of a value as the cuts pass vertices
-_STALL = 0.05  # of the error: round the rim of a gap, a descent could creep on for ever
-_SHARE_OF_ACCURACY = 0.03  # nor its solves in time than it
+_SAME_VOLUME = 1e-6  # relative: a coat whose volume changes less by curving is not cut again
 
-
-@dataclass
-class CoatState(State):
-    """A resumed run makes its envelopes again, and starts from the thickness on the body."""
-
-    key = "coat"
-
-    descents: int = 0
-    """Those that are done."""
-    thickness: np.ndarray | None = None
-    history: list[float] = field(default_factory=list)
-
-
-@dataclass(frozen=True)
-class Trial:
-    """A coat, and how it does."""
-
-    coat: CutCoat
-    value: float
-    errors: np.ndarray
-    """The relative error of the value or of the volume, by the envelope's cells."""
-    error: float
-    spots: HotSpots | None
+Laid = tuple[CutCoat, CoatSpace | None]
+"""A coat, with the space that it comes from if its volume is given."""
 
 
 class Search:
-    """It keeps the matrices of the last coat, and is a context manager. Collective."""
+    """It keeps the matrices of the last coats, and is a context manager. Collective."""
 
-    def __init__(self, problem: Problem, model: "ResolvedCoat", tol: float | None) -> None:
-        self.problem, self.model, self._tol = problem, model, tol
+    def __init__(self, problem: Problem, ratio: float, capacity: float, tol: float | None) -> None:
+        """The insulant has this ``ratio`` of conductivity, and this heat ``capacity``."""
+        self.problem, self._insulant, self._tol = problem, (ratio, capacity), tol
+        self._comm, self._dim, self._began = (
+            problem.body.comm,
+            problem.body.dim,
+            time.perf_counter(),
+        )
         self.envelope = self._first = Envelope.around(problem)
-        self.error = tol or DEFAULT_ERROR[problem.body.dim]
+        self.error = tol or DEFAULT_ERROR[self._dim]
+        self._jacket_error = max(
+            self.error, DEFAULT_ERROR[self._dim] * (not problem.goal.reads_jacket)
+        )
         self.levels: list[dict[str, float]] = []
         self.warming = False
         self.notes: list[str] = []
         """What the last descent left open."""
-        self._budget, self._stack = Budget.of(problem.body.comm), ExitStack()
+        self._budget, self._cheap, self._trials = Budget.of(self._comm), ExitStack(), ExitStack()
         self._last: tuple[CutCoat, CoatEvaluator] | None = None
+        self._excesses: list[float] = []
+        self._level_began = self._began
         self._times: dict[bool, float] = {}
         self._side: int | None = None
         self._given: list[tuple[Columns, float]] = []
         """The columns and the thickness of the last given coats."""
         self._layer = np.zeros(self.envelope.body.owned)
         """The best thickness so far, which follows the envelope."""
-        if not self._holds(1):
+        if not self._holds(self.envelope.body.num_vertices):
             raise Unresolvable(
                 f"a coat round {problem.body.num_vertices:,} vertices does not fit in "
                 f"{self._budget.memory / 1e9:.3g} GB of memory"
             )
 
-    def _holds(self, growth: float) -> bool:
-        """There are about three meshes at a time: the envelope, and two that are cut from it."""
-        body = self.envelope.body
-        return self._budget.holds(2 * growth * body.num_vertices, body.dim)
+    def _holds(self, vertices: float) -> bool:
+        """Whether cubic cells on a mesh of so many vertices fit in memory, for two coats."""
+        return self._budget.holds(vertices * DEGREE**self._dim, self._dim, DEGREE)
+
+    def _on_both(self, coat: CutCoat) -> Problem:
+        return self.envelope.naming.on_both(self.problem, coat.mesh, *self._insulant)
+
+    def _prepare(self, evaluator: CoatEvaluator) -> None:
+        """The first coat decides whether the body is warm, and each passes on its times."""
+        if self._side is None:
+            evaluator.refuse_sealed_pieces()
+            self._side = evaluator.steady_side if self.problem.is_driven else 1
+        evaluator.times, evaluator.steady_side = self._times, self._side
+        self.warming = evaluator.warming
+
+    def _free(self, stack: ExitStack) -> None:
+        stack.close()
+        if self.envelope.body.num_vertices > _LARGE:
+            gc.collect()  # an evaluator and its responses hold each other, and so the last mesh
 
     def evaluator(self, coat: CutCoat) -> CoatEvaluator:
+        """The evaluator of a coat on the cheap cells of a descent."""
         if self._last is None or self._last[0] is not coat:
-            self._stack.close()
-            is_first, self._last = self._last is None, None
-            if self.envelope.body.num_vertices > _LARGE:
-                gc.collect()  # a judge and its responses hold each other, and so the last mesh
-            both = self.model.on_both(self.problem, self.envelope.naming, coat.mesh)
-            evaluator = self._stack.enter_context(evaluating_both(both, coat, is_first))
-            evaluator.times = self._times
-            if self._side is not None:
-                evaluator.steady_side = self._side
-            elif both.is_driven:
-                self._side = evaluator.steady_side
-            self.warming, self._last = evaluator.warming, (coat, evaluator)
+            self._last = None
+            self._free(self._cheap)
+            found = evaluator_for(self._cheap, self._on_both(coat), coat, DESCENT_DEGREE[self._dim])
+            found.judge_at_vertices()
+            self._prepare(found)
+            self._last = coat, found
         return self._last[1]
 
-    def with_features(self, coats: Callable[[Envelope], list[CutCoat]]) -> list[CutCoat]:
+    def _trial(self, coat: CutCoat, space: CoatSpace | None) -> Trial:
+        curving = curve(coat := without_slivers(coat))
+        if space is not None:
+            if abs(curving.volume / space.volume - 1) > _SAME_VOLUME:
+                coat = space.with_volume(coat, coat.volume + space.volume - curving.volume)
+                curving = curve(coat)
+            share = coat.mesh.cell_volumes() * (
+                coat.mesh.cell_tags == coat.envelope.naming.coat_tag
+            )
+            lacking = (space.volume - curving.volume) * share / coat.volume
+            curving = replace(curving, misfits=curving.misfits + lacking, volume=space.volume)
+        both = self._on_both(coat)
+        return Trial(self._trials, both, coat, curving, self._prepare, self._jacket_error)
+
+    def _split(self, shares: np.ndarray) -> bool:
+        """Refine the envelope at these shares of its edges. Returns whether there were any."""
+        if has_any := bool(count(self._comm, shares)):
+            self.envelope, self._layer = self.envelope.split(shares, self._layer)
+        return has_any
+
+    def _with_features(self, coats: Callable[[Envelope], list[Laid]]) -> list[Laid]:
         """These coats of even thickness, on an envelope with a vertex in each of their features.
 
         A thickness that is found from a volume changes with the features, and they with it.
         """
-        dim = self.problem.body.dim
         for _ in range(3):
             before = self._given
-            for _ in range(_SPLITS[dim] * bool(before)):
+            for _ in range(_SPLITS[self._dim] * bool(before)):
                 each = [
                     hidden_features(self.envelope, self.envelope.heights(columns), thickness)
                     for columns, thickness in before
                 ]
-                if not count(self.envelope.body.comm, shares := np.max(each, axis=0)):
+                if not self._split(np.max(each, axis=0)):
                     break
-                self.envelope, self._layer = self.envelope.split(shares, self._layer)
             found = coats(self.envelope)
-            comm = self.envelope.body.comm
-            self._given = [(coat.heights.columns, greatest(comm, coat.thickness)) for coat in found]
+            self._given = [
+                (coat.heights.columns, greatest(self._comm, coat.thickness)) for coat, _ in found
+            ]
             if len(before) == len(found) and all(
-                math.isclose(old, new, rel_tol=_SAME_THICKNESS[dim])
+                math.isclose(old, new, rel_tol=_SAME_THICKNESS[self._dim])
                 for (_, old), (_, new) in zip(before, self._given, strict=True)
             ):
                 break
         return found
 
-    def first_uniform(self, problem: Problem) -> CutCoat:
-        """The uniform coat of this problem's mass, whatever coats came before it."""
+    def first_value(self, coats: Callable[[Envelope], list[Laid]]) -> float:
+        """The goal's value under a coat on the first envelope, whatever coats came before it."""
         self.envelope, self._given = self._first, []
         self._layer = np.zeros(self.envelope.body.owned)
-        return self.with_features(lambda each: [self.model.space(problem, each).uniform()])[0]
+        evaluator = self.evaluator(self._with_features(coats)[0][0])
+        return evaluator.measure(evaluator.uniform).value
 
-    def trial(self, coat: CutCoat, is_given: bool = True) -> Trial:
-        """A given coat's volume errs beside its value, and more where little heat flows."""
-        evaluator = self.evaluator(coat)
-        measure, body = evaluator.measure(evaluator.uniform), coat.mesh
-        kinds = [evaluator.uniform.errors(measure.temperature)]
-        if is_given:
-            kinds.append(coat.misfits() / coat.volume)
-        errors = np.array([coat.by_envelope_cell(each) for each in kinds]) * coat.envelope.divisible
-        error = float(total(body.comm, errors.sum(axis=1)).max())
-        spots = evaluator.uniform.hot_spots(self.error)
-        if spots is not None and isinstance(self.problem.goal, JacketTemperature):
-            error = max(error, spots.error)
-        return Trial(coat, measure.value, errors.max(axis=0), error, spots)
-
-    def is_fine(self, trials: list[Trial]) -> bool:
-        """Whether they are accurate enough, or no mesh that fits would make them so."""
-        vertices = max(each.coat.mesh.num_vertices for each in trials)
-        error, dim = max(each.error for each in trials), self.problem.body.dim
-        growth = _GROWTH[dim]
-        if error <= DEFAULT_ERROR[dim]:  # on a graded mesh it falls as the size squared
-            growth = max(growth, (error / self.error) ** (dim / 2))
-        is_sharp = len(self.levels) > _MOST_LEVELS or all(
-            each.spots is None or each.spots.error <= 2 * self.error for each in trials
-        )
-        return (
-            (error <= self.error and is_sharp)
-            or self._exceeds(vertices, _DEFAULT_VERTICES[dim])
-            or not self._holds(growth)
-        )
-
-    def _exceeds(self, vertices: float, most: float) -> bool:
-        return self._tol is None and vertices > most
-
-    def refine(self, trials: list[Trial]) -> None:
-        """Where the error lies, and then again and again round the jacket's hot spots."""
-        if max(each.error for each in trials) > self.error:
-            errors = np.max([each.errors for each in trials], axis=0)
-            marked = worst_cells(self.envelope.body.comm, errors, _BULK)
-            self.envelope, self._layer = self.envelope.refined(marked, self._layer)
-        spots = [each.spots for each in trials if each.spots is not None]
-        places = [pair for each in spots for pair in zip(each.points, each.sizes, strict=True)]
-        for _ in range(_ZOOMS):
-            if not count(self.envelope.body.comm, marked := self.envelope.cells_round(places)):
+    def _grade(self) -> None:
+        """Put thin cells along the body's sharp edges, where any coat would need them."""
+        thickness = min(each for _, each in self._given)
+        size = thickness * min(self.error / _EDGE_ERROR[self._dim], 1) ** (1 / _EDGE_ORDER)
+        for _ in range(_GRADINGS[self._dim]):
+            if not self._split(self.envelope.grading(self.envelope.spacing() > size, outer=True)):
                 break
-            self.envelope, self._layer = self.envelope.refined(marked, self._layer)
 
-    def record(self, trial: Trial) -> None:
-        quantity, vertices = self.problem.goal.quantity, trial.coat.mesh.num_vertices
+    def _zoom(self, spots: list[HotSpots | None]) -> None:
+        """Refine again and again round the jacket's hot spots."""
+        places = [
+            pair
+            for each in filter(None, spots)
+            for pair in zip(each.points, each.sizes, strict=True)
+        ]
+        for _ in range(_ZOOMS):
+            if not self._split(halving(self.envelope.edges, self.envelope.cells_round(places))):
+                break
+
+    def _refine(self, trials: list[Trial]) -> None:
+        envelope = self.envelope
+        errors = np.max([each.errors_by_cell(self.error) for each in trials], axis=0)
+        self._free(self._trials)
+        if count(self._comm, errors):
+            bulk = _BULK if self._dim == 2 else min(max(1.1 - 1 / self._excesses[-1], 0.3), _BULK)
+            marked = worst_cells(self._comm, errors ** _EVENING[self._dim], bulk)
+            graded = envelope.grading(among(envelope.body, envelope.body.cells[marked]))
+            marked &= ~graded[envelope.edges.of_cells].any(axis=1) | (self._dim == 2)
+            self._split(np.where(graded > 0, graded, halving(envelope.edges, marked)))
+        self._zoom([each.spots for each in trials])
+
+    def _is_last_level(self, trials: list[Trial], with_jacket: bool = True) -> bool:
+        """Record a level. Returns whether it is accurate enough, or no other can be had."""
+        goal, first, vertices = self.problem.goal, trials[0], trials[0].coat.mesh.num_vertices
         self.levels.append(
-            {"vertices": vertices, quantity.key: trial.value, "error_estimate": trial.error}
+            {"vertices": vertices, goal.quantity.key: first.value, "error_estimate": first.error}
         )
-        value = progress.wording().value(self.problem.goal, trial.value)
-        found = f"{value}, relative error {trial.error:.1e}"
-        progress.stage(self.problem.body.comm, f"body and coat on {vertices:,} vertices: {found}")
+        found = f"{progress.wording().value(goal, first.value)}, relative error {first.error:.1e}"
+        progress.stage(self._comm, f"body and coat on {vertices:,} vertices: {found}")
 
-    def given(self, coats: Callable[[Envelope], list[CutCoat]]) -> list[Trial]:
-        """For the coats that are cut from each envelope."""
+        self._excesses.append(
+            excess := max(each.excess(self.error, with_jacket) for each in trials)
+        )
+        earlier = min(self._excesses[:-_STALLED_LEVELS], default=math.inf)
+        now, growth = time.perf_counter(), _GROWTH[self._dim]
+        end = greatest(
+            self._comm, np.array([now + growth * (now - self._level_began)]) - self._began
+        )
+        self._level_began = now
+        return (
+            excess <= 1
+            or min(self._excesses[-_STALLED_LEVELS:]) > _LEAST_FALL * earlier
+            or (self._tol is None and end > _PATIENCE)
+            or not self._holds(growth * vertices)
+        )
+
+    def _prepare_first_level(self, coats: list[CutCoat]) -> None:
+        """Refine where a cheap solve, or the geometry alone, shows that it will be needed."""
+        spots = [self.evaluator(coat).uniform.hot_spots(self._jacket_error) for coat in coats]
+        self._grade()
+        self._zoom(spots)
+
+    def given(self, coats: Callable[[Envelope], list[Laid]]) -> list[Trial]:
+        """The trials of the coats that are cut from each envelope. All have the first's volume."""
+        self._prepare_first_level([coat for coat, _ in self._with_features(coats)])
         while True:
-            trials = [self.trial(coat) for coat in self.with_features(coats)]
-            self.record(trials[0])
-            if self.is_fine(trials):
+            first, *others = self._with_features(coats)
+            trials = [self._trial(*first)]
+            for coat, space in others:
+                assert space is not None
+                space.volume = trials[0].curving.volume
+                trials.append(self._trial(coat, space))
+            if self._is_last_level(trials):
                 return trials
-            self.refine(trials)
+            self._refine(trials)
 
     def best(
         self,
+        uniform_coat: Callable[[Envelope], list[Laid]],
         starts: Callable[[CoatSpace, np.ndarray | None], Iterator[np.ndarray]],
         settings: Settings,
         checkpointer: Checkpointer,
@@ -236,110 +268,61 @@ class Search:
         ``starts`` gives the first coats, with any thickness that was saved. Each later descent
         starts from the last, on a finer mesh.
         """
-        descended, descents, is_converged, spaces = 0, 0, True, list[CoatSpace]()
-        most = _DESCENT_VERTICES / (2 if isinstance(self.problem.goal, TimedGoal) else 1)
-
-        def uniform_coat(envelope: Envelope) -> list[CutCoat]:
-            spaces[:] = [
-                self.model.space(self.problem, envelope, spaces[0].offset if spaces else None)
-            ]
-            return [spaces[0].uniform()]
-
+        goal, descents, descended, is_converged = self.problem.goal, 0, 0, True
+        most = _DESCENT_VERTICES / (2 if goal.is_timed else 1)
         with checkpointer.track(CoatState()) as state:
             while True:
-                uniform = self.trial(self.with_features(uniform_coat)[0])
-                with spaces[0] as space:
-                    vertices = uniform.coat.mesh.num_vertices
-                    if not descents:
-                        refuse_futile_goal(self.evaluator(uniform.coat))
-                        layers, is_due = starts(space, state.thickness), True
-                    else:
-                        layers = iter([layer := space.fitted(self._layer)])
-                        best = self.trial(space.coat(layer), is_given=False)
-                        is_due = not self._exceeds(vertices, most) and (
-                            vertices >= _BETWEEN_DESCENTS[self.problem.body.dim] * descended
-                            or self.is_fine([best, uniform])
-                        )
-                    if is_due:
-                        if descents < state.descents:  # the saved thickness has had this descent
-                            layer = space.fitted(next(layers))
-                        else:
-                            saving = _Saving(checkpointer, state, self.problem, space, self.model)
-                            outcome = self._descend(space, layers, settings, saving, descents > 0)
-                            layer, is_converged = outcome.best[0], outcome.converged
-                        descents, descended = descents + 1, vertices
-                        state.descents = max(descents, state.descents)
-                        best = self.trial(space.coat(layer), is_given=False)
-                    self.record(best)
-                    if not is_converged or self.is_fine([best, uniform]):
-                        return best, uniform, state.history, is_converged
-                    self._layer = best.coat.thickness
-                    self.refine([best, uniform])
+                ((uniform, space),) = self._with_features(uniform_coat)
+                assert space is not None
+                is_first, vertices = not descents, uniform.mesh.num_vertices
+                if is_first:
+                    refuse_futile_goal(self.evaluator(uniform))
+                layers = starts(space, state.thickness) if is_first else iter([self._layer])
+                is_due = _BETWEEN_DESCENTS[self._dim] * descended <= vertices <= most
+                if (is_first or is_due) and descents >= state.descents:
+                    with space:
+                        is_converged = self._descend(space, layers, settings, checkpointer, state)
+                else:  # the thickness is kept, or was saved after this descent
+                    self._layer = next(layers)
+                if is_first or is_due:
+                    descents, descended = descents + 1, vertices
+                    state.descents = max(descents, state.descents)
+                best = space.coat(space.fitted(self._layer))
+                self._layer = best.thickness
+                if is_first:
+                    self._prepare_first_level([best, uniform])
+                    if is_converged:
+                        continue
+                trials = [self._trial(best, space), self._trial(uniform, space)]
+                # The jacket of a solid's best coat has dents that move from mesh to mesh.
+                if (
+                    self._is_last_level(trials, self._dim == 2 or goal.reads_jacket)
+                    or not is_converged
+                ):
+                    return trials[0], trials[1], state.history, is_converged
+                self._refine(trials)
 
     def _descend(
         self,
         space: CoatSpace,
-        layers: Iterator[np.ndarray],
+        starts: Iterator[np.ndarray],
         settings: Settings,
-        saving: "_Saving",
-        is_near: bool,
-    ) -> AdjointState:
-        goal = self.problem.goal
-        pointwise = goal.pointwise and not isinstance(goal, JacketTemperature)
-        accuracy = self.error * (_SHARE_OF_ERROR if pointwise else _TIMES_THE_SQUARE * self.error)
-        tolerance = max(TOLERANCE, _SHARE_OF_ACCURACY * min(accuracy, goal.accuracy))
+        checkpointer: Checkpointer,
+        state: CoatState,
+    ) -> bool:
+        def on_body(layer: np.ndarray) -> np.ndarray:
+            return thickness_on_body(self.problem, space.coat(layer)) / self._insulant[0]
 
-        def measure(layer: np.ndarray, soft: SoftMinimum) -> GoalValue:
-            coat = space.coat(layer)
-            response = CoatResponse(self.evaluator(coat), soft, tolerance)
-            found = goal.measure(response)
-            if found.weights is None:
-                return found
-            return replace(found, weights=response.on_envelope(found.weights))
-
-        plan = Plan(
-            measure,
-            goal.sense(self.warming),
-            pointwise,
-            accuracy,
-            settings.max_iterations or MAX_ITERATIONS,
-            _NOISE * self.error * goal.pointwise,
-            _STALL * self.error * (not pointwise),
-            partial(progress.wording().value, goal),
-        )
-        saving.descent = state = AdjointState(stage=int(is_near))
-        descent = AdjointDescent(self.envelope.body, space, plan, state, saving)
-        for layer in layers:
-            descent.run(layer)
-        self.notes = unfinished(state, pointwise, self.error)
-        return state
+        goal, error = self.problem.goal, self._tol or _DESCENT_ERROR[self._dim]
+        saving = Saving(checkpointer, state, self.problem.body, on_body)
+        most, sense = settings.max_iterations or MAX_ITERATIONS, goal.sense(self.warming)
+        outcome = descend(goal, sense, space, starts, self.evaluator, error, most, saving)
+        self._layer, self.notes = outcome.best[0], unfinished(outcome, is_pointwise(goal), error)
+        return outcome.converged
 
     def __enter__(self) -> "Search":
         return self
 
     def __exit__(self, *error: object) -> None:
-        self._stack.__exit__(*error)  # type: ignore[arg-type]
-
-
-class _Saving(Checkpointer):
-    """Saves a descent's coat as a thickness on the body."""
-
-    def __init__(
-        self,
-        outer: Checkpointer,
-        state: CoatState,
-        problem: Problem,
-        space: CoatSpace,
-        model: "ResolvedCoat",
-    ) -> None:
-        super().__init__()
-        self._outer, self._state, self._problem = outer, state, problem
-        self._space, self._model = space, model
-        self.descent = AdjointState()
-
-    def save_if_due(self, body: Body) -> None:
-        self._state.history.append(self.descent.history[-1])
-        if type(self._outer) is not Checkpointer:
-            thickness = thickness_on_body(self._problem, self._space.coat(self.descent.running[0]))
-            self._state.thickness = thickness / self._model.insulant_conductivity
-        self._outer.save_if_due(self._problem.body)
+        self._cheap.__exit__(*error)  # type: ignore[arg-type]
+        self._trials.__exit__(*error)  # type: ignore[arg-type]

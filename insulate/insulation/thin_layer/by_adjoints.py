@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from insulate.checkpointer import Checkpointer
-from insulate.errors import Conflict, Key
 from insulate.fem.system import System
-from insulate.insulation.readings import readings
+from insulate.insulation.response import TOLERANCE
+from insulate.insulation.thin_layer.readings import readings
 from insulate.insulation.thin_layer.response import (
-    TOLERANCE,
-    Evaluator,
+    LayerEvaluator,
     ThinLayerResponse,
     evaluating,
 )
+from insulate.insulation.verdicts import not_converged, refuse_futile_goal, unfinished
 from insulate.model.insulation import GivenLayer
 from insulate.model.problem import Problem
 from insulate.model.quantity import percent
@@ -31,7 +31,6 @@ from insulate.solvers.soft_minimum import SoftMinimum
 
 _SHARE_OF_TOL = 0.1  # extrapolation amplifies a descent's error, so that stays well below --tol
 _SHARE_OF_ACCURACY = 0.03  # of the solves in time during a descent, which compares their values
-_WIDE_GAP = 0.01  # a worst point that is left further than this from its optimum gets a note
 _STUCK = 0.01  # without a tolerance, a descent that cannot take a gain above this has failed
 
 
@@ -103,51 +102,11 @@ def evaluate(system: System, problem: Problem, layer: GivenLayer | None) -> dict
     return fields | {"method": "given", "converged": True, "iterations": 0}
 
 
-def unfinished(state: AdjointState, pointwise: bool, accuracy: float) -> list[str]:
-    """A note if the descent ended further from its optimum than this share."""
-    left = state.gap + state.promised
-    if not state.converged or left <= (max(accuracy, _WIDE_GAP) if pointwise else accuracy):
-        return []
-    if pointwise:
-        return [f"The descent on the worst point stopped early: up to {left:.1%} more may be had."]
-    return [
-        "The descent stopped early, since no step did better. Its gradient promises a further "
-        f"relative gain of up to {left:.1e}."
-    ]
+def _is_isothermal(evaluator: LayerEvaluator) -> bool:
+    """Whether the layer lies all on isothermal regions, in such a way that the goal is convex.
 
-
-def not_converged(settings: Settings) -> str:
-    return (
-        f"the solver did not converge in {settings.max_iterations or MAX_ITERATIONS} iterations. "
-        "Allow more with max_iterations (--max-iterations)."
-    )
-
-
-def refuse_futile_goal(evaluator: Evaluator) -> None:
-    """A time of zero, which no layer can lengthen."""
-    problem = evaluator.equation.problem
-    if not problem.goal.changes_sign_when_cold and evaluator.measure(evaluator.uniform).value == 0:
-        held = [
-            isothermal.key
-            for isothermal in evaluator.equation.isothermal_regions
-            if isothermal.temperature is not None
-        ]
-        for each in evaluator.equation.boundary.facets:
-            if each.condition and each.condition.is_dirichlet(each.surface_resistance):
-                held.append(each.condition.key)
-        raise Conflict(
-            f"the {problem.goal.quantity.label} is zero under any layer: {{}} puts part of the "
-            "body beyond {} from the start. Judge another part with {}, or give bare surfaces {}",
-            held,
-            *map(Key, ("end_temperature", "region", "film")),
-        )
-
-
-def _is_isothermal(evaluator: Evaluator) -> bool:
-    """Whether the layer lies all on lumps, in such a way that the goal is convex.
-
-    On one stirred lump with one ambient, only the sum of the conductances matters. On held ones,
-    the heat loss is a sum of b (u - outside) / (r + l), whose terms must have one sign.
+    On one stirred region with one ambient, only the sum of the conductances matters. On held
+    ones, the heat loss is a sum of b (u - outside) / (r + l), whose terms must have one sign.
     """
     equation, boundary = evaluator.equation, evaluator.equation.boundary
     vertices, conduction = boundary.vertices[boundary.layer], evaluator.uniform.conduction
@@ -164,7 +123,7 @@ def _is_isothermal(evaluator: Evaluator) -> bool:
 
 
 def _starts(
-    evaluator: Evaluator, warm: np.ndarray | None, number: int, seed: int
+    evaluator: LayerEvaluator, warm: np.ndarray | None, number: int, seed: int
 ) -> Iterator[np.ndarray]:
     """The warm layer or the uniform one, and then the uniform one tilted in random directions."""
     boundary, body = evaluator.equation.boundary, evaluator.equation.system.body
@@ -176,7 +135,7 @@ def _starts(
 
 def _fields(
     system: System,
-    evaluator: Evaluator,
+    evaluator: LayerEvaluator,
     response: ThinLayerResponse,
     bare_area: float | None = None,
 ) -> dict[str, Any]:

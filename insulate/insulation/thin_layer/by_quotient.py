@@ -8,8 +8,9 @@ import numpy as np
 from insulate.checkpointer import Checkpointer
 from insulate.fem.operators import LumpedMass, Operator
 from insulate.fem.system import System
-from insulate.insulation.readings import readings
-from insulate.insulation.thin_layer.response import evaluating, refuse_sealed_pieces
+from insulate.insulation.response import refuse_sealed_pieces
+from insulate.insulation.thin_layer.readings import readings
+from insulate.insulation.thin_layer.response import evaluating
 from insulate.model.goals import DECAY_RATE, Goal
 from insulate.model.insulation import GivenLayer
 from insulate.model.problem import Problem
@@ -183,7 +184,7 @@ def _fields(system: System, problem: Problem, found: _Found) -> dict[str, Any]:
     if problem.states_temperatures:
         with evaluating(system, problem.mass) as evaluator:
             layer = evaluator.equation.boundary.layer_of([system.on_vertices(thickness)])
-            fields = readings(evaluator, layer, known=values)
+            fields = readings(evaluator, evaluator.under(layer), known=values)
     if (proof := found.certificate) is not None:
         fields |= {"lower_bound": proof.lower_bound, "proof": proof.record()}
         notes += [f"The proof stopped short, since {proof.stop}."] * (proof.stop is not None)

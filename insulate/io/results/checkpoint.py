@@ -78,14 +78,12 @@ class Checkpoint:
         on_root(comm, lambda: self.path.unlink(missing_ok=True))
 
 
-def began_linear(checkpoint: Checkpoint, comm: Comm = MPI.COMM_WORLD) -> bool:
-    """Whether it resumes a run of a release that had no curved cells. Collective."""
-
-    def read() -> bool:
-        path = checkpoint.path
-        return path.is_file() and CURVED not in read_record(path).get("job", {})
-
-    return checkpoint.resume and from_root(comm, read)
+def saved_job(checkpoint: Checkpoint | None, comm: Comm = MPI.COMM_WORLD) -> dict[str, Any]:
+    """What identifies the run that is to be resumed. It is empty if there is none. Collective."""
+    if not (isinstance(checkpoint, Checkpoint) and checkpoint.resume):
+        return {}
+    path = checkpoint.path
+    return from_root(comm, lambda: read_record(path).get("job", {}) if path.is_file() else {})
 
 
 class _FileCheckpointer(Checkpointer):

@@ -1,0 +1,210 @@
+"""Bending the flat cells of a cut coat onto its true jacket, and onto the body's true faces.
+
+Flat facets cut corners. That costs a little in the heat loss, and much in the jacket's temperature,
+which ripples from facet to facet. So each node near the jacket slides along its column, until its
+height above the true faces is what the coat's thickness asks for.
+"""
+
+from dataclasses import dataclass
+
+import dolfinx
+import numpy as np
+
+from insulate.fem import petsc
+from insulate.fem.lagrange import LagrangeBody
+from insulate.insulation.resolved.level_set import CutCoat
+from insulate.mesh import simplex
+from insulate.mesh.geometry.surface import sides_round
+from insulate.mesh.simplex import dot, unit
+from insulate.model.coat import Coat
+from insulate.runtime.jit import compile_form
+from insulate.runtime.parallel import combine, count
+
+_LEAST_JACOBIAN = 0.1  # of the straight cell's: a cell below it counts as folded
+_CLEARANCE = 0.3  # of the height that a vertex's cut edges span, which it keeps from the jacket
+_LEAST_VOLUME = 0.3  # of its own, which a cell of the envelope is left with by that
+_IN_PLANE = 1e-6  # the sine of the angle within which a move stays in a plane
+_HALVINGS = 4  # of a move that folds a cell, before it is given up
+_ON_JACKET = 0.03  # of a vertex's longest edge: no cut lies further from the true jacket
+_MEAN_GAP = 0.8  # over a facet, as a share of the gap where it is sampled
+_SAMPLES = {2: np.array([[3, 1], [1, 3]]) / 4, 3: np.full((1, 3), 1 / 3)}
+
+
+@dataclass(frozen=True)
+class Curving:
+    displacement: dolfinx.fem.Function
+    """A quadratic field on the coat's mesh."""
+    misfits: np.ndarray
+    """For each cell, the volume that is left between its facets and the true jacket."""
+    volume: float
+    """That of the curved coat."""
+    body_volume: float
+
+
+def without_slivers(coat: CutCoat) -> CutCoat:
+    """The same coat, cut once the vertices near its jacket have slid away along their columns.
+
+    Slivers would fold when they are bent, and slow the multigrid solver. Collective.
+    """
+    envelope, field, ends = coat.envelope, coat.heights, coat.sliding_edges
+    body, columns = envelope.body, field.columns
+    thickness, moves = body.with_ghosts(coat.thickness), np.zeros_like(envelope.points)
+    ends = ends[np.isfinite(field.values[ends[:, 1]])]
+    rises = np.diff((field.values - thickness)[ends])
+    sums = simplex.spread(ends, np.hstack([rises, 1 + 0 * rises]), len(thickness))
+    rises, numbers = combine(body.index_map, sums, "sum").T
+    rows = np.flatnonzero(
+        (numbers > 0) & envelope.in_space & ~envelope.in_body & (field.values > 0)
+    )
+    heights, above = field.values[rows], field.values[rows] - thickness[rows]
+    lacking = np.maximum(_CLEARANCE * rises[rows] / numbers[rows] - abs(above), 0)
+    changes = np.where(above < 0, -np.minimum(lacking, heights / 2), lacking)
+    rows, heights, changes = (each[changes != 0] for each in (rows, heights, changes))
+    points = envelope.points[rows]
+    steps = (points - columns.surface.nearest(points).feet) * (changes / heights)[:, None]
+    # A vertex that would leave its column, or a plane that it lies in, stays where it is.
+    found = columns.heights(points + steps, field.reach).values
+    moves[rows] = steps * (abs(found - heights - changes) < abs(changes) / 2)[:, None]
+    facets = body.facets(body.boundary)
+    normals = unit(simplex.area_vectors(envelope.points, facets))
+    across = np.einsum("fcx,fx->fc", moves[facets], normals)
+    leaves = abs(across) > _IN_PLANE * np.linalg.norm(moves[facets], axis=2)
+    moves[combine(body.index_map, np.bincount(facets[leaves], None, len(moves)), "max") > 0] = 0
+    moves[body.on_axis(), 1 - (body.traits.axis or 0)] = 0
+    moves = _unfolded(LagrangeBody(body, 1), body.with_ghosts(moves), _LEAST_VOLUME)
+    return CutCoat(envelope.moved(envelope.points + moves), coat.thickness, columns)
+
+
+def curve(coat: CutCoat) -> Curving:
+    """How to bend the mesh of a coat. Collective."""
+    nodes = LagrangeBody(coat.mesh, 2)
+    slides = _Slides(coat, nodes)
+    shift = coat.envelope.faces.shift(nodes.points)
+    moves = nodes.with_ghosts(shift + slides.onto_heights(shift))
+    moves = _unfolded(nodes, moves, _LEAST_JACOBIAN)
+    displacement = dolfinx.fem.Function(nodes.vector_space)
+    rows = nodes.vector_space.dofmap.list[: len(nodes.cells)]
+    displacement.x.array.reshape(-1, nodes.dim)[rows] = moves[nodes.cells]
+    curved, parts = LagrangeBody(coat.mesh, 1, displacement), Coat(coat.mesh, {})
+    volumes = (
+        petsc.scalar(compile_form(1 * curved.dx(cells, 3)))
+        for cells in (parts.cells, parts.body_cells)
+    )
+    return Curving(displacement, slides.misfits(moves), *volumes)
+
+
+class _Slides:
+    """The columns through the nodes of the cells at the jacket. Arrays include the ghosts."""
+
+    def __init__(self, coat: CutCoat, nodes: LagrangeBody) -> None:
+        self._coat, self._nodes, both = coat, nodes, coat.mesh
+        naming, self._columns, corners = coat.envelope.naming, coat.heights.columns, both.dim + 1
+        in_coat = both.cell_tags == naming.coat_tag
+        self._sides = sides = sides_round(both, in_coat)
+        self._thickness = nodes.from_vertices(both.with_ghosts(coat.on_mesh(coat.thickness)))
+        is_cut = nodes.from_vertices(both.with_ghosts(coat.cut_vertices())) > 0.99
+        self._near = np.flatnonzero(self._among(nodes.cells[in_coat & is_cut[nodes.cells].any(1)]))
+        self._heights, self._distances = np.zeros((2, len(is_cut)))
+        self._directions = np.zeros_like(nodes.points)
+        found = self._measured(nodes.points[self._near])
+        self._heights[self._near], self._distances[self._near], self._directions[self._near] = found
+
+        reach = np.zeros(len(is_cut))
+        sizes = simplex.edge_lengths(both.points, both.cells).max(axis=1)
+        np.maximum.at(reach, nodes.cells[:, :corners], sizes[:, None])
+        self._gaps = self._slide_to(self._thickness)
+        self._on_jacket = is_cut & (self._heights > 0)
+        self._on_jacket &= abs(self._gaps) < _ON_JACKET * combine(nodes.index_map, reach, "max")
+        self._on_jacket &= self._heights > 0.75 * self._thickness
+        self._is_jacket = self._on_jacket[nodes.facets(sides)[:, : both.dim]].all(axis=1)
+
+    def _among(self, chosen: np.ndarray) -> np.ndarray:
+        flags = np.bincount(chosen.ravel(), minlength=len(self._nodes.points))
+        return combine(self._nodes.index_map, flags, "max") > 0
+
+    def _measured(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The height of each point, or 0 if it is in no column; its distance; and its direction."""
+        columns = self._columns
+        nearest = columns.surface.nearest(points)
+        heights = columns.heights(points, self._coat.heights.reach).values
+        heights = np.where(np.isinf(heights), nearest.distance * columns.is_even, heights)
+        return heights, nearest.distance, unit(points - nearest.feet)
+
+    def _slide_to(self, heights: np.ndarray, at: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """How far the nodes are from these heights, along their columns."""
+        own = self._heights[at]
+        return self._distances[at] * (heights - own) / np.where(own > 0, own, np.inf)
+
+    def onto_heights(self, shift: np.ndarray) -> np.ndarray:
+        """The move of each node, once it has had the ``shift`` of the body's faces."""
+        nodes, corners = self._nodes, self._nodes.dim + 1
+        points, slides = nodes.points, self._gaps * self._on_jacket
+        shares = np.where(self._on_jacket, 1, np.minimum(self._heights / self._thickness, 1))
+        ends = np.zeros((len(points), 2), dtype=int)
+        ends[nodes.cells[:, corners:]] = nodes.cells[:, simplex.EDGES[nodes.dim]]
+        middles = self._near[ends[self._near, 0] != ends[self._near, 1]]
+        one, other = ends[middles].T
+        shares[middles] = (shares[one] + shares[other]) / 2 * (self._heights[middles] > 0)
+        weights = shares**2  # the cells at the body stay straight
+        bends = self._slide_to((self._heights[one] + self._heights[other]) / 2, middles)
+        # The turn of the columns tells a true bend from the jump of the height at a wall.
+        turns = dot(self._directions[one] - self._directions[other], points[one] - points[other])
+        bends = bends.clip(np.minimum(turns / 4, 0), np.maximum(turns / 4, 0))
+        slides[middles] = weights[middles] * bends + (slides[one] + slides[other]) / 2
+
+        directions, faces = self._directions.copy(), self._coat.envelope.faces
+        if faces.is_curved:
+            rows = np.flatnonzero(weights > 0)
+            offsets = points[rows] + shift[rows]
+            offsets -= faces.feet(self._columns.surface, offsets)
+            directions[rows] = unit(offsets)
+            slides[rows] += weights[rows] * (
+                self._distances[rows] - np.linalg.norm(offsets, axis=1)
+            )
+        return self._along_walls(slides[:, None] * directions)
+
+    def _along_walls(self, moves: np.ndarray) -> np.ndarray:
+        """A node on a face that the coat ends at, or on an axis, stays in that face."""
+        nodes, both, walls = self._nodes, self._coat.mesh, self._sides[~self._is_jacket]
+        tags = both.facet_tags[tuple(walls.T)]
+        walls = walls[~np.isin(tags, self._coat.envelope.naming.jacket)]
+        vectors = simplex.area_vectors(both.points, both.facets(walls))
+        normals = simplex.spread(nodes.facets(walls), vectors, len(moves))
+        normals = unit(combine(nodes.index_map, normals, "sum"))
+        return moves - dot(moves, normals)[:, None] * normals
+
+    def misfits(self, moves: np.ndarray) -> np.ndarray:
+        both, nodes, sides = self._coat.mesh, self._nodes, self._sides[self._is_jacket]
+        gaps = np.zeros(len(sides))
+        for sample in _SAMPLES[both.dim]:
+            places = np.zeros((both.dim + 1, both.dim + 1))
+            np.put_along_axis(places, simplex.FACETS[both.dim], sample[None], axis=1)
+            basis, own = nodes.basis(places)[sides[:, 1]], nodes.cells[sides[:, 0]]
+            straight, move = (np.einsum("fn,fnx->fx", basis, x[own]) for x in (nodes.points, moves))
+            heights, distances, _ = self._measured(straight)
+            wanted = distances * dot(basis, self._thickness[own]) / np.maximum(heights, 1e-300)
+            feet = self._coat.envelope.faces.feet(self._columns.surface, straight + move)
+            found = np.linalg.norm(straight + move - feet, axis=1)
+            gaps += np.where(heights > 0, wanted - found, 0) / len(_SAMPLES[both.dim])
+        corners = both.points[both.facets(sides)]
+        sizes = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
+        gaps = _MEAN_GAP * gaps.clip(-sizes / 8, sizes / 8)
+        volumes = gaps * both.facet_shares(sides).sum(axis=1)
+        return np.bincount(sides[:, 0], volumes, len(both.cells)).astype(float)
+
+
+def _unfolded(nodes: LagrangeBody, moves: np.ndarray, least: float) -> np.ndarray:
+    """The moves, less what would shrink part of a cell below the ``least`` share of its size."""
+    places = np.vstack([nodes.barycentric, np.full(nodes.dim + 1, 1 / (nodes.dim + 1))])
+    cells, attempt = nodes.cells[moves.any(axis=1)[nodes.cells].any(axis=1)], 0
+    every = cells
+    while True:
+        straight = nodes.jacobians(nodes.points[cells], places[:1])
+        bent = nodes.jacobians((nodes.points + moves)[cells], places)
+        folded = cells[(bent / straight).min(axis=1) < least]
+        if not count(nodes.comm, np.ones(len(folded))):
+            return moves
+        flags = np.bincount(folded.ravel(), minlength=len(moves))
+        is_cut_back = combine(nodes.index_map, flags, "max") > 0
+        moves[is_cut_back] *= 0.5 if attempt < _HALVINGS else 0
+        cells, attempt = every[is_cut_back[every].any(axis=1)], attempt + 1

@@ -1,0 +1,261 @@
+"""One coat solved accurately, with the error of each of its figures and where that error lies.
+
+The cells are bent onto the true jacket. The problem is solved on them with quadratic elements, and
+from that answer with cubic ones, whose figures are reported. The difference between the two gives
+the error of the cells. What bending has not put right gives that of the geometry.
+"""
+
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import dolfinx
+import numpy as np
+import ufl
+
+from insulate.fem import petsc
+from insulate.fem.lagrange import LagrangeBody
+from insulate.insulation.readings import readings
+from insulate.insulation.resolved.curving import Curving
+from insulate.insulation.resolved.equation import CoatEquation
+from insulate.insulation.resolved.level_set import CutCoat
+from insulate.insulation.resolved.response import CoatEvaluator
+from insulate.insulation.response import TOLERANCE
+from insulate.model.goals import GOALS, Goal
+from insulate.model.problem import Problem
+from insulate.model.response import GoalValue
+from insulate.runtime.jit import compile_form
+from insulate.runtime.parallel import greatest, least, total
+
+DEGREE = 3
+# The error that is left, over what the last degree changed. At a sharp edge it is about a half for
+# a heat flow, and about 1 for the temperature there. Where the temperature is smooth it is less.
+_LEFT = 0.8
+# Two degrees may agree on a figure by chance. So none counts as more exact than this share of the
+# energy's error, unless both give the very same number.
+_LEAST_SHARE, _SAME = 0.3, 1e-10
+_UNCANCELLED = 0.3  # misfits of both signs mostly cancel, but are too few to rely on that
+_REDUCTION = 3e-3  # of the error of its guess, by a steady solve with cubic elements
+_TOLERANCES = {2: TOLERANCE, 3: 1e-5}  # by dimension, of every other solve
+_ROUGH = 1e-3  # the tolerance of an adjoint, which only shows where to refine
+_TIED = 4.0  # a point that is within so many errors of the worst one may truly be the worst
+_JACKET = next(goal for goal in GOALS.values() if goal.reads_jacket)
+
+
+def evaluator_for(
+    stack: ExitStack,
+    both: Problem,
+    coat: CutCoat | None,
+    degree: int,
+    curving: Curving | None = None,
+    tolerance: float = TOLERANCE,
+) -> CoatEvaluator:
+    """The evaluator on a mesh of the body and its coat. The ``stack`` frees its solvers."""
+    body = LagrangeBody(both.body, degree, curving and curving.displacement)
+    equation = stack.enter_context(CoatEquation(replace(both, body=body)))
+    return CoatEvaluator(equation, coat, tolerance)
+
+
+class Trial:
+    """A coat with the goal's ``value``, and the relative ``error`` of that."""
+
+    def __init__(
+        self,
+        stack: ExitStack,
+        both: Problem,
+        coat: CutCoat,
+        curving: Curving,
+        prepare: Callable[[CoatEvaluator], None],
+        of_jacket: float,
+    ) -> None:
+        """``prepare`` tells an evaluator what is known from earlier coats.
+
+        ``of_jacket`` is the relative error that is wanted of the jacket's worst temperature.
+        """
+        self.coat, self.curving, self._of_jacket = coat, curving, of_jacket
+        self._comm, self._goal, self._of_faces = (
+            both.body.comm,
+            both.goal,
+            coat.envelope.faces.error,
+        )
+        self._tolerance = tolerance = _TOLERANCES[both.body.dim]
+        self._lower, self.evaluator = (
+            evaluator_for(stack, both, coat, degree, curving, tolerance)
+            for degree in (DEGREE - 1, DEGREE)
+        )
+        self._lower.equation.tolerance = self.evaluator.equation.tolerance = tolerance / 100
+        self.evaluator.equation.reduction, self._nodes = _REDUCTION, self.evaluator.equation.body
+        prepare(self._lower)
+        self.value, self.error = self._both(both.goal)[1].value, self._error_of(both.goal)
+        self.volume_error = self._summed(curving.misfits) / curving.volume + self._of_faces
+        """The relative error of the coat's volume, or of its thickness if the volume is given."""
+        self.jacket_error, self.spots = 0.0, self._lower.uniform.hot_spots(of_jacket)
+        if _JACKET.applies(both) and np.isfinite(self._both(_JACKET)[1].value):
+            self.jacket_error = self._error_of(_JACKET)
+        self._in_crease = self.spots.error if self.spots else 0.0
+        """The relative error that a crease's flat facets add to the jacket's worst temperature."""
+        if both.goal.reads_jacket:
+            self.error = max(self.error, self._in_crease)
+
+    def excess(self, wanted: float, with_jacket: bool) -> float:
+        """The greatest of the errors, each over the one that is wanted of it."""
+        of_jacket = with_jacket * max(self.jacket_error, self._in_crease / 2) / self._of_jacket
+        return max(self.error / wanted, self.volume_error / wanted, of_jacket)
+
+    def _summed(self, misfits: np.ndarray) -> float:
+        net, gross = total(self._comm, [misfits.sum(), abs(misfits).sum()])
+        return float(abs(net) + _UNCANCELLED * gross)
+
+    def _raised(self, values: np.ndarray) -> np.ndarray:
+        """A quadratic function, at the cubic nodes."""
+        return self._nodes.interpolated(self._lower.equation.body, values)
+
+    def _pass_on_guesses(self) -> None:
+        lower, own = self._lower, self.evaluator
+        for name in sorted(lower.fields.keys() - own.fields.keys()):
+            own.fields[name] = self._raised(lower.fields[name])
+        own.times, own.steady_side = lower.times | own.times, lower.steady_side
+        if "jacket" in vars(lower):
+            own.jacket = lower.jacket
+
+    def _both(self, goal: Goal) -> tuple[GoalValue, GoalValue]:
+        """The goal's value with quadratic elements, and with cubic ones."""
+        lower = self._lower.measure(self._lower.uniform, goal)
+        self._pass_on_guesses()
+        return lower, self.evaluator.measure(self.evaluator.uniform, goal)
+
+    def _error_of(self, goal: Goal) -> float:
+        lower, own = (each.value for each in self._both(goal))
+        return self._estimate(abs(own - lower), abs(own)) / (abs(own) or np.inf)
+
+    def _estimate(self, change: float, size: float) -> float:
+        """The absolute error of a figure of about this size, which the last degree changed so."""
+        of_cells, of_geometry = self._energy_errors
+        least_change = max(_LEAST_SHARE * of_cells, self._tolerance) * size
+        return float(_LEFT * max(change, least_change) + of_geometry * size)
+
+    @cached_property
+    def _energy_form(self) -> tuple[dolfinx.fem.Function, dolfinx.fem.Form, np.ndarray]:
+        nodes, u = self._nodes, dolfinx.fem.Function(self._nodes.space)
+        by_cell = dolfinx.fem.functionspace(nodes.mesh, ("DG", 0))
+        dx = nodes.dx(self.evaluator.equation.conductivity != 0, 2 * DEGREE - 2)
+        form = compile_form(ufl.dot(nodes.grad(u), nodes.grad(u)) * ufl.TestFunction(by_cell) * dx)
+        return u, form, by_cell.dofmap.list[: len(nodes.cells), 0]
+
+    def _energies(self, values: np.ndarray) -> np.ndarray:
+        """The integral of k |grad u|^2 over each cell, for values at the cubic nodes."""
+        u, form, cells = self._energy_form
+        u.x.array[:] = self._nodes.with_ghosts(values)
+        return abs(petsc.vector(form)[cells]) * self.evaluator.equation.conductivity
+
+    @cached_property
+    def _conduction_energies(self) -> np.ndarray:
+        return self._energies(self._both(self._goal)[1].temperature)
+
+    @cached_property
+    def energy(self) -> float:
+        """The energy of the goal's temperature: that of conduction, with the surface's."""
+        conduction, u = self.evaluator.conduction, self._both(self._goal)[1].temperature
+        excess, leaving = conduction.excess(u), conduction.exchanged(u)
+        if not self._goal.has_temperature:  # a mode knows nothing of the ambients
+            excess, leaving = u[conduction.boundary.vertices], leaving - conduction.exchanged(0 * u)
+        return float(total(self._comm, self._conduction_energies.sum() + excess @ leaving))
+
+    def _change(self, goal: Goal) -> np.ndarray:
+        """In each cell, the energy of what the last degree changed in the goal's temperature."""
+        lower, own = self._both(goal)
+        return self._energies(own.temperature - self._raised(lower.temperature))
+
+    @cached_property
+    def _misfit_energies(self) -> np.ndarray:
+        """A misfit changes the energy by as much as the insulant beside it holds for its volume."""
+        return self.curving.misfits * self._conduction_energies / self._nodes.cell_volumes()
+
+    @cached_property
+    def _energy_errors(self) -> tuple[float, float]:
+        """The energy's relative errors, from the cells and from the geometry."""
+        change, energy = float(total(self._comm, self._change(self._goal).sum())), abs(self.energy)
+        if energy <= change:  # next to no heat flows
+            return 0.0, 0.0
+        return change / energy, self._summed(self._misfit_energies) / energy + self._of_faces
+
+    def errors_by_cell(self, wanted: float) -> np.ndarray:
+        """For each cell of the envelope, its part of those errors that exceed what is wanted."""
+        of_volume = self.volume_error / wanted
+        found = (of_volume > 1) * of_volume * self._shares(abs(self.curving.misfits))
+        errors = {_JACKET: (self.jacket_error, self._of_jacket), self._goal: (self.error, wanted)}
+        for goal, (error, allowed) in errors.items():
+            if error > allowed:
+                of_geometry = min(self._energy_errors[1], error)
+                found += of_geometry / allowed * self._shares(abs(self._misfit_energies))
+                found += (error - of_geometry) / allowed * self._shares(self._weighted(goal, error))
+        return self.coat.by_envelope_cell(found) * self.coat.envelope.divisible
+
+    def _shares(self, errors: np.ndarray) -> np.ndarray:
+        return errors / (total(self._comm, errors.sum()) or 1)
+
+    def _weighted(self, goal: Goal, error: float) -> np.ndarray:
+        """In each cell, the product of the errors of the temperature and of the goal's adjoint."""
+        own, equation = self._both(goal)[1], self.evaluator.equation
+        if own.candidates is not None:  # every point that may be the worst needs its cells
+            (nodes, values), load = own.candidates, np.zeros(self._nodes.owned)
+            margin = _TIED * error * abs(own.value) / own.per_kelvin
+            load[nodes] = values <= least(self._comm, values) + margin
+            adjoint = self.evaluator.conduction.solve(load, _ROUGH, equation.shift * goal.is_timed)
+        elif own.adjoint is not None:
+            adjoint = own.adjoint()
+        else:
+            return self._change(goal)
+        quadratic = self._lower.equation.body.interpolated(self._nodes, adjoint)
+        return np.sqrt(self._change(goal) * self._energies(adjoint - self._raised(quadratic)))
+
+    @cached_property
+    def figures(self) -> dict[str, Any]:
+        """The readings of the cubic elements, with their ``errors``."""
+        lower = _readings(self._lower)
+        self._pass_on_guesses()
+        own = _readings(self.evaluator)
+        errors = {"values": self._compared(own["values"], lower["values"])}
+        if (flows := own.get("heat_by_face")) is not None:
+            typical = max(map(abs, flows.values())) / len(flows)
+            errors["heat_by_face"] = self._compared(flows, lower["heat_by_face"], typical)
+        for name in sorted(own.keys() & {"exposed", "temperature_by_face"}):
+            errors[name] = self._compared(own[name], lower[name])
+        if self._in_crease:
+            self._add_crease(own, errors)
+        return own | {"errors": errors}
+
+    def _compared(self, own: Any, lower: Any, least_size: float = 0.0) -> Any:
+        """The errors of nested figures. One that the lower degree lacks is wholly in doubt."""
+        if isinstance(own, Mapping):
+            return {
+                key: self._compared(own[key], (lower or {}).get(key), least_size) for key in own
+            }
+        if isinstance(own, list):
+            return [self._compared(*pair) for pair in zip(own, lower or [None, None], strict=True)]
+        if lower is None:
+            return abs(own)
+        if own == lower or (abs(own - lower) <= _SAME * abs(own) and not self._energy_errors[1]):
+            return _SAME * abs(own)
+        return self._estimate(abs(own - lower), max(abs(own), least_size))
+
+    def _add_crease(self, figures: dict[str, Any], errors: dict[str, Any]) -> None:
+        """A crease's doubt falls on the end of the jacket's range that is further from the air."""
+        ends, jacket = figures["exposed"]["coat"]["jacket"], self.evaluator.jacket
+        rises = (
+            self.evaluator.uniform.outer_face(self.evaluator.uniform.outer_state) - jacket.ambients
+        )
+        low, high = (end(self._comm, rises[jacket.counts]) for end in (least, greatest))
+        side, doubt = int(high > -low), self._in_crease * max(high, -low)
+        errors["exposed"]["coat"]["jacket"][side] += doubt
+        for key, value in figures["values"].items():
+            errors["values"][key] += doubt * ("jacket" in key and value == ends[side])
+
+
+def _readings(evaluator: CoatEvaluator) -> dict[str, Any]:
+    found = readings(evaluator, evaluator.uniform)
+    if evaluator.equation.problem.states_temperatures:
+        found["temperature_by_face"] = evaluator.uniform.temperature_by_face()
+    return found
