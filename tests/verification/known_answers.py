@@ -275,13 +275,13 @@ def two_pipes(folder):
     return Known(changed(case, insulant={"volume": "20 L/m"}), figures)
 
 
-def held_block(name, sides, thickness, coefficient, watts, doubt):
+def held_block(sides, thickness, coefficient, watts, doubt, folder):
     """A block 1 K above the air, whose loss is from NGSolve. The volume is Steiner's formula."""
     a, b, c = sides
     volume = 2 * (a * b + b * c + c * a) * thickness + math.pi * (a + b + c) * thickness**2
     case = case_of(
         "resolved",
-        {"builtin": name, "unit": "m"},
+        script(folder, f"Box(1) = {{0, 0, 0, {a}, {b}, {c}}};") | {"unit": "m"},
         1.0,
         coefficient,
         material={"temperature": f"{AMBIENT + 1} °C"},
@@ -376,8 +376,8 @@ RESOLVED: dict[str, Callable[..., Known]] = {
     "sphere sized for its loss": plain(sized, Round(3, 0.1, 0.15), "heat_loss", shaped=True),
     "best coat of two pipes": two_pipes,
     **{name: partial(on_fitted_meshes, each, "resolved") for name, each in SECTIONS.items()},
-    "box": plain(held_block, "box:1.5,1,0.75", (1.5, 1, 0.75), 0.2, 25, 35.832, 0.004),
-    "cube": plain(held_block, "cube", (1, 1, 1), 0.25, 40, 29.04, 0.029),
+    "box": partial(held_block, (1.5, 1, 0.75), 0.2, 25, 35.832, 0.004),
+    "cube": partial(held_block, (1, 1, 1), 0.25, 40, 29.04, 0.029),
 }
 THIN: dict[str, Callable[..., Known]] = {
     "auto: large pipe": plain(held, Round(2, 0.5, 0.008, "auto"), 180),

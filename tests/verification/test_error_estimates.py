@@ -21,7 +21,13 @@ from tests.support.cases import figures
 from tests.verification.known_answers import RESOLVED, THIN
 
 PROBLEMS = RESOLVED | THIN
-QUICK = ["auto: large pipe", "auto: tank sized for a time", "thin: cooling square bar"]
+QUICK = [
+    "chilled pipe, by volume",
+    "held square bar",
+    "auto: large pipe",
+    "auto: tank sized for a time",
+    "thin: cooling square bar",
+]
 ROUND_OFF = 1e-9  # of a figure: a closed form is no sharper
 
 
@@ -101,7 +107,8 @@ def main(words):
             numbers = f"{each.known:12.6g}{each.doubt:11.0e}{each.error:12.1e}{each.estimate:10.1e}"
             print(f"  {each.key:46}{numbers}{ratio}{'  MISSED' * (not each.is_covered)}")
     for title, group in (("resolved", RESOLVED), ("thin", THIN), ("all", PROBLEMS)):
-        own = [name for name in names if name in group]
+        if not (own := [name for name in names if name in group]):
+            continue
         covered = [each.is_covered for name in own for each in compared(name)]
         found = ratios(own) or [math.nan]
         print(
