@@ -33,6 +33,8 @@ def errors_of(solution: Answer, scaled: ScaledCase, equal: float | None) -> Figu
     if solution.coat is not None:
         values = _of_bare_body(solution, scaled) | errors["values"]
         errors = _of_flat_facets(solution) | errors | {"values": values}
+        if _given(scaled).mass:  # the error of laying it is then all in the thickness
+            errors["mass"] = 0.0
     if solution.sizing is not None:
         return errors | _of_sizing(solution, errors)
     if equal is None or (equal == solution.mass and solution.method == "given"):

@@ -228,7 +228,7 @@ def _accuracy(solution: Answer, read: Readout) -> Rows:
         return []
     model = solution.problem.insulation.rows(read.physical) * bool(solution.mass)
     value, error = read.value, solution.error_estimate
-    if read.errors and value:
+    if read.errors and value and solution.coat is None:
         error = error_of(value) / abs(value)
     if error is None:
         return [*model, ("Mesh error", "not estimated")]

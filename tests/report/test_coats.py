@@ -8,7 +8,7 @@ import pytest
 
 import insulate
 from insulate.mesh.conversion.arrays import multiplicity, sides
-from insulate.model.quantity import percent
+from insulate.model.quantity import Estimate, percent, rounded
 from insulate.report import page, summary
 from insulate.report.figures import charts, cutaway, layer, model
 from insulate.report.figures.facets import CUT, JACKET, measures
@@ -45,7 +45,8 @@ def test_the_picture_has_both_coats_to_scale():
         assert areas == pytest.approx([1e4, 1e4])  # mm²
     best, uniform, _ = layer.layer_figure(result, scene).axes
     assert best.get_xlim() == uniform.get_xlim()
-    assert best.get_title().startswith(f"best coat: {result.physical['heat_loss_W']:.0f}"[:12])
+    watts = Estimate(result.physical["heat_loss_W"], result.physical["errors"]["heat_loss_W"])
+    assert best.get_title() == f"best coat: {rounded(watts)} W/m"
     assert f"{result.physical['uniform_thickness_mm']:.3g} mm" in uniform.get_title()
 
 
