@@ -48,6 +48,17 @@ def _matrix(comm: Comm, size: int, function: Map) -> PETSc.Mat:
     return PETSc.Mat().createPython((sizes, sizes), _Shell(function), comm).setUp()
 
 
+def _solve(solver: PETSc.SNES | PETSc.KSP, right: PETSc.Vec | None, u: PETSc.Vec) -> int:
+    """PETSc's reason for stopping, which is negative if it or an inner solve has failed."""
+    try:
+        solver.solve(right, u)
+    except PETSc.Error as error:  # it wraps what a Python function raises
+        if isinstance(error.__cause__, ConvergenceError | np.linalg.LinAlgError):
+            return PETSc.SNES.ConvergedReason.DIVERGED_LINEAR_SOLVE
+        raise error.__cause__ or error from None
+    return solver.getConvergedReason()
+
+
 def newton(
     comm: Comm,
     start: np.ndarray,
@@ -70,14 +81,14 @@ def newton(
     with defaults(PREFIX, _NEWTON | {"snes_stol": tolerance}):
         snes.setFromOptions()
     snes.getKSP().getPC().setPythonContext(_Shell(preconditioner))
-    snes.solve(None, u)
-    found, reason = u.array_r.copy(), snes.getConvergedReason()
+    reason, found = _solve(snes, None, u), u.array_r.copy()
     for each in (snes, matrix, u, work):
         each.destroy()
     if reason < 0:
         raise ConvergenceError(
             f"Newton's method found no steady state (PETSc's reason {reason}). Check that each "
-            f"law's heat flux grows with the temperature, or see -{PREFIX}snes_monitor"
+            "conductivity stays positive and each heat flux grows with the temperature, or see "
+            f"-{PREFIX}snes_monitor"
         )
     return found
 
@@ -94,8 +105,7 @@ def linear_solve(
     with defaults(PREFIX, _LINEAR | {"ksp_rtol": tolerance}):
         ksp.setFromOptions()
     ksp.getPC().setPythonContext(_Shell(preconditioner))
-    ksp.solve(right, u)
-    found, reason = u.array_r.copy(), ksp.getConvergedReason()
+    reason, found = _solve(ksp, right, u), u.array_r.copy()
     for each in (ksp, matrix, u, right):
         each.destroy()
     if reason < 0:

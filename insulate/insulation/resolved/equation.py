@@ -9,6 +9,7 @@ import dolfinx
 import numpy as np
 import ufl
 
+from insulate.errors import Conflict, Key
 from insulate.fem import petsc
 from insulate.fem.heat_equation import Conduction, HeatEquation, StateAdjointPairs
 from insulate.fem.isothermal import IsothermalRegion
@@ -16,14 +17,17 @@ from insulate.fem.lagrange import LagrangeBody
 from insulate.fem.multigrid import Multigrid, TwoLevel, factorised
 from insulate.fem.operators import Matrix
 from insulate.fem.weak_form import Residual
+from insulate.model.conditions import INSULANT
 from insulate.model.problem import Problem
+from insulate.model.response import Temperature
 from insulate.runtime.jit import compile_form
-from insulate.runtime.parallel import greatest
+from insulate.runtime.parallel import count, greatest, least
 from insulate.solvers.newton import linear_solve, newton
 
 _MOST_FACTORISED = {2: 400_000, 3: 25_000}  # by dimension, the nodes up to which that is quicker
 _REGULARISATION = 1e-13  # of the diagonal, which lets GAMG set up where only held nodes lose heat
 _INNER_TOLERANCE = 1e-3  # of the symmetric solve that preconditions one that is not
+_SAMPLES = 65  # of a region's range of temperature, at which its law is checked
 _NO_NODES = np.empty(0, dtype=int)
 
 Forms = list[dolfinx.fem.Form]
@@ -134,6 +138,29 @@ class CoatEquation(HeatEquation):
         operator.destroy()
         return solver
 
+    def conductivity_at(self, u: np.ndarray) -> np.ndarray:
+        """About the conductivity of each cell at the temperature u, which is NaN where unknown.
+
+        A law is refused unless it is positive over the whole range of u in its region.
+        """
+        found, coat = self.conductivity.copy(), list(self.body.traits.regions)[-1]
+        for law in self.problem.conductivity_laws:
+            own = self.problem.cells_of(law.region) & (found != 0)
+            values, k = self.body.with_ghosts(u)[self.body.cells[own]], least(self.comm, found[own])
+            if not count(self.comm, known := ~np.isnan(values)):
+                continue
+            ends = least(self.comm, values[known]), greatest(self.comm, values[known])
+            samples = np.linspace(*ends, _SAMPLES)
+            factors = np.array([float(law.conductivity(k, each)) / k for each in samples.tolist()])
+            if not factors.min() > 0:
+                raise Conflict(
+                    "{} gives a conductivity that is not positive at {}",
+                    Key(law.option.name, INSULANT if law.region == coat else law.region),
+                    Temperature(samples[factors.argmin()]),
+                )
+            found[own] *= np.interp(values.mean(axis=1), samples, factors)
+        return found
+
     def linearise(self, u: np.ndarray) -> None:
         """Take the ``stiffness`` and the products with the Jacobian at this temperature."""
         self._discard("multigrid", "stiffness")
@@ -235,9 +262,11 @@ class CoatConduction(Conduction):
             exchanged = self.boundary.summed(self.exchanged(u))
             return self.admissible(self.conducted(u) + exchanged - heating)
 
+        equation.conductivity_at(np.where(self.held, held, np.nan))
         if guess is None:  # a flux such as that of natural convection has no slope at the ambient
             given = equation.problem.given_temperatures()
             guess = np.full(len(held), (max(given) + min(given)) / 2 + 1)
+            guess *= bool(count(self.comm, residual(held)))  # unless nothing drives the heat
         u = newton(
             self.comm,
             np.where(self.held, held, guess),
@@ -247,6 +276,7 @@ class CoatConduction(Conduction):
             self._preconditioner,
             equation.tolerance**0.5 / 10,
         )
+        equation.conductivity_at(u)  # the equations have other roots, with k < 0
         self._linearise(u)
         return u
 
