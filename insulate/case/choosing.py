@@ -9,7 +9,6 @@ from insulate.case.nondimensional import ScaledCase
 from insulate.case.problem import insulant_capacity, problem_of, target_of
 from insulate.case.schema import AUTO
 from insulate.errors import InputError
-from insulate.fem.indicators import indicators
 from insulate.insulation.resolved import ResolvedCoat
 from insulate.insulation.resolved.envelope import Unresolvable
 from insulate.insulation.thin_layer import ThinLayer, bound, error
@@ -20,7 +19,6 @@ from insulate.model.insulation import InsulantOutOfRange
 from insulate.model.response import NeverReached
 from insulate.model.solution import Solution
 from insulate.runtime import progress
-from insulate.runtime.parallel import total
 from insulate.settings import Settings
 from insulate.studies.given_layer import Thickness, performance
 from insulate.studies.least_mass import TargetMissed, least_uniform
@@ -109,9 +107,9 @@ def _layers(
 def _agrees(scaled: ScaledCase, thickness: Thickness | None, mass: float | None) -> bool:
     """Whether the real coat of this layer does as the thin layer says. Collective.
 
-    Both are solved on the case's first mesh, so the error of the body's cells cancels. The rest of
-    the coat's estimated error is added to their difference, so that doubt counts against the thin
-    layer. In the plane, where it costs little, a refined coat settles a doubtful case.
+    The thin layer is solved as the case solves it, so the error of its mesh counts against it, and
+    so does the coat's estimated error. In the plane, where it costs little, a refined coat settles
+    a doubtful case.
     """
     body, target = scaled.body, scaled.case.target
     progress.stage(body.comm, "checking the thin layer against a coarse solve of the real coat")
@@ -122,14 +120,12 @@ def _agrees(scaled: ScaledCase, thickness: Thickness | None, mass: float | None)
         return performance(replace(problem, insulation=free), thickness, mass, Settings(tol=tol))
 
     try:
-        thin = solved(THIN)
+        thin = solved(THIN, scaled.case.solver.tol and max(scaled.case.solver.tol, _SIDEWAYS))
         goals = [thin.problem.goal, *_TIMES, *([target.goal] if target else [])]
-        in_body = indicators(thin.problem, thin.temperature.x.array[: body.owned]).sum()
-        shared = float(total(body.comm, in_body)) / (thin.energy or math.inf)
-        for tol, cancelling in [(_COARSE, shared), (None, 0.0)][: 2 if body.dim == 2 else 1]:
+        for tol in [_COARSE, None][: 2 if body.dim == 2 else 1]:
             real = solved(RESOLVED, tol)
             apart = _apart(thin, real, goals)
-            doubt = max((real.error_estimate or 0.0) - cancelling, 0.0)
+            doubt = real.error_estimate or 0.0
             progress.stage(body.comm, f"the two differ by {apart:.1%}, give or take {doubt:.1%}")
             if abs(apart - TOLERATED) >= doubt:
                 return apart <= TOLERATED

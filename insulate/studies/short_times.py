@@ -53,10 +53,9 @@ def resolving_times(
     """The solution, or that of the study on finer cells if its holding time needs them. Collective.
 
     A mesh that the user has chosen is kept, and so is one whose refinement would be too large. The
-    solution's warning then stands. A thin layer with a tolerance has refined itself.
+    solution's warning then stands. A run with a tolerance, or a coat, has refined itself.
     """
-    is_free = asked.body.traits.has_default_size if tol is None else asked.insulation.is_meshed
-    is_free &= not is_on_one_mesh(asked.source)
+    is_free = asked.body.traits.has_default_size and not (tol or is_on_one_mesh(asked.source))
     for _ in range(_ROUNDS * is_free):
         if not (solution.converged and is_unresolved(solution.notes)):
             break

@@ -24,10 +24,11 @@ from insulate.insulation.resolved.features import hidden_features
 from insulate.insulation.resolved.fields import thickness_on_body
 from insulate.insulation.resolved.level_set import CutCoat
 from insulate.insulation.resolved.response import CoatEvaluator
-from insulate.insulation.resolved.trial import DEGREE, Trial, evaluator_for
+from insulate.insulation.resolved.trial import DEGREE, JACKET, Trial, evaluator_for
 from insulate.insulation.verdicts import refuse_futile_goal, unfinished
 from insulate.mesh.memory import Budget
 from insulate.mesh.refinement.grading import halving
+from insulate.model.goals import GOALS
 from insulate.model.problem import Problem
 from insulate.runtime import progress
 from insulate.runtime.parallel import count, greatest
@@ -37,6 +38,7 @@ from insulate.solvers.adjoint_descent import MAX_ITERATIONS
 # Each pair is by dimension.
 DEFAULT_ERROR = {2: 7e-4, 3: 8e-3}
 """The estimated error at which refinement stops without a tolerance."""
+_TIME_ERROR = 5e-3  # what is wanted of a time that is not the goal
 DESCENT_DEGREE = {2: 2, 3: 1}
 _DESCENT_ERROR = {2: 2.5e-3, 3: 1.2e-2}  # about that of a descent's cells, without a tolerance
 _DESCENT_VERTICES = 60_000  # the coat keeps its shape beyond it, or half of it for a goal in time
@@ -74,9 +76,13 @@ class Search:
         )
         self.envelope = self._first = Envelope.around(problem)
         self.error = tol or DEFAULT_ERROR[self._dim]
-        self._jacket_error = max(
-            self.error, DEFAULT_ERROR[self._dim] * (not problem.goal.reads_jacket)
-        )
+        usual = max(self.error, DEFAULT_ERROR[self._dim])
+        self._wanted = {
+            goal: max(usual, _TIME_ERROR * goal.is_timed)
+            for goal in GOALS.values()
+            if (goal.is_timed or goal.reads_jacket) and goal.applies(problem)
+        } | {problem.goal: self.error}
+        """The relative errors that refinement aims at: the goal's, the jacket's and the times'."""
         self.levels: list[dict[str, float]] = []
         self.warming = False
         self.notes: list[str] = []
@@ -140,7 +146,7 @@ class Search:
             lacking = (space.volume - curving.volume) * share / coat.volume
             curving = replace(curving, misfits=curving.misfits + lacking, volume=space.volume)
         both = self._on_both(coat)
-        return Trial(self._trials, both, coat, curving, self._prepare, self._jacket_error)
+        return Trial(self._trials, both, coat, curving, self._prepare, self._wanted)
 
     def _split(self, shares: np.ndarray) -> bool:
         """Refine the envelope at these shares of its edges. Returns whether there were any."""
@@ -201,7 +207,7 @@ class Search:
 
     def _refine(self, trials: list[Trial]) -> None:
         envelope = self.envelope
-        errors = np.max([each.errors_by_cell(self.error) for each in trials], axis=0)
+        errors = np.max([each.errors_by_cell() for each in trials], axis=0)
         self._free(self._trials)
         if count(self._comm, errors):
             bulk = _BULK if self._dim == 2 else min(max(1.1 - 1 / self._excesses[-1], 0.3), _BULK)
@@ -211,7 +217,7 @@ class Search:
             self._split(np.where(graded > 0, graded, halving(envelope.edges, marked)))
         self._zoom([each.spots for each in trials])
 
-    def _is_last_level(self, trials: list[Trial], with_jacket: bool = True) -> bool:
+    def _is_last_level(self, trials: list[Trial]) -> bool:
         """Record a level. Returns whether it is accurate enough, or no other can be had."""
         goal, first, vertices = self.problem.goal, trials[0], trials[0].coat.mesh.num_vertices
         self.levels.append(
@@ -220,9 +226,7 @@ class Search:
         found = f"{progress.wording().value(goal, first.value)}, relative error {first.error:.1e}"
         progress.stage(self._comm, f"body and coat on {vertices:,} vertices: {found}")
 
-        self._excesses.append(
-            excess := max(each.excess(self.error, with_jacket) for each in trials)
-        )
+        self._excesses.append(excess := max(each.excess for each in trials))
         earlier = min(self._excesses[:-_STALLED_LEVELS], default=math.inf)
         now, growth = time.perf_counter(), _GROWTH[self._dim]
         end = greatest(
@@ -238,7 +242,8 @@ class Search:
 
     def _prepare_first_level(self, coats: list[CutCoat]) -> None:
         """Refine where a cheap solve, or the geometry alone, shows that it will be needed."""
-        spots = [self.evaluator(coat).uniform.hot_spots(self._jacket_error) for coat in coats]
+        error = self._wanted.get(JACKET, self.error)
+        spots = [self.evaluator(coat).uniform.hot_spots(error) for coat in coats]
         self._grade()
         self._zoom(spots)
 
@@ -270,6 +275,8 @@ class Search:
         """
         goal, descents, descended, is_converged = self.problem.goal, 0, 0, True
         most = _DESCENT_VERTICES / (2 if goal.is_timed else 1)
+        if self._dim == 3 and not goal.reads_jacket:  # its dents move from one mesh to the next
+            self._wanted.pop(JACKET, None)
         with checkpointer.track(CoatState()) as state:
             while True:
                 ((uniform, space),) = self._with_features(uniform_coat)
@@ -294,11 +301,7 @@ class Search:
                     if is_converged:
                         continue
                 trials = [self._trial(best, space), self._trial(uniform, space)]
-                # The jacket of a solid's best coat has dents that move from mesh to mesh.
-                if (
-                    self._is_last_level(trials, self._dim == 2 or goal.reads_jacket)
-                    or not is_converged
-                ):
+                if self._is_last_level(trials) or not is_converged:
                     return trials[0], trials[1], state.history, is_converged
                 self._refine(trials)
 

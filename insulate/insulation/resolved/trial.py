@@ -6,7 +6,7 @@ the error of the cells. What bending has not put right gives that of the geometr
 """
 
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -25,14 +25,15 @@ from insulate.insulation.resolved.response import CoatEvaluator
 from insulate.insulation.response import TOLERANCE
 from insulate.model.goals import GOALS, Goal
 from insulate.model.problem import Problem
-from insulate.model.response import GoalValue
+from insulate.model.response import GoalValue, NeverReached
 from insulate.runtime.jit import compile_form
 from insulate.runtime.parallel import greatest, least, total
 
 DEGREE = 3
-# The error that is left, over what the last degree changed. At a sharp edge it is about a half for
-# a heat flow, and about 1 for the temperature there. Where the temperature is smooth it is less.
-_LEFT = 0.8
+_LOOSE = 0.03  # a tolerance from which one degree less will do
+# By degree: the error that is left, over what that degree changed. For cubic elements at a sharp
+# edge it is about a half for a heat flow, and about 1 for the temperature. Elsewhere it is less.
+_LEFT = {2: 0.4, 3: 0.8}
 # Two degrees may agree on a figure by chance. So none counts as more exact than this share of the
 # energy's error, unless both give the very same number.
 _LEAST_SHARE, _SAME = 0.3, 1e-10
@@ -40,8 +41,9 @@ _UNCANCELLED = 0.3  # misfits of both signs mostly cancel, but are too few to re
 _REDUCTION = 3e-3  # of the error of its guess, by a steady solve with cubic elements
 _TOLERANCES = {2: TOLERANCE, 3: 1e-5}  # by dimension, of every other solve
 _ROUGH = 1e-3  # the tolerance of an adjoint, which only shows where to refine
+_DOUBTFUL = 0.02  # a time beside the goal with a greater relative error gets a warning
 _TIED = 4.0  # a point that is within so many errors of the worst one may truly be the worst
-_JACKET = next(goal for goal in GOALS.values() if goal.reads_jacket)
+JACKET = next(goal for goal in GOALS.values() if goal.reads_jacket)
 
 
 def evaluator_for(
@@ -68,41 +70,41 @@ class Trial:
         coat: CutCoat,
         curving: Curving,
         prepare: Callable[[CoatEvaluator], None],
-        of_jacket: float,
+        wanted: Mapping[Goal, float],
     ) -> None:
         """``prepare`` tells an evaluator what is known from earlier coats.
 
-        ``of_jacket`` is the relative error that is wanted of the jacket's worst temperature.
+        The relative errors that are ``wanted`` are those of the goal, and of any other figures.
         """
-        self.coat, self.curving, self._of_jacket = coat, curving, of_jacket
-        self._comm, self._goal, self._of_faces = (
-            both.body.comm,
-            both.goal,
-            coat.envelope.faces.error,
-        )
+        self.coat, self.curving, self._wanted = coat, curving, wanted
+        self._comm, self._goal = both.body.comm, both.goal
         self._tolerance = tolerance = _TOLERANCES[both.body.dim]
+        degree = DEGREE - (wanted[both.goal] >= _LOOSE)
         self._lower, self.evaluator = (
-            evaluator_for(stack, both, coat, degree, curving, tolerance)
-            for degree in (DEGREE - 1, DEGREE)
+            evaluator_for(stack, both, coat, each, curving, tolerance)
+            for each in (degree - 1, degree)
         )
         self._lower.equation.tolerance = self.evaluator.equation.tolerance = tolerance / 100
         self.evaluator.equation.reduction, self._nodes = _REDUCTION, self.evaluator.equation.body
         prepare(self._lower)
-        self.value, self.error = self._both(both.goal)[1].value, self._error_of(both.goal)
-        self.volume_error = self._summed(curving.misfits) / curving.volume + self._of_faces
+        self.value = self._both(both.goal)[1].value
+        self.errors = {goal: self._error_of(goal) for goal in wanted}
+        """The relative error of each of those figures."""
+        self.volume_error = (
+            self._summed(curving.misfits) / curving.volume + coat.envelope.faces.error
+        )
         """The relative error of the coat's volume, or of its thickness if the volume is given."""
-        self.jacket_error, self.spots = 0.0, self._lower.uniform.hot_spots(of_jacket)
-        if _JACKET.applies(both) and np.isfinite(self._both(_JACKET)[1].value):
-            self.jacket_error = self._error_of(_JACKET)
+        self.spots = self._lower.uniform.hot_spots(wanted.get(JACKET, wanted[both.goal]))
         self._in_crease = self.spots.error if self.spots else 0.0
         """The relative error that a crease's flat facets add to the jacket's worst temperature."""
-        if both.goal.reads_jacket:
-            self.error = max(self.error, self._in_crease)
+        self.error = max(self.errors[both.goal], self._in_crease * both.goal.reads_jacket)
 
-    def excess(self, wanted: float, with_jacket: bool) -> float:
+    @property
+    def excess(self) -> float:
         """The greatest of the errors, each over the one that is wanted of it."""
-        of_jacket = with_jacket * max(self.jacket_error, self._in_crease / 2) / self._of_jacket
-        return max(self.error / wanted, self.volume_error / wanted, of_jacket)
+        errors = self.errors | {self._goal: max(self.error, self.volume_error)}
+        of_creases = self._in_crease / 2 / self._wanted.get(JACKET, np.inf)
+        return max(of_creases, *(errors[goal] / self._wanted[goal] for goal in errors))
 
     def _summed(self, misfits: np.ndarray) -> float:
         net, gross = total(self._comm, [misfits.sum(), abs(misfits).sum()])
@@ -127,20 +129,24 @@ class Trial:
         return lower, self.evaluator.measure(self.evaluator.uniform, goal)
 
     def _error_of(self, goal: Goal) -> float:
-        lower, own = (each.value for each in self._both(goal))
-        return self._estimate(abs(own - lower), abs(own)) / (abs(own) or np.inf)
+        """A figure that does not exist, such as a time that is never reached, has no error."""
+        with suppress(NeverReached):
+            lower, own = (each.value for each in self._both(goal))
+            if own and np.isfinite(own):
+                return self._estimate(abs(own - lower), abs(own)) / abs(own)
+        return 0.0
 
     def _estimate(self, change: float, size: float) -> float:
         """The absolute error of a figure of about this size, which the last degree changed so."""
         of_cells, of_geometry = self._energy_errors
         least_change = max(_LEAST_SHARE * of_cells, self._tolerance) * size
-        return float(_LEFT * max(change, least_change) + of_geometry * size)
+        return float(_LEFT[self._nodes.degree] * max(change, least_change) + of_geometry * size)
 
     @cached_property
     def _energy_form(self) -> tuple[dolfinx.fem.Function, dolfinx.fem.Form, np.ndarray]:
         nodes, u = self._nodes, dolfinx.fem.Function(self._nodes.space)
         by_cell = dolfinx.fem.functionspace(nodes.mesh, ("DG", 0))
-        dx = nodes.dx(self.evaluator.equation.conductivity != 0, 2 * DEGREE - 2)
+        dx = nodes.dx(self.evaluator.equation.conductivity != 0, 2 * nodes.degree - 2)
         form = compile_form(ufl.dot(nodes.grad(u), nodes.grad(u)) * ufl.TestFunction(by_cell) * dx)
         return u, form, by_cell.dofmap.list[: len(nodes.cells), 0]
 
@@ -179,14 +185,16 @@ class Trial:
         change, energy = float(total(self._comm, self._change(self._goal).sum())), abs(self.energy)
         if energy <= change:  # next to no heat flows
             return 0.0, 0.0
-        return change / energy, self._summed(self._misfit_energies) / energy + self._of_faces
+        return change / energy, self._summed(
+            self._misfit_energies
+        ) / energy + self.coat.envelope.faces.error
 
-    def errors_by_cell(self, wanted: float) -> np.ndarray:
+    def errors_by_cell(self) -> np.ndarray:
         """For each cell of the envelope, its part of those errors that exceed what is wanted."""
-        of_volume = self.volume_error / wanted
+        of_volume = self.volume_error / self._wanted[self._goal]
         found = (of_volume > 1) * of_volume * self._shares(abs(self.curving.misfits))
-        errors = {_JACKET: (self.jacket_error, self._of_jacket), self._goal: (self.error, wanted)}
-        for goal, (error, allowed) in errors.items():
+        for goal, error in self.errors.items():
+            allowed = self._wanted[goal]
             if error > allowed:
                 of_geometry = min(self._energy_errors[1], error)
                 found += of_geometry / allowed * self._shares(abs(self._misfit_energies))
@@ -225,6 +233,15 @@ class Trial:
             errors[name] = self._compared(own[name], lower[name])
         if self._in_crease:
             self._add_crease(own, errors)
+        for goal, error in self.errors.items():
+            if (
+                goal.is_timed
+                and goal is not self._goal
+                and error > max(_DOUBTFUL, self._wanted[goal])
+            ):
+                own["notes"].append(
+                    f"Warning: the {goal.quantity.label} may be off by {error:.0%}."
+                )
         return own | {"errors": errors}
 
     def _compared(self, own: Any, lower: Any, least_size: float = 0.0) -> Any:
