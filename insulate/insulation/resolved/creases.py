@@ -1,93 +1,109 @@
-"""The creases of a jacket, where the coats of two faces meet, and the cells that they need.
+"""The creases of a jacket, where the coats of two faces meet, and cells that follow them.
 
-The temperature peaks in a crease, and falls off within the depth k / h of insulant that has the
-film's resistance. The cells must resolve that depth, though the heat flow's error would not ask it.
+The jacket is hottest in a crease. A cut across one would bevel it, and the insulant that this adds
+would make it several percent too hot. So the envelope first gets facets in the *ridge*: the surface
+that is equally far from both faces. The cut then has edges along the crease, on cells of any size.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 
+from insulate.fem.lagrange import LagrangeBody
 from insulate.insulation.resolved.columns import Columns
-from insulate.insulation.resolved.level_set import summed_at
+from insulate.insulation.resolved.curving import unfolded
+from insulate.insulation.resolved.envelope import Envelope, among
 from insulate.mesh import simplex
-from insulate.mesh.body import Body
 from insulate.mesh.simplex import dot, unit
-from insulate.runtime.parallel import combine, greatest
+from insulate.runtime.parallel import combine, count
 
-_CREASE = 0.15  # the sine of the slope at which the jacket rises on all sides of a crease
-# The temperature in a crease errs by about this share on cells as large as k / h or larger. On
-# smaller ones the error falls with their size, to the power of the corner's singularity.
-_DOUBT, _ORDER = 0.2, 4 / 3
-_SPOTS = {2: 8, 3: 1}  # by dimension, how many candidates for the worst are refined at a time
-
-
-@dataclass(frozen=True)
-class HotSpots:
-    """The places in creases that may be the worst of the jacket, and are not yet resolved."""
-
-    points: np.ndarray
-    sizes: np.ndarray
-    """The size of cell that each needs."""
-    error: float
-    """The relative error of the worst temperature, over its surroundings."""
+_TURN = 0.55  # how far apart the unit directions of two columns must be, for a crease between them
+_BISECTIONS = 12
+_ON_RIDGE = 5e-3  # of an edge's length: a ridge that rises less above its ends counts as none
+_NEAR = 0.25  # of an edge: a vertex so near to the ridge is moved onto it, as a cut leaves slivers
+_LEAST_SHARE, _LEAST_VOLUME = 0.02, 0.25  # of an edge that is cut, and of a cell that is squeezed
+_FLATTEST = {2: 1e3, 3: 15}  # by dimension: a cell so many times longer than thick is left whole
 
 
-class Relief:
-    """The shape of a surface round some of its owned vertices. All of it is collective."""
+def along_creases(
+    envelope: Envelope, coats: list[tuple[Columns, np.ndarray | float]]
+) -> tuple[Envelope, np.ndarray]:
+    """The envelope with the vertices near ridges on them, and where to split it. Collective.
 
-    def __init__(
-        self, body: Body, sides: np.ndarray, vertices: np.ndarray, columns: Columns
-    ) -> None:
-        self._comm, self._dim, facets = body.comm, body.dim, body.facets(sides)
-        corners, vectors = body.points[facets], simplex.area_vectors(body.points, facets)
-        areas = np.linalg.norm(vectors, axis=1)[:, None, None]
-        spokes = corners.mean(axis=1, keepdims=True) - corners
-        lengths = np.linalg.norm(spokes, axis=2, keepdims=True)
-        parts = [vectors[:, None], areas * spokes, areas * lengths, areas]
-        parts.append(_are_folded(columns, body.points, facets)[:, None, None])
-        parts = [np.broadcast_to(each, (*facets.shape, each.shape[2])) for each in parts]
-        sums = summed_at(facets, np.concatenate(parts, axis=2), len(body.points))
-        sums = combine(body.index_map, sums, "sum")[vertices]
-        normals, spoke, length, area, folds = np.split(sums, [body.dim, -3, -2, -1], axis=1)
-        self.points, self.normals = body.points[vertices], unit(normals)
-        self.in_crease = (dot(self.normals, spoke) > _CREASE * length[:, 0]) & (folds[:, 0] > 0)
-        """Whether each vertex lies at the bottom of a crease."""
-        self.sizes = 2 * (length / area)[:, 0]
-        """The size of the facets round each."""
-
-    def hot_spots(self, rises: np.ndarray, depths: np.ndarray, error: float) -> HotSpots:
-        """Where the greatest of these ``rises`` over the ambient is not known to that ``error``.
-
-        The ``depths`` are k / h at each vertex.
-        """
-        worst = greatest(self._comm, rises) or np.inf
-        doubts = _DOUBT * (self.sizes / np.maximum(depths, self.sizes)) ** _ORDER
-        doubts *= self.in_crease & (depths > 0)
-        hopes, found = rises * (1 + doubts) / worst - 1, []
-        rows = np.column_stack([hopes, self.sizes, depths, self.points])[hopes > error]
-        for _ in range(_SPOTS[self._dim]):
-            own = rows[rows[:, 0].argmax()].tolist() if len(rows) else []
-            if not (best := max(self._comm.allgather(own))):
-                break
-            _, size, depth, *point = best
-            found.append([*point, depth * (error / _DOUBT) ** (1 / _ORDER)])
-            rows = rows[np.linalg.norm(rows[:, 3:] - point, axis=1) >= 3 * size]
-        spots = np.array(found).reshape(-1, self._dim + 1)
-        return HotSpots(
-            spots[:, :-1], spots[:, -1], greatest(self._comm, doubts * (rises == worst))
-        )
-
-
-def _are_folded(columns: Columns, points: np.ndarray, facets: np.ndarray) -> np.ndarray:
-    """Whether columns run together across each facet, or it lies at a step or a rim.
-
-    The slivers of a cut leave small dents in a smooth jacket too, which this tells from creases.
+    Each coat is given by its columns, and its thickness at the owned vertices.
     """
-    vertices, corners = np.unique(facets, return_inverse=True)
-    own, corners = points[vertices], corners.reshape(facets.shape)
-    directions = unit(own - columns.surface.nearest(own).feet)
-    spans, turns = (each[corners] - each[np.roll(corners, 1, axis=1)] for each in (own, directions))
-    lengths = np.linalg.norm(spans, axis=2)
-    is_folded = np.sum(spans * turns, axis=2) < -_CREASE * lengths
-    return (is_folded | (columns.clearance(own)[corners] < lengths)).any(axis=1)
+    body, edges = envelope.body, envelope.edges
+    is_turned = np.diff(body.global_numbers()[edges.ends])[:, 0] < 0  # so that all ranks agree
+    ends = np.where(is_turned[:, None], edges.ends[:, ::-1], edges.ends)
+    at_jacket = {columns: np.zeros(len(body.cells), dtype=bool) for columns, _ in coats}
+    for columns, thickness in coats:
+        own = np.broadcast_to(thickness, body.owned)
+        above = (envelope.heights(columns).prepare(own) - body.with_ghosts(own))[body.cells]
+        reach = simplex.edge_lengths(envelope.points, body.cells).max(axis=1) / 2
+        at_jacket[columns] |= (above.min(axis=1) < 0) & (above.max(axis=1) > -reach)
+    chosen = {columns: edges.of(cells & envelope.outside) for columns, cells in at_jacket.items()}
+
+    def shares_at(points: np.ndarray) -> np.ndarray:
+        found = np.zeros(len(ends))
+        for columns, own in chosen.items():
+            rows = np.flatnonzero(own & (found == 0))
+            found[rows] = _ridge_between(columns, *points[ends[rows].T])
+        return found
+
+    moves = _onto_ridges(envelope, ends, shares_at(envelope.points))
+    points = envelope.points + unfolded(LagrangeBody(body, 1), moves, _LEAST_VOLUME)
+    shares = shares_at(points)
+    shares[np.minimum(shares, 1 - shares) < _LEAST_SHARE] = 0
+    shares[edges.of(simplex.flatness(points, body.cells) > _FLATTEST[body.dim])] = 0
+    shares = combine(edges.index_map, shares, "max")
+    moved = envelope.moved(points) if count(body.comm, moves) else envelope
+    return moved, np.where(is_turned & (shares > 0), 1 - shares, shares)
+
+
+def _ridge_between(columns: Columns, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """The share of the way between each pair of points at which a ridge lies, or else 0."""
+
+    def column(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        found = columns.surface.nearest(points)
+        return unit(points - found.feet) * (found.distance > 0)[:, None], found.distance
+
+    shares, spans = np.zeros(len(start)), end - start
+    (before, first), (after, last) = (column(start + at * spans) for at in (1e-4, 1 - 1e-4))
+    rows = np.flatnonzero(
+        (dot(after - before, spans) < 0) & (np.linalg.norm(after - before, axis=1) > _TURN)
+    )
+    before, after, low, width, height = (
+        before[rows],
+        after[rows],
+        np.zeros(len(rows)),
+        1.0,
+        first[rows],
+    )
+    for _ in range(_BISECTIONS):
+        width /= 2
+        here, height = column(start[rows] + (low + width)[:, None] * spans[rows])
+        is_before = (dot(here, before) > dot(here, after))[:, None]
+        before, after = np.where(is_before, here, before), np.where(is_before, after, here)
+        low += width * is_before[:, 0]
+    rises = height - (1 - low) * first[rows] - low * last[rows]
+    is_ridge = rises > _ON_RIDGE * np.linalg.norm(spans[rows], axis=1)
+    shares[rows] = (low + width / 2) * (is_ridge & (np.linalg.norm(after - before, axis=1) > _TURN))
+    return shares
+
+
+def _onto_ridges(envelope: Envelope, ends: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """For each vertex, its shortest move along an edge onto a ridge, if one is near."""
+    body, points, edges = envelope.body, envelope.points, envelope.edges
+    rows = np.flatnonzero((shares > 0) & (np.minimum(shares, 1 - shares) < _NEAR))
+    vertices = ends[rows, (shares[rows] > 0.5).astype(int)]
+    start, end = points[ends[rows].T]
+    steps = start + shares[rows, None] * (end - start) - points[vertices]
+    is_free = ~(envelope.in_body | among(body, body.facets(body.boundary)))[vertices]
+    vertices, steps = (each[is_free & (rows < edges.owned)] for each in (vertices, steps))
+    nearness = 1 / np.linalg.norm(steps, axis=1)
+    best = np.zeros(len(points))
+    np.maximum.at(best, vertices, nearness)
+    wins = nearness == combine(body.index_map, best, "max")[vertices]
+    sums = simplex.spread(
+        vertices[wins, None], np.pad(steps[wins], ((0, 0), (0, 1)), constant_values=1), len(points)
+    )
+    sums = combine(body.index_map, sums, "sum")
+    return sums[:, :-1] / np.maximum(sums[:, -1:], 1)

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from insulate.insulation.resolved.columns import Columns
-from insulate.insulation.resolved.creases import Relief
+from insulate.insulation.resolved.relief import Relief
 from insulate.mesh import simplex
 from insulate.mesh.geometry.distance import Surface
 from insulate.mesh.simplex import dot, unit

@@ -23,9 +23,13 @@ from insulate.runtime.parallel import combine, count
 _LEAST_JACOBIAN = 0.1  # of the straight cell's: a cell below it counts as folded
 _CLEARANCE = 0.3  # of the height that a vertex's cut edges span, which it keeps from the jacket
 _LEAST_VOLUME = 0.3  # of its own, which a cell of the envelope is left with by that
+_BEYOND = 0.1  # of a move: how far outwards a vertex looks for a ridge
 _IN_PLANE = 1e-6  # the sine of the angle within which a move stays in a plane
 _HALVINGS = 4  # of a move that folds a cell, before it is given up
 _ON_JACKET = 0.03  # of a vertex's longest edge: no cut lies further from the true jacket
+_SLACK = 0.06  # of its length: how far an edge of the jacket may bend in any case, as at a crease
+_ACROSS = 0.4  # of a node's height: how far along its column it looks for another face's columns
+_CREASE = 0.85  # the greatest cosine between two columns that meet in a crease
 _MEAN_GAP = 0.8  # over a facet, as a share of the gap where it is sampled
 _SAMPLES = {2: np.array([[3, 1], [1, 3]]) / 4, 3: np.full((1, 3), 1 / 3)}
 
@@ -63,15 +67,19 @@ def without_slivers(coat: CutCoat) -> CutCoat:
     points = envelope.points[rows]
     steps = (points - columns.surface.nearest(points).feet) * (changes / heights)[:, None]
     # A vertex that would leave its column, or a plane that it lies in, stays where it is.
-    found = columns.heights(points + steps, field.reach).values
-    moves[rows] = steps * (abs(found - heights - changes) < abs(changes) / 2)[:, None]
+    # So does one on a ridge, beyond which its height would fall again.
+    beyond = _BEYOND * np.sign(changes)
+    for share in (np.ones(len(rows)), beyond):
+        found = columns.heights(points + share[:, None] * steps, field.reach).values
+        steps[abs(found - heights - share * changes) > abs(share * changes) / 4] = 0
+    moves[rows] = steps
     facets = body.facets(body.boundary)
     normals = unit(simplex.area_vectors(envelope.points, facets))
     across = np.einsum("fcx,fx->fc", moves[facets], normals)
     leaves = abs(across) > _IN_PLANE * np.linalg.norm(moves[facets], axis=2)
     moves[combine(body.index_map, np.bincount(facets[leaves], None, len(moves)), "max") > 0] = 0
     moves[body.on_axis(), 1 - (body.traits.axis or 0)] = 0
-    moves = _unfolded(LagrangeBody(body, 1), body.with_ghosts(moves), _LEAST_VOLUME)
+    moves = unfolded(LagrangeBody(body, 1), body.with_ghosts(moves), _LEAST_VOLUME)
     return CutCoat(envelope.moved(envelope.points + moves), coat.thickness, columns)
 
 
@@ -81,7 +89,7 @@ def curve(coat: CutCoat) -> Curving:
     slides = _Slides(coat, nodes)
     shift = coat.envelope.faces.shift(nodes.points)
     moves = nodes.with_ghosts(shift + slides.onto_heights(shift))
-    moves = _unfolded(nodes, moves, _LEAST_JACOBIAN)
+    moves = unfolded(nodes, moves, _LEAST_JACOBIAN)
     displacement = dolfinx.fem.Function(nodes.vector_space)
     rows = nodes.vector_space.dofmap.list[: len(nodes.cells)]
     displacement.x.array.reshape(-1, nodes.dim)[rows] = moves[nodes.cells]
@@ -149,19 +157,43 @@ class _Slides:
         bends = self._slide_to((self._heights[one] + self._heights[other]) / 2, middles)
         # The turn of the columns tells a true bend from the jump of the height at a wall.
         turns = dot(self._directions[one] - self._directions[other], points[one] - points[other])
-        bends = bends.clip(np.minimum(turns / 4, 0), np.maximum(turns / 4, 0))
+        slack = _SLACK * np.linalg.norm(points[one] - points[other], axis=1)
+        slack *= self._on_jacket[one] & self._on_jacket[other]
+        bends = bends.clip(np.minimum(turns / 4, -slack), np.maximum(turns / 4, slack))
         slides[middles] = weights[middles] * bends + (slides[one] + slides[other]) / 2
 
-        directions, faces = self._directions.copy(), self._coat.envelope.faces
-        if faces.is_curved:
+        moves = slides[:, None] * self._directions
+        if self._coat.envelope.faces.is_curved:
             rows = np.flatnonzero(weights > 0)
-            offsets = points[rows] + shift[rows]
-            offsets -= faces.feet(self._columns.surface, offsets)
-            directions[rows] = unit(offsets)
-            slides[rows] += weights[rows] * (
-                self._distances[rows] - np.linalg.norm(offsets, axis=1)
-            )
-        return self._along_walls(slides[:, None] * directions)
+            moves[rows] += weights[rows, None] * self._off_true_faces(rows, shift[rows])
+        return self._along_walls(moves)
+
+    def _off_true_faces(self, rows: np.ndarray, shift: np.ndarray) -> np.ndarray:
+        """The moves that take these nodes as far from the true faces as they were from the flat.
+
+        Near a crease the other face counts too, so that the moves do not jump across it.
+        """
+        surface, points = self._columns.surface, self._nodes.points[rows]
+
+        def lacking(points: np.ndarray, shift: np.ndarray, flat: np.ndarray) -> tuple:
+            offsets = points + shift - self._coat.envelope.faces.feet(surface, points + shift)
+            return flat - np.linalg.norm(offsets, axis=1), unit(offsets)
+
+        distances = self._distances[rows]
+        own, direction = lacking(points, shift, distances)
+        moves = own[:, None] * direction
+        probes = points + (_ACROSS * distances)[:, None] * self._directions[rows]
+        found = surface.nearest(probes)
+        cosines = dot(unit(probes - found.feet), self._directions[rows])
+        near = np.flatnonzero(abs(cosines) < _CREASE)
+        probes, feet, cosines = probes[near], found.feet[near], cosines[near]
+        other, across = lacking(probes, shift[near], found.distance[near])
+        further = dot(points[near] - feet, unit(probes - feet)) / distances[near] - 1
+        fading = np.clip(1 - further / (_ACROSS * (1 - cosines)), 0, 1)
+        sideways = across - dot(across, direction[near])[:, None] * direction[near]
+        wanted = other - dot(moves[near], across)
+        moves[near] += (fading * wanted / np.maximum(dot(sideways, across), 0.1))[:, None] * sideways
+        return moves
 
     def _along_walls(self, moves: np.ndarray) -> np.ndarray:
         """A node on a face that the coat ends at, or on an axis, stays in that face."""
@@ -193,7 +225,7 @@ class _Slides:
         return np.bincount(sides[:, 0], volumes, len(both.cells)).astype(float)
 
 
-def _unfolded(nodes: LagrangeBody, moves: np.ndarray, least: float) -> np.ndarray:
+def unfolded(nodes: LagrangeBody, moves: np.ndarray, least: float) -> np.ndarray:
     """The moves, less what would shrink part of a cell below the ``least`` share of its size."""
     places = np.vstack([nodes.barycentric, np.full(nodes.dim + 1, 1 / (nodes.dim + 1))])
     cells, attempt = nodes.cells[moves.any(axis=1)[nodes.cells].any(axis=1)], 0

@@ -34,7 +34,6 @@ THICKEST = 20.0
 _GROWTH = {2: 0.1, 3: 0.4}
 _ALGORITHMS = {2: (sizing.FRONTAL, sizing.ADAPT), 3: (sizing.DELAUNAY, sizing.HXT)}
 _FINEST = 1e-7  # of the body's extent: far above round-off, and far below the thinnest coat
-_AROUND = {2: 4.0, 3: 1.2}  # by dimension, how many longest edges count as near to a point
 _FLAT = 0.02  # of its length: a chord that rises less above the surface is left as it is
 
 _first_envelopes: WeakKeyDictionary[Body, tuple[object, "Envelope"]] = WeakKeyDictionary()
@@ -105,17 +104,6 @@ class Envelope:
         """For each cell. Refinement would never end where the heat flux has no finite energy."""
         volumes = np.abs(simplex.signed_volumes(self.points, self.body.cells))
         return volumes > (_FINEST * self.extent) ** self.body.dim
-
-    def cells_round(self, places: list[tuple[np.ndarray, float]]) -> np.ndarray:
-        """The cells that lie within a few of their own sizes of a point, and exceed its size."""
-        marked = np.zeros(len(self.outside), dtype=bool)
-        if places:
-            centres = self.points[self.body.cells].mean(axis=1)
-            sizes = simplex.edge_lengths(self.points, self.body.cells).max(axis=1)
-            for point, size in places:
-                is_near = np.linalg.norm(centres - point, axis=1) < _AROUND[self.body.dim] * sizes
-                marked |= is_near & (sizes > size) & self.outside & self.divisible
-        return marked
 
     def spacing(self) -> np.ndarray:
         """At each vertex, the mean length of the edges that lead from it into the space."""

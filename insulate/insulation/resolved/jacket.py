@@ -9,8 +9,8 @@ import numpy as np
 
 from insulate.fem.boundary import Boundary
 from insulate.insulation.resolved import crevices
-from insulate.insulation.resolved.creases import HotSpots, Relief
 from insulate.insulation.resolved.level_set import CutCoat, summed_at
+from insulate.insulation.resolved.relief import Relief
 from insulate.mesh.body import Body
 from insulate.mesh.geometry.distance import Surface
 from insulate.mesh.geometry.named_faces import surface_tags
@@ -70,12 +70,13 @@ class Jacket:
             excess = np.where(is_peak, excess, averaged)
         return self.ambients + excess
 
-    def hot_spots(self, temperatures: np.ndarray, conductivity: float, error: float) -> HotSpots:
-        """The creases whose cells are too large for this relative ``error``."""
-        rises = abs(temperatures - self.ambients) * self.counts
-        return self._relief.hot_spots(
-            rises, conductivity * self._boundary.surface_resistance, error
-        )
+    def sensitivities(self, conductivity: float) -> np.ndarray:
+        """By what share each entry's temperature changes with the jacket's place beside it.
+
+        It falls off over the depth k / h, or over the length of a facet if that is greater.
+        """
+        depths = conductivity * self._boundary.surface_resistance
+        return 1 / np.maximum(depths, self._relief.sizes / 2)
 
     def samples(self, values: np.ndarray) -> np.ndarray:
         """The values on the jacket: at its own entries, and then along its border."""

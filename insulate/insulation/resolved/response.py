@@ -14,7 +14,6 @@ from insulate.fem.heat_equation import StateAdjointPairs
 from insulate.fem.isothermal import IsothermalRegion, vertices_of
 from insulate.fem.lagrange import Weighted
 from insulate.insulation.faces import ranges_by_face, ranges_of
-from insulate.insulation.resolved.creases import HotSpots
 from insulate.insulation.resolved.equation import CoatConduction, CoatEquation
 from insulate.insulation.resolved.face_flows import heat_by_face
 from insulate.insulation.resolved.jacket import Jacket
@@ -170,14 +169,12 @@ class CoatResponse(FieldResponse):
         body = self._body
         return self.evaluator.jacket.temperatures(u[body.vertex_nodes], body.displacement is None)
 
-    def hot_spots(self, error: float) -> HotSpots | None:
-        """The creases that may be the worst place of the jacket, if its range is reported."""
-        if not (self._problem.states_temperatures and self._problem.has_jacket):
-            return None
-        conductivity = greatest(self._comm, self._equation.conductivity[self.evaluator.in_coat])
-        return self.evaluator.jacket.hot_spots(
-            self.outer_face(self.outer_state), conductivity, error
-        )
+    def hot_shares(self, u: np.ndarray) -> np.ndarray:
+        """Weights on the jacket's entries that sum to 1, and lie where it is nearly at its worst."""
+        jacket = self.evaluator.jacket
+        rises = abs(self.outer_face(u) - jacket.ambients) * jacket.counts
+        weights = (rises / (greatest(self._comm, rises) or 1)) ** _NORM
+        return weights / (total(self._comm, weights.sum()) or 1)
 
     def jacket(self, u: np.ndarray) -> np.ndarray:
         return self.evaluator.jacket.samples(self.outer_face(u))
@@ -224,8 +221,8 @@ class CoatResponse(FieldResponse):
 
         def adjoint() -> np.ndarray:
             load = np.zeros(self._body.owned)
-            load[self._body.vertex_nodes] = jacket.summed(areas * shares**_NORM / norm)
-            return self._solved("jacket", lambda guess: self.conduction.adjoint(load, guess))
+            load[self._body.vertex_nodes] = jacket.summed(self.hot_shares(self.steady))
+            return self.conduction.adjoint(load)
 
         smooth = side * (lowest + span * (norm / area) ** (1 / _NORM))
         return GoalValue(side * worst, float(smooth), gradient, self.steady, adjoint=adjoint)

@@ -16,7 +16,7 @@ from insulate.checkpointer import Checkpointer
 from insulate.fem.indicators import worst_cells
 from insulate.insulation.resolved.coat_space import CoatSpace
 from insulate.insulation.resolved.columns import Columns
-from insulate.insulation.resolved.creases import HotSpots
+from insulate.insulation.resolved.creases import along_creases
 from insulate.insulation.resolved.curving import curve, without_slivers
 from insulate.insulation.resolved.descent import CoatState, Saving, descend, is_pointwise
 from insulate.insulation.resolved.envelope import Envelope, Unresolvable, among
@@ -56,7 +56,6 @@ _EDGE_ERROR, _EDGE_ORDER = {2: 3e-2, 3: 1.5e-2}, 4 / 3
 _GRADINGS = {2: 4, 3: 2}  # the most rounds of that before the first trial
 _SPLITS = {2: 6, 3: 2}  # the most rounds of new vertices at hidden features, a level
 _SAME_THICKNESS = {2: 1e-3, 3: 2e-2}  # within this share, a coat has the same features
-_ZOOMS = 6  # the most bisections round a hot spot, a level
 _SAME_VOLUME = 1e-6  # relative: a coat whose volume changes less by curving is not cut again
 
 Laid = tuple[CutCoat, CoatSpace | None]
@@ -187,23 +186,22 @@ class Search:
         return evaluator.measure(evaluator.uniform).value
 
     def _grade(self) -> None:
-        """Put thin cells along the body's sharp edges, where any coat would need them."""
+        """Put thin cells along the body's sharp edges, and follow the creases: any coat needs both."""
         thickness = min(each for _, each in self._given)
         size = thickness * min(self.error / _EDGE_ERROR[self._dim], 1) ** (1 / _EDGE_ORDER)
         for _ in range(_GRADINGS[self._dim]):
             if not self._split(self.envelope.grading(self.envelope.spacing() > size, outer=True)):
                 break
+        self._follow_creases()
 
-    def _zoom(self, spots: list[HotSpots | None]) -> None:
-        """Refine again and again round the jacket's hot spots."""
-        places = [
-            pair
-            for each in filter(None, spots)
-            for pair in zip(each.points, each.sizes, strict=True)
-        ]
-        for _ in range(_ZOOMS):
-            if not self._split(halving(self.envelope.edges, self.envelope.cells_round(places))):
-                break
+    def _follow_creases(self) -> None:
+        """Give the envelope facets in which the creases of the last coats will lie."""
+        coats: list[tuple[Columns, np.ndarray | float]] = [*self._given]
+        if count(self._comm, self._layer):
+            coats.append((self.envelope.columns, self._layer))
+        moved, shares = along_creases(self.envelope, coats)
+        if moved is not self.envelope or count(self._comm, shares):
+            self.envelope, self._layer = moved.split(shares, self._layer)
 
     def _refine(self, trials: list[Trial]) -> None:
         envelope = self.envelope
@@ -215,7 +213,7 @@ class Search:
             graded = envelope.grading(among(envelope.body, envelope.body.cells[marked]))
             marked &= ~graded[envelope.edges.of_cells].any(axis=1) | (self._dim == 2)
             self._split(np.where(graded > 0, graded, halving(envelope.edges, marked)))
-        self._zoom([each.spots for each in trials])
+        self._follow_creases()
 
     def _is_last_level(self, trials: list[Trial]) -> bool:
         """Record a level. Returns whether it is accurate enough, or no other can be had."""
@@ -240,16 +238,10 @@ class Search:
             or not self._holds(growth * vertices)
         )
 
-    def _prepare_first_level(self, coats: list[CutCoat]) -> None:
-        """Refine where a cheap solve, or the geometry alone, shows that it will be needed."""
-        error = self._wanted.get(JACKET, self.error)
-        spots = [self.evaluator(coat).uniform.hot_spots(error) for coat in coats]
-        self._grade()
-        self._zoom(spots)
-
     def given(self, coats: Callable[[Envelope], list[Laid]]) -> list[Trial]:
         """The trials of the coats that are cut from each envelope. All have the first's volume."""
-        self._prepare_first_level([coat for coat, _ in self._with_features(coats)])
+        self._with_features(coats)
+        self._grade()
         while True:
             first, *others = self._with_features(coats)
             trials = [self._trial(*first)]
@@ -297,7 +289,7 @@ class Search:
                 best = space.coat(space.fitted(self._layer))
                 self._layer = best.thickness
                 if is_first:
-                    self._prepare_first_level([best, uniform])
+                    self._grade()
                     if is_converged:
                         continue
                 trials = [self._trial(best, space), self._trial(uniform, space)]

@@ -94,17 +94,13 @@ class Trial:
             self._summed(curving.misfits) / curving.volume + coat.envelope.faces.error
         )
         """The relative error of the coat's volume, or of its thickness if the volume is given."""
-        self.spots = self._lower.uniform.hot_spots(wanted.get(JACKET, wanted[both.goal]))
-        self._in_crease = self.spots.error if self.spots else 0.0
-        """The relative error that a crease's flat facets add to the jacket's worst temperature."""
-        self.error = max(self.errors[both.goal], self._in_crease * both.goal.reads_jacket)
+        self.error = self.errors[both.goal]
 
     @property
     def excess(self) -> float:
         """The greatest of the errors, each over the one that is wanted of it."""
         errors = self.errors | {self._goal: max(self.error, self.volume_error)}
-        of_creases = self._in_crease / 2 / self._wanted.get(JACKET, np.inf)
-        return max(of_creases, *(errors[goal] / self._wanted[goal] for goal in errors))
+        return max(errors[goal] / self._wanted[goal] for goal in errors)
 
     def _summed(self, misfits: np.ndarray) -> float:
         net, gross = total(self._comm, [misfits.sum(), abs(misfits).sum()])
@@ -133,7 +129,8 @@ class Trial:
         with suppress(NeverReached):
             lower, own = (each.value for each in self._both(goal))
             if own and np.isfinite(own):
-                return self._estimate(abs(own - lower), abs(own)) / abs(own)
+                of_dents = self._of_dents if goal.reads_jacket else 0.0
+                return self._estimate(abs(own - lower), abs(own)) / abs(own) + of_dents
         return 0.0
 
     def _estimate(self, change: float, size: float) -> float:
@@ -180,6 +177,20 @@ class Trial:
         return self.curving.misfits * self._conduction_energies / self._nodes.cell_volumes()
 
     @cached_property
+    def _dents(self) -> np.ndarray:
+        """Each cell's part of the relative error that misfits add to the jacket's worst point."""
+        lower, both = self._lower, self.coat.mesh
+        conductivity = greatest(self._comm, lower.equation.conductivity[lower.in_coat])
+        weights = lower.uniform.hot_shares(lower.uniform.outer_state)
+        weights *= lower.jacket.sensitivities(conductivity) / lower.jacket.areas
+        by_cell = both.with_ghosts(lower.jacket.summed(weights))[both.cells].sum(axis=1)
+        return abs(self.curving.misfits) * by_cell / both.dim
+
+    @cached_property
+    def _of_dents(self) -> float:
+        return float(total(self._comm, self._dents.sum()))
+
+    @cached_property
     def _energy_errors(self) -> tuple[float, float]:
         """The energy's relative errors, from the cells and from the geometry."""
         change, energy = float(total(self._comm, self._change(self._goal).sum())), abs(self.energy)
@@ -196,9 +207,12 @@ class Trial:
         for goal, error in self.errors.items():
             allowed = self._wanted[goal]
             if error > allowed:
+                if goal.reads_jacket:
+                    found += self._dents / allowed
                 of_geometry = min(self._energy_errors[1], error)
+                of_cells = max(error - of_geometry - (goal.reads_jacket and self._of_dents), 0)
                 found += of_geometry / allowed * self._shares(abs(self._misfit_energies))
-                found += (error - of_geometry) / allowed * self._shares(self._weighted(goal, error))
+                found += of_cells / allowed * self._shares(self._weighted(goal, error))
         return self.coat.by_envelope_cell(found) * self.coat.envelope.divisible
 
     def _shares(self, errors: np.ndarray) -> np.ndarray:
@@ -231,8 +245,8 @@ class Trial:
             errors["heat_by_face"] = self._compared(flows, lower["heat_by_face"], typical)
         for name in sorted(own.keys() & {"exposed", "temperature_by_face"}):
             errors[name] = self._compared(own[name], lower[name])
-        if self._in_crease:
-            self._add_crease(own, errors)
+        if "greatest_jacket" in own["values"]:
+            self._add_dents(own, errors)
         for goal, error in self.errors.items():
             if (
                 goal.is_timed
@@ -258,14 +272,14 @@ class Trial:
             return _SAME * abs(own)
         return self._estimate(abs(own - lower), max(abs(own), least_size))
 
-    def _add_crease(self, figures: dict[str, Any], errors: dict[str, Any]) -> None:
-        """A crease's doubt falls on the end of the jacket's range that is further from the air."""
+    def _add_dents(self, figures: dict[str, Any], errors: dict[str, Any]) -> None:
+        """The misfits' error falls on the end of the jacket's range that is further from the air."""
         ends, jacket = figures["exposed"]["coat"]["jacket"], self.evaluator.jacket
         rises = (
             self.evaluator.uniform.outer_face(self.evaluator.uniform.outer_state) - jacket.ambients
         )
         low, high = (end(self._comm, rises[jacket.counts]) for end in (least, greatest))
-        side, doubt = int(high > -low), self._in_crease * max(high, -low)
+        side, doubt = int(high > -low), self._of_dents * max(high, -low)
         errors["exposed"]["coat"]["jacket"][side] += doubt
         for key, value in figures["values"].items():
             errors["values"][key] += doubt * ("jacket" in key and value == ends[side])
