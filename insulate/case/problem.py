@@ -30,7 +30,11 @@ from insulate.studies.least_mass import Target
 def problem_of(scaled: ScaledCase, model: str) -> Problem:
     """The case's problem in this model of the insulation, with a mass of zero."""
     case = scaled.case
-    conditions = [*_of_whole_body(scaled), *_of_regions(scaled), *_of_surfaces(scaled)]
+    conditions = [
+        *_of_whole_body(scaled, MODELS[model].is_meshed),
+        *_of_regions(scaled),
+        *_of_surfaces(scaled),
+    ]
     problem = Terms.of(_insulation(scaled, model), case.goal_name, conditions).on(scaled.body)
     if case.ambient is None and scaled.scales.ambient is not None:
         _require_own_ambients(problem)
@@ -77,12 +81,14 @@ def _power(scaled: ScaledCase, power: Amount, table: str) -> float:
     return scaled.whole(power, f"{table}.power", "W") / scaled.scales.watts
 
 
-def _of_whole_body(scaled: ScaledCase) -> Iterator[Condition]:
+def _of_whole_body(scaled: ScaledCase, is_meshed: bool) -> Iterator[Condition]:
     case, scales = scaled.case, scaled.scales
     if case.goal.region is not None:
         yield JudgedRegion(case.goal.region)
     if case.heating:
-        yield HeatSource(HeatSource.in_model_units(scales, _power_density(scaled, case.heating)))
+        yield HeatSource(
+            HeatSource.in_model_units(scales, _power_density(scaled, case.heating, is_meshed))
+        )
     if case.limits:
         start, end = map(scales.temperature, case.limits)
         yield from (StartTemperature(start), EndTemperature(end))
@@ -148,12 +154,12 @@ def _require_own_ambients(problem: Problem) -> None:
             raise InputError(f"surfaces.ambient is missing, and {faces[tag]!r} has none of its own")
 
 
-def _power_density(scaled: ScaledCase, heating: schema.Heating) -> float:
+def _power_density(scaled: ScaledCase, heating: schema.Heating, is_meshed: bool) -> float:
     if heating.power is None:
         return heating.power_density or 0.0
     body = scaled.body
-    volume = body.volume
-    if scaled.case.solver.tol is not None or scaled.case.shape is not None:  # of the true body
+    volume = body.volume  # or that of the true body, where it is solved on curved cells
+    if is_meshed or scaled.case.solver.tol is not None or scaled.case.shape is not None:
         volume = body.traits.volume or volume + (refine(body)[0].volume - volume) * 4 / 3
     watts = scaled.whole(heating.power, "heating.power", "W")
     return watts / (volume * scaled.scales.cubic_metres(scaled.dim))

@@ -52,7 +52,7 @@ FILM = Option(
     "The surface resistance outside, which is 1 over the heat transfer coefficient.",
     0.0,
     "R",
-    noun="the surface resistance",
+    noun="the film's surface resistance",
 )
 INSULATION_OPTIONS = (MIN_THICKNESS, MAX_THICKNESS, FILM)
 INSULANT_CONDUCTIVITY = Option(

@@ -15,13 +15,14 @@ import numpy as np
 from insulate.errors import CheckFailed
 from insulate.fem.boundary import Boundary
 from insulate.insulation.faces import by_facet
+from insulate.insulation.resolved.envelope import Envelope
 from insulate.insulation.resolved.naming import Naming
-from insulate.insulation.resolved.rims import unit
 from insulate.mesh import simplex
 from insulate.mesh.geometry.distance import Surface
 from insulate.mesh.geometry.named_faces import surface_tags
 from insulate.mesh.geometry.sampling import at_vertices
 from insulate.mesh.geometry.surface import sides_round
+from insulate.mesh.simplex import unit
 from insulate.model.answer import Answer
 from insulate.model.coat import Coat
 from insulate.model.goals import GOALS
@@ -75,7 +76,10 @@ def _check_volume(solution: Answer, request: Request) -> None:
     asked, words = solution.mass if request.mass is None else request.mass, progress.wording()
     laid = [(solution.mass, _EXACT)]
     if solution.coat is not None:
-        share = solution.problem.insulation.noise(solution.problem)
+        problem = solution.problem  # flat cells cannot make up for a curved bore that they fill
+        lacking = Envelope.around(problem).faces.volume / _insulant_conductivity(problem)
+        fills = "greatest_jacket" not in solution.values
+        share = problem.insulation.noise(problem) + fills * lacking / asked
         coats = filter(None, (solution.coat, solution.uniform_coat))
         laid += [(_mass(solution.problem, coat), share) for coat in coats]
     elif _has_exact_field(solution, request):
@@ -268,7 +272,9 @@ def _check_temperatures(solution: Answer) -> None:
     found = np.where(np.isnan(found), np.inf, found)
     given = problem.given_temperatures()
     low, high = min(given), max(given)
-    share = _OVERSHOOT if solution.covered_area is None else _CURVED_OVERSHOOT
+    share = (
+        _OVERSHOOT if solution.covered_area is None and solution.coat is None else _CURVED_OVERSHOOT
+    )
     for extreme in (least(comm, found), greatest(comm, found)):
         limit = min(max(extreme, low), high)
         if abs(extreme - limit) > share * (high - low) + _EXACT * max(abs(low), abs(high)):

@@ -66,7 +66,7 @@ def test_an_error_above_the_tolerance_is_a_warning_in_the_headline(caplog):
     assert "vertices: heat loss 6.29" in caplog.text
     assert "Warning" not in sentence(result)
     assert sentence(replace(result, error_estimate=0.031)).endswith(
-        "Warning: the estimated error, 3.1%, is above the tolerance of 0.25%."
+        "Warning: the estimated error, 3.1%, is above the tolerance of 0.070%."
     )
 
 

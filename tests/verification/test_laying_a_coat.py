@@ -186,7 +186,7 @@ def test_a_limit_covers_all_that_the_air_touches(run, leg):
     exposed = found["exposed_temperature_C"]
     assert exposed["least"] == approx(reference.exposed_temperature[0], abs=0.06)
     assert found["limit_met_everywhere"] is (leg is None)
-    assert ("the face 'leg' is at 4.0 °C, which is 20.0 K too cold" in headline) == bool(leg)
+    assert ("the face 'leg' is at 4.00 °C, which is 20.0 K too cold" in headline) == bool(leg)
 
 
 TROUGH = [(0, 0), (150, 0), (150, 120), (130, 120), (130, 20), (20, 20), (20, 120), (0, 120)]

@@ -250,14 +250,15 @@ class ResolvedCoat(Insulation[Problem, Found]):
             "mass": own.volume_error * problem.mass,
             "offset": uniform.volume_error * offset / ratio,
         }
+        errors["values"][key] += search.left_open * abs(values[key])
         bare = self._bare_value(problem)
         if bare is not None and problem.goal.gain(bare, uniform.value, search.warming) > 0:
             values[f"bare_{key}"] = bare
         estimate, failure = max(own.error, uniform.error), None
         if tol is not None and estimate > tol:
             failure = (
-                f"the tolerance {tol:g} cannot be met within the memory; this is the best so far. "
-                "Use more nodes or a looser tolerance."
+                f"the tolerance {tol:g} cannot be met within the memory and the solvers' own "
+                "accuracy; this is the best so far. Use more nodes or a looser tolerance."
             )
         if not (problem.is_driven or problem.has_jacket) and count(
             body.comm, is_bare & (thickness > 0)

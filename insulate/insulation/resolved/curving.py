@@ -25,7 +25,9 @@ _CLEARANCE = 0.3  # of the height that a vertex's cut edges span, which it keeps
 _LEAST_VOLUME = 0.3  # of its own, which a cell of the envelope is left with by that
 _BEYOND = 0.1  # of a move: how far outwards a vertex looks for a ridge
 _IN_PLANE = 1e-6  # the sine of the angle within which a move stays in a plane
-_HALVINGS = 4  # of a move that folds a cell, before it is given up
+# Where a curved cell folds, its moves are first evened out, since they may all be far longer than
+# the cell. Then they are halved, and at last given up.
+_EVENINGS, _HALVINGS = 25, 4
 _ON_JACKET = 0.03  # of a vertex's longest edge: no cut lies further from the true jacket
 _SLACK = 0.06  # of its length: how far an edge of the jacket may bend in any case, as at a crease
 _ACROSS = 0.4  # of a node's height: how far along its column it looks for another face's columns
@@ -40,6 +42,8 @@ class Curving:
     """A quadratic field on the coat's mesh."""
     misfits: np.ndarray
     """For each cell, the volume that is left between its facets and the true jacket."""
+    depths: np.ndarray
+    """How far each owned vertex of the jacket is left below the true one. It is 0 at others."""
     volume: float
     """That of the curved coat."""
     body_volume: float
@@ -98,7 +102,7 @@ def curve(coat: CutCoat) -> Curving:
         petsc.scalar(compile_form(1 * curved.dx(cells, 3)))
         for cells in (parts.cells, parts.body_cells)
     )
-    return Curving(displacement, slides.misfits(moves), *volumes)
+    return Curving(displacement, slides.misfits(moves), slides.depths(moves), *volumes)
 
 
 class _Slides:
@@ -110,7 +114,7 @@ class _Slides:
         in_coat = both.cell_tags == naming.coat_tag
         self._sides = sides = sides_round(both, in_coat)
         self._thickness = nodes.from_vertices(both.with_ghosts(coat.on_mesh(coat.thickness)))
-        is_cut = nodes.from_vertices(both.with_ghosts(coat.cut_vertices())) > 0.99
+        self._is_cut = is_cut = nodes.from_vertices(both.with_ghosts(coat.cut_vertices())) > 0.99
         self._near = np.flatnonzero(self._among(nodes.cells[in_coat & is_cut[nodes.cells].any(1)]))
         self._heights, self._distances = np.zeros((2, len(is_cut)))
         self._directions = np.zeros_like(nodes.points)
@@ -192,7 +196,9 @@ class _Slides:
         fading = np.clip(1 - further / (_ACROSS * (1 - cosines)), 0, 1)
         sideways = across - dot(across, direction[near])[:, None] * direction[near]
         wanted = other - dot(moves[near], across)
-        moves[near] += (fading * wanted / np.maximum(dot(sideways, across), 0.1))[:, None] * sideways
+        moves[near] += (fading * wanted / np.maximum(dot(sideways, across), 0.1))[
+            :, None
+        ] * sideways
         return moves
 
     def _along_walls(self, moves: np.ndarray) -> np.ndarray:
@@ -205,7 +211,18 @@ class _Slides:
         normals = unit(combine(nodes.index_map, normals, "sum"))
         return moves - dot(moves, normals)[:, None] * normals
 
+    def depths(self, moves: np.ndarray) -> np.ndarray:
+        """The `Curving.depths` after these moves."""
+        vertices, found = self._nodes.vertex_nodes, np.zeros(self._coat.mesh.owned)
+        rows = vertices[self._on_jacket[vertices]]
+        points = self._nodes.points[rows] + moves[rows]
+        offsets = points - self._coat.envelope.faces.feet(self._columns.surface, points)
+        wanted = self._distances[rows] + self._gaps[rows]
+        found[self._on_jacket[vertices]] = wanted - np.linalg.norm(offsets, axis=1)
+        return found.clip(0)
+
     def misfits(self, moves: np.ndarray) -> np.ndarray:
+        """The `Curving.misfits` after these moves."""
         both, nodes, sides = self._coat.mesh, self._nodes, self._sides[self._is_jacket]
         gaps = np.zeros(len(sides))
         for sample in _SAMPLES[both.dim]:
@@ -222,6 +239,21 @@ class _Slides:
         sizes = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
         gaps = _MEAN_GAP * gaps.clip(-sizes / 8, sizes / 8)
         volumes = gaps * both.facet_shares(sides).sum(axis=1)
+        return np.bincount(sides[:, 0], volumes, len(both.cells)) + self._bevels()
+
+    def _bevels(self) -> np.ndarray:
+        """The volume that is lost where a facet cuts the corner between the jacket and a wall."""
+        both, nodes = self._coat.mesh, self._nodes
+        corners = nodes.facets(self._sides)[:, : both.dim]
+        on_top = self._on_jacket[corners]
+        is_bevel = self._is_cut[corners].all(axis=1) & on_top.any(axis=1) & ~self._is_jacket
+        sides, corners, on_top = (each[is_bevel] for each in (self._sides, corners, on_top))
+        points = nodes.points[corners]
+        from_wall = self._columns.clearance(points.reshape(-1, both.dim)).reshape(corners.shape)
+        sizes = np.linalg.norm(points - np.roll(points, 1, axis=1), axis=2).max(axis=1)
+        width = np.minimum((from_wall * on_top).max(axis=1), sizes)
+        depth = np.minimum(abs(self._gaps[corners] * ~on_top).max(axis=1), sizes)
+        volumes = width * depth / (2 * sizes) * both.facet_shares(sides).sum(axis=1)
         return np.bincount(sides[:, 0], volumes, len(both.cells)).astype(float)
 
 
@@ -236,7 +268,10 @@ def unfolded(nodes: LagrangeBody, moves: np.ndarray, least: float) -> np.ndarray
         folded = cells[(bent / straight).min(axis=1) < least]
         if not count(nodes.comm, np.ones(len(folded))):
             return moves
-        flags = np.bincount(folded.ravel(), minlength=len(moves))
-        is_cut_back = combine(nodes.index_map, flags, "max") > 0
-        moves[is_cut_back] *= 0.5 if attempt < _HALVINGS else 0
+        means = np.pad(moves[folded].mean(axis=1), ((0, 0), (0, 1)), constant_values=1)
+        sums = combine(nodes.index_map, simplex.spread(folded, means, len(moves)), "sum")
+        is_cut_back = sums[:, -1] > 0
+        if attempt < _EVENINGS * (nodes.degree > 1):
+            moves[is_cut_back] += sums[is_cut_back, :-1] / sums[is_cut_back, -1:]
+        moves[is_cut_back] *= 0.5 if attempt < _EVENINGS * (nodes.degree > 1) + _HALVINGS else 0
         cells, attempt = every[is_cut_back[every].any(axis=1)], attempt + 1

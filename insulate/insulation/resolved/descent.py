@@ -65,6 +65,11 @@ def is_pointwise(goal: Goal) -> bool:
     return goal.pointwise and not goal.reads_jacket
 
 
+def accuracy_for(goal: Goal, error: float) -> float:
+    """The relative distance from the optimum at which a descent stops, on a mesh of this error."""
+    return error * (_SHARE_OF_ERROR if is_pointwise(goal) else _TIMES_THE_SQUARE * error)
+
+
 def descend(
     goal: Goal,
     sense: int,
@@ -76,8 +81,7 @@ def descend(
     saving: Saving,
 ) -> AdjointState:
     """Descend from each start, as closely as suits a mesh with this ``error``. Collective."""
-    pointwise = is_pointwise(goal)
-    accuracy = error * (_SHARE_OF_ERROR if pointwise else _TIMES_THE_SQUARE * error)
+    pointwise, accuracy = is_pointwise(goal), accuracy_for(goal, error)
     tolerance = max(TOLERANCE, _SHARE_OF_ACCURACY * min(accuracy, goal.accuracy))
 
     def measure(layer: np.ndarray, soft: SoftMinimum) -> GoalValue:

@@ -24,12 +24,21 @@ _FARTHEST = 0.9  # where no part is a thickness away, those count that are nearl
 class Jacket:
     """Its arrays have an entry for each owned vertex of the coat's outer face. Collective."""
 
-    def __init__(self, coat: CutCoat, both: Body, boundary: Boundary) -> None:
-        self._coat, self._both, self._boundary = coat, both, boundary
+    def __init__(
+        self,
+        coat: CutCoat,
+        both: Body,
+        boundary: Boundary,
+        conductivity: float,
+        sunk: np.ndarray | None,
+    ) -> None:
+        """On curved cells, each owned vertex has ``sunk`` so far below the true jacket."""
+        self._coat, self._both, self._boundary, self._sunk = coat, both, boundary, sunk
         self.areas, self.ambients = (
             boundary.weights[boundary.layer],
             boundary.outside[boundary.layer],
         )
+        self._depths = conductivity * boundary.surface_resistance
         naming, columns, tags = coat.envelope.naming, coat.heights.columns, surface_tags(both)
         sides = np.vstack([both.boundary[:0], *(boundary.facets[e] for e in boundary.covered)])
         self._relief = relief = Relief(both, sides, boundary.vertices[boundary.layer], columns)
@@ -58,25 +67,31 @@ class Jacket:
         """At each owned vertex, the sum of the values of its entries."""
         return self._boundary.summed(values, self._boundary.layer)
 
-    def temperatures(self, u: np.ndarray, is_flat: bool) -> np.ndarray:
+    def at_entries(self, values: np.ndarray) -> np.ndarray:
+        """The value at each entry's vertex."""
+        return values[self._boundary.vertices[self._boundary.layer]]
+
+    def temperatures(self, u: np.ndarray) -> np.ndarray:
         """The temperature of each entry, from that of the owned vertices.
 
-        It ripples on facets that are left flat, and is then averaged, but keeps its peaks.
+        It ripples on facets that are left flat, and is then averaged, but keeps its peaks. On
+        curved ones, it is continued from a vertex that lies too deep out to the true jacket.
         """
-        excess = u[self._boundary.vertices[self._boundary.layer]] - self.ambients
-        if is_flat:
-            averaged = self._averaged(excess)
-            is_peak = self._relief.in_crease & (abs(excess) > abs(averaged))
-            excess = np.where(is_peak, excess, averaged)
-        return self.ambients + excess
+        excess = self.at_entries(u) - self.ambients
+        if self._sunk is not None:
+            below = self.at_entries(self._sunk) / np.where(self._depths > 0, self._depths, np.inf)
+            return self.ambients + excess / (1 + below)
+        averaged = self._averaged(excess)
+        is_peak = self._relief.in_crease & (abs(excess) > abs(averaged))
+        return self.ambients + np.where(is_peak, excess, averaged)
 
-    def sensitivities(self, conductivity: float) -> np.ndarray:
+    @property
+    def sensitivities(self) -> np.ndarray:
         """By what share each entry's temperature changes with the jacket's place beside it.
 
         It falls off over the depth k / h, or over the length of a facet if that is greater.
         """
-        depths = conductivity * self._boundary.surface_resistance
-        return 1 / np.maximum(depths, self._relief.sizes / 2)
+        return 1 / np.maximum(self._depths, self._relief.sizes / 2)
 
     def samples(self, values: np.ndarray) -> np.ndarray:
         """The values on the jacket: at its own entries, and then along its border."""

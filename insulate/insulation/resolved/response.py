@@ -40,9 +40,17 @@ class CoatEvaluator(GoalEvaluator):
     uniform: "CoatResponse"
 
     def __init__(
-        self, equation: CoatEquation, coat: CutCoat | None, tolerance: float = TOLERANCE
+        self,
+        equation: CoatEquation,
+        coat: CutCoat | None,
+        sunk: np.ndarray | None,
+        tolerance: float,
     ) -> None:
-        """Gradients, and the jacket's temperature, need the ``coat`` that the mesh was cut for."""
+        """Gradients, and the jacket's temperature, need the ``coat`` that the mesh was cut for.
+
+        ``sunk`` is as for the `Jacket`.
+        """
+        self._sunk = sunk
         super().__init__(equation)
         self.coat, parts = coat, Coat(equation.body.linear, {})
         self.in_coat, self.in_body = parts.cells, parts.body_cells
@@ -62,8 +70,10 @@ class CoatEvaluator(GoalEvaluator):
     @cached_property
     def jacket(self) -> Jacket:
         assert self.coat is not None
-        both = self.equation.body.linear
-        return Jacket(self.coat, both, Boundary(replace(self.equation.problem, body=both)))
+        equation, both = self.equation, self.equation.body.linear
+        boundary = Boundary(replace(equation.problem, body=both))
+        conductivity = greatest(both.comm, equation.conductivity[self.in_coat])
+        return Jacket(self.coat, both, boundary, conductivity, self._sunk)
 
 
 class CoatResponse(FieldResponse):
@@ -166,11 +176,10 @@ class CoatResponse(FieldResponse):
 
     def outer_face(self, u: np.ndarray) -> np.ndarray:
         """The temperature of the coat's outer face, at each of the jacket's entries."""
-        body = self._body
-        return self.evaluator.jacket.temperatures(u[body.vertex_nodes], body.displacement is None)
+        return self.evaluator.jacket.temperatures(u[self._body.vertex_nodes])
 
     def hot_shares(self, u: np.ndarray) -> np.ndarray:
-        """Weights on the jacket's entries that sum to 1, and lie where it is nearly at its worst."""
+        """Weights on the jacket's entries that sum to 1, and lie where it is near its worst."""
         jacket = self.evaluator.jacket
         rises = abs(self.outer_face(u) - jacket.ambients) * jacket.counts
         weights = (rises / (greatest(self._comm, rises) or 1)) ** _NORM

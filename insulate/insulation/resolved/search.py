@@ -18,13 +18,19 @@ from insulate.insulation.resolved.coat_space import CoatSpace
 from insulate.insulation.resolved.columns import Columns
 from insulate.insulation.resolved.creases import along_creases
 from insulate.insulation.resolved.curving import curve, without_slivers
-from insulate.insulation.resolved.descent import CoatState, Saving, descend, is_pointwise
+from insulate.insulation.resolved.descent import (
+    CoatState,
+    Saving,
+    accuracy_for,
+    descend,
+    is_pointwise,
+)
 from insulate.insulation.resolved.envelope import Envelope, Unresolvable, among
 from insulate.insulation.resolved.features import hidden_features
 from insulate.insulation.resolved.fields import thickness_on_body
 from insulate.insulation.resolved.level_set import CutCoat
 from insulate.insulation.resolved.response import CoatEvaluator
-from insulate.insulation.resolved.trial import DEGREE, JACKET, Trial, evaluator_for
+from insulate.insulation.resolved.trial import DEGREE, JACKET, TOLERANCES, Trial, evaluator_for
 from insulate.insulation.verdicts import refuse_futile_goal, unfinished
 from insulate.mesh.memory import Budget
 from insulate.mesh.refinement.grading import halving
@@ -38,7 +44,8 @@ from insulate.solvers.adjoint_descent import MAX_ITERATIONS
 # Each pair is by dimension.
 DEFAULT_ERROR = {2: 7e-4, 3: 8e-3}
 """The estimated error at which refinement stops without a tolerance."""
-_TIME_ERROR = 5e-3  # what is wanted of a time that is not the goal
+# What is wanted of a time, and of the jacket's worst temperature, where they are not the goal.
+_TIME_ERROR, _JACKET_ERROR = 1e-2, {2: 7e-4, 3: 4e-3}
 DESCENT_DEGREE = {2: 2, 3: 1}
 _DESCENT_ERROR = {2: 2.5e-3, 3: 1.2e-2}  # about that of a descent's cells, without a tolerance
 _DESCENT_VERTICES = 60_000  # the coat keeps its shape beyond it, or half of it for a goal in time
@@ -75,9 +82,8 @@ class Search:
         )
         self.envelope = self._first = Envelope.around(problem)
         self.error = tol or DEFAULT_ERROR[self._dim]
-        usual = max(self.error, DEFAULT_ERROR[self._dim])
         self._wanted = {
-            goal: max(usual, _TIME_ERROR * goal.is_timed)
+            goal: max(tol or 0, _TIME_ERROR if goal.is_timed else _JACKET_ERROR[self._dim])
             for goal in GOALS.values()
             if (goal.is_timed or goal.reads_jacket) and goal.applies(problem)
         } | {problem.goal: self.error}
@@ -85,7 +91,8 @@ class Search:
         self.levels: list[dict[str, float]] = []
         self.warming = False
         self.notes: list[str] = []
-        """What the last descent left open."""
+        self.left_open = 0.0
+        """What the last descent may have left to gain, as a share of the value; and any notes."""
         self._budget, self._cheap, self._trials = Budget.of(self._comm), ExitStack(), ExitStack()
         self._last: tuple[CutCoat, CoatEvaluator] | None = None
         self._excesses: list[float] = []
@@ -186,7 +193,7 @@ class Search:
         return evaluator.measure(evaluator.uniform).value
 
     def _grade(self) -> None:
-        """Put thin cells along the body's sharp edges, and follow the creases: any coat needs both."""
+        """Put thin cells along the body's sharp edges, and follow the creases, for any coat."""
         thickness = min(each for _, each in self._given)
         size = thickness * min(self.error / _EDGE_ERROR[self._dim], 1) ** (1 / _EDGE_ORDER)
         for _ in range(_GRADINGS[self._dim]):
@@ -233,6 +240,7 @@ class Search:
         self._level_began = now
         return (
             excess <= 1
+            or (self.error <= TOLERANCES[self._dim] and first.error <= DEFAULT_ERROR[self._dim])
             or min(self._excesses[-_STALLED_LEVELS:]) > _LEAST_FALL * earlier
             or (self._tol is None and end > _PATIENCE)
             or not self._holds(growth * vertices)
@@ -313,6 +321,7 @@ class Search:
         most, sense = settings.max_iterations or MAX_ITERATIONS, goal.sense(self.warming)
         outcome = descend(goal, sense, space, starts, self.evaluator, error, most, saving)
         self._layer, self.notes = outcome.best[0], unfinished(outcome, is_pointwise(goal), error)
+        self.left_open = outcome.gap + outcome.promised + accuracy_for(goal, error)
         return outcome.converged
 
     def __enter__(self) -> "Search":

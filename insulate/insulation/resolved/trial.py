@@ -23,11 +23,13 @@ from insulate.insulation.resolved.equation import CoatEquation
 from insulate.insulation.resolved.level_set import CutCoat
 from insulate.insulation.resolved.response import CoatEvaluator
 from insulate.insulation.response import TOLERANCE
+from insulate.mesh import simplex
 from insulate.model.goals import GOALS, Goal
 from insulate.model.problem import Problem
+from insulate.model.quantity import combined
 from insulate.model.response import GoalValue, NeverReached
 from insulate.runtime.jit import compile_form
-from insulate.runtime.parallel import greatest, least, total
+from insulate.runtime.parallel import combine, greatest, least, total
 
 DEGREE = 3
 _LOOSE = 0.03  # a tolerance from which one degree less will do
@@ -39,7 +41,8 @@ _LEFT = {2: 0.4, 3: 0.8}
 _LEAST_SHARE, _SAME = 0.3, 1e-10
 _UNCANCELLED = 0.3  # misfits of both signs mostly cancel, but are too few to rely on that
 _REDUCTION = 3e-3  # of the error of its guess, by a steady solve with cubic elements
-_TOLERANCES = {2: TOLERANCE, 3: 1e-5}  # by dimension, of every other solve
+TOLERANCES = {2: TOLERANCE, 3: 1e-5}
+"""By dimension, that of every other solve. No figure counts as more exact."""
 _ROUGH = 1e-3  # the tolerance of an adjoint, which only shows where to refine
 _DOUBTFUL = 0.02  # a time beside the goal with a greater relative error gets a warning
 _TIED = 4.0  # a point that is within so many errors of the worst one may truly be the worst
@@ -57,7 +60,7 @@ def evaluator_for(
     """The evaluator on a mesh of the body and its coat. The ``stack`` frees its solvers."""
     body = LagrangeBody(both.body, degree, curving and curving.displacement)
     equation = stack.enter_context(CoatEquation(replace(both, body=body)))
-    return CoatEvaluator(equation, coat, tolerance)
+    return CoatEvaluator(equation, coat, curving and curving.depths, tolerance)
 
 
 class Trial:
@@ -78,7 +81,7 @@ class Trial:
         """
         self.coat, self.curving, self._wanted = coat, curving, wanted
         self._comm, self._goal = both.body.comm, both.goal
-        self._tolerance = tolerance = _TOLERANCES[both.body.dim]
+        self._tolerance = tolerance = TOLERANCES[both.body.dim]
         degree = DEGREE - (wanted[both.goal] >= _LOOSE)
         self._lower, self.evaluator = (
             evaluator_for(stack, both, coat, each, curving, tolerance)
@@ -177,14 +180,18 @@ class Trial:
         return self.curving.misfits * self._conduction_energies / self._nodes.cell_volumes()
 
     @cached_property
+    def _per_misfit(self) -> np.ndarray:
+        """At each entry of the jacket, the relative error that a unit of misfit beside it adds."""
+        jacket = self._lower.jacket
+        return jacket.sensitivities / jacket.areas / self._nodes.dim
+
+    @cached_property
     def _dents(self) -> np.ndarray:
         """Each cell's part of the relative error that misfits add to the jacket's worst point."""
         lower, both = self._lower, self.coat.mesh
-        conductivity = greatest(self._comm, lower.equation.conductivity[lower.in_coat])
-        weights = lower.uniform.hot_shares(lower.uniform.outer_state)
-        weights *= lower.jacket.sensitivities(conductivity) / lower.jacket.areas
+        weights = lower.uniform.hot_shares(lower.uniform.outer_state) * self._per_misfit
         by_cell = both.with_ghosts(lower.jacket.summed(weights))[both.cells].sum(axis=1)
-        return abs(self.curving.misfits) * by_cell / both.dim
+        return abs(self.curving.misfits) * by_cell
 
     @cached_property
     def _of_dents(self) -> float:
@@ -246,7 +253,7 @@ class Trial:
         for name in sorted(own.keys() & {"exposed", "temperature_by_face"}):
             errors[name] = self._compared(own[name], lower[name])
         if "greatest_jacket" in own["values"]:
-            self._add_dents(own, errors)
+            self._widen_jacket_errors(own, errors)
         for goal, error in self.errors.items():
             if (
                 goal.is_timed
@@ -260,29 +267,35 @@ class Trial:
 
     def _compared(self, own: Any, lower: Any, least_size: float = 0.0) -> Any:
         """The errors of nested figures. One that the lower degree lacks is wholly in doubt."""
-        if isinstance(own, Mapping):
-            return {
-                key: self._compared(own[key], (lower or {}).get(key), least_size) for key in own
-            }
-        if isinstance(own, list):
-            return [self._compared(*pair) for pair in zip(own, lower or [None, None], strict=True)]
-        if lower is None:
-            return abs(own)
-        if own == lower or (abs(own - lower) <= _SAME * abs(own) and not self._energy_errors[1]):
-            return _SAME * abs(own)
-        return self._estimate(abs(own - lower), max(abs(own), least_size))
 
-    def _add_dents(self, figures: dict[str, Any], errors: dict[str, Any]) -> None:
-        """The misfits' error falls on the end of the jacket's range that is further from the air."""
-        ends, jacket = figures["exposed"]["coat"]["jacket"], self.evaluator.jacket
-        rises = (
-            self.evaluator.uniform.outer_face(self.evaluator.uniform.outer_state) - jacket.ambients
+        def error(own: float, lower: float) -> float:
+            if abs(own - lower) <= _SAME * abs(own):
+                return _SAME * abs(own)
+            return self._estimate(abs(own - lower), max(abs(own), least_size))
+
+        return combined(error, own, lower)
+
+    def _widen_jacket_errors(self, figures: dict[str, Any], errors: dict[str, Any]) -> None:
+        """Allow for every point that may truly be an end of the jacket's range, given its error."""
+        jacket, response, both = self.evaluator.jacket, self.evaluator.uniform, self.coat.mesh
+        ends, temperatures = (
+            figures["exposed"]["coat"]["jacket"],
+            response.outer_face(response.outer_state),
         )
-        low, high = (end(self._comm, rises[jacket.counts]) for end in (least, greatest))
-        side, doubt = int(high > -low), self._of_dents * max(high, -low)
-        errors["exposed"]["coat"]["jacket"][side] += doubt
-        for key, value in figures["values"].items():
-            errors["values"][key] += doubt * ("jacket" in key and value == ends[side])
+        misfits = simplex.spread(both.cells, abs(self.curving.misfits), len(both.points))
+        rises = abs(temperatures - jacket.ambients) * jacket.counts
+        doubts = jacket.at_entries(combine(both.index_map, misfits, "sum")) * self._per_misfit
+        change = temperatures - self._lower.uniform.outer_face(self._lower.uniform.outer_state)
+        doubts = (
+            np.minimum(doubts, 1) * rises + _LEFT[self._nodes.degree] * abs(change) * jacket.counts
+        )
+        of_range = errors["exposed"]["coat"]["jacket"]
+        for side, end in enumerate(ends):
+            doubt = max(greatest(self._comm, doubts - abs(temperatures - end)), 0)
+            of_range[side] = max(of_range[side], doubt)
+            for key, value in figures["values"].items():
+                if "jacket" in key and value == end:
+                    errors["values"][key] = of_range[side]
 
 
 def _readings(evaluator: CoatEvaluator) -> dict[str, Any]:

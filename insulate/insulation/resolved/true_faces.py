@@ -10,9 +10,11 @@ from insulate.mesh.geometry.surface import Patch
 from insulate.runtime.parallel import from_root
 
 _FLAT, _ASTRAY = 1e-7, 0.3  # of an edge's length: a bulge that is round-off, and one that is wrong
-_PATCH_ERROR = 2e-3  # times the fourth power of the angle that a patch spans
+# The errors of a patch's shape and of a foot on it, over the fourth power of the angle that the
+# patch spans, and the square of that which a halved facet spans.
+_PATCH_ERROR, _FOOT_ERROR = 4e-3, 2e-2
 _MOST_FACETS = 150_000  # of a surface that is halved to find distances
-_HALVINGS = {2: 3, 3: 2}  # by dimension, at most
+_HALVINGS = {2: 5, 3: 2}  # by dimension, at most
 # The corners of each half or quarter of a facet, among its corners and then its edges' middles.
 _PARTS = {2: np.array([[0, 2], [2, 1]]), 3: np.array([[0, 5, 4], [5, 1, 3], [4, 3, 2], [3, 4, 5]])}
 _EDGES = {2: np.array([[0, 1]]), 3: simplex.EDGES[2]}
@@ -43,9 +45,13 @@ class TrueFaces:
         corners = patch.points[patch.cells]
         self._sizes = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
         turns = 8 * np.linalg.norm(self._bulges, axis=2).max(axis=1) / self._sizes
+        errors = _PATCH_ERROR * turns**4 + _FOOT_ERROR * turns**2 / 4 ** _HALVINGS[body.dim]
         areas = measures(patch.points, patch.cells)
-        self.error = float(_PATCH_ERROR * areas @ turns**4 / (areas.sum() or 1))
+        self.error = float(areas @ errors / (areas.sum() or 1))
         """About the relative error that the patches leave in a volume, an area or a heat flow."""
+        bulges = np.linalg.norm(self._bulges, axis=2).mean(axis=1)
+        self.volume = float(bulges @ (areas * body.weight(patch.points)[patch.cells].mean(axis=1)))
+        """No less than the volume between the facets and the patches."""
         self._finer: dict[Surface, tuple[Surface, np.ndarray]] = {}
 
     def shift(self, points: np.ndarray) -> np.ndarray:

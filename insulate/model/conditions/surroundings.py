@@ -27,6 +27,6 @@ class SurfaceResistance(SurfaceProperty):
         "The surface resistance of one surface, where it has its own.",
         {},
         "SURFACE=R",
-        noun="the surface resistance",
+        noun="the film's surface resistance",
     )
     case_key = "{}.film"
