@@ -116,9 +116,9 @@ def _mesh_errors(solution: Solution, given: Given) -> Figures | None:
     return errors
 
 
-def _on_finer_cells(solution: Solution, given: Given) -> Figures:
+def _on_finer_cells(solution: Solution, given: Given, may_curve: bool = True) -> Figures:
     """The figures of the solution's layer, on cells with about 2^dim times the nodes."""
-    body, thickness = _finer(solution.body, _thicknesses(solution).T)
+    body, thickness = (_finer if may_curve else refine)(solution.body, _thicknesses(solution).T)
     problem = replace(solution.problem, body=body)
     if given.power:
         source = HeatSource(problem.source * solution.volume / body.volume)
@@ -136,6 +136,8 @@ def _on_finer_cells(solution: Solution, given: Given) -> Figures:
             found = _evaluated(problem, boundary, layer, mass)
     except NeverReached:  # the limit is not reached there, so nothing is known
         return {}
+    except NotCurvable:  # a goal with a form of its own needs linear cells
+        return _on_finer_cells(solution, given, may_curve=False)
     return figures_of(found)
 
 
