@@ -251,7 +251,8 @@ class _Slides:
         points = nodes.points[corners]
         from_wall = self._columns.clearance(points.reshape(-1, both.dim)).reshape(corners.shape)
         sizes = np.linalg.norm(points - np.roll(points, 1, axis=1), axis=2).max(axis=1)
-        width = np.minimum((from_wall * on_top).max(axis=1), sizes)
+        width = np.where(on_top, from_wall, 0).max(axis=1)
+        width[width > sizes] = 0  # there is no wall
         depth = np.minimum(abs(self._gaps[corners] * ~on_top).max(axis=1), sizes)
         volumes = width * depth / (2 * sizes) * both.facet_shares(sides).sum(axis=1)
         return np.bincount(sides[:, 0], volumes, len(both.cells)).astype(float)

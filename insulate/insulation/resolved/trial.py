@@ -60,7 +60,7 @@ def evaluator_for(
     """The evaluator on a mesh of the body and its coat. The ``stack`` frees its solvers."""
     body = LagrangeBody(both.body, degree, curving and curving.displacement)
     equation = stack.enter_context(CoatEquation(replace(both, body=body)))
-    return CoatEvaluator(equation, coat, curving and curving.depths, tolerance)
+    return CoatEvaluator(equation, coat, curving.depths if curving else None, tolerance)
 
 
 class Trial:
