@@ -75,8 +75,8 @@ def _measure(
             if name == "hypre" and not libraries["hypre"]:
                 click.echo("hypre: skipped, since this PETSc has none", err=True)
                 continue
-            if name == "cad" and not find_spec("ngsolve"):
-                click.echo("cad: skipped, since the `ngsolve` extra is not installed", err=True)
+            if name in ("cad", "box") and not find_spec("ngsolve"):
+                click.echo(f"{name}: skipped, since the `ngsolve` extra is not installed", err=True)
                 continue
             click.echo(f"{name}: {PARTS[name].__doc__}", err=True)
             # Background services stay below 30%, and one busy core of two does not.

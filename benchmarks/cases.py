@@ -7,6 +7,9 @@ from benchmarks.timing import Record
 
 _DEMOS = Path(__file__).resolve().parents[1] / "demos"
 
+BOX = {"sides": (1.5, 1.0, 0.75), "thickness": 0.2, "coefficient": 25.0, "heat_loss": 35.832}
+"""The body of box.geo, held at 1 under a coat with k = 1. The loss is NGSolve's on fine meshes."""
+
 
 def _demo(name: str) -> Record:
     case = tomllib.loads((_DEMOS / f"{name}.toml").read_text(encoding="utf-8"))

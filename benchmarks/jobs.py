@@ -9,6 +9,7 @@ import sys
 import time
 from collections.abc import Callable
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +20,11 @@ import dolfinx
 
 import insulate
 from benchmarks import reductions
+from benchmarks.cases import BOX
 from benchmarks.timing import Record, medians
 from benchmarks.unit import poisson
+from insulate.fem.lagrange import LagrangeBody
+from insulate.insulation.resolved.trial import DEGREE
 from insulate.io.results.msh import write_msh
 from insulate.mesh.body import Body
 from insulate.paper.convex_experiment import starts
@@ -262,8 +266,8 @@ def _case(case: Record, **solver: Any) -> Record:
     meshed = result.coat.body if result.coat else result.body
     return {
         "seconds": time.perf_counter() - began,
+        "unknowns": LagrangeBody(meshed, DEGREE if result.coat else 1).num_nodes,
         "vertices": meshed.num_vertices,
-        "cells": meshed.num_cells,
         "iterations": result.iterations,
         "model": result.physical["model"],
         "error_estimate": result.error_estimate,
@@ -284,11 +288,37 @@ def both_models(case: Record, repeats: int) -> Record:
     return runs | {"peak": _peak()}
 
 
-def coat_on_meshes(case: Record, sizes: list[str], repeats: int) -> Record:
-    """A case on a coarse and a fine mesh, with a tolerance too loose to refine either."""
+def coat(case: Record, solver: Record) -> Record:
+    """A case with these keys of its solver."""
     _compile_coat(case)
-    coarse, fine = (partial(_case, case, size=size, model="resolved", tol=0.2) for size in sizes)
-    return medians(repeats, coarse=coarse, fine=fine)
+    return _case(case, **solver)
+
+
+def box(setting: Record) -> Record:
+    """The heat loss of the held box. The time is that of the whole call, with all meshing."""
+    path = Path(__file__).with_name("box.geo")
+    given = {"thickness": BOX["thickness"], "film": 1 / BOX["coefficient"]}
+    for _ in range(2):  # the first run compiles the forms
+        began = time.perf_counter()
+        result = insulate.evaluate(
+            path, model="resolved", held_region={"all": 1}, **given, **setting
+        )
+    return {
+        "seconds": time.perf_counter() - began,
+        "heat_loss": result.values["heat_loss"],
+        "error_estimate": result.error_estimate,
+        "setting": setting,
+    }
+
+
+def quickest_box(tol: float, sizes: list[float], tolerances: list[float]) -> Record:
+    """For each size, the tolerance is tightened until the true error is within ``tol``."""
+    accurate = []
+    for size in sizes:
+        runs = (box({"size": size, "tol": each}) for each in tolerances)
+        close = (run for run in runs if abs(run["heat_loss"] / BOX["heat_loss"] - 1) <= tol)
+        accurate += islice(close, 1)
+    return min(accurate, key=lambda run: run["seconds"])
 
 
 if __name__ == "__main__":

@@ -181,7 +181,7 @@ def goals(bench: Bench) -> Record:
 
 
 def coats(bench: Bench) -> Record:
-    """Coats of real thickness on two ranks, against the thin layer and on a tenfold mesh."""
+    """Coats of real thickness on two ranks, against the thin layer."""
     jobs = cases.coats()
     if bench.quick:
         jobs = {name: case | {"solver": {"tol": 0.2}} for name, case in jobs.items()}
@@ -189,9 +189,36 @@ def coats(bench: Bench) -> Record:
         name: bench.run("both_models", 2, case=case, repeats=bench.repeats if name == "pipe" else 1)
         for name, case in jobs.items()
     }
-    sizes = bench.pick(["12 mm", "4 mm"], ["20 mm", "14 mm"])
-    meshes = bench.run("coat_on_meshes", 2, case=jobs["heat_loss"], sizes=sizes, repeats=1)
-    return {"jobs": found, "meshes": meshes}
+    return {"jobs": found}
+
+
+def box(bench: Bench) -> Record:
+    """A coated box's heat loss within 0.25%, against NGSolve, each at its quickest."""
+    tol, sizes = 2.5e-3, bench.pick([1, 0.75, 0.5, 0.4, 0.3], [0.3])
+    own = bench.run("quickest_box", tol=tol, sizes=sizes, tolerances=[5e-2, 2e-2, 1e-2, 5e-3, tol])
+    other = bench.run(_NGSOLVE + "quickest_box", tol=tol, most=bench.pick(None, 1))
+    return {"tol": tol} | medians(
+        bench.pick(5, 1),
+        peer=partial(bench.run, _NGSOLVE + "warm", task="box", tol=tol, setting=other["setting"]),
+        given=partial(bench.run, "box", setting=own["setting"]),
+    )
+
+
+def valve(bench: Bench) -> Record:
+    """The valve's best coat with ten times the unknowns, and on one rank against two."""
+    loose = {"model": "resolved", "tol": 0.2}  # so that no mesh is refined
+    sizes = bench.pick(["14 mm", "4 mm"], ["30 mm", "20 mm"])
+    coarse, fine = (loose | {"size": size} for size in sizes)
+    run = partial(bench.run, "coat", case=cases.coats()["heat_loss"])
+    first = run(2, solver=coarse)  # which compiles the valve's own forms
+    return {
+        "coarse": first if bench.quick else run(2, solver=coarse),
+        "fine": run(2, solver=fine),
+        "ranks": {
+            "1": run(1, solver=bench.pick({}, coarse)),
+            "2": first if bench.quick else run(2, solver={}),
+        },
+    }
 
 
 def hypre(bench: Bench) -> Record:
@@ -220,6 +247,8 @@ PARTS: dict[str, Callable[[Bench], Record]] = {
         convex,
         goals,
         coats,
+        box,
+        valve,
         hypre,
     )
 }

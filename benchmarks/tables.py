@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
+from benchmarks.cases import BOX
 from benchmarks.parts import PARTS, Record
 
 # The disk's limit at m = 0.4, by tests/verification/series.py, with 1024 modes.
@@ -299,12 +300,41 @@ def _coats(measured: Record) -> str:
         for key, job in measured["jobs"].items()
     ]
     head = "Job | Vertices of body and coat | Error estimate | Seconds | Thin-layer runs | Peak GB"
-    coarse, fine = measured["meshes"]["coarse"], measured["meshes"]["fine"]
+    return _table(head, rows)
+
+
+def _box(measured: Record) -> str:
+    peer, own = measured["peer"], measured["given"]
+    labels = (
+        "NGSolve: order {order}, {layers} graded layer(s), {solver}".format(**peer["setting"]),
+        "`evaluate`: size {size:g}, tol {tol:g}".format(**own["setting"]),
+    )
+    rows = [
+        (
+            label,
+            f"{run['heat_loss']:.3f}",
+            f"{abs(run['heat_loss'] / BOX['heat_loss'] - 1):.2%}",
+            f"{run['error_estimate']:.2%}" if run is own else "",
+            _figure(run["seconds"]),
+            _bold(run["seconds"] / peer["seconds"]) if run is own else 1,
+        )
+        for label, run in zip(labels, (peer, own), strict=True)
+    ]
+    head = "Heat loss | Error | Estimate | Seconds | Over the peer"
+    return _table(f"Box, within {measured['tol']:.2%} | {head}", rows)
+
+
+def _valve(measured: Record) -> str:
+    coarse, fine, (one, two) = measured["coarse"], measured["fine"], measured["ranks"].values()
     return (
-        f"{_table(head, rows)}\n\nFrom {coarse['cells']:,} to {fine['cells']:,} cells, which is "
-        f"{_figure(fine['cells'] / coarse['cells'])} times as many, the valve's least heat loss\n"
-        f"takes {_bold(fine['seconds'] / coarse['seconds'])} times as long: "
-        f"{_figure(coarse['seconds'])} s and {_figure(fine['seconds'])} s."
+        f"From {coarse['unknowns']:,} to {fine['unknowns']:,} unknowns, which is "
+        f"{_figure(fine['unknowns'] / coarse['unknowns'])} times as many, the valve's least heat "
+        f"loss\ntakes {_bold(fine['seconds'] / coarse['seconds'])} times as long on two ranks: "
+        f"{_figure(coarse['seconds'])} s and {_figure(fine['seconds'])} s.\n\n"
+        f"With default settings, two ranks are {_bold(one['seconds'] / two['seconds'])} times as "
+        f"fast as one. They take {_figure(two['seconds'])} s and end with\n{two['unknowns']:,} "
+        f"unknowns, and one rank takes {_figure(one['seconds'])} s and ends with "
+        f"{one['unknowns']:,}."
     )
 
 
@@ -328,6 +358,8 @@ def sections(results: Record) -> dict[str, str]:
         _convex,
         _goals,
         _coats,
+        _box,
+        _valve,
         _hypre,
     )
     measured = {name: results[name]["measured"] for name in PARTS if name in results}
