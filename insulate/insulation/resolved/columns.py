@@ -25,6 +25,7 @@ from insulate.mesh.simplex import dot, unit
 
 _PROBE = 1e-6  # of the extent: far below any facet's size, and far above round-off
 _SQUARE = 1 - 1e-6  # the cosine of the angle within which a direction counts as a normal
+_SQUAREST = 1e-8  # 1 less that cosine at a rim, where round-off allows: the end leans by its angle
 _ON_SURFACE = 1e-10  # of the extent, and far below the thinnest coat
 _GRAZING = 0.02  # a column that meets a flat facet at a smaller angle runs along it
 _INSIDE_RIM = 10  # probes
@@ -65,6 +66,7 @@ class Columns:
         size = extent(skin.points)
         noise = 8 * np.finfo(float).eps * np.abs(skin.points).max()
         self._probe = max(_PROBE * size, noise / (1 - _SQUARE))
+        self._square = 1 - max(_SQUAREST, noise / self._probe)
         self._on_surface = _ON_SURFACE * size + noise
         self._profile: Profile | None = None
         self._stand_on(np.outer(covered, np.ones(skin.cells.shape[1])))
@@ -180,7 +182,7 @@ class Columns:
         # A direction is a normal if a short step along it gets no nearer to any covered place. The
         # ledges beyond the rims stand for the places that would make a wedge there no column.
         probes = found.feet + self._probe * directions
-        is_column = self._with_ledges.distance(probes) > _SQUARE * self._probe
+        is_column = self._with_ledges.distance(probes) > self._square * self._probe
         own = facets[found.facets]
         is_column &= dot(directions, self._ridges.normals[own]) > -_SQUARE
         rows = np.flatnonzero(is_column & (lengths > 0))

@@ -9,11 +9,13 @@ from dataclasses import dataclass
 
 import dolfinx
 import numpy as np
+from scipy.special import factorial
 
 from insulate.fem import petsc
 from insulate.fem.lagrange import LagrangeBody
 from insulate.insulation.resolved.level_set import CutCoat
 from insulate.mesh import simplex
+from insulate.mesh.curved.element import lattice
 from insulate.mesh.geometry.surface import sides_round
 from insulate.mesh.simplex import dot, unit
 from insulate.model.coat import Coat
@@ -239,7 +241,10 @@ class _Slides:
         sizes = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
         gaps = _MEAN_GAP * gaps.clip(-sizes / 8, sizes / 8)
         volumes = gaps * both.facet_shares(sides).sum(axis=1)
-        return np.bincount(sides[:, 0], volumes, len(both.cells)) + self._bevels()
+        off_walls = both.with_ghosts(self._coat.wall_gaps())[both.facets(self._sides)]
+        off_walls = np.sum(off_walls * both.facet_shares(self._sides), axis=1)
+        found = np.bincount(sides[:, 0], volumes, len(both.cells)) + self._bevels()
+        return found + np.bincount(self._sides[:, 0], off_walls, len(both.cells))
 
     def _bevels(self) -> np.ndarray:
         """The volume that is lost where a facet cuts the corner between the jacket and a wall."""
@@ -258,15 +263,26 @@ class _Slides:
         return np.bincount(sides[:, 0], volumes, len(both.cells)).astype(float)
 
 
+def _bernstein(dim: int, degree: int) -> tuple[np.ndarray, np.ndarray]:
+    """Places in a cell, and the map from a polynomial's values there to its Bernstein coefficients.
+
+    The least of those bounds the polynomial, where samples alone could miss a fold.
+    """
+    places = lattice(dim, degree)
+    powers = np.round(degree * places)
+    basis = (places[:, None] ** powers).prod(axis=2) / factorial(powers).prod(axis=1)
+    return places, np.linalg.inv(factorial(degree) * basis).T
+
+
 def unfolded(nodes: LagrangeBody, moves: np.ndarray, least: float) -> np.ndarray:
     """The moves, less what would shrink part of a cell below the ``least`` share of its size."""
-    places = np.vstack([nodes.barycentric, np.full(nodes.dim + 1, 1 / (nodes.dim + 1))])
+    places, to_bounds = _bernstein(nodes.dim, max(nodes.dim * (nodes.degree - 1), 1))
     cells, attempt = nodes.cells[moves.any(axis=1)[nodes.cells].any(axis=1)], 0
     every = cells
     while True:
         straight = nodes.jacobians(nodes.points[cells], places[:1])
-        bent = nodes.jacobians((nodes.points + moves)[cells], places)
-        folded = cells[(bent / straight).min(axis=1) < least]
+        ratios = nodes.jacobians((nodes.points + moves)[cells], places) / straight
+        folded = cells[(ratios.min(axis=1) < least) | ((ratios @ to_bounds).min(axis=1) <= 0)]
         if not count(nodes.comm, np.ones(len(folded))):
             return moves
         means = np.pad(moves[folded].mean(axis=1), ((0, 0), (0, 1)), constant_values=1)

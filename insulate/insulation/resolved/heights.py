@@ -15,6 +15,8 @@ from insulate.runtime.parallel import greatest
 _REACH = 3.0  # times the thickness: greater heights need not be exact, until that has doubled
 _MISFIT = 4e-3  # of the thickness: a parabola that errs by more gives way to bisection
 _BISECTIONS = 11
+PRECISION = 0.5 ** (_BISECTIONS + 1)
+"""The share of an edge by which a wall is misplaced, on average."""
 _LEEWAY = 0.05  # of an edge: so far a crossing may slide along the tangent that bisection gave
 _TINY = 1e-12
 _FIT = np.dtype(

@@ -10,6 +10,7 @@ import numpy as np
 
 from insulate.insulation.resolved.columns import Columns
 from insulate.insulation.resolved.envelope import THICKEST, Envelope
+from insulate.insulation.resolved.heights import PRECISION
 from insulate.insulation.resolved.voids import COAT, OPEN, spaces
 from insulate.mesh import simplex
 from insulate.mesh.body import Body
@@ -21,6 +22,7 @@ from insulate.runtime.routing import deliver, holder, offsets
 # slow the multigrid solver. It may come as near to those faces as it likes: a coat can be thinner
 # than a cell.
 _MARGIN = 0.02
+_WALL_MARGIN = {2: 2e-3, 3: _MARGIN}  # by dimension: in the plane, systems are factorised
 _SLIDES = 8  # steps of Newton's method, which needs three or four
 
 
@@ -65,7 +67,9 @@ class CutCoat:
         if exact:
             field.fit(crossed, self._ends, at_ends, anew=True)
         found = field.crossings(crossed, self._ends, at_ends)
-        self._shares = found.shares.clip(_MARGIN * (field.values[self._inner] > 0), 1 - _MARGIN)
+        margin = np.where(found.is_wall, _WALL_MARGIN[envelope.body.dim], _MARGIN)
+        self._shares = found.shares.clip(margin * (field.values[self._inner] > 0), 1 - margin)
+        self._off_wall = found.is_wall * (abs(self._shares - found.shares) + PRECISION)
         self._slides = ~found.is_wall
         self._rates = (self._shares == found.shares) * found.rates
         start = envelope.points[self._inner]
@@ -134,6 +138,11 @@ class CutCoat:
         """1 at the mesh's owned vertices that lie on cut edges, and 0 at the envelope's own."""
         flags = np.append(np.zeros(len(self.envelope.points)), np.ones(len(self._ends)))
         return self._taken(self.mesh, flags)
+
+    def wall_gaps(self) -> np.ndarray:
+        """How far each owned vertex of the mesh may lie from the wall that it stands for."""
+        gaps = self._off_wall * np.linalg.norm(self._spans, axis=1)
+        return self._taken(self.mesh, np.append(np.zeros(len(self.envelope.points)), gaps))
 
     def slide_to(self, volume: float) -> None:
         """Scale the thickness until the flat cells hold this volume. The `mesh` follows."""

@@ -46,12 +46,13 @@ DEFAULT_ERROR = {2: 7e-4, 3: 8e-3}
 """The estimated error at which refinement stops without a tolerance."""
 # What is wanted of a time, and of the jacket's worst temperature, where they are not the goal.
 _TIME_ERROR, _JACKET_ERROR = 1e-2, {2: 7e-4, 3: 4e-3}
+_SHAPED_JACKET_ERROR = 0.03  # of a solid's best coat, whose dents move from one mesh to the next
 DESCENT_DEGREE = {2: 2, 3: 1}
 _DESCENT_ERROR = {2: 2.5e-3, 3: 1.2e-2}  # about that of a descent's cells, without a tolerance
 _DESCENT_VERTICES = 60_000  # the coat keeps its shape beyond it, or half of it for a goal in time
 _BETWEEN_DESCENTS = {2: 2.0, 3: 3.0}  # the envelope grows so much before the next descent
 _PATIENCE = 600.0  # seconds: without a tolerance, no level is begun that would end later
-_STALLED_LEVELS, _LEAST_FALL = 4, 0.7  # an error that falls no more in so many levels is endless
+_STALLED_LEVELS, _LEAST_FALL = 3, 0.8  # an error that falls no more in so many levels is endless
 _LARGE = 20_000  # vertices: the time of a garbage collection is then nothing beside a solve's
 _BULK = 0.7  # of the error, which a round refines; or in space no more than is needed
 # The power of the errors that is taken. Without it, the few cells at a worst point would hold most.
@@ -275,8 +276,10 @@ class Search:
         """
         goal, descents, descended, is_converged = self.problem.goal, 0, 0, True
         most = _DESCENT_VERTICES / (2 if goal.is_timed else 1)
-        if self._dim == 3 and not goal.reads_jacket:  # its dents move from one mesh to the next
+        if self._dim == 3 and not goal.reads_jacket:
             self._wanted.pop(JACKET, None)
+        elif self._dim == 3:
+            self._wanted[JACKET] = self._tol or _SHAPED_JACKET_ERROR
         with checkpointer.track(CoatState()) as state:
             while True:
                 ((uniform, space),) = self._with_features(uniform_coat)

@@ -228,6 +228,7 @@ class Trial:
     def _weighted(self, goal: Goal, error: float) -> np.ndarray:
         """In each cell, the product of the errors of the temperature and of the goal's adjoint."""
         own, equation = self._both(goal)[1], self.evaluator.equation
+        equation.tolerance = _ROUGH  # this coat is about to be given up
         if own.candidates is not None:  # every point that may be the worst needs its cells
             (nodes, values), load = own.candidates, np.zeros(self._nodes.owned)
             margin = _TIED * error * abs(own.value) / own.per_kelvin
@@ -248,7 +249,7 @@ class Trial:
         own = _readings(self.evaluator)
         errors = {"values": self._compared(own["values"], lower["values"])}
         if (flows := own.get("heat_by_face")) is not None:
-            typical = max(map(abs, flows.values())) / len(flows)
+            typical = sum(map(abs, flows.values())) / 2  # an error moves heat from face to face
             errors["heat_by_face"] = self._compared(flows, lower["heat_by_face"], typical)
         for name in sorted(own.keys() & {"exposed", "temperature_by_face"}):
             errors[name] = self._compared(own[name], lower[name])
