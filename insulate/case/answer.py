@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from insulate.case.figure_errors import errors_of, of_derived
-from insulate.case.keywords import problem_of
 from insulate.case.nondimensional import ScaledCase
+from insulate.case.problem import problem_of
 from insulate.model.answer import Answer
 from insulate.model.conditions.heat_source import HeatSource
 from insulate.model.goals import GOALS, goals_in

@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from insulate.case.keywords import insulant_capacity
 from insulate.case.nondimensional import ScaledCase
+from insulate.case.problem import insulant_capacity
 from insulate.insulation.thin_layer import ThinLayer
 from insulate.mesh.curved.body import CurvedBody
 from insulate.model.answer import Answer
@@ -24,7 +24,7 @@ def errors_of(solution: Answer, scaled: ScaledCase, equal: float | None) -> Figu
     """The errors of the solution in the model's units, if they can be estimated. Collective.
 
     ``equal`` is the mass of a uniform layer that does as well, if there is one. Beside the keys of
-    `Solution.errors`, they have the body's ``volume`` and ``surface``, the ``saved`` mass, and
+    `Answer.errors`, they have the body's ``volume`` and ``surface``, the ``saved`` mass, and
     the ``sizing`` with the keys of the solution's own.
     """
     errors = _of_thin_layer(solution, scaled) if solution.coat is None else solution.errors

@@ -10,6 +10,7 @@ import numpy as np
 
 from insulate.fem.boundary import Boundary
 from insulate.mesh.body import Body
+from insulate.model.answer import Answer
 from insulate.model.problem import Problem, surface_tags_of
 from insulate.model.scales import Scales
 from insulate.model.solution import STEADY, Solution
@@ -97,7 +98,7 @@ def by_facet(body: Body, sides: np.ndarray, by_surface: Mapping[str, float]) -> 
 
 
 def thickness_by_face(
-    solution: Solution, scales: Scales
+    solution: Answer, scales: Scales
 ) -> tuple[dict[str, float], dict[str, dict[str, Any]]]:
     """The layer's range in mm; and each face's area, condition and any thickness. Collective."""
     problem, body = solution.problem, solution.body

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import asdict, dataclass, field, fields
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import dolfinx
 import numpy as np
@@ -123,10 +123,6 @@ class Solution:
     """The relative error of the goal's value. A thin layer's ``values`` are the true body's."""
     levels: list[dict[str, Any]] = field(default_factory=list)
     """The meshes on the way to a tolerance, with their values."""
-
-    if TYPE_CHECKING:  # the reports take an `Answer`, and still annotate it as a solution
-
-        def __getattr__(self, name: str) -> Any: ...
 
     @property
     def body(self) -> Body:

@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 from scipy.optimize import brentq
 from scipy.special import jn_zeros, jnp_zeros, spherical_jn
 
-from insulate.model.solution import Solution, SweepTable
+from insulate.model.answer import Answer
+from insulate.model.solution import SweepTable
 from insulate.report.figures import camera, charts, planar, solid, style
 from insulate.report.figures.model import coated, thickness_scale
 from insulate.report.figures.scene import Scene
@@ -80,7 +81,7 @@ def sweeps(title: str, tables: Mapping[str, SweepTable]) -> bytes:
 
 
 def profiles(
-    title: str, scenes: Mapping[str, Scene], families: Mapping[str, Solution] | None = None
+    title: str, scenes: Mapping[str, Scene], families: Mapping[str, Answer] | None = None
 ) -> bytes:
     """Four bodies to one scale, below the families' eigenvalues against a if there are any."""
     figure = style.new_figure(10, 12 if families else 10)

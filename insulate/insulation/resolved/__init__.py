@@ -334,7 +334,7 @@ class ResolvedCoat(Insulation[Problem, Found]):
         self, solution: Found, scales: Scales
     ) -> tuple[dict[str, Any], list[str]]:
         loss, volume = error.errors(solution, scales)
-        thickness, by_face = faces.thickness_by_face(solution, scales)
+        thickness, by_face = faces.thickness_by_face(Answer.of(solution), scales)
         return {
             "thickness_mm": thickness,
             "uniform_thickness_mm": self.uniform_thickness(solution) * scales.millimetres,

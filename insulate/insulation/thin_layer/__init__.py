@@ -106,7 +106,7 @@ class ThinLayer(Insulation[Problem, Found]):
         self, solution: Found, scales: Scales
     ) -> tuple[dict[str, Any], list[str]]:
         loss, volume = error.errors(solution, scales)
-        thickness, by_face = faces.thickness_by_face(solution, scales)
+        thickness, by_face = faces.thickness_by_face(Answer.of(solution), scales)
         figures = {
             "thickness_mm": thickness,
             "uniform_thickness_mm": thickness["mean"],

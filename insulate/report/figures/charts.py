@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from insulate.model.answer import Answer
-from insulate.model.solution import Solution, SweepTable, goal_of
+from insulate.model.solution import SweepTable, goal_of
 from insulate.report.figures import style
 from insulate.report.figures.layer import headline
 from insulate.report.readout import (
@@ -167,7 +167,7 @@ def draw_history(axes: Axes, solution: Answer) -> None:
     style.tidy(axes)
 
 
-def draw_family(axes: Axes, solution: Solution) -> None:
+def draw_family(axes: Axes, solution: Answer) -> None:
     """The members' performance against a, with the best marked."""
     assert isinstance(solution, Answer) and solution.shape is not None
     columns = _columns(sorted(solution.shape["members"], key=lambda row: row["a"]))
