@@ -31,19 +31,19 @@ class _Graph:
         )  # fresh memory for each pass would cost as much again
 
     def of_neighbours(self, values: np.ndarray) -> np.ndarray:
-        """For each entry of the matrix. The next call overwrites it."""
+        """Give each entry of the matrix the value at its column. The next call overwrites it."""
         out = self._scratch.view(values.dtype)[: len(self.columns)]
         known = np.append(values, fetch(self.comm, values, self._ghosts))
         return known.take(self.columns, out=out, mode="clip")
 
     def keep(self, entries: np.ndarray) -> None:
-        """Only these, among which is each row's diagonal."""
+        """Keep only the flagged entries, which must include each row's diagonal."""
         dropped = np.flatnonzero(~entries)
         self.starts = self.starts - np.searchsorted(dropped, self.starts)
         self.columns, self.entries = self.columns[entries], self.entries[entries]
 
     def greatest_near(self, values: np.ndarray) -> np.ndarray:
-        """Among each vertex and its neighbours."""
+        """Return the greatest value among each vertex and its neighbours."""
         near = self.of_neighbours(values)
         return np.maximum.reduceat(near, self.starts[:-1]) if len(values) else values
 

@@ -9,7 +9,7 @@ from insulate.runtime.parallel import total
 
 
 class Boundary:
-    """Its arrays have an entry for each owned vertex of each exposure. Collective.
+    """The surface has an entry in these arrays for each owned vertex of each exposure. Collective.
 
     So a vertex on the rim between two exposures has two entries, and the layer can jump there. The
     entries that take the layer come first, and a *layer* is an array of their thicknesses.
@@ -22,7 +22,7 @@ class Boundary:
         vertices = [np.flatnonzero(each) for each in weights]
         ends = np.cumsum([0, *map(len, vertices)]).tolist()
         self.entries = dict(zip(self.facets, map(slice, ends, ends[1:]), strict=True))
-        """Those of each exposure."""
+        """Each exposure's entries are this slice of the arrays."""
         self.covered = [each for each in self.facets if each.condition is None]
         """The exposures that take the layer."""
         self.layer = slice(0, ends[len(self.covered)])
@@ -30,7 +30,7 @@ class Boundary:
         self.weights = np.concatenate([each[each != 0] for each in weights])
         """b: each entry's share of the area."""
         self.area = float(total(problem.body.comm, self.weights[self.layer].sum()))
-        """Of the surface that takes the layer."""
+        """This is the area of the surface that takes the layer."""
 
         def by_entry(values: list) -> np.ndarray:
             return np.repeat(values, np.diff(ends))
@@ -38,12 +38,15 @@ class Boundary:
         self.outside = by_entry([each.outside for each in self.facets])
         """The temperature that each entry exchanges heat with."""
         self.supplies = by_entry([each.supplies for each in self.facets])
-        """Whether that is held or a fluid, and no ambient."""
+        """Whether each entry exchanges heat with a held face or a fluid, and not an ambient."""
         self._resistance = by_entry([_resistance(each) for each in self.facets])
         self.surface_resistance = self._resistance[self.layer]
 
     def resistance(self, layer: np.ndarray | float) -> np.ndarray:
-        """Between each entry and its outside: 0 for a Dirichlet condition, and inf if adiabatic."""
+        """Return the resistance between each entry and its outside.
+
+        It is 0 for a Dirichlet condition, and infinite on an adiabatic face.
+        """
         resistance = self._resistance.copy()
         resistance[self.layer] += layer
         return resistance
@@ -69,11 +72,11 @@ class Boundary:
         return np.vstack(chosen), np.vstack(values)
 
     def summed(self, values: np.ndarray, entries: slice = slice(None)) -> np.ndarray:
-        """At each owned vertex, the sum of the values of these entries."""
+        """Sum the values of these entries at each owned vertex."""
         return np.bincount(self.vertices[entries], values, self._owned).astype(float)
 
     def averaged(self, layer: np.ndarray) -> np.ndarray:
-        """One thickness at each owned vertex, with the same mass."""
+        """Average a layer to one thickness at each owned vertex, keeping the amount of insulant."""
         weights = self.weights[self.layer]
         shares = weights / self.summed(weights, self.layer)[self.vertices[self.layer]]
         return self.summed(shares * layer, self.layer)

@@ -13,7 +13,7 @@ from insulate.runtime.parallel import total
 
 
 class CoarseSystem(System):
-    """Its vertices are the aggregates of the ``fine`` system's. All of it is collective.
+    """A system whose vertices are aggregates of the ``fine`` system's. All of it is collective.
 
     It serves the active-set method alone, and its ``body`` is still the fine one.
     """

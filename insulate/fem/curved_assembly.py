@@ -25,7 +25,10 @@ def _mass_table(own: Element) -> np.ndarray:
 
 @cache
 def _stiffness_table(own: Element) -> np.ndarray:
-    """For each entry of the metric's upper triangle, and each point."""
+    """Tabulate the products of basis gradients that make a cell's stiffness matrix.
+
+    There is a row for each entry of the metric's upper triangle at each quadrature point.
+    """
     gradients, rows = own.rule[2][..., own.used], []
     for a, b in zip(*np.triu_indices(own.dim), strict=True):
         product = gradients[a][:, :, None] * gradients[b][:, None]
@@ -53,8 +56,8 @@ class CurvedAssembler:
         self._rows = np.append(0, np.cumsum(widths[leaders]))
         require_indices(body.comm, body.num_nodes, int(self._rows[-1]))
         self._rows = self._rows.astype(PETSc.IntType)
-        # For each pair of a cell's entities: where the second starts in the first's rows, less its
-        # first node.
+        # Find where each of a cell's entities starts in the rows of each other one, less the number
+        # of its first node.
         of_cells = of_cells.reshape(-1, len(slots), len(slots))
         of_cells = (offsets - column).astype(PETSc.IntType)[of_cells]
 
@@ -69,7 +72,7 @@ class CurvedAssembler:
             self._places.append(places.ravel())
 
     def stiffness(self, conductivity: np.ndarray) -> PETSc.Mat:
-        """With a coefficient in each owned cell."""
+        """Assemble the stiffness matrix, given the conductivity of each owned cell."""
         body = self._body
 
         def local(own: Element, cells: np.ndarray) -> np.ndarray:
@@ -82,7 +85,7 @@ class CurvedAssembler:
         return self._matrix(local)
 
     def mass(self, capacity: np.ndarray) -> PETSc.Mat:
-        """Likewise."""
+        """Assemble the mass matrix, given the heat capacity of each owned cell."""
         measures = capacity[:, None] * self._body.measures
         return self._matrix(lambda own, cells: measures[cells] @ _mass_table(own))
 

@@ -26,7 +26,7 @@ from insulate.runtime.parallel import count, total
 # The penalties that hold a node, over its diagonal: what leaks past the first is round-off.
 # Coarse basis functions cannot vanish on the held nodes alone, and that penalty would lock them.
 _PENALTY, _COARSE_PENALTY = 1e13, 2.0
-_LOOSEST = 0.1  # of a solve that only corrects a good guess
+_LOOSEST = 0.1  # the relative tolerance of a solve that only corrects a good guess
 
 
 class HeatEquation(ABC):
@@ -40,7 +40,7 @@ class HeatEquation(ABC):
     multigrid: Multigrid
     """The solver for the ``stiffness``."""
     tolerance = 1e-10
-    """That of a steady solve. Differences of values can then be trusted down to about 1e-9."""
+    """A steady solve has this relative tolerance, so values can be compared to about 1e-9."""
     reduction: float | None = None
     """If it is set, a steady solve only lowers the error of its guess by this factor."""
 
@@ -49,7 +49,7 @@ class HeatEquation(ABC):
         self.boundary = Boundary(problem)
         self.isothermal_regions = find_isothermal_regions(problem)
         self.shift = 0.0
-        """sigma, in the solver that is kept for A + sigma M."""
+        """This is the sigma of the solver that is kept for A + sigma M."""
         self._shifted: Multigrid | None = None
         self._diagonal_of: dict[Multigrid, object] = {}
 
@@ -103,7 +103,7 @@ class HeatEquation(ABC):
 
     @cached_property
     def on_isothermal_regions(self) -> list[np.ndarray]:
-        """For each of those regions, whether each entry of the boundary lies on its facets."""
+        """Flag the entries of the boundary that lie on each isothermal region's facets."""
         body, boundary = self.problem.body, self.boundary
         found = [np.zeros(len(boundary.vertices), dtype=bool) for _ in self.isothermal_regions]
         for region, flags in zip(self.isothermal_regions, found, strict=True):
@@ -142,7 +142,8 @@ class HeatEquation(ABC):
         return self
 
     def __exit__(self, kind: type | None, error: object, trace: object) -> None:
-        if kind is None or isinstance(error, InsulateError):  # as in `System`
+        # After an unexpected error the other ranks may not be here, and destruction is collective.
+        if kind is None or isinstance(error, InsulateError):
             self.destroy()
 
 
@@ -157,7 +158,7 @@ class HeatFlows:
     imbalance: float
     """What heaters, fluids and held parts supply beyond that, over all the heat that flows."""
     passing: float
-    """All that enters the body: from each exposure, held part or heating that gives it heat."""
+    """All the heat that enters the body from exposures, held parts and heating."""
     spare: np.ndarray
     """The heat that each node's equation is left with. It is zero at the free nodes."""
 
@@ -182,7 +183,7 @@ class Conduction(ABC):
     """The equation under one layer or coat, with its held nodes and its stirred regions."""
 
     diagonal: np.ndarray | float = 0.0
-    """What A has beside the equation's ``stiffness``."""
+    """The operator A is the equation's ``stiffness`` plus this diagonal."""
 
     def __init__(
         self,
@@ -190,7 +191,7 @@ class Conduction(ABC):
         resistance: np.ndarray,
         regions: list[IsothermalRegion] | None = None,
     ) -> None:
-        """The ``resistance`` is that of each entry of the boundary, and holds it where it is 0.
+        """Each entry of the boundary has a ``resistance``, and is held where that is 0.
 
         The isothermal ``regions``, if they are given, take the place of the equation's.
         """
@@ -352,7 +353,7 @@ class Conduction(ABC):
         return u + self.solve(residual, tolerance)
 
     def excess(self, u: np.ndarray) -> np.ndarray:
-        """The temperature of each entry of the boundary, over that outside it."""
+        """Return how much warmer each entry of the boundary is than its surroundings."""
         return u[self.boundary.vertices] - self.boundary.outside
 
     def heat_flows(self, u: np.ndarray, heating: np.ndarray) -> HeatFlows:

@@ -47,7 +47,7 @@ def indicators(problem: Problem, temperature: np.ndarray) -> np.ndarray:
 def modal_indicators(
     problem: Problem, temperature: np.ndarray, energy: float | None, least: np.ndarray
 ) -> np.ndarray:
-    """On curved cells: each one's part of the energy's relative error. Collective.
+    """Estimate each curved cell's part of the energy's relative error. Collective.
 
     Let a and b be the energies that polynomials of degree p - 1 and p - 2 cannot fit; q is a / b.
     If they went on falling at that rate, degree p would leave a q. They fall ever more slowly where

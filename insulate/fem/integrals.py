@@ -34,7 +34,7 @@ def surface_weights(body: Body, sides: np.ndarray) -> np.ndarray:
 
 
 class Integrals(ABC):
-    """Vectors hold the owned vertices. All of it is collective."""
+    """The matrices and vectors of a problem, on its owned vertices. All of it is collective."""
 
     def __init__(self, problem: Problem, parts: list[np.ndarray]) -> None:
         """The ``parts`` of the surface are given by their facets."""
@@ -52,7 +52,7 @@ class Integrals(ABC):
 
     @abstractmethod
     def matrices(self) -> tuple[PETSc.Mat, PETSc.Mat]:
-        """K and M."""
+        """Assemble the stiffness matrix K and the mass matrix M."""
 
     @abstractmethod
     def load(self, by_cell: np.ndarray, density: dolfinx.fem.Function | None = None) -> np.ndarray:
@@ -60,15 +60,15 @@ class Integrals(ABC):
 
     @abstractmethod
     def assembled(self, form: ufl.Form) -> np.ndarray | PETSc.Mat:
-        """Any other form of the `arguments`."""
+        """Assemble any other linear or bilinear form of the `arguments`."""
 
     def from_linear(self) -> PETSc.Mat | None:
-        """The interpolation from linear cells, if these are not."""
+        """Return the interpolation from linear cells to curved ones, or None on linear cells."""
         return None
 
 
 class _Linear(Integrals):
-    """It keeps its forms, so that it can follow a mesh that moves."""
+    """Integrals on linear cells. The compiled forms are kept, to follow a mesh that moves."""
 
     @cached_property
     def _weight_forms(self) -> list[dolfinx.fem.Form]:

@@ -12,13 +12,13 @@ from insulate.runtime.parallel import combine, count
 @dataclass(frozen=True)
 class IsothermalRegion:
     key: Key
-    """The condition that made it, or one of them."""
+    """This names the condition that made the region, or one of them if several did."""
     cells: np.ndarray
     """Whether each owned cell is in it."""
     vertices: np.ndarray
-    """Whether each owned vertex is."""
+    """Whether each owned vertex is in the region."""
     temperature: float | None
-    """None if it is free to change."""
+    """A held region has this temperature, and a stirred one has None."""
 
 
 def vertices_of(problem: Problem, corners: np.ndarray) -> np.ndarray:
@@ -30,7 +30,10 @@ def vertices_of(problem: Problem, corners: np.ndarray) -> np.ndarray:
 
 
 def find_isothermal_regions(problem: Problem) -> list[IsothermalRegion]:
-    """Regions that touch are joined. A stirred one is held if any of it is. Collective."""
+    """Find the held and the stirred regions. Collective.
+
+    Regions that touch are joined. A stirred one is held if any of it is.
+    """
     body, isothermal_regions = problem.body, list[IsothermalRegion]()
     for condition in problem.isothermal_regions:
         cells = problem.cells_of(condition.region)

@@ -55,7 +55,7 @@ _FACTORISED = {
 }
 _MOST_FACTORISED = 150_000  # unknowns, whose factors take about a gigabyte in space
 _SLOW = 300  # iterations: the sturdier solver takes some 60, each of which costs seven times more
-_REGULARISATION = 1e-13  # of the diagonal, which lets GAMG set up on a singular K
+_REGULARISATION = 1e-13  # this share of the diagonal lets GAMG set up on a singular K
 _SMOOTHED = 12  # the ratio of the ends of the spectrum that aggregates leave to the smoother
 _LEAST_CONSTANT = 1e-3  # c has to be positive, and is about 1 or more where P is sound
 
@@ -213,7 +213,7 @@ class TwoLevel(Multigrid):
         invariant: bool = False,
         options: Mapping[str, Any] = OPTIONS,
     ) -> None:
-        """It takes the ``interpolation`` over, which has no negative entries. Collective.
+        """Take ownership of the ``interpolation``, which has no negative entries. Collective.
 
         An ``invariant`` cycle is the same on any partition, and is for small meshes. The
         ``options`` are those of the coarse solver.

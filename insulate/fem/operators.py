@@ -11,7 +11,7 @@ from insulate.runtime.parallel import Comm, total
 
 
 class Operator(ABC):
-    """Its methods are collective."""
+    """A symmetric operator on the owned vertices. Its methods are collective."""
 
     is_mass = False
     """Whether it is the mass matrix, consistent or lumped."""

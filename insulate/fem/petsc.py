@@ -58,7 +58,7 @@ class Assembler:
 
 
 def symmetric(assembled: PETSc.Mat) -> PETSc.Mat:
-    """Tell PETSc that a matrix is, and that each rank will change only its own rows."""
+    """Tell PETSc that a matrix is symmetric, and that each rank changes only its own rows."""
     assembled.setOption(PETSc.Mat.Option.SYMMETRIC, True)
     assembled.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
     assembled.setOption(PETSc.Mat.Option.NO_OFF_PROC_ENTRIES, True)
@@ -121,7 +121,10 @@ class Workspace:
         x: np.ndarray,
         out: np.ndarray | None = None,
     ) -> np.ndarray:
-        """``out``, if given, is a contiguous array of doubles."""
+        """Return the result of the operation on x, in ``out`` if that is given.
+
+        ``out`` must be a contiguous array of doubles.
+        """
         out = np.empty(self._rows) if out is None else out
         self.source.placeArray(x)
         self.target.placeArray(out)

@@ -22,8 +22,9 @@ from insulate.runtime.parallel import count, total
 # K alone is singular. This share of its diagonal lets GAMG set up, and is lost in round-off beside
 # any real surface term.
 _REGULARISATION = 1e-13
-# By dimension. On up to so many vertices of a round body, each position of the gap is a shallow
-# local minimum, and they differ by more than 1e-5. Which one a descent ends in depends on its path.
+# This depends on the dimension. On a round body with up to so many vertices, each position of the
+# gap is a shallow local minimum, and they differ by more than 1e-5. Which one a descent ends in
+# depends on its path.
 _SMALL = {2: 300, 3: 5_500}
 _DIRECT = 300  # vertices, for which a factorisation costs no more than a cycle
 
@@ -34,7 +35,7 @@ def layer_area(problem: Problem) -> float:
 
 
 def covered_area(problem: Problem) -> float:
-    """As `layer_area`, but it may be zero. Collective."""
+    """Return the area that takes the layer, which may be zero. Collective."""
     weights = surface_weights(problem.body, problem.surface_parts()[0])
     return float(total(problem.body.comm, weights.sum()))
 
@@ -84,7 +85,7 @@ class System:
         sums = total(self.comm, [volumes.sum(), self.lumped_mass.sum()])
         self.volume, self.capacity = sums.tolist()
         self.diagonal_mass = self.lumped_mass
-        """A positive diagonal that stands for M. On curved cells the row sums are none."""
+        """A positive diagonal that stands for M. On curved cells, row sums can be negative."""
         if self.body.degree > 1:
             diagonal = self.mass_matrix.diagonal
             self.diagonal_mass = diagonal * self.capacity / total(self.comm, diagonal.sum())
@@ -106,9 +107,9 @@ class System:
         self.conductance = np.zeros(len(self.nodes))
         """The diagonal of the Robin matrix of the surface conditions."""
         self.dirichlet = np.zeros(len(self.nodes), dtype=bool)
-        """Where those conditions hold the temperature at zero."""
+        """Whether a surface condition holds each surface vertex at zero."""
         self.kept_bare = np.zeros(len(self.nodes), dtype=bool)
-        """Where they keep the surface bare."""
+        """Whether a surface condition keeps each surface vertex bare."""
         self.kept_bare_area = 0.0
         surface_resistance = self.problem.insulation.film
         for condition, b, area in zip(self.condition_facets, weights[1:], areas[1:], strict=True):
@@ -121,7 +122,7 @@ class System:
                 self.kept_bare_area += float(area)
 
     def denominator(self, goal: QuotientGoal) -> Operator:
-        """The goal's N, assembled on first use."""
+        """Return the denominator N of the goal's Rayleigh quotient, assembled on first use."""
         if goal.name not in self._denominators:
             form = goal.denominator(self.forms, *self.integrals.arguments)
             self._denominators[goal.name] = self._assembled(form)
@@ -147,12 +148,12 @@ class System:
 
     @property
     def is_small(self) -> bool:
-        """Whether it is so coarse that the gap's position matters."""
+        """Whether the mesh is so coarse that the gap's position matters."""
         return self.body.degree == 1 and self.body.num_vertices <= _SMALL[self.body.dim]
 
     @cached_property
     def descent_multigrid(self) -> Multigrid:
-        """On a small mesh, one with which any number of ranks takes the same path."""
+        """The solver for a descent. On a small mesh, it acts the same on any number of ranks."""
         if not self.is_small:
             return self.multigrid
         if is_tuned():
@@ -171,7 +172,7 @@ class System:
         return aggregate(self.stiffness.matrix, on_surface, priority)
 
     def multigrid_for(self, operator: PETSc.Mat, diagonal: np.ndarray) -> Multigrid:
-        """On curved cells, it goes through the linear ones."""
+        """Make a solver for the operator plus a diagonal. Curved cells coarsen to linear ones."""
         if (interpolation := self.integrals.from_linear()) is None:
             return Multigrid(operator, diagonal)
         return TwoLevel(operator, diagonal, interpolation)

@@ -13,13 +13,13 @@ from insulate.runtime.parallel import least, total
 
 _INTERVALS = 75
 TOLERANCE = 1e-4
-"""Far finer than a plot."""
+"""The curves are solved to this relative tolerance, which is far finer than a plot shows."""
 Curves = list[list[float]]
 """The share of the heat that is still to leave, the mean temperature, and the worst."""
 
 
 def cooling_curves(solution: Solution) -> dict[str, list[float]]:
-    """Collective."""
+    """Compute the temperatures in time under the layer and under the uniform one. Collective."""
     times = times_for(solution)
     with System(solution.problem) as system, evaluating(system, solution.mass) as evaluator:
         own = [each.x.array for each in solution.thickness_by_exposure()]
@@ -38,7 +38,11 @@ def times_for(solution: Solution) -> np.ndarray:
 
 
 def _horizon(solution: Solution) -> float:
-    """Twice the goal's time; or three time constants, and past any cooling time."""
+    """Return the time at which the curves end.
+
+    It is twice the goal's time, if the goal is one. Otherwise it is three time constants, and past
+    any cooling time.
+    """
     if (goal := solution.problem.goal).is_timed and solution.value:
         return 2 * max(solution.value, solution.values[goal.quantity.uniform_key])
     if solution.mesh_eigenvalue is None:

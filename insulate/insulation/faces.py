@@ -44,7 +44,7 @@ def heat_by_corner(
 
 
 def heat_by_face(problem: Problem, boundary: Boundary, leaving: np.ndarray) -> dict[str, float]:
-    """The sum of that heat over the facets of each name. Collective."""
+    """Sum the heat that leaves the body over the facets of each named face. Collective."""
     names, numbers = _numbered(problem.body, problem.face_by_tag())
     sides, heat = heat_by_corner(problem, boundary, leaving)
     sums = np.bincount(numbers[tuple(sides.T)], heat.sum(axis=1), len(names))
@@ -52,7 +52,10 @@ def heat_by_face(problem: Problem, boundary: Boundary, leaving: np.ndarray) -> d
 
 
 def temperature_by_face(solution: Solution) -> dict[str, list[float]]:
-    """The body's least and greatest on each face: steady, or else at the start. Collective."""
+    """Return the body's least and greatest temperature on each face. Collective.
+
+    They are those of the steady state if heat is supplied, and otherwise those at the start.
+    """
     problem, body, faces = solution.problem, solution.body, solution.problem.face_by_tag()
     if not problem.is_driven:
         start = 1.0 if problem.start_temperature is None else problem.start_temperature
@@ -66,7 +69,7 @@ def temperature_by_face(solution: Solution) -> dict[str, list[float]]:
 def ranges_by_face(
     body: Body, faces: dict[int, str], sides: np.ndarray, values: np.ndarray
 ) -> dict[str, list[float]]:
-    """The least and the greatest on each face, of values at these facets' corners. Collective."""
+    """Return each face's least and greatest value, given at these facets' corners. Collective."""
     names, numbers = _numbered(body, faces)
     ends = zip(names, *_ranges(body.comm, numbers[tuple(sides.T)], values, len(names)), strict=True)
     return {name: [low, high] for name, low, high in ends if low <= high}
@@ -81,7 +84,7 @@ def ranges_of(comm: Comm, parts: dict[str, np.ndarray]) -> dict[str, list[float]
 def _ranges(
     comm: Comm, faces: np.ndarray, values: np.ndarray, number: int
 ) -> tuple[list[float], list[float]]:
-    """The least and the greatest on each face, of values with a row for each facet. Collective."""
+    """Return each face's least and greatest value, given a row for each facet. Collective."""
     extremes = np.full((2, number), -np.inf)
     np.maximum.at(extremes[0], faces, -values.min(axis=1))
     np.maximum.at(extremes[1], faces, values.max(axis=1))
@@ -90,7 +93,7 @@ def _ranges(
 
 
 def by_facet(body: Body, sides: np.ndarray, by_surface: Mapping[str, float]) -> np.ndarray:
-    """The thickness of its named surface, or 0, at each corner of each of these facets."""
+    """Give each corner of these facets the thickness of the facet's named surface, or else 0."""
     thickness, tags = np.zeros((len(sides), body.dim)), body.facet_tags[tuple(sides.T)]
     for surface, value in by_surface.items():
         thickness[np.isin(tags, surface_tags_of(body, surface))] = value

@@ -23,7 +23,8 @@ _SHORT_CIRCUIT = (
 )
 
 
-# The holding time errs by about a fifth of the square of a cell's size over that depth: here, 2%.
+# Cells may be this share of the depth that has cooled. The holding time errs by about a fifth of
+# the square of that share: here, 2%.
 _COARSEST = 0.3
 _UNRESOLVED = (
     "Warning: by the holding time, the change of temperature has gone only {:.2g} cells deep, so "
@@ -34,7 +35,7 @@ _UNRESOLVED = (
 def readings(
     evaluator: GoalEvaluator, layer: FieldResponse, known: Mapping[str, float] = {}
 ) -> dict[str, Any]:
-    """Fields of the solution with this layer, but for the ``known`` values. Collective."""
+    """Compute a solution's fields for this layer, skipping the ``known`` values. Collective."""
     problem = evaluator.equation.problem
     values, measures, notes = dict[str, float](), dict[str, GoalValue](), list[str]()
     for goal in GOALS.values():
@@ -82,7 +83,7 @@ def readings(
 def _measured(
     evaluator: GoalEvaluator, response: FieldResponse, goal: Goal, notes: list[str]
 ) -> GoalValue | None:
-    """None for an infinite value, unless it is the one that was asked for."""
+    """Evaluate a goal. If its value is infinite, return None, or raise if it was asked for."""
     problem = evaluator.equation.problem
     try:
         found = evaluator.measure(response, goal)
@@ -97,7 +98,10 @@ def _measured(
 
 
 def _on_the_outside(evaluator: GoalEvaluator, response: FieldResponse) -> dict[str, float]:
-    """The jacket's range in the steady state; or that and the heat loss at the start."""
+    """Return the jacket's range of temperature, in the steady state or else at the start.
+
+    A body that only cools also gets its heat loss at the start.
+    """
     problem, comm, found = evaluator.equation.problem, evaluator.equation.comm, {}
     if problem.is_driven:
         u = response.steady
@@ -111,7 +115,7 @@ def _on_the_outside(evaluator: GoalEvaluator, response: FieldResponse) -> dict[s
 
 
 def _worst_point(evaluator: GoalEvaluator, u: np.ndarray) -> list[float] | None:
-    """None where all that is judged has one temperature."""
+    """Locate the worst temperature, or return None if all the goal's region has the same."""
     body = evaluator.equation.problem.body
     values = (-1 if evaluator.warming else 1) * u[evaluator.vertices]
     low, high = least(body.comm, values), greatest(body.comm, values)

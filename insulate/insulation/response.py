@@ -28,13 +28,13 @@ from insulate.solvers.soft_minimum import SoftMinimum
 from insulate.solvers.transient import Transient
 
 TOLERANCE = 1e-7
-"""That of a temperature in time. It is far below the error of any mesh."""
-_NO_NET_LOSS = 1e-9  # of the heat that flows: a net loss below this has no sign
+"""Temperatures in time have this relative tolerance, far below the error of any mesh."""
+_NO_NET_LOSS = 1e-9  # a net loss below this share of the heat that flows has no sign
 _ROUGH = 1e-3  # the tolerance of an adjoint that only shows where to refine
 
 
 def refuse_sealed_pieces(problem: Problem, leaks: np.ndarray) -> None:
-    """Heat can leave the body at the owned vertices ``leaks``. Collective."""
+    """Refuse a piece with none of the ``leaks``, the owned vertices that lose heat. Collective."""
     if not (shut := [each for each in problem.surface_conditions if each.is_adiabatic]):
         return
     piece, number = pieces(problem.body, np.zeros(problem.body.owned))
@@ -48,7 +48,7 @@ def refuse_sealed_pieces(problem: Problem, leaks: np.ndarray) -> None:
 
 
 class GoalEvaluator:
-    """What the responses of one problem share: where they are read, and the last answers.
+    """The evaluator holds what one problem's responses share: the goal's region and past answers.
 
     Those answers are the guesses for the next layer. Collective.
     """
@@ -59,7 +59,7 @@ class GoalEvaluator:
     def __init__(self, equation: HeatEquation) -> None:
         self.equation, problem = equation, equation.problem
         self.cells = problem.cells_of(problem.region or WHOLE_BODY)
-        """Whether each owned cell is judged."""
+        """Whether each owned cell is in the region where the goal is evaluated."""
         self.start = 1.0 if problem.start_temperature is None else problem.start_temperature
         self.end = problem.end_temperature or 0.0
         self.two_temperatures = problem.two_temperatures() if problem.is_linear else None
@@ -76,7 +76,7 @@ class GoalEvaluator:
 
     @cached_property
     def vertices(self) -> np.ndarray:
-        """The owned nodes that are judged."""
+        """The owned nodes of the region where the goal is evaluated."""
         problem = self.equation.problem
         return np.flatnonzero(vertices_of(problem, problem.body.cells[self.cells]))
 
@@ -133,7 +133,7 @@ class FieldResponse(Response):
         soft: SoftMinimum | None,
         tolerance: float,
     ) -> None:
-        """With a ``soft`` minimum it belongs to a descent, and trusts the last layer's times."""
+        """A response with a ``soft`` minimum is part of a descent, and trusts the last times."""
         self.evaluator, self.conduction, self._tolerance = evaluator, conduction, tolerance
         self._equation = equation = evaluator.equation
         self._comm, self._boundary, self._problem = (
@@ -157,7 +157,7 @@ class FieldResponse(Response):
 
     @abstractmethod
     def jacket(self, u: np.ndarray) -> np.ndarray:
-        """The temperatures of the jacket, at the points where it is judged."""
+        """The temperatures of the jacket, at the points where goals read them."""
 
     @abstractmethod
     def exposed(self, u: np.ndarray) -> dict[str, dict[str, list[float]]]:
@@ -243,7 +243,7 @@ class FieldResponse(Response):
         return GoalValue(self.flows.lost, self.flows.lost, gradient, self.steady, adjoint=influence)
 
     def heat_flow(self) -> GoalValue:
-        """It has no gradient, since no layer is shaped for it."""
+        """Evaluate the heat that passes through. It has no gradient: no layer is shaped for it."""
         return GoalValue(self.flows.passing, self.flows.passing, lambda: np.empty(0), self.steady)
 
     def steady_functional(self, functional: Functional) -> GoalValue:
@@ -317,7 +317,7 @@ class FieldResponse(Response):
             return -self._timed_gradient(load, smooth) / slope
 
         def adjoint() -> np.ndarray:
-            """It is spread as far as heat travels in the time, as the true one is on average."""
+            """Approximate the adjoint by spreading the load as far as heat travels in the time."""
             return self.conduction.solve(load, _ROUGH, self._equation.shift)
 
         candidates = (evaluator.vertices, margins(temperature)) if worst else None

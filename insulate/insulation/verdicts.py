@@ -5,7 +5,7 @@ from insulate.insulation.response import GoalEvaluator
 from insulate.settings import Settings
 from insulate.solvers.adjoint_descent import MAX_ITERATIONS, AdjointState
 
-_WIDE_GAP = 0.01  # a worst point that is left further than this from its optimum gets a note
+_WIDE_GAP = 0.01  # a descent on the worst point gets a note if more than this share is left to gain
 
 
 def unfinished(state: AdjointState, pointwise: bool, accuracy: float) -> list[str]:

@@ -32,7 +32,7 @@ def volume_integral(body: Body, integrand: Any) -> ufl.Form:
 
 
 def surface_integral(body: Body, integrand: Any, ds: ufl.Measure) -> ufl.Form:
-    """With a test function, this assembles to the paper's weights beta."""
+    """Integrate over ``ds``. A test function gives the paper's surface weights beta."""
     return integrand * weight(body) * ds
 
 

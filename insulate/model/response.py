@@ -21,7 +21,7 @@ class NeverReached(Conflict):
 
 
 class Temperature(float):
-    """One of the model's among the facts of a `Conflict`, which a case gives in °C."""
+    """A temperature in the model's units that a `Conflict` quotes. A case gives it in °C."""
 
     def __str__(self) -> str:
         return f"{self:.5g}"
@@ -37,19 +37,22 @@ class GoalValue:
     gradient: Callable[[], np.ndarray]
     """The derivative of ``smooth`` by the thickness, by an adjoint solve. Collective."""
     temperature: np.ndarray
-    """The field that it was read from, at the owned vertices."""
+    """The temperature field that the value was read from, at the owned vertices."""
     per_kelvin: float = 1.0
-    """By how much the value changes with the temperature that is judged."""
+    """The value changes by this much for a unit change of the temperature that the goal reads."""
     weights: np.ndarray | None = None
     """How much each of the points that compete for the worst counts in ``smooth``."""
     candidates: tuple[np.ndarray, np.ndarray] | None = None
-    """Those points' owned nodes, and their temperatures, signed so that the least is the worst."""
+    """The competing points' owned nodes, and their temperatures, signed so the least is worst."""
     adjoint: Callable[[], np.ndarray] | None = None
     """The field that weighs errors by their effect on the value, unless that is ``temperature``."""
 
 
 class Response(ABC):
-    """Temperatures count from the ambient, and are judged in the problem's region. Collective."""
+    """The values that goals can ask of a body under one layer. Collective.
+
+    Temperatures count from the ambient, and are read in the problem's region.
+    """
 
     @abstractmethod
     def decay_rate(self) -> GoalValue:
@@ -65,7 +68,7 @@ class Response(ABC):
 
     @abstractmethod
     def steady_functional(self, functional: Functional) -> GoalValue:
-        """A functional of the steady temperature, over the volume of the judged region."""
+        """A functional of the steady temperature, divided by the volume of the goal's region."""
 
     @abstractmethod
     def steady_temperature(self, worst: bool) -> GoalValue:
@@ -73,11 +76,11 @@ class Response(ABC):
 
     @abstractmethod
     def jacket_temperature(self) -> GoalValue:
-        """On the layer's outer face: the greatest on a warm body, and the least on a cold one."""
+        """The jacket's greatest temperature on a warm body, and its least on a cold one."""
 
     @abstractmethod
     def time_to_limit(self, worst: bool) -> GoalValue:
-        """Until the mean by heat capacity, or the first point, has reached the end temperature.
+        """The time until the first point, or the mean by heat capacity, is at the end temperature.
 
         It raises `NeverReached` if that does not happen.
         """

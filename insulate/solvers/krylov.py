@@ -15,13 +15,14 @@ from insulate.errors import ConvergenceError
 from insulate.fem.heat_equation import Conduction
 from insulate.runtime.parallel import greatest, total
 
-_BEST_SHIFT = 6.0  # times the time to resolve
-_SHIFTS = 1.5, 30.0  # within these it takes only a few more solves, which cost less than a set-up
+_BEST_SHIFT = 6.0  # the best shift sigma is this number over the time to resolve
+# Where shift times time lies between these, a few more solves cost less than a new set-up.
+_SHIFTS = 1.5, 30.0
 _MOST_VECTORS = 120  # a safeguard: ten times the usual number
 # A solve's error counts as much as its vector does in the answer, and each counts less than half as
 # much as the last. So the first solve is this share of the tolerance, and later ones are rougher.
 _FIRST_SOLVE, _RELAXING, _LOOSEST = 0.1, 2.0, 1e-3
-_NO_MASS = 1e-14  # of the slowest mode's: what is below is round-off, and decays at once
+_NO_MASS = 1e-14  # a mass below this share of the slowest mode's is round-off, and decays at once
 _DEPENDENT = 1e-12  # what is left of a new vector below this is round-off: the space is invariant
 
 
@@ -41,7 +42,7 @@ class Modes:
     def __init__(
         self, conduction: Conduction, load: np.ndarray, shift: float, tolerance: float
     ) -> None:
-        """``tolerance`` is relative, and pointwise, for all that is then resolved."""
+        """The ``tolerance`` is relative and pointwise, and holds at every time that is resolved."""
         self._conduction, self._load, self.shift, self._tolerance = (
             conduction,
             load,
@@ -50,7 +51,7 @@ class Modes:
         )
         self._comm, self._mass = conduction.comm, conduction.equation.mass_matrix
         self._basis = np.empty((0, len(load)))
-        """Orthonormal in A + sigma M. M alone is singular where a coat stores no heat."""
+        """The basis is orthonormal in A + sigma M, as M is singular where a coat stores no heat."""
         self._masses, self._loads = np.empty((0, 0)), np.empty(0)
         self._ritz = [(np.empty(0), np.empty((0, 0)))]
         """The rates, and the coordinates of the modes times their amplitudes, at each size."""
@@ -58,7 +59,7 @@ class Modes:
 
     @property
     def rates(self) -> np.ndarray:
-        """In rising order."""
+        """The decay rates of the modes, in rising order."""
         return self._ritz[-1][0]
 
     def combined(self, factors: np.ndarray) -> np.ndarray:
@@ -69,7 +70,7 @@ class Modes:
         return self.combined(np.exp(-self.rates * time))
 
     def slope(self, time: float) -> np.ndarray:
-        """dw/dt"""
+        """Return dw/dt at this time."""
         return self.combined(-self.rates * np.exp(-self.rates * time))
 
     def resolve(self, *times: float) -> None:
@@ -77,7 +78,7 @@ class Modes:
         self._grow_until_settled(lambda rates: np.exp(-np.outer(times, rates)))
 
     def resolve_integral(self, time: float) -> None:
-        """Likewise for the integral of w up to this time, and its first moment."""
+        """Grow the space until the integrals of w up to this time and a third of it settle."""
         spans = np.array([[time], [time / 3]])
         self._grow_until_settled(lambda rates: exprel(-spans * rates))
 

@@ -13,8 +13,8 @@ from insulate.fem.heat_equation import Conduction
 from insulate.model.goals import DECAY_RATE
 from insulate.runtime.parallel import total
 
-# For r . B r / rate, with r the residual and B the cycle. The rate's relative error is about that
-# over the relative gap to the next rate.
+# The search ends when r . B r / rate is below this, with r the residual and B the cycle. The
+# rate's relative error is about that quotient over the relative gap to the next rate.
 _RESIDUAL = 1e-12
 # Beyond so many steps the rates are clustered, round-off bounds the residual, or the cycle is weak.
 # One whole solve lets the multigrid solver find out the last, and hand over to a sturdier one.
@@ -30,7 +30,7 @@ _DEPENDENT = 1e-12  # what is left of a new vector below this is round-off
 def slowest_mode(
     conduction: Conduction, guess: np.ndarray | None = None
 ) -> tuple[float, np.ndarray]:
-    """The rate, and its admissible mode with unit norm and a positive mean. Collective."""
+    """Return the least rate, and its mode with unit norm and a positive mean. Collective."""
     comm, equation = conduction.comm, conduction.equation
     accuracy = _AS_GOAL if equation.problem.goal is DECAY_RATE else _BESIDE_GOAL
     space, rates, enough = _RitzSpace(conduction), list[float](), _RESIDUAL
@@ -98,7 +98,10 @@ class _RitzSpace:
         return True
 
     def _restart(self) -> None:
-        """Keeping the previous iterate too makes the steps those of conjugate gradients."""
+        """Shrink the space to its slowest Ritz vectors and the previous iterate.
+
+        Keeping that iterate makes the steps those of conjugate gradients.
+        """
         kept = np.linalg.qr(np.column_stack([self._ritz[:, :_KEPT], self._previous]))[0]
         self._vectors[:, : _KEPT + 1] = kept.T @ self._vectors
         self._masses, self._ritz = kept.T @ self._masses @ kept, kept.T @ self._ritz
@@ -108,7 +111,7 @@ class _RitzSpace:
         return self._ritz[:, 0] @ self._vectors[0, : len(self._masses)]
 
     def slowest(self) -> tuple[float, np.ndarray]:
-        """The rate of that mode, and its residual."""
+        """Return the rate of the slowest Ritz vector, and its residual."""
         slowest = self._ritz[:, 0]
         rate = 1 / float(slowest @ self._masses @ slowest)
         stiff, heavy = slowest @ self._vectors[1:, : len(slowest)]

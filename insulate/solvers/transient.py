@@ -13,8 +13,9 @@ from insulate.solvers import krylov
 _WINDOW = 1.5  # the times that are resolved at once lie within this factor of their middle
 _SAMPLES = 5  # in a window: no dip of the temperature is narrower than their spacing
 _SETTLED = 40.0  # time constants, after which nothing is left of the start but round-off
-_AT_ONCE = 1e-12  # of the guess: a limit that is passed by then is passed at the start
-_EARLY = 1e-3  # of the guess: where the search starts if the temperature may turn round
+_AT_ONCE = 1e-12  # a limit that is passed by this share of the guessed time is passed at the start
+# The search starts at this share of the guessed time if the temperature may turn round.
+_EARLY = 1e-3
 _ADJOINT_TOLERANCE = 1e-4  # a descent needs few digits of its gradient
 
 
@@ -79,19 +80,19 @@ class Transient:
                 if not len(rates) or rates[0] * times[-1] > _SETTLED:
                     return math.inf
                 middle, is_rising = middle * _WINDOW**1.9, True  # the windows overlap a little
-            elif is_rising:  # by less than the tolerance, since the last window had not passed it
+            elif is_rising:  # the last window had not passed the limit, so this one barely has
                 return float(times[0])
             else:
                 middle /= _WINDOW**1.9
         return 0.0
 
     def slope(self, time: float) -> np.ndarray:
-        """du/dt"""
+        """Return du/dt at this time."""
         assert self._modes is not None
         return self._modes.slope(time)
 
     def pairs(self, weights: np.ndarray, time: float) -> tuple[StateAdjointPairs, np.ndarray]:
-        """Those by which weights . u(time) falls, and the adjoint at the start.
+        """Return the states and adjoints for the fall of weights . u(time), and the adjoint at 0.
 
         The fall is the integral of p' (dA u + dM du/dt) over time. The adjoint p starts at the end,
         from the weights, and decays backwards.

@@ -18,19 +18,23 @@ from insulate.runtime.parallel import greatest, least, total
 from insulate.solvers.layer_space import DesignSpace, Slope
 
 FLOOR = 3e-3
-"""Of the uniform thickness. A coat is never thinner, and counts as bare there."""
-_SMOOTHING = 0.25  # of the thickness with the film's: the length over which a step is smoothed
-_IN_BODY = 1e-3  # the smoothing's coefficient there: it hardly passes through a wall
+"""A coat is never thinner than this share of the uniform thickness, and counts as bare there."""
+# A step is smoothed over this share of the uniform thickness plus the surface resistance.
+_SMOOTHING = 0.25
+# The smoothing's coefficient in the body is small, so it hardly passes through a wall.
+_IN_BODY = 1e-3
 _SMOOTHING_TOLERANCE = 1e-5
 # Once the volume is right within the first of these, the cuts only slide along their edges, which
 # is cheap, and makes the volume a continuous function.
 _ROUGH, _EXACT = 2e-3, 1e-12
 _ATTEMPTS = 30
-_LONGEST_SHIFT = 2.0  # of the logarithm, in one of Newton's steps
+_LONGEST_SHIFT = 2.0  # one of Newton's steps changes the logarithm of the scale by at most this
 
 
 class CoatSpace(DesignSpace):
-    """Thicknesses are real lengths, at the owned vertices. It is a context manager. Collective.
+    """The coats of one volume, among which a descent moves. It is a context manager. Collective.
+
+    Thicknesses are real lengths, at the owned vertices.
 
     A change of the coat acts on the heat flux like a thin layer's over long distances, and over
     short ones in proportion to its wave number. So the Hessian is taken as the thin layer's
@@ -48,7 +52,9 @@ class CoatSpace(DesignSpace):
         guess: float,
         columns: Columns | None = None,
     ) -> None:
-        """``film`` is the thickness with the film's resistance, and ``guess`` the uniform one's.
+        """``guess`` estimates the uniform thickness.
+
+        The ``surface_resistance`` is given as the thickness of insulant that resists as much.
 
         In given ``columns``, the `uniform` coat is the given one, scaled to the volume.
         """
@@ -64,7 +70,7 @@ class CoatSpace(DesignSpace):
         self._multigrid: Multigrid | None = None
 
     def uniform(self) -> CutCoat:
-        """The true offset of this volume. It sets the scale of the other coats."""
+        """Cut the uniform coat of this volume, whose thickness sets the scale of the others."""
         rough = self.cut(self.even, 0.0, self._bounds[0])
         rough.move(rough.thickness, exact=True)
         coat = self.cut(rough.thickness, 0.0, self._bounds[0])
@@ -88,7 +94,10 @@ class CoatSpace(DesignSpace):
         surface_resistance: np.ndarray | float,
         floor: np.ndarray | float,
     ) -> CutCoat:
-        """The coat clip(s resistance - film) with the volume, or the nearest. Newton finds s."""
+        """Cut the coat clip(s resistance - surface_resistance) that is nearest to the volume.
+
+        Newton's method finds the scale s.
+        """
         shift, below, above, coat, slides = 0.0, -math.inf, math.inf, None, False
         for attempt in range(2 * _ATTEMPTS):
             scaled = resistance * math.exp(shift)
@@ -119,7 +128,7 @@ class CoatSpace(DesignSpace):
         return coat
 
     def coat(self, layer: np.ndarray) -> CutCoat:
-        """That of a thickness which `fitted` gave."""
+        """Return the coat of a thickness that `fitted` gave."""
         if self._last is None or self._last.thickness is not layer:
             return self.cut(self._surface_resistance + layer, self._surface_resistance, self._floor)
         return self._last

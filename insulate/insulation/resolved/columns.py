@@ -23,12 +23,14 @@ from insulate.mesh.geometry.distance import Nearest, Surface
 from insulate.mesh.geometry.surface import Patch
 from insulate.mesh.simplex import dot, unit
 
-_PROBE = 1e-6  # of the extent: far below any facet's size, and far above round-off
+# This share of the body's extent is far below any facet's size, and far above round-off.
+_PROBE = 1e-6
 _SQUARE = 1 - 1e-6  # the cosine of the angle within which a direction counts as a normal
-_SQUAREST = 1e-8  # 1 less that cosine at a rim, where round-off allows: the end leans by its angle
-_ON_SURFACE = 1e-10  # of the extent, and far below the thinnest coat
+# At a rim, that cosine is within this of 1 where round-off allows: the end leans by its angle.
+_SQUAREST = 1e-8
+_ON_SURFACE = 1e-10  # a point this near, as a share of the body's extent, lies on the surface
 _GRAZING = 0.02  # a column that meets a flat facet at a smaller angle runs along it
-_INSIDE_RIM = 10  # probes
+_INSIDE_RIM = 10  # a column at a rim starts so many probe lengths further in
 _UPRIGHT = 0.5  # a ray that leans further from its facet's normal may have started inside the body
 _STEEPEST = 10.0  # where a coat is so many times thinner, a steep rise may as well be a jump
 _DIRECTIONS = 1.37  # normals times this, rounded, sort facets into 8 or 26 directions
@@ -44,7 +46,7 @@ class Heights(NamedTuple):
 
 
 class Columns:
-    """By default, they stand on all the faces that take the coat, with a thickness of 1."""
+    """The columns of a coat. By default they stand on all covered faces, with a thickness of 1."""
 
     def __init__(
         self,
@@ -54,7 +56,7 @@ class Columns:
         in_the_way: np.ndarray,
         axis: int | None,
     ) -> None:
-        """The flags are for each facet, and the ``axis`` is that of a profile.
+        """The three arrays flag facets of the body's surface, ``skin``. A profile has an ``axis``.
 
         A facet is ``in_the_way`` if it borders a space that a covered one looks into.
         """
@@ -72,7 +74,7 @@ class Columns:
         self._stand_on(np.outer(covered, np.ones(skin.cells.shape[1])))
 
     def given(self, thickness: np.ndarray, profile: Profile | None = None) -> "Columns":
-        """With a thickness of at most 1 at each corner of each facet of the `skin`.
+        """Return columns with this thickness, at most 1, at each corner of the `skin`'s facets.
 
         A facet with none is left bare. A ``profile`` takes the place of the others' thickness.
         """
@@ -87,7 +89,7 @@ class Columns:
 
     @cached_property
     def nearest_only(self) -> "Columns":
-        """A point counts only if the nearest covered place sends it a column. That is quicker."""
+        """Quicker columns, which reach a point only from the covered place nearest to it."""
         other = copy.copy(self)
         other._patches = []
         return other
@@ -95,7 +97,7 @@ class Columns:
     def _stand_on(self, thickness: np.ndarray) -> None:
         ridges, skin = self._ridges, self.skin
         self.is_covered = covered = thickness.any(axis=1)
-        """For each facet of the `skin`."""
+        """Whether columns stand on each facet of the `skin`."""
         self._thickness = thickness
         self.is_even = bool(np.all(thickness[covered] == 1))
         self.steepness = min(1 / thickness[covered].min(initial=1.0), _STEEPEST)
@@ -125,7 +127,7 @@ class Columns:
         return Surface(Patch(skin.points, skin.cells[chosen], {}, skin.tags[chosen]))
 
     def heights(self, points: np.ndarray, reach: float) -> Heights:
-        """A height above ``reach`` may be given too high, which saves the search for it."""
+        """Find each point's height. One above ``reach`` may be too high, which saves a search."""
         nearest = self.surface.nearest(points)
         values = self._along(points, self.surface, np.flatnonzero(self.is_covered), nearest)
         is_beside = np.isinf(values)
@@ -222,7 +224,7 @@ class Columns:
         return is_stopped
 
     def clearance(self, points: np.ndarray) -> np.ndarray:
-        """From each point's foot to the nearest rim or step, beyond which the height jumps."""
+        """Return the distance from each point's foot to the nearest rim or step of the coat."""
         return self._breaks.distance(self.surface.nearest(points).feet)
 
     def on_sharp_edges(self, points: np.ndarray, outer: bool) -> np.ndarray:

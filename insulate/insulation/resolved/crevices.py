@@ -27,15 +27,15 @@ RADIUS = 0.25
 # corner, where three faces at right angles keep it the root of 3 away. Both allow for the mesh.
 _TOUCHED, _OVER_CORNER = 1.1, 1.8
 _PUSHES = 6
-_FITS = 0.97  # of its radius: a ball that has this much room overlaps nothing
-_BEND = 0.3  # of the way to an inside corner: how far a face may bend off its tangent plane
+_FITS = 0.97  # a ball whose centre is this share of its radius from the surface overlaps nothing
+_BEND = 0.3  # a face may bend off its tangent plane by this share of the way to an inside corner
 _SHARPEST, _FLATTEST = -0.35, 0.99  # the cosines between the normals at such a corner
 
 
 def openness(
     comm: Comm, columns: Columns, outside: Surface, relief: Relief, radius: float
 ) -> np.ndarray:
-    """For these points of the ``outside``, a measure that is negative in a crevice. Collective."""
+    """Give each point of the ``relief`` a number that is negative in a crevice. Collective."""
     points, normals = relief.points, relief.normals
     centres = np.vstack(comm.allgather(_balls(columns, outside, points + radius * normals, radius)))
     if not len(centres):

@@ -29,12 +29,15 @@ from insulate.runtime.parallel import combine, count, on_root, total
 
 THICKEST = 20.0
 """The greatest thickness, over the body's extent. The mesh reaches twice as far."""
-# By dimension, how much the cells grow with the distance. A round coat's loss then errs by about a
+# The cells grow so much with the distance, in each dimension. A round coat's loss errs by about a
 # twelfth of the square of that, before any refinement.
 _GROWTH = {2: 0.1, 3: 0.4}
 _ALGORITHMS = {2: (sizing.FRONTAL, sizing.ADAPT), 3: (sizing.DELAUNAY, sizing.HXT)}
-_FINEST = 1e-7  # of the body's extent: far above round-off, and far below the thinnest coat
-_FLAT = 0.02  # of its length: a chord that rises less above the surface is left as it is
+# No cell finer than this share of the body's extent is split: it is far above round-off, and far
+# below the thinnest coat.
+_FINEST = 1e-7
+# A chord that rises less than this share of its length above the surface is left as it is.
+_FLAT = 0.02
 
 _first_envelopes: WeakKeyDictionary[Body, tuple[object, "Envelope"]] = WeakKeyDictionary()
 
@@ -44,7 +47,7 @@ class Unresolvable(InputError):
 
 
 class Envelope:
-    """Its ``body`` has the cells of the problem's, and those outside, which are tagged as coat."""
+    """A mesh, ``body``, of the problem's cells and of the space outside, tagged as coat."""
 
     def __init__(
         self, body: Body, naming: Naming, columns: Columns, faces: TrueFaces, extent: float
@@ -53,7 +56,7 @@ class Envelope:
         self.faces = faces
         self.edges, self.points = Edges(body), body.points
         self.outside = body.cell_tags == naming.coat_tag
-        """For each cell."""
+        """Whether each cell lies outside the problem's body."""
         self.in_body = among(body, body.cells[~self.outside])
         self.in_space = among(body, body.cells[self.outside])
         self.links = np.flatnonzero(self.edges.of(self.outside))
@@ -62,7 +65,10 @@ class Envelope:
 
     @classmethod
     def around(cls, problem: Problem) -> "Envelope":
-        """It does not depend on the mass, and is kept for as long as the body is. Collective."""
+        """Return the problem's envelope, which is the same for any amount of insulant. Collective.
+
+        It is kept for as long as the body is.
+        """
         body = problem.body
         key = problem.exposure_by_tag(), problem.imposed, body.traits, body.volume
         known = _first_envelopes.get(body)
@@ -101,12 +107,15 @@ class Envelope:
 
     @cached_property
     def divisible(self) -> np.ndarray:
-        """For each cell. Refinement would never end where the heat flux has no finite energy."""
+        """Whether each cell is large enough to be split.
+
+        Without this limit, refinement would never end where the heat flux has no finite energy.
+        """
         volumes = np.abs(simplex.signed_volumes(self.points, self.body.cells))
         return volumes > (_FINEST * self.extent) ** self.body.dim
 
     def spacing(self) -> np.ndarray:
-        """At each vertex, the mean length of the edges that lead from it into the space."""
+        """Return the mean length of the edges that lead from each vertex into the space."""
         ends = self.edges.ends[self.links[self.links < self.edges.owned]]
         ends = ends[~self.in_body[ends].all(axis=1)]
         lengths = np.linalg.norm(np.subtract(*self.points[ends.T]), axis=1)

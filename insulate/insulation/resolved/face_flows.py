@@ -20,7 +20,10 @@ from insulate.runtime.parallel import total
 def heat_by_face(
     equation: CoatEquation, naming: Naming, u: np.ndarray, flows: HeatFlows, isothermal: np.ndarray
 ) -> dict[str, float]:
-    """``isothermal`` flags the body's cells that are held or stirred. Collective."""
+    """Return the heat that leaves the body through each named face. Collective.
+
+    ``isothermal`` flags the body's cells that are held or stirred.
+    """
     problem, both = equation.problem, equation.body
     in_coat = both.cell_tags == naming.coat_tag
 

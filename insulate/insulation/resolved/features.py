@@ -12,24 +12,26 @@ from insulate.insulation.resolved.heights import HeightField
 from insulate.mesh import simplex
 from insulate.runtime.parallel import combine
 
-_SAMPLES = {2: 12, 3: 6}  # by dimension, the intervals along an edge
+_SAMPLES = {2: 12, 3: 6}  # an edge is sampled at so many intervals, in each dimension
 _ZOOMS = 7  # halvings of an interval, to find a ridge or a wall
-_SHALLOWEST = {2: 5e-4, 3: 5e-3}  # of the thickness: a gap that is no deeper stays closed
-_BENT = 0.01  # of an edge's length: a middle that is so far above the ends' mean betrays a ridge
+_SHALLOWEST = {2: 5e-4, 3: 5e-3}  # a gap no deeper than this share of the thickness stays closed
+# A middle that is this share of its edge's length above the ends' mean betrays a ridge.
+_BENT = 0.01
 # In space, no edge need pass through a narrow channel of air, such as a neck that is nearly closed.
 # So an edge is also split at a ridge that rises by the first of these shares of its length, and
 # comes within the second of the surface. The next edges then pass nearer to the channel.
 _STEEP, _NEAR = 0.15, 0.2
-_INSIDE_WALL = 0.03  # of an edge: a vertex on the wall itself could be taken for either side
-_SHARP = 0.12  # of an edge: a wall so near to a vertex is square enough
-# By dimension. A cell that is so many times longer than thick is split no further: in space,
+# A new vertex lies this share of an edge inside a wall: on it, it could be taken for either side.
+_INSIDE_WALL = 0.03
+_SHARP = 0.12  # a wall within this share of an edge from a vertex is square enough
+# A cell that is so many times longer than thick, in each dimension, is split no further: in space,
 # flatter ones slow the multigrid solver tenfold.
 _FLATTEST = {2: 1e4, 3: 12}
-_MARGIN = 0.02  # of an edge: no new vertex comes nearer to an old one
+_MARGIN = 0.02  # no new vertex comes nearer to an old one than this share of its edge
 
 
 def hidden_features(envelope: Envelope, field: HeightField, thickness: float) -> np.ndarray:
-    """For each edge, the share of it at which to split it for this coat, or 0. Collective."""
+    """Find the share of each edge at which to split it for this coat, or 0. Collective."""
     body, heights = envelope.body, field.prepare(np.array([thickness]))
     ends = envelope.edges.ends[envelope.links]
     is_turned = np.diff(body.global_numbers()[ends])[:, 0] < 0  # so that all ranks agree
@@ -116,7 +118,7 @@ class _Profiles:
         return place * is_wanted
 
     def _at_wall(self, rows: np.ndarray, thickness: float) -> np.ndarray:
-        """Just inside any wall that each edge crosses near the coat's outer face, or 0."""
+        """Find the share of each edge just inside a wall near the coat's outer face, or 0."""
         field, lengths = self._field, self._lengths[rows]
         heights, places = np.minimum(self._heights[rows], 1e300), self._places[rows]
         steepest = np.abs(np.diff(heights)).argmax(axis=1)[:, None] + [0, 1]

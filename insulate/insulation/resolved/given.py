@@ -15,8 +15,10 @@ from insulate.model.insulation import GivenLayer, JacketPoints
 from insulate.model.problem import Problem, tags_of
 from insulate.runtime.parallel import combine, greatest
 
-_PLANES = {2: 1, 3: 7}  # by dimension: the median of so many is proof against a sliver's normal
-_NO_COAT = 1e-4  # of the greatest thickness, and well below the skin that a best coat's gap keeps
+# The median of so many tangent planes, in each dimension, is proof against a sliver's normal.
+_PLANES = {2: 1, 3: 7}
+# A coat below this share of its greatest thickness is absent. A best coat's gap keeps far more.
+_NO_COAT = 1e-4
 
 
 def at_vertices(problem: Problem, layer: GivenLayer) -> np.ndarray:
@@ -31,7 +33,7 @@ def at_vertices(problem: Problem, layer: GivenLayer) -> np.ndarray:
 
 
 def _of_tags(thickness: dict[int, float], tags: np.ndarray) -> np.ndarray:
-    """As a column."""
+    """Look up the thickness of each tag, or 0, and return them as an array of one column."""
     distinct, which = np.unique(tags, return_inverse=True)
     return np.array([thickness.get(tag, 0.0) for tag in distinct.tolist()])[which, None]
 
@@ -59,7 +61,7 @@ def columns_of(
 def _under_jacket(
     uniform: Columns, jacket: JacketPoints, conductivity: float, thickest: float
 ) -> Columns:
-    """Each column reaches as far as the tangent planes at the nearest points of the jacket."""
+    """Return columns that end at the tangent planes of the jacket's nearest points."""
     points = jacket.feet + conductivity * jacket.thickness[:, None] * jacket.directions
     tree, skin = KDTree(points), uniform.skin
 
@@ -95,7 +97,10 @@ def jacket_points(problem: Problem, coat: Coat) -> JacketPoints:
 
 
 def _normals(surface: Patch) -> np.ndarray:
-    """At a crease they halve its angle, however large the facets. Slivers hardly count."""
+    """Return the unit normal at each vertex of a surface.
+
+    At a crease it halves the angle, however large the facets. Slivers hardly count.
+    """
     vectors = simplex.area_vectors(surface.points, surface.cells)
     corners = surface.points[surface.cells]
     sizes = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).mean(axis=1)

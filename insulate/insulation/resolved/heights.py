@@ -12,19 +12,21 @@ from insulate.insulation.resolved.columns import Columns
 from insulate.mesh.refinement.cutting import Edges
 from insulate.runtime.parallel import greatest
 
-_REACH = 3.0  # times the thickness: greater heights need not be exact, until that has doubled
-_MISFIT = 4e-3  # of the thickness: a parabola that errs by more gives way to bisection
+_REACH = 3.0  # heights above so many thicknesses need not be exact, until the thickness has doubled
+# A parabola that errs by more than this share of the thickness gives way to bisection.
+_MISFIT = 4e-3
 _BISECTIONS = 11
 PRECISION = 0.5 ** (_BISECTIONS + 1)
 """The share of an edge by which a wall is misplaced, on average."""
-_LEEWAY = 0.05  # of an edge: so far a crossing may slide along the tangent that bisection gave
+# A crossing may slide by this share of an edge along the tangent that bisection gave.
+_LEEWAY = 0.05
 _TINY = 1e-12
 _FIT = np.dtype(
     [
         ("inner", np.int32),  # the vertex that it starts from, or -1 if there is no fit
         ("first", float),  # the heights at both ends; for a wall, those on its two sides
         ("last", float),
-        ("bulge", float),  # by how much the height exceeds their mean at the middle
+        ("bulge", float),  # the height at the middle exceeds their mean by this much
         ("place", float),  # the share of the edge that bisection found, or NaN
         ("is_wall", bool),
         ("is_end", bool),
@@ -45,12 +47,12 @@ class Crossings:
 
 
 class HeightField:
-    """It keeps what it has learnt of each edge, so that the next coat costs few searches."""
+    """The heights on one envelope. Each edge's fit is kept, so the next coat costs few searches."""
 
     def __init__(
         self, columns: Columns, edges: Edges, points: np.ndarray, in_space: np.ndarray
     ) -> None:
-        """``in_space`` tells the vertices of the cells outside the body."""
+        """``in_space`` flags the vertices of the cells outside the body."""
         self.columns, self._edges, self._in_space = columns, edges, in_space
         self._points = points
         self.reach = -1.0
@@ -98,7 +100,7 @@ class HeightField:
             self._fits[edges[stale]] = self._fitted(ends[stale], thickness[stale])
 
     def crossings(self, edges: np.ndarray, ends: np.ndarray, thickness: np.ndarray) -> Crossings:
-        """They follow from the last `fit` alone, and so are smooth in the thickness."""
+        """Locate the crossings from the last `fit` alone, so they are smooth in the thickness."""
         fits = self._fits[edges]
         shares, rates = _roots(fits, thickness, self.lengths(ends))
         walls = fits["is_wall"]
@@ -107,7 +109,7 @@ class HeightField:
         )
 
     def _fitted(self, ends: np.ndarray, thickness: np.ndarray) -> np.ndarray:
-        """A parabola through both ends and a point near the crossing, if that proves right."""
+        """Fit a parabola through both ends and a point near the crossing, or else bisect."""
         fits = np.zeros(len(ends), _FIT)
         fits["inner"], fits["place"] = ends[:, 0], np.nan
         fits["first"], fits["last"] = self.values[ends].T
@@ -126,7 +128,7 @@ class HeightField:
         return fits
 
     def _bisected(self, ends: np.ndarray, thickness: np.ndarray) -> np.ndarray:
-        """A wall, or else the tangent to the height at the crossing."""
+        """Bisect each edge to find a wall, or else the tangent to the height at the crossing."""
         low, (below, above), width = np.zeros(len(ends)), self.values[ends].T, 1.0
         for _ in range(_BISECTIONS):
             width /= 2

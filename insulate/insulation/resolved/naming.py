@@ -50,9 +50,9 @@ class Naming:
         named = [abs(tag) for tags in traits.surfaces.values() for tag in tags]
         highest = body.comm.allreduce(int(np.abs(body.facet_tags).max(initial=0)), op=MPI.MAX)
         self.to_edge = 2 * max([highest, *named]) + 1
-        """What a face's tag gains on the coat's edge."""
+        """A face's tag plus this number is the tag of the coat's edge over that face."""
         self.to_coat = 2 * self.to_edge
-        """What it gains on any other facet of the coat: over it, flush with it or touching it."""
+        """A face's tag plus this tags the coat's other facets over it, flush with it or on it."""
         exposures = problem.exposure_by_tag()
         conditions = {tag: each.condition for tag, each in exposures.items()}
         self.covered = [tag for tag, each in conditions.items() if each is None]
@@ -62,7 +62,7 @@ class Naming:
         self.wetted = [tag for tag in supplying if tag not in self.held]
         self.jacket = [tag + self.to_coat for tag in self.covered]
 
-        # An edge with no film would hold the body's rim at the ambient, and so is adiabatic.
+        # An edge with no surface resistance would hold the rim at the ambient, and so is adiabatic.
         edges = {
             tag: tag + self.to_edge for tag in self.covered if exposures[tag].surface_resistance
         }
@@ -78,7 +78,7 @@ class Naming:
         self._shut = unused("adiabatic edge of the coat", self.surfaces)
         self._left_bare = unused("left bare by the coat", self.surfaces)
         self.shut_tag = 2 * self.to_coat
-        """For a facet that has no face beneath it, and that no heat crosses."""
+        """This tags a facet that has no face beneath it, and that no heat crosses."""
         self.flush = [self.shut_tag, *(tag + self.to_coat for tag in self.adiabatic)]
         """The tags of the coat's facets that no heat crosses, at planes and adiabatic faces."""
         shut = (tag + self.to_edge for tag in self.covered if tag not in edges)
@@ -99,7 +99,7 @@ class Naming:
         return sum(min(tags, default=0) < 0 for tags in both.traits.regions.values())
 
     def traits(self, body: Traits, voids: int = 0) -> Traits:
-        """For a mesh of both. The voids have the tags -1, -2, ..., and the coat comes last."""
+        """Name the parts of a mesh of body and coat. Voids have the tags -1, -2, and so on."""
         air = {unused(f"enclosed air {n}", self._regions): (-n,) for n in range(1, voids + 1)}
         regions = self._regions | air | {self._coat: (self.coat_tag,)}
         return Traits(body.name, regions, self.surfaces, body.unit, body.axis)

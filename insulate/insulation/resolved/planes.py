@@ -11,21 +11,22 @@ from insulate.mesh.geometry.surface import Patch
 from insulate.mesh.refinement.cutting import Cut, Edges
 from insulate.runtime.parallel import combine, count
 
-_LEVEL = 1e-5  # of a normal, or of the body's extent: what single precision leaves of a plane
+# Single precision keeps a plane flat to this share of a normal or of the body's extent.
+_LEVEL = 1e-5
 _SMOOTH = 0.5  # adiabatic facets whose normals differ by less than this belong to one curved face
-_NEAR = 0.05  # of an edge: a vertex this near to a plane is moved onto it, and makes no sliver
+_NEAR = 0.05  # a vertex within this share of an edge is moved onto the plane, and makes no sliver
 
 Plane = tuple[np.ndarray, float]
 """An outward normal n, and the n . x of its points."""
 
 
 class Planes:
-    """Those of one body, from the copy of its surface that every rank holds."""
+    """A body's planes of symmetry, found from the copy of its surface that every rank holds."""
 
     def __init__(
         self, skin: Patch, adiabatic: np.ndarray, covered: np.ndarray, axis: int | None
     ) -> None:
-        """The flags are for each facet."""
+        """``adiabatic`` and ``covered`` flag the facets of the body's surface, ``skin``."""
         self._slack = _LEVEL * float(np.ptp(skin.points, axis=0).max())
         self._planes: list[Plane] = [] if axis is None else [(-np.eye(2)[1 - axis], 0.0)]
         for normal, level in _outermost_flats(skin.points, skin.cells[adiabatic]):
@@ -36,7 +37,7 @@ class Planes:
                 self._planes.append((normal, level))
 
     def hold(self, points: np.ndarray) -> np.ndarray:
-        """Whether each point lies in one of them."""
+        """Whether each point lies in a plane of symmetry."""
         heights = [abs(points @ normal - level) for normal, level in self._planes]
         return np.min([np.full(len(points), np.inf), *heights], axis=0) <= self._slack
 
@@ -47,14 +48,14 @@ class Planes:
         return points
 
     def clipped(self, whole: Body, outer_tag: int) -> Body:
-        """A mesh, less what cells of this tag have beyond the planes. Collective."""
+        """Cut off what lies beyond the planes from the cells with this tag. Collective."""
         for plane in self._planes:
             whole = _behind(whole, whole.cell_tags == outer_tag, plane, self._slack)
         return whole
 
 
 def _outermost_flats(points: np.ndarray, facets: np.ndarray) -> list[Plane]:
-    """For each direction in which some of these facets make a flat face, the outermost plane."""
+    """Find the outermost plane in each direction in which these facets make a flat face."""
     normals = simplex.area_vectors(points, facets)
     areas = np.linalg.norm(normals, axis=1)
     normals /= areas[:, None]

@@ -33,7 +33,7 @@ class Relief:
         self.in_crease = (dot(self.normals, spoke) > _CREASE * length[:, 0]) & (folds[:, 0] > 0)
         """Whether each vertex lies at the bottom of a crease."""
         self.sizes = 2 * (length / area)[:, 0]
-        """The size of the facets round each."""
+        """The mean size of the facets round each vertex."""
 
 
 def _are_folded(columns: Columns, points: np.ndarray, facets: np.ndarray) -> np.ndarray:

@@ -50,9 +50,9 @@ class Ridges:
         """The angle by which the normal turns there. It is positive at a convex ridge."""
         is_smooth = (abs(self.turns) < CREASE) & (skin.tags[self.own] == skin.tags[self.other])
         self.roughness = np.zeros(len(skin.cells))
-        """For each facet, the greatest turn to a neighbour on the same curved face."""
+        """Each facet turns by at most this angle to a neighbour on the same curved face."""
         self._bends = np.bincount(self.own, self.turns * is_smooth * (dim == 2), len(skin.cells))
-        """On an outline, that turn with its sign. In space it depends on the direction."""
+        """Each facet of an outline has this sum of signed turns to such neighbours; in space, 0."""
         np.maximum.at(self.roughness, self.own[is_smooth], abs(self.turns[is_smooth]))
 
     def is_flush(self, adiabatic: np.ndarray) -> np.ndarray:

@@ -11,11 +11,12 @@ from insulate.mesh.geometry.pieces import greatest_connected
 from insulate.runtime.parallel import count, total
 
 COAT, OPEN = 0, np.iinfo(np.int32).max
-"""The numbers between these are voids."""
+"""These label vertices in the coat and in the open air. The numbers between them label voids."""
 # A stray pocket is a piece of a crevice that the mesh cannot follow. It holds next to no volume,
 # and is filled, as each void costs a solve. It is shallow with a vertex or two, or it is small.
-_SHALLOW = 0.1  # of the thickness
-_SMALL = {2: 0.05, 3: 0.3}  # by dimension, the side of a square or cube over the thickness
+_SHALLOW = 0.1  # a pocket is shallow if its depth is below this share of the thickness
+# A pocket is small if it is less than a square or cube whose side is this share of the thickness.
+_SMALL = {2: 0.05, 3: 0.3}
 
 
 def spaces(
