@@ -238,10 +238,15 @@ def test_the_manuals_radiating_face(each):
 
 
 def test_the_manuals_goal(each):
-    thin = changed(VAT, solver={"model": "thin"})
-    real, plain, exact = each(outcome, VAT, thin, changed(thin, solver={"tol": 1e-5}))
+    (real,) = each(outcome, VAT)
     assert real["model"] == "resolved"
     assert_meets(real, **reaction_rate(0.1 * math.log(1.3) / 0.04 + 1 / (10 * 1.3)))
+
+
+@pytest.mark.slow
+def test_the_manuals_goal_under_a_thin_layer(each):
+    thin = changed(VAT, solver={"model": "thin"})
+    plain, exact = each(outcome, thin, changed(thin, solver={"tol": 1e-5}))
     assert_meets(plain, 2e-3, **reaction_rate(0.03 / 0.04 + 1 / 10))
     assert_meets(exact, 1e-5, **reaction_rate(0.03 / 0.04 + 1 / 10))
 
