@@ -96,6 +96,8 @@ class HeatEquation(ABC):
         if not callable(density):
             return density * self.volumes(own) if density else np.zeros(body.owned)
         values = at_vertices(body, density, "the source")
+        is_inside = body.with_ghosts(1.0 * vertices_of(self.problem, body.cells[own])) > 0
+        values = np.where(is_inside, values, 0)  # it may have no meaning in a coat
         if count(self.comm, ~np.isfinite(values)):
             raise InputError("the source must be finite all over the body")
         is_discrete = isinstance(density, dolfinx.fem.Function)

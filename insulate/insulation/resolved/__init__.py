@@ -1,4 +1,4 @@
-"""The insulant as a solid round the body, with its true volume and the film on its true outside."""
+"""The insulant as a solid round the body, with its true volume and its true outer face."""
 
 import math
 import time
@@ -51,7 +51,7 @@ Found = CoatSolution | Answer
 
 @dataclass(frozen=True)
 class ResolvedCoat(Insulation[Problem, Found]):
-    """Its mass and its bounds are the thin layer's: real ones over the insulant's conductivity."""
+    """A coat whose mass and bounds are real ones over its conductivity, as a thin layer's are."""
 
     insulant_conductivity: float = INSULANT_CONDUCTIVITY.default
     insulant_capacity: float = INSULANT_CAPACITY.default
@@ -155,8 +155,8 @@ class ResolvedCoat(Insulation[Problem, Found]):
         def first_coats(space: CoatSpace, saved: np.ndarray | None) -> Iterator[np.ndarray]:
             envelope, start = space.envelope, warm if saved is None else saved
             if goal.is_eigenvalue and saved is None:  # the uniform coat may be a saddle
-                film = thin.insulation.optimise(thin, replace(settings, tol=None))
-                start = film.thickness.x.array
+                layer = thin.insulation.optimise(thin, replace(settings, tol=None))
+                start = layer.thickness.x.array
             yield space.even if start is None else self.around(problem, envelope, start)
             for turn in range(1, number):
                 tilt = 1 + starts.TILT * starts.ramp(problem.body, settings.seed + turn)
@@ -263,7 +263,7 @@ class ResolvedCoat(Insulation[Problem, Found]):
         if not (problem.is_driven or problem.has_jacket) and count(
             body.comm, is_bare & (thickness > 0)
         ):
-            values.pop("initial_heat_loss", None)  # that of a gap with no film is endless
+            values.pop("initial_heat_loss", None)  # a gap with no resistance loses endless heat
             found.pop("heat_by_face", None)
         found.update(values=values, errors=errors, notes=[*body.traits.notes, *found["notes"]])
         return CoatSolution(

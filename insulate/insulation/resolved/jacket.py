@@ -22,7 +22,7 @@ _FARTHEST = 0.9  # where no part is a thickness away, those count that are nearl
 
 
 class Jacket:
-    """Its arrays have an entry for each owned vertex of the coat's outer face. Collective."""
+    """A coat's outer face, whose arrays have an entry for each owned vertex there. Collective."""
 
     def __init__(
         self,

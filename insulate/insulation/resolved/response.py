@@ -57,7 +57,7 @@ class CoatEvaluator(GoalEvaluator):
         self.conduction = CoatConduction(equation)
         self.uniform = CoatResponse(self, tolerance=tolerance)
 
-    def judge_at_vertices(self) -> None:
+    def keep_to_vertices(self) -> None:
         """Seek worst points only at the vertices, between which a descent's multipliers live."""
         self.vertices = np.intersect1d(self.vertices, self.equation.body.vertex_nodes)
 
@@ -203,12 +203,11 @@ class CoatResponse(FieldResponse):
         }
 
     def jacket_temperature(self) -> GoalValue:
-        """Its ``gradient`` is no derivative, but leads to the optimum: a jacket of one temperature.
+        """The ``gradient`` is no derivative, but leads to the optimum: a jacket of one temperature.
 
         The true one also rewards ripples, which cool most of the jacket and heat the rest.
         """
         coat, jacket, side = self._coat, self.evaluator.jacket, self.evaluator.steady_side
-        self.require_surface_resistance()
         areas = jacket.areas * jacket.counts
         if not count(self._comm, areas):
             if self._problem.goal.reads_jacket:
@@ -216,6 +215,7 @@ class CoatResponse(FieldResponse):
                     "the coat fills the space that its faces look into, and has no jacket"
                 )
             return GoalValue(np.nan, np.nan, lambda: areas, self.steady)
+        self.require_surface_resistance()
         values = side * self.outer_face(self.steady)
         worst = greatest(self._comm, jacket.samples(values))
         lowest = least(self._comm, side * jacket.ambients)

@@ -93,7 +93,7 @@ class Search:
         self.warming = False
         self.notes: list[str] = []
         self.left_open = 0.0
-        """What the last descent may have left to gain, as a share of the value; and any notes."""
+        """What the last descent may have left to gain, as a share of the value."""
         self._budget, self._cheap, self._trials = Budget.of(self._comm), ExitStack(), ExitStack()
         self._last: tuple[CutCoat, CoatEvaluator] | None = None
         self._excesses: list[float] = []
@@ -104,9 +104,12 @@ class Search:
         """The columns and the thickness of the last given coats."""
         self._layer = np.zeros(self.envelope.body.owned)
         """The best thickness so far, which follows the envelope."""
-        if not self._holds(self.envelope.body.num_vertices):
+        self._require_memory(problem.body.num_vertices)
+
+    def _require_memory(self, vertices: int) -> None:
+        if not self._holds(vertices):
             raise Unresolvable(
-                f"a coat round {problem.body.num_vertices:,} vertices does not fit in "
+                f"a coat round {self.problem.body.num_vertices:,} vertices does not fit in "
                 f"{self._budget.memory / 1e9:.3g} GB of memory"
             )
 
@@ -136,13 +139,16 @@ class Search:
             self._last = None
             self._free(self._cheap)
             found = evaluator_for(self._cheap, self._on_both(coat), coat, DESCENT_DEGREE[self._dim])
-            found.judge_at_vertices()
+            found.keep_to_vertices()
             self._prepare(found)
             self._last = coat, found
         return self._last[1]
 
     def _trial(self, coat: CutCoat, space: CoatSpace | None) -> Trial:
-        curving = curve(coat := without_slivers(coat))
+        coat = without_slivers(coat)
+        if not self.levels:  # later ones are begun only if they will fit
+            self._require_memory(coat.mesh.num_vertices)
+        curving = curve(coat)
         if space is not None:
             if abs(curving.volume / space.volume - 1) > _SAME_VOLUME:
                 coat = space.with_volume(coat, coat.volume + space.volume - curving.volume)

@@ -2,7 +2,8 @@
 
 The cells are bent onto the true jacket. The problem is solved on them with quadratic elements, and
 from that answer with cubic ones, whose figures are reported. The difference between the two gives
-the error of the cells. What bending has not put right gives that of the geometry.
+the error of the cells. What bending has not put right gives that of the geometry. Under a loose
+tolerance, both degrees are lower by one.
 """
 
 from collections.abc import Callable, Mapping
@@ -129,12 +130,15 @@ class Trial:
 
     def _error_of(self, goal: Goal) -> float:
         """A figure that does not exist, such as a time that is never reached, has no error."""
-        with suppress(NeverReached):
-            lower, own = (each.value for each in self._both(goal))
-            if own and np.isfinite(own):
-                of_dents = self._of_dents if goal.reads_jacket else 0.0
-                return self._estimate(abs(own - lower), abs(own)) / abs(own) + of_dents
-        return 0.0
+        found = []
+        for evaluator in (self._lower, self.evaluator):
+            with suppress(NeverReached):
+                found.append(evaluator.measure(evaluator.uniform, goal).value)
+            self._pass_on_guesses()
+        if len(found) < 2 or not (found[1] and np.isfinite(found[1])):
+            return float(len(found) == 1)
+        (lower, own), of_dents = found, self._of_dents if goal.reads_jacket else 0.0
+        return self._estimate(abs(own - lower), abs(own)) / abs(own) + of_dents
 
     def _estimate(self, change: float, size: float) -> float:
         """The absolute error of a figure of about this size, which the last degree changed so."""
@@ -158,7 +162,9 @@ class Trial:
 
     @cached_property
     def _conduction_energies(self) -> np.ndarray:
-        return self._energies(self._both(self._goal)[1].temperature)
+        u, equation = self._both(self._goal)[1].temperature, self.evaluator.equation
+        nominal = np.where(equation.conductivity > 0, equation.conductivity, 1)
+        return self._energies(u) * equation.conductivity_at(u) / nominal
 
     @cached_property
     def energy(self) -> float:
@@ -213,7 +219,7 @@ class Trial:
         found = (of_volume > 1) * of_volume * self._shares(abs(self.curving.misfits))
         for goal, error in self.errors.items():
             allowed = self._wanted[goal]
-            if error > allowed:
+            if allowed < error != 1:  # which stands for a figure that only one degree has
                 if goal.reads_jacket:
                     found += self._dents / allowed
                 of_geometry = min(self._energy_errors[1], error)

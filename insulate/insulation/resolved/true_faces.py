@@ -1,5 +1,7 @@
 """The curved faces that a body's flat facets stand for, as quadratic patches on every rank."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from insulate.mesh import simplex
@@ -52,7 +54,7 @@ class TrueFaces:
         bulges = np.linalg.norm(self._bulges, axis=2).mean(axis=1)
         self.volume = float(bulges @ (areas * body.weight(patch.points)[patch.cells].mean(axis=1)))
         """No less than the volume between the facets and the patches."""
-        self._finer: dict[Surface, tuple[Surface, np.ndarray]] = {}
+        self._finer = WeakKeyDictionary[Surface, tuple[Surface, np.ndarray]]()
 
     def shift(self, points: np.ndarray) -> np.ndarray:
         """The move that takes the facets onto the patches. It fades out within a facet's size."""
