@@ -278,7 +278,7 @@ def unfolded(nodes: LagrangeBody, moves: np.ndarray, least: float) -> np.ndarray
     """The moves, less what would shrink part of a cell below the ``least`` share of its size."""
     places, to_bounds = _bernstein(nodes.dim, max(nodes.dim * (nodes.degree - 1), 1))
     cells, attempt = nodes.cells[moves.any(axis=1)[nodes.cells].any(axis=1)], 0
-    every, on_axis = cells, nodes.on_axis()
+    on_axis = nodes.on_axis()
     while True:
         straight = nodes.jacobians(nodes.points[cells], places[:1])
         ratios = nodes.jacobians((nodes.points + moves)[cells], places) / straight
@@ -292,4 +292,4 @@ def unfolded(nodes: LagrangeBody, moves: np.ndarray, least: float) -> np.ndarray
             moves[is_cut_back] += sums[is_cut_back, :-1] / sums[is_cut_back, -1:]
         moves[is_cut_back] *= 0.5 if attempt < _EVENINGS * (nodes.degree > 1) + _HALVINGS else 0
         moves[on_axis, 1 - (nodes.traits.axis or 0)] = 0
-        cells, attempt = every[is_cut_back[every].any(axis=1)], attempt + 1
+        cells, attempt = nodes.cells[is_cut_back[nodes.cells].any(axis=1)], attempt + 1

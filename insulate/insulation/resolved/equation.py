@@ -9,7 +9,7 @@ import dolfinx
 import numpy as np
 import ufl
 
-from insulate.errors import Conflict, Key
+from insulate.errors import Conflict, ConvergenceError, Key
 from insulate.fem import petsc
 from insulate.fem.heat_equation import Conduction, HeatEquation, StateAdjointPairs
 from insulate.fem.isothermal import IsothermalRegion
@@ -125,6 +125,8 @@ class CoatEquation(HeatEquation):
     def multigrid_for(self, operator: PETSc.Mat) -> Multigrid:
         """Small systems are factorised. Larger ones go through the linear cells."""
         body, diagonal, operator = self.body, petsc.diagonal_of(operator), operator.copy()
+        if count(self.comm, diagonal < 0) and self.is_linear:
+            raise ConvergenceError("some cells of the coat are folded. Try another mesh size")
         is_coupled = diagonal > 0
         # The nodes inside isothermal regions have empty rows. Their neighbours set a fitting size.
         size = greatest(self.comm, diagonal) * 1e-6
