@@ -24,7 +24,7 @@ from benchmarks.cases import BOX
 from benchmarks.timing import Record, medians
 from benchmarks.unit import poisson
 from insulate.fem.lagrange import LagrangeBody
-from insulate.insulation.resolved.trial import DEGREE
+from insulate.insulation.resolved.trial import degree_for
 from insulate.io.results.msh import write_msh
 from insulate.mesh.body import Body
 from insulate.paper.convex_experiment import starts
@@ -266,7 +266,9 @@ def _case(case: Record, **solver: Any) -> Record:
     meshed = result.coat.body if result.coat else result.body
     return {
         "seconds": time.perf_counter() - began,
-        "unknowns": LagrangeBody(meshed, DEGREE if result.coat else 1).num_nodes,
+        "unknowns": LagrangeBody(
+            meshed, degree_for(result.tolerance or 0) if result.coat else 1
+        ).num_nodes,
         "vertices": meshed.num_vertices,
         "iterations": result.iterations,
         "model": result.physical["model"],

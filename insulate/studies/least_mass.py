@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import scipy.optimize
@@ -35,6 +36,8 @@ _NOISE = 5  # times a descent's accuracy: a narrower width would only follow its
 _SHAPED_JACKET = 4  # times the width: a shaped coat's worst point depends on where its descent ends
 _WITHIN_ERROR = 1.0  # of a value's estimated error: a target that is bettered by less is just met
 _EQUIVALENT_WIDTH = 1e-5  # a saving of 1% then has three digits
+_SECANT = 1.3  # times the mass: within it, a solid coat's equal is found from two values alone
+_NEARLY = 0.05  # the tolerance to which a solid coat is sized first, on its first mesh
 _MOST_UNIFORM = 1e6  # times the mass: a uniform layer that is still worse is taken to stay so
 _ENDLESS = 100.0  # the shortfall of an infinite time, beyond that of any finite one
 AT_LOWER_END = "The least thickness alone already does better than was asked."
@@ -191,6 +194,8 @@ class _Search:
             if self._tol is not None and math.isfinite(reached):
                 reached = evaluate(mass, max(self._tol, _ROUGH)).values[goal.quantity.key]
             self._refuse_at_end(mass, reached)
+        if _is_solid_coat(measured) and (self._tol or 0) < _NEARLY:
+            mass = self.least(partial(evaluate, tol=_NEARLY), mass, _NEARLY, rough=True).mass
         is_planar_coat = measured.insulation.is_meshed and measured.body.dim == 2
         share = _EVEN_BAND if is_planar_coat else None
         return self.least(evaluate, mass, self._tol or self.width, share=share)
@@ -283,17 +288,27 @@ def equivalent_uniform_insulant(solution: Solution) -> float | None:
     with unbounded.insulation.under_uniform(unbounded) as (on_mesh, _):
         # By the gain, since the solution's values may be extrapolated, unlike those on the mesh.
         gain = _spread(solution.value, size) - _spread(size, size)
-        wanted = _spread(on_mesh(mass), size) + gain
+        wanted = (own := _spread(on_mesh(mass), size)) + gain
+        most = max(
+            min(_MOST_UNIFORM * mass, unbounded.insulation.insulant_range(unbounded).high), mass
+        )
+        if _is_solid_coat(problem) and _SECANT * mass <= most:
+            change = _spread(_or_endless(on_mesh, _SECANT * mass), size) - own
+            if abs(gain) < abs(change) < 1 and gain * change > 0:
+                return mass * _SECANT ** (gain / change)
         found, is_inside = root(
             lambda each: sense * (wanted - _spread(_or_endless(on_mesh, each), size)),
             mass,
             mass,
-            max(
-                min(_MOST_UNIFORM * mass, unbounded.insulation.insulant_range(unbounded).high), mass
-            ),
+            most,
             max(_EQUIVALENT_WIDTH, problem.insulation.noise(problem)),
         )
     return found if is_inside else None
+
+
+def _is_solid_coat(problem: Problem) -> bool:
+    """Whether each value costs a solve of a coat in three dimensions."""
+    return problem.insulation.is_meshed and problem.body.dim == 3
 
 
 def root(

@@ -50,6 +50,11 @@ _TIED = 4.0  # a point that is within so many errors of the worst one may truly 
 JACKET = next(goal for goal in GOALS.values() if goal.reads_jacket)
 
 
+def degree_for(tolerance: float) -> int:
+    """The degree of the elements whose figures are reported."""
+    return DEGREE - (tolerance >= _LOOSE)
+
+
 def evaluator_for(
     stack: ExitStack,
     both: Problem,
@@ -83,7 +88,7 @@ class Trial:
         self.coat, self.curving, self._wanted = coat, curving, wanted
         self._comm, self._goal = both.body.comm, both.goal
         self._tolerance = tolerance = TOLERANCES[both.body.dim]
-        degree = DEGREE - (wanted[both.goal] >= _LOOSE)
+        degree = degree_for(wanted[both.goal])
         self._lower, self.evaluator = (
             evaluator_for(stack, both, coat, each, curving, tolerance)
             for each in (degree - 1, degree)
