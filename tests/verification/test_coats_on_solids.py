@@ -173,7 +173,7 @@ def test_the_reference_has_converged_beside_a_bare_face(tmp_path):
     assert coarse[0] == approx((flat + edges + corners) / 1e6, rel=1e-4)
 
 
-def test_the_crease_round_a_stem_cools_steadily_and_errs_to_the_safe_side(tmp_path):
+def test_the_crease_round_a_stem_has_the_temperature_of_its_profile(tmp_path):
     shape = """
     Cylinder(1) = {0, 0, 0, 0, 0, 30, 90}; Cylinder(2) = {0, 0, 30, 0, 0, 110, 20};
     BooleanUnion(3) = {Volume{1}; Delete;}{Volume{2}; Delete;};
@@ -189,5 +189,5 @@ def test_the_crease_round_a_stem_cools_steadily_and_errs_to_the_safe_side(tmp_pa
         result = insulate.run_case(case)
         rises.append(result.physical["jacket_temperature_C"]["greatest"] - 20)
         print(f"{thickness} mm: {rises[-1]:.2f} K for {expected:.2f}, {result.error_estimate:.1%}")
-        assert 0 < rises[-1] / expected - 1 < 0.1
+        assert rises[-1] == approx(expected, rel=5e-3)
     assert rises == sorted(rises, reverse=True)

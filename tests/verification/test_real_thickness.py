@@ -25,7 +25,7 @@ WATER = changed(
     cooling={"start": "10 °C", "end": "0 °C"},
 )
 HELD = {"model": "resolved", "held_region": {"all": 1}, "film": 1 / 40}
-ACCURACIES = [(None, 5e-3), (1e-3, 1e-3)]
+ACCURACIES = [(None, 1e-3), pytest.param(1e-3, 1e-3, marks=slow)]
 
 
 def run(case, tol=None, **tables):
@@ -157,7 +157,7 @@ def test_no_coat_stops_the_loss_of_a_ball():
 )
 def test_the_best_coat_of_a_bar(body, volume, uniform, best):
     result = insulate.solve(body, volume, **HELD)
-    assert [result.values["uniform_heat_loss"], result.value] == approx([uniform, best], rel=2.5e-3)
+    assert [result.values["uniform_heat_loss"], result.value] == approx([uniform, best], rel=1e-3)
     assert result.offset == approx(0.25, rel=1e-3)
 
 
@@ -178,8 +178,15 @@ def test_the_slots_of_a_comb_fill(tmp_path):
 def test_a_cube():
     """The reference is from NGSolve, within 0.1%."""
     result = insulate.evaluate("cube", thickness=0.25, **HELD)
-    assert abs(result.value / 29.04 - 1) < result.error_estimate < 0.02
-    assert result.mass == approx(2.1545, rel=3e-3)
+    assert abs(result.value / 29.04 - 1) < result.error_estimate < 5e-3
+    assert result.mass == approx(2.1545, rel=1e-3)
+
+
+def test_a_box_on_few_cells(tmp_path):
+    """The reference is from NGSolve, with the coat drawn as a solid."""
+    script(path := tmp_path / "box.geo", "Box(1) = {0, 0, 0, 1.5, 1, 0.75};")
+    result = insulate.evaluate(path, thickness=0.2, size=0.3, **HELD | {"film": 1 / 25})
+    assert abs(result.value / 35.832 - 1) < min(result.error_estimate, 2.5e-3)
 
 
 @slow

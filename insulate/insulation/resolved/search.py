@@ -89,6 +89,8 @@ class Search:
             if (goal.is_timed or goal.reads_jacket) and goal.applies(problem)
         } | {problem.goal: self.error}
         """The relative errors that refinement aims at: the goal's, the jacket's and the times'."""
+        if problem.goal.reads_jacket:
+            self._wanted[JACKET] = tol or _JACKET_ERROR[self._dim]
         self.levels: list[dict[str, float]] = []
         self.warming = False
         self.notes: list[str] = []

@@ -1,12 +1,13 @@
 """Preparing simplices for drawing: decimation, and a sharp contour around the gap."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from insulate.mesh import simplex
 from insulate.mesh.body import Body
-from insulate.mesh.conversion.arrays import coincident, components
+from insulate.mesh.conversion.arrays import coincident, components, multiplicity
 from insulate.mesh.geometry.surface import Patch, gather_cells
 from insulate.runtime.parallel import gather, total
 
@@ -61,7 +62,9 @@ def without_needles(patch: Patch, fixed: np.ndarray) -> Patch:
     ends = patch.cells[:, simplex.EDGES[2]]
     ends = ends[(lengths < _NEEDLE * around[ends].min(axis=2)) & ~fixed[ends].any(axis=2)]
     cluster = components(ends, len(patch.points))
-    return _merged(patch, np.unique(cluster, return_index=True)[1][cluster])
+    patch = _merged(patch, np.unique(cluster, return_index=True)[1][cluster])
+    kept = multiplicity(patch.cells) == 1  # a collapse may leave two triangles back to back
+    return replace(patch, cells=patch.cells[kept], tags=patch.tags[kept])
 
 
 def _merged(patch: Patch, into: np.ndarray) -> Patch:
