@@ -37,7 +37,8 @@ _SHAPED_JACKET = 4  # times the width: a shaped coat's worst point depends on wh
 _WITHIN_ERROR = 1.0  # of a value's estimated error: a target that is bettered by less is just met
 _EQUIVALENT_WIDTH = 1e-5  # a saving of 1% then has three digits
 _SECANT = 1.3  # times the mass: within it, a solid coat's equal is found from two values alone
-_NEARLY = 0.05  # the tolerance to which a solid coat is sized first, on its first mesh
+# A solid coat is first sized to this width, with a tolerance that its first mesh meets.
+_NEARLY, _UNREFINED = 0.05, 0.5
 _MOST_UNIFORM = 1e6  # times the mass: a uniform layer that is still worse is taken to stay so
 _ENDLESS = 100.0  # the shortfall of an infinite time, beyond that of any finite one
 AT_LOWER_END = "The least thickness alone already does better than was asked."
@@ -195,7 +196,7 @@ class _Search:
                 reached = evaluate(mass, max(self._tol, _ROUGH)).values[goal.quantity.key]
             self._refuse_at_end(mass, reached)
         if _is_solid_coat(measured) and (self._tol or 0) < _NEARLY:
-            mass = self.least(partial(evaluate, tol=_NEARLY), mass, _NEARLY, rough=True).mass
+            mass = self.least(partial(evaluate, tol=_UNREFINED), mass, _NEARLY, rough=True).mass
         is_planar_coat = measured.insulation.is_meshed and measured.body.dim == 2
         share = _EVEN_BAND if is_planar_coat else None
         return self.least(evaluate, mass, self._tol or self.width, share=share)

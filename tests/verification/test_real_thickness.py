@@ -25,7 +25,7 @@ WATER = changed(
     cooling={"start": "10 °C", "end": "0 °C"},
 )
 HELD = {"model": "resolved", "held_region": {"all": 1}, "film": 1 / 40}
-ACCURACIES = [(None, 1e-3), pytest.param(1e-3, 1e-3, marks=slow)]
+ACCURACIES = [(None, 1e-3), (1e-3, 1e-3)]
 
 
 def run(case, tol=None, **tables):

@@ -52,7 +52,9 @@ _DESCENT_ERROR = {2: 2.5e-3, 3: 1.2e-2}  # about that of a descent's cells, with
 _DESCENT_VERTICES = 60_000  # the coat keeps its shape beyond it, or half of it for a goal in time
 _BETWEEN_DESCENTS = {2: 2.0, 3: 3.0}  # the envelope grows so much before the next descent
 _PATIENCE = 600.0  # seconds: without a tolerance, no level is begun that would end later
-_STALLED_LEVELS, _LEAST_FALL = 3, 0.8  # an error that falls no more in so many levels is endless
+# An error that falls by no more than this factor in so many levels is taken to stay. A tolerance
+# that was asked for gets twice as many.
+_STALLED_LEVELS, _LEAST_FALL = 3, 0.8
 _LARGE = 20_000  # vertices: the time of a garbage collection is then nothing beside a solve's
 _BULK = 0.7  # of the error, which a round refines; or in space no more than is needed
 # The power of the errors that is taken. Without it, the few cells at a worst point would hold most.
@@ -241,7 +243,8 @@ class Search:
         progress.stage(self._comm, f"body and coat on {vertices:,} vertices: {found}")
 
         self._excesses.append(excess := max(each.excess for each in trials))
-        earlier = min(self._excesses[:-_STALLED_LEVELS], default=math.inf)
+        levels = _STALLED_LEVELS * (2 if self._tol else 1)
+        earlier = min(self._excesses[:-levels], default=math.inf)
         now, growth = time.perf_counter(), _GROWTH[self._dim]
         end = greatest(
             self._comm, np.array([now + growth * (now - self._level_began)]) - self._began
@@ -250,7 +253,7 @@ class Search:
         return (
             excess <= 1
             or (self.error <= TOLERANCES[self._dim] and first.error <= DEFAULT_ERROR[self._dim])
-            or min(self._excesses[-_STALLED_LEVELS:]) > _LEAST_FALL * earlier
+            or min(self._excesses[-levels:]) > _LEAST_FALL * earlier
             or (self._tol is None and end > _PATIENCE)
             or not self._holds(growth * vertices)
         )
