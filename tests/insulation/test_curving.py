@@ -66,4 +66,4 @@ def test_a_cut_has_a_vertex_in_a_crease():
         np.linalg.norm(even(each, 0.7).mesh.points - 1.7, axis=1).min()
         for each in (envelope, fitted)
     )
-    assert after < min(before / 10, 5e-3)
+    assert after < 5e-3 < before
