@@ -34,7 +34,7 @@ from insulate.insulation.resolved.trial import DEGREE, JACKET, TOLERANCES, Trial
 from insulate.insulation.verdicts import refuse_futile_goal, unfinished
 from insulate.mesh.memory import Budget
 from insulate.mesh.refinement.grading import halving
-from insulate.model.goals import GOALS
+from insulate.model.goals import GOALS, Goal
 from insulate.model.problem import Problem
 from insulate.runtime import progress
 from insulate.runtime.parallel import count, greatest
@@ -55,6 +55,7 @@ _PATIENCE = 600.0  # seconds: without a tolerance, no level is begun that would 
 # An error that falls by no more than this factor in so many levels is taken to stay. A tolerance
 # that was asked for gets twice as many.
 _STALLED_LEVELS, _LEAST_FALL = 3, 0.8
+_SCATTERED = 2  # how many earlier levels count in an error that could not be met
 _LARGE = 20_000  # vertices: the time of a garbage collection is then nothing beside a solve's
 _BULK = 0.7  # of the error, which a round refines; or in space no more than is needed
 # The power of the errors that is taken. Without it, the few cells at a worst point would hold most.
@@ -101,6 +102,7 @@ class Search:
         self._budget, self._cheap, self._trials = Budget.of(self._comm), ExitStack(), ExitStack()
         self._last: tuple[CutCoat, CoatEvaluator] | None = None
         self._excesses: list[float] = []
+        self._values: list[list[dict[Goal, float]]] = []
         self._level_began = self._began
         self._times: dict[bool, float] = {}
         self._side: int | None = None
@@ -250,13 +252,17 @@ class Search:
             self._comm, np.array([now + growth * (now - self._level_began)]) - self._began
         )
         self._level_began = now
-        return (
+        is_last = (
             excess <= 1
             or (self.error <= TOLERANCES[self._dim] and first.error <= DEFAULT_ERROR[self._dim])
             or min(self._excesses[-levels:]) > _LEAST_FALL * earlier
             or (self._tol is None and end > _PATIENCE)
             or not self._holds(growth * vertices)
         )
+        for number, trial in enumerate(trials if is_last else []):
+            trial.allow_for([each[number] for each in self._values[-_SCATTERED:]])
+        self._values.append([each.values for each in trials])
+        return is_last
 
     def given(self, coats: Callable[[Envelope], list[Laid]]) -> list[Trial]:
         """The trials of the coats that are cut from each envelope. All have the first's volume."""

@@ -97,13 +97,28 @@ class Trial:
         self.evaluator.equation.reduction, self._nodes = _REDUCTION, self.evaluator.equation.body
         prepare(self._lower)
         self.value = self._both(both.goal)[1].value
+        self.values: dict[Goal, float] = {}
         self.errors = {goal: self._error_of(goal) for goal in wanted}
         """The relative error of each of those figures."""
         self.volume_error = (
             self._summed(curving.misfits) / curving.volume + coat.envelope.faces.error
         )
         """The relative error of the coat's volume, or of its thickness if the volume is given."""
-        self.error = self.errors[both.goal]
+
+    @property
+    def error(self) -> float:
+        return self.errors[self._goal]
+
+    def allow_for(self, earlier: list[dict[Goal, float]]) -> None:
+        """Raise each error that was not met to the scatter of its `values` on earlier meshes.
+
+        The worst point of a jacket with many seams can move from one to another, which no one mesh
+        shows.
+        """
+        for goal, value in self.values.items():
+            if self.errors[goal] > self._wanted[goal]:
+                changes = [abs(each.get(goal, value) / value - 1) for each in earlier]
+                self.errors[goal] = max([self.errors[goal], *changes])
 
     @property
     def excess(self) -> float:
@@ -143,6 +158,7 @@ class Trial:
         if len(found) < 2 or not (found[1] and np.isfinite(found[1])):
             return float(len(found) == 1)
         (lower, own), of_dents = found, self._of_dents if goal.reads_jacket else 0.0
+        self.values[goal] = own
         return self._estimate(abs(own - lower), abs(own)) / abs(own) + of_dents
 
     def _estimate(self, change: float, size: float) -> float:
@@ -264,6 +280,9 @@ class Trial:
             errors["heat_by_face"] = self._compared(flows, lower["heat_by_face"], typical)
         for name in sorted(own.keys() & {"exposed", "temperature_by_face"}):
             errors[name] = self._compared(own[name], lower[name])
+        for goal, value in self.values.items():
+            for key in {goal.quantity.key, goal.quantity.uniform_key} & errors["values"].keys():
+                errors["values"][key] = max(errors["values"][key], self.errors[goal] * abs(value))
         if "greatest_jacket" in own["values"]:
             self._widen_jacket_errors(own, errors)
         for goal, error in self.errors.items():
@@ -304,6 +323,8 @@ class Trial:
         of_range = errors["exposed"]["coat"]["jacket"]
         for side, end in enumerate(ends):
             doubt = max(greatest(self._comm, doubts - abs(temperatures - end)), 0)
+            if end == self.values.get(JACKET):
+                doubt = max(doubt, errors["values"][JACKET.quantity.key])
             of_range[side] = max(of_range[side], doubt)
             for key, value in figures["values"].items():
                 if "jacket" in key and value == end:
