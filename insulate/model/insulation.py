@@ -155,6 +155,10 @@ class Insulation(ABC, Generic[P, S]):
     def check(self, problem: P) -> None:
         """Raise an `InputError` if the model cannot honour the problem's laws."""
 
+    def for_many_solves(self) -> Insulation[P, S]:
+        """The same model, which spends less on each solve, for a search among masses."""
+        return self
+
     def noise(self, problem: P) -> float:
         """The share by which a value may jump when the mass changes a little."""
         return 0.0

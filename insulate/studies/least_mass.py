@@ -91,6 +91,7 @@ def least_mass(problem: Problem, target: Target, settings: Settings) -> Solution
     layer is sized first: it is cheap, it shows whether any mass will do, and it is the guess.
     """
     began, tol = time.perf_counter(), settings.tol
+    problem = replace(problem, insulation=problem.insulation.for_many_solves())
     if tol is not None and problem.insulation.is_meshed:
         settings = replace(settings, tol=(tol := _SHARE_OF_TOLERANCE * tol))
         body = true_to(problem.body, tol, Budget.of(problem.body.comm))  # once, for all masses

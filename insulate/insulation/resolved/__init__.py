@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,7 @@ from insulate.solvers import starts
 
 _THINNEST = 1e-5  # of the body's extent: the thin layer is then right to about that
 _CURVE_DEGREE = {2: 2, 3: 1}  # by dimension, of the elements that a plot in time needs
+_PATIENCE, _PATIENCE_OF_MANY = 600.0, 100.0  # seconds for one solve, and for each of many
 _BARE = 1.5  # times the floor
 _TOO_THIN = "The coat is too thin to mesh, and is solved as a thin layer, which is then as exact."
 
@@ -55,10 +56,15 @@ class ResolvedCoat(Insulation[Problem, Found]):
 
     insulant_conductivity: float = INSULANT_CONDUCTIVITY.default
     insulant_capacity: float = INSULANT_CAPACITY.default
+    patience: float = field(default=_PATIENCE, compare=False)
+    """The seconds that refinement may take, without a tolerance."""
 
     name = "resolved"
     options = (*INSULATION_OPTIONS, INSULANT_CONDUCTIVITY, INSULANT_CAPACITY)
     is_meshed = True
+
+    def for_many_solves(self) -> "ResolvedCoat":
+        return replace(self, patience=_PATIENCE_OF_MANY)
 
     def noise(self, problem: Problem) -> float:
         return DEFAULT_ERROR[problem.body.dim]
@@ -68,7 +74,9 @@ class ResolvedCoat(Insulation[Problem, Found]):
         return solution.offset
 
     def _search(self, problem: Problem, tol: float | None) -> Search:
-        return Search(problem, self.insulant_conductivity, self.insulant_capacity, tol)
+        return Search(
+            problem, self.insulant_conductivity, self.insulant_capacity, tol, self.patience
+        )
 
     def _of_volume(
         self, problem: Problem, columns: Columns | None = None

@@ -51,7 +51,6 @@ DESCENT_DEGREE = {2: 2, 3: 1}
 _DESCENT_ERROR = {2: 2.5e-3, 3: 1.2e-2}  # about that of a descent's cells, without a tolerance
 _DESCENT_VERTICES = 60_000  # the coat keeps its shape beyond it, or half of it for a goal in time
 _BETWEEN_DESCENTS = {2: 2.0, 3: 3.0}  # the envelope grows so much before the next descent
-_PATIENCE = 600.0  # seconds: without a tolerance, no level is begun that would end later
 # An error that falls by no more than this factor in so many levels is taken to stay. A tolerance
 # that was asked for gets twice as many.
 _STALLED_LEVELS, _LEAST_FALL = 3, 0.8
@@ -76,8 +75,19 @@ Laid = tuple[CutCoat, CoatSpace | None]
 class Search:
     """It keeps the matrices of the last coats, and is a context manager. Collective."""
 
-    def __init__(self, problem: Problem, ratio: float, capacity: float, tol: float | None) -> None:
-        """The insulant has this ``ratio`` of conductivity, and this heat ``capacity``."""
+    def __init__(
+        self,
+        problem: Problem,
+        ratio: float,
+        capacity: float,
+        tol: float | None,
+        patience: float = math.inf,
+    ) -> None:
+        """The insulant has this ``ratio`` of conductivity, and this heat ``capacity``.
+
+        Without a tolerance, no level is begun that would end after the seconds of ``patience``.
+        """
+        self._patience = math.inf if tol else patience
         self.problem, self._insulant, self._tol = problem, (ratio, capacity), tol
         self._comm, self._dim, self._began = (
             problem.body.comm,
@@ -256,7 +266,7 @@ class Search:
             excess <= 1
             or (self.error <= TOLERANCES[self._dim] and first.error <= DEFAULT_ERROR[self._dim])
             or min(self._excesses[-levels:]) > _LEAST_FALL * earlier
-            or (self._tol is None and end > _PATIENCE)
+            or end > self._patience
             or not self._holds(growth * vertices)
         )
         for number, trial in enumerate(trials if is_last else []):
