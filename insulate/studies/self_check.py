@@ -181,8 +181,12 @@ def _check_jacket(problem: Problem, coat: Coat, given: np.ndarray) -> None:
     sides = problem.surface_parts()[0][is_coated := given.any(axis=1)]
     facets, areas = body.facets(sides), body.facet_shares(sides).sum(axis=1)
     normals = unit(simplex.area_vectors(body.points, facets))
-    asked = ratio * given[is_coated].mean(axis=1)
-    starts = body.points[facets].mean(axis=1) + _OFF_THE_FACE * asked[:, None] * normals
+    # A ray from a facet's very middle may pass between two of the jacket's, on a regular mesh.
+    weights = np.sqrt([11, 13, 17][: body.dim])
+    asked = ratio * given[is_coated] @ weights / weights.sum()
+    starts = (
+        weights / weights.sum() @ body.points[facets] + _OFF_THE_FACE * asked[:, None] * normals
+    )
     asked = np.minimum(asked, Surface.of(body, body.boundary).first_hit(starts, normals)[0])
     outline, naming = Surface.of(both, sides_round(both, coat.cells)), Naming(problem)
     laid, hit = outline.first_hit(starts, normals)

@@ -187,6 +187,8 @@ def test_a_box_on_few_cells(tmp_path):
     script(path := tmp_path / "box.geo", "Box(1) = {0, 0, 0, 1.5, 1, 0.75};")
     result = insulate.evaluate(path, thickness=0.2, size=0.3, **HELD | {"film": 1 / 25})
     assert abs(result.value / 35.832 - 1) < min(result.error_estimate, 2.5e-3)
+    coarsest = insulate.evaluate(path, thickness=0.2, size=1, tol=0.05, **HELD | {"film": 1 / 25})
+    assert abs(coarsest.value / 35.832 - 1) < coarsest.error_estimate
 
 
 @slow
