@@ -51,7 +51,11 @@ def body_for(
     halves = job and CURVED not in job  # a saved run that halves linear cells goes on as it began
     coarse = 0 if tol is None else COARSE if is_meshed or halves else COARSEST
     body, seconds = timed_body(source, size, axisymmetric, coarse, cracks)
-    if is_meshed and is_too_fine_for_a_coat(source, body, checkpoint):
+    if (
+        is_meshed
+        and not terms.goal.reads_jacket
+        and is_too_fine_for_a_coat(source, body, checkpoint)
+    ):
         body, more = timed_body(source, size, axisymmetric, COARSE, cracks)
         seconds += more
     return body, seconds
@@ -62,7 +66,8 @@ def is_too_fine_for_a_coat(
 ) -> bool:
     """Whether it is the default mesh of a CAD solid, which suits linear cells and not cubic ones.
 
-    A saved run that began on that mesh goes on with it. Collective.
+    A question about the jacket needs that mesh all the same, which its caller has to know. A saved
+    run that began on it goes on with it. Collective.
     """
     is_file = isinstance(source, str | os.PathLike) and parse_name(source) is None
     is_default = is_file and body.dim == 3 and body.traits.has_default_size

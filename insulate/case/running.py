@@ -142,7 +142,14 @@ def _in_a_valid_model(
             if checkpoint is not None:
                 checkpoint.discard(comm)
         eased, warnings = choosing.within_reach(scaled)
-        if is_too_fine_for_a_coat(eased.case.body.file, eased.body, checkpoint):
+        goals = [
+            problem_of(eased, choosing.RESOLVED).goal,
+            eased.case.target and eased.case.target.goal,
+        ]
+        is_of_jacket = any(goal.reads_jacket for goal in filter(None, goals))
+        if not is_of_jacket and is_too_fine_for_a_coat(
+            eased.case.body.file, eased.body, checkpoint
+        ):
             eased = ScaledCase.of(eased.case, comm, coarse=True)
         found = _ask(eased, choosing.RESOLVED, checkpoint)
         return replace(found, notes=[*found.notes, *warnings])

@@ -176,7 +176,11 @@ class CoatResponse(FieldResponse):
 
     def outer_face(self, u: np.ndarray) -> np.ndarray:
         """The temperature of the coat's outer face, at each of the jacket's entries."""
-        return self.evaluator.jacket.temperatures(u[self._body.vertex_nodes])
+        found = self.evaluator.jacket.temperatures(u[self._body.vertex_nodes])
+        if self._problem.is_driven and not self._problem.is_heated:  # large cells may overshoot
+            given = self._problem.given_temperatures()
+            return found.clip(min(given), max(given))
+        return found
 
     def hot_shares(self, u: np.ndarray) -> np.ndarray:
         """Weights on the jacket's entries that sum to 1, and lie where it is near its worst."""

@@ -323,6 +323,7 @@ class Search:
                     self._layer = next(layers)
                 if is_first or is_due:
                     descents, descended = descents + 1, vertices
+                    self._values.clear()  # they were those of another coat
                     state.descents = max(descents, state.descents)
                 best = space.coat(space.fitted(self._layer))
                 self._layer = best.thickness
