@@ -142,11 +142,8 @@ def _in_a_valid_model(
             if checkpoint is not None:
                 checkpoint.discard(comm)
         eased, warnings = choosing.within_reach(scaled)
-        goals = [
-            problem_of(eased, choosing.RESOLVED).goal,
-            eased.case.target and eased.case.target.goal,
-        ]
-        is_of_jacket = any(goal.reads_jacket for goal in filter(None, goals))
+        target, goal = eased.case.target, problem_of(eased, choosing.RESOLVED).goal
+        is_of_jacket = goal.reads_jacket or (target is not None and target.goal.reads_jacket)
         if not is_of_jacket and is_too_fine_for_a_coat(
             eased.case.body.file, eased.body, checkpoint
         ):

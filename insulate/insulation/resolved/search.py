@@ -54,6 +54,7 @@ _BETWEEN_DESCENTS = {2: 2.0, 3: 3.0}  # the envelope grows so much before the ne
 # An error that falls by no more than this factor in so many levels is taken to stay. A tolerance
 # that was asked for gets twice as many.
 _STALLED_LEVELS, _LEAST_FALL = 3, 0.8
+_BESIDE_GOAL = 120.0  # seconds, up to which other figures are refined once the goal's error is met
 _SCATTERED = 2  # how many earlier levels count in an error that could not be met
 _LARGE = 20_000  # vertices: the time of a garbage collection is then nothing beside a solve's
 _BULK = 0.7  # of the error, which a round refines; or in space no more than is needed
@@ -267,6 +268,7 @@ class Search:
             or (self.error <= TOLERANCES[self._dim] and first.error <= DEFAULT_ERROR[self._dim])
             or min(self._excesses[-levels:]) > _LEAST_FALL * earlier
             or end > self._patience
+            or (end > _BESIDE_GOAL and all(each.error <= self._wanted[goal] for each in trials))
             or not self._holds(growth * vertices)
         )
         for number, trial in enumerate(trials if is_last else []):
