@@ -33,7 +33,7 @@ _BAND, _DEAR_BAND = 0.2, 0.8  # of the width: a mass within this is taken at onc
 _EVEN_BAND = 0.05  # the same for a uniform coat in the plane, where one more solve costs little
 _SHARE_OF_TOLERANCE = 0.5  # a coat's mesh and the search both err to the safe side, and add up
 _NOISE = 5  # times a descent's accuracy: a narrower width would only follow its errors
-_SHAPED_JACKET = 4  # times the width: a shaped coat's worst point depends on where its descent ends
+_SHAPED_JACKET = 0.03  # the width for a shaped coat, whose worst point varies with its descent
 _WITHIN_ERROR = 1.0  # of a value's estimated error: a target that is bettered by less is just met
 _EQUIVALENT_WIDTH = 1e-5  # a saving of 1% then has three digits
 _SECANT = 1.3  # times the mass: within it, a solid coat's equal is found from two values alone
@@ -117,7 +117,7 @@ def least_mass(problem: Problem, target: Target, settings: Settings) -> Solution
         solve, mass = Continuation(problem, settings), uniform.mass
         width = max(search.width, _NOISE * problem.goal.accuracy)
         if problem.insulation.is_meshed and problem.goal.reads_jacket:
-            width = max(_SHAPED_JACKET * width, uniform.error_estimate or 0)
+            width = max(_SHAPED_JACKET, width, uniform.error_estimate or 0)
         if tol is not None and mass <= search.on_mesh.high:
             first = search.least(lambda m: solve(m, tol=None), mass, max(width, _ROUGH), rough=True)
             mass = first.mass

@@ -46,7 +46,7 @@ DEFAULT_ERROR = {2: 7e-4, 3: 8e-3}
 """The estimated error at which refinement stops without a tolerance."""
 # What is wanted of a time, and of the jacket's worst temperature, where they are not the goal.
 _TIME_ERROR, _JACKET_ERROR = 1e-2, {2: 7e-4, 3: 4e-3}
-_SHAPED_JACKET_ERROR = 0.03  # of a solid's best coat, whose dents move from one mesh to the next
+_SHAPED_JACKET_ERROR = {2: 5e-3, 3: 0.03}  # of a best coat, whose dents move from mesh to mesh
 DESCENT_DEGREE = {2: 2, 3: 1}
 _DESCENT_ERROR = {2: 2.5e-3, 3: 1.2e-2}  # about that of a descent's cells, without a tolerance
 _DESCENT_VERTICES = 60_000  # the coat keeps its shape beyond it, or half of it for a goal in time
@@ -305,10 +305,10 @@ class Search:
         """
         goal, descents, descended, is_converged = self.problem.goal, 0, 0, True
         most = _DESCENT_VERTICES / (2 if goal.is_timed else 1)
-        if self._dim == 3 and not goal.reads_jacket:
-            self._wanted.pop(JACKET, None)
+        if goal.reads_jacket:
+            self._wanted[JACKET] = self._tol or _SHAPED_JACKET_ERROR[self._dim]
         elif self._dim == 3:
-            self._wanted[JACKET] = self._tol or _SHAPED_JACKET_ERROR
+            self._wanted.pop(JACKET, None)
         with checkpointer.track(CoatState()) as state:
             while True:
                 ((uniform, space),) = self._with_features(uniform_coat)

@@ -46,6 +46,7 @@ TOLERANCES = {2: TOLERANCE, 3: 1e-5}
 """By dimension, that of every other solve. No figure counts as more exact."""
 _ROUGH = 1e-3  # the tolerance of an adjoint, which only shows where to refine
 _DOUBTFUL = 0.02  # a time beside the goal with a greater relative error gets a warning
+_DEEPEST_DENT = 0.1  # of its rise: no misfit has been seen to change a point of a jacket by more
 _TIED = 4.0  # a point that is within so many errors of the worst one may truly be the worst
 JACKET = next(goal for goal in GOALS.values() if goal.reads_jacket)
 
@@ -318,7 +319,8 @@ class Trial:
         doubts = jacket.at_entries(combine(both.index_map, misfits, "sum")) * self._per_misfit
         change = temperatures - self._lower.uniform.outer_face(self._lower.uniform.outer_state)
         doubts = (
-            np.minimum(doubts, 1) * rises + _LEFT[self._nodes.degree] * abs(change) * jacket.counts
+            np.minimum(doubts, _DEEPEST_DENT) * rises
+            + _LEFT[self._nodes.degree] * abs(change) * jacket.counts
         )
         of_range = errors["exposed"]["coat"]["jacket"]
         for side, end in enumerate(ends):
