@@ -130,18 +130,23 @@ def is_unresolved(notes: list[str]) -> bool:
     return any(note.startswith(_UNRESOLVED.partition("{")[0]) for note in notes)
 
 
-def _unresolved(evaluator: GoalEvaluator, reached: GoalValue) -> list[str]:
-    """A note if the cells at the worst point are large beside the depth that has cooled by then."""
+def crossing_time(evaluator: GoalEvaluator, reached: GoalValue) -> float:
+    """The time that heat takes to cross the largest cell at the worst point. Collective."""
     problem = evaluator.equation.problem
     body, values = problem.body, evaluator.timed_side * reached.temperature[evaluator.vertices]
     worst = vertices_of(problem, evaluator.vertices[values == least(body.comm, values)])
     near = body.with_ghosts(1.0 * worst)[body.cells].any(axis=1) & problem.cells_of(WHOLE_BODY)
     for isothermal in evaluator.equation.isothermal_regions:
         near &= ~isothermal.cells
-    corners = body.points[body.cells[near]]
+    corners = body.linear.points[body.linear.cells[near]]
     sizes = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).mean(axis=1)
     diffusivities = problem.conductivities()[near] / problem.capacities()[near]
-    crossing = greatest(body.comm, sizes**2 / diffusivities)
+    return greatest(body.comm, sizes**2 / diffusivities)
+
+
+def _unresolved(evaluator: GoalEvaluator, reached: GoalValue) -> list[str]:
+    """A note if the cells at the worst point are large beside the depth that has cooled by then."""
+    crossing = crossing_time(evaluator, reached)
     if not 0 < reached.value < crossing / _COARSEST**2:
         return []
     return [_UNRESOLVED.format(math.sqrt(reached.value / crossing))]

@@ -5,6 +5,8 @@ import math
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.optimize import brentq
+from scipy.special import erfcx
 
 import insulate
 from insulate.insulation import make_problem
@@ -266,3 +268,11 @@ def test_refinement_ends_at_a_short_circuit(square):
         square, thickness=0.2, held={"left": 1}, bare=["top"], model="resolved"
     )
     assert any("without limit" in note for note in result.notes)
+
+
+def test_a_time_is_refined_until_the_cells_resolve_the_depth_that_has_cooled():
+    """The face of a half space is at exp(b^2) erfc(b), with b the root of the time over R."""
+    sides = {"adiabatic": ["left", "right", "bottom"], "end_temperature": 0.92, "size": 0.34}
+    result = insulate.evaluate("square", thickness=0.05, **RESOLVED, **sides)
+    b = brentq(lambda b: erfcx(b) - 0.92, 0, 1)
+    assert result.values["holding_time"] == approx((0.15 * b) ** 2, rel=1e-2)

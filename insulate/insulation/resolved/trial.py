@@ -18,7 +18,7 @@ import ufl
 
 from insulate.fem import petsc
 from insulate.fem.lagrange import LagrangeBody
-from insulate.insulation.readings import readings
+from insulate.insulation.readings import crossing_time, readings
 from insulate.insulation.resolved.curving import Curving
 from insulate.insulation.resolved.equation import CoatEquation
 from insulate.insulation.resolved.level_set import CutCoat
@@ -47,6 +47,9 @@ TOLERANCES = {2: TOLERANCE, 3: 1e-5}
 _ROUGH = 1e-3  # the tolerance of an adjoint, which only shows where to refine
 _DOUBTFUL = 0.02  # a time beside the goal with a greater relative error gets a warning
 _DEEPEST_DENT = 0.1  # of its rise: no misfit has been seen to change a point of a jacket by more
+# Both degrees can err alike on cells that are larger than the depth which has cooled. A time then
+# counts as off by the first of these times the fourth power of that ratio, up to the second.
+_UNCROSSED, _MOST_UNCROSSED = 1e-3, 0.5
 _TIED = 4.0  # a point that is within so many errors of the worst one may truly be the worst
 JACKET = next(goal for goal in GOALS.values() if goal.reads_jacket)
 
@@ -160,7 +163,11 @@ class Trial:
             return float(len(found) == 1)
         (lower, own), of_dents = found, self._of_dents if goal.reads_jacket else 0.0
         self.values[goal] = own
-        return self._estimate(abs(own - lower), abs(own)) / abs(own) + of_dents
+        error = self._estimate(abs(own - lower), abs(own)) / abs(own) + of_dents
+        if goal.is_timed and goal.pointwise:
+            cells = crossing_time(self.evaluator, self._both(goal)[1]) / own
+            error = max(error, min(_UNCROSSED * cells**2, _MOST_UNCROSSED))
+        return error
 
     def _estimate(self, change: float, size: float) -> float:
         """The absolute error of a figure of about this size, which the last degree changed so."""
