@@ -17,7 +17,9 @@ from insulate.studies.least_mass import AT_LOWER_END
 from insulate.studies.thin_layer_errors import Figures, Given, thin_layer_errors
 
 _STEP = 0.1  # in the logarithm of the mass: over a shorter one, a slope would follow a coat's noise
-_SIZING = 1e-7  # the relative width of a search for the least mass, where it has no tolerance
+_LEAST_SLOPE = (
+    1e-7  # relative: it keeps an error finite where the value does not depend on the mass
+)
 
 
 def errors_of(solution: Answer, scaled: ScaledCase, equal: float | None) -> Figures | None:
@@ -90,20 +92,17 @@ def _of_bare_body(solution: Answer, scaled: ScaledCase) -> dict[str, float]:
 def _of_sizing(solution: Answer, errors: Figures) -> Figures:
     """The errors of the least masses: that of the target's value, over that value's slope.
 
-    The search also stops short of the target. That is known for the layer which is reported. For
-    the other one it is at most the search's tolerance.
+    The search also stops short of the target, by an amount that it has recorded.
     """
     sizing, insulation = solution.sizing, solution.problem.insulation
     assert sizing is not None
     goal, target = GOALS[sizing["of"]], sizing["target"]
     slope = _slope(solution, goal, sizing["uniform_mass"], target)
-    own, even = (each / slope for each in _twins(goal, errors))
-    missed = abs(solution.values.get(goal.quantity.key, target) - target) / slope
-    width = solution.tolerance or _SIZING
-    descent = solution.problem.goal.accuracy * abs(target) / slope
-    shaped, uniform = own + descent + missed, even + width
-    if sizing["uniform"]:
-        shaped, uniform = own + descent + width, even + missed
+    # A thin layer's errors are found only after the search, and a coat's are part of its doubt.
+    own, even = _twins(goal, errors) if solution.coat is None else (0.0, 0.0)
+    descent = solution.problem.goal.accuracy * abs(target)
+    shaped = (own + descent + sizing.get("shaped_doubt", 0.0)) / slope
+    uniform = (even + sizing["uniform_doubt"]) / slope
     if AT_LOWER_END in solution.notes:  # the bound on the thickness has set both masses
         shaped = uniform = 0.0
     thickness = solution.mass and insulation.uniform_thickness(solution)
@@ -143,8 +142,7 @@ def _slope(solution: Answer, goal: Goal, mass: float, value: float) -> float:
                 return math.inf
     # A power law holds over a longer step than a straight line does.
     change = value * math.log(value / uniform) if value * uniform > 0 else value - uniform
-    # The least slope keeps an error finite where the value does not depend on the mass.
-    return max(abs(change / step), _SIZING * abs(value), 1e-300)
+    return max(abs(change / step), _LEAST_SLOPE * abs(value), 1e-300)
 
 
 def of_derived(physical: dict[str, Any], errors: Figures, scaled: ScaledCase) -> dict[str, Any]:

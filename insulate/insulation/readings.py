@@ -17,7 +17,7 @@ from insulate.model.response import GoalValue, NeverReached
 from insulate.model.solution import STATE, STEADY
 from insulate.runtime.parallel import count, greatest, least, total
 
-_SHORT_CIRCUIT = (
+SHORT_CIRCUIT = (
     "Surfaces that are held, or bare with no film, meet at an edge with different temperatures. "
     "The heat between them grows without limit as the mesh is refined: give one of them a film."
 )
@@ -59,7 +59,7 @@ def readings(
         }
     if problem.is_driven:
         fields["imbalance"] = layer.flows.imbalance
-        notes += [_SHORT_CIRCUIT] * _is_short_circuited(layer)
+        notes += [SHORT_CIRCUIT] * _is_short_circuited(layer)
     fields["heat_by_face"] = layer.heat_by_face()
     fields["exposed"] = layer.exposed(layer.steady if problem.is_driven else layer.at_start()[0])
     order = ["worst_temperature"] if evaluator.is_steady else ["holding_time", "cooling_time"]

@@ -118,7 +118,8 @@ class Solution:
     sizing: dict[str, Any] | None = None
     """The least ``shaped_mass``, ``uniform_mass`` and ``uniform_thickness`` that meet a ``target``
     on the value ``of`` a goal, and whether this is the ``uniform`` answer. The first is absent if
-    the shaped layer was skipped."""
+    the shaped layer was skipped. ``shaped_doubt`` and ``uniform_doubt`` say how far the value of
+    each layer may be from the target."""
     error_estimate: float | None = None
     """The relative error of the goal's value. A thin layer's ``values`` are the true body's."""
     levels: list[dict[str, Any]] = field(default_factory=list)

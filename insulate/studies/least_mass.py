@@ -112,6 +112,7 @@ def least_mass(problem: Problem, target: Target, settings: Settings) -> Solution
         "uniform_mass": uniform.mass,
         "uniform_thickness": thickness,
         "uniform": target.uniform or not target.shaped,
+        "uniform_doubt": search.doubt(uniform),
     }
     if target.shaped:
         solve, mass = Continuation(problem, settings), uniform.mass
@@ -123,6 +124,7 @@ def least_mass(problem: Problem, target: Target, settings: Settings) -> Solution
             mass = first.mass
         shaped = search.least(solve, mass, tol or width)
         answer, sizing["shaped_mass"] = uniform if target.uniform else shaped, shaped.mass
+        sizing["shaped_doubt"] = search.doubt(shaped)
     notes = answer.notes + [AT_LOWER_END] * (answer.mass <= search.low)
     return replace(
         answer, sizing=sizing, notes=notes, seconds={"solve": time.perf_counter() - began}
@@ -153,6 +155,12 @@ class _Search:
     def _shortfall(self, value: float) -> float:
         size = self.target.value
         return self._sense * (_spread(self.target.value, size) - _spread(value, size))
+
+    def doubt(self, solution: Solution) -> float:
+        """By how much a solution betters the target, plus any error that it knows of itself."""
+        key, wanted = self.target.goal.quantity.key, self.target.value
+        error = solution.errors["values"].get(key, 0.0) if solution.errors else 0.0
+        return abs(solution.values.get(key, wanted) - wanted) + error
 
     def uniform(self) -> Solution:
         """The least uniform layer, or else `TargetMissed`."""

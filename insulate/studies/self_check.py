@@ -15,8 +15,9 @@ import numpy as np
 from insulate.errors import CheckFailed
 from insulate.fem.boundary import Boundary
 from insulate.insulation.faces import by_facet
-from insulate.insulation.resolved.envelope import Envelope
+from insulate.insulation.readings import SHORT_CIRCUIT
 from insulate.insulation.resolved.naming import Naming
+from insulate.insulation.resolved.true_faces import TrueFaces
 from insulate.mesh import simplex
 from insulate.mesh.geometry.distance import Surface
 from insulate.mesh.geometry.named_faces import surface_tags
@@ -30,7 +31,7 @@ from insulate.model.insulation import INSULANT_CONDUCTIVITY
 from insulate.model.problem import Problem
 from insulate.model.solution import STEADY, Solution
 from insulate.runtime import progress
-from insulate.runtime.parallel import combine, greatest, least, total
+from insulate.runtime.parallel import combine, count, greatest, least, total
 from insulate.studies.given_layer import Table, Thickness, from_table
 
 _EXACT = 1e-6  # relative, for what is right but for round-off and the traces left on a gap
@@ -76,10 +77,10 @@ def _check_volume(solution: Answer, request: Request) -> None:
     asked, words = solution.mass if request.mass is None else request.mass, progress.wording()
     laid = [(solution.mass, _EXACT)]
     if solution.coat is not None:
-        problem = solution.problem  # flat cells cannot make up for a curved bore that they fill
-        lacking = Envelope.around(problem).faces.volume / _insulant_conductivity(problem)
-        fills = "greatest_jacket" not in solution.values
-        share = problem.insulation.noise(problem) + fills * lacking / asked
+        problem, share = solution.problem, solution.problem.insulation.noise(solution.problem)
+        jacket = np.isin(surface_tags(solution.coat.body), Naming(problem).jacket)
+        if not count(problem.body.comm, jacket):  # flat cells fall short of a bore that they fill
+            share += TrueFaces(problem.body).volume / _insulant_conductivity(problem) / asked
         coats = filter(None, (solution.coat, solution.uniform_coat))
         laid += [(_mass(solution.problem, coat), share) for coat in coats]
     elif _has_exact_field(solution, request):
@@ -276,9 +277,8 @@ def _check_temperatures(solution: Answer) -> None:
     found = np.where(np.isnan(found), np.inf, found)
     given = problem.given_temperatures()
     low, high = min(given), max(given)
-    share = (
-        _OVERSHOOT if solution.covered_area is None and solution.coat is None else _CURVED_OVERSHOOT
-    )
+    has_jump = solution.coat is not None and SHORT_CIRCUIT in solution.notes
+    share = _CURVED_OVERSHOOT if has_jump or solution.covered_area is not None else _OVERSHOOT
     for extreme in (least(comm, found), greatest(comm, found)):
         limit = min(max(extreme, low), high)
         if abs(extreme - limit) > share * (high - low) + _EXACT * max(abs(low), abs(high)):

@@ -43,7 +43,7 @@ from insulate.solvers import starts
 
 _THINNEST = 1e-5  # of the body's extent: the thin layer is then right to about that
 _CURVE_DEGREE = {2: 2, 3: 1}  # by dimension, of the elements that a plot in time needs
-_PATIENCE, _PATIENCE_OF_MANY = 600.0, 100.0  # seconds for one solve, and for each of many
+_TIME_LIMIT, _TIME_LIMIT_OF_MANY = 600.0, 100.0  # seconds for one solve, and for each of many
 _BARE = 1.5  # times the floor
 _TOO_THIN = "The coat is too thin to mesh, and is solved as a thin layer, which is then as exact."
 
@@ -56,7 +56,7 @@ class ResolvedCoat(Insulation[Problem, Found]):
 
     insulant_conductivity: float = INSULANT_CONDUCTIVITY.default
     insulant_capacity: float = INSULANT_CAPACITY.default
-    patience: float = field(default=_PATIENCE, compare=False)
+    time_limit: float = field(default=_TIME_LIMIT, compare=False)
     """The seconds that refinement may take, without a tolerance."""
 
     name = "resolved"
@@ -64,7 +64,7 @@ class ResolvedCoat(Insulation[Problem, Found]):
     is_meshed = True
 
     def for_many_solves(self) -> "ResolvedCoat":
-        return replace(self, patience=_PATIENCE_OF_MANY)
+        return replace(self, time_limit=_TIME_LIMIT_OF_MANY)
 
     def noise(self, problem: Problem) -> float:
         return DEFAULT_ERROR[problem.body.dim]
@@ -75,7 +75,7 @@ class ResolvedCoat(Insulation[Problem, Found]):
 
     def _search(self, problem: Problem, tol: float | None) -> Search:
         return Search(
-            problem, self.insulant_conductivity, self.insulant_capacity, tol, self.patience
+            problem, self.insulant_conductivity, self.insulant_capacity, tol, self.time_limit
         )
 
     def _of_volume(
@@ -159,6 +159,8 @@ class ResolvedCoat(Insulation[Problem, Found]):
         began, thin, goal = time.perf_counter(), self._as_thin_layer(problem), problem.goal
         self.require_insulant(self.insulant_range(problem))
         number = settings.starts or 1
+        if goal.reads_jacket:  # a thickness on the body leaves dents in the creases of the jacket
+            warm = None
 
         def first_coats(space: CoatSpace, saved: np.ndarray | None) -> Iterator[np.ndarray]:
             envelope, start = space.envelope, warm if saved is None else saved

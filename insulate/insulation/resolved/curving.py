@@ -13,6 +13,7 @@ from scipy.special import factorial
 
 from insulate.fem import petsc
 from insulate.fem.lagrange import LagrangeBody
+from insulate.insulation.resolved.envelope import among
 from insulate.insulation.resolved.level_set import CutCoat
 from insulate.mesh import simplex
 from insulate.mesh.curved.element import lattice
@@ -27,9 +28,9 @@ _CLEARANCE = 0.3  # of the height that a vertex's cut edges span, which it keeps
 _LEAST_VOLUME = 0.3  # of its own, which a cell of the envelope is left with by that
 _BEYOND = 0.1  # of a move: how far outwards a vertex looks for a ridge
 _IN_PLANE = 1e-6  # the sine of the angle within which a move stays in a plane
-# Where a curved cell folds, its moves are first evened out, since they may all be far longer than
+# Where a curved cell folds, its moves are first averaged, since they may all be far longer than
 # the cell. Then they are halved, and at last given up.
-_EVENINGS, _HALVINGS = 25, 4
+_AVERAGINGS, _HALVINGS = 25, 4
 _ON_JACKET = 0.03  # of a vertex's longest edge: no cut lies further from the true jacket
 _SLACK = 0.06  # of its length: how far an edge of the jacket may bend in any case, as at a crease
 _ACROSS = 0.4  # of a node's height: how far along its column it looks for another face's columns
@@ -117,7 +118,7 @@ class _Slides:
         self._sides = sides = sides_round(both, in_coat)
         self._thickness = nodes.from_vertices(both.with_ghosts(coat.on_mesh(coat.thickness)))
         self._is_cut = is_cut = nodes.from_vertices(both.with_ghosts(coat.cut_vertices())) > 0.99
-        self._near = np.flatnonzero(self._among(nodes.cells[in_coat & is_cut[nodes.cells].any(1)]))
+        self._near = np.flatnonzero(among(nodes, nodes.cells[in_coat & is_cut[nodes.cells].any(1)]))
         self._heights, self._distances = np.zeros((2, len(is_cut)))
         self._directions = np.zeros_like(nodes.points)
         found = self._measured(nodes.points[self._near])
@@ -131,10 +132,6 @@ class _Slides:
         self._on_jacket &= abs(self._gaps) < _ON_JACKET * combine(nodes.index_map, reach, "max")
         self._on_jacket &= self._heights > 0.75 * self._thickness
         self._is_jacket = self._on_jacket[nodes.facets(sides)[:, : both.dim]].all(axis=1)
-
-    def _among(self, chosen: np.ndarray) -> np.ndarray:
-        flags = np.bincount(chosen.ravel(), minlength=len(self._nodes.points))
-        return combine(self._nodes.index_map, flags, "max") > 0
 
     def _measured(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The height of each point, or 0 if it is in no column; its distance; and its direction."""
@@ -288,8 +285,8 @@ def unfolded(nodes: LagrangeBody, moves: np.ndarray, least: float) -> np.ndarray
         means = np.pad(moves[folded].mean(axis=1), ((0, 0), (0, 1)), constant_values=1)
         sums = combine(nodes.index_map, simplex.spread(folded, means, len(moves)), "sum")
         is_cut_back = sums[:, -1] > 0
-        if attempt < _EVENINGS * (nodes.degree > 1):
+        if attempt < _AVERAGINGS * (nodes.degree > 1):
             moves[is_cut_back] += sums[is_cut_back, :-1] / sums[is_cut_back, -1:]
-        moves[is_cut_back] *= 0.5 if attempt < _EVENINGS * (nodes.degree > 1) + _HALVINGS else 0
+        moves[is_cut_back] *= 0.5 if attempt < _AVERAGINGS * (nodes.degree > 1) + _HALVINGS else 0
         moves[on_axis, 1 - (nodes.traits.axis or 0)] = 0
         cells, attempt = nodes.cells[is_cut_back[nodes.cells].any(axis=1)], attempt + 1

@@ -59,7 +59,7 @@ _SCATTERED = 2  # how many earlier levels count in an error that could not be me
 _LARGE = 20_000  # vertices: the time of a garbage collection is then nothing beside a solve's
 _BULK = 0.7  # of the error, which a round refines; or in space no more than is needed
 # The power of the errors that is taken. Without it, the few cells at a worst point would hold most.
-_EVENING = {2: 0.5, 3: 0.8}
+_MARKING_POWER = {2: 0.5, 3: 0.8}
 _GROWTH = {2: 2.5, 3: 3.0}  # in a round, at most
 # Cells as large as the coat is thick leave about this relative error at a sharp edge. On smaller
 # ones it falls with their size to this power.
@@ -82,13 +82,13 @@ class Search:
         ratio: float,
         capacity: float,
         tol: float | None,
-        patience: float = math.inf,
+        time_limit: float = math.inf,
     ) -> None:
         """The insulant has this ``ratio`` of conductivity, and this heat ``capacity``.
 
-        Without a tolerance, no level is begun that would end after the seconds of ``patience``.
+        Without a tolerance, no level is begun that would end after ``time_limit`` seconds.
         """
-        self._patience = math.inf if tol else patience
+        self._time_limit = math.inf if tol else time_limit
         self.problem, self._insulant, self._tol = problem, (ratio, capacity), tol
         self._comm, self._dim, self._began = (
             problem.body.comm,
@@ -240,7 +240,7 @@ class Search:
         self._free(self._trials)
         if count(self._comm, errors):
             bulk = _BULK if self._dim == 2 else min(max(1.1 - 1 / self._excesses[-1], 0.3), _BULK)
-            marked = worst_cells(self._comm, errors ** _EVENING[self._dim], bulk)
+            marked = worst_cells(self._comm, errors ** _MARKING_POWER[self._dim], bulk)
             graded = envelope.grading(among(envelope.body, envelope.body.cells[marked]))
             marked &= ~graded[envelope.edges.of_cells].any(axis=1) | (self._dim == 2)
             self._split(np.where(graded > 0, graded, halving(envelope.edges, marked)))
@@ -263,12 +263,12 @@ class Search:
             self._comm, np.array([now + growth * (now - self._level_began)]) - self._began
         )
         self._level_began = now
+        is_met = not self._tol and all(each.goal_excess <= 1 for each in trials)
         is_last = (
             excess <= 1
             or (self.error <= TOLERANCES[self._dim] and first.error <= DEFAULT_ERROR[self._dim])
             or min(self._excesses[-levels:]) > _LEAST_FALL * earlier
-            or end > self._patience
-            or (end > _BESIDE_GOAL and all(each.error <= self._wanted[goal] for each in trials))
+            or end > (min(self._time_limit, _BESIDE_GOAL) if is_met else self._time_limit)
             or not self._holds(growth * vertices)
         )
         for number, trial in enumerate(trials if is_last else []):

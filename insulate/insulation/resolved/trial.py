@@ -46,7 +46,7 @@ TOLERANCES = {2: TOLERANCE, 3: 1e-5}
 """By dimension, that of every other solve. No figure counts as more exact."""
 _ROUGH = 1e-3  # the tolerance of an adjoint, which only shows where to refine
 _DOUBTFUL = 0.02  # a time beside the goal with a greater relative error gets a warning
-_DEEPEST_DENT = 0.1  # of its rise: no misfit has been seen to change a point of a jacket by more
+_DEEPEST_DENT = 0.1  # of its rise: the linear estimate of a misfit's effect is cut off here
 # Both degrees can err alike on cells that are larger than the depth which has cooled. A time then
 # counts as off by the first of these times the fourth power of that ratio, up to the second.
 _UNCROSSED, _MOST_UNCROSSED = 1e-3, 0.5
@@ -102,6 +102,7 @@ class Trial:
         prepare(self._lower)
         self.value = self._both(both.goal)[1].value
         self.values: dict[Goal, float] = {}
+        self._changes: dict[int, np.ndarray] = {}
         self.errors = {goal: self._error_of(goal) for goal in wanted}
         """The relative error of each of those figures."""
         self.volume_error = (
@@ -125,10 +126,16 @@ class Trial:
                 self.errors[goal] = max([self.errors[goal], *changes])
 
     @property
+    def goal_excess(self) -> float:
+        """The error of the goal's value or of the volume, over the one that is wanted."""
+        return max(self.error, self.volume_error) / self._wanted[self._goal]
+
+    @property
     def excess(self) -> float:
-        """The greatest of the errors, each over the one that is wanted of it."""
-        errors = self.errors | {self._goal: max(self.error, self.volume_error)}
-        return max(errors[goal] / self._wanted[goal] for goal in errors)
+        """The greatest of all the errors, each over the one that is wanted of it."""
+        return max(
+            self.goal_excess, *(self.errors[goal] / self._wanted[goal] for goal in self.errors)
+        )
 
     def _summed(self, misfits: np.ndarray) -> float:
         net, gross = total(self._comm, [misfits.sum(), abs(misfits).sum()])
@@ -207,7 +214,9 @@ class Trial:
     def _change(self, goal: Goal) -> np.ndarray:
         """In each cell, the energy of what the last degree changed in the goal's temperature."""
         lower, own = self._both(goal)
-        return self._energies(own.temperature - self._raised(lower.temperature))
+        if (key := id(own.temperature)) not in self._changes:  # steady goals share one
+            self._changes[key] = self._energies(own.temperature - self._raised(lower.temperature))
+        return self._changes[key]
 
     @cached_property
     def _misfit_energies(self) -> np.ndarray:
@@ -248,7 +257,7 @@ class Trial:
         found = (of_volume > 1) * of_volume * self._shares(abs(self.curving.misfits))
         for goal, error in self.errors.items():
             allowed = self._wanted[goal]
-            if allowed < error != 1:  # which stands for a figure that only one degree has
+            if error > allowed and goal in self.values:  # or else only one degree has the figure
                 if goal.reads_jacket:
                     found += self._dents / allowed
                 of_geometry = min(self._energy_errors[1], error)

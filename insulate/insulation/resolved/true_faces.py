@@ -7,7 +7,7 @@ import numpy as np
 from insulate.mesh import simplex
 from insulate.mesh.body import Body
 from insulate.mesh.conversion.arrays import distinct, measures
-from insulate.mesh.geometry.distance import Nearest, Surface
+from insulate.mesh.geometry.distance import Surface
 from insulate.mesh.geometry.surface import Patch
 from insulate.runtime.parallel import from_root
 
@@ -61,7 +61,7 @@ class TrueFaces:
         if not self.is_curved:
             return np.zeros_like(points)
         found = self._flat.nearest(points)
-        weights = _barycentric(self._flat.patch, found)
+        weights = self._flat.barycentric(found)
         bubbles = 4 * weights[:, _EDGES[self._dim]].prod(axis=2)
         bubbles *= np.maximum(1 - found.distance / self._sizes[found.facets], 0)[:, None]
         return np.einsum("pe,pex->px", bubbles, self._bulges[found.facets])
@@ -74,7 +74,7 @@ class TrueFaces:
             self._finer[part] = self._halved(part.patch)
         finer, flat = self._finer[part]
         found = finer.nearest(points)
-        on_facets = np.einsum("pc,pcx->px", _barycentric(finer.patch, found), flat[found.facets])
+        on_facets = np.einsum("pc,pcx->px", finer.barycentric(found), flat[found.facets])
         return on_facets + self.shift(on_facets)
 
     def _halved(self, patch: Patch) -> tuple[Surface, np.ndarray]:
@@ -96,11 +96,3 @@ class TrueFaces:
         corners, shifts = map(np.concatenate, zip(*done, (corners, shifts), strict=True))
         points = (corners + shifts).reshape(-1, dim)
         return Surface(Patch(points, np.arange(len(points)).reshape(-1, dim), {})), corners
-
-
-def _barycentric(patch: Patch, found: Nearest) -> np.ndarray:
-    corners = patch.points[patch.cells[found.facets]]
-    spans = corners[:, 1:] - corners[:, :1]
-    offsets = spans @ (found.feet - corners[:, 0])[..., None]
-    local = np.linalg.solve(spans @ spans.swapaxes(1, 2), offsets)[..., 0]
-    return np.column_stack([1 - local.sum(axis=1), local])

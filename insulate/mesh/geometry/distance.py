@@ -63,13 +63,17 @@ class Surface:
 
     def interpolate(self, at_corners: np.ndarray, found: Nearest) -> np.ndarray:
         """A field that is linear on each facet, and may jump between them, at these places."""
+        return (self.barycentric(found) * at_corners[found.facets]).sum(axis=1)
+
+    def barycentric(self, found: Nearest) -> np.ndarray:
+        """The weights of each of these places among the corners of its facet."""
         corners = self.patch.points[self.patch.cells[found.facets]]
         spans = corners[:, 1:] - corners[:, :1]
         local = np.linalg.solve(
             spans @ spans.swapaxes(1, 2), spans @ (found.feet - corners[:, 0])[..., None]
         )
         weights = np.column_stack([1 - local.sum(axis=(1, 2)), local[..., 0]]).clip(0, 1)
-        return (weights * at_corners[found.facets]).sum(axis=1) / weights.sum(axis=1)
+        return weights / weights.sum(axis=1, keepdims=True)
 
     def first_hit(self, starts: np.ndarray, directions: np.ndarray) -> tuple[np.ndarray, ...]:
         """The distance along each ray to the first facet, or inf, and that facet's number."""
