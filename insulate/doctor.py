@@ -33,7 +33,18 @@ _REAL = (
     "  wheels:  pip install '.[wheels]' in a new environment"
 )
 _PACKAGES = ("hypre", "mumps", "superlu_dist", "suitesparse")
-_LIBRARIES = ("numpy", "scipy", "h5py", "meshio", "matplotlib", "pyvista", "pint", "pydantic")
+_LIBRARIES = (
+    "numpy",
+    "scipy",
+    "h5py",
+    "meshio",
+    "matplotlib",
+    "pyvista",
+    "pint",
+    "pydantic",
+    "ht",
+    "fluids",
+)
 
 
 @dataclass(frozen=True)

@@ -166,6 +166,29 @@ class ByName(Kind):
 
 
 @dataclass(frozen=True)
+class Record(Kind):
+    """A named tuple, which a saved result holds as a list."""
+
+    type: Callable[..., tuple]
+
+    def check(self, value: Any, option: "Option") -> Any:
+        return self.type(*(tuple(each) if isinstance(each, list) else each for each in value))
+
+
+class RecordByName(Record):
+    """A named tuple for each of some surfaces or regions."""
+
+    def check(self, value: Any, option: "Option") -> dict[str, Any]:
+        return {name: Record.check(self, each, option) for name, each in value.items()}
+
+    def split(self, value: Any) -> list[tuple]:
+        return list(value.items())
+
+    def join(self, entries: list[tuple]) -> dict[str, Any]:
+        return dict(entries)
+
+
+@dataclass(frozen=True)
 class Option:
     """A keyword of the library. With hyphens it is a flag, and in a case file a key."""
 
@@ -179,6 +202,8 @@ class Option:
     """What messages call it, if not by its name."""
     alias: str | None = None
     """Another name that it answers to."""
+    is_public: bool = True
+    """Whether it is a keyword and a flag. If not, cases set it, and saved results hold it."""
 
     @property
     def names(self) -> list[str]:
@@ -203,6 +228,11 @@ class Option:
             return values[0]
         entries = [entry for value in values for entry in self.kind.split(value)]
         return self.kind.join(entries) if values else self.default
+
+
+def of_cases(name: str, kind: Kind) -> Option:
+    """The option of a condition that only a case can pose."""
+    return Option(name, kind, "", kind.join([]), is_public=False)
 
 
 def documenting(*options: Option) -> Callable[[F], F]:

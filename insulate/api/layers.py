@@ -44,7 +44,7 @@ from insulate.studies import least_mass as sizing
 from insulate.studies.given_layer import Thickness, performance
 from insulate.studies.self_check import Request
 from insulate.studies.short_times import is_on_one_mesh, resolving_times
-from insulate.studies.sweep import sweep_masses
+from insulate.studies.sweep import Remarks, sweep_masses
 from insulate.studies.tolerance import optimum
 
 
@@ -273,13 +273,14 @@ def sweep_problem(
     settings: Settings,
     checkpoint: Checkpoint | None,
     meshing: float = 0.0,
+    remarks: Remarks | None = None,
 ) -> Sweep:
     """The best layer at each of these masses. Collective."""
     masses = sorted(set(masses))
     problem = problem.with_insulant(masses[0])
     with checkpointer_for(checkpoint, "sweep", problem, settings, masses=masses) as checkpointer:
         problem = _on_saved_mesh(problem, settings, checkpointer)
-        table = sweep_masses(problem, masses, settings, checkpointer)
+        table = sweep_masses(problem, masses, settings, checkpointer, remarks)
     return as_sweep(table, problem, meshing, settings.tol)
 
 

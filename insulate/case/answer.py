@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from insulate.case.figure_errors import errors_of, of_derived
+from insulate.case import bare, remarks
+from insulate.case.figure_errors import errors_of, of_derived, own_surface, target_slope
 from insulate.case.nondimensional import ScaledCase
-from insulate.case.problem import problem_of
+from insulate.case.problem import given_layers, unlayered
+from insulate.case.substances import Substance
 from insulate.model.answer import Answer
 from insulate.model.conditions.heat_source import HeatSource
 from insulate.model.goals import GOALS, goals_in
@@ -29,6 +31,7 @@ from insulate.studies.thin_layer_errors import Figures, figures_of
 _SLIGHT_GAIN = 0.01  # less than the uncertainty of any insulant's conductivity
 _CRITICAL = "is below the critical radius, where it adds more surface than resistance, so "
 _TWINS = ("", "uniform_")
+_DAY = 86400
 
 
 def in_physical_units(outcome: Result | Sweep, scaled: ScaledCase) -> Result | Sweep:
@@ -37,25 +40,29 @@ def in_physical_units(outcome: Result | Sweep, scaled: ScaledCase) -> Result | S
         outcome,
         scales=scaled.scales,
         inputs=scaled.case.written,
-        notes=outcome.notes + scaled.notes,
+        notes=outcome.notes + remarks.on_inputs(scaled),
         seconds=outcome.seconds | {"mesh": scaled.meshing},
         tolerance=scaled.case.solver.tol or outcome.tolerance,
     )
-    if isinstance(outcome, Sweep):
-        return replace(outcome, **_of_sweep(outcome, scaled))
-    return replace(outcome, **_of_result(outcome, scaled))
+    found = (
+        _of_sweep(outcome, scaled) if isinstance(outcome, Sweep) else _of_result(outcome, scaled)
+    )
+    return replace(outcome, **found | {"notes": scaled.notes + found["notes"]})
 
 
 def _of_sweep(table: Sweep, scaled: ScaledCase) -> dict[str, Any]:
+    problem, warnings = unlayered(scaled, table.model), []
+    loss = bare.heat_loss(table.rows[0], scaled, table.model)
+    rows = [row | loss.value_beside(row) if loss else row for row in table.rows]
+    is_harmful = any(_is_better_bare(row, problem, row.get("warming", False)) for row in rows)
     rows = [
         _performance(row, scaled) | _jackets(row, scaled.scales) | _meaningful(row, scaled.scales)
-        for row in table.rows
+        for row in rows
     ]
-    problem, warnings = problem_of(scaled, table.model), []
     most, why = problem.insulation.most_valid_insulant(problem, scaled.scales)
     if most < rows[-1]["mass"]:
         warnings.append(f"Warning: above {scaled.in_litres(most)} {why}")
-    if any(f"bare_{problem.goal.quantity.key}" in row for row in table.rows):
+    if is_harmful:
         warnings.append(_better_bare("at some of these volumes", problem))
     by_region = _by_region(problem, scaled)
     return {"rows": rows, "by_region": by_region, "notes": table.notes + warnings}
@@ -64,11 +71,16 @@ def _of_sweep(table: Sweep, scaled: ScaledCase) -> dict[str, Any]:
 def _of_result(result: Result, scaled: ScaledCase) -> dict[str, Any]:
     scales, dim, problem = scaled.scales, scaled.dim, result.problem
     layer, warnings = problem.insulation.in_physical_units(result, scales)
+    loss = (
+        bare.heat_loss(result.values, scaled, problem.insulation.name) if result.converged else None
+    )
+    if loss is not None:
+        result = replace(result, values=result.values | loss.value_beside(result.values))
     found = {
         "values": _meaningful(result.values, scales),
         "mesh_eigenvalue": scales.capacity and result.mesh_eigenvalue,
         "by_face": layer.pop("surfaces"),
-        "by_region": _by_region(problem, scaled),
+        "by_region": _by_region(problem, scaled) | _of_layers(problem, scaled),
     }
     figures = figures_of(result)
     physical = {
@@ -76,7 +88,7 @@ def _of_result(result: Result, scaled: ScaledCase) -> dict[str, Any]:
         **_converted(figures, scaled),
         **layer,
         "body_litres": 1e3 * result.volume * scales.cubic_metres(dim),
-        "surface_m2": result.surface * scales.square_metres(dim),
+        "surface_m2": own_surface(result, scaled) * scales.square_metres(dim),
         "per_metre": scales.per_metre(dim),
     }
     if (failing := parts_beyond_limit(result)) is not None:
@@ -85,25 +97,44 @@ def _of_result(result: Result, scaled: ScaledCase) -> dict[str, Any]:
         physical["worst_point_mm"] = [1e3 * scales.length * x for x in result.worst_point]
     if result.error_estimate is not None:
         physical["error_estimate"] = result.error_estimate
-    if (bare := result.values.get(f"bare_{problem.goal.quantity.key}")) is not None:
+    if result.mass and _is_better_bare(result.values, problem, result.warming):
+        value = result.values[f"bare_{problem.goal.quantity.key}"]
         warnings.append(
             f"{_better_bare('at this volume', problem)} Bare, its "
-            f"{problem.goal.physical.label} is {scaled.in_units(problem.goal, bare, digits=3)}."
+            f"{problem.goal.physical.label} is {scaled.in_units(problem.goal, value, digits=3)}."
         )
     if not result.converged:
         return found | {"physical": physical, "notes": result.notes + warnings}
     equal = _equal_uniform_mass(result)
     physical |= _saving(result, equal, scaled)
-    if (errors := errors_of(result, scaled, equal)) is not None:
+    slope = target_slope(result)
+    more, by_face, notes = remarks.on_solution(result, scaled, slope)
+    physical |= more
+    found["by_face"] = {
+        name: face | by_face.get(name, {}) for name, face in found["by_face"].items()
+    }
+    if (errors := errors_of(result, scaled, equal, slope)) is not None:
+        if loss is not None:
+            errors["values"] |= loss.error_beside(errors["values"])
         found["errors"] = errors
         physical["errors"] = _spread(figures, errors, scaled) | of_derived(physical, errors, scaled)
+        physical["errors"] |= dict.fromkeys(physical.keys() & {"dew_point_C"}, 0.0)
     if scaled.case.solver.cooling_curve and _has_curve(result, scaled):
         progress.stage(result.body.comm, "solving for the cooling curve")
         found["cooling"] = problem.insulation.cooling_curves(result)
     return found | {
         "physical": physical,
-        "notes": result.notes + warnings + _advice(result, physical),
+        "notes": result.notes + warnings + notes + _advice(result, physical, scaled),
     }
+
+
+def _is_better_bare(values: dict[str, Any], problem: Problem, warming: bool) -> bool:
+    """Whether the bare body serves the goal better than the uniform layer does."""
+    goal, keys = problem.goal, [twin + problem.goal.quantity.key for twin in ("bare_", "uniform_")]
+    return (
+        set(keys) <= values.keys()
+        and goal.gain(values[keys[0]], values[keys[1]], warming) > NO_GAIN
+    )
 
 
 def _better_bare(when: str, problem: Problem) -> str:
@@ -142,6 +173,9 @@ def _performance(values: dict[str, Any], scaled: ScaledCase) -> dict[str, Any]:
     keys["initial_heat_loss"] = "initial_heat_loss_W", lambda value: value * (scales.watts or 0)
     cubic_metres = scales.cubic_metres(scaled.dim)
     keys["enclosed_air"] = "enclosed_air_litres", lambda value: 1e3 * value * cubic_metres
+    keys["boil_off"] = "boil_off_kg_per_day", lambda value: _DAY * value * (scales.watts or 0)
+    if values.get("bare_heat_loss"):
+        found["heat_saved_fraction"] = 1 - values["heat_loss"] / values["bare_heat_loss"]
     for twin in (*_TWINS, "bare_"):
         for key, (physical, convert) in keys.items():
             if twin + key in values:
@@ -178,6 +212,9 @@ def _converted(figures: Figures, scaled: ScaledCase) -> dict[str, Any]:
     if "temperature_by_face" in figures:
         by_face = figures["temperature_by_face"].items()
         found["temperature_by_surface_C"] = {name: in_celsius(*ends) for name, ends in by_face}
+    by_layer = figures.get("temperature_by_layer", {})
+    if inner := [ends for name, ends in by_layer.items() if name.startswith("inner")]:
+        found["interface_temperature_C"] = [in_celsius(*ends) for ends in inner]
     if ranges := [ends for parts in figures.get("exposed", {}).values() for ends in parts.values()]:
         lows, highs = zip(*ranges, strict=True)
         found["exposed_temperature_C"] = in_celsius(min(lows), max(highs))
@@ -198,24 +235,43 @@ def _by_region(problem: Problem, scaled: ScaledCase) -> dict[str, dict[str, Any]
     """Each material with its volume, so that two that are swapped show. Collective."""
     body, scales, case = problem.body, scaled.scales, scaled.case
     cells = {name: problem.cells_of(name) for name in case.regions}
-    rest = ~np.any([np.zeros(len(body.cells), dtype=bool), *cells.values()], axis=0)
+    rest = ~np.any([~body.own_cells(), *cells.values()], axis=0)
     volumes, found = body.cell_volumes(), {}
     for name, material in case.materials.items():
         volume = float(total(body.comm, volumes @ (rest if name is None else cells[name])))
-        own = {
-            "litres": 1e3 * volume * scales.cubic_metres(scaled.dim),
-            "conductivity_W_mK": material.conductivity,
-            "heat_capacity_J_m3K": material.capacity,
+        own = _of_substance(material, volume, scaled) | {
             "temperature_C": material.temperature
             and scales.celsius(scales.temperature(material.temperature)),
             "power_W": material.power and scaled.whole(material.power, "power", "W"),
             "stirred": material.stirred or None,
         }
         if volume:
-            found[scaled.rest if name is None else name] = {
-                key: value for key, value in own.items() if value is not None
-            }
+            found[scaled.rest if name is None else name] = _without_none(own)
     return found
+
+
+def _of_layers(problem: Problem, scaled: ScaledCase) -> dict[str, dict[str, Any]]:
+    """The same for each layer of given thickness that is meshed. Collective."""
+    body, found = problem.body, {}
+    for layer in given_layers(scaled):
+        if layer.name in body.traits.layers:
+            volume = float(total(body.comm, body.cell_volumes() @ problem.cells_of(layer.name)))
+            found[layer.name] = _without_none(_of_substance(layer.substance, volume, scaled))
+    return found
+
+
+def _of_substance(substance: Substance, volume: float, scaled: ScaledCase) -> dict[str, Any]:
+    return {
+        "litres": 1e3 * volume * scaled.scales.cubic_metres(scaled.dim),
+        "made_of": substance.made_of,
+        "conductivity_W_mK": None if substance.sheet else substance.conductivity,
+        "conductivity_by_temperature": bool(substance.sheet) or None,
+        "heat_capacity_J_m3K": substance.capacity,
+    }
+
+
+def _without_none(table: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in table.items() if value is not None}
 
 
 def _equal_uniform_mass(solution: Answer) -> float | None:
@@ -246,15 +302,16 @@ def _saving(solution: Answer, equal: float | None, scaled: ScaledCase) -> dict[s
     }
 
 
-def _advice(solution: Answer, physical: dict[str, Any]) -> list[str]:
+def _advice(solution: Answer, physical: dict[str, Any], scaled: ScaledCase) -> list[str]:
     if solution.method == "given":
         return []
     layer = layer_word(solution)
     if physical.get("insulant_saved_fraction", 1) < _SLIGHT_GAIN or (
         abs(solution.gain) < _SLIGHT_GAIN and not solution.sizing
     ):
+        even = scaled.units.given(physical["uniform_thickness_mm"], "mm", 3)
         return [
-            f"A uniform {layer} of {physical['uniform_thickness_mm']:.3g} mm does nearly as well: "
+            f"A uniform {layer} of {even} does nearly as well: "
             f"the best one gains less than {_SLIGHT_GAIN:.0%}."
         ]
     if not solution.problem.goal.is_eigenvalue:

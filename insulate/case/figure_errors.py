@@ -17,28 +17,29 @@ from insulate.studies.least_mass import AT_LOWER_END
 from insulate.studies.thin_layer_errors import Figures, Given, thin_layer_errors
 
 _STEP = 0.1  # in the logarithm of the mass: over a shorter one, a slope would follow a coat's noise
-_LEAST_SLOPE = (
-    1e-7  # relative: it keeps an error finite where the value does not depend on the mass
-)
+_LEAST_SLOPE = 1e-7  # relative: it keeps an error finite if the value does not depend on the mass
 
 
-def errors_of(solution: Answer, scaled: ScaledCase, equal: float | None) -> Figures | None:
+def errors_of(
+    solution: Answer, scaled: ScaledCase, equal: float | None, slope: float
+) -> Figures | None:
     """The errors of the solution in the model's units, if they can be estimated. Collective.
 
-    ``equal`` is the mass of a uniform layer that does as well, if there is one. Beside the keys of
+    ``equal`` is the mass of a uniform layer that does as well, if there is one, and ``slope``
+    is the `target_slope`. Beside the keys of
     `Answer.errors`, they have the body's ``volume`` and ``surface``, the ``saved`` mass, and
     the ``sizing`` with the keys of the solution's own.
     """
-    errors = _of_thin_layer(solution, scaled) if solution.coat is None else solution.errors
+    errors = solution.errors or _of_thin_layer(solution, scaled)
     if errors is None:
         return None
-    if solution.coat is not None:
+    if solution.errors:
         values = _of_bare_body(solution, scaled) | errors["values"]
-        errors = _of_flat_facets(solution) | errors | {"values": values}
+        errors = _of_flat_facets(solution, scaled) | errors | {"values": values}
         if _given(scaled).mass:  # the error of laying it is then all in the thickness
             errors["mass"] = 0.0
     if solution.sizing is not None:
-        return errors | _of_sizing(solution, errors)
+        return errors | _of_sizing(solution, errors, slope)
     if equal is None or (equal == solution.mass and solution.method == "given"):
         return errors
     goal = solution.problem.goal
@@ -62,25 +63,32 @@ def _given(scaled: ScaledCase) -> Given:
     )
 
 
-def _of_flat_facets(solution: Answer) -> Figures:
+def _of_flat_facets(solution: Answer, scaled: ScaledCase) -> Figures:
     """How far the body's volume and surface are from those of quadratic cells. Collective.
 
     The relative error of those cells is about the square of that of flat ones.
     """
-    flat = solution.body
+    flat = scaled.body if solution.body.traits.layers else solution.body
     curved = CurvedBody(flat, 2) if flat.traits.projection is not None else flat
     surface = float(total(flat.comm, curved.facet_shares(curved.surface_sides).sum()))
     left = (curved.volume / flat.volume - 1) ** 2
     return {
         "volume": abs(curved.volume - solution.volume) + left * curved.volume,
-        "surface": abs(surface - solution.surface) + left * surface,
+        "surface": abs(surface - own_surface(solution, scaled)) + left * surface,
     }
+
+
+def own_surface(solution: Answer, scaled: ScaledCase) -> float:
+    """The area of the body's surface, beneath any layers. Collective."""
+    if not solution.body.traits.layers:
+        return solution.surface
+    return float(total(scaled.body.comm, scaled.body.facet_shares(scaled.body.surface_sides).sum()))
 
 
 def _of_bare_body(solution: Answer, scaled: ScaledCase) -> dict[str, float]:
     """The error of the goal's value with no insulant, if the solution gives that. Collective."""
     problem, key = solution.problem, solution.problem.goal.quantity.key
-    if (value := solution.values.get(f"bare_{key}")) is None:
+    if (value := solution.values.get(f"bare_{key}")) is None or problem.goal.is_heat_supply:
         return {}
     bare = replace(problem, insulation=ThinLayer(0.0, film=problem.surface_resistance))
     found = bare.insulation.evaluate(bare)
@@ -89,7 +97,7 @@ def _of_bare_body(solution: Answer, scaled: ScaledCase) -> dict[str, float]:
     return {f"bare_{key}": mesh + abs(found.value - value)}
 
 
-def _of_sizing(solution: Answer, errors: Figures) -> Figures:
+def _of_sizing(solution: Answer, errors: Figures, slope: float) -> Figures:
     """The errors of the least masses: that of the target's value, over that value's slope.
 
     The search also stops short of the target, by an amount that it has recorded.
@@ -97,7 +105,6 @@ def _of_sizing(solution: Answer, errors: Figures) -> Figures:
     sizing, insulation = solution.sizing, solution.problem.insulation
     assert sizing is not None
     goal, target = GOALS[sizing["of"]], sizing["target"]
-    slope = _slope(solution, goal, sizing["uniform_mass"], target)
     # A thin layer's errors are found only after the search, and a coat's are part of its doubt.
     own, even = _twins(goal, errors) if solution.coat is None else (0.0, 0.0)
     descent = solution.problem.goal.accuracy * abs(target)
@@ -116,6 +123,13 @@ def _of_sizing(solution: Answer, errors: Figures) -> Figures:
         "offset": reported * thickness,
         "saved": 0.0 if sizing["uniform"] else max(shaped, uniform) * sizing["uniform_mass"],
     }
+
+
+def target_slope(solution: Answer) -> float:
+    """The `_slope` of the value that a sizing has met, or else 0. Collective."""
+    if (sizing := solution.sizing) is None:
+        return 0.0
+    return _slope(solution, GOALS[sizing["of"]], sizing["uniform_mass"], sizing["target"])
 
 
 def _twins(goal: Goal, errors: Figures) -> tuple[float, float]:

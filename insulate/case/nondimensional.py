@@ -3,19 +3,25 @@
 import math
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 from insulate.case import schema, surfaces, units
+from insulate.case.condition_keys import LAW_KEYS
+from insulate.case.standard_bodies import STANDARD_BODIES, Drawing
 from insulate.case.values import Amount, Near
 from insulate.errors import InputError, MeshTooLarge
 from insulate.io.bodies import first_mesh, parse_name, units_of
+from insulate.io.files import private_copy
 from insulate.mesh.body import Body
 from insulate.mesh.geometry.named_faces import everywhere, name_faces, unused
+from insulate.model.display import Units
 from insulate.model.goals import Goal
-from insulate.model.problem import WHOLE_BODY, tags_of
+from insulate.model.problem import WHOLE_BODY, Problem, tags_of
 from insulate.model.scales import Scales
-from insulate.runtime.parallel import Comm
+from insulate.runtime.parallel import Comm, from_root
 from insulate.runtime.progress import Wording
 
 _UNITS = {"µm": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0, "in": 0.0254, "ft": 0.3048}
@@ -33,25 +39,31 @@ class ScaledCase:
     """The seconds that the body took."""
     names: dict[str | Near, str]
     """The name of each surface that the case speaks of."""
-    sealed: str | None
-    """The name of the walls of cavities that are given nothing, if there are any."""
+    sealed: list[str]
+    """The faces that are adiabatic for want of another condition, such as a cavity's walls."""
     rest: str
     """The name of the region that has the ``[material]``."""
     notes: list[str]
+    layered: dict[int, Problem] = field(default_factory=dict)
+    """The problems in which so many of its given layers are meshed, as far as they were needed."""
 
     @classmethod
     def of(cls, case: schema.Case, comm: Comm, coarse: bool = False) -> "ScaledCase":
         """Settle the unit of length, and make the body, which may be ``coarse``. Collective."""
         began = time.perf_counter()
         given = case.body
-        if given.builtin is not None and parse_name(given.builtin) is None:
+        drawing = case.drawing
+        if given.builtin is not None and not drawing and _is_no_name(given.builtin):
             raise InputError(f"body.builtin: {given.builtin!r} looks like a file. Use body.file")
         source = given.file or given.builtin or given.mesh
-        metres = _unit_of_length(given, comm)
+        metres = 1e-3 if drawing else _unit_of_length(given, comm)
         size = case.solver.size and case.solver.size / metres
         coarse |= (case.solver.tol if case.shape is None else case.shape.family) is not None
         try:
-            body = first_mesh(source, size, given.axisymmetric, coarse, cracks=given.cracks)
+            if drawing:
+                body = _drawn(drawing, size, coarse, comm)
+            else:
+                body = first_mesh(source, size, given.axisymmetric, coarse, cracks=given.cracks)
         except MeshTooLarge as error:
             raise error.reworded(f"{error} (Sizes here are in {unit_name(metres)}.)") from None
         if given.length is not None and body.physical_dim == 3:
@@ -70,12 +82,25 @@ class ScaledCase:
         for name, boundary in case.boundary.items():
             if boundary.near is not None:
                 notes.append(surfaces.name_picked(body, name, boundary.near, metres))
-            if boundary.given("temperature", "fluid", "ambient", "film"):  # a pad opens no cavity
+            if boundary.opens_cavity:
                 opened.append(name)
-        body, sealed, on_cavities = surfaces.seal(body, opened)
+        shut = [
+            name for name in (drawing.shut if drawing else ()) if name not in map(str.lower, opened)
+        ]
+        body, sealed, on_cavities = surfaces.seal(body, opened + shut)
         scales, rest = _scales(case, metres, body.physical_dim), _name_the_rest(case, body)
         seconds = time.perf_counter() - began
-        return cls(case, size, body, scales, seconds, names, sealed, rest, notes + on_cavities)
+        return cls(
+            case,
+            size,
+            body,
+            scales,
+            seconds,
+            names,
+            [*shut, *filter(None, [sealed])],
+            rest,
+            notes + on_cavities,
+        )
 
     def by_name(self, given: Mapping[str | Near, Any]) -> dict[str, Any]:
         """Values by surface, with the picked face's name in place of each point."""
@@ -88,14 +113,18 @@ class ScaledCase:
     def mass(self, volume: Amount) -> float:
         return 1e3 * self.whole(volume, "the insulant", "L") / self.scales.litres(self.dim)
 
+    @property
+    def units(self) -> Units:
+        return self.scales.units(self.dim)
+
     def in_litres(self, mass: float) -> str:
-        unit = "L/m" if self.scales.per_metre(self.dim) else "L"
-        return f"{mass * self.scales.litres(self.dim):.5g} {unit}"
+        return self.units.given(mass * self.scales.litres(self.dim), "L")
 
     def in_units(self, goal: Goal, value: float, digits: int = 5) -> str:
         """A goal's value in the model's units, as a physical number with its unit."""
-        per_metre = "/m" * (goal.physical.unit == "W" and self.scales.per_metre(self.dim))
-        return goal.physical.text(goal.in_physical_units(value, self.scales), digits) + per_metre
+        unit = goal.physical.unit
+        shown = self.units.convert(goal.in_physical_units(value, self.scales), unit)
+        return replace(goal.physical, unit=self.units.name(unit)).text(shown, digits)
 
     @property
     def dim(self) -> int:
@@ -127,22 +156,42 @@ class CaseWording(Wording):
         return self.scaled.in_litres(mass)
 
     def thickness(self, thickness: float) -> str:
-        return f"{thickness * self.scaled.scales.millimetres:.5g} mm"
+        return self.scaled.units.given(thickness * self.scaled.scales.millimetres, "mm")
 
     def value(self, goal: Goal, value: float) -> str:
         return f"{goal.physical.label} {self.scaled.in_units(goal, value)}"
+
+
+def _is_no_name(builtin: str) -> bool:
+    try:
+        return parse_name(builtin) is None
+    except InputError as error:
+        raise InputError(f"{error} A case also takes: {', '.join(STANDARD_BODIES)}.") from None
+
+
+def _drawn(drawing: Drawing, size: float | None, coarse: bool, comm: Comm) -> Body:
+    """Mesh a standard body from its script, which rank 0 alone reads. Collective."""
+    with ExitStack() as stack:
+        script = drawing.script.encode()
+        path = from_root(comm, lambda: stack.enter_context(private_copy(script, ".geo")))
+        body = first_mesh(Path(path), size, drawing.axisymmetric, coarse)
+    body.traits = replace(body.traits, name=drawing.name, notes=())
+    return body
 
 
 def _scales(case: schema.Case, metres: float, dim: int) -> Scales:
     """The first material with each property is the model's 1. A held one needs neither."""
     materials, insulant = case.materials.values(), case.insulant.conductivity
     conductivities = (each.conductivity for each in materials if each.conductivity)
-    conductivity = next(conductivities, insulant or 1.0)
+    conductivity = float(next(conductivities, insulant or 1.0))
     capacities = [each.capacity for each in materials if each.temperature is None]
     capacity = capacities[0] if capacities and all(capacities) else None
-    insulant = insulant or conductivity  # with none, it only scales how fixed layers are drawn
+    insulant = float(
+        insulant or conductivity
+    )  # with none, it only scales how fixed layers are drawn
     scales = Scales(metres, conductivity, capacity, insulant, case.body.length, case.zero)
-    return replace(scales, watts=conductivity * scales.square_metres(dim) / metres)
+    watts = conductivity * scales.square_metres(dim) / metres
+    return replace(scales, watts=watts, imperial=case.report.imperial)
 
 
 def _name_the_rest(case: schema.Case, body: Body) -> str:
@@ -158,8 +207,10 @@ def _name_the_rest(case: schema.Case, body: Body) -> str:
             f"part of the body has no material: {', '.join(names[:20]) or 'it has no name'}. "
             "Add it to [regions], or give [material] for all the rest"
         )
-    name, own = unused("rest", regions), ("temperature", "power", *schema.LAW_KEYS)
-    if case.material and (case.material.stirred or case.material.given(*own)):
+    name, own = unused("rest", regions), ("temperature", "power", "max_temperature", *LAW_KEYS)
+    if case.material and (
+        case.material.stirred or case.material.sheet or case.material.given(*own)
+    ):
         body.traits = replace(body.traits, regions=regions | {name: tuple(left)})
     return name
 

@@ -90,6 +90,7 @@ def _as_written(value: Any) -> str:
 
 def _in_words(error: Any) -> str:
     where = ".".join(str(step) for step in error["loc"] if step != "[key]")
+    where = re.sub(r"^insulant\.inner\.(\d+)", lambda n: f"insulant.inner[{int(n[1]) + 1}]", where)
     if error["type"] == "missing":
         return f"{where if '.' in where else f'[{where}]'} is missing"
     if error["type"] == "value_error":

@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 from insulate.case.nondimensional import ScaledCase
+from insulate.case.problem import given_layers
 from insulate.case.schema import material_table
 from insulate.errors import Conflict, InputError, Key
 from insulate.model.conditions import CONDITIONS, INSULANT, RegionCondition, RegionProperty
@@ -28,28 +29,33 @@ def restated(error: InputError, scaled: ScaledCase) -> InputError:
 
 def _spelled(fact: Any, scaled: ScaledCase) -> str:
     if isinstance(fact, Temperature):
-        return f"{scaled.scales.celsius(fact):z.5g} °C"
+        return scaled.units.given(scaled.scales.celsius(fact), "°C")
     if not isinstance(fact, Key):
         return str(fact)
     if (kind := _KINDS.get(fact.option)) is None:
         return {"film": "surfaces.film", "goal": "goal.kind"}[fact.option]
     if issubclass(kind, RegionCondition | RegionProperty):
         table = material_table(None if fact.name in (None, scaled.rest) else fact.name)
-        table = "insulant" if fact.name == INSULANT else table
+        layers = {each.name: each.table for each in given_layers(scaled)}
+        table = (layers | {INSULANT: "insulant"}).get(fact.name or "", table)
         return (kind.case_key or f"{{}}.{fact.option}").format(table)
     if kind.case_key is None:
         return f"surfaces.{fact.option} ({fact.name!r})"
+    if fact.option in ("air", "surface_air"):  # by the first of its keys that the case gives
+        table = "surfaces" if fact.name is None else f"boundary.{fact.name}"
+        return f"{table}.{next(iter(scaled.case.surroundings[table].air_keys))}"
     return kind.case_key.format(f"boundary.{fact.name or 'NAME'}")
 
 
 def _out_of_range(error: InsulantOutOfRange, scaled: ScaledCase) -> str:
     """Say that the bounds cannot hold the volume, on the surface that the solver has refined."""
     scales, dim = scaled.scales, scaled.dim
-    surface = f"{error.area * scales.square_metres(dim):.4g} m2{'/m' * scales.per_metre(dim)}"
+    surface = scaled.units.given(error.area * scales.square_metres(dim), "m²", 4).replace("²", "2")
+    thickness = scaled.units.given(error.thickness * scales.millimetres, "mm", 6)
     verb = "already takes" if error.bound == "min" else "takes only"
     return (
         f"the bounds cannot hold {scaled.in_litres(error.mass)} of insulant: "
-        f"{error.bound}_thickness, {error.thickness * scales.millimetres:g} mm, on a surface of "
+        f"{error.bound}_thickness, {thickness}, on a surface of "
         f"{surface} {verb} {scaled.in_litres(error.limit)}"
     )
 
@@ -60,12 +66,13 @@ def _missed(error: TargetMissed, scaled: ScaledCase) -> str:
     wanted, reached = (scaled.in_units(goal, value) for value in (error.target, error.reached))
     target = f"target.{case.target.key}, a {goal.physical.label} of {wanted}"
     if error.is_met:
+        body = "the body under its inner layers" if case.insulant.inner else "the bare body"
         if error.reached == float("inf"):
-            return f"no insulant is needed for {target}: the bare body never reaches cooling.end"
-        return f"no insulant is needed for {target}: the bare body already has {reached}"
+            return f"no insulant is needed for {target}: {body} never reaches cooling.end"
+        return f"no insulant is needed for {target}: {body} already has {reached}"
     limit = "even with a perfect layer, the best that can be had is"
     if error.is_finite:
         limit = f"the thickest coat, of {scaled.in_litres(error.mass)}, gives"
     if most := case.insulant.max_thickness:
-        limit = f"max_thickness, {1e3 * most:g} mm, holds {scaled.in_litres(error.mass)} and gives"
+        limit = f"max_thickness, {scaled.units.given(1e3 * most, 'mm', 6)}, holds {scaled.in_litres(error.mass)} and gives"
     return f"no amount of insulant reaches {target}: {limit} {reached}"

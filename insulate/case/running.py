@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +12,10 @@ from mpi4py import MPI
 from insulate.api import layers
 from insulate.api.meshing import announce, is_too_fine_for_a_coat
 from insulate.api.shape_optimisation import shape_problem, starting_body
-from insulate.case import answer, choosing
+from insulate.case import answer, bare, choosing, remarks
+from insulate.case.in_time import with_constant_typical_values
 from insulate.case.nondimensional import CaseWording, ScaledCase
-from insulate.case.problem import problem_of, target_of
+from insulate.case.problem import given_layers, laws_of, problem_of, target_of, unlayered
 from insulate.case.reading import read_case
 from insulate.case.refusals import restated
 from insulate.case.schema import AUTO, Case, Evaluate, Shape
@@ -29,8 +31,6 @@ from insulate.runtime.parallel import Comm
 from insulate.settings import EVERY, Settings
 from insulate.studies.given_layer import Thickness, from_table
 
-_UNINSULATED_TOL = {2: 1e-3, 3: 5e-3}  # by dimension: curved cells reach it in seconds
-
 
 @entry_point
 def run_case(
@@ -40,6 +40,7 @@ def run_case(
     overwrite: bool = False,
     resume: bool = False,
     checkpoint_every: float | None = None,
+    imperial: bool = False,
 ) -> Result | Sweep:
     """Answer a case in physical units. Collective.
 
@@ -52,6 +53,7 @@ def run_case(
         overwrite: Replace a result, or an unfinished run, in that folder.
         resume: Continue from the checkpoint there, if there is one.
         checkpoint_every: The seconds between checkpoints; 60 by default.
+        imperial: Give texts and pictures in inches, °F and Btu, whatever the case says.
 
     Returns:
         A `Sweep` for a case with ``[sweep]``, and otherwise a `Result`.
@@ -70,6 +72,11 @@ def run_case(
         raise InputError("checkpoints are kept in the run's folder: give --out (out=)")
     every = EVERY.default if checkpoint_every is None else EVERY.check(checkpoint_every)
     checked = read_case(case, MPI.COMM_WORLD)
+    if imperial:
+        checked = checked.model_copy(
+            update={"report": checked.report.model_copy(update={"imperial": True})}
+        )
+    checked, notes = with_constant_typical_values(checked)
     comm = getattr(checked.body.mesh, "comm", MPI.COMM_WORLD)
     if out is not None:
         check_folder(Path(out), comm, overwrite)
@@ -79,7 +86,8 @@ def run_case(
     if checkpoint is not None and overwrite and not resume:
         checkpoint.discard(comm)
 
-    def finish(outcome: Result | Sweep) -> Result | Sweep:
+    def finish(outcome: Result | Sweep, scaled: ScaledCase) -> Result | Sweep:
+        outcome = replace(outcome, notes=outcome.notes + notes)
         with progress.worded_by(CaseWording(scaled)):
             outcome = answer.in_physical_units(outcome, scaled)
         if checkpoint is not None:
@@ -92,41 +100,41 @@ def run_case(
         with progress.worded_by(CaseWording(scaled)):
             if not (is_linear := _has_linear_laws(scaled)):  # there is no cooling curve then
                 scaled = replace(scaled, case=scaled.case.with_solver(cooling_curve=False))
-            outcome = _in_a_valid_model(scaled, is_linear, checkpoint)
+            outcome, solved = _in_a_valid_model(scaled, is_linear, checkpoint)
     except ConvergenceError as error:
         if error.result is not None:
             found = error.result
-            error.result = finish(found if isinstance(found, Sweep) else Result.of(found))
+            error.result = finish(found if isinstance(found, Sweep) else Result.of(found), scaled)
         raise
     except InputError as error:
         raise restated(error, scaled) from None
-    return finish(outcome)
+    return finish(outcome, solved)
 
 
 def _scaled(case: Case, comm: Comm) -> ScaledCase:
     """A body with no insulant is always solved to a tolerance, and so from a coarse mesh."""
     if case.has_insulant or case.solver.tol is not None:
         return ScaledCase.of(case, comm)
-    scaled = ScaledCase.of(case.with_solver(tol=_UNINSULATED_TOL[2]), comm)
-    return replace(scaled, case=case.with_solver(tol=_UNINSULATED_TOL[scaled.body.dim]))
+    scaled = ScaledCase.of(case.with_solver(tol=bare.TOLERANCE[2]), comm)
+    return replace(scaled, case=case.with_solver(tol=bare.TOLERANCE[scaled.body.dim]))
 
 
 def _has_linear_laws(scaled: ScaledCase) -> bool:
     """Whether all laws are linear. Others are refused if the question has no resolved coat."""
-    problem = problem_of(scaled, choosing.RESOLVED)
-    if not scaled.case.has_insulant:
-        problem.require_linear("a case with no [insulant]")
+    problem = unlayered(scaled, choosing.RESOLVED)
+    of_layers = list(laws_of(scaled, {each.name: each.substance for each in given_layers(scaled)}))
     if scaled.case.shape is not None:
         problem.require_linear("[shape]")
-    return problem.is_linear
+    return problem.is_linear and not of_layers
 
 
 def _in_a_valid_model(
     scaled: ScaledCase, is_linear: bool, checkpoint: Checkpoint | None
-) -> Result | Sweep:
-    if not scaled.case.has_insulant:  # the models then agree, and the thin layer has curved cells
+) -> tuple[Result | Sweep, ScaledCase]:
+    """The outcome, and the case on the mesh that it was found from."""
+    if not scaled.case.has_insulant:
         settings = Settings.of(tol=scaled.case.solver.tol)
-        return layers.evaluate_problem(problem_of(scaled, choosing.THIN), 0.0, settings)
+        return layers.evaluate_problem(bare.problem(scaled), 0.0, settings), scaled
     comm, is_auto = scaled.body.comm, scaled.case.solver.model == AUTO
     saved = checkpoint.model(comm) if is_auto and checkpoint and checkpoint.resume else None
     thin = None
@@ -135,28 +143,27 @@ def _in_a_valid_model(
         if model != choosing.RESOLVED:
             thin = _ask(scaled, model, checkpoint)
             if isinstance(thin, Sweep) or not is_auto:
-                return thin
+                return thin, scaled
             given = scaled.case.evaluate and _thickness(scaled.case.evaluate, scaled)
             if not choosing.is_too_thick(thin, scaled, given):
-                return thin
+                return thin, scaled
             if checkpoint is not None:
                 checkpoint.discard(comm)
         eased, warnings = choosing.within_reach(scaled)
-        target, goal = eased.case.target, problem_of(eased, choosing.RESOLVED).goal
+        target, goal = eased.case.target, unlayered(eased, choosing.RESOLVED).goal
         is_of_jacket = goal.reads_jacket or (target is not None and target.goal.reads_jacket)
         if not is_of_jacket and is_too_fine_for_a_coat(
             eased.case.body.file, eased.body, checkpoint
         ):
             eased = ScaledCase.of(eased.case, comm, coarse=True)
         found = _ask(eased, choosing.RESOLVED, checkpoint)
-        return replace(found, notes=[*found.notes, *warnings])
+        return replace(found, notes=[*found.notes, *warnings]), replace(eased, case=scaled.case)
     except Unresolvable as error:
-        if not (is_auto and is_linear):
+        if not (is_auto and is_linear) or scaled.case.insulant.inner:
             raise
         thin = thin or _ask(scaled, choosing.THIN, checkpoint)
-        return replace(
-            thin, notes=[*thin.notes, f"Warning: this is a thin layer's answer, since {error}."]
-        )
+        warning = f"Warning: this is a thin layer's answer, since {error}."
+        return replace(thin, notes=[*thin.notes, warning]), scaled
 
 
 def _ask(scaled: ScaledCase, model: str, checkpoint: Checkpoint | None) -> Result | Sweep:
@@ -167,11 +174,14 @@ def _ask(scaled: ScaledCase, model: str, checkpoint: Checkpoint | None) -> Resul
         return layers.size_problem(problem, target_of(scaled, case.target), settings)
     if case.sweep is not None:
         masses = map(scaled.mass, case.sweep.amounts())
-        return layers.sweep_problem(problem, masses, settings, checkpoint)
+        on_row = partial(remarks.on_row, scaled=scaled)
+        return layers.sweep_problem(problem, masses, settings, checkpoint, remarks=on_row)
     if case.insulant.volume is not None:
         problem = problem.with_insulant(scaled.mass(case.insulant.volume))
     if case.evaluate is not None:
-        return layers.evaluate_problem(problem, _thickness(case.evaluate, scaled), settings)
+        return layers.evaluate_problem(
+            problem, _thickness(case.evaluate, replace(scaled, body=problem.body)), settings
+        )
     if case.shape is not None:
         return _shaped(scaled, case.shape, problem, settings, checkpoint)
     return layers.solve_problem(problem, settings, checkpoint)

@@ -1,42 +1,38 @@
 """The tables and keys of a case. Once validated, every quantity is an SI number."""
 
-import inspect
 import math
 from collections import ChainMap
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
 from pydantic import (
-    AfterValidator,
-    BeforeValidator,
     Field,
     PrivateAttr,
-    create_model,
     field_validator,
     model_validator,
 )
 
 from insulate.case import values
-from insulate.case.values import Amount, Name, Near, Section, Surface
+from insulate.case.condition_keys import SURFACE_KEYS, by_surface, quantities
+from insulate.case.standard_bodies import CONTENTS, Dimensions, Drawing
+from insulate.case.substances import CAPACITY, Insulant, Layer, Material
+from insulate.case.surroundings import Boundary, Surfaces, Surroundings
+from insulate.case.values import Amount, Name, Near, Section
 from insulate.errors import InputError
 from insulate.insulation import MODEL, MODELS
 from insulate.model import goals
-from insulate.model.conditions import CONDITIONS, Condition, ConductivityLaw, SurfaceCondition
+from insulate.model.display import Units
 from insulate.model.goals import DECAY_RATE, GOAL, GOALS
 from insulate.options import Choice
 from insulate.settings import CONVEX, CRACKS, FAMILY, MAX_ITERATIONS, SEED, STARTS, TOL
 
 AUTO = "auto"
 _MODEL = replace(MODEL, kind=Choice(ChainMap[str, Any](MODELS, {AUTO: None})), default=AUTO)
-_PROPERTIES = ("conductivity", "density", "specific_heat", "heat_capacity")
-_CAPACITY = "give density and specific_heat, or else heat_capacity (per volume)"
 
 
-class Body(values.option_keys(CRACKS)):  # type: ignore[misc]
+class Body(Dimensions, values.option_keys(CRACKS)):  # type: ignore[misc]
     file: values.File | None = None
-    builtin: values.Word | None = None
     mesh: Any = None
     unit: values.Unit | None = None
     length: values.Length | None = None
@@ -55,143 +51,14 @@ class Body(values.option_keys(CRACKS)):  # type: ignore[misc]
         if isinstance(self.mesh, str):
             raise InputError("mesh is for an object in Python. Name a file with the key 'file'")
         self.require_one("file", "builtin", *self.given("mesh"))
+        if self.drawing(is_filled=False):
+            for key in self.model_fields_set & {"unit", "axisymmetric", "cracks"}:
+                raise InputError(f"a {self.builtin} has real dimensions, and takes no {key}")
         return self
 
 
-def _quantities(types: Mapping[str, str], optional: list[str]) -> Any:
-    """The type of a dict of quantities. The first may stand alone, without its key."""
-    keys: dict[str, Any] = {
-        key: (getattr(values, name), None if key in optional else ...)
-        for key, name in types.items()
-    }
-    table = create_model("Quantities", __base__=Section, **keys)
-    keyed = BeforeValidator(lambda v: v if isinstance(v, Mapping) else {next(iter(types)): v})
-    # A plain dict in the end, since a class that is made here cannot be sent to other ranks.
-    return Annotated[
-        table, keyed, AfterValidator(lambda checked: checked.model_dump(exclude_none=True))
-    ]
-
-
-def _quantities_of(kind: type[Condition]) -> Any:
-    arguments = inspect.signature(kind.in_model_units).parameters.values()
-    optional = [each.name for each in arguments if each.default is not each.empty]
-    return _quantities(kind.quantities, optional)
-
-
-def _by_surface(entry: Any, first: str) -> Any:
-    """The type of a key that gives each of some surfaces an entry, whose first key this is."""
-    as_tables = BeforeValidator(lambda given: values.by_surface(given, first))
-    return Annotated[dict[Surface, entry], as_tables]
-
-
-def _surface_key(kind: type[Condition]) -> tuple[Any, Any]:
-    """The type and the default of a surface condition's key: names, or its quantities by name."""
-    if not kind.quantities:
-        return values.Surfaces, ()
-    return _by_surface(_quantities_of(kind), next(iter(kind.quantities))), {}
-
-
-def _keys_of(base: type[Condition]) -> dict[str, type[Condition]]:
-    """The conditions of this kind that make their own keys."""
-    kinds = [kind for kind in CONDITIONS if issubclass(kind, base) and kind.case_key is None]
-    return {key: kind for kind in kinds for key in kind.option.names}
-
-
-SURFACE_KEYS = _keys_of(SurfaceCondition)
-"""The keys of ``[surfaces]`` that are conditions."""
-LAW_KEYS = _keys_of(ConductivityLaw)
-"""The keys of ``[material]``, ``[regions.NAME]`` and ``[insulant]`` that are laws."""
-_laws: dict[str, Any] = {key: (_quantities_of(kind), None) for key, kind in LAW_KEYS.items()}
-
-
-class Substance(create_model("_Laws", __base__=Section, **_laws)):  # type: ignore[misc]
-    """What a material and the insulant share: a heat capacity, and any law of conduction."""
-
-    density: values.Density | None = None
-    specific_heat: values.SpecificHeat | None = None
-    heat_capacity: values.Capacity | None = None
-
-    @model_validator(mode="after")
-    def _one_capacity(self) -> Self:
-        if self.heat_capacity and self.given("density", "specific_heat"):
-            raise InputError(_CAPACITY)
-        return self
-
-    @property
-    def capacity(self) -> float | None:
-        return self.heat_capacity or (self.density or 0) * (self.specific_heat or 0) or None
-
-
-class Material(Substance):
-    """Which properties it needs depends on the question, so `Case` checks that."""
-
-    conductivity: values.Conductivity | None = None
-    temperature: values.Temperature | None = None
-    power: values.SignedPower | None = None
-    stirred: bool = False
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if self.temperature is not None and self.power is not None:
-            raise InputError(
-                "temperature and power contradict each other: a held region takes any power"
-            )
-        return self
-
-    def within(self, rest: "Material | None") -> "Material":
-        """A region that gives no property is of the same material as the rest."""
-        if rest is None or self.given(*_PROPERTIES):
-            return self
-        keys = _PROPERTIES if self.given(*LAW_KEYS) else (*_PROPERTIES, *LAW_KEYS)
-        return self.model_copy(update={key: getattr(rest, key) for key in keys})
-
-
-class Boundary(Section):
-    temperature: values.Temperature | None = None
-    fluid: values.Temperature | None = None
-    ambient: values.Temperature | None = None
-    film: values.Film | None = None
-    power: values.SignedPower | None = None
-    near: values.Point | None = None
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        given = self.given("temperature", "fluid", "ambient", "film", "power")
-        if not given:
-            raise InputError("give one of: temperature, fluid, ambient, film, power")
-        if len(given) > 1 and (given[0] == "temperature" or given[:2] == ["fluid", "ambient"]):
-            raise InputError(f"{given[0]} and {given[1]} contradict each other. Remove one of them")
-        if self.fluid is not None and self.film is None:
-            raise InputError('fluid needs film, the fluid\'s own, such as "500 W/(m2 K)"')
-        return self
-
-
-class Insulant(Substance):
-    conductivity: values.Conductivity
-    volume: values.Volume | None = None
-    min_thickness: values.Thickness = 0.0
-    max_thickness: values.Length | None = None
-
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if self.capacity is None and self.given("density", "specific_heat"):
-            raise InputError(_CAPACITY)
-        low, high = self.min_thickness, self.max_thickness
-        if high is not None and high < low * (1 - 1e-12):
-            raise InputError(
-                f"min_thickness, {1e3 * low:g} mm, exceeds max_thickness, {1e3 * high:g} mm"
-            )
-        return self
-
-
-_keys: dict[str, Any] = {key: _surface_key(kind) for key, kind in SURFACE_KEYS.items()}
-Surfaces: Any = create_model(
-    "Surfaces",
-    __base__=Section,
-    film=(values.Film | None, None),
-    ambient=(values.Temperature | None, None),
-    **_keys,
-)
+class Report(Section):
+    imperial: bool = False
 
 
 class Goal(Section):
@@ -222,7 +89,7 @@ class Cooling(Section):
 
 
 class Target(Section):
-    """Each key but the last two is the name of a goal, or else the decay rate."""
+    """Each key but the last two is the name of a goal, the decay rate, or a margin for the jacket."""
 
     time_constant: values.Time | None = None
     decay_rate: values.Rate | None = None
@@ -231,6 +98,7 @@ class Target(Section):
     heat_loss: values.SignedPower | None = None
     worst_temperature: values.Temperature | None = None
     jacket_temperature: values.Temperature | None = None
+    dew_margin: values.Difference | None = None
     uniform: bool = False
     shaped: bool = True
 
@@ -251,7 +119,7 @@ class Target(Section):
 
     @property
     def goal(self) -> goals.Goal:
-        return GOALS.get(self.key, DECAY_RATE)
+        return GOALS.get("jacket_temperature" if self.key == "dew_margin" else self.key, DECAY_RATE)
 
     @property
     def value(self) -> float | Amount:
@@ -259,7 +127,7 @@ class Target(Section):
         return 1 / self.decay_rate if self.decay_rate else getattr(self, self.key)
 
 
-_THICKNESSES = _by_surface(_quantities({"thickness": "Thickness"}, []), "thickness")
+_THICKNESSES = by_surface(quantities({"thickness": "Thickness"}, []), "thickness")
 
 
 class Evaluate(Section):
@@ -324,6 +192,7 @@ class Case(Section):
     sweep: Sweep | None = None
     shape: Shape | None = None
     solver: Solver = Solver()
+    report: Report = Report()
     _written: dict[str, str] = PrivateAttr(default_factory=dict)
 
     @property
@@ -343,6 +212,31 @@ class Case(Section):
         """The material of each region. The key None stands for the rest of the body."""
         found: dict[str | None, Material] = {None: self.material} if self.material else {}
         return found | {name: own.within(self.material) for name, own in self.regions.items()}
+
+    @property
+    def drawing(self) -> Drawing | None:
+        """The pipe, wall or vessel that the body's dimensions give, if it is one."""
+        return self.body.drawing(is_filled=CONTENTS in map(str.lower, self.regions))
+
+    @property
+    def units(self) -> Units:
+        """The units that are shown, of all but amounts."""
+        return Units(self.report.imperial)
+
+    @property
+    def inner_layers(self) -> list[Layer]:
+        return [each.within(self.insulant) for each in self.insulant.inner]
+
+    @property
+    def fixed_layers(self) -> dict[str | Near, Layer]:
+        """The layer on each surface that has one. One of no thickness leaves it bare."""
+        return {at: each.within(self.insulant) for at, each in self.surfaces.fixed.items()}
+
+    @property
+    def surroundings(self) -> dict[str, Surroundings]:
+        """The tables that may describe air, by their names."""
+        own = {f"boundary.{name}": each for name, each in self.boundary.items()}
+        return {"surfaces": self.surfaces} | own
 
     @property
     def goal_name(self) -> str | None:
@@ -400,6 +294,7 @@ class Case(Section):
             self._refuse_need_of_insulant()
         self._require_temperatures()
         self._require_properties()
+        self._require_air()
         for name in self.given(*_UNUSED):
             for table, _, key in (unused.partition(".") for unused in _UNUSED[name]):
                 section = getattr(self, table)
@@ -410,6 +305,9 @@ class Case(Section):
             raise InputError(
                 '[shape] is for the thin layer, and cannot honour solver.model = "resolved"'
             )
+        if self.insulant.inner and (self.shape is not None or self.solver.model == "thin"):
+            asking = "[shape]" if self.shape is not None else 'solver.model = "thin"'
+            raise InputError(f"insulant.inner needs the resolved coat, and cannot go with {asking}")
         given_layer = self.evaluate and self.evaluate.model_fields_set
         is_settled = self.insulant.volume or self.target or self.sweep or given_layer
         if self.has_insulant and not is_settled:
@@ -432,7 +330,7 @@ class Case(Section):
         needing += [
             f"surfaces.fixed ({surface!r}), without a conductivity of its own,"
             for surface, layer in self.surfaces.fixed.items()
-            if "conductivity" not in layer
+            if layer.conductivity is None
         ]
         if self.goal.kind and GOALS[self.goal.kind].reads_jacket:
             needing.append(f'goal.kind = "{self.goal.kind}"')
@@ -474,6 +372,28 @@ class Case(Section):
                     "the body only nears"
                 )
 
+    def _require_air(self) -> None:
+        """A jacket's emissivity has no default, since it changes its temperature severalfold."""
+        is_clad, common = self.has_insulant or self.surfaces.fixed, self.surfaces.air_keys
+        for table, own in self.surroundings.items():
+            is_bare = table.removeprefix("boundary.") in self.surfaces.bare
+            if (
+                own.air_keys
+                and "emissivity" not in common | own.air_keys
+                and is_clad
+                and not is_bare
+            ):
+                raise InputError(
+                    f"{table}.emissivity is missing, and {table}.{next(iter(own.air_keys))} needs "
+                    "it. It is about 0.1 for bright aluminium, and 0.9 for paint or plastic"
+                )
+            for key in [*own.air_keys, *own.given("humidity")]:
+                if self.ambient is None and not self.keys_given("ambient"):
+                    raise InputError(f"surfaces.ambient is missing, and {table}.{key} needs it")
+        is_humid = any(each.humidity for each in self.surroundings.values())
+        if self.target and self.target.key == "dew_margin" and not is_humid:
+            raise InputError("surfaces.humidity is missing, and target.dew_margin needs it")
+
     def _require_properties(self) -> None:
         asked = self._asked_goals().values()
         is_driven = bool(self.heating or self.keys_given("temperature", "fluid", "power"))
@@ -485,7 +405,7 @@ class Case(Section):
             if material.conductivity is None and not material.stirred:
                 raise InputError(f"{material_table(name)}.conductivity is missing")
             if material.capacity is None and (self.limits or not is_steady):
-                raise InputError(f"{material_table(name)}: {_CAPACITY}")
+                raise InputError(f"{material_table(name)}: {CAPACITY}")
 
 
 def material_table(region: str | None) -> str:

@@ -37,6 +37,9 @@ TIME = Kind("a time", "s", "12 h", "s, min, h, days")
 RATE = Kind("a rate", "1/s", "0.05 1/h", "1/s, 1/min, 1/h, 1/day")
 PER_KELVIN = Kind("a change per degree", "1/K", "0.002 1/K", "1/K, 1/°C, 1/°F")
 TEMPERATURE = Kind("a temperature", "K", "60 °C", "°C, K, °F")
+DIFFERENCE = Kind("a difference of temperatures", "K", "1 K", "K, °C, °F")
+SPEED = Kind("a speed", "m/s", "5 m/s", "m/s, km/h, mph, ft/min, knots")
+LATENT_HEAT = Kind("a heat per mass", "J/kg", "199 kJ/kg", "kJ/kg, J/g, Btu/lb")
 POWER = Kind("a power", "W", "100 W", "W, kW, Btu/h, and W/m for a planar body")
 POWER_DENSITY = Kind("a power per volume", "W/m^3", "500 W/m3", "W/m3, kW/m3, W/L")
 CONDUCTIVITY = Kind(
@@ -59,6 +62,8 @@ _SPELLINGS = {
     "inch": 'in inch inches "',
     "foot": "ft foot feet '",
     "yard": "yd yard yards",
+    "mile": "mi mile miles",
+    "knot": "knot knots",
     "thou": "mil mils thou",
     "liter": "L l ltr litre liter litres liters",
     "milliliter": "mL ml cc millilitre milliliter millilitres milliliters",
@@ -99,6 +104,9 @@ _REWRITES = (
     (r"\b(?:square|sq)[ _.]*([A-Z]+)", r"\1^2"),
     (r"\b(?:cubic|cu)[ _.]*([A-Z]+)", r"\1^3"),
     (r"\bcbm\b", "m^3"),
+    (r"\bmph\b", "mi/h"),
+    (r"\b(?:kph|kmh|kmph)\b", "km/h"),
+    (r"\bfpm\b", "ft/min"),
     (r"\bpcf\b", "lb/ft^3"),
     (r"\bBtuh\b", "Btu h^-1"),
     (r"\bMBH\b", "kBtu h^-1"),
@@ -163,6 +171,11 @@ def to_si_or_per_metre(value: Any, kind: Kind, *, signed: bool = False) -> tuple
     return number, unit != kind.si
 
 
+def difference(value: Any) -> float:
+    """The kelvins in a difference of temperatures, which may be written in °C or °F."""
+    return _convert(value, DIFFERENCE, [DIFFERENCE.si], or_zero=True)[0]
+
+
 def unit_of_length(value: Any) -> float:
     """The metres in a unit, such as ``"mm"``, or in a length that serves as one."""
     if isinstance(value, pint.Unit):
@@ -179,7 +192,7 @@ def _convert(
         quantity = _parse(prefix + value) if isinstance(value, str) else value
         if not isinstance(quantity, pint.Quantity):
             raise InputError("has no unit" if isinstance(value, Real) else "is no quantity")
-        quantity = _with_differences(quantity)
+        quantity = _with_differences(quantity, always=kind is DIFFERENCE)
         if kind is TEMPERATURE and any("delta_" in name for name, _ in quantity.to_tuple()[1]):
             raise InputError("is a difference of temperatures")
         unit = next((unit for unit in units if quantity.is_compatible_with(unit)), None)
@@ -201,10 +214,10 @@ def _convert(
     return number, unit
 
 
-def _with_differences(quantity: Any) -> Any:
+def _with_differences(quantity: Any, always: bool) -> Any:
     """Alone, a degree is a temperature. Within another unit it is a difference."""
     number, factors = quantity.to_tuple()
-    if [power for _, power in factors] == [1]:
+    if [power for _, power in factors] == [1] and not always:
         return quantity
     offset = ("degree_Celsius", "degree_Fahrenheit", "degree_Reaumur")
     factors = [(f"delta_{name}" if name in offset else name, power) for name, power in factors]

@@ -56,7 +56,12 @@ class Section(BaseModel):
             if key in table:
                 raise InputError(f"the key {key!r} is given twice")
             table[key] = value
-        return {key: value for key, value in table.items() if value is not None}
+        return cls.completed({key: value for key, value in table.items() if value is not None})
+
+    @classmethod
+    def completed(cls, table: dict[str, Any]) -> dict[str, Any]:
+        """The table with any keys that it implies."""
+        return table
 
     def given(self, *keys: str) -> list[str]:
         return [key for key in keys if getattr(self, key) is not None]
@@ -167,7 +172,7 @@ def by_surface(given: Any, first: str) -> dict[Any, Any]:
     return tables
 
 
-def _listed(value: Any) -> Any:
+def listed(value: Any) -> Any:
     return [value] if isinstance(value, str | int | Mapping) else value
 
 
@@ -179,12 +184,34 @@ def _number(value: Any) -> Any:
     return value
 
 
+def word(value: Any) -> str:
+    return str(value).strip().lower()
+
+
+def _share(value: Any, example: str, or_zero: bool) -> float:
+    """A number up to 1, or a percentage."""
+    text = str(_number(value)).strip()
+    try:
+        number = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        number = math.nan
+    if not 0 <= number <= 1 or not (number or or_zero):
+        lowest = "from 0 to 1" if or_zero else "above 0 and at most 1"
+        raise InputError(f"it must be {lowest}, such as {example}, and not {text[:40]}")
+    return number
+
+
 Length = Annotated[float, _in_si(units.LENGTH)]
 Thickness = Annotated[float, _in_si(units.LENGTH, or_zero=True)]
 Unit = Annotated[float, _checked_by(units.unit_of_length)]
 Time = Annotated[float, _in_si(units.TIME)]
 Rate = Annotated[float, _in_si(units.RATE)]
 Temperature = Annotated[float, _in_si(units.TEMPERATURE)]
+Difference = Annotated[float, _checked_by(units.difference)]
+Speed = Annotated[float, _in_si(units.SPEED, or_zero=True)]
+LatentHeat = Annotated[float, _in_si(units.LATENT_HEAT)]
+Emissivity = Annotated[float, _checked_by(partial(_share, example="0.9", or_zero=True))]
+Humidity = Annotated[float, _checked_by(partial(_share, example='0.8 or "80%"', or_zero=False))]
 PerKelvin = Annotated[float, _in_si(units.PER_KELVIN, signed=True)]
 Conductivity = Annotated[float, _in_si(units.CONDUCTIVITY)]
 Film = Annotated[float, _in_si(units.FILM)]
@@ -196,11 +223,11 @@ Volume = Annotated[Amount, _amount(units.VOLUME)]
 Power = Annotated[Amount, _amount(units.POWER)]
 SignedPower = Annotated[Amount, _amount(units.POWER, signed=True)]
 File = Annotated[Path, PlainValidator(_file)]
-Word = Annotated[str, BeforeValidator(lambda value: str(value).strip().lower())]
+Word = Annotated[str, BeforeValidator(word)]
 Name = Annotated[str, PlainValidator(_name)]
 Surface = Annotated[str | Near, PlainValidator(_surface)]
 Point = Annotated[Near, PlainValidator(lambda value: _surface({"near": value}))]
-Surfaces = Annotated[tuple[Surface, ...], BeforeValidator(_listed)]
+Surfaces = Annotated[tuple[Surface, ...], BeforeValidator(listed)]
 Whole = Annotated[int, BeforeValidator(_number)]
 Number = Annotated[float, BeforeValidator(_number), Field(allow_inf_nan=False)]
 Fraction = Annotated[Number, Field(ge=0, le=1)]

@@ -9,7 +9,7 @@ from typing import NoReturn
 import click
 
 from insulate import __version__
-from insulate.cli import files, layers, paper, shape
+from insulate.cli import files, layers, paper, pipe, shape
 from insulate.cli.doctor import doctor
 from insulate.errors import CheckFailed, ConvergenceError, InsulateError, Interrupted
 from insulate.runtime import environment
@@ -25,6 +25,8 @@ BAD_INPUT, NOT_CONVERGED, CHECK_FAILED, INTERRUPTED, TERMINATED = 2, 3, 4, 130, 
         shape.shape,
         files.inspect,
         files.run,
+        pipe.pipe,
+        pipe.materials,
         files.plot,
         paper.paper,
         doctor,

@@ -36,8 +36,10 @@ def inspect(**given: Any) -> None:
 
 @click.command()
 @click.argument("case", type=options.FOLDER)
-@options.together(options.output, options.checkpoints)
-def run(case: Path, resume: bool, checkpoint_every: float | None, **given: Any) -> None:
+@options.together(options.imperial, options.output, options.checkpoints)
+def run(
+    case: Path, imperial: bool, resume: bool, checkpoint_every: float | None, **given: Any
+) -> None:
     """Run a case file, in physical units.
 
     \b
@@ -53,6 +55,7 @@ def run(case: Path, resume: bool, checkpoint_every: float | None, **given: Any) 
             overwrite=current.overwrite,
             resume=resume,
             checkpoint_every=checkpoint_every,
+            imperial=imperial,
         )
     current.report(outcome)
 

@@ -110,6 +110,8 @@ extras = together(
     flag("--check-3d", "Check an axisymmetric answer by a solve in full 3D."),
 )
 
+imperial = flag("--imperial", "Print inches, °F and Btu. JSON and other data stay metric.")
+
 checkpoints = together(
     flag("--resume", "Continue from the checkpoint in the --out folder, if there is one."),
     of(EVERY),

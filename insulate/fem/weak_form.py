@@ -2,24 +2,23 @@
 
     F(T; v) = (c dT/dt v + k(T) grad T . grad v - f v) dx  +  the sum over surfaces of q(T) v ds.
 
-A material gives c and k, a heater gives f, and a surface's condition gives q. Every derivative is
+A material gives c and k, a heater gives f, and a surface's condition gives q, from its resistance. Every derivative is
 taken from these terms by `ufl.derivative`. They are kept apart, and hold the case's numbers in
 constants, so that each kind of term is compiled once for all cases.
 """
 
-from dataclasses import fields, replace
-from typing import Any, TypeVar
+from dataclasses import fields, is_dataclass, replace
+from typing import Any
 
 import dolfinx
 import numpy as np
 import ufl
 
 from insulate.fem.lagrange import LagrangeBody, Weighted
-from insulate.model.conditions import Condition
 from insulate.model.forms import piecewise_constant
 from insulate.model.problem import Exposure, Problem
 
-Law = TypeVar("Law", bound=Condition)
+_LEAST = 1e-3  # of its constant k: a law is held above it, while Newton's method is far off
 
 
 class Residual:
@@ -45,7 +44,7 @@ class Residual:
         for law in self._problem.conductivity_laws:
             own = self._problem.cells_of(law.region) & (conductivity != 0)
             k = piecewise_constant(self._body, conductivity)
-            k = self._with_constants(law).conductivity(k, self.frozen)
+            k = ufl.max_value(self._with_constants(law).conductivity(k, self.frozen), _LEAST * k)
             terms.append(k * flux * self._dx(own))
             conductivity = conductivity * ~own
         k = piecewise_constant(self._body, conductivity)
@@ -61,8 +60,13 @@ class Residual:
 
     def exchange(self, exposure: Exposure, sides: np.ndarray) -> ufl.Form:
         """The term of the facets that face one ambient or one fluid."""
-        excess = self.temperature - self._body.constant(exposure.outside)
-        resistance = self._body.constant(exposure.surface_resistance)
+        outside = self._body.constant(exposure.outside)
+        excess, resistance = (
+            self.temperature - outside,
+            self._body.constant(exposure.surface_resistance),
+        )
+        if exposure.air is not None:
+            resistance = self._with_constants(exposure.air).resistance(excess, outside)
         if exposure.condition is None:
             q = excess / resistance
         else:
@@ -77,7 +81,11 @@ class Residual:
     def _ds(self, sides: np.ndarray) -> Weighted:
         return self._body.ds(sides, 2 * self._body.degree)
 
-    def _with_constants(self, law: Law) -> Law:
-        values = {each.name: getattr(law, each.name) for each in fields(law)}
-        numbers = {name: value for name, value in values.items() if isinstance(value, float)}
-        return replace(law, **{name: self._body.constant(x) for name, x in numbers.items()})
+    def _with_constants(self, law: Any) -> Any:
+        """A condition or a record, with a constant of the form in place of each number."""
+        if is_dataclass(law) and not isinstance(law, type):
+            own = {each.name: self._with_constants(getattr(law, each.name)) for each in fields(law)}
+            return replace(law, **own)
+        if isinstance(law, tuple):
+            return getattr(law, "_make", tuple)(map(self._with_constants, law))
+        return self._body.constant(law) if isinstance(law, float) else law

@@ -28,7 +28,8 @@ def terms_of(keywords: Mapping[str, Any]) -> Terms:
     model = MODELS[MODEL.pick(keywords)]
     options = [MODEL, *model.options, *problem_options()]
     known = list(dict.fromkeys(name for option in options for name in option.names))
-    for key in keywords.keys() - known:
+    options += [kind.option for kind in CONDITIONS if not kind.option.is_public]
+    for key in keywords.keys() - known - {option.name for option in options}:
         raise unknown("option", key, [*known, *(option.name for option in SOLVE_OPTIONS)])
     values = {option.name: option.pick(keywords) for option in options}
     low, high = values["min_thickness"], values["max_thickness"]

@@ -10,7 +10,9 @@ import numpy as np
 
 from insulate.fem.boundary import Boundary
 from insulate.mesh.body import Body
+from insulate.mesh.geometry.named_faces import surface_tags
 from insulate.model.answer import Answer
+from insulate.model.coat import tag_offsets
 from insulate.model.problem import Problem, surface_tags_of
 from insulate.model.scales import Scales
 from insulate.model.solution import STEADY, Solution
@@ -64,6 +66,38 @@ def temperature_by_face(solution: Solution) -> dict[str, list[float]]:
     assert steady is not None
     values = body.with_ghosts(steady.x.array[: body.owned])[body.facets(body.surface_sides)]
     return ranges_by_face(body, faces, body.surface_sides, values)
+
+
+def steady_state(solution: Answer) -> tuple[Body, np.ndarray]:
+    """The mesh of the body with any coat, and the steady temperature at all its vertices."""
+    if (coat := solution.coat) is None:
+        body, steady = solution.body, solution.more_fields.get(STEADY, solution.actual_temperature)
+    else:
+        body, steady = coat.body, coat.fields.get(STEADY, coat.actual(solution.problem.goal))
+    assert steady is not None
+    return body, steady.x.array
+
+
+def exposed_surface(solution: Answer) -> tuple[Body, dict[str, tuple[np.ndarray, np.ndarray]]]:
+    """The mesh of `steady_state`, and for each face of the body what meets the air over it.
+
+    That is some facets, with the temperature of the outermost surface at their corners. Collective.
+    """
+    problem, (body, u) = solution.problem, steady_state(solution)
+    faces, tags, found = problem.face_by_tag(), surface_tags(body), dict[str, list]()
+    offsets = [0] if solution.coat is None else [0, *tag_offsets(problem.body)]
+    for tag, each in problem.exposure_by_tag().items():
+        if each.supplies or each.is_adiabatic:
+            continue
+        sides = body.surface_sides[np.isin(tags, np.add(tag, offsets))]
+        facets, layer = body.facets(sides), each.condition.coat_thickness() if each.condition else 0
+        if solution.coat is None and each.condition is None:
+            layer = solution.thickness.x.array[facets]
+        outside = each.surface_resistance / np.maximum(each.surface_resistance + layer, 1e-300)
+        values = each.ambient + outside * (u[facets] - each.ambient)
+        found.setdefault(faces[tag], []).append((sides, values))
+    joined = {name: list(map(np.vstack, zip(*parts, strict=True))) for name, parts in found.items()}
+    return body, {name: (sides, values) for name, (sides, values) in joined.items()}
 
 
 def ranges_by_face(

@@ -100,17 +100,31 @@ def _measured(
 def _on_the_outside(evaluator: GoalEvaluator, response: FieldResponse) -> dict[str, float]:
     """Return the jacket's range of temperature, in the steady state or else at the start.
 
-    A body that only cools also gets its heat loss at the start.
+    A body that only cools also gets its heat loss at the start, and a held liquid its boil-off.
     """
     problem, comm, found = evaluator.equation.problem, evaluator.equation.comm, {}
     if problem.is_driven:
         u = response.steady
+        if problem.boiling_regions:
+            found["boil_off"] = _boiled_off(evaluator, response)
     else:
         u, leaving = response.at_start()
         if leaving is not None:
             found["initial_heat_loss"] = float(total(comm, leaving.sum()))
     if problem.has_jacket and count(comm, np.isfinite(jacket := response.jacket(u))):
         found |= {"least_jacket": least(comm, jacket), "greatest_jacket": greatest(comm, jacket)}
+    return found
+
+
+def _boiled_off(evaluator: GoalEvaluator, response: FieldResponse) -> float:
+    """The sum over the held liquids of the heat that each gains, over its heat of vaporisation."""
+    equation, found = evaluator.equation, 0.0
+    for region in equation.isothermal_regions:
+        for liquid in equation.problem.boiling_regions:
+            if count(equation.comm, region.cells & equation.problem.cells_of(liquid.region)):
+                gained = float(total(equation.comm, response.flows.spare @ region.vertices))
+                found += max(gained, 0.0) / liquid.heat_of_vaporisation
+                break
     return found
 
 

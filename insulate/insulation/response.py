@@ -99,6 +99,8 @@ class GoalEvaluator:
     @cached_property
     def steady_side(self) -> int:
         """1 for a body that loses heat under the uniform layer, and -1 for one that gains it."""
+        if self.equation.problem.is_kept_dry:
+            return -1
         flows, comm = self.uniform.flows, self.equation.comm
         if abs(flows.lost) > _NO_NET_LOSS * total(comm, np.abs(flows.leaving).sum()):
             return 1 if flows.lost > 0 else -1

@@ -42,6 +42,11 @@ class Traits:
     notes: tuple[str, ...] = ()
     has_default_size: bool = False
     """Whether a study made it from a name or a file with no size given, and so may refine it."""
+    layers: Names = field(default_factory=dict)
+    """The regions that are insulant on the body, from the first that was laid, each with the tags
+    of its outer face."""
+    own_faces: Names = field(default_factory=dict)
+    """The faces of the body beneath those layers."""
 
 
 class Body:
@@ -152,6 +157,11 @@ class Body:
         if self.traits.axis is None:
             return np.ones(len(points))
         return 2 * np.pi * points[:, 1 - self.traits.axis]
+
+    def own_cells(self) -> np.ndarray:
+        """Whether each owned cell is neither in one of the ``layers`` nor in air that they hold."""
+        tags = [tag for name in self.traits.layers for tag in self.traits.regions[name]]
+        return ~np.isin(self.cell_tags, tags) & (self.cell_tags >= 0)
 
     def cell_volumes(self) -> np.ndarray:
         points = self.points

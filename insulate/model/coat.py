@@ -8,7 +8,14 @@ import numpy as np
 from insulate.mesh.body import Body
 from insulate.mesh.geometry.surface import Patch, gather_facets, sides_round
 from insulate.model.goals import Goal
-from insulate.runtime.parallel import total
+from insulate.runtime.parallel import greatest, total
+
+
+def tag_offsets(body: Body) -> tuple[int, int]:
+    """What is added to a face's tag for a coat's edge over it, and for its other facets there."""
+    named = [abs(tag) for tags in body.traits.surfaces.values() for tag in tags]
+    to_edge = 2 * int(max([greatest(body.comm, 1.0 * abs(body.facet_tags)), 0, *named])) + 1
+    return to_edge, 2 * to_edge
 
 
 @dataclass(frozen=True)
@@ -28,8 +35,8 @@ class Coat:
 
     @property
     def body_cells(self) -> np.ndarray:
-        """Whether each owned cell belongs to the body. Those of enclosed air have negative tags."""
-        return ~self.cells & (self.body.cell_tags >= 0)
+        """Whether each owned cell belongs to the body, and not to any insulant or enclosed air."""
+        return ~self.cells & self.body.own_cells()
 
     @property
     def enclosed_air(self) -> float:

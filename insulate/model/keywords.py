@@ -40,4 +40,5 @@ class Conditions(TypedDict, total=False):
 
 
 def problem_options() -> list[Option]:
-    return [GOAL, *INSULATION_OPTIONS, *(kind.option for kind in CONDITIONS)]
+    public = [kind.option for kind in CONDITIONS if kind.option.is_public]
+    return [GOAL, *INSULATION_OPTIONS, *public]

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from insulate.errors import Conflict, Key
 from insulate.mesh.body import Body
 from insulate.model.conditions import CONDITIONS, Condition
+from insulate.model.conditions.judging import EndTemperature, StartTemperature
 from insulate.model.goals import Goal, QuotientGoal
 from insulate.model.insulation import INSULANT_CONDUCTIVITY, Insulation
 from insulate.model.keywords import problem_options
@@ -53,6 +54,13 @@ class Problem(ThermalSetup):
     def with_insulant(self, mass: float) -> "Problem":
         return replace(self, insulation=replace(self.insulation, mass=mass))
 
+    def only_steady(self) -> "Problem":
+        """The same problem, with no start and end from which times would be found."""
+        timed = StartTemperature, EndTemperature
+        return replace(
+            self, imposed=tuple(each for each in self.imposed if not isinstance(each, timed))
+        )
+
     def tolerance(self, tol: float | None) -> float | None:
         """The error to stay below: the one that is given, or else the model's own, if any."""
         return tol or self.insulation.noise(self) or None
@@ -87,7 +95,8 @@ class Problem(ThermalSetup):
             keywords[option.name] = getattr(self.insulation, option.name)
         for kind in CONDITIONS:
             entries = [condition.entry for condition in self.imposed if type(condition) is kind]
-            keywords[kind.option.name] = kind.option.kind.join(entries)
+            if entries or kind.option.is_public:
+                keywords[kind.option.name] = kind.option.kind.join(entries)
         return keywords
 
     if not TYPE_CHECKING:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from insulate.errors import InputError
-
-_ZERO_CELSIUS = 273.15
+from insulate.model.air import ZERO_CELSIUS
+from insulate.model.display import Units
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,12 @@ class Scales:
     """The ambient in kelvin, if the case gives it. The model's temperature counts from it."""
     watts: float | None = None
     """The watts in a heat flow of 1."""
+    imperial: bool = False
+    """Whether texts and pictures give inches, °F and Btu."""
+
+    def units(self, dim: int = 3) -> Units:
+        """The units that are shown."""
+        return Units(self.imperial, self.per_metre(dim))
 
     @property
     def thinning(self) -> float:
@@ -55,7 +61,7 @@ class Scales:
 
     def celsius(self, temperature: Any) -> Any:
         """A temperature of the model, or an array of them, in °C."""
-        return temperature + (self.absolute_ambient - _ZERO_CELSIUS)
+        return temperature + (self.absolute_ambient - ZERO_CELSIUS)
 
     def temperature(self, kelvins: float) -> float:
         """The model's temperature for an absolute one, rounded so that equal ones stay equal."""

@@ -105,9 +105,14 @@ class Solution:
     temperature_by_face: dict[str, list[float]] | None = None
     """The least and the greatest temperature of each face of the body, at that time. It is given
     where the solve had finer cells than those of ``temperature``."""
+    temperature_by_layer: dict[str, list[float]] | None = None
+    """The same for the outer face of each layer of given thickness that is meshed."""
+    air: dict[str, Any] | None = None
+    """Where the air gives the heat transfer coefficient: the ``films`` that resulted, and the
+    goals' values under ``weaker`` and ``stronger`` convection."""
     errors: dict[str, Any] | None = None
     """The estimated absolute error of each figure, in the model's units. It has the keys ``mass``,
-    ``offset``, ``values``, ``heat_by_face``, ``exposed`` and ``temperature_by_face``, where they
+    ``offset``, ``values``, ``heat_by_face``, ``exposed`` and ``temperature_by_...``, where they
     apply, and each has the shape of the figure of that name."""
     imbalance: float | None = None
     """The steady heat that is supplied and not lost, over all that flows."""

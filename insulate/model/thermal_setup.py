@@ -1,8 +1,8 @@
 """A body with its conditions, and what can be asked about the two."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
 from typing import Any, TypeVar
@@ -13,6 +13,7 @@ from insulate.errors import Conflict, InputError, Key, unknown
 from insulate.mesh.body import Body
 from insulate.mesh.geometry.named_faces import everywhere, face_by_tag, outer_names, surface_tags
 from insulate.mesh.raw import Names
+from insulate.model.air import Air
 from insulate.model.conditions import (
     INSULANT,
     Condition,
@@ -22,11 +23,13 @@ from insulate.model.conditions import (
     SurfaceCondition,
     SurfaceProperty,
 )
+from insulate.model.conditions.boil_off import BoilOff
 from insulate.model.conditions.heat_source import HeatSource
 from insulate.model.conditions.heaters import Heater, HeatingPad
 from insulate.model.conditions.held import HeldRegion
 from insulate.model.conditions.judging import EndTemperature, JudgedRegion, StartTemperature
 from insulate.model.conditions.materials import Capacity, Conductivity
+from insulate.model.conditions.open_air import CommonAir, KeepsDry, OwnAir
 from insulate.model.conditions.stirred import Stirred
 from insulate.model.conditions.surroundings import Ambient, SurfaceResistance
 from insulate.model.conditions.wetted import Wetted
@@ -46,6 +49,8 @@ class Exposure:
     """The condition there, or None where the surface takes the layer."""
     ambient: float
     surface_resistance: float
+    """Where there is ``air``, it is only a typical value."""
+    air: Air | None = None
 
     @property
     def outside(self) -> float:
@@ -112,7 +117,10 @@ class ThermalSetup(ABC):
                 if tag in given and other.option.name in given[tag].refuses:
                     raise Conflict("{} and {} contradict each other", given[tag].key, other.key)
         self._by_tag(Ambient)
+        airs = self._by_tag(OwnAir)
         resistances = self._by_tag(SurfaceResistance)
+        for tag in airs.keys() & resistances.keys():
+            raise Conflict("{} and {} contradict each other", resistances[tag].key, airs[tag].key)
         for tag, condition in given.items():
             if isinstance(condition, Wetted) and tag not in resistances:
                 own = Key(SurfaceResistance.option.name, condition.surface)
@@ -164,6 +172,29 @@ class ThermalSetup(ABC):
     @property
     def end_temperature(self) -> float | None:
         return next((each.value for each in self.having(EndTemperature)), None)
+
+    @property
+    def boiling_regions(self) -> list[BoilOff]:
+        return self.having(BoilOff)
+
+    @property
+    def is_kept_dry(self) -> bool:
+        """Whether the jacket is judged by its coldest point, whatever else is hot."""
+        return bool(self.having(KeepsDry))
+
+    @property
+    def has_air(self) -> bool:
+        """Whether any heat transfer coefficient comes from the air's correlations."""
+        return bool(self.having(CommonAir) or self.having(OwnAir))
+
+    def changing_air(self, change: Callable[[Air], Air]) -> tuple[Condition, ...]:
+        """The conditions, with this change to each air."""
+        return tuple(
+            replace(each, value=change(each.value))
+            if isinstance(each, CommonAir | OwnAir)
+            else each
+            for each in self.imposed
+        )
 
     @property
     def has_second_ambient(self) -> bool:
@@ -230,15 +261,21 @@ class ThermalSetup(ABC):
     def exposure_by_tag(self) -> dict[int, Exposure]:
         """What each tag on the surface faces. Collective."""
         given, ambients = self.condition_by_tag(), self._by_tag(Ambient)
-        resistances = self._by_tag(SurfaceResistance)
-        return {
-            tag: Exposure(
-                given.get(tag),
-                ambients[tag].value if tag in ambients else 0.0,
-                resistances[tag].value if tag in resistances else self.surface_resistance,
-            )
-            for tag in everywhere(self.body.comm, surface_tags(self.body))
-        }
+        resistances, airs = self._by_tag(SurfaceResistance), self._by_tag(OwnAir)
+        common = next((each.value for each in self.having(CommonAir)), None)
+
+        def exposure(tag: int) -> Exposure:
+            condition, ambient = given.get(tag), ambients[tag].value if tag in ambients else 0.0
+            air = airs[tag].value if tag in airs else common
+            if tag in resistances:
+                return Exposure(condition, ambient, resistances[tag].value)
+            if air is None or (condition and (condition.supplies or condition.is_adiabatic)):
+                return Exposure(condition, ambient, self.surface_resistance)
+            if condition and condition.is_bare:
+                air = air._replace(emissivity=air.bare_emissivity)
+            return Exposure(condition, ambient, air.typical_resistance(ambient), air)
+
+        return {tag: exposure(tag) for tag in everywhere(self.body.comm, surface_tags(self.body))}
 
     def exposures(self) -> dict[Exposure, np.ndarray]:
         """The facets of each exposure, with those that take the layer first. Collective."""

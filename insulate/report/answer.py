@@ -14,10 +14,10 @@ from insulate.report.readout import (
     capitalised,
     is_uniform,
     limits_of,
-    millimetres,
     twins,
 )
 
+_MOST_NAMES = 4
 _NEGLIGIBLE = 1e-4  # a smaller relative error changes no digit that is shown
 
 
@@ -38,8 +38,29 @@ def sentence(outcome: Answer | SweepTable) -> str:
     is_default = read.goal.is_eigenvalue and getattr(outcome, "sizing", None) is None
     parts.insert(0 if is_default else 1, _times(outcome, read))
     if isinstance(outcome, Answer):
-        parts += [limit_sentence(outcome, read), _enclosed_air(outcome, read), _left_out(read)]
+        parts += [limit_sentence(outcome, read), _dew(read), _service_limits(read)]
+        parts += [_enclosed_air(outcome, read), _left_out(read)]
     return " ".join(filter(None, [*parts, _inaccuracy(outcome)]))
+
+
+def _dew(read: Readout) -> str:
+    """The dew point, and where water forms."""
+    if (point := read.physical.get("dew_point_C")) is None:
+        return ""
+    start = f"The dew point is {read.units.text(point, '°C', 4)}"
+    if not (wet := read.physical.get("wet_by_surface_m2")):
+        return start + ("." if wet is None else ", and the outside stays dry.")
+    names = ", ".join(map(repr, list(wet)[:_MOST_NAMES])) + ", ..." * (len(wet) > _MOST_NAMES)
+    area = read.units.text(sum(wet.values()), "m²", 2)
+    return f"{start}. Warning: water forms on about {area} of the outside, at {names}."
+
+
+def _service_limits(read: Readout) -> str:
+    return " ".join(
+        f"Warning: {each['key']} is passed by {read.units.text(each['beyond_K'], 'K', 2)}."
+        for each in read.physical.get("limits_passed", [])
+        if each["key"].endswith(".max_temperature")
+    )
 
 
 def _left_out(read: Readout) -> str:
@@ -57,7 +78,7 @@ def _enclosed_air(solution: Answer, read: Readout) -> str:
             amount = f"a volume of {rounded(volume)}"
             if solution.physical is not None:
                 litres = read.physical[f"{twin}enclosed_air_litres"]
-                amount = f"{rounded(litres)} {read.unit('L')}"
+                amount = read.units.text(litres, "L")
             return f"The {coat} closes a void, and so encloses {amount} of air, taken as stirred."
     return ""
 
@@ -120,7 +141,7 @@ def _given(solution: Answer, read: Readout) -> str:
     own, uniform = read.pair(read.goal)[0], is_uniform(solution)
     laid = "spread evenly" if uniform else "laid as given"
     if solution.physical is not None:
-        laid += f" at {millimetres(read.physical['thickness_mm'])}"
+        laid += f" at {read.thicknesses(read.physical['thickness_mm'])}"
     amount = _insulant(read, read.estimated("mass", solution.mass))
     layer = f"With {amount} {laid}" if solution.mass else "With no insulant"
     of = "of" if read.goal.takes_insulant else "through"
@@ -195,4 +216,4 @@ def _against(solution: Answer, read: Readout) -> str:
     even = f", against {uniform} if it is spread evenly"
     if solution.physical is None:
         return even
-    return f"{even} at {rounded(read.physical['uniform_thickness_mm'])} mm"
+    return f"{even} at {read.units.text(read.physical['uniform_thickness_mm'], 'mm')}"

@@ -30,9 +30,15 @@ def limit_sentence(solution: Answer, read: Readout) -> str:
     if not (failing := parts_beyond_limit(solution)):
         return ""
     assert solution.sizing is not None
-    limit, unit, parts = solution.sizing["target"], " K" * (read.scales is not None), []
+    limit, unit, parts = (
+        solution.sizing["target"],
+        f" {read.units.name('K')}" * (read.scales is not None),
+        [],
+    )
     for name, value in failing.items():
-        excess = rounded(Estimate(abs(value - limit), error_of(value)), show_error=True)
+        excess = rounded(
+            read.units.convert(Estimate(abs(value - limit), error_of(value)), "K"), show_error=True
+        )
         beyond = f"{excess}{unit} too {'warm' if value > limit else 'cold'}"
         parts.append(f"{name} is at {read.span(JACKET, value, value)}, which is {beyond}")
     return f"Warning: the limit is NOT met everywhere: {'; '.join(parts)}."

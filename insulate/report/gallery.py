@@ -4,9 +4,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 from insulate.io.results.folder import staged
+from insulate.mesh.geometry.surface import Patch
 from insulate.model.answer import Answer
 from insulate.model.solution import SweepTable
-from insulate.report.figures.scene import Scene, gather
+from insulate.report.figures.scene import Scene, gather, gather_outside
 from insulate.runtime import progress, termination
 from insulate.runtime.parallel import Comm, on_root
 
@@ -14,6 +15,7 @@ PICTURES = (
     "layer.png",
     "report.html",
     "cooling.png",
+    "dew.png",
     "shape.png",
     "shape.gif",
     "family.png",
@@ -25,8 +27,8 @@ PICTURES = (
 def draw_solution(solution: Answer, folder: Path) -> None:
     """Write those of the `PICTURES` that apply. Collective."""
     progress.stage(solution.body.comm, "drawing")
-    scene = gather(solution)
-    _write(folder, solution.body.comm, lambda: _of_solution(solution, scene))
+    scene, outside = gather(solution), gather_outside(solution)
+    _write(folder, solution.body.comm, lambda: _of_solution(solution, scene, outside))
 
 
 @termination.listening()
@@ -41,9 +43,9 @@ def _write(folder: Path, comm: Comm, draw: Callable[[], dict[str, bytes]]) -> No
         on_root(comm, lambda: [(scratch / name).write_bytes(data) for name, data in files.items()])
 
 
-def _of_solution(solution: Answer, scene: Scene) -> dict[str, bytes]:
+def _of_solution(solution: Answer, scene: Scene, outside: Patch | None) -> dict[str, bytes]:
     from insulate.report import page
-    from insulate.report.figures import charts, layer, shape_history, style
+    from insulate.report.figures import charts, dew, layer, shape_history, style
 
     files = {"layer.png": style.encoded(layer.layer_figure(solution, scene))}
     if solution.shape is not None and solution.frames:
@@ -51,6 +53,8 @@ def _of_solution(solution: Answer, scene: Scene) -> dict[str, bytes]:
         files |= {"shape.png": style.encoded(figure), "shape.gif": animation}
     if solution.shape is not None and "members" in solution.shape:
         files["family.png"] = style.encoded(charts.family_figure(solution))
+    if outside is not None:
+        files["dew.png"] = style.encoded(dew.dew_figure(solution, scene, outside))
     if solution.cooling is not None:
         files["cooling.png"] = style.encoded(charts.cooling_figure(solution))
     return files | {"report.html": page.page(solution, files, scene)}

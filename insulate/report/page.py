@@ -24,6 +24,7 @@ from insulate.report.readout import Readout
 
 _CAPTIONS = {
     "layer.png": "The layer",
+    "dew.png": "Where water would form",
     "shape.png": "The shape, before and after",
     "shape.gif": "The way to that shape",
     "family.png": "The family of shapes",

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from insulate.model.answer import Answer
+from insulate.model.display import Units
 from insulate.model.goals import GOALS, Goal
 from insulate.model.quantity import (
     Estimate,
@@ -66,7 +67,7 @@ class Readout:
                 shares.append(physical.get("thin_film_error", 0))
         self.layer = layer_word(outcome)
         self.digits = digits_for(max(shares)) + (self.scales is None)
-        self.per_metre = self.scales is not None and self.scales.per_metre(self._dim)
+        self.units = Units() if self.scales is None else self.scales.units(self._dim)
 
     def estimated(self, key: str, figures: Any) -> Any:
         """The solution's figures of this name, with their errors."""
@@ -77,28 +78,33 @@ class Readout:
         show_error &= bool(self.errors)
         return rounded(value, self.digits + show_error, beside, show_error)
 
-    def unit(self, whole: str) -> str:
-        """The unit of an amount, which a planar body has for each metre."""
-        return whole + "/m" * self.per_metre
+    def _metric_unit(self, goal: Goal) -> str:
+        if self.scales is not None and _is_temperature(goal):
+            return "K" if self.scales.ambient is None else "°C"
+        return goal.quantity.unit if self.scales is None else goal.physical.unit
+
+    def is_absolute(self, goal: Goal) -> bool:
+        """Whether it is shown as a temperature whose zero is not the ambient."""
+        return self._metric_unit(goal) == "°C"
 
     def quantity(self, goal: Goal) -> Quantity:
         """The goal's quantity, with the label and the unit that are shown."""
         shown = goal.quantity if self.scales is None else goal.physical
+        unit = self.units.name(self._metric_unit(goal))
         if self.scales is not None and _is_temperature(goal):
-            if self.scales.ambient is None:
-                return Quantity(shown.key, f"{goal.quantity.label} rise", "K")
-            return Quantity(shown.key, goal.quantity.label, "°C")
-        label = (self.warming and shown.cold_label) or shown.label
-        return replace(shown, label=label, unit=self.unit("W") if shown.unit == "W" else shown.unit)
+            return Quantity(
+                shown.key, goal.quantity.label + " rise" * (not self.is_absolute(goal)), unit
+            )
+        return replace(shown, label=(self.warming and shown.cold_label) or shown.label, unit=unit)
 
     def shown(self, goal: Goal, value: Any) -> Any:
         """A value, or an array of them, as that `quantity`."""
-        if self.scales is not None and _is_temperature(goal):
-            return value if self.scales.ambient is None else self.scales.celsius(value)
-        sign = (
-            -1 if self.warming and goal.changes_sign_when_cold and goal.quantity.cold_label else 1
-        )
-        return sign * (value if self.scales is None else goal.in_physical_units(value, self.scales))
+        if self.scales is not None and self.is_absolute(goal):
+            value = self.scales.celsius(value)
+        elif self.scales is not None and not _is_temperature(goal):
+            value = goal.in_physical_units(value, self.scales)
+        is_gain = self.warming and goal.changes_sign_when_cold and goal.quantity.cold_label
+        return self.units.convert(-value if is_gain else 1 * value, self._metric_unit(goal))
 
     def more_is_better(self, goal: Goal) -> bool:
         """Whether a greater value is better, as the goal is shown."""
@@ -119,7 +125,9 @@ class Readout:
         found = []
         for x, value in zip(shown.tolist(), values, strict=True):
             # The factor to the unit that is shown. A time constant has its rate's relative error.
-            factor = 1 if quantity.unit == "°C" or not value else abs(x / value)
+            factor = (
+                self.units.factor("K") if self.is_absolute(goal) or not value else abs(x / value)
+            )
             found.append(Estimate(x, 0.0 if math.isnan(x) else factor * error_of(value)))
         return found, quantity
 
@@ -129,7 +137,7 @@ class Readout:
         """The `series` in digits. A value that is NaN is a limit that is never reached."""
         shown, quantity = self.estimates(goal, values)
         # The error of a temperature is a share of its distance from the ambient.
-        sizes = [max(abs(value), 10) if quantity.unit == "°C" else None for value in values]
+        sizes = [max(abs(value), 10) if self.is_absolute(goal) else None for value in values]
         pairs = zip(shown, sizes, strict=True)
         texts = [NEVER if math.isnan(x) else self.written(x, show_error, at) for x, at in pairs]
         return texts, quantity
@@ -166,8 +174,10 @@ class Readout:
         return self.quantity(goal).text(self.shown(goal, value))
 
     def litres(self, mass: Any) -> Any:
-        """A mass in litres, or the mass itself where there are no units."""
-        return mass if self.scales is None else mass * self.scales.litres(self._dim)
+        """A mass as the volume that is shown, or the mass itself where there are no units."""
+        if self.scales is None:
+            return mass
+        return mass * self.scales.litres(self._dim) * self.units.factor("L")
 
     def amount(self, *masses: float, show_error: bool = False) -> str:
         """An amount of insulant, or a range. A round one, such as was given, stays as it is."""
@@ -176,11 +186,27 @@ class Readout:
             is_exact = "±" not in self.written(litres, True)
             is_round = is_exact and math.isclose(litres, float(f"{litres:.4g}"))
             ends.append(f"{litres:g}" if is_round else self.written(litres, show_error))
-        return span(ends, "" if self.scales is None else self.unit("L"))
+        return span(ends, "" if self.scales is None else self.units.name("L"))
 
     def thickness(self, millimetres: float) -> str:
         """A thickness that answers a target, with its error."""
-        return f"{self.written(millimetres, True)} mm"
+        return (
+            f"{self.written(self.units.convert(millimetres, 'mm'), True)} {self.units.name('mm')}"
+        )
+
+    def thicknesses(self, millimetres: Mapping[str, float]) -> str:
+        """The range of a layer."""
+        least, greatest = (
+            self.units.convert(millimetres[end], "mm") for end in ("least", "greatest")
+        )
+        return span([rounded(least, beside=greatest), rounded(greatest)], self.units.name("mm"))
+
+    def temperatures(self, celsius: Mapping[str, float]) -> str:
+        """A range of temperature, from its ``least`` and its ``greatest`` in °C."""
+        assert self.scales is not None
+        ends = celsius["least"], celsius["greatest"]
+        low, high = (Estimate(x - self.scales.celsius(0.0), error_of(x)) for x in ends)
+        return self.span(TEMPERATURE, low, high)
 
 
 def _is_temperature(goal: Goal) -> bool:
@@ -190,12 +216,6 @@ def _is_temperature(goal: Goal) -> bool:
 def span(ends: Sequence[str], unit: str = "") -> str:
     """A range, or one number if its ends read the same."""
     return f"{' to '.join(dict.fromkeys(ends))} {unit}".rstrip()
-
-
-def millimetres(thickness: Mapping[str, float]) -> str:
-    """The range of a layer."""
-    least, greatest = thickness["least"], thickness["greatest"]
-    return span([rounded(least, beside=greatest), rounded(greatest)], "mm")
 
 
 def twins(goal: Goal, values: Mapping[str, Any]) -> tuple[float, float]:

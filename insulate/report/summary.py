@@ -5,12 +5,14 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from html import escape
 
 from insulate.model.answer import Answer
+from insulate.model.display import Units
 from insulate.model.goals import DECAY_RATE, QuotientGoal, goals_in
 from insulate.model.quantity import Estimate, error_of, percent, rounded, times
 from insulate.model.solution import NO_GAIN, SweepTable
 from insulate.report import answer, tables
 from insulate.report.layout import Grid, Rows, aligned, html_table, printable
 from insulate.report.readout import (
+    HEAT,
     MEAN_TIME,
     Readout,
     capitalised,
@@ -106,10 +108,15 @@ def _insulant(solution: Answer, read: Readout) -> Rows:
     if not physical:
         unit = f", lengths in {length_unit(traits.unit)}" if traits.unit else ""
         return [("Body", body + unit), ("Mass", f"{solution.mass:.7g}")]
-    body += f", {rounded(physical['body_litres'])} L and {rounded(physical['surface_m2'])} m²"
+    units = read.units
+    sizes = [(physical["body_litres"], "L"), (physical["surface_m2"], "m²")]
+    body += ", " + " and ".join(
+        f"{rounded(units.convert(size, unit))} {Units(units.imperial).name(unit)}"
+        for size, unit in sizes
+    )
     amount = read.amount(read.estimated("mass", solution.mass), show_error=True)
     return [
-        ("Body", body + " per metre" * read.per_metre),
+        ("Body", body + f" per {units.length}" * units.per_length),
         ("Insulant", amount if solution.mass else "none"),
     ]
 
@@ -152,16 +159,23 @@ def _performance(solution: Answer, read: Readout) -> Rows:
         pair = twins(read.goal, read.values)
         doubt = max(map(error_of, pair)) / abs(pair[1]) if gain else 0.0
         text = _share(Estimate(gain, doubt), 2 if physical else 3)
-        if gain and read.quantity(read.goal).unit == "°C":
+        if gain and read.is_absolute(read.goal):
             text += " of the difference from the ambient"
         found.append(("Gain over uniform", text))
     if abs(share := physical.get("insulant_saved_fraction", 0)) > _SLIGHT:
         sign = 1 if share > 0 else -1
         litres = times(physical["insulant_saved_litres"], sign)
-        text = f"{rounded(litres, 2, show_error=True)} {read.unit('L')}"
+        text = read.units.text(litres, "L", 2, show_error=True)
         text += f" ({_share(times(share, sign), 2)}),"
         text += f" beside a uniform {read.layer} that does as well"
         found.append(("Insulant saved" if share > 0 else "Insulant wasted", text))
+    if solution.mass and (saved := physical.get("heat_saved_fraction")):
+        bare = read.texts(HEAT, read.values["bare_heat_loss"], show_error=True)[0]
+        which, verb = ("of", "saves") if saved > 0 else ("to", "adds")
+        text = (
+            f"{which} which the insulant {verb} {_share(times(saved, 1 if saved > 0 else -1), 3)}"
+        )
+        found.append(("With no insulant", f"a {read.quantity(HEAT).label} of {bare}, {text}"))
     if solution.mass:
         found.append(("Bare", f"{solution.bare_fraction:.1%} of the surface"))
     if solution.cooling is not None and not physical:
@@ -215,10 +229,17 @@ def _worst_point(solution: Answer, read: Readout) -> Rows:
     if (region := solution.problem.region) is not None:
         found.append(("Judged in", region))
     if solution.worst_point is not None:
-        factor = 1 if solution.scales is None else 1e3 * solution.scales.length
+        factor = (
+            1 if solution.scales is None else read.units.convert(1e3 * solution.scales.length, "mm")
+        )
         extent = factor * (solution.body.box[1] - solution.body.box[0]).max()
         place = ", ".join(rounded(factor * x, beside=extent) for x in solution.worst_point)
-        found.append((capitalised(worst), f"at ({place}){' mm' * bool(solution.scales)}"))
+        found.append(
+            (
+                capitalised(worst),
+                f"at ({place})" + f" {read.units.name('mm')}" * bool(solution.scales),
+            )
+        )
     return found
 
 
@@ -290,7 +311,9 @@ def _time(seconds: dict[str, float]) -> str:
 
 
 def _of_table(table: SweepTable, read: Readout) -> Rows:
-    found = [("Body", table.body + ", with amounts per metre" * read.per_metre)]
+    found = [
+        ("Body", table.body + f", with amounts per {read.units.length}" * read.units.per_length)
+    ]
     if (critical := table.critical_mass) is not None and read.scales is None:
         found.append(("Critical mass", f"{critical:.5g}; a gap opens below it"))
     elif critical is not None:

@@ -13,14 +13,12 @@ from insulate.report.readout import (
     HEAT,
     JACKET,
     NEVER,
-    TEMPERATURE,
     TWINS,
     Readout,
     capitalised,
     is_uniform,
     layer_name,
     limits_of,
-    millimetres,
 )
 
 
@@ -51,9 +49,14 @@ def figures(solution: Answer, read: Readout) -> Grid:
     if len(ranges) > 1 and solution.mass:
         low, high = min(each[0] for each in ranges), max(each[1] for each in ranges)
         found["exposed surface" + when] = [read.span(JACKET, low, high), ""]
+    for number, ends in enumerate(physical.get("interface_temperature_C", []), start=1):
+        found[f"outside inner layer {number}{when}"] = [read.temperatures(ends), ""]
+    if "boil_off_kg_per_day" in physical:
+        rates = (physical[f"{twin}boil_off_kg_per_day"] for twin in TWINS)
+        found["boil-off"] = [read.units.text(each, "kg/day", 4, show_error=True) for each in rates]
     if physical and solution.mass:
-        even = f"{rounded(physical['uniform_thickness_mm'])} mm"
-        found["thickness"] = [millimetres(physical["thickness_mm"]), even]
+        even = read.units.text(physical["uniform_thickness_mm"], "mm")
+        found["thickness"] = [read.thicknesses(physical["thickness_mm"]), even]
     lines = [[capitalised(label), *texts] for label, texts in found.items()]
     header = ["", capitalised(layer_name(solution)), "Uniform, same amount"]
     return [line[: 2 if is_uniform(solution) else 3] for line in (header, *lines)]
@@ -90,7 +93,7 @@ def faces(solution: Answer, read: Readout) -> Grid:
         read.estimated("heat_by_face", solution.heat_by_face or {}),
     )
     if solution.coat is not None:  # the coat's edge is no face, and the faces count its heat
-        faces = solution.problem.face_by_tag().values()
+        faces = [*solution.problem.face_by_tag().values(), *solution.body.traits.own_faces]
         heat = {name: flow for name, flow in heat.items() if flow or name in faces}
     rows = {name: dict[str, str]() for name in by_face | heat}
     even = read.physical.get("uniform_thickness_mm")
@@ -98,12 +101,13 @@ def faces(solution: Answer, read: Readout) -> Grid:
     for name, face in by_face.items():
         rows[name] = {
             "Condition": face["condition"].replace("layer", read.layer),
-            f"Area ({read.unit('m²')})": rounded(face["area_m2"]),
+            f"Area ({read.units.name('m²')})": rounded(read.units.convert(face["area_m2"], "m²")),
         }
         if thickness := face.get("thickness_mm"):
             thickness = {key: Estimate(each, doubt * each) for key, each in thickness.items()}
-            mean = rounded(thickness["mean"], beside=thickness["greatest"])
-            rows[name] |= {"Thickness": millimetres(thickness), "Mean": f"{mean} mm"}
+            mean, most = (read.units.convert(thickness[key], "mm") for key in ("mean", "greatest"))
+            text = f"{rounded(mean, beside=most)} {read.units.name('mm')}"
+            rows[name] |= {"Thickness": read.thicknesses(thickness), "Mean": text}
     if heat:
         flows, quantity = read.estimates(HEAT, list(heat.values()))
         title = capitalised(quantity.axis_label)
@@ -113,23 +117,29 @@ def faces(solution: Answer, read: Readout) -> Grid:
             rows[name][title] = rounded(flow, read.digits, beside=size)
     title = "Temperature" + " at the start" * (not solution.problem.is_driven)
     for name, ends in read.physical.get("temperature_by_surface_C", {}).items():
-        assert read.scales is not None
-        low, high = (
-            Estimate(x - read.scales.celsius(0.0), error_of(x))
-            for x in (ends["least"], ends["greatest"])
-        )
-        rows[name][title] = read.span(TEMPERATURE, low, high)
+        rows.setdefault(name, {})[title] = read.temperatures(ends)
     return _by_name("Face", rows)
 
 
 def regions(outcome: Answer | SweepTable, read: Readout) -> Grid:
     """Each material with the volume that it fills."""
+
+    def column(label: str, unit: str, scale: float = 1.0) -> tuple[str, Callable[[Any], str]]:
+        def text(value: float) -> str:
+            shown = read.units.convert(scale * value, unit)
+            return rounded(shown) if unit == "L" else f"{round(shown, 8):z.5g}"
+
+        return f"{label} ({read.units.name(unit)})", text
+
+    conductivity = column("Conductivity", "W/(m K)")
     columns: dict[str, tuple[str, Callable[[Any], str]]] = {
-        "litres": (f"Volume ({read.unit('L')})", rounded),
-        "conductivity_W_mK": ("Conductivity (W/(m K))", "{:.5g}".format),
-        "heat_capacity_J_m3K": ("Heat capacity (kJ/(m³ K))", lambda value: f"{value / 1e3:.5g}"),
-        "temperature_C": ("Held at (°C)", lambda value: f"{round(value, 8):z.5g}"),
-        "power_W": (f"Power ({read.unit('W')})", "{:.5g}".format),
+        "litres": column("Volume", "L"),
+        "made_of": ("Made of", "{} (typical values)".format),
+        "conductivity_W_mK": conductivity,
+        "conductivity_by_temperature": (conductivity[0], lambda _: "by temperature"),
+        "heat_capacity_J_m3K": column("Heat capacity", "kJ/(m³ K)", 1e-3),
+        "temperature_C": column("Held at", "°C"),
+        "power_W": column("Power", "W"),
         "stirred": ("Stirred", lambda _: "yes"),
     }
     rows = {
@@ -173,7 +183,7 @@ def sweep(table: SweepTable, read: Readout) -> Grid:
         return numbers, f"{quantity.label} ({quantity.unit})" if quantity.unit else quantity.label
 
     numbers, title = column(read.goal, read.goal.quantity.key, read.goal.quantity.uniform_key)
-    amount = f"insulant ({read.unit('L')})" if is_physical else "mass"
+    amount = f"insulant ({read.units.name('L')})" if is_physical else "mass"
     columns = {
         amount: [f"{read.litres(row['mass']):.{4 if is_physical else 5}g}" for row in rows],
         title: numbers[: len(rows)],
@@ -184,6 +194,8 @@ def sweep(table: SweepTable, read: Readout) -> Grid:
     for goal in _in_order(read, {key: None for row in rows for key in row})[1:]:
         numbers, title = column(goal, goal.quantity.key)
         columns[title] = numbers
+    if all("heat_saved_fraction" in row for row in rows):
+        columns["saved"] = [f"{row['heat_saved_fraction']:z.1%}" for row in rows]
     if all("error_estimate" in row for row in rows):
         columns["error"] = [f"{row['error_estimate']:.0e}" for row in rows]
     if not table.converged:

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -30,6 +30,7 @@ _AFTER_THE_VALUES = (
     "proven_global",
     "warming",
 )
+Remarks = Callable[[Solution], list[str]]
 _CRITICAL_WIDTH = 5e-4  # relative: a usual mesh moves the critical mass by more than this
 
 
@@ -41,7 +42,7 @@ class SweepState(State):
     bracket: list[float] | None = None
     """A mass with a gap and one without, during the bisection for the critical mass."""
     notes: list[str] = field(default_factory=list)
-    """The first row's warning that its holding time is not resolved, if any row has one."""
+    """Any remarks, and the first warning that a row's holding time is not resolved."""
 
 
 class Continuation:
@@ -65,9 +66,16 @@ class Continuation:
 
 
 def sweep_masses(
-    problem: Problem, masses: Sequence[float], settings: Settings, checkpointer: Checkpointer
+    problem: Problem,
+    masses: Sequence[float],
+    settings: Settings,
+    checkpointer: Checkpointer,
+    remarks: Remarks | None = None,
 ) -> SweepTable:
-    """A row for each of these rising masses, and the critical one if they span it. Collective."""
+    """A row for each of these rising masses, and the critical one if they span it. Collective.
+
+    The table has the ``remarks`` on its first and its last row.
+    """
     began, body = time.perf_counter(), problem.body
     for mass in (masses[0], masses[-1]):  # before any work
         if settings.tol is None or mass not in refined_insulant_range(problem):
@@ -80,7 +88,10 @@ def sweep_masses(
             asked, anew = problem.with_insulant(mass), partial(optimum, settings=settings)
             solution = resolving_times(solve(mass), asked, settings.tol, anew)
             check(solution, Request.of(asked))
-            state.notes = state.notes or [note for note in solution.notes if is_unresolved([note])]
+            if not is_unresolved(state.notes):
+                state.notes += [note for note in solution.notes if is_unresolved([note])]
+            if remarks and mass in (masses[0], masses[-1]):
+                state.notes += remarks(solution)
             summary = solution.summary()
             keys = ("mass", *solution.values, *_AFTER_THE_VALUES)
             state.rows.append({key: summary[key] for key in keys if key in summary})

@@ -64,6 +64,7 @@ def figures_of(solution: Solution) -> Figures:
         "values": solution.values,
         "heat_by_face": solution.heat_by_face,
         "exposed": solution.exposed,
+        "temperature_by_layer": solution.temperature_by_layer,
     }
     if solution.problem.states_temperatures:
         found["temperature_by_face"] = solution.temperature_by_face or temperature_by_face(solution)

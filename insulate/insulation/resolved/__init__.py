@@ -1,5 +1,6 @@
 """The insulant as a solid round the body, with its true volume and its true outer face."""
 
+import copy
 import math
 import time
 from collections.abc import Callable, Iterator
@@ -36,7 +37,7 @@ from insulate.model.insulation import (
 )
 from insulate.model.problem import Problem
 from insulate.model.scales import Scales
-from insulate.model.solution import CoatSolution
+from insulate.model.solution import CoatSolution, Solution
 from insulate.runtime.parallel import count, greatest
 from insulate.settings import Settings
 from insulate.solvers import starts
@@ -70,13 +71,13 @@ class ResolvedCoat(Insulation[Problem, Found]):
         return DEFAULT_ERROR[problem.body.dim]
 
     def uniform_thickness(self, solution: Found) -> float:
-        assert solution.offset is not None
-        return solution.offset
+        return solution.offset or 0.0
 
-    def _search(self, problem: Problem, tol: float | None) -> Search:
-        return Search(
-            problem, self.insulant_conductivity, self.insulant_capacity, tol, self.time_limit
-        )
+    def _search(
+        self, problem: Problem, tol: float | None, envelope: Envelope | None = None
+    ) -> Search:
+        insulant = self.insulant_conductivity, self.insulant_capacity
+        return Search(problem, *insulant, tol, self.time_limit, envelope)
 
     def _of_volume(
         self, problem: Problem, columns: Columns | None = None
@@ -122,6 +123,8 @@ class ResolvedCoat(Insulation[Problem, Found]):
     def stand_in(
         self, problem: Problem, thickest: float | None = None
     ) -> tuple[Problem, list[str]]:
+        if not _suits_thin_layer(problem):
+            return problem, []
         thickness = problem.mass and problem.mass / layer_area(problem)
         thickness = thickness if thickest is None else thickest
         if not self._is_too_thin(problem, thickness):
@@ -164,7 +167,8 @@ class ResolvedCoat(Insulation[Problem, Found]):
 
         def first_coats(space: CoatSpace, saved: np.ndarray | None) -> Iterator[np.ndarray]:
             envelope, start = space.envelope, warm if saved is None else saved
-            if goal.is_eigenvalue and saved is None:  # the uniform coat may be a saddle
+            # For the decay rate, the uniform coat may be a saddle.
+            if goal.is_eigenvalue and saved is None and _suits_thin_layer(problem):
                 layer = thin.insulation.optimise(thin, replace(settings, tol=None))
                 start = layer.thickness.x.array
             yield space.even if start is None else self.around(problem, envelope, start)
@@ -197,10 +201,12 @@ class ResolvedCoat(Insulation[Problem, Found]):
         rescale: bool = False,
         tol: float | None = None,
         warm: np.ndarray | None = None,
-    ) -> CoatSolution:
+    ) -> Solution:
         began, comm = time.perf_counter(), problem.body.comm
-        area, ratio = layer_area(problem), self.insulant_conductivity
         own = None if layer is None else given.at_vertices(problem, layer)
+        if not (problem.mass or (own is not None and count(comm, own))):
+            return self._uncoated(problem, tol, began)
+        area, ratio = layer_area(problem), self.insulant_conductivity
         thickest = problem.mass / area if own is None else greatest(comm, own)
         if by_volume := layer is None or rescale:
             scale_to(problem.mass, thickest)
@@ -234,6 +240,25 @@ class ResolvedCoat(Insulation[Problem, Found]):
                 own *= greatest(comm, trials[0].coat.thickness) / thickest
             return self._solution(search, problem, trials[0], trials[-1], tol, began, own)
 
+    def _uncoated(self, problem: Problem, tol: float | None, began: float) -> Solution:
+        """The body with no coat, where its laws or its layers are beyond the thin model."""
+        envelope, body = Envelope.of_body(problem), problem.body
+
+        def no_coat(envelope: Envelope) -> list[Laid]:
+            return [(CutCoat(envelope, np.full(envelope.body.owned, envelope.extent)), None)]
+
+        with self._search(problem, tol, envelope) as search:
+            (trial,) = search.given(no_coat)
+            found, coat = fields.of_trial(trial, with_air=True)
+            none = np.zeros(body.owned)
+            found["notes"] = [*body.traits.notes, *found["notes"]]
+            return Solution(
+                problem,
+                **found,
+                **fields.on_body(problem, coat, none, none == 0),
+                **_outcome(search, [trial], tol, began),
+            )
+
     def _solution(
         self,
         search: Search,
@@ -252,7 +277,7 @@ class ResolvedCoat(Insulation[Problem, Found]):
             is_bare = (thickness < _BARE * FLOOR * offset) & (not self.min_thickness)
         else:
             is_bare = thickness == 0
-        found, coat = fields.of_trial(own)
+        found, coat = fields.of_trial(own, with_air=True)
         twin, even = (found, coat) if own is uniform else fields.of_trial(uniform)
         values = _with_twins(found["values"], twin["values"])
         errors = found["errors"] | {
@@ -264,12 +289,6 @@ class ResolvedCoat(Insulation[Problem, Found]):
         bare = self._bare_value(problem)
         if bare is not None and problem.goal.gain(bare, uniform.value, search.warming) > 0:
             values[f"bare_{key}"] = bare
-        estimate, failure = max(own.error, uniform.error), None
-        if tol is not None and estimate > tol:
-            failure = (
-                f"the tolerance {tol:g} cannot be met within the memory and the solvers' own "
-                "accuracy; this is the best so far. Use more nodes or a looser tolerance."
-            )
         if not (problem.is_driven or problem.has_jacket) and count(
             body.comm, is_bare & (thickness > 0)
         ):
@@ -280,23 +299,15 @@ class ResolvedCoat(Insulation[Problem, Found]):
             problem,
             **found,
             **fields.on_body(problem, coat, thickness / ratio, is_bare),
-            volume=own.curving.body_volume,
+            **_outcome(search, [own, uniform], tol, began),
             coat=coat,
             uniform_coat=even,
             offset=offset / ratio,
-            mesh_eigenvalue=values.get("eigenvalue"),
-            method="given",
-            converged=failure is None,
-            failure=failure,
-            iterations=0,
-            error_estimate=estimate,
-            levels=search.levels,
-            seconds={"solve": time.perf_counter() - began},
         )
 
     def _bare_value(self, problem: Problem) -> float | None:
         """Below the critical radius a coat adds more surface than resistance: bare is better."""
-        if problem.has_jacket:
+        if _suits_thin_layer(problem) and problem.has_jacket:
             thin = self._as_thin_layer(problem)
             with suppress(InputError), thin.insulation.under_uniform(thin) as (value, _):
                 return value(0.0)
@@ -315,7 +326,9 @@ class ResolvedCoat(Insulation[Problem, Found]):
                     self._of_volume(problem.with_insulant(max(mass, thinnest)))
                 )
 
-            if not problem.is_linear:  # the thinnest coat then stands for any that is thinner
+            if not _suits_thin_layer(
+                problem
+            ):  # the thinnest coat then stands for any that is thinner
                 resolved(0.0)
                 yield resolved, search.warming
                 return
@@ -328,11 +341,11 @@ class ResolvedCoat(Insulation[Problem, Found]):
 
     def cooling_curves(self, solution: Found) -> dict[str, list[float]]:
         naming, times = Naming(solution.problem), curves.times_for(solution)
-        found = []
+        found, insulant = [], (self.insulant_conductivity, self.insulant_capacity)
         for coat in (solution.coat, solution.uniform_coat):
-            assert coat is not None
-            insulant = self.insulant_conductivity, self.insulant_capacity
-            both = naming.on_both(solution.problem, coat.body, *insulant)
+            mesh = copy.copy(coat.body if coat else solution.body)
+            mesh.traits = mesh.traits if coat else naming.traits(mesh.traits)
+            both = naming.on_both(solution.problem, mesh, *insulant)
             with ExitStack() as stack:
                 evaluator = evaluator_for(
                     stack, both, None, _CURVE_DEGREE[both.body.dim], tolerance=curves.TOLERANCE
@@ -358,6 +371,34 @@ class ResolvedCoat(Insulation[Problem, Found]):
 
     def rows(self, physical: dict[str, Any]) -> list[tuple[str, str]]:
         return [("Model", "resolved: the coat is a solid, with its true thickness")]
+
+
+def _suits_thin_layer(problem: Problem) -> bool:
+    """Whether the thin model could take the coat's place. A meshed layer may store no heat."""
+    return problem.is_linear and not problem.body.traits.layers
+
+
+def _outcome(
+    search: Search, trials: list[Trial], tol: float | None, began: float
+) -> dict[str, Any]:
+    """The fields of a solution that say how it was found. The first trial is its own."""
+    estimate, failure = max(each.error for each in trials), None
+    if tol is not None and estimate > tol:
+        failure = (
+            f"the tolerance {tol:g} cannot be met within the memory and the solvers' own "
+            "accuracy; this is the best so far. Use more nodes or a looser tolerance."
+        )
+    return {
+        "volume": trials[0].curving.body_volume,
+        "mesh_eigenvalue": trials[0].figures["values"].get("eigenvalue"),
+        "method": "given",
+        "converged": failure is None,
+        "failure": failure,
+        "iterations": 0,
+        "error_estimate": estimate,
+        "levels": search.levels,
+        "seconds": {"solve": time.perf_counter() - began},
+    }
 
 
 def _with_twins(own: dict[str, float], uniform: dict[str, float]) -> dict[str, float]:

@@ -53,14 +53,16 @@ class Columns:
         skin: Patch,
         covered: np.ndarray,
         adiabatic: np.ndarray,
+        wrapped: np.ndarray,
         in_the_way: np.ndarray,
         axis: int | None,
     ) -> None:
-        """The three arrays flag facets of the body's surface, ``skin``. A profile has an ``axis``.
+        """The four arrays flag facets of the body's surface, ``skin``. A profile has an ``axis``.
 
         A facet is ``in_the_way`` if it borders a space that a covered one looks into.
         """
         self._body, self._ridges, self._adiabatic = Surface(skin), Ridges(skin), adiabatic
+        self._wrapped = wrapped
         self.planes = Planes(skin, adiabatic, covered, axis)
         self.mirrors = adiabatic & self.planes.hold(skin.points[skin.cells].mean(axis=1))
         """The facets in planes of symmetry, beyond which a coat goes on as its own image."""
@@ -105,7 +107,7 @@ class Columns:
         self.surface = self._part(covered)
         """The covered facets."""
         rims = covered[ridges.own] & ~(covered | self.mirrors)[ridges.other]
-        angles = ridges.overhangs(self._adiabatic)
+        angles = ridges.overhangs(self._adiabatic, self._wrapped)
         ledges = ridges.ledges(rims, 2 * self._probe, angles)
         self._rims, points = Surface(ledges), np.vstack([skin.points, ledges.points])
         cells = np.vstack([skin.cells[covered], len(skin.points) + ledges.cells])

@@ -78,6 +78,14 @@ class Envelope:
         kept._fields.clear()  # so that no answer depends on those before it
         return kept
 
+    @classmethod
+    def of_body(cls, problem: Problem) -> "Envelope":
+        """The envelope with no space round the body, whose only coat is none. Collective."""
+        body, naming = copy.copy(problem.body), Naming(problem)
+        columns = _columns(body, naming, np.zeros(len(body.points)))
+        body.traits = naming.traits(body.traits)
+        return cls(body, naming, columns, TrueFaces(problem.body), extent_of(body))
+
     def heights(self, columns: Columns | None = None) -> HeightField:
         """The heights in these columns, or by default in those of the uniform coat."""
         columns = columns or self.columns
@@ -171,10 +179,8 @@ def _first_envelope(problem: Problem) -> Envelope:
     progress.stage(body.comm, "meshing the space round the body")
     whole, facing = _with_exterior(body, problem.surface_parts()[0], naming, 2 * THICKEST * extent)
 
-    skin = Surface.of(body, body.surface_sides, faces_coat=1.0 * facing).patch
-    covered, adiabatic = (np.isin(skin.tags, tags) for tags in (naming.covered, naming.adiabatic))
-    in_the_way = skin.values["faces_coat"][skin.cells].all(axis=1)
-    columns = Columns(skin, covered, adiabatic, in_the_way, body.traits.axis)
+    columns = _columns(body, naming, facing)
+    skin = columns.skin
     planes, mirrors = columns.planes, columns.mirrors
     whole = planes.clipped(whole, naming.coat_tag)
     whole.traits = naming.traits(body.traits)
@@ -186,6 +192,17 @@ def _first_envelope(problem: Problem) -> Envelope:
         tags = faces.tags(centres) + naming.to_coat
     whole.facet_tags[tuple(sides[flush].T)] = tags[flush]
     return _without_chords(Envelope(whole, naming, columns, TrueFaces(body), extent))
+
+
+def _columns(body: Body, naming: Naming, facing: np.ndarray) -> Columns:
+    """``facing`` flags the vertices that border a space which a covered face looks into."""
+    skin = Surface.of(body, body.surface_sides, faces_coat=1.0 * facing).patch
+    kinds = (
+        np.isin(skin.tags, tags) for tags in (naming.covered, naming.adiabatic, naming.wrapped)
+    )
+    covered, adiabatic, wrapped = kinds
+    in_the_way = skin.values["faces_coat"][skin.cells].all(axis=1)
+    return Columns(skin, covered, adiabatic, wrapped, in_the_way, body.traits.axis)
 
 
 def _with_exterior(

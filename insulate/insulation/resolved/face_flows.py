@@ -25,16 +25,16 @@ def heat_by_face(
     ``isothermal`` flags the body's cells that are held or stirred.
     """
     problem, both = equation.problem, equation.body
-    in_coat = both.cell_tags == naming.coat_tag
+    in_body = both.own_cells() & (both.cell_tags != naming.coat_tag)
+    in_coat = ~in_body & (both.cell_tags >= 0)
 
     sides, heat = heat_by_corner(problem, equation.boundary, flows.leaving)
     tags = both.facet_tags[tuple(sides.T)]
-    tags = np.where(np.isin(tags - naming.to_coat, naming.held), tags - naming.to_coat, tags)
-    is_face = np.isin(tags, list(naming.faces))
+    is_face = np.isin(tags, list(naming.own_faces))
 
     outer = np.zeros(both.facet_tags.shape, dtype=bool)
     outer[tuple(both.boundary.T)] = True
-    buried = sides_round(both.linear, ~in_coat & (both.cell_tags >= 0))
+    buried = sides_round(both.linear, in_body)
     buried = buried[~outer[tuple(buried.T)]]
     facets, shares = both.facets(buried), both.facet_shares(buried)
     areas = both.summed(facets, shares)
@@ -54,6 +54,6 @@ def heat_by_face(
     flux = both.with_ghosts(drawn / np.where(areas > 0, areas, np.inf))
     tags = np.append(tags[is_face], both.facet_tags[tuple(buried.T)])
     heat = np.append(heat[is_face].sum(axis=1), (shares * flux[facets]).sum(axis=1))
-    names = list(dict.fromkeys(naming.faces.values()))
-    sums = [heat[np.isin(tags, naming.tags_of(name))].sum() for name in names]
+    names = list(dict.fromkeys(naming.own_faces.values()))
+    sums = [heat[np.isin(tags, naming.own_tags_of(name))].sum() for name in names]
     return dict(zip(names, total(both.comm, sums).tolist(), strict=True))

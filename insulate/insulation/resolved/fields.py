@@ -7,6 +7,7 @@ import numpy as np
 from insulate.fem.isothermal import vertices_of
 from insulate.insulation.resolved.envelope import among
 from insulate.insulation.resolved.level_set import CutCoat
+from insulate.insulation.resolved.naming import Naming
 from insulate.insulation.resolved.trial import Trial
 from insulate.mesh import simplex
 from insulate.mesh.geometry.distance import Surface
@@ -49,10 +50,12 @@ def thickness_on_body(problem: Problem, coat: CutCoat) -> np.ndarray:
     return thickness
 
 
-def of_trial(trial: Trial) -> tuple[dict[str, Any], Coat]:
+def of_trial(trial: Trial, with_air: bool = False) -> tuple[dict[str, Any], Coat]:
     """The figures, and the coat on flat cells that hold its volume. Collective."""
     evaluator, found, both = trial.evaluator, dict(trial.figures), trial.coat.mesh
     found["energy"] = trial.energy
+    if with_air and evaluator.equation.problem.has_air:
+        found["air"] = trial.air()
     fields = {name: each.x.array for name, each in found.pop("more_fields").items()}
     fields = {"temperature": evaluator.measure(evaluator.uniform).temperature, **fields}
     trial.coat.slide_to(trial.curving.volume)
@@ -69,7 +72,8 @@ def on_body(
 ) -> dict[str, Any]:
     """``thickness`` is in the model's units, and is none at the ``bare`` vertices. Collective."""
     body, (covered, parts) = problem.body, problem.surface_parts()
-    own = among(coat.body, coat.body.cells[coat.body_cells])[: coat.body.owned]
+    cells = ~coat.cells & (coat.body.cell_tags >= -Naming.voids_in(body))  # with its layers
+    own = among(coat.body, coat.body.cells[cells])[: coat.body.owned]
     fields = {
         name: body.function(at_common_vertices(coat.body, own, function.x.array, body), name)
         for name, function in coat.fields.items()

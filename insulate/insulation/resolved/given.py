@@ -89,7 +89,9 @@ def jacket_points(problem: Problem, coat: Coat) -> JacketPoints:
     sides = sides_round(both, both.cell_tags >= 0)
     is_open = ~np.isin(both.facet_tags[tuple(sides.T)], [tag for tags in shut for tag in tags])
     sides = sides[is_open & ~both.on_axis()[both.facets(sides)].all(axis=1)]
-    outside = gather_facets(both, sides, in_body=1.0 * among(both, both.cells[coat.body_cells]))
+    outside = gather_facets(
+        both, sides, in_body=1.0 * among(both, both.cells[~coat.cells & (both.cell_tags >= 0)])
+    )
     nearest = Surface.of(problem.body, problem.surface_parts()[0]).nearest(outside.points)
     feet = np.where(outside.values["in_body"][:, None] > 0, outside.points, nearest.feet)
     spans = outside.points - feet

@@ -107,7 +107,9 @@ class CutCoat:
         if self.voids:
             spaces = np.append(self._of_cells[whole], self._of_pieces[pieces])
             own = fetch(self._comm, spaces, np.asarray(both.mesh.topology.original_cell_index))
-            both.cell_tags = np.where(own == COAT, both.cell_tags, -own).astype(np.int32)
+            both.cell_tags = np.where(own == COAT, both.cell_tags, -own - naming.old_voids).astype(
+                np.int32
+            )
         self._tag_outside(both)
         return both, parents
 

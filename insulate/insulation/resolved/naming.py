@@ -8,12 +8,11 @@ face's surroundings.
 import copy
 from dataclasses import replace
 
-from mpi4py import MPI
-
 import numpy as np
 
 from insulate.mesh.body import Body, Traits
-from insulate.mesh.geometry.named_faces import everywhere, surface_tags, unused
+from insulate.mesh.geometry.named_faces import everywhere, face_by_tag, surface_tags, unused
+from insulate.model.coat import tag_offsets
 from insulate.model.conditions import (
     INSULANT,
     Condition,
@@ -22,37 +21,32 @@ from insulate.model.conditions import (
     SurfaceProperty,
 )
 from insulate.model.conditions.adiabatic import Adiabatic
-from insulate.model.conditions.bare import Bare
-from insulate.model.conditions.heaters import HeatingPad
-from insulate.model.conditions.materials import Capacity, Conductivity
+from insulate.model.conditions.bare import Bare, Jacketed
+from insulate.model.conditions.heaters import BuriedPad, HeatingPad
+from insulate.model.conditions.materials import Conductivity, InsulantCapacity
 from insulate.model.conditions.stirred import Stirred
 from insulate.model.problem import WHOLE_BODY, Problem, surface_tags_of
-
-
-class _BuriedPad(HeatingPad):
-    is_buried = True
 
 
 class Naming:
     """Each face of the body gets two more tags: for the coat over it, and for that coat's edge."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, coat: str = "coat") -> None:
         body, traits = problem.body, problem.body.traits
         own = everywhere(body.comm, body.cell_tags)
         self.coat_tag = (
             max([0, *own, *(max(tags, default=0) for tags in traits.regions.values())]) + 1
         )
-        self._coat = unused("coat", traits.regions)
+        self.coat = unused(coat, traits.regions)
+        """The name of the coat's region."""
+        self.old_voids = self.voids_in(body)
+        """The number of voids that the body's own layers enclose."""
+        self._layers, self._own_faces = traits.layers, traits.own_faces
         self._regions = {WHOLE_BODY: tuple(own), **traits.regions}
         self.faces = problem.face_by_tag()
-        """The name of each tag on the body's own surface."""
+        """The name of each tag on the body's surface, which may be the outside of a layer."""
 
-        named = [abs(tag) for tags in traits.surfaces.values() for tag in tags]
-        highest = body.comm.allreduce(int(np.abs(body.facet_tags).max(initial=0)), op=MPI.MAX)
-        self.to_edge = 2 * max([highest, *named]) + 1
-        """A face's tag plus this number is the tag of the coat's edge over that face."""
-        self.to_coat = 2 * self.to_edge
-        """A face's tag plus this tags the coat's other facets over it, flush with it or on it."""
+        self.to_edge, self.to_coat = tag_offsets(body)
         exposures = problem.exposure_by_tag()
         conditions = {tag: each.condition for tag, each in exposures.items()}
         self.covered = [tag for tag, each in conditions.items() if each is None]
@@ -60,7 +54,16 @@ class Naming:
         supplying = {tag: each for tag, each in conditions.items() if each and each.supplies}
         self.held = [tag for tag, each in supplying.items() if each.drawn_as == "held"]
         self.wetted = [tag for tag in supplying if tag not in self.held]
+        self.wrapped = [tag for tag, each in conditions.items() if each and each.is_wrapped]
         self.jacket = [tag + self.to_coat for tag in self.covered]
+        beneath = {tag: name for name, tags in traits.own_faces.items() for tag in tags}
+        if self.wrapped:  # the condition that marks them is no name for them
+            self.faces |= {
+                tag: name for tag, name in face_by_tag(problem.body).items() if tag in self.wrapped
+            }
+        strips = {tag + self.to_coat: self.faces[tag] for tag in self.held}
+        self.own_faces = (beneath or self.faces) | strips
+        """The name of each tag on the body itself, and on insulant that touches a held face."""
 
         # An edge with no surface resistance would hold the rim at the ambient, and so is adiabatic.
         edges = {
@@ -74,9 +77,9 @@ class Naming:
             )
             for name, tags in traits.surfaces.items()
         }
-        self.edge = unused("edge of the coat", self.surfaces)
-        self._shut = unused("adiabatic edge of the coat", self.surfaces)
-        self._left_bare = unused("left bare by the coat", self.surfaces)
+        self.edge = unused(f"edge of the {coat}", self.surfaces)
+        self._shut = unused(f"adiabatic edge of the {coat}", self.surfaces)
+        self._left_bare = unused(f"left bare by the {coat}", self.surfaces)
         self.shut_tag = 2 * self.to_coat
         """This tags a facet that has no face beneath it, and that no heat crosses."""
         self.flush = [self.shut_tag, *(tag + self.to_coat for tag in self.adiabatic)]
@@ -90,9 +93,13 @@ class Naming:
             self._pads[pad.surface] = name = unused(f"{pad.surface}, under the coat", self.surfaces)
             self.surfaces[name] = surface_tags_of(body, pad.surface)
 
-    def tags_of(self, face: str) -> list[int]:
-        """The tags of one of the body's `faces`."""
-        return [tag for tag, name in self.faces.items() if name == face]
+    def own_tags_of(self, face: str) -> list[int]:
+        """The tags of one of the `own_faces`."""
+        return [tag for tag, name in self.own_faces.items() if name == face]
+
+    def face_beneath(self, tag: int) -> str | None:
+        """The name of the face that has this tag, or that a jacket with it lies over."""
+        return self.faces.get(tag, self.faces.get(tag - self.to_coat))
 
     @staticmethod
     def voids_in(both: Body) -> int:
@@ -100,9 +107,11 @@ class Naming:
 
     def traits(self, body: Traits, voids: int = 0) -> Traits:
         """Name the parts of a mesh of body and coat. Voids have the tags -1, -2, and so on."""
-        air = {unused(f"enclosed air {n}", self._regions): (-n,) for n in range(1, voids + 1)}
-        regions = self._regions | air | {self._coat: (self.coat_tag,)}
-        return Traits(body.name, regions, self.surfaces, body.unit, body.axis)
+        numbers = range(self.old_voids + 1, self.old_voids + voids + 1)
+        air = {unused(f"enclosed air {n}", self._regions): (-n,) for n in numbers}
+        regions = self._regions | air | {self.coat: (self.coat_tag,)}
+        named = Traits(body.name, regions, self.surfaces, body.unit, body.axis)
+        return replace(named, layers=self._layers, own_faces=self._own_faces)
 
     def on_both(
         self, problem: Problem, both: Body, conductivity: float, capacity: float
@@ -110,26 +119,30 @@ class Naming:
         """The problem on a mesh of the body and a coat of this material. Collective."""
         both = self._with_held_strips(both)
         present, names = set(everywhere(both.comm, surface_tags(both))), both.traits.surfaces
-        own = Bare(self.edge), Adiabatic(self._shut), Bare(self._left_bare)
+        own = Jacketed(self.edge), Adiabatic(self._shut), Bare(self._left_bare)
         imposed: list[Condition] = []
         for each in (*problem.imposed, *(each for each in own if each.surface in names)):
             if isinstance(each, HeatingPad):
-                imposed.append(_BuriedPad(self._pads[each.surface], each.value))
+                imposed.append(BuriedPad(self._pads[each.surface], each.value))
             elif isinstance(each, ConductivityLaw) and each.region == INSULANT:
-                imposed.append(replace(each, region=self._coat))
+                imposed.append(replace(each, region=self.coat))
             elif not isinstance(each, SurfaceCondition | SurfaceProperty) or present.intersection(
                 surface_tags_of(both, each.surface)  # the coat may have closed over a face
             ):
                 imposed.append(each)
-        imposed += [Conductivity(self._coat, conductivity), Capacity(self._coat, capacity)]
         for name, tags in both.traits.regions.items():
-            if min(tags, default=0) < 0:
-                imposed += [Stirred(name), Conductivity(name, conductivity), Capacity(name, 0.0)]
+            is_void = min(tags, default=0) < -self.old_voids
+            imposed += [Stirred(name)] * is_void
+            if is_void or name == self.coat:
+                stored = 0.0 if is_void else capacity
+                imposed += [Conductivity(name, conductivity), InsulantCapacity(name, stored)]
         return replace(problem, body=both, imposed=tuple(imposed))
 
     def _with_held_strips(self, both: Body) -> Body:
         """A held face stays held where the coat covers it, so those facets count as surface."""
-        strips = np.argwhere(np.isin(both.facet_tags, [tag + self.to_coat for tag in self.held]))
+        is_insulant = ~both.own_cells() | (both.cell_tags == self.coat_tag)
+        tags = [tag for tag in self.own_faces if tag]
+        strips = np.argwhere(np.isin(both.facet_tags, tags) & is_insulant[:, None])
         both = copy.copy(both)
         both.surface_sides = np.vstack([both.surface_sides, strips])
         return both

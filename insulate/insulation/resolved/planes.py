@@ -35,6 +35,9 @@ class Planes:
             # A covered face in the same plane shows that it is no cut: its coat stands beyond it.
             if heights.max() <= self._slack and not (in_plane & covered).any():
                 self._planes.append((normal, level))
+        self.normals = np.reshape(
+            [normal for normal, _ in self._planes], (-1, skin.points.shape[1])
+        )
 
     def hold(self, points: np.ndarray) -> np.ndarray:
         """Whether each point lies in a plane of symmetry."""

@@ -57,6 +57,15 @@ class CoatEvaluator(GoalEvaluator):
         self.conduction = CoatConduction(equation)
         self.uniform = CoatResponse(self, tolerance=tolerance)
 
+    def continue_from(self, other: "CoatEvaluator") -> None:
+        """Take as guesses what another evaluator has found on the same cells, in any degree."""
+        for name in sorted(other.fields.keys() - self.fields.keys()):
+            nodes, theirs = self.equation.body, other.equation.body
+            self.fields[name] = nodes.interpolated(theirs, other.fields[name])
+        self.times, self.steady_side = other.times | self.times, other.steady_side
+        if "jacket" in vars(other):
+            self.jacket = other.jacket
+
     def keep_to_vertices(self) -> None:
         """Seek worst points only at the vertices, between which a descent's multipliers live."""
         self.vertices = np.intersect1d(self.vertices, self.equation.body.vertex_nodes)
@@ -118,7 +127,7 @@ class CoatResponse(FieldResponse):
 
     @cached_property
     def _stores_heat(self) -> bool:
-        return bool(count(self._comm, self._problem.capacities()[self.evaluator.in_coat]))
+        return bool(count(self._comm, self._problem.capacities()[~self.evaluator.in_body]))
 
     def _first_profile(self) -> np.ndarray | None:
         return self._with_held_body[1] if self._stores_heat else None
@@ -168,11 +177,20 @@ class CoatResponse(FieldResponse):
 
     def temperature_by_face(self) -> dict[str, list[float]]:
         """The least and the greatest temperature of each face of the body."""
-        body, faces = self._body, self._coat.envelope.naming.faces
+        body, faces = self._body, self._coat.envelope.naming.own_faces
         sides = sides_round(body.linear, self.evaluator.in_body)
         sides = sides[np.isin(body.facet_tags[tuple(sides.T)], list(faces))]
         values = body.with_ghosts(self.outer_state)[body.facets(sides)]
         return ranges_by_face(body, faces, sides, values)
+
+    def temperature_by_layer(self) -> dict[str, list[float]]:
+        """The least and the greatest temperature of the outer face of each of the body's layers."""
+        body, u = self._body, self._body.with_ghosts(self.outer_state)
+        parts = {
+            name: u[body.facets(np.argwhere(np.isin(body.facet_tags, tags)))].ravel()
+            for name, tags in body.traits.layers.items()
+        }
+        return ranges_of(self._comm, parts)
 
     def outer_face(self, u: np.ndarray) -> np.ndarray:
         """The temperature of the coat's outer face, at each of the jacket's entries."""

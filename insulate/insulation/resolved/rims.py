@@ -5,6 +5,7 @@ between a covered facet and an uncovered one. The coat ends square there, with t
 
 - It follows an uncovered face that stands nearly along its normal, as a cut board would.
 - It reaches the plane of an adiabatic face at a convex edge, and ends flush with it.
+- A fixed layer goes round a convex edge, as far as the normal of a face that is covered later.
 - On a curved face it ends along the true normal, which is not that of the last facet.
 """
 
@@ -59,13 +60,14 @@ class Ridges:
         """Whether a coat would end flush with the other facet, given which facets are adiabatic."""
         return adiabatic[self.other] & (self.turns > CREASE)
 
-    def overhangs(self, adiabatic: np.ndarray) -> np.ndarray:
+    def overhangs(self, adiabatic: np.ndarray, wrapped: np.ndarray) -> np.ndarray:
         """The angle beyond the own facet's normal at which its coat would end at each ridge."""
         own, other = self.roughness[self.own], self.roughness[self.other]
         lean, doubt = self.turns + math.pi / 2, own / 2 + other
+        goes_round = wrapped[self.other] & (self.turns > CREASE)
         return np.select(
-            [self.is_flush(adiabatic), lean < _BUTTS + doubt, abs(self.turns) < CREASE],
-            [self.turns - math.pi / 2, lean + other, np.minimum(self.turns, own) / 2],
+            [goes_round, self.is_flush(adiabatic), lean < _BUTTS + doubt, abs(self.turns) < CREASE],
+            [self.turns, self.turns - math.pi / 2, lean + other, np.minimum(self.turns, own) / 2],
             self._bends[self.own] / 2,
         ).clip(0)
 

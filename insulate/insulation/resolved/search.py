@@ -9,11 +9,13 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from insulate.checkpointer import Checkpointer
 from insulate.fem.indicators import worst_cells
+from insulate.insulation.resolved.box import tightest_box
 from insulate.insulation.resolved.coat_space import CoatSpace
 from insulate.insulation.resolved.columns import Columns
 from insulate.insulation.resolved.creases import along_creases
@@ -34,6 +36,7 @@ from insulate.insulation.resolved.trial import DEGREE, JACKET, TOLERANCES, Trial
 from insulate.insulation.verdicts import refuse_futile_goal, unfinished
 from insulate.mesh.memory import Budget
 from insulate.mesh.refinement.grading import halving
+from insulate.model.air import Air, Box
 from insulate.model.goals import GOALS, Goal
 from insulate.model.problem import Problem
 from insulate.runtime import progress
@@ -83,6 +86,7 @@ class Search:
         capacity: float,
         tol: float | None,
         time_limit: float = math.inf,
+        envelope: Envelope | None = None,
     ) -> None:
         """The insulant has this ``ratio`` of conductivity, and this heat ``capacity``.
 
@@ -95,12 +99,12 @@ class Search:
             problem.body.dim,
             time.perf_counter(),
         )
-        self.envelope = self._first = Envelope.around(problem)
+        self.envelope = self._first = envelope or Envelope.around(problem)
         self.error = tol or DEFAULT_ERROR[self._dim]
         self._wanted = {
             goal: max(tol or 0, _TIME_ERROR if goal.is_timed else _JACKET_ERROR[self._dim])
             for goal in GOALS.values()
-            if (goal.is_timed or goal.reads_jacket) and goal.applies(problem)
+            if (goal.is_timed or (goal.reads_jacket and not envelope)) and goal.applies(problem)
         } | {problem.goal: self.error}
         """The relative errors that refinement aims at: the goal's, the jacket's and the times'."""
         if problem.goal.reads_jacket:
@@ -117,6 +121,8 @@ class Search:
         self._level_began = self._began
         self._times: dict[bool, float] = {}
         self._side: int | None = None
+        self._box: Box | None = None
+        """That of a descent's first coat. The air keeps its length until the descent ends."""
         self._given: list[tuple[Columns, float]] = []
         """The columns and the thickness of the last given coats."""
         self._layer = np.zeros(self.envelope.body.owned)
@@ -134,8 +140,14 @@ class Search:
         """Whether cubic cells on a mesh of so many vertices fit in memory, for two coats."""
         return self._budget.holds(vertices * DEGREE**self._dim, self._dim, DEGREE)
 
-    def _on_both(self, coat: CutCoat) -> Problem:
-        return self.envelope.naming.on_both(self.problem, coat.mesh, *self._insulant)
+    def _on_both(self, coat: CutCoat, box: Box | None = None) -> Problem:
+        """The air's length comes from this ``box``, or else from the coat's own."""
+        both = self.envelope.naming.on_both(self.problem, coat.mesh, *self._insulant)
+        if not both.has_air:
+            return both
+        return replace(
+            both, imposed=both.changing_air(partial(Air.around, box=box or tightest_box(coat)))
+        )
 
     def _prepare(self, evaluator: CoatEvaluator) -> None:
         """The first coat decides whether the body is warm, and each passes on its times."""
@@ -155,7 +167,11 @@ class Search:
         if self._last is None or self._last[0] is not coat:
             self._last = None
             self._free(self._cheap)
-            found = evaluator_for(self._cheap, self._on_both(coat), coat, DESCENT_DEGREE[self._dim])
+            if self._box is None and self.problem.has_air:
+                self._box = tightest_box(coat)
+            found = evaluator_for(
+                self._cheap, self._on_both(coat, self._box), coat, DESCENT_DEGREE[self._dim]
+            )
             found.keep_to_vertices()
             self._prepare(found)
             self._last = coat, found
@@ -211,10 +227,20 @@ class Search:
 
     def first_value(self, coats: Callable[[Envelope], list[Laid]]) -> float:
         """The goal's value under a coat on the first envelope, whatever coats came before it."""
-        self.envelope, self._given = self._first, []
+        self.envelope, self._given, self._box = self._first, [], None
         self._layer = np.zeros(self.envelope.body.owned)
         evaluator = self.evaluator(self._with_features(coats)[0][0])
         return evaluator.measure(evaluator.uniform).value
+
+    def laid(self, thickness: float) -> CutCoat:
+        """The even coat of this thickness, on cells that suit it before any solve."""
+
+        def coats(envelope: Envelope) -> list[Laid]:
+            return [(CutCoat(envelope, np.full(envelope.body.owned, thickness)), None)]
+
+        self._with_features(coats)
+        self._grade()
+        return without_slivers(self._with_features(coats)[0][0])
 
     def _grade(self) -> None:
         """Put thin cells along the body's sharp edges, and follow the creases, for any coat."""

@@ -9,7 +9,7 @@ tolerance, both degrees are lower by one.
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import dolfinx
@@ -21,11 +21,13 @@ from insulate.fem.lagrange import LagrangeBody
 from insulate.insulation.readings import crossing_time, readings
 from insulate.insulation.resolved.curving import Curving
 from insulate.insulation.resolved.equation import CoatEquation
+from insulate.insulation.resolved.films import STRENGTHS, films
 from insulate.insulation.resolved.level_set import CutCoat
 from insulate.insulation.resolved.response import CoatEvaluator
 from insulate.insulation.response import TOLERANCE
 from insulate.mesh import simplex
-from insulate.model.goals import GOALS, Goal
+from insulate.model.air import Air
+from insulate.model.goals import GOALS, Goal, goals_in
 from insulate.model.problem import Problem
 from insulate.model.quantity import combined
 from insulate.model.response import GoalValue, NeverReached
@@ -90,7 +92,7 @@ class Trial:
         The relative errors that are ``wanted`` are those of the goal, and of any other figures.
         """
         self.coat, self.curving, self._wanted = coat, curving, wanted
-        self._comm, self._goal = both.body.comm, both.goal
+        self._comm, self._goal, self._problem = both.body.comm, both.goal, both
         self._tolerance = tolerance = TOLERANCES[both.body.dim]
         degree = degree_for(wanted[both.goal])
         self._lower, self.evaluator = (
@@ -106,7 +108,7 @@ class Trial:
         self.errors = {goal: self._error_of(goal) for goal in wanted}
         """The relative error of each of those figures."""
         self.volume_error = (
-            self._summed(curving.misfits) / curving.volume + coat.envelope.faces.error
+            self._summed(curving.misfits) / (curving.volume or 1) + coat.envelope.faces.error
         )
         """The relative error of the coat's volume, or of its thickness if the volume is given."""
 
@@ -145,18 +147,10 @@ class Trial:
         """A quadratic function, at the cubic nodes."""
         return self._nodes.interpolated(self._lower.equation.body, values)
 
-    def _pass_on_guesses(self) -> None:
-        lower, own = self._lower, self.evaluator
-        for name in sorted(lower.fields.keys() - own.fields.keys()):
-            own.fields[name] = self._raised(lower.fields[name])
-        own.times, own.steady_side = lower.times | own.times, lower.steady_side
-        if "jacket" in vars(lower):
-            own.jacket = lower.jacket
-
     def _both(self, goal: Goal) -> tuple[GoalValue, GoalValue]:
         """The goal's value with quadratic elements, and with cubic ones."""
         lower = self._lower.measure(self._lower.uniform, goal)
-        self._pass_on_guesses()
+        self.evaluator.continue_from(self._lower)
         return lower, self.evaluator.measure(self.evaluator.uniform, goal)
 
     def _error_of(self, goal: Goal) -> float:
@@ -165,7 +159,7 @@ class Trial:
         for evaluator in (self._lower, self.evaluator):
             with suppress(NeverReached):
                 found.append(evaluator.measure(evaluator.uniform, goal).value)
-            self._pass_on_guesses()
+            self.evaluator.continue_from(self._lower)
         if len(found) < 2 or not (found[1] and np.isfinite(found[1])):
             return float(len(found) == 1)
         (lower, own), of_dents = found, self._of_dents if goal.reads_jacket else 0.0
@@ -289,13 +283,13 @@ class Trial:
     def figures(self) -> dict[str, Any]:
         """The readings of the cubic elements, with their ``errors``."""
         lower = _readings(self._lower)
-        self._pass_on_guesses()
+        self.evaluator.continue_from(self._lower)
         own = _readings(self.evaluator)
         errors = {"values": self._compared(own["values"], lower["values"])}
         if (flows := own.get("heat_by_face")) is not None:
             typical = sum(map(abs, flows.values())) / 2  # an error moves heat from face to face
             errors["heat_by_face"] = self._compared(flows, lower["heat_by_face"], typical)
-        for name in sorted(own.keys() & {"exposed", "temperature_by_face"}):
+        for name in sorted(own.keys() & {"exposed", "temperature_by_face", "temperature_by_layer"}):
             errors[name] = self._compared(own[name], lower[name])
         for goal, value in self.values.items():
             for key in {goal.quantity.key, goal.quantity.uniform_key} & errors["values"].keys():
@@ -312,6 +306,26 @@ class Trial:
                     f"Warning: the {goal.quantity.label} may be off by {error:.0%}."
                 )
         return own | {"errors": errors}
+
+    def air(self) -> dict[str, Any]:
+        """The `Solution.air`. The lower degree shows what other convection would change."""
+        lower, values = self._lower, self.figures["values"]
+        goals = [each for each in goals_in(values) if each.changes_sign_when_cold]
+        found: dict[str, Any] = {"films": films(self.evaluator, self.coat.envelope.naming)}
+        for name, strength in STRENGTHS.items():
+            imposed = self._problem.changing_air(partial(Air._replace, strength=strength))
+            problem, degree = replace(self._problem, imposed=imposed), lower.equation.body.degree
+            with ExitStack() as stack:
+                other = evaluator_for(stack, problem, self.coat, degree, self.curving)
+                other.equation.tolerance = lower.equation.tolerance
+                other.continue_from(lower)
+                found[name] = {
+                    goal.quantity.key: values[goal.quantity.key]
+                    + other.measure(other.uniform, goal).value
+                    - lower.measure(lower.uniform, goal).value
+                    for goal in goals
+                }
+        return found
 
     def _compared(self, own: Any, lower: Any, least_size: float = 0.0) -> Any:
         """The errors of nested figures. One that the lower degree lacks is wholly in doubt."""
@@ -353,4 +367,6 @@ def _readings(evaluator: CoatEvaluator) -> dict[str, Any]:
     found = readings(evaluator, evaluator.uniform)
     if evaluator.equation.problem.states_temperatures:
         found["temperature_by_face"] = evaluator.uniform.temperature_by_face()
+        if evaluator.equation.body.traits.layers:
+            found["temperature_by_layer"] = evaluator.uniform.temperature_by_layer()
     return found

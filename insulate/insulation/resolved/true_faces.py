@@ -43,7 +43,8 @@ class TrueFaces:
             shares = np.linalg.norm(bulges, axis=1) / np.linalg.norm(end - start, axis=1)
             bulges[(shares < _FLAT) | (shares > _ASTRAY) | (body.weight(middles) == 0)] = 0
             self._bulges = bulges[edge].reshape(self._bulges.shape)
-        self.is_curved = bool(self._bulges.any())
+        self.greatest_bulge = float(np.linalg.norm(self._bulges, axis=2).max(initial=0))
+        self.is_curved = self.greatest_bulge > 0
         corners = patch.points[patch.cells]
         self._sizes = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
         turns = 8 * np.linalg.norm(self._bulges, axis=2).max(axis=1) / self._sizes

@@ -91,13 +91,16 @@ def warnings(solution: Solution, scales: Scales, loss: float, volume: float) -> 
     if body.traits.axis is not None:
         extents[1 - body.traits.axis] = 2 * body.box[1, 1 - body.traits.axis]
     extent = 1e3 * scales.length * extents.max()
-    start = f"Warning: the layer, up to {thickest:.3g} mm, is too thick for the thin-layer model"
+    up_to, across = (
+        scales.units().given(*each) for each in ((thickest, "mm", 3), (extent, "mm", 4))
+    )
+    start = f"Warning: the layer, up to {up_to}, is too thick for the thin-layer model"
     cover = CoveredSurface.of(solution.problem)
     is_convex = total(body.comm, cover.signed @ solution.thickness.x.array[: body.owned]) >= 0
     more, remedy = "more" if is_convex else "less", 'The model "resolved" gives the true figures.'
     if thickest > _THICKEST * extent:
         return [
-            f"{start} on a body {extent:.4g} mm across. Built as given, it loses {more} heat than "
+            f"{start} on a body {across} across. Built as given, it loses {more} heat than "
             f"this, and takes {more} insulant. {remedy}"
         ]
     if max(loss, volume) > LIMIT:

@@ -258,8 +258,8 @@ def _recorded(traits: Traits) -> dict[str, Any]:
 
 
 def _traits(record: dict[str, Any]) -> Traits:
-    for key in ("regions", "surfaces"):
-        record[key] = {name: tuple(tags) for name, tags in record[key].items()}
+    for key in ("regions", "surfaces", "layers", "own_faces"):
+        record[key] = {name: tuple(tags) for name, tags in record.get(key, {}).items()}
     if shape := record["projection"]:
         record["projection"] = Quadric(tuple(shape["semi_axes"]), shape["back"])
     record["notes"] = tuple(record["notes"])

@@ -29,6 +29,7 @@ OURS = (
     "layer.png",
     "cooling.csv",
     "cooling.png",
+    "dew.png",
     "report.html",
     "sweep.csv",
     "sweep.png",

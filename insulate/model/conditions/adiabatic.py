@@ -16,7 +16,7 @@ class Adiabatic(SurfaceCondition):
     )
     drawn_as = "adiabatic"
     is_adiabatic = True
-    refuses = ("ambient", "surface_film")
+    refuses = ("ambient", "surface_film", "surface_air")
 
     def heat_flux(self, u: Any, surface_resistance: float) -> Any:
         return 0 * u

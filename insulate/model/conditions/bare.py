@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from insulate.model.conditions.base import SurfaceCondition
-from insulate.options import Names, Option
+from insulate.options import Names, Option, of_cases
 
 
 @dataclass(frozen=True)
@@ -20,3 +20,13 @@ class Bare(SurfaceCondition):
 
     def is_dirichlet(self, surface_resistance: float) -> bool:
         return surface_resistance == 0
+
+
+@dataclass(frozen=True)
+class Jacketed(Bare):
+    """The outside of insulant that is meshed. It takes no more, and has the jacket's emissivity."""
+
+    option = of_cases("jacketed", Names())
+    case_key = "surfaces.fixed"
+    drawn_as = "fixed"
+    is_bare = False

@@ -82,6 +82,8 @@ class SurfaceCondition(Condition, ABC):
     """Whether no heat crosses its surface."""
     supplies: ClassVar[bool] = False
     """Whether the heat that crosses it is supplied to the body, and not lost to an ambient."""
+    is_wrapped: ClassVar[bool] = False
+    """Whether a neighbour's coat goes round a convex edge as far as this surface's normal."""
     refuses: ClassVar[tuple[str, ...]] = ()
     """The options that would contradict it on its surface."""
 

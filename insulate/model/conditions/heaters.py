@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from insulate.model.conditions.base import RegionCondition, SurfaceProperty
-from insulate.options import ByName, Option
+from insulate.options import ByName, Option, of_cases
 
 
 @dataclass(frozen=True)
@@ -39,3 +39,10 @@ class HeatingPad(SurfaceProperty):
     case_key = "{}.power"
     default_goal = "mean_temperature"
     drives = True
+
+
+class BuriedPad(HeatingPad):
+    """A heating pad that lies inside the mesh, under insulant that is meshed."""
+
+    option = of_cases("buried_power", ByName(signed=True))
+    is_buried = True

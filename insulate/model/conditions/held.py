@@ -26,7 +26,7 @@ class HeldSurface(SurfaceCondition):
     drawn_as = "held"
     drives = supplies = True
     fits_quotient = False
-    refuses = ("ambient", "surface_film", "surface_power")
+    refuses = ("ambient", "surface_film", "surface_air", "surface_power")
 
     def heat_flux(self, u: Any, surface_resistance: float) -> Any:
         raise NotImplementedError("the flux through a held surface is its reaction")

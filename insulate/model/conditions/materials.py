@@ -1,7 +1,7 @@
 """The materials of regions, relative to that of the rest of the body."""
 
 from insulate.model.conditions.base import RegionProperty
-from insulate.options import ByName, Option
+from insulate.options import ByName, Option, of_cases
 
 
 class Conductivity(RegionProperty):
@@ -28,3 +28,10 @@ class Capacity(RegionProperty):
         "REGION=C",
         noun="the capacity",
     )
+
+
+class InsulantCapacity(Capacity):
+    """The capacity of insulant that is meshed, or of the air that it encloses. It may be zero."""
+
+    option = of_cases("layer_capacity", ByName(or_zero=True))
+    case_key = "{}.heat_capacity"

@@ -26,7 +26,7 @@ class Wetted(SurfaceCondition):
     drawn_as = "wetted"
     drives = supplies = True
     fits_quotient = False
-    refuses = ("ambient",)
+    refuses = ("ambient", "surface_air")
 
     def heat_flux(self, u: Any, surface_resistance: float) -> Any:
         return u / surface_resistance

@@ -47,7 +47,7 @@ def _performance(outcome: Answer | SweepTable, values: Any) -> tuple[np.ndarray,
 def _masses(table: SweepTable) -> tuple[np.ndarray, float | None, str]:
     """The masses and the critical one, in litres where there are units, and their label."""
     read = Readout(table)
-    label = "mass m" if table.scales is None else f"insulant ({read.unit('L')})"
+    label = "mass m" if table.scales is None else f"insulant ({read.units.name('L')})"
     masses = read.litres(np.array([row["mass"] for row in table.rows]))
     return masses, table.critical_mass and read.litres(table.critical_mass), label
 
@@ -69,7 +69,7 @@ def draw_sweep(axes: Axes, table: SweepTable) -> None:
         axes.axvline(critical, label=f"a gap opens below {amount}", **_MARK)
     if masses[-1] > 20 * masses[0] and np.median(masses) < 0.25 * masses[-1]:
         axes.set_xscale("log")
-    if best.max() > 50 * best.min() > 0 and "°C" not in label:
+    if best.max() > 50 * best.min() > 0 and not read.is_absolute(read.goal):
         axes.set_yscale("log")
     axes.set(xlabel=mass_label, ylabel=label)
     axes.legend(**_LEGEND)
@@ -124,7 +124,9 @@ def cooling_figure(solution: Answer) -> Figure:
             name: tuple(read.shown(TEMPERATURE, curves[twin + key]) for twin in TWINS)
             for key, name in names.items()
         }
-        label, unit = ("temperature", "") if read.scales is None else ("temperature (°C)", " (K)")
+        label, unit = "temperature", ""
+        if read.scales is not None:
+            label, unit = f"temperature ({read.units.name('°C')})", f" ({read.units.name('K')})"
 
     alone = is_uniform(solution)
     figure = style.new_figure(6.8, 4.4 if alone else 5.4)

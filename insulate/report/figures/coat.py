@@ -62,11 +62,14 @@ def _draw_section(axes: Axes, scene: Scene, coat: Cutaway, colours: Colours) -> 
     for piece in (coat.coat, coat.body):
         if len(piece.section.cells):
             planar.draw_temperature(axes, piece.section, colours, coat.is_simplified)
+    for piece in (coat.coat, coat.body, *coat.parts):
         lines = list(coat.outline(piece))
         axes.add_collection(
             LineCollection(lines, color=style.INK, linewidth=0.7, capstyle="round", zorder=4)
         )
-    if len((body := coat.body.section).cells):  # a hot coat has the colour of the body
+    if len(
+        (body := [*coat.parts, coat.body][0].section).cells
+    ):  # a hot coat has the colour of the body
         path = Path.make_compound_path_from_polys(body.points[counterclockwise(body)])
         axes.add_artist(PathPatch(path, fill=False, zorder=3.5, **_HATCHED))
     if scene.is_planar:

@@ -45,7 +45,10 @@ class Cutaway:
     offset: float | None
     """The thickness of a uniform twin."""
     body: Piece
+    """The body, with any layers of given thickness."""
     coat: Piece
+    parts: list[Piece]
+    """The body alone, and then each of those layers. It is empty if there are none."""
     plane: Plane
     axis: int | None
     is_simplified: bool
@@ -106,11 +109,12 @@ def gather_cutaways(
         names, values, offsets, coats, temperatures, strict=False
     ):
         is_large = coat.body.dim == 2 and coat.body.num_cells > _MOST_TRIANGLES
-        body, own = (
-            _gather_piece(coat, cells, plane, u, length) for cells in (coat.body_cells, coat.cells)
-        )
+        both, layers = coat.body, coat.body.traits.layers
+        cells = [~coat.cells & (both.cell_tags >= 0), coat.cells, *[coat.body_cells] * bool(layers)]
+        cells += [np.isin(both.cell_tags, both.traits.regions[each]) for each in layers]
+        body, own, *parts = (_gather_piece(coat, each, plane, u, length) for each in cells)
         found.append(
-            Cutaway(name, value, offset, body, own, scaled, coat.body.traits.axis, is_large)
+            Cutaway(name, value, offset, body, own, parts, scaled, both.traits.axis, is_large)
         )
     return found, label
 

@@ -12,7 +12,7 @@ from insulate.report.figures.colour_scale import Colours
 from insulate.report.figures.facets import GAP
 from insulate.report.figures.model import coated, heated
 from insulate.report.figures.scene import Scene
-from insulate.report.readout import Readout, millimetres, span
+from insulate.report.readout import Readout, span
 from insulate.report.units import with_length_unit
 
 _SECTION_LEVELS = 48  # enough to look as smooth as the surface beside it
@@ -25,7 +25,8 @@ def layer_figure(solution: Answer, scene: Scene) -> Figure:
         figure = _planar_figure(scene) if scene.is_planar else _solid_figure(scene)
     sizes = with_length_unit(span([style.short(end) for end in scene.thickness_range]), scene.unit)
     if solution.physical is not None:  # the scene has the mean where two exposures meet
-        sizes = millimetres(Readout(solution).physical["thickness_mm"])
+        read = Readout(solution)
+        sizes = read.thicknesses(read.physical["thickness_mm"])
     details = f"thickness {sizes},  {solution.bare_fraction:.1%} bare"
     section = ", section through the axis" * (scene.axis is not None)
     name = solution.body.traits.name + section

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from insulate.insulation.faces import exposed_surface
 from insulate.mesh import simplex
 from insulate.mesh.geometry.surface import Patch, gather_facets
 from insulate.model.answer import Answer
@@ -21,6 +22,7 @@ from insulate.report.figures.section import Plane, gather_section
 from insulate.report.figures.temperature import shown_temperature
 from insulate.report.readout import worst_label
 from insulate.report.units import length_unit
+from insulate.runtime.parallel import combine
 
 MOST_TRIANGLES = 150_000
 """More than these cannot be told apart in a picture."""
@@ -157,6 +159,23 @@ def gather(solution: Answer) -> Scene:
     return scene
 
 
+def gather_outside(solution: Answer) -> Patch | None:
+    """What `dew_figure` draws, if the air's humidity is known. Collective."""
+    points = {name: each.get("dew_point_C") for name, each in (solution.by_face or {}).items()}
+    if solution.scales is None or "wet_by_surface_m2" not in (solution.physical or {}):
+        return None
+    (body, parts), scales = exposed_surface(solution), solution.scales
+    least, is_open = np.full(len(body.points), -np.inf), np.zeros(body.cells.shape, dtype=np.int32)
+    for name, (sides, values) in parts.items():
+        if (point := points.get(name)) is not None:
+            np.maximum.at(least, body.facets(sides), point - scales.celsius(values))
+            is_open[tuple(sides.T)] = 1
+    margins = np.nan_to_num(-combine(body.index_map, least, "max"), posinf=0.0)
+    sides, margins = body.surface_sides, scales.units().convert(margins, "K")
+    outside = gather_facets(body, sides, is_open[tuple(sides.T)], margin=margins)
+    return replace(outside, points=outside.points * _units(solution)[0])
+
+
 def of_surface(solution: Answer, surface: Patch) -> Scene:
     """A surface in the solution's units, such as one of its ``frames``."""
     length, thickness, unit = _units(solution)
@@ -170,4 +189,9 @@ def _units(solution: Answer) -> tuple[float, float, str | None]:
     if solution.scales is None:
         ratio = solution.problem.conditions()["insulant_conductivity"] if solution.coat else 1.0
         return 1.0, ratio, solution.body.traits.unit
-    return 1e3 * solution.scales.length, solution.scales.millimetres, "mm"
+    scales, units = solution.scales, solution.scales.units()
+    return (
+        units.convert(1e3 * scales.length, "mm"),
+        units.convert(scales.millimetres, "mm"),
+        units.name("mm"),
+    )

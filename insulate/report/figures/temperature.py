@@ -45,12 +45,13 @@ def _mode(solution: Answer, values: np.ndarray) -> tuple[np.ndarray, str]:
 def _actual(solution: Answer, values: np.ndarray, label: str) -> tuple[np.ndarray, str]:
     if (scales := solution.scales) is None:
         return values, label
+    units = scales.units()
     if scales.ambient is None:
-        return values, f"{label} (K over the ambient)"
-    celsius, comm = scales.celsius(values), solution.body.comm
+        return units.convert(values, "K"), f"{label} ({units.name('K')} over the ambient)"
+    celsius, comm = units.convert(scales.celsius(values), "°C"), solution.body.comm
     if greatest(comm, celsius) - least(comm, celsius) < _EVEN:  # or 0 °C would read as its error
         celsius = np.full_like(celsius, round(greatest(comm, celsius), 2))
-    return celsius, f"{label} (°C)"
+    return celsius, f"{label} ({units.name('°C')})"
 
 
 def _moment(solution: Answer, timed: bool = True) -> str:

@@ -1,0 +1,105 @@
+"""A conductivity as a data sheet gives it: one value, a table by temperature, or a polynomial."""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from numbers import Real
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.polynomial import Polynomial
+from pydantic import PlainValidator
+
+from insulate.case import units
+from insulate.errors import InputError
+from insulate.model.conditions.conductivity_curve import Curve
+
+_ROOM = 293.15  # kelvins
+_MOST_ROWS, _MOST_COEFFICIENTS = 100, 12
+_ROW = '["100 °C", "0.046 W/(m K)"]'
+_POLYNOMIAL = '{ polynomial = [0.22, 3e-4], temperature_unit = "°F", unit = "Btu in/(h ft2 °F)" }'
+
+
+class DataSheet(float):
+    """A conductivity that depends on the temperature. As a number it is a typical one, in W/(m K).
+
+    It has ``rows`` of kelvins and W/(m K), or else is a ``polynomial`` in kelvins.
+    """
+
+    rows: Sequence[tuple[float, float]] = ()
+    polynomial: Polynomial | None = None
+
+    def factor(self, zero: float) -> Curve:
+        """The conductivity over the typical one, by the temperature above ``zero`` kelvins."""
+        if self.polynomial is None:
+            return Curve.through([(kelvins - zero, k / self) for kelvins, k in self.rows]).padded()
+        shifted = self.polynomial(Polynomial([zero, 1])) / float(self)
+        return Curve(shifted.coef.tolist()).padded()
+
+
+def _conductivity(given: Any) -> float:
+    if isinstance(given, Mapping):
+        return _polynomial({str(key).lower().replace("-", "_"): given[key] for key in given})
+    if isinstance(given, list | tuple):
+        return _table(given)
+    return units.to_si(given, units.CONDUCTIVITY)
+
+
+def _table(given: Sequence[Any]) -> DataSheet:
+    if not 2 <= len(given) <= _MOST_ROWS:
+        raise InputError(f"a table has from 2 to {_MOST_ROWS} rows, such as {_ROW}")
+    rows = []
+    for number, row in enumerate(given, start=1):
+        if not isinstance(row, list | tuple) or len(row) != 2:
+            raise InputError(
+                f"row {number} must hold a temperature and a conductivity, as in {_ROW}"
+            )
+        try:
+            rows.append(
+                (units.to_si(row[0], units.TEMPERATURE), units.to_si(row[1], units.CONDUCTIVITY))
+            )
+        except InputError as error:
+            raise InputError(f"in row {number}, {error}") from None
+    for number, ((lower, _), (upper, _)) in enumerate(pairwise(rows), start=1):
+        if upper < lower + 1e-6:
+            raise InputError(
+                f"the rows must be in rising order of temperature, but row {number + 1}, at "
+                f"{given[number][0]}, follows one at {given[number - 1][0]}"
+            )
+    found = DataSheet(np.interp(_ROOM, *zip(*rows, strict=True)))
+    found.rows = rows
+    return found
+
+
+def _polynomial(given: dict[str, Any]) -> DataSheet:
+    if given.keys() != {"polynomial", "temperature_unit", "unit"}:
+        raise InputError(f"a polynomial has exactly these three keys: {_POLYNOMIAL}")
+    numbers = given["polynomial"]
+    if not (
+        isinstance(numbers, list | tuple)
+        and 0 < len(numbers) <= _MOST_COEFFICIENTS
+        and all(isinstance(x, Real) and not isinstance(x, bool) and abs(x) < 1e30 for x in numbers)
+    ):
+        raise InputError(
+            f"polynomial must be a list of up to {_MOST_COEFFICIENTS} plain numbers, with the "
+            "constant first"
+        )
+    try:
+        one, two = (
+            units.to_si(f"{x} {given['temperature_unit']}", units.TEMPERATURE) for x in "12"
+        )
+    except InputError:
+        raise InputError("temperature_unit must be one of °C, °F, K and °R") from None
+    degrees = 1 + Polynomial([-one, 1]) / (two - one)
+    in_kelvins = units.to_si(f"1 {given['unit']}", units.CONDUCTIVITY) * Polynomial(numbers)(
+        degrees
+    )
+    greatest = in_kelvins(np.linspace(20, 1500, 75)).max()
+    if not 0 < greatest < math.inf:
+        raise InputError("the polynomial gives no positive conductivity")
+    found = DataSheet(at_room if (at_room := in_kelvins(_ROOM)) > 0 else greatest)
+    found.polynomial = in_kelvins
+    return found
+
+
+Conductivity = Annotated[float, PlainValidator(lambda given: _conductivity(given))]

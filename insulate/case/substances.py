@@ -1,0 +1,135 @@
+"""The tables of a case that describe a material: the body's, the insulant and its given layers."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, PlainValidator, create_model, model_validator
+
+from insulate.case import library, values
+from insulate.case.condition_keys import LAW_KEYS, quantities_of
+from insulate.case.data_sheet import Conductivity, DataSheet
+from insulate.case.values import Section
+from insulate.errors import InputError
+
+CAPACITY = "give density and specific_heat, or else heat_capacity (per volume)"
+_PROPERTIES = ("made_of", "conductivity", "density", "specific_heat", "heat_capacity")
+_laws: dict[str, Any] = {key: (quantities_of(kind), None) for key, kind in LAW_KEYS.items()}
+
+
+class Substance(create_model("_Laws", __base__=Section, **_laws)):  # type: ignore[misc]
+    """What all materials share. Keys that are left out come from the library's ``made_of``."""
+
+    made_of: Annotated[str, PlainValidator(lambda name: library.name_of(name))] | None = None
+    conductivity: Conductivity | None = None
+    max_temperature: values.Temperature | None = None
+    density: values.Density | None = None
+    specific_heat: values.SpecificHeat | None = None
+    heat_capacity: values.Capacity | None = None
+
+    @classmethod
+    def completed(cls, table: dict[str, Any]) -> dict[str, Any]:
+        try:
+            keys = library.MATERIALS[library.name_of(table["made_of"])].keys()
+        except (KeyError, InputError):  # the key's own check will say so
+            return table
+        unused = ("density", "specific_heat") * ("heat_capacity" in table)
+        return {key: value for key, value in keys.items() if key not in unused} | table
+
+    @model_validator(mode="after")
+    def _one_capacity(self) -> Self:
+        if self.heat_capacity and self.given("density", "specific_heat"):
+            raise InputError(CAPACITY)
+        return self
+
+    @property
+    def capacity(self) -> float | None:
+        return self.heat_capacity or (self.density or 0) * (self.specific_heat or 0) or None
+
+    @property
+    def sheet(self) -> DataSheet | None:
+        """The conductivity, if it depends on the temperature."""
+        return self.conductivity if isinstance(self.conductivity, DataSheet) else None
+
+    @property
+    def has_typical_table(self) -> bool:
+        """Whether its table of conductivity is the library's."""
+        if self.made_of is None or self.sheet is None:
+            return False
+        listed = library.MATERIALS[self.made_of].conductivity.values()
+        return [k for _, k in self.sheet.rows] == list(listed)
+
+    def within(self, rest: "Substance | None") -> Self:
+        """One that gives no property is of the same material as the rest."""
+        if rest is None or self.given(*_PROPERTIES):
+            return self
+        keys = [*_PROPERTIES, *["max_temperature"] * (self.max_temperature is None)]
+        keys += [] if self.given(*LAW_KEYS) else LAW_KEYS
+        return self.model_copy(update={key: getattr(rest, key) for key in keys})
+
+
+class Material(Substance):
+    """Which properties it needs depends on the question, so `Case` checks that."""
+
+    temperature: values.Temperature | None = None
+    power: values.SignedPower | None = None
+    stirred: bool = False
+    boil_off: values.LatentHeat | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.temperature is not None and self.power is not None:
+            raise InputError(
+                "temperature and power contradict each other: a held region takes any power"
+            )
+        if self.boil_off and self.temperature is None:
+            raise InputError("boil_off needs temperature, which is the liquid's boiling point")
+        return self
+
+    @property
+    def is_isothermal(self) -> bool:
+        return self.stirred or self.temperature is not None
+
+
+class _Insulating(Substance):
+    @model_validator(mode="after")
+    def _whole_capacity(self) -> Self:
+        if self.capacity is None and self.given("density", "specific_heat"):
+            raise InputError(CAPACITY)
+        return self
+
+
+class Layer(_Insulating):
+    """Insulant of a given thickness. With no property of its own, it is of the sized one's."""
+
+    thickness: values.Thickness
+
+    @model_validator(mode="after")
+    def _conducts(self) -> Self:
+        if self.conductivity is None and self.given(*_PROPERTIES):
+            raise InputError("conductivity is missing")
+        return self
+
+
+FixedLayer = Annotated[
+    Layer, BeforeValidator(lambda v: v if isinstance(v, Mapping) else {"thickness": v})
+]
+
+
+class Insulant(_Insulating):
+    conductivity: Conductivity
+    volume: values.Volume | None = None
+    min_thickness: values.Thickness = 0.0
+    max_thickness: values.Length | None = None
+    inner: Annotated[tuple[Layer, ...], BeforeValidator(values.listed)] = ()
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        low, high = self.min_thickness, self.max_thickness
+        if high is not None and high < low * (1 - 1e-12):
+            raise InputError(
+                f"min_thickness, {1e3 * low:g} mm, exceeds max_thickness, {1e3 * high:g} mm"
+            )
+        for number, layer in enumerate(self.inner, start=1):
+            if not layer.thickness:
+                raise InputError(f"the thickness of inner layer {number} must be above zero")
+        return self
