@@ -171,7 +171,7 @@ class StraightPipe:
             }
             for shell, *ends in zip(self._shells(thickness), celsius, celsius[1:], strict=False)
             for key, side, kelvins in limits_of(shell.substance)
-            if (excess := side * ((worst := max(ends, key=side.__mul__)) + ZERO_CELSIUS - kelvins))
+            if (excess := side * ((worst := (max if side > 0 else min)(ends)) + ZERO_CELSIUS - kelvins))
             > SLACK
         ]
         return found | ({"limits_passed": passed} if passed else {})

@@ -150,7 +150,12 @@ def _with_flags(message: str) -> str:
 @options.imperial
 @click.option("--json", "as_json", is_flag=True, help="Print every row of each table, as JSON.")
 def materials(imperial: bool, as_json: bool) -> None:
-    """List the materials that a case can name with made_of."""
+    """List the materials that a case can name with made_of.
+
+    \b
+    Example:
+      insulate materials --imperial
+    """
     if as_json:
         found = {
             name: each.keys() | {"source": library.SOURCES[each.source]}

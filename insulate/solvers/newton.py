@@ -11,7 +11,7 @@ from petsc4py import PETSc
 
 import numpy as np
 
-from insulate.errors import ConvergenceError
+from insulate.errors import ConvergenceError, InsulateError
 from insulate.fem.petsc import defaults
 from insulate.runtime.parallel import Comm
 
@@ -27,7 +27,6 @@ _NEWTON = _LINEAR | {
     "snes_atol": 0,
     "snes_divergence_tolerance": 1e30,
     "snes_max_it": 60,
-    "ksp_rtol": 1e-4,
 }
 
 
@@ -48,15 +47,29 @@ def _matrix(comm: Comm, size: int, function: Map) -> PETSc.Mat:
     return PETSc.Mat().createPython((sizes, sizes), _Shell(function), comm).setUp()
 
 
-def _solve(solver: PETSc.SNES | PETSc.KSP, right: PETSc.Vec | None, u: PETSc.Vec) -> int:
-    """PETSc's reason for stopping, which is negative if it or an inner solve has failed."""
+def _solve(
+    solver: PETSc.SNES | PETSc.KSP, right: PETSc.Vec | None, u: PETSc.Vec, others: list
+) -> tuple[int, np.ndarray]:
+    """PETSc's reason for stopping, which is negative if it or an inner solve has failed; and u.
+
+    It then destroys the solver, u and the ``others``.
+    """
+    failure = None
     try:
         solver.solve(right, u)
+        reason = solver.getConvergedReason()
     except PETSc.Error as error:  # it wraps what a Python function raises
-        if isinstance(error.__cause__, ConvergenceError | np.linalg.LinAlgError):
-            return PETSc.SNES.ConvergedReason.DIVERGED_LINEAR_SOLVE
-        raise error.__cause__ or error from None
-    return solver.getConvergedReason()
+        reason = PETSc.SNES.ConvergedReason.DIVERGED_LINEAR_SOLVE
+        if not isinstance(error.__cause__, InsulateError | np.linalg.LinAlgError):
+            raise error.__cause__ or error from None  # other ranks may not be here
+        if not isinstance(error.__cause__, ConvergenceError | np.linalg.LinAlgError):
+            failure = error.__cause__
+    found = u.array_r.copy()
+    for each in (solver, u, *others):
+        each.destroy()
+    if failure is not None:
+        raise failure
+    return reason, found
 
 
 def newton(
@@ -70,6 +83,7 @@ def newton(
 ) -> np.ndarray:
     """The u with residual(u) = 0, once a step is below the ``tolerance`` times u.
 
+    Each step is solved to that tolerance too, so the error that is left is about its square.
     ``linearise`` is called with each iterate, before the two linear maps are applied there.
     """
     matrix, snes = _matrix(comm, len(start), jacobian), PETSc.SNES().create(comm)
@@ -78,12 +92,10 @@ def newton(
     snes.setOptionsPrefix(PREFIX)
     snes.setFunction(_Shell(residual).mult, work)
     snes.setJacobian(lambda _, x, *__: linearise(x.array_r), matrix)
-    with defaults(PREFIX, _NEWTON | {"snes_stol": tolerance}):
+    with defaults(PREFIX, _NEWTON | {"snes_stol": tolerance, "ksp_rtol": tolerance}):
         snes.setFromOptions()
     snes.getKSP().getPC().setPythonContext(_Shell(preconditioner))
-    reason, found = _solve(snes, None, u), u.array_r.copy()
-    for each in (snes, matrix, u, work):
-        each.destroy()
+    reason, found = _solve(snes, None, u, [matrix, work])
     if reason < 0:
         raise ConvergenceError(
             f"Newton's method found no steady state (PETSc's reason {reason}). Check that each "
@@ -105,9 +117,7 @@ def linear_solve(
     with defaults(PREFIX, _LINEAR | {"ksp_rtol": tolerance}):
         ksp.setFromOptions()
     ksp.getPC().setPythonContext(_Shell(preconditioner))
-    reason, found = _solve(ksp, right, u), u.array_r.copy()
-    for each in (ksp, matrix, u, right):
-        each.destroy()
+    reason, found = _solve(ksp, right, u, [matrix, right])
     if reason < 0:
         raise ConvergenceError(f"an adjoint solve failed (PETSc's reason {reason})")
     return found

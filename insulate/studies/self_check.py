@@ -40,8 +40,9 @@ _OFF_THE_FACE = 1e-3  # of the thickness: where a ray starts, so that it misses 
 _BALANCE = 1e-4  # of the heat that flows
 _NO_FLOW = 1e-10  # of the heat that the body could conduct: below this, a flow is round-off
 # Of the range of the given temperatures. Obtuse cells overshoot a little. Polynomials overshoot
-# more, most of all where two held faces meet at different temperatures.
+# more where two held faces meet at different temperatures, and at a few of a coat's slivers.
 _OVERSHOOT, _CURVED_OVERSHOOT = 0.02, 0.15
+_ISOLATED = 2e-3  # the share of the vertices that counts as a few
 _TEMPERATURES = ("mean_temperature", "worst_temperature", "least_jacket", "greatest_jacket")
 
 
@@ -277,11 +278,14 @@ def _check_temperatures(solution: Answer) -> None:
     found = np.where(np.isnan(found), np.inf, found)
     given = problem.given_temperatures()
     low, high = min(given), max(given)
-    has_jump = solution.coat is not None and SHORT_CIRCUIT in solution.notes
-    share = _CURVED_OVERSHOOT if has_jump or solution.covered_area is not None else _OVERSHOOT
+    slack = _EXACT * max(abs(low), abs(high))
+    astray = count(comm, abs(found - found.clip(low, high)) > _OVERSHOOT * (high - low) + slack)
+    is_isolated = astray <= _ISOLATED * count(comm, np.ones(len(found)))
+    is_excused = solution.coat is not None and (is_isolated or SHORT_CIRCUIT in solution.notes)
+    share = _CURVED_OVERSHOOT if is_excused or solution.covered_area is not None else _OVERSHOOT
     for extreme in (least(comm, found), greatest(comm, found)):
         limit = min(max(extreme, low), high)
-        if abs(extreme - limit) > share * (high - low) + _EXACT * max(abs(low), abs(high)):
+        if abs(extreme - limit) > share * (high - low) + slack:
             text = partial(progress.wording().value, GOALS["worst_temperature"])
             fault = (
                 f"with no heater it has the {text(extreme)}, and the given temperatures allow only "

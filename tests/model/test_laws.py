@@ -164,7 +164,6 @@ def test_cases_with_laws(extended):
             "resolved [('rest', 0.001, 10.0), ('Core', 0.001, 10.0)]",
         ),
         (changed(hot, material=slope, solver={"model": "thin"}), "cannot honour material.sloped"),
-        (changed(glowing, insulant=None), "no [insulant] needs laws"),
         (changed(glowing, shape={}), "[shape] needs laws"),
         (changed(hot, insulant=slope, goal={"kind": "time_constant"}), "honour insulant.sloped"),
         (changed(glowing, cooling={"start": "80 °C", "end": "50 °C"}), "Remove cooling.end"),

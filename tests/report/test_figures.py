@@ -334,7 +334,7 @@ def test_a_shape_has_its_pictures_and_an_animation(name, request, tmp_path):
     gallery.draw_solution(result, tmp_path)
 
     written = {path.name for path in tmp_path.iterdir()}
-    assert written == set(gallery.PICTURES) - {"cooling.png", "sweep.png"}
+    assert written == set(gallery.PICTURES) - {"cooling.png", "dew.png", "sweep.png"}
     assert set(gallery.PICTURES) <= set(OURS)
     with Image.open(tmp_path / "shape.gif") as animation:
         assert animation.n_frames == 3

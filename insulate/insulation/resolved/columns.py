@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from insulate.insulation.resolved.planes import Planes
-from insulate.insulation.resolved.rims import CREASE, Ridges
+from insulate.insulation.resolved.rims import CREASE, FacetKinds, Ridges
 from insulate.mesh.conversion.arrays import components, extent
 from insulate.mesh.geometry.distance import Nearest, Surface
 from insulate.mesh.geometry.surface import Patch
@@ -48,25 +48,15 @@ class Heights(NamedTuple):
 class Columns:
     """The columns of a coat. By default they stand on all covered faces, with a thickness of 1."""
 
-    def __init__(
-        self,
-        skin: Patch,
-        covered: np.ndarray,
-        adiabatic: np.ndarray,
-        wrapped: np.ndarray,
-        in_the_way: np.ndarray,
-        axis: int | None,
-    ) -> None:
-        """The four arrays flag facets of the body's surface, ``skin``. A profile has an ``axis``.
-
-        A facet is ``in_the_way`` if it borders a space that a covered one looks into.
-        """
+    def __init__(self, skin: Patch, kinds: FacetKinds, axis: int | None) -> None:
+        """``skin`` is the body's surface. A profile has an ``axis``."""
+        covered, adiabatic = kinds.covered, kinds.adiabatic
         self._body, self._ridges, self._adiabatic = Surface(skin), Ridges(skin), adiabatic
-        self._wrapped = wrapped
+        self._overhangs = self._ridges.overhangs(kinds)
         self.planes = Planes(skin, adiabatic, covered, axis)
         self.mirrors = adiabatic & self.planes.hold(skin.points[skin.cells].mean(axis=1))
         """The facets in planes of symmetry, beyond which a coat goes on as its own image."""
-        self._obstacles = in_the_way & ~self.mirrors
+        self._obstacles = kinds.in_the_way & ~self.mirrors
         size = extent(skin.points)
         noise = 8 * np.finfo(float).eps * np.abs(skin.points).max()
         self._probe = max(_PROBE * size, noise / (1 - _SQUARE))
@@ -107,7 +97,7 @@ class Columns:
         self.surface = self._part(covered)
         """The covered facets."""
         rims = covered[ridges.own] & ~(covered | self.mirrors)[ridges.other]
-        angles = ridges.overhangs(self._adiabatic, self._wrapped)
+        angles = self._overhangs
         ledges = ridges.ledges(rims, 2 * self._probe, angles)
         self._rims, points = Surface(ledges), np.vstack([skin.points, ledges.points])
         cells = np.vstack([skin.cells[covered], len(skin.points) + ledges.cells])

@@ -121,8 +121,11 @@ class _Slides:
         self._near = np.flatnonzero(among(nodes, nodes.cells[in_coat & is_cut[nodes.cells].any(1)]))
         self._heights, self._distances = np.zeros((2, len(is_cut)))
         self._directions = np.zeros_like(nodes.points)
-        found = self._measured(nodes.points[self._near])
-        self._heights[self._near], self._distances[self._near], self._directions[self._near] = found
+        # In the plane, cells may become smaller than a facet's bulge, and all then share that move.
+        is_spread = both.dim == 2 and coat.envelope.faces.is_curved
+        rows = np.flatnonzero(among(nodes, nodes.cells[in_coat])) if is_spread else self._near
+        found = self._measured(nodes.points[rows])
+        self._heights[rows], self._distances[rows], self._directions[rows] = found
 
         reach = np.zeros(len(is_cut))
         sizes = simplex.edge_lengths(both.points, both.cells).max(axis=1)

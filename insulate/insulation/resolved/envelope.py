@@ -11,6 +11,7 @@ from insulate.errors import InputError
 from insulate.insulation.resolved.columns import Columns
 from insulate.insulation.resolved.heights import HeightField
 from insulate.insulation.resolved.naming import Naming
+from insulate.insulation.resolved.rims import FacetKinds
 from insulate.insulation.resolved.true_faces import TrueFaces
 from insulate.mesh import simplex
 from insulate.mesh.body import Body, distribute
@@ -197,12 +198,10 @@ def _first_envelope(problem: Problem) -> Envelope:
 def _columns(body: Body, naming: Naming, facing: np.ndarray) -> Columns:
     """``facing`` flags the vertices that border a space which a covered face looks into."""
     skin = Surface.of(body, body.surface_sides, faces_coat=1.0 * facing).patch
-    kinds = (
-        np.isin(skin.tags, tags) for tags in (naming.covered, naming.adiabatic, naming.wrapped)
-    )
-    covered, adiabatic, wrapped = kinds
+    tags = naming.covered, naming.adiabatic, naming.wrapped, naming.insulant
+    covered, adiabatic, wrapped, insulant = (np.isin(skin.tags, each) for each in tags)
     in_the_way = skin.values["faces_coat"][skin.cells].all(axis=1)
-    return Columns(skin, covered, adiabatic, wrapped, in_the_way, body.traits.axis)
+    return Columns(skin, FacetKinds(covered, adiabatic, wrapped, insulant, in_the_way), body.traits.axis)
 
 
 def _with_exterior(

@@ -21,12 +21,14 @@ from insulate.model.conditions import INSULANT
 from insulate.model.problem import Problem
 from insulate.model.response import Temperature
 from insulate.runtime.jit import compile_form
-from insulate.runtime.parallel import count, greatest, least
+from insulate.runtime.parallel import count, greatest, least, total
 from insulate.solvers.newton import linear_solve, newton
 
 _MOST_FACTORISED = {2: 400_000, 3: 25_000}  # by dimension, the nodes up to which that is quicker
 _REGULARISATION = 1e-13  # of the diagonal, which lets GAMG set up where only held nodes lose heat
-_INNER_TOLERANCE = 1e-3  # of the symmetric solve that preconditions one that is not
+_INNER_TOLERANCE = 1e-2  # of the symmetric solve that preconditions one that is not
+_STALE = 0.15  # the mean change of the temperature, relative to itself, that outdates that solve
+_FIRST_RISE = 10.0  # Newton's method starts with the surface so far from its surroundings
 _SAMPLES = 65  # of a region's range of temperature, at which its law is checked
 _NO_NODES = np.empty(0, dtype=int)
 
@@ -64,6 +66,7 @@ class CoatEquation(HeatEquation):
         self._conduction = self.residual.conduction(self.conductivity, coupled)
         self._storage = self.residual.storage(capacity)
         self._terms = [*self._conduction, *self._exchange.values()]
+        self._assembled_at: np.ndarray | None = None
 
     def _at(self, u: np.ndarray, forms: Forms) -> np.ndarray:
         """The sum of these linear forms at the temperature u."""
@@ -163,12 +166,23 @@ class CoatEquation(HeatEquation):
             found[own] *= np.interp(values.mean(axis=1), samples, factors)
         return found
 
-    def linearise(self, u: np.ndarray) -> None:
-        """Take the ``stiffness`` and the products with the Jacobian at this temperature."""
-        self._discard("multigrid", "stiffness")
+    def linearise(self, u: np.ndarray) -> bool:
+        """Take the products with the Jacobian at this temperature.
+
+        The ``stiffness`` only preconditions those, and is assembled anew only if the temperature
+        has moved far since. Returns whether it was.
+        """
         self._state = u.copy()
         self._at(u, [])
-        _ = self.stiffness
+        if self._assembled_at is not None:
+            moved, size = (
+                total(self.comm, abs(each).sum()) for each in (u - self._assembled_at, u)
+            )
+            if moved <= _STALE * size:
+                return False
+        self._discard("multigrid", "stiffness")
+        self._assembled_at, _ = self._state, self.stiffness
+        return True
 
     @cached_property
     def _factor(self) -> dolfinx.fem.Function:
@@ -265,10 +279,12 @@ class CoatConduction(Conduction):
             return self.admissible(self.conducted(u) + exchanged - heating)
 
         equation.conductivity_at(np.where(self.held, held, np.nan))
-        if guess is None:  # a flux such as that of natural convection has no slope at the ambient
-            given = equation.problem.given_temperatures()
-            guess = np.full(len(held), (max(given) + min(given)) / 2 + 1)
-            guess *= bool(count(self.comm, residual(held)))  # unless nothing drives the heat
+        if guess is None and not count(self.comm, residual(held)):  # nothing drives the heat
+            guess = held
+        elif guess is None:
+            guess = self._first_guess()
+            self._linearise(guess)
+            guess -= self._preconditioner(residual(guess))  # a step with the conductivity frozen
         u = newton(
             self.comm,
             np.where(self.held, held, guess),
@@ -276,15 +292,27 @@ class CoatConduction(Conduction):
             self._linearise,
             lambda x: self.admissible(equation.jacobian_times(x)),
             self._preconditioner,
-            equation.tolerance**0.5 / 10,
+            10 * equation.tolerance**0.5,
         )
         equation.conductivity_at(u)  # the equations have other roots, with k < 0
         self._linearise(u)
         return u
 
+    def _first_guess(self) -> np.ndarray:
+        """Halfway between the given temperatures, but near its ambient on the surface.
+
+        It is not at the ambient, where a flux such as that of natural convection has no slope.
+        """
+        boundary, given = self.boundary, self.equation.problem.given_temperatures()
+        guess = np.full(len(self.held), middle := (max(given) + min(given)) / 2 + 1)
+        is_open = np.isfinite(self.resistance) & ~boundary.supplies
+        rises = np.copysign(_FIRST_RISE, middle - boundary.outside)
+        guess[boundary.vertices[is_open]] = (boundary.outside + rises)[is_open]
+        return np.where(self.held, self.held_temperatures, self.admissible(guess))
+
     def _linearise(self, u: np.ndarray) -> None:
-        self._coarse.clear()
-        self.equation.linearise(u)
+        if self.equation.linearise(u):
+            self._coarse.clear()
 
     @property
     def _preconditioner(self) -> Callable[[np.ndarray], np.ndarray]:

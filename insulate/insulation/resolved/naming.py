@@ -55,6 +55,7 @@ class Naming:
         self.held = [tag for tag, each in supplying.items() if each.drawn_as == "held"]
         self.wetted = [tag for tag in supplying if tag not in self.held]
         self.wrapped = [tag for tag, each in conditions.items() if each and each.is_wrapped]
+        self.insulant = [tag for tag, each in conditions.items() if isinstance(each, Jacketed)]
         self.jacket = [tag + self.to_coat for tag in self.covered]
         beneath = {tag: name for name, tags in traits.own_faces.items() for tag in tags}
         if self.wrapped:  # the condition that marks them is no name for them

@@ -10,6 +10,7 @@ between a covered facet and an uncovered one. The coat ends square there, with t
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,19 @@ CREASE = math.radians(35)
 # An uncovered face that leans away from the coat by less than this is butted against. That covers
 # a web on a pipe, up to a sixth of its diameter wide.
 _BUTTS = math.radians(10)
+
+
+class FacetKinds(NamedTuple):
+    """Flags for the facets of a body's surface."""
+
+    covered: np.ndarray
+    adiabatic: np.ndarray
+    wrapped: np.ndarray
+    """Whether a neighbour's coat goes round a convex edge, as far as this facet's normal."""
+    insulant: np.ndarray
+    """Whether it is the outside of a layer that takes no coat."""
+    in_the_way: np.ndarray
+    """Whether it borders a space that a covered facet looks into."""
 
 
 class Ridges:
@@ -60,13 +74,14 @@ class Ridges:
         """Whether a coat would end flush with the other facet, given which facets are adiabatic."""
         return adiabatic[self.other] & (self.turns > CREASE)
 
-    def overhangs(self, adiabatic: np.ndarray, wrapped: np.ndarray) -> np.ndarray:
+    def overhangs(self, kinds: FacetKinds) -> np.ndarray:
         """The angle beyond the own facet's normal at which its coat would end at each ridge."""
         own, other = self.roughness[self.own], self.roughness[self.other]
         lean, doubt = self.turns + math.pi / 2, own / 2 + other
-        goes_round = wrapped[self.other] & (self.turns > CREASE)
+        other = np.maximum(other, _BUTTS / 2 * kinds.insulant[self.other])  # its end is not quite flat
+        goes_round = kinds.wrapped[self.other] & (self.turns > CREASE)
         return np.select(
-            [goes_round, self.is_flush(adiabatic), lean < _BUTTS + doubt, abs(self.turns) < CREASE],
+            [goes_round, self.is_flush(kinds.adiabatic), lean < _BUTTS + doubt, abs(self.turns) < CREASE],
             [self.turns, self.turns - math.pi / 2, lean + other, np.minimum(self.turns, own) / 2],
             self._bends[self.own] / 2,
         ).clip(0)
