@@ -73,6 +73,7 @@ def without_slivers(coat: CutCoat) -> CutCoat:
     rows, heights, changes = (each[changes != 0] for each in (rows, heights, changes))
     points = envelope.points[rows]
     steps = (points - columns.surface.nearest(points).feet) * (changes / heights)[:, None]
+    steps = columns.planes.within(points, steps)
     # A vertex that would leave its column, or a plane that it lies in, stays where it is.
     # So does one on a ridge, beyond which its height would fall again.
     beyond = _BEYOND * np.sign(changes)

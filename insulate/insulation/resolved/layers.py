@@ -128,14 +128,15 @@ class _OntoOffset:
         self._naming, self._faces, self._onto_body = envelope.naming, envelope.faces, onto_body
         columns, self._thickness = envelope.columns, thickness
         skin, others = columns.skin, ~columns.is_covered
-        self._covered = columns.surface
+        self._covered, self._planes = columns.surface, columns.planes
         self._uncovered = Surface(Patch(skin.points, skin.cells[others], {}, skin.tags[others]))
 
     def __call__(self, points: np.ndarray, tags: np.ndarray) -> np.ndarray:
         found, (low, high) = points.copy(), tags.T
         on_body = low < self._naming.to_edge
         outside = ~on_body & np.isin(tags, self._naming.jacket).any(axis=1)
-        found[outside] = self._on_offset(points[outside])
+        own = points[outside]
+        found[outside] += self._planes.within(own, self._on_offset(own) - own)
         if self._onto_body is None:
             return found
         # Where the layer's facets meet the body's, a pair of tags names only one of the body's.

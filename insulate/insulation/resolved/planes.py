@@ -44,6 +44,13 @@ class Planes:
         heights = [abs(points @ normal - level) for normal, level in self._planes]
         return np.min([np.full(len(points), np.inf), *heights], axis=0) <= self._slack
 
+    def within(self, points: np.ndarray, moves: np.ndarray) -> np.ndarray:
+        """The points' moves, less what would take a point out of a plane that it lies in."""
+        for normal, level in self._planes:
+            is_held = abs(points @ normal - level) <= self._slack
+            moves = moves - (is_held * (moves @ normal))[:, None] * normal
+        return moves
+
     def behind(self, points: np.ndarray) -> np.ndarray:
         """The points, with any that lies beyond a plane moved onto it."""
         for normal, level in self._planes:

@@ -49,6 +49,7 @@ DEFAULT_ERROR = {2: 7e-4, 3: 8e-3}
 """The estimated error at which refinement stops without a tolerance."""
 # What is wanted of a time, and of the jacket's worst temperature, where they are not the goal.
 _TIME_ERROR, _JACKET_ERROR = 1e-2, {2: 7e-4, 3: 4e-3}
+_BENT_JACKET_ERROR = 4e-3  # under a conductivity by temperature, whose profile takes more cells
 _SHAPED_JACKET_ERROR = {2: 5e-3, 3: 0.03}  # of a best coat, whose dents move from mesh to mesh
 DESCENT_DEGREE = {2: 2, 3: 1}
 _DESCENT_ERROR = {2: 2.5e-3, 3: 1.2e-2}  # about that of a descent's cells, without a tolerance
@@ -57,6 +58,7 @@ _BETWEEN_DESCENTS = {2: 2.0, 3: 3.0}  # the envelope grows so much before the ne
 # An error that falls by no more than this factor in so many levels is taken to stay. A tolerance
 # that was asked for gets twice as many.
 _STALLED_LEVELS, _LEAST_FALL = 3, 0.8
+_SMALL, _MOST_LEVELS = 3000, 30  # on fewer vertices, an error may yet have to start falling
 _BESIDE_GOAL = 120.0  # seconds, up to which other figures are refined once the goal's error is met
 _SCATTERED = 2  # how many earlier levels count in an error that could not be met
 _LARGE = 20_000  # vertices: the time of a garbage collection is then nothing beside a solve's
@@ -101,8 +103,9 @@ class Search:
         )
         self.envelope = self._first = envelope or Envelope.around(problem)
         self.error = tol or DEFAULT_ERROR[self._dim]
+        of_jacket = _BENT_JACKET_ERROR if problem.conductivity_laws else _JACKET_ERROR[self._dim]
         self._wanted = {
-            goal: max(tol or 0, _TIME_ERROR if goal.is_timed else _JACKET_ERROR[self._dim])
+            goal: max(tol or 0, _TIME_ERROR if goal.is_timed else of_jacket)
             for goal in GOALS.values()
             if (goal.is_timed or (goal.reads_jacket and not envelope)) and goal.applies(problem)
         } | {problem.goal: self.error}
@@ -293,7 +296,8 @@ class Search:
         is_last = (
             excess <= 1
             or (self.error <= TOLERANCES[self._dim] and first.error <= DEFAULT_ERROR[self._dim])
-            or min(self._excesses[-levels:]) > _LEAST_FALL * earlier
+            or (vertices > _SMALL and min(self._excesses[-levels:]) > _LEAST_FALL * earlier)
+            or len(self.levels) > _MOST_LEVELS
             or end > (min(self._time_limit, _BESIDE_GOAL) if is_met else self._time_limit)
             or not self._holds(growth * vertices)
         )

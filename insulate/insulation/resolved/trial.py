@@ -165,6 +165,8 @@ class Trial:
         (lower, own), of_dents = found, self._of_dents if goal.reads_jacket else 0.0
         self.values[goal] = own
         error = self._estimate(abs(own - lower), abs(own)) / abs(own) + of_dents
+        if goal.reads_jacket:
+            error = max(error, self._ripple)
         if goal.is_timed and goal.pointwise:
             cells = crossing_time(self.evaluator, self._both(goal)[1]) / own
             error = max(error, min(_UNCROSSED * cells**2, _MOST_UNCROSSED))
@@ -236,6 +238,21 @@ class Trial:
         return float(total(self._comm, self._dents.sum()))
 
     @cached_property
+    def _ripple(self) -> float:
+        """The mean relative error of the jacket's rise, if the conductivity has a law.
+
+        The profile then bends sharply under the jacket, and both degrees may miss that alike at the
+        worst point.
+        """
+        if not self._problem.conductivity_laws:
+            return 0.0
+        jacket = self.evaluator.jacket
+        lower, own = (e.uniform.outer_face(e.uniform.steady) for e in (self._lower, self.evaluator))
+        areas = jacket.areas * jacket.counts
+        change, rise = total(self._comm, abs(np.array([own - lower, own - jacket.ambients])) @ areas)
+        return float(_LEFT[self._nodes.degree] * change / (rise or 1))
+
+    @cached_property
     def _energy_errors(self) -> tuple[float, float]:
         """The energy's relative errors, from the cells and from the geometry."""
         change, energy = float(total(self._comm, self._change(self._goal).sum())), abs(self.energy)
@@ -254,6 +271,8 @@ class Trial:
             if error > allowed and goal in self.values:  # or else only one degree has the figure
                 if goal.reads_jacket:
                     found += self._dents / allowed
+                    if self._ripple > allowed:
+                        found += self._ripple / allowed * self._shares(self._change(goal))
                 of_geometry = min(self._energy_errors[1], error)
                 of_cells = max(error - of_geometry - (goal.reads_jacket and self._of_dents), 0)
                 found += of_geometry / allowed * self._shares(abs(self._misfit_energies))
