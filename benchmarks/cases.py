@@ -18,8 +18,17 @@ def _demo(name: str) -> Record:
     return case
 
 
+def outdoor_valve() -> Record:
+    """The valve with its data sheet and its wind."""
+    return _demo("valve")
+
+
 def coats() -> dict[str, Record]:
-    valve = _demo("valve")
+    """These have constant properties, so that the thin layer can answer them too."""
+    valve = outdoor_valve()
+    valve["insulant"]["conductivity"] = "0.045 W/(m K)"
+    del valve["surfaces"]["wind"], valve["surfaces"]["emissivity"]
+    valve["surfaces"]["film"] = "10 W/(m2 K)"
     cooling = valve | {
         "material": valve["material"] | {"heat_capacity": "3.8 MJ/(m3 K)"},
         "surfaces": valve["surfaces"] | {"adiabatic": ["ends", "bore"]},

@@ -17,12 +17,14 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 import dolfinx
+from click.testing import CliRunner
 
 import insulate
 from benchmarks import reductions
 from benchmarks.cases import BOX
 from benchmarks.timing import Record, medians
 from benchmarks.unit import poisson
+from insulate.cli.pipe import pipe
 from insulate.fem.lagrange import LagrangeBody
 from insulate.insulation.resolved.trial import degree_for
 from insulate.io.results.msh import write_msh
@@ -294,6 +296,20 @@ def coat(case: Record, solver: Record) -> Record:
     """A case with these keys of its solver."""
     _compile_coat(case)
     return _case(case, **solver)
+
+
+def pipe_table(repeats: int) -> Record:
+    """`insulate pipe` with its ten usual thicknesses. The first call imports what it needs."""
+    flags = "--size 4 --schedule 40 --temperature 400degC --insulant rock_wool --ambient 10degC"
+    flags += " --wind 5m/s --emissivity 0.1 --inner 25mm=calcium_silicate"
+
+    def run() -> Record:
+        began = time.perf_counter()
+        outcome = CliRunner().invoke(pipe, flags)
+        assert outcome.exit_code == 0, outcome.output
+        return {"seconds": time.perf_counter() - began}
+
+    return {"first": run()} | medians(repeats, later=run)
 
 
 def box(setting: Record) -> Record:

@@ -221,6 +221,15 @@ def valve(bench: Bench) -> Record:
     }
 
 
+def air(bench: Bench) -> Record:
+    """The table of `insulate pipe`, and the valve with a data sheet and wind against constants."""
+    loose = {"model": "resolved", "tol": 0.2, "size": "30 mm"}
+    found = {"pipe": bench.run("pipe_table", repeats=bench.repeats)}
+    for name, case in (("constants", cases.coats()["heat_loss"]), ("laws", cases.outdoor_valve())):
+        found[name] = bench.run("coat", 2, case=case, solver=bench.pick({}, loose))
+    return found
+
+
 def hypre(bench: Bench) -> Record:
     """BoomerAMG against GAMG, where PETSc has hypre."""
     tuned = " ".join(f"-insulate_pc_hypre_boomeramg_{k} {v}" for k, v in _AGGRESSIVE.items())
@@ -249,6 +258,7 @@ PARTS: dict[str, Callable[[Bench], Record]] = {
         coats,
         box,
         valve,
+        air,
         hypre,
     )
 }

@@ -338,6 +338,25 @@ def _valve(measured: Record) -> str:
     )
 
 
+def _air(measured: Record) -> str:
+    pipe, names = measured["pipe"], {"constants": "Constants", "laws": "A data sheet and wind"}
+    rows = [
+        (
+            name,
+            f"{measured[key]['unknowns']:,}",
+            f"{measured[key]['error_estimate']:.2%}",
+            _figure(measured[key]["seconds"]),
+            _bold(measured[key]["seconds"] / measured["constants"]["seconds"]),
+        )
+        for key, name in names.items()
+    ]
+    return (
+        _table("The valve's best coat | Unknowns | Error estimate | Seconds | Over constants", rows)
+        + f"\n\n`insulate pipe` takes {_bold(pipe['later']['seconds'])} s for ten thicknesses, or "
+        f"{_figure(pipe['first']['seconds'])} s with the imports that it makes itself."
+    )
+
+
 def _hypre(measured: Record) -> str:
     rows = [(name, _figure(run["seconds"]), run["iterations"]) for name, run in measured.items()]
     return _table("One descent on the ball | Processor seconds | Iterations", rows)
@@ -360,6 +379,7 @@ def sections(results: Record) -> dict[str, str]:
         _coats,
         _box,
         _valve,
+        _air,
         _hypre,
     )
     measured = {name: results[name]["measured"] for name in PARTS if name in results}

@@ -13,6 +13,7 @@ from insulate.case.figure_errors import errors_of, of_derived, own_surface, targ
 from insulate.case.nondimensional import ScaledCase
 from insulate.case.problem import given_layers, unlayered
 from insulate.case.substances import Substance
+from insulate.insulation.faces import area_by_face
 from insulate.model.answer import Answer
 from insulate.model.conditions.heat_source import HeatSource
 from insulate.model.goals import GOALS, goals_in
@@ -54,7 +55,7 @@ def _of_sweep(table: Sweep, scaled: ScaledCase) -> dict[str, Any]:
     problem, warnings = unlayered(scaled, table.model), []
     loss = bare.heat_loss(table.rows[0], scaled, table.model)
     rows = [row | loss.value_beside(row) if loss else row for row in table.rows]
-    is_harmful = any(_is_better_bare(row, problem, row.get("warming", False)) for row in rows)
+    is_harmful = any(_is_better_bare(row, problem, bool(row.get("warming"))) for row in rows)
     rows = [
         _performance(row, scaled) | _jackets(row, scaled.scales) | _meaningful(row, scaled.scales)
         for row in rows
@@ -82,6 +83,10 @@ def _of_result(result: Result, scaled: ScaledCase) -> dict[str, Any]:
         "by_face": layer.pop("surfaces"),
         "by_region": _by_region(problem, scaled) | _of_layers(problem, scaled),
     }
+    if problem.body.traits.layers:  # the faces that the coat lies on are larger than the body's
+        areas = area_by_face(unlayered(scaled, problem.insulation.name), scales)
+        for name in areas.keys() & found["by_face"].keys():
+            found["by_face"][name]["area_m2"] = areas[name]
     figures = figures_of(result)
     physical = {
         "model": problem.insulation.name,

@@ -33,7 +33,7 @@ def problem(scaled: ScaledCase, model: str | None = None) -> Problem:
 
 
 class BareLoss(NamedTuple):
-    """The heat loss with no insulant and its error. Without a value, no insulant changes the loss."""
+    """The bare body's heat loss and its error. It has no value if no coat changes the loss."""
 
     value: float | None = None
     error: float = 0.0

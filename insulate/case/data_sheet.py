@@ -66,7 +66,8 @@ def _table(given: Sequence[Any]) -> DataSheet:
                 f"the rows must be in rising order of temperature, but row {number + 1}, at "
                 f"{given[number][0]}, follows one at {given[number - 1][0]}"
             )
-    found = DataSheet(np.interp(_ROOM, *zip(*rows, strict=True)))
+    kelvins, conductivities = np.transpose(rows)
+    found = DataSheet(np.interp(_ROOM, kelvins, conductivities))
     found.rows = rows
     return found
 
@@ -78,7 +79,8 @@ def _polynomial(given: dict[str, Any]) -> DataSheet:
     if not (
         isinstance(numbers, list | tuple)
         and 0 < len(numbers) <= _MOST_COEFFICIENTS
-        and all(isinstance(x, Real) and not isinstance(x, bool) and abs(x) < 1e30 for x in numbers)
+        and all(isinstance(x, Real) and not isinstance(x, bool) for x in numbers)
+        and all(abs(x) < 1e30 for x in numbers)
     ):
         raise InputError(
             f"polynomial must be a list of up to {_MOST_COEFFICIENTS} plain numbers, with the "

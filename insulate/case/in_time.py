@@ -32,9 +32,10 @@ def with_constant_typical_values(case: Case) -> tuple[Case, list[str]]:
         mean = float(substance.sheet * substance.sheet.factor(0.0)(kelvins).mean())
         if not getattr(substance, "is_isothermal", False):
             ends = (units.given(each - 273.15, "°C", 4) for each in kelvins[[0, -1]])
+            span = " to ".join(dict.fromkeys(ends))
             notes.append(
                 f"This question needs constant properties, so {substance.made_of} has its mean "
-                f"conductivity at {' to '.join(dict.fromkeys(ends))}: {units.text(mean, 'W/(m K)')}."
+                f"conductivity at {span}: {units.text(mean, 'W/(m K)')}."
             )
         return substance.model_copy(update={"conductivity": mean})
 

@@ -88,7 +88,7 @@ def given_layers(scaled: ScaledCase) -> list[GivenLayer]:
 
 def _with_layer(scaled: ScaledCase, problem: Problem, given: GivenLayer) -> Problem:
     scales, layer = scaled.scales, given.substance
-    progress.stage(problem.body.comm, f"meshing the {given.name}")
+    progress.stage(problem.body.comm, f"meshing {given.name}")
     conductivity = (layer.conductivity or scales.insulant_conductivity) / scales.conductivity
     capacity = layer.capacity / scales.capacity if layer.capacity and scales.capacity else 0.0
     real = Layer(

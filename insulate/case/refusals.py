@@ -74,5 +74,6 @@ def _missed(error: TargetMissed, scaled: ScaledCase) -> str:
     if error.is_finite:
         limit = f"the thickest coat, of {scaled.in_litres(error.mass)}, gives"
     if most := case.insulant.max_thickness:
-        limit = f"max_thickness, {scaled.units.given(1e3 * most, 'mm', 6)}, holds {scaled.in_litres(error.mass)} and gives"
+        thickness = scaled.units.given(1e3 * most, "mm", 6)
+        limit = f"max_thickness, {thickness}, holds {scaled.in_litres(error.mass)} and gives"
     return f"no amount of insulant reaches {target}: {limit} {reached}"

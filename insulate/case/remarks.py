@@ -74,7 +74,8 @@ def limit_warning(passed: dict[str, Any], units: Units) -> str:
     place = ", ".join(rounded(units.convert(x, "mm"), beside=size) for x in point)
     where = f" at ({place}) {units.name('mm')}" * bool(point)
     limit, excess = units.given(passed["limit_C"], "°C", 4), units.text(passed["beyond_K"], "K", 2)
-    start = f"Warning: {table} reaches {units.text(passed['temperature_C'], '°C')}{where}, which is {excess}"
+    reached = units.text(passed["temperature_C"], "°C")
+    start = f"Warning: {table} reaches {reached}{where}, which is {excess}"
     if key == "max_temperature":
         return f"{start} above its max_temperature of {limit}."
     side = "above the last" if passed["temperature_C"] > passed["limit_C"] else "below the first"
@@ -159,8 +160,9 @@ def _on_air(air: dict[str, Any], solution: Answer, scaled: ScaledCase) -> Iterat
         [solution.problem.goal, GOALS["heat_loss"], GOALS["jacket_temperature"]]
     ):
         if (key := goal.quantity.key) in pair[0]:
-            texts = " or ".join(scaled.in_units(goal, each[key], digits=4) for each in pair)
-            changes.append(f"the {goal.physical.label} is {texts}")
+            sign = -1 if goal.is_heat_supply and pair[0][key] < 0 else 1
+            texts = " or ".join(scaled.in_units(goal, sign * each[key], digits=4) for each in pair)
+            changes.append(f"the {goal.physical.label if sign > 0 else 'heat gain'} is {texts}")
     if "insulant_litres" in air["weaker_convection"]:
         litres = (
             units.text(air[f"{name}_convection"]["insulant_litres"], "L", 2) for name in STRENGTHS

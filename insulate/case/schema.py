@@ -89,7 +89,7 @@ class Cooling(Section):
 
 
 class Target(Section):
-    """Each key but the last two is the name of a goal, the decay rate, or a margin for the jacket."""
+    """Each key but the last two names a goal, the decay rate, or a margin for the jacket."""
 
     time_constant: values.Time | None = None
     decay_rate: values.Rate | None = None

@@ -171,7 +171,10 @@ class StraightPipe:
             }
             for shell, *ends in zip(self._shells(thickness), celsius, celsius[1:], strict=False)
             for key, side, kelvins in limits_of(shell.substance)
-            if (excess := side * ((worst := (max if side > 0 else min)(ends)) + ZERO_CELSIUS - kelvins))
+            if (
+                excess := side
+                * ((worst := (max if side > 0 else min)(ends)) + ZERO_CELSIUS - kelvins)
+            )
             > SLACK
         ]
         return found | ({"limits_passed": passed} if passed else {})
@@ -210,7 +213,8 @@ class PipeTable:
 
     def __repr__(self) -> str:
         record, units, rows = self.record, self.units, self.record["rows"]
-        sentence = f"A long pipe with an outer diameter of {units.given(record['outer_diameter_mm'], 'mm', 4)}."
+        diameter = units.given(record["outer_diameter_mm"], "mm", 4)
+        sentence = f"A long pipe with an outer diameter of {diameter}."
         if (least := record.get("least_uniform_thickness_mm")) is not None:
             sentence += (
                 f" The least thickness that meets the target is {units.text(least, 'mm', 4)}."

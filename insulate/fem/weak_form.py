@@ -2,9 +2,9 @@
 
     F(T; v) = (c dT/dt v + k(T) grad T . grad v - f v) dx  +  the sum over surfaces of q(T) v ds.
 
-A material gives c and k, a heater gives f, and a surface's condition gives q, from its resistance. Every derivative is
-taken from these terms by `ufl.derivative`. They are kept apart, and hold the case's numbers in
-constants, so that each kind of term is compiled once for all cases.
+A material gives c and k, a heater gives f, and a surface's condition gives q, from its resistance.
+Every derivative is taken from these terms by `ufl.derivative`. They are kept apart, and hold the
+case's numbers in constants, so that each kind of term is compiled once for all cases.
 """
 
 from dataclasses import fields, is_dataclass, replace

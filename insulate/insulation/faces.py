@@ -134,18 +134,26 @@ def by_facet(body: Body, sides: np.ndarray, by_surface: Mapping[str, float]) -> 
     return thickness
 
 
+def area_by_face(problem: Problem, scales: Scales) -> dict[str, float]:
+    """The area of each face in m². Collective."""
+    body, sides = problem.body, problem.body.surface_sides
+    names, numbers = _numbered(body, problem.face_by_tag())
+    areas = np.bincount(numbers[tuple(sides.T)], body.facet_shares(sides).sum(axis=1), len(names))
+    areas = total(body.comm, areas * scales.square_metres(body.physical_dim))
+    return dict(zip(names, areas.tolist(), strict=True))
+
+
 def thickness_by_face(
     solution: Answer, scales: Scales
 ) -> tuple[dict[str, float], dict[str, dict[str, Any]]]:
     """The layer's range in mm; and each face's area, condition and any thickness. Collective."""
     problem, body = solution.problem, solution.body
     names, numbers = _numbered(body, problem.face_by_tag())
-    areas, covered, masses = sums = np.zeros((3, len(names)))
+    covered, masses = sums = np.zeros((2, len(names)))
     low, high = np.full(len(names), np.inf), np.full(len(names), -np.inf)
     layers = cycle(solution.thickness_by_exposure())  # a resolved coat has one for all exposures
     for exposure, sides in problem.exposures().items():
         face, shares = numbers[tuple(sides.T)], body.facet_shares(sides)
-        areas += np.bincount(face, shares.sum(axis=1), len(names))
         if exposure.condition is None:
             thickness = next(layers).x.array[body.facets(sides)]
             if solution.by_surface is not None:  # it jumps at the vertices that two surfaces share
@@ -155,15 +163,15 @@ def thickness_by_face(
             masses += np.bincount(face, (shares * thickness).sum(axis=1), len(names))
             lower, upper = _ranges(body.comm, face, thickness, len(names))
             low, high = np.minimum(low, lower), np.maximum(high, upper)
-    areas, covered, masses = total(body.comm, sums).tolist()
+    covered, masses = total(body.comm, sums).tolist()
     thinnest, thickest = low.tolist(), high.tolist()
 
     faces, conditions = problem.face_by_tag(), problem.condition_by_tag()
     kinds = {faces[tag]: conditions[tag].drawn_as for tag in faces if tag in conditions}
     by_face: dict[str, dict[str, Any]] = {}
-    for i, name in enumerate(names):
+    for i, (name, area) in enumerate(area_by_face(problem, scales).items()):
         by_face[name] = {
-            "area_m2": areas[i] * scales.square_metres(body.physical_dim),
+            "area_m2": area,
             "condition": kinds[name] if not covered[i] else "layer" if solution.mass else "bare",
         }
         if covered[i] and solution.mass:

@@ -155,7 +155,7 @@ def crossing_time(evaluator: GoalEvaluator, reached: GoalValue) -> float:
     corners = body.linear.points[body.linear.cells[near]]
     sizes = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).mean(axis=1)
     diffusivities = problem.conductivities()[near] / problem.capacities()[near]
-    return greatest(body.comm, sizes**2 / diffusivities)
+    return max(greatest(body.comm, sizes**2 / diffusivities), 0.0)  # a stirred region has no cells
 
 
 def _unresolved(evaluator: GoalEvaluator, reached: GoalValue) -> list[str]:

@@ -37,7 +37,7 @@ def _blended(natural: Any, forced: Any, power: float, least: float = 0.0) -> Any
 
 
 def _along_plate(reynolds: Any, prandtl: Any) -> Any:
-    """A flat plate in a wind, whose boundary layer turns turbulent near a Reynolds number of 5e5."""
+    """A flat plate in a wind. Its boundary layer turns turbulent near a Reynolds number of 5e5."""
     from ht.conv_external import Nu_horizontal_plate_laminar_Churchill_Ozoe as laminar
 
     return _greater(laminar(reynolds, prandtl), (0.037 * reynolds**0.8 - 871) * prandtl ** (1 / 3))

@@ -193,11 +193,11 @@ def _performance(solution: Answer, read: Readout) -> Rows:
     if solution.method != "given" and solution.converged:
         scope = "Optimum" if solution.shape is None else "Optimum of the layer"
         found.append((scope, _optimum(solution).format(read.layer)))
-    if not physical and (bare := read.values.get(f"bare_{read.goal.quantity.key}")) is not None:
+    if not physical and (uncoated := read.values.get(f"bare_{read.goal.quantity.key}")) is not None:
         text = "better than under an even coat"
         if solution.problem.is_below_critical_radius(solution.volume / solution.surface):
             text += ", which is below the critical radius"
-        found.append(("With no coat", f"{read.texts(read.goal, bare)[0]}: {text}"))
+        found.append(("With no coat", f"{read.texts(read.goal, uncoated)[0]}: {text}"))
     return found + _accuracy(solution, read)
 
 

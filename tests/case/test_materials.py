@@ -2,12 +2,12 @@
 
 import math
 
+from mpi4py import MPI
+
 import fluids
 import numpy as np
 import pytest
 from pytest import approx
-
-from mpi4py import MPI
 
 import insulate
 from insulate.case import library

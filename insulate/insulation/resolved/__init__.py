@@ -37,7 +37,7 @@ from insulate.model.insulation import (
 )
 from insulate.model.problem import Problem
 from insulate.model.scales import Scales
-from insulate.model.solution import CoatSolution, Solution
+from insulate.model.solution import CoatSolution
 from insulate.runtime.parallel import count, greatest
 from insulate.settings import Settings
 from insulate.solvers import starts
@@ -201,7 +201,7 @@ class ResolvedCoat(Insulation[Problem, Found]):
         rescale: bool = False,
         tol: float | None = None,
         warm: np.ndarray | None = None,
-    ) -> Solution:
+    ) -> Found:
         began, comm = time.perf_counter(), problem.body.comm
         own = None if layer is None else given.at_vertices(problem, layer)
         if not (problem.mass or (own is not None and count(comm, own))):
@@ -240,7 +240,7 @@ class ResolvedCoat(Insulation[Problem, Found]):
                 own *= greatest(comm, trials[0].coat.thickness) / thickest
             return self._solution(search, problem, trials[0], trials[-1], tol, began, own)
 
-    def _uncoated(self, problem: Problem, tol: float | None, began: float) -> Solution:
+    def _uncoated(self, problem: Problem, tol: float | None, began: float) -> Answer:
         """The body with no coat, where its laws or its layers are beyond the thin model."""
         envelope, body = Envelope.of_body(problem), problem.body
 
@@ -252,7 +252,7 @@ class ResolvedCoat(Insulation[Problem, Found]):
             found, coat = fields.of_trial(trial, with_air=True)
             none = np.zeros(body.owned)
             found["notes"] = [*body.traits.notes, *found["notes"]]
-            return Solution(
+            return Answer(
                 problem,
                 **found,
                 **fields.on_body(problem, coat, none, none == 0),

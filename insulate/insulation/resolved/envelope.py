@@ -201,7 +201,9 @@ def _columns(body: Body, naming: Naming, facing: np.ndarray) -> Columns:
     tags = naming.covered, naming.adiabatic, naming.wrapped, naming.insulant
     covered, adiabatic, wrapped, insulant = (np.isin(skin.tags, each) for each in tags)
     in_the_way = skin.values["faces_coat"][skin.cells].all(axis=1)
-    return Columns(skin, FacetKinds(covered, adiabatic, wrapped, insulant, in_the_way), body.traits.axis)
+    return Columns(
+        skin, FacetKinds(covered, adiabatic, wrapped, insulant, in_the_way), body.traits.axis
+    )
 
 
 def _with_exterior(

@@ -16,7 +16,7 @@ STRENGTHS = {"weaker": 0.75, "stronger": 1.25}
 def films(evaluator: CoatEvaluator, naming: Naming) -> list[dict[str, Any]]:
     """A record for the jacket and for the bare faces in each air, in SI units. Collective.
 
-    Its means are weighted by the surface's rise, so the coefficient times the mean rise is the flux.
+    Its means are weighted by the rise, so the coefficient times the mean rise is the flux.
     """
     boundary, body, found = evaluator.equation.boundary, evaluator.equation.body, []
     rises, comm = evaluator.conduction.excess(evaluator.uniform.steady), body.comm

@@ -78,10 +78,17 @@ class Ridges:
         """The angle beyond the own facet's normal at which its coat would end at each ridge."""
         own, other = self.roughness[self.own], self.roughness[self.other]
         lean, doubt = self.turns + math.pi / 2, own / 2 + other
-        other = np.maximum(other, _BUTTS / 2 * kinds.insulant[self.other])  # its end is not quite flat
+        other = np.maximum(
+            other, _BUTTS / 2 * kinds.insulant[self.other]
+        )  # its end is not quite flat
         goes_round = kinds.wrapped[self.other] & (self.turns > CREASE)
         return np.select(
-            [goes_round, self.is_flush(kinds.adiabatic), lean < _BUTTS + doubt, abs(self.turns) < CREASE],
+            [
+                goes_round,
+                self.is_flush(kinds.adiabatic),
+                lean < _BUTTS + doubt,
+                abs(self.turns) < CREASE,
+            ],
             [self.turns, self.turns - math.pi / 2, lean + other, np.minimum(self.turns, own) / 2],
             self._bends[self.own] / 2,
         ).clip(0)

@@ -249,7 +249,9 @@ class Trial:
         jacket = self.evaluator.jacket
         lower, own = (e.uniform.outer_face(e.uniform.steady) for e in (self._lower, self.evaluator))
         areas = jacket.areas * jacket.counts
-        change, rise = total(self._comm, abs(np.array([own - lower, own - jacket.ambients])) @ areas)
+        change, rise = total(
+            self._comm, abs(np.array([own - lower, own - jacket.ambients])) @ areas
+        )
         return float(_LEFT[self._nodes.degree] * change / (rise or 1))
 
     @cached_property

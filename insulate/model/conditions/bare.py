@@ -28,5 +28,5 @@ class Jacketed(Bare):
 
     option = of_cases("jacketed", Names())
     case_key = "surfaces.fixed"
-    drawn_as = "fixed"
+    drawn_as = "fixed"  # type: ignore[assignment]
     is_bare = False

@@ -1,6 +1,7 @@
 """The picture of where water would form: the outside, coloured by its margin over the dew point."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection
@@ -46,7 +47,7 @@ def _outline(scene: Scene, outside: Patch, scale: ColourScale) -> Figure:
     axes.add_collection(
         LineCollection(list(skin.points[skin.cells]), color=style.MUTED, linewidth=0.6)
     )
-    is_dry, line = outside.tags == LAYER, {"linewidth": 4, "capstyle": "round"}
+    is_dry, line = outside.tags == LAYER, dict[str, Any](linewidth=4, capstyle="round")
     margins = outside.values["margin"][outside.cells[is_dry]].mean(axis=1)
     for segments, paint in (
         (ends[outside.tags != ADIABATIC], {"color": style.MUTED, "linewidth": 5.2}),
