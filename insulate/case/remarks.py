@@ -139,7 +139,7 @@ def _air(solution: Answer, scaled: ScaledCase, slope: float) -> dict[str, Any]:
 def _on_air(air: dict[str, Any], solution: Answer, scaled: ScaledCase) -> Iterator[str]:
     units, films = scaled.units, air["films"]
     for film in films:
-        names = ", ".join(map(repr, film["faces"][:_MOST_NAMES])) + ", ..." * (
+        names = ", ".join(map(repr, film["faces"][:_MOST_NAMES])) + " and others" * (
             len(film["faces"]) > _MOST_NAMES
         )
         where = "the bare faces" if film["of"] == "bare" else "the jacket"

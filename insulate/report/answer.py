@@ -50,7 +50,7 @@ def _dew(read: Readout) -> str:
     start = f"The dew point is {read.units.text(point, '°C', 4)}"
     if not (wet := read.physical.get("wet_by_surface_m2")):
         return start + ("." if wet is None else ", and the outside stays dry.")
-    names = ", ".join(map(repr, list(wet)[:_MOST_NAMES])) + ", ..." * (len(wet) > _MOST_NAMES)
+    names = ", ".join(map(repr, list(wet)[:_MOST_NAMES])) + " and others" * (len(wet) > _MOST_NAMES)
     area = read.units.text(sum(wet.values()), "m²", 2)
     return f"{start}. Warning: water forms on about {area} of the outside, at {names}."
 
