@@ -165,11 +165,14 @@ def test_a_pipe_in_space_agrees_with_its_section(tmp_path, layers):
     for key in ("heat_loss_W", "bare_heat_loss_W", "insulant_litres"):
         print(key, f"{solid[key] / 0.09 / section[key] - 1:+.3%}")
         assert solid[key] / 0.09 == approx(section[key], rel=0.01)
-    assert jacket(solid) == approx(jacket(section), abs=KELVINS)
-    for own, planar in zip(
-        *(each.get("interface_temperature_C", []) for each in (solid, section)), strict=True
-    ):
-        assert own == approx(planar, abs=0.002 * 390)
+    assert jacket(solid)[1] == approx(jacket(section)[1], abs=KELVINS)
+    ranges = [
+        [each["jacket_temperature_C"], *each.get("interface_temperature_C", [])]
+        for each in (solid, section, solid["errors"])
+    ]
+    for own, planar, errors in zip(*ranges, strict=True):
+        assert own == approx(planar, abs=0.01 * 390 if layers else KELVINS)
+        assert all(abs(own[end] - planar[end]) < 2 * errors[end] for end in own)
 
 
 def test_a_fixed_layer_of_another_material_has_its_true_thickness():

@@ -21,7 +21,7 @@ from insulate.mesh.geometry.surface import sides_round
 from insulate.mesh.simplex import dot, unit
 from insulate.model.coat import Coat
 from insulate.runtime.jit import compile_form
-from insulate.runtime.parallel import combine, count
+from insulate.runtime.parallel import combine, count, greatest
 
 _LEAST_JACOBIAN = 0.1  # of the straight cell's: a cell below it counts as folded
 _CLEARANCE = 0.3  # of the height that a vertex's cut edges span, which it keeps from the jacket
@@ -47,6 +47,8 @@ class Curving:
     """For each cell, the volume that is left between its facets and the true jacket."""
     depths: np.ndarray
     """How far each owned vertex of the jacket is left below the true one. It is 0 at others."""
+    strayed: float
+    """How far the outside of a given layer is left from its true place, at worst."""
     volume: float
     """That of the curved coat."""
     body_volume: float
@@ -106,7 +108,10 @@ def curve(coat: CutCoat) -> Curving:
         petsc.scalar(compile_form(1 * curved.dx(cells, 3)))
         for cells in (parts.cells, parts.body_cells)
     )
-    return Curving(displacement, slides.misfits(moves), slides.depths(moves), *volumes)
+    tags = [tag for each in coat.mesh.traits.layers.values() for tag in each]
+    on_layers = nodes.facets(np.argwhere(np.isin(coat.mesh.facet_tags, tags)))
+    strayed = max(greatest(nodes.comm, np.linalg.norm((moves - shift)[on_layers], axis=2)), 0.0)
+    return Curving(displacement, slides.misfits(moves), slides.depths(moves), strayed, *volumes)
 
 
 class _Slides:

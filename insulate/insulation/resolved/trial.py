@@ -317,6 +317,8 @@ class Trial:
                 errors["values"][key] = max(errors["values"][key], self.errors[goal] * abs(value))
         if "greatest_jacket" in own["values"]:
             self._widen_jacket_errors(own, errors)
+        if "temperature_by_layer" in own:
+            self._widen_layer_errors(own, errors)
         for goal, error in self.errors.items():
             if (
                 goal.is_timed
@@ -382,6 +384,19 @@ class Trial:
             for key, value in figures["values"].items():
                 if "jacket" in key and value == end:
                     errors["values"][key] = of_range[side]
+
+    def _widen_layer_errors(self, figures: dict[str, Any], errors: dict[str, Any]) -> None:
+        """Where thin cells kept a layer from bending, its outside and the jacket have dents."""
+        rise = max(abs(end) for ends in figures["temperature_by_layer"].values() for end in ends)
+        doubt = rise * self.curving.strayed / greatest(self._comm, self.coat.thickness)
+        for ends in errors["temperature_by_layer"].values():
+            ends[:] = [max(each, doubt) for each in ends]
+        if "greatest_jacket" in figures["values"] and JACKET in self.values:
+            side = int(self.evaluator.steady_side < 0)  # refinement has seen to the other end
+            ends = errors["exposed"]["coat"]["jacket"]
+            ends[side] = max(ends[side], doubt)
+            key = ("least_jacket", "greatest_jacket")[side]
+            errors["values"][key] = max(errors["values"][key], doubt)
 
 
 def _readings(evaluator: CoatEvaluator) -> dict[str, Any]:
