@@ -93,8 +93,8 @@ def faces(solution: Answer, read: Readout) -> Grid:
         read.estimated("heat_by_face", solution.heat_by_face or {}),
     )
     if solution.coat is not None:  # the coat's edge is no face, and the faces count its heat
-        faces = [*solution.problem.face_by_tag().values(), *solution.body.traits.own_faces]
-        heat = {name: flow for name, flow in heat.items() if flow or name in faces}
+        added = solution.coat.body.traits.surfaces.keys() - solution.body.traits.surfaces.keys()
+        heat = {name: flow for name, flow in heat.items() if flow or name not in added}
     rows = {name: dict[str, str]() for name in by_face | heat}
     even = read.physical.get("uniform_thickness_mm")
     doubt = error_of(even) / even if even else 0.0  # all thicknesses have one relative error

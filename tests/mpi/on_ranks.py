@@ -181,6 +181,23 @@ def a_coat_with_a_void_and_a_step():
 
 
 @job
+def data_sheets_layers_and_air():
+    wool = [["0 °C", "0.035 W/(m K)"], ["100 °C", "0.046 W/(m K)"]]
+    case = {
+        "body": {"builtin": "pipe", "diameter": "100 mm"},
+        "material": {"temperature": "2 °C"},
+        "insulant": {"conductivity": wool, "inner": [{"thickness": "5 mm"}]},
+        "surfaces": {"ambient": "30 °C", "emissivity": 0.1, "humidity": "90%"},
+        "evaluate": {"thickness": "10 mm"},
+        "solver": {"size": "15 mm"},
+    }
+    result = insulate.run_case(case, out=OUT / "air")
+    assert WORLD.rank or "water forms" in repr(result)  # one rank alone can print it
+    found = result.physical
+    return [found["heat_loss_W"], found["bare_heat_loss_W"], found["wet_by_surface_m2"]["outside"]]
+
+
+@job
 def a_multigrid_lets_go_of_its_matrices():
     with System(make_problem(insulate.square(size=0.02), 1)) as system:
         matrix = system.multigrid.ksp.getOperators()[0]

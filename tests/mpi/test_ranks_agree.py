@@ -13,6 +13,7 @@ from tests.support.processes import ROOT, python
 LOOSER = {
     "a_callers_mesh_with_ghost_cells": 2e-4,
     "conditions_of_every_kind": 2e-4,
+    "data_sheets_layers_and_air": 5e-4,
     "worst_points": 1e-3,
 }
 
