@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,6 +19,25 @@ def deliver(comm: Comm, ranks: np.ndarray, *arrays: np.ndarray) -> list[np.ndarr
     rows = np.split(np.argsort(ranks, kind="stable"), ends)
     received = comm.alltoall([[array[each] for array in arrays] for each in rows])
     return [np.concatenate(parts) for parts in zip(*received, strict=True)]
+
+
+def evenly(
+    comm: Comm, function: Callable[[np.ndarray], np.ndarray], rows: np.ndarray
+) -> np.ndarray:
+    """Apply a costly function of single rows, with an equal part of them on each rank. Collective.
+
+    The function must be the same on all ranks, and must not be collective itself.
+    """
+    if comm.size == 1:
+        return function(rows)
+    hands = [slice((rank - comm.rank) % comm.size, None, comm.size) for rank in range(comm.size)]
+    dealt = comm.alltoall([rows[hand] for hand in hands])
+    values = function(np.concatenate(dealt))
+    found = np.empty((len(rows), *values.shape[1:]), values.dtype)
+    parts = np.split(values, np.cumsum([len(each) for each in dealt])[:-1])
+    for hand, part in zip(hands, comm.alltoall(parts), strict=True):
+        found[hand] = part
+    return found
 
 
 def ranges(starts: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -80,7 +80,7 @@ def without_slivers(coat: CutCoat) -> CutCoat:
     # So does one on a ridge, beyond which its height would fall again.
     beyond = _BEYOND * np.sign(changes)
     for share in (np.ones(len(rows)), beyond):
-        found = columns.heights(points + share[:, None] * steps, field.reach).values
+        found = field.at(points + share[:, None] * steps)
         steps[abs(found - heights - share * changes) > abs(share * changes) / 4] = 0
     moves[rows] = steps
     facets = body.facets(body.boundary)
@@ -146,7 +146,7 @@ class _Slides:
         """The height of each point, or 0 if it is in no column; its distance; and its direction."""
         columns = self._columns
         nearest = columns.surface.nearest(points)
-        heights = columns.heights(points, self._coat.heights.reach).values
+        heights = self._coat.heights.at(points)
         heights = np.where(np.isinf(heights), nearest.distance * columns.is_even, heights)
         return heights, nearest.distance, unit(points - nearest.feet)
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from insulate.insulation.resolved.columns import Columns
 from insulate.mesh.refinement.cutting import Edges
-from insulate.runtime.parallel import greatest
+from insulate.runtime.parallel import count, greatest
+from insulate.runtime.routing import evenly
 
 _REACH = 3.0  # heights above so many thicknesses need not be exact, until the thickness has doubled
 # A parabola that errs by more than this share of the thickness gives way to bisection.
@@ -47,30 +48,36 @@ class Crossings:
 
 
 class HeightField:
-    """The heights on one envelope. Each edge's fit is kept, so the next coat costs few searches."""
+    """The heights on one envelope. Each edge's fit is kept, so the next coat costs few searches.
+
+    Whatever searches is collective.
+    """
 
     def __init__(
         self, columns: Columns, edges: Edges, points: np.ndarray, in_space: np.ndarray
     ) -> None:
         """``in_space`` flags the vertices of the cells outside the body."""
         self.columns, self._edges, self._in_space = columns, edges, in_space
-        self._points = points
+        self._points, self._comm = points, edges.body.comm
         self.reach = -1.0
         self._fits = np.zeros(len(self._edges.ends), _FIT)
 
     def prepare(self, thickness: np.ndarray) -> np.ndarray:
         """The height at each vertex, good for a coat of this thickness. Collective."""
-        thickest = greatest(self._edges.body.comm, thickness)
+        thickest = greatest(self._comm, thickness)
         if thickest * _REACH > 2 * self.reach:
             self.reach, self._fits["inner"] = thickest * _REACH, -1
             self.values = np.full(len(self._points), np.inf)
-            found = self.columns.heights(self._points[self._in_space], self.reach)
-            self.values[self._in_space] = found.values
+            self.values[self._in_space] = self.at(self._points[self._in_space])
         return self.values
+
+    def at(self, points: np.ndarray) -> np.ndarray:
+        """The true height at these points. The ranks share the work, since walls are few."""
+        return evenly(self._comm, lambda own: self.columns.heights(own, self.reach).values, points)
 
     def along(self, ends: np.ndarray, shares: np.ndarray) -> np.ndarray:
         """The true height at these shares of the way between pairs of vertices."""
-        return self.columns.heights(self._places(ends, shares), self.reach).values
+        return self.at(self._places(ends, shares))
 
     def _places(self, ends: np.ndarray, shares: np.ndarray) -> np.ndarray:
         start, end = self._points[ends.T]
@@ -96,7 +103,7 @@ class HeightField:
             abs(_roots(fits, thickness, self.lengths(ends))[0] - fits["place"]) > _LEEWAY,
         )
         stale = anew | (fits["inner"] != ends[:, 0]) | has_moved
-        if stale.any():
+        if count(self._comm, stale):
             self._fits[edges[stale]] = self._fitted(ends[stale], thickness[stale])
 
     def crossings(self, edges: np.ndarray, ends: np.ndarray, thickness: np.ndarray) -> Crossings:
@@ -123,7 +130,7 @@ class HeightField:
         there = (1 - at) * wanted[:, 0] + at * wanted[:, 1]
         fits[is_right] = smooth
         is_right[is_right] = abs(self.along(pairs, at) - there) <= _MISFIT * there
-        if not is_right.all():
+        if count(self._comm, ~is_right):
             fits[~is_right] = self._bisected(ends[~is_right], thickness[~is_right])
         return fits
 
