@@ -118,6 +118,8 @@ class Search:
         self.left_open = 0.0
         """What the last descent may have left to gain, as a share of the value."""
         self._budget, self._cheap, self._trials = Budget.of(self._comm), ExitStack(), ExitStack()
+        self._own = ExitStack()
+        """The solvers of the best coat's trial, which may outlast those of its uniform twin."""
         self._last: tuple[CutCoat, CoatEvaluator] | None = None
         self._excesses: list[float] = []
         self._values: list[list[dict[Goal, float]]] = []
@@ -266,6 +268,8 @@ class Search:
     def _refine(self, trials: list[Trial]) -> None:
         envelope = self.envelope
         errors = np.max([each.errors_by_cell() for each in trials], axis=0)
+        if len(trials) > 1:
+            self._own.close()
         self._free(self._trials)
         if count(self._comm, errors):
             bulk = _BULK if self._dim == 2 else min(max(1.1 - 1 / self._excesses[-1], 0.3), _BULK)
@@ -278,11 +282,14 @@ class Search:
     def _is_last_level(self, trials: list[Trial]) -> bool:
         """Record a level. Returns whether it is accurate enough, or no other can be had."""
         goal, first, vertices = self.problem.goal, trials[0], trials[0].coat.mesh.num_vertices
-        self.levels.append(
-            {"vertices": vertices, goal.quantity.key: first.value, "error_estimate": first.error}
-        )
-        found = f"{progress.wording().value(goal, first.value)}, relative error {first.error:.1e}"
-        progress.stage(self._comm, f"body and coat on {vertices:,} vertices: {found}")
+        level = {"vertices": vertices, goal.quantity.key: first.value}
+        level["error_estimate"], shown, what = first.error, first, "coat"
+        if len(trials) > 1 and self.levels[-1:] == [level]:  # only the twin is new
+            shown, what, vertices = trials[1], "uniform coat", trials[1].coat.mesh.num_vertices
+        else:
+            self.levels.append(level)
+        found = f"{progress.wording().value(goal, shown.value)}, relative error {shown.error:.1e}"
+        progress.stage(self._comm, f"body and {what} on {vertices:,} vertices: {found}")
 
         self._excesses.append(excess := max(each.excess for each in trials))
         levels = _STALLED_LEVELS * (2 if self._tol else 1)
@@ -297,7 +304,7 @@ class Search:
             excess <= 1
             or (self.error <= TOLERANCES[self._dim] and first.error <= DEFAULT_ERROR[self._dim])
             or (vertices > _SMALL and min(self._excesses[-levels:]) > _LEAST_FALL * earlier)
-            or len(self.levels) > _MOST_LEVELS
+            or len(self._excesses) > _MOST_LEVELS
             or end > (min(self._time_limit, _BESIDE_GOAL) if is_met else self._time_limit)
             or not self._holds(growth * vertices)
         )
@@ -363,10 +370,17 @@ class Search:
                     self._grade()
                     if is_converged:
                         continue
-                trials = [self._trial(best, space), self._trial(uniform, space)]
-                if self._is_last_level(trials) or not is_converged:
-                    return trials[0], trials[1], state.history, is_converged
-                self._refine(trials)
+                own = self._trial(best, space)
+                self._own.push(self._trials.pop_all())
+                twin = self._trial(uniform, space)
+                while not self._is_last_level([own, twin]) and is_converged:
+                    if self._dim == 2 or own.excess > 1:
+                        break
+                    self._refine([twin])  # the best coat is accurate enough, and is kept
+                    twin = self._trial(*self._with_features(uniform_coat)[0])
+                else:
+                    return own, twin, state.history, is_converged
+                self._refine([own, twin])
 
     def _descend(
         self,
@@ -391,5 +405,5 @@ class Search:
         return self
 
     def __exit__(self, *error: object) -> None:
-        self._cheap.__exit__(*error)  # type: ignore[arg-type]
-        self._trials.__exit__(*error)  # type: ignore[arg-type]
+        for stack in (self._cheap, self._trials, self._own):
+            stack.__exit__(*error)  # type: ignore[arg-type]
