@@ -194,11 +194,14 @@ class CoatResponse(FieldResponse):
 
     def outer_face(self, u: np.ndarray) -> np.ndarray:
         """The temperature of the coat's outer face, at each of the jacket's entries."""
-        found = self.evaluator.jacket.temperatures(u[self._body.vertex_nodes])
-        if self._problem.is_driven and not self._problem.is_heated:  # large cells may overshoot
+        return self._possible(self.evaluator.jacket.temperatures(u[self._body.vertex_nodes]))
+
+    def _possible(self, temperatures: np.ndarray) -> np.ndarray:
+        """With no heater, they lie between the given ones, though large cells may overshoot."""
+        if self._problem.is_driven and not self._problem.is_heated:
             given = self._problem.given_temperatures()
-            return found.clip(min(given), max(given))
-        return found
+            return temperatures.clip(min(given), max(given))
+        return temperatures
 
     def hot_shares(self, u: np.ndarray) -> np.ndarray:
         """Weights on the jacket's entries that sum to 1, and lie where it is near its worst."""
@@ -213,6 +216,7 @@ class CoatResponse(FieldResponse):
     def exposed(self, u: np.ndarray) -> dict[str, dict[str, list[float]]]:
         both, naming, jacket = self._body, self._coat.envelope.naming, self.evaluator.jacket
         (sides, values), outer = self._boundary.uncovered_outside(both, u), self.outer_face(u)
+        values = self._possible(values)
         is_edge = ~np.isin(both.facet_tags[tuple(sides.T)], list(naming.faces))
         parts = {
             "jacket": jacket.samples(outer),
