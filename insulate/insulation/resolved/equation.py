@@ -28,6 +28,9 @@ _MOST_FACTORISED = {2: 400_000, 3: 25_000}  # by dimension, the nodes up to whic
 _REGULARISATION = 1e-13  # of the diagonal, which lets GAMG set up where only held nodes lose heat
 _INNER_TOLERANCE = 1e-2  # of the symmetric solve that preconditions one that is not
 _STALE = 0.15  # the mean change of the temperature, relative to itself, that outdates that solve
+# By dimension, the last step of Newton's method over the root of the tolerance. In space each step
+# is costly, and the mesh's error is far above what this leaves.
+_LAST_STEP = {2: 0.3, 3: 10.0}
 _FIRST_RISE = 10.0  # Newton's method starts with the surface so far from its surroundings
 _SAMPLES = 65  # of a region's range of temperature, at which its law is checked
 _NO_NODES = np.empty(0, dtype=int)
@@ -292,7 +295,7 @@ class CoatConduction(Conduction):
             self._linearise,
             lambda x: self.admissible(equation.jacobian_times(x)),
             self._preconditioner,
-            10 * equation.tolerance**0.5,
+            _LAST_STEP[equation.body.dim] * equation.tolerance**0.5,
         )
         equation.conductivity_at(u)  # the equations have other roots, with k < 0
         self._linearise(u)
