@@ -283,6 +283,8 @@ class Search:
         """Record a level. Returns whether it is accurate enough, or no other can be had."""
         goal, first, vertices = self.problem.goal, trials[0], trials[0].coat.mesh.num_vertices
         level = {"vertices": vertices, goal.quantity.key: first.value}
+        for number, trial in enumerate(trials if self._dim == 3 else []):
+            trial.allow_for_creases([each[number] for each in self._values[-_SCATTERED:]])
         level["error_estimate"], shown, what = first.error, first, "coat"
         if len(trials) > 1 and self.levels[-1:] == [level]:  # only the twin is new
             shown, what, vertices = trials[1], "uniform coat", trials[1].coat.mesh.num_vertices

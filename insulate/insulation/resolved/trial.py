@@ -127,6 +127,18 @@ class Trial:
                 changes = [abs(each.get(goal, value) / value - 1) for each in earlier]
                 self.errors[goal] = max([self.errors[goal], *changes])
 
+    def allow_for_creases(self, earlier: list[dict[Goal, float]]) -> None:
+        """Raise the error of a solid's jacket to its change since the ``earlier`` meshes.
+
+        A facet that bevels a crease is too hot, and the misfits may miss it. Each round of
+        refinement mends the hottest of those, so the value falls by fits until none is left. The
+        mesh before the last counts a quarter.
+        """
+        for age, values in enumerate(reversed(earlier), start=1):
+            if JACKET in self.values.keys() & values.keys():
+                change = abs(values[JACKET] / self.values[JACKET] - 1) / age**2
+                self.errors[JACKET] = max(self.errors[JACKET], change)
+
     @property
     def goal_excess(self) -> float:
         """The error of the goal's value or of the volume, over the one that is wanted."""
