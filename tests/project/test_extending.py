@@ -9,11 +9,7 @@ import os
 import re
 import shutil
 import tomllib
-from itertools import pairwise
 
-from mpi4py import MPI
-
-import numpy as np
 import pytest
 from pytest import approx
 from scipy.integrate import quad
@@ -21,13 +17,7 @@ from scipy.optimize import brentq
 from scipy.special import j0, j1
 
 import insulate
-from insulate.case.nondimensional import ScaledCase
-from insulate.case.problem import problem_of
-from insulate.case.reading import read_case
 from insulate.insulation import MODELS
-from insulate.insulation.resolved.level_set import CutCoat
-from insulate.insulation.resolved.response import CoatResponse
-from insulate.insulation.resolved.search import Search
 from insulate.insulation.thin_layer import ThinLayer
 from insulate.model.goals import GOALS, QuotientGoal
 from insulate.model.quantity import Quantity
@@ -35,6 +25,7 @@ from insulate.runtime import jit
 
 from tests.support.cases import PLATE, answer, changed
 from tests.support.processes import ROOT, cli, python
+from tests.support.taylor import taylor_rates
 from tests.truth import first_root, slab
 
 MANUAL = (ROOT / "docs" / "extending.md").read_text(encoding="utf-8")
@@ -118,7 +109,8 @@ def each(extended):
 
     def run(function, *cases, ranks=1):
         code = (
-            f"from tests.project.test_extending import MPI, json, {function.__name__} as run\n"
+            "import json\nfrom mpi4py import MPI\n"
+            f"from {function.__module__} import {function.__name__} as run\n"
             f"found = [run(case) for case in {cases!r}]\n"
             "if MPI.COMM_WORLD.rank == 0: print(json.dumps(found))"
         )
@@ -141,25 +133,6 @@ def reopened(case):
     """The summary and the conditions of a result, and then those of its saved copy."""
     own = insulate.run_case(case, out="saved", overwrite=True)
     return [(each.summary(), repr(each.problem.imposed)) for each in (own, insulate.load("saved"))]
-
-
-def taylor_rates(case):
-    """The orders at which the goal's remainder falls, as an uneven coat is moved less and less."""
-    scaled = ScaledCase.of(read_case(case, MPI.COMM_WORLD), MPI.COMM_WORLD)
-    problem = problem_of(scaled, "resolved").with_insulant(1.0)
-    with Search(problem, scaled.scales.thinning, 0.0, None) as search:
-        x, y = search.envelope.points[: search.envelope.body.owned, :2].T
-        thickness, change = 0.2 * (1 + 0.3 * np.sin(3 * x + y)), 0.2 * (1 + np.cos(2 * y - x))
-
-        def measure(step):
-            coat = CutCoat(search.envelope, thickness)
-            coat.move(thickness + step * change)
-            return problem.goal.measure(CoatResponse(search.evaluator(coat)))
-
-        here = measure(0)
-        slope, steps = MPI.COMM_WORLD.allreduce(here.gradient() @ change), [4e-4, 2e-4, 1e-4]
-        left = [abs(measure(step).value - here.value - step * slope) for step in steps]
-    return [math.log2(more / less) for more, less in pairwise(left)]
 
 
 def assert_meets(physical, rel=1e-3, **truths):

@@ -7,27 +7,19 @@ To see how Newton's method fares on random cases:
 
 import math
 import sys
-from itertools import pairwise
-
-from mpi4py import MPI
 
 import numpy as np
 import pytest
 from pytest import approx
 
 import insulate
-from insulate.case.nondimensional import ScaledCase
-from insulate.case.problem import problem_of
-from insulate.case.reading import read_case
-from insulate.insulation.resolved.level_set import CutCoat
-from insulate.insulation.resolved.response import CoatResponse
-from insulate.insulation.resolved.search import Search
 from insulate.model.air import CORRELATIONS
 
 from tests.support import fitted, pipes
 from tests.support.cases import changed
 from tests.support.pipes import SILICATE, WOOL, between, pipe, table
 from tests.support.random_sections import random_section
+from tests.support.taylor import taylor_rates
 
 slow = pytest.mark.slow
 HEAT, KELVINS, SIZE = 0.005, 0.3, 0.01
@@ -286,21 +278,7 @@ def test_the_gradient_passes_a_taylor_test_with_every_law(goal):
         "goal": {"kind": goal},
         "solver": {"size": "20 mm"},
     }
-    scaled = ScaledCase.of(read_case(case, MPI.COMM_WORLD), MPI.COMM_WORLD)
-    problem = problem_of(scaled, "resolved").with_insulant(1.0)
-    with Search(problem, scaled.scales.thinning, 0.0, None) as search:
-        x, y = search.envelope.points[: search.envelope.body.owned].T
-        thickness, change = 0.2 * (1 + 0.3 * np.sin(3 * x + y)), 0.2 * (1 + np.cos(2 * y - x))
-
-        def measure(step):
-            coat = CutCoat(search.envelope, thickness)
-            coat.move(thickness + step * change)
-            return problem.goal.measure(CoatResponse(search.evaluator(coat)))
-
-        here = measure(0)
-        slope = MPI.COMM_WORLD.allreduce(here.gradient() @ change)
-        left = [abs(measure(step).value - here.value - step * slope) for step in (4e-3, 2e-3, 1e-3)]
-    assert [math.log2(more / less) for more, less in pairwise(left)] == approx([2, 2], abs=0.1)
+    assert taylor_rates(case, (4e-3, 2e-3, 1e-3)) == approx([2, 2], abs=0.1)
 
 
 def random_job(seed, orientations=tuple(CORRELATIONS)):
