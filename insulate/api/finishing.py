@@ -38,10 +38,14 @@ def _cavity_notes(problem: Problem, thickness: np.ndarray | None = None) -> list
 
 
 def as_result(
-    solution: Solution, request: Request, meshing: float, tol: float | None = None
+    solution: Solution, request: Request | None, meshing: float, tol: float | None = None
 ) -> Result:
-    """A checked solution with its public methods and its time to mesh. Raised if not converged."""
-    check(solution, request)
+    """A checked solution with its public methods and its time to mesh. Raised if not converged.
+
+    With no request, its study has checked it.
+    """
+    if request is not None:
+        check(solution, request)
     seconds = {"mesh": meshing, **solution.seconds}
     notes = solution.notes + _cavity_notes(solution.problem, solution.thickness.x.array)
     tolerance = solution.problem.tolerance(tol)

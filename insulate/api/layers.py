@@ -41,6 +41,7 @@ from insulate.settings import (
     Settings,
 )
 from insulate.studies import least_mass as sizing
+from insulate.studies.design import Brief, design
 from insulate.studies.given_layer import Thickness, performance
 from insulate.studies.self_check import Request
 from insulate.studies.short_times import is_on_one_mesh, resolving_times
@@ -165,7 +166,18 @@ def size_problem(
         if error.result is None:
             raise
         solution = error.result
-    return as_result(solution, Request(bounds=problem.insulation.bounds), meshing, settings.tol)
+    return as_result(solution, Request(bounds=Request.bounds_of(problem)), meshing, settings.tol)
+
+
+def design_problem(problem: Problem, brief: Brief, settings: Settings) -> Result:
+    """The coat from stock, by zones or of the least cost. Only a case can ask for it. Collective."""
+    try:
+        solution = design(problem, brief, settings)
+    except ConvergenceError as error:  # in one of the designs
+        if error.result is None:
+            raise
+        solution = error.result
+    return as_result(solution, None, 0.0, settings.tol)
 
 
 @documenting(

@@ -1,14 +1,12 @@
 """A result in physical units."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
-from operator import add, sub
 from typing import Any
 
 import numpy as np
 
-from insulate.case import bare, remarks
+from insulate.case import bare, conversion, designs, remarks
+from insulate.case.assumptions import assumptions
 from insulate.case.figure_errors import errors_of, of_derived, own_surface, target_slope
 from insulate.case.nondimensional import ScaledCase
 from insulate.case.problem import given_layers, unlayered
@@ -16,10 +14,8 @@ from insulate.case.substances import Substance
 from insulate.insulation.faces import area_by_face
 from insulate.model.answer import Answer
 from insulate.model.conditions.heat_source import HeatSource
-from insulate.model.goals import GOALS, goals_in
+from insulate.model.goals import GOALS
 from insulate.model.problem import Problem
-from insulate.model.quantity import combined, distance
-from insulate.model.scales import Scales
 from insulate.model.solution import NO_GAIN
 from insulate.report.exposed import parts_beyond_limit
 from insulate.report.readout import layer_word
@@ -27,12 +23,10 @@ from insulate.result import Result, Sweep
 from insulate.runtime import progress
 from insulate.runtime.parallel import total
 from insulate.studies.least_mass import equivalent_uniform_insulant
-from insulate.studies.thin_layer_errors import Figures, figures_of
+from insulate.studies.thin_layer_errors import figures_of
 
 _SLIGHT_GAIN = 0.01  # less than the uncertainty of any insulant's conductivity
 _CRITICAL = "is below the critical radius, where it adds more surface than resistance, so "
-_TWINS = ("", "uniform_")
-_DAY = 86400
 
 
 def in_physical_units(outcome: Result | Sweep, scaled: ScaledCase) -> Result | Sweep:
@@ -41,6 +35,8 @@ def in_physical_units(outcome: Result | Sweep, scaled: ScaledCase) -> Result | S
         outcome,
         scales=scaled.scales,
         inputs=scaled.case.written,
+        title_block=scaled.case.report.title_block,
+        assumptions=assumptions(outcome, scaled),
         notes=outcome.notes + remarks.on_inputs(scaled),
         seconds=outcome.seconds | {"mesh": scaled.meshing},
         tolerance=scaled.case.solver.tol or outcome.tolerance,
@@ -57,7 +53,9 @@ def _of_sweep(table: Sweep, scaled: ScaledCase) -> dict[str, Any]:
     rows = [row | loss.value_beside(row) if loss else row for row in table.rows]
     is_harmful = any(_is_better_bare(row, problem, bool(row.get("warming"))) for row in rows)
     rows = [
-        _performance(row, scaled) | _jackets(row, scaled.scales) | _meaningful(row, scaled.scales)
+        conversion.performance(row, scaled)
+        | conversion.jackets(row, scaled.scales)
+        | conversion.meaningful(row, scaled.scales)
         for row in rows
     ]
     most, why = problem.insulation.most_valid_insulant(problem, scaled.scales)
@@ -78,7 +76,7 @@ def _of_result(result: Result, scaled: ScaledCase) -> dict[str, Any]:
     if loss is not None:
         result = replace(result, values=result.values | loss.value_beside(result.values))
     found = {
-        "values": _meaningful(result.values, scales),
+        "values": conversion.meaningful(result.values, scales),
         "mesh_eigenvalue": scales.capacity and result.mesh_eigenvalue,
         "by_face": layer.pop("surfaces"),
         "by_region": _by_region(problem, scaled) | _of_layers(problem, scaled),
@@ -90,7 +88,7 @@ def _of_result(result: Result, scaled: ScaledCase) -> dict[str, Any]:
     figures = figures_of(result)
     physical = {
         "model": problem.insulation.name,
-        **_converted(figures, scaled),
+        **conversion.converted(figures, scaled),
         **layer,
         "body_litres": 1e3 * result.volume * scales.cubic_metres(dim),
         "surface_m2": own_surface(result, scaled) * scales.square_metres(dim),
@@ -102,7 +100,11 @@ def _of_result(result: Result, scaled: ScaledCase) -> dict[str, Any]:
         physical["worst_point_mm"] = [1e3 * scales.length * x for x in result.worst_point]
     if result.error_estimate is not None:
         physical["error_estimate"] = result.error_estimate
-    if result.mass and _is_better_bare(result.values, problem, result.warming):
+    if result.mass and physical.get("annual_saving", 0) < 0:
+        warnings.append(
+            "Warning: the insulation costs more than it saves. Bare, the body is cheaper."
+        )
+    elif result.mass and _is_better_bare(result.values, problem, result.warming):
         value = result.values[f"bare_{problem.goal.quantity.key}"]
         warnings.append(
             f"{_better_bare('at this volume', problem)} Bare, its "
@@ -111,7 +113,8 @@ def _of_result(result: Result, scaled: ScaledCase) -> dict[str, Any]:
     if not result.converged:
         return found | {"physical": physical, "notes": result.notes + warnings}
     equal = _equal_uniform_mass(result)
-    physical |= _saving(result, equal, scaled)
+    of_design, design_errors = designs.figures(result, scaled) if result.design else ({}, {})
+    physical = of_design | physical | _saving(result, equal, scaled)
     slope = target_slope(result)
     more, by_face, notes = remarks.on_solution(result, scaled, slope)
     physical |= more
@@ -122,7 +125,10 @@ def _of_result(result: Result, scaled: ScaledCase) -> dict[str, Any]:
         if loss is not None:
             errors["values"] |= loss.error_beside(errors["values"])
         found["errors"] = errors
-        physical["errors"] = _spread(figures, errors, scaled) | of_derived(physical, errors, scaled)
+        physical["errors"] = conversion.spread(figures, errors, scaled) | of_derived(
+            physical, errors, scaled
+        )
+        physical["errors"] = design_errors | physical["errors"]
         physical["errors"] |= dict.fromkeys(physical.keys() & {"dew_point_C"}, 0.0)
     if scaled.case.solver.cooling_curve and _has_curve(result, scaled):
         progress.stage(result.body.comm, "solving for the cooling curve")
@@ -157,83 +163,6 @@ def _has_curve(solution: Answer, scaled: ScaledCase) -> bool:
         each.drives and not isinstance(each, HeatSource) for each in solution.problem.imposed
     )
     return bool(scaled.scales.capacity and (scaled.case.limits or not driven))
-
-
-def _meaningful(values: dict[str, Any], scales: Scales) -> dict[str, Any]:
-    """The values without the decay rate, if the case gives no heat capacity."""
-    rates = [goal.quantity.key for goal in goals_in(values) if goal.is_eigenvalue]
-    dropped = [] if scales.capacity else [twin + key for twin in _TWINS for key in rates]
-    return {key: value for key, value in values.items() if key not in dropped}
-
-
-def _performance(values: dict[str, Any], scaled: ScaledCase) -> dict[str, Any]:
-    """The mass and the values of a result, or of a sweep's row, in physical units."""
-    scales = scaled.scales
-    found = {"insulant_litres": values["mass"] * scales.litres(scaled.dim)}
-    keys: dict[str, tuple[str, Callable[[float], float]]] = {
-        goal.quantity.key: (goal.physical.key, partial(goal.in_physical_units, scales=scales))
-        for goal in goals_in(values)
-        if goal.has_units(scales)
-    }
-    keys["initial_heat_loss"] = "initial_heat_loss_W", lambda value: value * (scales.watts or 0)
-    cubic_metres = scales.cubic_metres(scaled.dim)
-    keys["enclosed_air"] = "enclosed_air_litres", lambda value: 1e3 * value * cubic_metres
-    keys["boil_off"] = "boil_off_kg_per_day", lambda value: _DAY * value * (scales.watts or 0)
-    if values.get("bare_heat_loss"):
-        found["heat_saved_fraction"] = 1 - values["heat_loss"] / values["bare_heat_loss"]
-    for twin in (*_TWINS, "bare_"):
-        for key, (physical, convert) in keys.items():
-            if twin + key in values:
-                found[twin + physical] = convert(values[twin + key])
-        if scales.ambient is not None and f"{twin}mean_temperature" in values:
-            found[f"{twin}mean_temperature_C"] = scales.celsius(values[f"{twin}mean_temperature"])
-    return found
-
-
-def _jackets(values: dict[str, Any], scales: Scales) -> dict[str, float]:
-    """The ends of the jacket's range for a row of a sweep, which has no nested keys."""
-    keys = [f"{twin}{end}_jacket" for twin in _TWINS for end in ("least", "greatest")]
-    if scales.ambient is None:
-        return {}
-    return {f"{key}_C": scales.celsius(values[key]) for key in keys if key in values}
-
-
-def _converted(figures: Figures, scaled: ScaledCase) -> dict[str, Any]:
-    """The figures of a result in physical units, with its ranges of temperature and its faces."""
-    values, scales = figures["values"], scaled.scales
-    found = _performance({"mass": figures["mass"], **values}, scaled)
-    if "heat_by_face" in figures and scales.watts is not None:
-        key = "initial_" * ("initial_heat_loss" in values) + "heat_loss_by_surface_W"
-        found[key] = {name: heat * scales.watts for name, heat in figures["heat_by_face"].items()}
-    if scales.ambient is None:
-        return found
-
-    def in_celsius(least: float, greatest: float) -> dict[str, float]:
-        return {"least": scales.celsius(least), "greatest": scales.celsius(greatest)}
-
-    for twin in _TWINS if "least_jacket" in values else ():
-        ends = values[f"{twin}least_jacket"], values[f"{twin}greatest_jacket"]
-        found[f"{twin}jacket_temperature_C"] = in_celsius(*ends)
-    if "temperature_by_face" in figures:
-        by_face = figures["temperature_by_face"].items()
-        found["temperature_by_surface_C"] = {name: in_celsius(*ends) for name, ends in by_face}
-    by_layer = figures.get("temperature_by_layer", {})
-    if inner := [ends for name, ends in by_layer.items() if name.startswith("inner")]:
-        found["interface_temperature_C"] = [in_celsius(*ends) for ends in inner]
-    if ranges := [ends for parts in figures.get("exposed", {}).values() for ends in parts.values()]:
-        lows, highs = zip(*ranges, strict=True)
-        found["exposed_temperature_C"] = in_celsius(min(lows), max(highs))
-    return found
-
-
-def _spread(figures: Figures, errors: Figures, scaled: ScaledCase) -> dict[str, Any]:
-    """How far each physical figure moves when the model's figures move by their errors."""
-    physical = _converted(figures, scaled)
-    # Half an error each way stays clear of the pole of a time constant, where nothing is known.
-    halves = combined(lambda _, error: error / 2, figures, errors)
-    above, below = (_converted(combined(move, figures, halves), scaled) for move in (add, sub))
-    changes = (combined(distance, physical, moved) for moved in (above, below))
-    return combined(lambda up, down: 2 * max(up, down), *changes)
 
 
 def _by_region(problem: Problem, scaled: ScaledCase) -> dict[str, dict[str, Any]]:
@@ -281,6 +210,8 @@ def _without_none(table: dict[str, Any]) -> dict[str, Any]:
 
 def _equal_uniform_mass(solution: Answer) -> float | None:
     """The mass of the uniform layer that does as well, if there is one. Collective."""
+    if solution.problem.goal.is_cost or (solution.design and not solution.sizing):
+        return None
     if solution.sizing is not None:
         return solution.sizing["uniform_mass"]
     if solution.mass and abs(solution.gain) > NO_GAIN:
@@ -308,7 +239,7 @@ def _saving(solution: Answer, equal: float | None, scaled: ScaledCase) -> dict[s
 
 
 def _advice(solution: Answer, physical: dict[str, Any], scaled: ScaledCase) -> list[str]:
-    if solution.method == "given":
+    if solution.method == "given" or solution.design:
         return []
     layer = layer_word(solution)
     if physical.get("insulant_saved_fraction", 1) < _SLIGHT_GAIN or (

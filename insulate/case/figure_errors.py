@@ -17,6 +17,7 @@ from insulate.studies.least_mass import AT_LOWER_END
 from insulate.studies.thin_layer_errors import Figures, Given, thin_layer_errors
 
 _STEP = 0.1  # in the logarithm of the mass: over a shorter one, a slope would follow a coat's noise
+_ECONOMIC = {2: 0.01, 3: 0.04}  # by dimension, the relative error of an economic thickness
 _LEAST_SLOPE = 1e-7  # relative: it keeps an error finite if the value does not depend on the mass
 
 
@@ -38,6 +39,8 @@ def errors_of(
         errors = _of_flat_facets(solution, scaled) | errors | {"values": values}
         if _given(scaled).mass:  # the error of laying it is then all in the thickness
             errors["mass"] = 0.0
+    if solution.design is not None:
+        return errors | _of_design(solution, errors, slope)
     if solution.sizing is not None:
         return errors | _of_sizing(solution, errors, slope)
     if equal is None or (equal == solution.mass and solution.method == "given"):
@@ -125,10 +128,33 @@ def _of_sizing(solution: Answer, errors: Figures, slope: float) -> Figures:
     }
 
 
+def _of_design(solution: Answer, errors: Figures, slope: float) -> Figures:
+    """The errors of a design's amounts. A thickness that is chosen from stock has none."""
+    design, sizing = solution.design, solution.sizing
+    assert design is not None
+    even = design["designs"]["uniform"]
+    found: Figures = {"mass": design["designs"][design["answer"]]["errors"]["mass"]}
+    if design["stock"]:
+        found["offset"] = 0.0
+    elif solution.problem.goal.is_cost:  # near its least, the cost hardly depends on the thickness
+        found["offset"] = _ECONOMIC[solution.body.dim] * (solution.offset or 0.0)
+    if sizing is not None:
+        share = sizing["uniform_doubt"] / slope if slope else 0.0
+        mass = even["errors"]["mass"] + share * even["mass"]
+        thickness = share * sizing["uniform_thickness"]
+        found["sizing"] = {"uniform_mass": mass, "uniform_thickness": thickness}
+        found["saved"] = (mass + found["mass"]) * (not sizing["uniform"])
+    return found
+
+
 def target_slope(solution: Answer) -> float:
-    """The `_slope` of the value that a sizing has met, or else 0. Collective."""
+    """The `_slope` of the value that a sizing has just met, or else 0. Collective."""
     if (sizing := solution.sizing) is None:
         return 0.0
+    if (design := solution.design) is not None:
+        if design["stock"] or design["lowers"] != "mass":
+            return 0.0
+        solution = replace(solution, problem=solution.problem.with_insulant(sizing["uniform_mass"]))
     return _slope(solution, GOALS[sizing["of"]], sizing["uniform_mass"], sizing["target"])
 
 

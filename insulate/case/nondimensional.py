@@ -17,6 +17,7 @@ from insulate.io.bodies import first_mesh, parse_name, units_of
 from insulate.io.files import private_copy
 from insulate.mesh.body import Body
 from insulate.mesh.geometry.named_faces import everywhere, name_faces, unused
+from insulate.model.conditions.space import Solid
 from insulate.model.display import Units
 from insulate.model.goals import Goal
 from insulate.model.problem import WHOLE_BODY, Problem, tags_of
@@ -46,6 +47,8 @@ class ScaledCase:
     notes: list[str]
     layered: dict[int, Problem] = field(default_factory=dict)
     """The problems in which so many of its given layers are meshed, as far as they were needed."""
+    solids: dict[Path, Solid] = field(default_factory=dict)
+    """Those of its ``[space]``, as far as they have been read."""
 
     @classmethod
     def of(cls, case: schema.Case, comm: Comm, coarse: bool = False) -> "ScaledCase":
@@ -79,6 +82,10 @@ class ScaledCase:
             else:
                 names[surface] = surface
         opened = list(names.values())
+        for surface in (each for zone in (case.zones and case.zones.names) or () for each in zone):
+            if isinstance(surface, Near) and surface not in names:
+                names[surface], note = surfaces.pick(body, surface, metres)
+                notes.append(note)
         for name, boundary in case.boundary.items():
             if boundary.near is not None:
                 notes.append(surfaces.name_picked(body, name, boundary.near, metres))
@@ -190,8 +197,9 @@ def _scales(case: schema.Case, metres: float, dim: int) -> Scales:
         insulant or conductivity
     )  # with none, it only scales how fixed layers are drawn
     scales = Scales(metres, conductivity, capacity, insulant, case.body.length, case.zero)
+    currency = case.cost.currency if case.cost else ""
     watts = conductivity * scales.square_metres(dim) / metres
-    return replace(scales, watts=watts, imperial=case.report.imperial)
+    return replace(scales, watts=watts, imperial=case.report.imperial, currency=currency)
 
 
 def _name_the_rest(case: schema.Case, body: Body) -> str:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from insulate.case import schema, substances
 from insulate.case.condition_keys import LAW_KEYS, SURFACE_KEYS
+from insulate.case.limits import limits_of, require_room_for_layers
 from insulate.case.nondimensional import ScaledCase
 from insulate.case.surroundings import Surroundings
 from insulate.case.values import Amount
@@ -28,6 +29,7 @@ from insulate.model.conditions.held import HeldRegion, HeldSurface
 from insulate.model.conditions.judging import EndTemperature, JudgedRegion, StartTemperature
 from insulate.model.conditions.materials import Capacity, Conductivity
 from insulate.model.conditions.open_air import CommonAir, KeepsDry, OwnAir
+from insulate.model.conditions.prices import Priced, Prices
 from insulate.model.conditions.stirred import Stirred
 from insulate.model.conditions.surroundings import Ambient, SurfaceResistance
 from insulate.model.conditions.wetted import Wetted
@@ -36,6 +38,8 @@ from insulate.model.insulation import Insulation
 from insulate.model.problem import Problem, surface_tags_of
 from insulate.model.terms import Terms
 from insulate.runtime import progress
+from insulate.runtime.parallel import total
+from insulate.studies.design import Brief
 from insulate.studies.least_mass import Target
 from insulate.studies.tolerance import true_to
 
@@ -57,7 +61,23 @@ def problem_of(scaled: ScaledCase, model: str, with_inner: bool = True) -> Probl
         if number not in scaled.layered:
             scaled.layered[number] = _with_layer(scaled, problem, layer)
         problem = scaled.layered[number]
+    if not with_inner:
+        return problem
+    imposed = [_with_inner_layers(each, problem) for each in problem.imposed]
+    problem = replace(problem, imposed=(*imposed, *limits_of(scaled)))
+    require_room_for_layers(problem, scaled)
     return problem
+
+
+def _with_inner_layers(condition: Condition, problem: Problem) -> Condition:
+    """Prices that count the inner layers, at the insulant's price for their volume."""
+    body = problem.body
+    names = [name for name in body.traits.layers if name.startswith("inner")]
+    if not (isinstance(condition, Priced) and names):
+        return condition
+    volume = total(body.comm, sum(body.cell_volumes() @ problem.cells_of(each) for each in names))
+    mass = float(volume) / problem.conditions()["insulant_conductivity"]
+    return Priced(condition.prices._replace(inner_layers=condition.prices.insulant * mass))
 
 
 class GivenLayer(NamedTuple):
@@ -165,6 +185,19 @@ def target_of(scaled: ScaledCase, target: schema.Target) -> Target:
     return Target(target.goal, wanted, target.uniform, target.shaped)
 
 
+def brief_of(scaled: ScaledCase) -> Brief:
+    """What a case asks of a design. A zone of several surfaces has their names, joined."""
+    case, zones = scaled.case, scaled.case.zones and scaled.case.zones.count
+    stock = tuple(map(scaled.scales.thickness, case.insulant.stock))
+    target = case.target and target_of(scaled, case.target)
+    if not (case.zones and case.zones.names):
+        return Brief(zones, stock, target)
+    named = [[scaled.names.get(each, str(each)) for each in own] for own in case.zones.names]
+    if len(by_name := {" + ".join(own): own for own in named}) < len(named):
+        raise InputError("zones.names has the same zone twice")
+    return Brief(by_name, stock, target)
+
+
 def _dew_target(scaled: ScaledCase, margin: float) -> float:
     """The least temperature of the jacket, by the most humid of the faces that take insulant."""
     problem = unlayered(scaled, ResolvedCoat.name)
@@ -238,6 +271,16 @@ def _of_whole_body(scaled: ScaledCase, is_meshed: bool) -> Iterator[Condition]:
         yield KeepsDry(case.target.dew_margin)
     if air := air_of(scaled, case.surfaces):
         yield CommonAir(air)
+    if cost := case.cost:
+        assert scales.watts is not None
+        yield Priced(
+            Prices(
+                cost.energy_per_kwh * cost.kwh_per_watt * scales.watts,
+                cost.insulant_per_m3 * scales.litres(scaled.dim) / 1e3,
+                cost.jacket_per_m2 * scales.square_metres(scaled.dim),
+                cost.annuity,
+            )
+        )
     if case.limits:
         start, end = map(scales.temperature, case.limits)
         yield from (StartTemperature(start), EndTemperature(end))

@@ -3,14 +3,15 @@
 from functools import partial
 from typing import Any
 
-from insulate.case.nondimensional import ScaledCase
+from insulate.case.nondimensional import CaseWording, ScaledCase
 from insulate.case.problem import given_layers
 from insulate.case.schema import material_table
 from insulate.errors import Conflict, InputError, Key
 from insulate.model.conditions import CONDITIONS, INSULANT, RegionCondition, RegionProperty
 from insulate.model.goals import GOALS
-from insulate.model.insulation import InsulantOutOfRange
+from insulate.model.insulation import InsulantOutOfRange, NoRoom
 from insulate.model.response import Temperature
+from insulate.studies.design import OutOfStock
 from insulate.studies.least_mass import TargetMissed
 
 _KINDS = {kind.option.name: kind for kind in CONDITIONS}
@@ -22,6 +23,10 @@ def restated(error: InputError, scaled: ScaledCase) -> InputError:
         return error.reworded(error.spelled(partial(_spelled, scaled=scaled)))
     if isinstance(error, InsulantOutOfRange):
         return error.reworded(_out_of_range(error, scaled))
+    if isinstance(error, NoRoom):
+        return error.reworded(_no_room(error, scaled))
+    if isinstance(error, OutOfStock):
+        return error.reworded(_out_of_stock(error, scaled))
     if isinstance(error, TargetMissed):
         return error.reworded(_missed(error, scaled))
     return error
@@ -60,6 +65,30 @@ def _out_of_range(error: InsulantOutOfRange, scaled: ScaledCase) -> str:
     )
 
 
+def _no_room(error: NoRoom, scaled: ScaledCase) -> str:
+    case, asked = scaled.case, scaled.in_litres(error.mass)
+    limit = scaled.units.given(error.limit * scaled.scales.litres(scaled.dim), "L", 4)
+    if error.mass < error.limit:
+        return f"{asked} of insulant is too little: min_thickness already takes {limit}"
+    is_bounded = case.insulant.max_thickness or case.keys_given("max_thickness")
+    keys = ["[space]"] * (not case.space.is_empty) + ["max_thickness"] * bool(is_bounded)
+    within = f"within {' and '.join(keys)}, " * bool(keys)
+    return f"there is no room for {asked} of insulant: {within}at most {limit} fits"
+
+
+def _out_of_stock(error: OutOfStock, scaled: ScaledCase) -> str:
+    thickness, target = CaseWording(scaled).thickness(error.thickness), scaled.case.target
+    if target is None or error.reached is None:
+        return (
+            f"insulant.volume is too little for insulant.stock: the thinnest, {thickness}, "
+            f"already takes {scaled.in_litres(error.mass)}"
+        )
+    return (
+        f"no thickness of insulant.stock meets target.{target.key}: the thickest, {thickness}, "
+        f"gives a {target.goal.physical.label} of {scaled.in_units(target.goal, error.reached, 4)}"
+    )
+
+
 def _missed(error: TargetMissed, scaled: ScaledCase) -> str:
     goal, case = GOALS[error.goal], scaled.case
     assert case.target is not None
@@ -73,7 +102,7 @@ def _missed(error: TargetMissed, scaled: ScaledCase) -> str:
     limit = "even with a perfect layer, the best that can be had is"
     if error.is_finite:
         limit = f"the thickest coat, of {scaled.in_litres(error.mass)}, gives"
-    if most := case.insulant.max_thickness:
+    if (most := case.insulant.max_thickness) and not case.keys_given("max_thickness"):
         thickness = scaled.units.given(1e3 * most, "mm", 6)
         limit = f"max_thickness, {thickness}, holds {scaled.in_litres(error.mass)} and gives"
     return f"no amount of insulant reaches {target}: {limit} {reached}"

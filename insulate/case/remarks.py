@@ -7,7 +7,7 @@ from typing import Any
 from insulate.case import library
 from insulate.case.nondimensional import ScaledCase
 from insulate.case.problem import BARE_EMISSIVITY, dew_points, given_layers
-from insulate.case.service_limits import limits_passed
+from insulate.case.service_limits import SLACK, limits_checked
 from insulate.insulation.faces import exposed_surface
 from insulate.insulation.resolved.films import STRENGTHS
 from insulate.mesh.geometry.pieces import count_pieces
@@ -17,9 +17,8 @@ from insulate.model.display import Units
 from insulate.model.goals import GOALS
 from insulate.model.quantity import rounded
 from insulate.model.solution import Solution
+from insulate.report.layout import some_names
 from insulate.runtime.parallel import greatest, total
-
-_MOST_NAMES = 4  # in a note
 
 
 def on_inputs(scaled: ScaledCase) -> list[str]:
@@ -31,6 +30,10 @@ def on_inputs(scaled: ScaledCase) -> list[str]:
         *(each.substance for each in given_layers(scaled)),
     ]
     notes = library.notes_on(each.made_of for each in tables)
+    if case.insulant.stock and not case.is_design:
+        notes.append("insulant.stock has no part in this question.")
+    if case.cost and case.insulant.inner:
+        notes.append("The inner layers are priced as the insulant is, by their volume.")
     keys = {key for each in case.surroundings.values() for key in each.air_keys}
     if keys & {"emissivity", "bare_emissivity"} == {"emissivity"} and not (
         case.has_insulant or case.surfaces.fixed
@@ -50,8 +53,11 @@ def on_solution(
     ``slope`` is that of a target's value, by the logarithm of the amount of insulant.
     """
     physical, by_face = _dew(solution, scaled)
-    if passed := limits_passed(solution, scaled):
+    checked = limits_checked(solution, scaled)
+    if passed := [each for each in checked if each["beyond_K"] > SLACK]:
         physical["limits_passed"] = passed
+    if kept := [x for x in checked if x not in passed and x["key"].endswith("max_temperature")]:
+        physical["limits_kept"] = kept
     notes = [limit_warning(each, scaled.units) for each in passed]
     if solution.air is not None:
         physical["air"] = air = _air(solution, scaled, slope)
@@ -68,7 +74,7 @@ def on_row(found: Solution, scaled: ScaledCase) -> list[str]:
 
 
 def limit_warning(passed: dict[str, Any], units: Units) -> str:
-    """The words for one of the `limits_passed`."""
+    """The words for a limit that is passed."""
     (table, _, key), point = passed["key"].rpartition("."), passed.get("point_mm", [])
     size = max(map(abs, point), default=0) * units.factor("mm")
     place = ", ".join(rounded(units.convert(x, "mm"), beside=size) for x in point)
@@ -139,9 +145,7 @@ def _air(solution: Answer, scaled: ScaledCase, slope: float) -> dict[str, Any]:
 def _on_air(air: dict[str, Any], solution: Answer, scaled: ScaledCase) -> Iterator[str]:
     units, films = scaled.units, air["films"]
     for film in films:
-        names = ", ".join(map(repr, film["faces"][:_MOST_NAMES])) + " and others" * (
-            len(film["faces"]) > _MOST_NAMES
-        )
+        names = some_names(film["faces"])
         where = "the bare faces" if film["of"] == "bare" else "the jacket"
         where += f" at {names}" * (sum(each["of"] == film["of"] for each in films) > 1)
         yield (

@@ -15,7 +15,7 @@ from insulate.api.shape_optimisation import shape_problem, starting_body
 from insulate.case import answer, bare, choosing, remarks
 from insulate.case.in_time import with_constant_typical_values
 from insulate.case.nondimensional import CaseWording, ScaledCase
-from insulate.case.problem import given_layers, laws_of, problem_of, target_of, unlayered
+from insulate.case.problem import brief_of, given_layers, laws_of, problem_of, target_of, unlayered
 from insulate.case.reading import read_case
 from insulate.case.refusals import restated
 from insulate.case.schema import AUTO, Case, Evaluate, Shape
@@ -159,7 +159,7 @@ def _in_a_valid_model(
         found = _ask(eased, choosing.RESOLVED, checkpoint)
         return replace(found, notes=[*found.notes, *warnings]), replace(eased, case=scaled.case)
     except Unresolvable as error:
-        if not (is_auto and is_linear) or scaled.case.insulant.inner:
+        if not (is_auto and is_linear) or scaled.case.needing_coat:
             raise
         thin = thin or _ask(scaled, choosing.THIN, checkpoint)
         warning = f"Warning: this is a thin layer's answer, since {error}."
@@ -170,6 +170,9 @@ def _ask(scaled: ScaledCase, model: str, checkpoint: Checkpoint | None) -> Resul
     """Put the case's question to this model of the insulation."""
     case, solver, problem = scaled.case, scaled.case.solver, problem_of(scaled, model)
     settings = Settings.of(**solver.model_dump(include={"tol", "starts", "seed", "max_iterations"}))
+    if case.is_design:
+        mass = scaled.mass(case.insulant.volume) if case.insulant.volume else 0.0
+        return layers.design_problem(problem.with_insulant(mass), brief_of(scaled), settings)
     if case.target is not None:
         return layers.size_problem(problem, target_of(scaled, case.target), settings)
     if case.sweep is not None:

@@ -14,6 +14,7 @@ from pydantic import (
 )
 
 from insulate.case import values
+from insulate.case.building import Cost, Space, Text, Zones
 from insulate.case.condition_keys import SURFACE_KEYS, by_surface, quantities
 from insulate.case.standard_bodies import CONTENTS, Dimensions, Drawing
 from insulate.case.substances import CAPACITY, Insulant, Layer, Material
@@ -59,6 +60,14 @@ class Body(Dimensions, values.option_keys(CRACKS)):  # type: ignore[misc]
 
 class Report(Section):
     imperial: bool = False
+    project: Text | None = None
+    client: Text | None = None
+    author: Text | None = None
+    reference: Text | None = None
+
+    @property
+    def title_block(self) -> dict[str, str] | None:
+        return self.model_dump(exclude={"imperial"}, exclude_none=True) or None
 
 
 class Goal(Section):
@@ -191,6 +200,9 @@ class Case(Section):
     evaluate: Evaluate | None = None
     sweep: Sweep | None = None
     shape: Shape | None = None
+    space: Space = Space()
+    zones: Zones | None = None
+    cost: Cost | None = None
     solver: Solver = Solver()
     report: Report = Report()
     _written: dict[str, str] = PrivateAttr(default_factory=dict)
@@ -266,6 +278,25 @@ class Case(Section):
         cooling = self.cooling
         return (cooling.start, cooling.end) if cooling and cooling.start and cooling.end else None
 
+    @property
+    def is_design(self) -> bool:
+        """Whether it asks for a coat from stock, by zones, or of the least cost."""
+        is_economic = bool(self.goal.kind) and GOALS[self.goal.kind].is_cost
+        is_open = not self.given("evaluate", "sweep", "shape")
+        return is_open and bool(self.zones or self.insulant.stock or is_economic)
+
+    @property
+    def needing_coat(self) -> list[str]:
+        """The keys that the thin layer cannot honour."""
+        found = ["insulant.inner"] * bool(self.insulant.inner) + ["[space]"] * (
+            not self.space.is_empty
+        )
+        found += self.keys_given("min_thickness", "max_thickness")
+        if self.is_design:
+            found += ["[zones]"] * bool(self.zones) + ["insulant.stock"] * bool(self.insulant.stock)
+            found.append(f'goal.kind = "{self.goal.kind}"')
+        return found
+
     def keys_given(self, *keys: str) -> list[str]:
         """Which of these keys the materials and the boundaries give, each with its table."""
         tables = {material_table(name): each for name, each in self.materials.items()}
@@ -305,20 +336,40 @@ class Case(Section):
             raise InputError(
                 '[shape] is for the thin layer, and cannot honour solver.model = "resolved"'
             )
-        if self.insulant.inner and (self.shape is not None or self.solver.model == "thin"):
+        if self.needing_coat and (self.shape is not None or self.solver.model == "thin"):
             asking = "[shape]" if self.shape is not None else 'solver.model = "thin"'
-            raise InputError(f"insulant.inner needs the resolved coat, and cannot go with {asking}")
+            raise InputError(
+                f"{self.needing_coat[0]} needs the resolved coat, and cannot go with {asking}"
+            )
+        self._require_prices()
         given_layer = self.evaluate and self.evaluate.model_fields_set
+        for key in self.keys_given("min_thickness", "max_thickness") if given_layer else ():
+            raise InputError(f"{key} cannot be honoured for a given thickness. Remove one of them")
         is_settled = self.insulant.volume or self.target or self.sweep or given_layer
-        if self.has_insulant and not is_settled:
+        is_economic = self.is_design and GOALS[self.goal_name or DECAY_RATE.name].is_cost
+        if self.has_insulant and not (is_settled or is_economic):
             raise InputError(
                 'insulant.volume is missing. Give one, such as "40 L", or ask for the least that '
                 "will do with [target]"
             )
         return self
 
+    def _require_prices(self) -> None:
+        is_economic = self.goal.kind and GOALS[self.goal.kind].is_cost
+        if is_economic and self.cost is None:
+            raise InputError(f'[cost] is missing, and goal.kind = "{self.goal.kind}" needs it')
+        if self.cost is None:
+            return
+        if not (self.heating or self.keys_given("temperature", "fluid", "power")):
+            raise InputError("[cost] prices a steady heat loss, and needs a held or wetted part")
+        if is_economic and self.is_design and not self.cost.has_investment:
+            raise InputError(
+                "cost.insulant_per_m3 is missing. With no price, the cheapest coat has no end"
+            )
+
     def _refuse_need_of_insulant(self) -> None:
-        needing = [f"[{name}]" for name in self.given("target", "sweep", "shape")]
+        needing = [f"[{name}]" for name in self.given("target", "sweep", "shape", "zones")]
+        needing += self.needing_coat
         needing += (
             [f"evaluate.{key}" for key in self.evaluate.model_fields_set] if self.evaluate else []
         )
@@ -416,11 +467,11 @@ def material_table(region: str | None) -> str:
 _UNUSED = {
     "target": ("insulant.volume",),
     "evaluate": (
-        *("insulant.min_thickness", "insulant.max_thickness"),
+        *("insulant.min_thickness", "insulant.max_thickness", "zones"),
         *("solver.starts", "solver.seed", "solver.max_iterations"),
     ),
-    "sweep": ("insulant.volume",),
-    "shape": ("solver.max_iterations",),
+    "sweep": ("insulant.volume", "zones"),
+    "shape": ("solver.max_iterations", "zones", "cost"),
 }
 
 

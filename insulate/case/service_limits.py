@@ -29,8 +29,8 @@ def limits_of(substance: Substance) -> Iterator[tuple[str, int, float]]:
         yield from (("conductivity", -1, rows[0][0]), ("conductivity", 1, rows[-1][0]))
 
 
-def limits_passed(solution: Answer, scaled: ScaledCase) -> list[dict[str, Any]]:
-    """A record for each limit that is passed, steadily or when cooling starts. Collective."""
+def limits_checked(solution: Answer, scaled: ScaledCase) -> list[dict[str, Any]]:
+    """A record for each limit, with how far it is passed, steadily or at the start. Collective."""
     scales, start, found = scaled.scales, solution.problem.start_temperature, []
     body, states = solution.coat.body if solution.coat else solution.body, []
     if solution.problem.is_driven and scales.ambient is not None:
@@ -43,7 +43,7 @@ def limits_passed(solution: Answer, scaled: ScaledCase) -> list[dict[str, Any]]:
                 continue
             values = np.max([side * each[vertices] for each in states], axis=0)
             worst = greatest(body.comm, values)
-            if (excess := worst - side * scales.temperature(kelvins)) > SLACK:
+            if np.isfinite(excess := worst - side * scales.temperature(kelvins)):
                 point = min(body.points[vertices[values == worst]].tolist(), default=[np.inf])
                 point = body.comm.allreduce(point, op=MPI.MIN)
                 found.append(

@@ -121,6 +121,7 @@ class Insulant(_Insulating):
     min_thickness: values.Thickness = 0.0
     max_thickness: values.Length | None = None
     inner: Annotated[tuple[Layer, ...], BeforeValidator(values.listed)] = ()
+    stock: Annotated[tuple[values.Thickness, ...], BeforeValidator(values.listed)] = ()
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -129,6 +130,8 @@ class Insulant(_Insulating):
             raise InputError(
                 f"min_thickness, {1e3 * low:g} mm, exceeds max_thickness, {1e3 * high:g} mm"
             )
+        if "stock" in self.model_fields_set and not any(self.stock):
+            raise InputError('stock needs a thickness above zero, as in ["20 mm", "40 mm"]')
         for number, layer in enumerate(self.inner, start=1):
             if not layer.thickness:
                 raise InputError(f"the thickness of inner layer {number} must be above zero")

@@ -52,14 +52,17 @@ class Boundary(Surroundings):
     fluid: values.Temperature | None = None
     power: values.SignedPower | None = None
     near: values.Point | None = None
+    min_thickness: values.Thickness | None = None
+    max_thickness: values.Length | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        of_air = self.given("ambient", *AIR_KEYS, "humidity")
+        of_air = self.given("ambient", *AIR_KEYS, "humidity", "min_thickness", "max_thickness")
         given = self.given("temperature", "fluid") + of_air + self.given("film", "power")
         if not given:
             raise InputError(
-                "give one of: temperature, fluid, ambient, film, power, emissivity, wind"
+                "give one of: temperature, fluid, ambient, film, power, emissivity, wind, "
+                "min_thickness, max_thickness"
             )
         if len(given) > 1 and (given[0] == "temperature" or (given[0] == "fluid" and of_air)):
             raise InputError(f"{given[0]} and {given[1]} contradict each other. Remove one of them")

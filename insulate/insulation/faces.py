@@ -10,7 +10,7 @@ import numpy as np
 
 from insulate.fem.boundary import Boundary
 from insulate.mesh.body import Body
-from insulate.mesh.geometry.named_faces import surface_tags
+from insulate.mesh.geometry.named_faces import face_by_tag, surface_tags
 from insulate.model.answer import Answer
 from insulate.model.coat import tag_offsets
 from insulate.model.problem import Problem, surface_tags_of
@@ -134,6 +134,13 @@ def by_facet(body: Body, sides: np.ndarray, by_surface: Mapping[str, float]) -> 
     return thickness
 
 
+def by_name(body: Body, by_tag: Mapping[int, float]) -> dict[str, float]:
+    """The thickness on each face, in an order in which `by_facet` gives that on each tag."""
+    faces = face_by_tag(body)
+    found = {faces[tag]: thickness for tag, thickness in by_tag.items() if tag in faces}
+    return dict(sorted(found.items(), key=lambda item: -len(body.traits.surfaces[item[0]])))
+
+
 def area_by_face(problem: Problem, scales: Scales) -> dict[str, float]:
     """The area of each face in m². Collective."""
     body, sides = problem.body, problem.body.surface_sides
@@ -141,6 +148,13 @@ def area_by_face(problem: Problem, scales: Scales) -> dict[str, float]:
     areas = np.bincount(numbers[tuple(sides.T)], body.facet_shares(sides).sum(axis=1), len(names))
     areas = total(body.comm, areas * scales.square_metres(body.physical_dim))
     return dict(zip(names, areas.tolist(), strict=True))
+
+
+def _within_bounds(problem: Problem, sides: np.ndarray, thickness: np.ndarray) -> np.ndarray:
+    tags, found = problem.body.facet_tags[tuple(sides.T)], thickness.copy()
+    for tag, (low, high) in problem.bounds_by_tag().items():
+        found[tags == tag] = thickness[tags == tag].clip(0 if problem.confinement else low, high)
+    return found
 
 
 def thickness_by_face(
@@ -157,7 +171,10 @@ def thickness_by_face(
         if exposure.condition is None:
             thickness = next(layers).x.array[body.facets(sides)]
             if solution.by_surface is not None:  # it jumps at the vertices that two surfaces share
-                thickness = by_facet(body, sides, solution.by_surface)
+                given = by_facet(body, sides, solution.by_surface)
+                thickness = np.minimum(given, thickness) if problem.confinement else given
+            elif problem.has_face_bounds:  # and so it may where they differ in their bounds
+                thickness = _within_bounds(problem, sides, thickness)
             thickness = thickness * scales.millimetres
             covered += np.bincount(face, shares.sum(axis=1), len(names))
             masses += np.bincount(face, (shares * thickness).sum(axis=1), len(names))

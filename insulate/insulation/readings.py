@@ -100,13 +100,17 @@ def _measured(
 def _on_the_outside(evaluator: GoalEvaluator, response: FieldResponse) -> dict[str, float]:
     """Return the jacket's range of temperature, in the steady state or else at the start.
 
-    A body that only cools also gets its heat loss at the start, and a held liquid its boil-off.
+    A body that only cools also gets its heat loss at the start, a held liquid its boil-off, and
+    insulant that has a price its investment.
     """
     problem, comm, found = evaluator.equation.problem, evaluator.equation.comm, {}
     if problem.is_driven:
         u = response.steady
         if problem.boiling_regions:
             found["boil_off"] = _boiled_off(evaluator, response)
+        if problem.prices is not None:
+            mass, found["jacket_area"] = response.insulant()
+            found["investment"] = problem.prices.investment(mass, found["jacket_area"])
     else:
         u, leaving = response.at_start()
         if leaving is not None:

@@ -6,6 +6,7 @@ Each model adds its jacket, and the `derivative` that turns states and adjoints 
 import math
 from abc import abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -150,6 +151,14 @@ class FieldResponse(Response):
         """The derivative by the thickness that these pairs stand for."""
 
     @abstractmethod
+    def insulant(self) -> tuple[float, float]:
+        """The mass of the insulant, and the area of all its outside that meets the air."""
+
+    def _area_gradient(self) -> np.ndarray | float:
+        """The derivative of that area by the thickness."""
+        return 0.0
+
+    @abstractmethod
     def at_start(self) -> tuple[np.ndarray, np.ndarray | None]:
         """The first temperature; and what then leaves each entry, unless that is infinite."""
 
@@ -243,6 +252,18 @@ class FieldResponse(Response):
             return self.derivative(StateAdjointPairs.of(influence(), self.steady))
 
         return GoalValue(self.flows.lost, self.flows.lost, gradient, self.steady, adjoint=influence)
+
+    def annual_cost(self) -> GoalValue:
+        """The gradient leaves out the insulant's own price, since a descent keeps the mass."""
+        prices, loss = self._problem.prices, self.heat_loss()
+        assert prices is not None
+        price = math.copysign(prices.heat, loss.value)
+        cost = price * loss.value + prices.annuity * prices.investment(*self.insulant())
+
+        def gradient() -> np.ndarray:
+            return price * loss.gradient() + prices.annuity * prices.jacket * self._area_gradient()
+
+        return replace(loss, value=cost, smooth=cost, gradient=gradient)
 
     def heat_flow(self) -> GoalValue:
         """Evaluate the heat that passes through. It has no gradient: no layer is shaped for it."""

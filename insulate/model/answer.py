@@ -35,6 +35,12 @@ class Answer(Solution):
     offset: float | None = None
     """The ``thickness`` of the uniform coat."""
 
+    # From a design
+    design: dict[str, Any] | None = None
+    """How a coat was chosen from ``stock``, by ``zones`` or for its cost. Its ``designs`` have the
+    figures of the uniform, the zoned and the free coat, of which one is the ``answer``. The uniform
+    twin then answers the same question, and need not have the same mass."""
+
     # From the shape optimiser
     shape: dict[str, Any] | None = None
     """How the body was found, if it was optimised."""
@@ -63,6 +69,10 @@ class Answer(Solution):
     """The volume, the material and any condition of each of its regions."""
     by_face: dict[str, dict[str, Any]] | None = None
     """The area, the condition and any thickness of each of its faces."""
+    title_block: dict[str, str] | None = None
+    """The ``project``, ``client``, ``author`` and ``reference`` of its report, as far as given."""
+    assumptions: list[str] | None = None
+    """What the case takes for granted, in words."""
 
     @classmethod
     def of(cls, solution: Solution, **changes: Any) -> Self:

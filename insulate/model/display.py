@@ -20,7 +20,10 @@ _IMPERIAL = {
     "W/(m² K)": ("Btu/(h ft² °F)", _FOOT**2 / (1.8 * _BTU_PER_HOUR)),
     "kJ/(m³ K)": ("Btu/(ft³ °F)", 1e3 * _FOOT**3 / (1.8 * _BTU)),
 }
-_AMOUNTS = ("m²", "L", "W", "kg/day")  # a planar body has these for each unit of its length
+MONEY, YEARLY = "money", "money a year"
+"""These stand for units of the case's own currency."""
+_IMPERIAL |= {"kg/year": ("lb/year", 1 / _POUND), MONEY: (MONEY, 1.0), YEARLY: (YEARLY, 1.0)}
+_AMOUNTS = ("m²", "L", "W", "kg/day", "kg/year", MONEY, YEARLY)  # planar bodies have them by length
 
 
 class Units(NamedTuple):
@@ -28,6 +31,7 @@ class Units(NamedTuple):
 
     imperial: bool = False
     per_length: bool = False
+    currency: str = ""
 
     @property
     def length(self) -> str:
@@ -35,6 +39,9 @@ class Units(NamedTuple):
         return "foot" if self.imperial else "metre"
 
     def name(self, unit: str) -> str:
+        if unit in (MONEY, YEARLY):
+            bases = " and ".join(["year"] * (unit == YEARLY) + [self.length] * self.per_length)
+            return f"{self.currency} {'per ' * bool(bases)}{bases}".strip()
         shown = _IMPERIAL[unit][0] if self.imperial and unit in _IMPERIAL else unit
         if not (self.per_length and unit in _AMOUNTS):
             return shown
@@ -58,7 +65,7 @@ class Units(NamedTuple):
         """A result with its unit, to the digits that are known."""
         shown = self.convert(value, unit)
         beside = max(abs(shown), 10) if unit == "°C" else None
-        return f"{rounded(shown, digits, beside, show_error)} {self.name(unit)}"
+        return f"{rounded(shown, digits, beside, show_error)} {self.name(unit)}".rstrip()
 
     def given(self, value: float, unit: str, digits: int = 5) -> str:
         """An input with its unit, and with no trailing zeros."""

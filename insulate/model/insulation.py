@@ -92,6 +92,15 @@ class InsulantOutOfRange(InputError):
         )
 
 
+class NoRoom(InputError):
+    """The space and the faces' bounds cannot hold ``mass``. The nearest that they do is ``limit``."""
+
+    def __init__(self, mass: float, limit: float) -> None:
+        self.mass, self.limit = mass, limit
+        end = "most" if mass > limit else "least"
+        super().__init__(f"the mass {mass:g} does not fit: the coat takes at {end} {limit:.4g}")
+
+
 @dataclass(frozen=True)
 class InsulantRange:
     """The masses that the bounds on the thickness allow on a surface of this area."""
@@ -99,6 +108,8 @@ class InsulantRange:
     low: float
     high: float
     area: float
+    is_limited: bool = False
+    """Whether a space, or a face's own bound, has a part in that."""
 
     def __contains__(self, mass: float) -> bool:
         return self.low * (1 - _ROUND_OFF) <= mass <= self.high * (1 + _ROUND_OFF)
@@ -186,6 +197,8 @@ class Insulation(ABC, Generic[P, S]):
         """Refuse a mass that the bounds cannot hold."""
         if self.mass in allowed:
             return
+        if allowed.is_limited:
+            raise NoRoom(self.mass, min(max(self.mass, allowed.low), allowed.high))
         low, high = self.bounds
         if self.mass < allowed.low:
             raise InsulantOutOfRange(self.mass, "min", low, allowed.area, allowed.low)

@@ -7,6 +7,7 @@ from insulate.errors import Conflict, Key
 from insulate.mesh.body import Body
 from insulate.model.conditions import CONDITIONS, Condition
 from insulate.model.conditions.judging import EndTemperature, StartTemperature
+from insulate.model.conditions.space import Confined, GreatestThickness, LeastThickness
 from insulate.model.goals import Goal, QuotientGoal
 from insulate.model.insulation import INSULANT_CONDUCTIVITY, Insulation
 from insulate.model.keywords import problem_options
@@ -60,6 +61,39 @@ class Problem(ThermalSetup):
         return replace(
             self, imposed=tuple(each for each in self.imposed if not isinstance(each, timed))
         )
+
+    def without_limits(self) -> "Problem":
+        """The same problem, with no space and no face that limits its coat."""
+        return replace(self, imposed=tuple(each for each in self.imposed if not each.limits_coat))
+
+    @property
+    def confinement(self) -> Confined | None:
+        return next(iter(self.having(Confined)), None)
+
+    @property
+    def has_face_bounds(self) -> bool:
+        """Whether any face has its own least or greatest thickness."""
+        return bool(self.having(LeastThickness) or self.having(GreatestThickness))
+
+    def bounds_by_tag(self) -> dict[int, tuple[float, float]]:
+        """The least and the greatest thickness on each tag that takes insulant. Collective.
+
+        A face's own bound takes the place of the insulant's, and prevails over its other one.
+        """
+        covered = [tag for tag, each in self.exposure_by_tag().items() if each.condition is None]
+        lows, highs = self._by_tag(LeastThickness), self._by_tag(GreatestThickness)
+        for bound in (*self.having(LeastThickness), *self.having(GreatestThickness)):
+            if not set(surface_tags_of(self.body, bound.surface)).intersection(covered):
+                raise Conflict("{} is for a face that takes insulant, and that has none", bound.key)
+        found = {}
+        for tag in covered:
+            low, high = self.insulation.bounds
+            if tag in lows and tag in highs and lows[tag].value > highs[tag].value:
+                raise Conflict("{} exceeds {}", lows[tag].key, highs[tag].key)
+            high = highs[tag].value if tag in highs else high
+            low = lows[tag].value if tag in lows else min(low, high)
+            found[tag] = low, max(low, high)
+        return found
 
     def tolerance(self, tol: float | None) -> float | None:
         """The error to stay below: the one that is given, or else the model's own, if any."""

@@ -62,6 +62,10 @@ class Response(ABC):
     def heat_loss(self) -> GoalValue:
         """The steady heat that held parts, fluids and heaters supply."""
 
+    @abstractmethod
+    def annual_cost(self) -> GoalValue:
+        """The yearly price of that heat, plus the annuity of the insulant and its jacket."""
+
     def heat_flow(self) -> GoalValue:
         """All the steady heat that enters a body with no insulant."""
         raise NotImplementedError

@@ -31,10 +31,12 @@ class Scales:
     """The watts in a heat flow of 1."""
     imperial: bool = False
     """Whether texts and pictures give inches, °F and Btu."""
+    currency: str = ""
+    """What they call money."""
 
     def units(self, dim: int = 3) -> Units:
         """The units that are shown."""
-        return Units(self.imperial, self.per_metre(dim))
+        return Units(self.imperial, self.per_metre(dim), self.currency)
 
     @property
     def thinning(self) -> float:

@@ -274,6 +274,10 @@ class SweepTable:
     """Every key of that case, as it was written."""
     by_region: dict[str, dict[str, Any]] | None = None
     """The volume, the material and any condition of each of its regions."""
+    title_block: dict[str, str] | None = None
+    """The ``project``, ``client``, ``author`` and ``reference`` of its report, as far as given."""
+    assumptions: list[str] | None = None
+    """What the case takes for granted, in words."""
     tolerance: float | None = None
     """What the estimated error was to stay below: ``tol``, or a resolved coat's default."""
     comm: Comm = field(kw_only=True)

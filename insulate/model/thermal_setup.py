@@ -30,6 +30,7 @@ from insulate.model.conditions.held import HeldRegion
 from insulate.model.conditions.judging import EndTemperature, JudgedRegion, StartTemperature
 from insulate.model.conditions.materials import Capacity, Conductivity
 from insulate.model.conditions.open_air import CommonAir, KeepsDry, OwnAir
+from insulate.model.conditions.prices import Priced, Prices
 from insulate.model.conditions.stirred import Stirred
 from insulate.model.conditions.surroundings import Ambient, SurfaceResistance
 from insulate.model.conditions.wetted import Wetted
@@ -176,6 +177,10 @@ class ThermalSetup(ABC):
     @property
     def boiling_regions(self) -> list[BoilOff]:
         return self.having(BoilOff)
+
+    @property
+    def prices(self) -> Prices | None:
+        return next((each.prices for each in self.having(Priced)), None)
 
     @property
     def is_kept_dry(self) -> bool:

@@ -4,7 +4,9 @@ from insulate.model.answer import Answer
 from insulate.model.goals import GOALS, Goal
 from insulate.model.quantity import Estimate, error_of, percent, rounded
 from insulate.model.solution import SweepTable
+from insulate.report import design
 from insulate.report.exposed import limit_sentence
+from insulate.report.layout import some_names
 from insulate.report.readout import (
     MEAN_TIME,
     NEVER,
@@ -17,7 +19,6 @@ from insulate.report.readout import (
     twins,
 )
 
-_MOST_NAMES = 4
 _NEGLIGIBLE = 1e-4  # a smaller relative error changes no digit that is shown
 
 
@@ -25,6 +26,8 @@ def sentence(outcome: Answer | SweepTable) -> str:
     read = Readout(outcome)
     if isinstance(outcome, SweepTable):
         text = _sweep(outcome, read)
+    elif outcome.design is not None:
+        text = design.answer(outcome, read, _design_aim(outcome, read))
     elif outcome.sizing is not None:
         text = _target(outcome, read)
     elif outcome.shape is not None:
@@ -38,6 +41,7 @@ def sentence(outcome: Answer | SweepTable) -> str:
     is_default = read.goal.is_eigenvalue and getattr(outcome, "sizing", None) is None
     parts.insert(0 if is_default else 1, _times(outcome, read))
     if isinstance(outcome, Answer):
+        parts.append(design.money_sentence(outcome, read))
         parts += [limit_sentence(outcome, read), _dew(read), _service_limits(read)]
         parts += [_enclosed_air(outcome, read), _left_out(read)]
     return " ".join(filter(None, [*parts, _inaccuracy(outcome)]))
@@ -50,7 +54,7 @@ def _dew(read: Readout) -> str:
     start = f"The dew point is {read.units.text(point, '°C', 4)}"
     if not (wet := read.physical.get("wet_by_surface_m2")):
         return start + ("." if wet is None else ", and the outside stays dry.")
-    names = ", ".join(map(repr, list(wet)[:_MOST_NAMES])) + " and others" * (len(wet) > _MOST_NAMES)
+    names = some_names(wet)
     area = read.units.text(sum(wet.values()), "m²", 2)
     return f"{start}. Warning: water forms on about {area} of the outside, at {names}."
 
@@ -151,14 +155,55 @@ def _given(solution: Answer, read: Readout) -> str:
     )
 
 
+def question(outcome: Answer | SweepTable) -> str:
+    """What was asked, for the head of a report."""
+    read = Readout(outcome)
+    if isinstance(outcome, SweepTable):
+        return f"What is the {_aim(read)} that each amount of insulant can give on {read.name}?"
+    if outcome.design is not None:
+        kind = "thickness in each zone" if "zones" in outcome.design else "coat"
+        kind += " from stock" * bool(outcome.design["stock"])
+        least = "the least insulant for " * (outcome.design["lowers"] == "mass")
+        verb = "takes" if least else "gives"
+        return f"Which {kind} on {read.name} {verb} {least}{_design_aim(outcome, read)}?"
+    if outcome.sizing is not None:
+        return f"How little insulant on {read.name} gives {_wanted(outcome, read)}?"
+    if outcome.method == "given":
+        laid = f"under the given {read.layer}" if outcome.mass else "with no insulant"
+        return f"What is the {read.quantity(read.goal).label} of {read.name} {laid}?"
+    amount = _insulant(read, outcome.mass)
+    if outcome.shape is not None:
+        return f"Which shape gives {read.name} the {_aim(read)} under {amount}?"
+    return f"Where on {read.name} should {amount} go, for the {_aim(read)}?"
+
+
+def _design_aim(solution: Answer, read: Readout) -> str:
+    assert solution.design is not None
+    if solution.design["lowers"] == "mass":
+        return _wanted(solution, read)
+    aim = f"the {_aim(read)}{_over(solution, read, read.goal)}"
+    if most := solution.design["most_mass"]:
+        is_cap = solution.design["stock"] or read.goal.is_cost
+        aim += f" from {'at most ' * bool(is_cap)}{read.amount(most)}"
+    return aim + (f" with {_wanted(solution, read)}" if solution.sizing else "")
+
+
+def _wanted(solution: Answer, read: Readout) -> str:
+    """The target, as in "a heat loss of at most 40 W"."""
+    assert solution.sizing is not None
+    goal = GOALS[solution.sizing["of"]]
+    bound, label = "at least" if read.more_is_better(goal) else "at most", read.quantity(goal).label
+    return (
+        f"{'an' if label[0] in 'aeiou' else 'a'} {label} of {bound} "
+        f"{read.given(goal, solution.sizing['target'])}{_over(solution, read, goal)}"
+    )
+
+
 def _target(solution: Answer, read: Readout) -> str:
     assert solution.sizing is not None
-    sizing, goal = read.estimated("sizing", solution.sizing), GOALS[solution.sizing["of"]]
-    bound = "at least" if read.more_is_better(goal) else "at most"
-    label = read.quantity(goal).label
-    wanted = (
-        f"For {'an' if label[0] in 'aeiou' else 'a'} {label} of {bound} "
-        f"{read.given(goal, sizing['target'])}{_over(solution, read, goal)}, the least"
+    sizing, wanted = (
+        read.estimated("sizing", solution.sizing),
+        f"For {_wanted(solution, read)}, the least",
     )
     even = read.amount(sizing["uniform_mass"], show_error=True)
     shaped = read.amount(sizing["shaped_mass"], show_error=True) if "shaped_mass" in sizing else ""

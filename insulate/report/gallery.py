@@ -7,6 +7,7 @@ from insulate.io.results.folder import staged
 from insulate.mesh.geometry.surface import Patch
 from insulate.model.answer import Answer
 from insulate.model.solution import SweepTable
+from insulate.report.figures.parts import Parts, gather_parts
 from insulate.report.figures.scene import Scene, gather, gather_outside
 from insulate.runtime import progress, termination
 from insulate.runtime.parallel import Comm, on_root
@@ -16,6 +17,9 @@ PICTURES = (
     "report.html",
     "cooling.png",
     "dew.png",
+    "cost.png",
+    "faces.png",
+    "regions.png",
     "shape.png",
     "shape.gif",
     "family.png",
@@ -27,8 +31,8 @@ PICTURES = (
 def draw_solution(solution: Answer, folder: Path) -> None:
     """Write those of the `PICTURES` that apply. Collective."""
     progress.stage(solution.body.comm, "drawing")
-    scene, outside = gather(solution), gather_outside(solution)
-    _write(folder, solution.body.comm, lambda: _of_solution(solution, scene, outside))
+    gathered = gather(solution), gather_outside(solution), gather_parts(solution)
+    _write(folder, solution.body.comm, lambda: _of_solution(solution, *gathered))
 
 
 @termination.listening()
@@ -43,9 +47,11 @@ def _write(folder: Path, comm: Comm, draw: Callable[[], dict[str, bytes]]) -> No
         on_root(comm, lambda: [(scratch / name).write_bytes(data) for name, data in files.items()])
 
 
-def _of_solution(solution: Answer, scene: Scene, outside: Patch | None) -> dict[str, bytes]:
+def _of_solution(
+    solution: Answer, scene: Scene, outside: Patch | None, parts: Parts | None
+) -> dict[str, bytes]:
     from insulate.report import page
-    from insulate.report.figures import charts, dew, layer, shape_history, style
+    from insulate.report.figures import charts, dew, key, layer, shape_history, style
 
     files = {"layer.png": style.encoded(layer.layer_figure(solution, scene))}
     if solution.shape is not None and solution.frames:
@@ -57,6 +63,11 @@ def _of_solution(solution: Answer, scene: Scene, outside: Patch | None) -> dict[
         files["dew.png"] = style.encoded(dew.dew_figure(solution, scene, outside))
     if solution.cooling is not None:
         files["cooling.png"] = style.encoded(charts.cooling_figure(solution))
+    if solution.design is not None and "curve" in solution.design:
+        files["cost.png"] = style.encoded(charts.cost_figure(solution))
+    if parts is not None:
+        files["faces.png"] = style.encoded(key.faces_figure(parts, scene))
+        files["regions.png"] = style.encoded(key.regions_figure(parts, scene))
     return files | {"report.html": page.page(solution, files, scene)}
 
 

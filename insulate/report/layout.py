@@ -17,6 +17,17 @@ def aligned(lines: Sequence[Sequence[str]], left: int = 0) -> str:
     )
 
 
+def some_names(names: Iterable[str], most: int = 4) -> str:
+    """The first few names in quotes, for a sentence."""
+    names = list(names)
+    return ", ".join(map(repr, names[:most])) + " and others" * (len(names) > most)
+
+
+def listed(parts: Sequence[str]) -> str:
+    """The parts as in "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+
+
 def printable(line: str) -> str:
     return "".join(letter if letter.isprintable() else "?" for letter in line)
 

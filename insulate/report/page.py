@@ -13,7 +13,7 @@ from insulate.mesh.geometry.surface import Patch
 from insulate.mesh.geometry.survey import Survey
 from insulate.model.answer import Answer
 from insulate.model.solution import SweepTable
-from insulate.report import summary, survey, tables
+from insulate.report import answer, summary, survey, tables, verdicts
 from insulate.report.figures import camera, faces, style
 from insulate.report.figures.edges import CREASE_ANGLE
 from insulate.report.figures.facets import CUT
@@ -25,6 +25,9 @@ from insulate.report.readout import Readout
 _CAPTIONS = {
     "layer.png": "The layer",
     "dew.png": "Where water would form",
+    "cost.png": "Cost against thickness",
+    "faces.png": "Which face is which",
+    "regions.png": "The regions and their materials",
     "shape.png": "The shape, before and after",
     "shape.gif": "The way to that shape",
     "family.png": "The family of shapes",
@@ -45,8 +48,16 @@ def page(
         captions["layer.png"] += " and the temperature"
     if scene is not None and scene.coats:
         captions["layer.png"] = "The coat and the temperature"
+    shown = {name: (captions[name], data_url(name[-3:], data)) for name, data in pictures.items()}
+    keys = [shown.pop(name) for name in ("faces.png", "regions.png") if name in shown]
     return _rendered(
         "report.html",
+        title_block=outcome.title_block or {},
+        question=answer.question(outcome),
+        limits=verdicts.limits(outcome, read) if isinstance(outcome, Answer) else [],
+        errors=verdicts.errors(outcome, read) if isinstance(outcome, Answer) else [],
+        assumptions=outcome.assumptions or [],
+        keys=keys,
         is_resolved=read.layer == "coat",
         name=read.name,
         converged=outcome.converged,
@@ -54,7 +65,7 @@ def page(
         **vars(told),
         regions=tables.regions(outcome, read),
         inputs=tables.inputs(outcome),
-        pictures=[(captions[name], data_url(name[-3:], data)) for name, data in pictures.items()],
+        pictures=list(shown.values()),
         view=scene and _view(interactive_model(scene)),
     )
 

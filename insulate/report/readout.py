@@ -255,6 +255,8 @@ def layer_word(outcome: Answer | SweepTable) -> str:
 def layer_name(solution: Answer) -> str:
     if not solution.mass:
         return "no insulant"
+    if solution.design is not None and solution.design["answer"] == "zoned":
+        return "zoned coat"
     if solution.method != "given":
         return f"best {layer_word(solution)}"
     return f"{'uniform' if is_uniform(solution) else 'given'} {layer_word(solution)}"

@@ -9,7 +9,7 @@ from insulate.model.display import Units
 from insulate.model.goals import DECAY_RATE, QuotientGoal, goals_in
 from insulate.model.quantity import Estimate, error_of, percent, rounded, times
 from insulate.model.solution import NO_GAIN, SweepTable
-from insulate.report import answer, tables
+from insulate.report import answer, design, tables
 from insulate.report.layout import Grid, Rows, aligned, html_table, printable
 from insulate.report.readout import (
     HEAT,
@@ -52,7 +52,8 @@ def summarise(outcome: Answer | SweepTable) -> Summary:
         details = [("Mesh", mesh), ("Time", _time(outcome.seconds))]
         grid, found = tables.sweep(outcome, read), _of_table(outcome, read)
         return Summary(sentence, [], grid, found, [], outcome.notes, details)
-    comparisons = [tables.sizes(outcome, read), tables.figures(outcome, read)]
+    comparisons = [design.bill(outcome, read), design.comparison(outcome, read)]
+    comparisons += [tables.sizes(outcome, read), tables.figures(outcome, read)]
     found, details = _insulant(outcome, read), _solver(outcome)
     model_values = _model_values(outcome, read)
     if outcome.scales is None and outcome.problem.is_quotient:  # the model's values are the answer
@@ -153,7 +154,7 @@ def _model_values(solution: Answer, read: Readout) -> Rows:
 def _performance(solution: Answer, read: Readout) -> Rows:
     found, physical = _worst_point(solution, read), read.physical
     if read.goal.quantity.uniform_key in solution.values and not (
-        physical and is_uniform(solution)
+        physical and (is_uniform(solution) or solution.design)
     ):
         gain = solution.gain if abs(solution.gain) > (_SLIGHT if physical else NO_GAIN) else 0.0
         pair = twins(read.goal, read.values)
@@ -176,6 +177,7 @@ def _performance(solution: Answer, read: Readout) -> Rows:
             f"{which} which the insulant {verb} {_share(times(saved, 1 if saved > 0 else -1), 3)}"
         )
         found.append(("With no insulant", f"a {read.quantity(HEAT).label} of {bare}, {text}"))
+    found += design.money_rows(solution, read)
     if solution.mass:
         found.append(("Bare", f"{solution.bare_fraction:.1%} of the surface"))
     if solution.cooling is not None and not physical:
@@ -284,6 +286,8 @@ def _shape(solution: Answer, read: Readout) -> Rows:
 def _solver(solution: Answer) -> Rows:
     if solution.method == "given":
         verdict = f"for the given {layer_word(solution) if solution.mass else 'body'}"
+        if solution.design is not None:
+            verdict = f"for the coat that {solution.design['solves']} solves chose"
     elif solution.proven_global:
         verdict = f"{solution.method}, proven global"
     else:

@@ -59,7 +59,9 @@ def figures(solution: Answer, read: Readout) -> Grid:
         found["thickness"] = [read.thicknesses(physical["thickness_mm"]), even]
     lines = [[capitalised(label), *texts] for label, texts in found.items()]
     header = ["", capitalised(layer_name(solution)), "Uniform, same amount"]
-    return [line[: 2 if is_uniform(solution) else 3] for line in (header, *lines)]
+    return [
+        line[: 2 if is_uniform(solution) or solution.design else 3] for line in (header, *lines)
+    ]
 
 
 def _in_order(read: Readout, values: Mapping[str, Any]) -> list[Goal]:

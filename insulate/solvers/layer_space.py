@@ -50,7 +50,7 @@ class DesignSpace(ABC):
         comm: Comm,
         surface_resistance: np.ndarray | float,
         floor: np.ndarray | float,
-        ceiling: float,
+        ceiling: np.ndarray | float,
     ) -> None:
         self._comm, self._surface_resistance = comm, surface_resistance
         self._floor, self._ceiling = floor, ceiling
@@ -133,14 +133,14 @@ class LayerSpace(DesignSpace):
         self, comm: Comm, boundary: Boundary, mass: float, bounds: tuple[float, float]
     ) -> None:
         self._boundary, self._b, self._mass = boundary, boundary.weights[boundary.layer], mass
-        self._low, high = bounds
+        self._low, self._high = bounds
         floor = np.where(
             boundary.surface_resistance + self._low > 0, self._low, _FLOOR * mass / boundary.area
         )
-        super().__init__(comm, boundary.surface_resistance, floor, high)
+        super().__init__(comm, boundary.surface_resistance, floor, self._high)
 
     def _scaled(self, resistance: np.ndarray, low: float | None = None) -> np.ndarray:
-        bounds = self._floor if low is None else low, self._ceiling
+        bounds = self._floor if low is None else low, self._high
         scale = scale_to_mass(
             self._comm, self._b, resistance, self._surface_resistance, bounds, self._mass, 1.0
         )
@@ -159,6 +159,6 @@ class LayerSpace(DesignSpace):
         """Move the insulant on the floor to the rest. None if there is none, or no space for it."""
         on_floor = (layer <= self._floor) & (self._floor > self._low)
         freed, kept = total(self._comm, [self._b @ on_floor, self._b @ ~on_floor])
-        if not freed or kept * self._ceiling < self._mass:
+        if not freed or kept * self._high < self._mass:
             return None
         return self._scaled((self._surface_resistance + layer) * ~on_floor, self._low)

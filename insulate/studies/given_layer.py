@@ -61,7 +61,7 @@ def performance(
         found = on_mesh(problem, settings, Checkpointer(), None)
     else:
         found = converge(on_mesh, problem, settings, Checkpointer())
-    laid = _as_laid(found, thickness, mass) if isinstance(thickness, Mapping) else None
+    laid = _as_laid(found, thickness, mass) if isinstance(thickness, Mapping) else found.by_surface
     return replace(found, notes=found.notes + notes, by_surface=laid)
 
 
@@ -71,7 +71,8 @@ def _as_laid(
     """The thickness on each named surface, after any scaling to a mass. Collective."""
     scale = 1.0
     if solution.problem.insulation.is_meshed and mass is not None:
-        scale = greatest(solution.body.comm, solution.thickness.x.array) / max(thickness.values())
+        laid = solution.by_surface or {"": solution.problem.insulation.uniform_thickness(solution)}
+        scale = max(laid.values()) / max(thickness.values())
     elif mass is not None:
         scale = scale_to(mass, _by_surface(solution.problem, thickness, None).mass or 0.0)
     return {str(name): scale * float(value) for name, value in thickness.items()}

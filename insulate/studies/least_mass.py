@@ -212,7 +212,7 @@ class _Search:
 
     def _refuse_at_end(self, mass: float, reached: float) -> None:
         is_met = self._shortfall(reached) <= 0
-        is_needless = mass <= self.low and not self._problem.insulation.min_thickness
+        is_needless = mass <= self.low and not self.on_mesh.low
         if is_needless if is_met else mass >= self.high:
             raise TargetMissed(
                 self.target, mass, reached, is_met, self._problem.insulation.is_meshed

@@ -16,6 +16,7 @@ from insulate.errors import CheckFailed
 from insulate.fem.boundary import Boundary
 from insulate.insulation.faces import by_facet
 from insulate.insulation.readings import SHORT_CIRCUIT
+from insulate.insulation.resolved.by_faces import OVERSTEP
 from insulate.insulation.resolved.naming import Naming
 from insulate.insulation.resolved.true_faces import TrueFaces
 from insulate.mesh import simplex
@@ -58,7 +59,16 @@ class Request:
     @classmethod
     def of(cls, problem: Problem) -> "Request":
         """The request for the best layer of the problem's mass."""
-        return cls(problem.mass, bounds=problem.insulation.bounds)
+        return cls(problem.mass, bounds=cls.bounds_of(problem))
+
+    @staticmethod
+    def bounds_of(problem: Problem) -> tuple[float, float]:
+        """The range that holds on every face. Confines may cut any coat thinner."""
+        low, high = problem.insulation.bounds
+        if problem.has_face_bounds:
+            lows, highs = zip(*problem.bounds_by_tag().values(), strict=True)
+            low, high = min(lows) * (1 - OVERSTEP), max(highs) * (1 + OVERSTEP)
+        return 0.0 if problem.confinement else low, high
 
 
 def check(found: Solution, request: Request) -> None:
@@ -153,7 +163,8 @@ def _check_thickness(solution: Answer, thickness: Thickness) -> None:
     ends = combine(body.index_map, ends, "max")[: body.owned]
     is_covered = np.isfinite(ends[:, 1])
     laid = solution.thickness.x.array[: body.owned][is_covered]
-    nearest = np.clip(laid, -ends[is_covered, 0], ends[is_covered, 1])
+    is_free = solution.problem.confinement is None
+    nearest = np.clip(laid, -ends[is_covered, 0] * is_free, ends[is_covered, 1])
     thickest, misfits = greatest(body.comm, given), np.nan_to_num(abs(laid - nearest), nan=np.inf)
     if (worst := greatest(body.comm, misfits)) > _EXACT * (
         thickest + solution.problem.insulation.film
@@ -195,7 +206,7 @@ def _check_jacket(problem: Problem, coat: Coat, given: np.ndarray) -> None:
     is_flush = np.isin(outline.patch.tags[hit], naming.flush)
     laid = np.select([np.isinf(laid), is_flush], [0, asked], np.minimum(laid, asked))
     found, wanted, area = total(body.comm, [areas @ laid, areas @ asked, ratio * areas.sum()])
-    if not found >= (1 - _JACKET) * wanted:
+    if not (found >= (1 - _JACKET) * wanted or problem.confinement):
         raise _wrong_thickness("its mean thickness", found / area, "", wanted / area)
 
     jacket = both.surface_sides[np.isin(surface_tags(both), naming.jacket)]

@@ -107,6 +107,10 @@ def test_a_job_follows_the_folder_and_the_environment_but_not_the_mpi_job(tmp_pa
 
 
 def test_the_server_keeps_no_large_arrays():
+    """It needs a new server, since malloc keeps up to 30 MB once it has freed a smaller array."""
+    used = psutil.Process(isolated(os.getppid))
+    used.kill()
+    until(lambda: has_ended(used))
     server = psutil.Process(isolated(os.getppid))
     before = server.memory_info().rss
     assert len(isolated(np.negative, np.ones(10**7))) == 10**7

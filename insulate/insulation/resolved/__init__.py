@@ -15,6 +15,7 @@ from insulate.errors import InputError
 from insulate.fem.system import layer_area
 from insulate.insulation import curves, faces
 from insulate.insulation.resolved import fields, given
+from insulate.insulation.resolved.by_faces import OVERSTEP, FaceCoats, laid, thicknesses
 from insulate.insulation.resolved.coat_space import FLOOR, CoatSpace
 from insulate.insulation.resolved.columns import Columns
 from insulate.insulation.resolved.envelope import THICKEST, Envelope, Unresolvable, extent_of
@@ -47,6 +48,7 @@ _CURVE_DEGREE = {2: 2, 3: 1}  # by dimension, of the elements that a plot in tim
 _TIME_LIMIT, _TIME_LIMIT_OF_MANY = 600.0, 100.0  # seconds for one solve, and for each of many
 _BARE = 1.5  # times the floor
 _TOO_THIN = "The coat is too thin to mesh, and is solved as a thin layer, which is then as exact."
+_UNTOUCHED = "The coat reaches none of the limits of [space]."
 
 Found = CoatSolution | Answer
 
@@ -73,7 +75,7 @@ class ResolvedCoat(Insulation[Problem, Found]):
     def uniform_thickness(self, solution: Found) -> float:
         return solution.offset or 0.0
 
-    def _search(
+    def search(
         self, problem: Problem, tol: float | None, envelope: Envelope | None = None
     ) -> Search:
         insulant = self.insulant_conductivity, self.insulant_capacity
@@ -82,29 +84,35 @@ class ResolvedCoat(Insulation[Problem, Found]):
     def _of_volume(
         self, problem: Problem, columns: Columns | None = None
     ) -> Callable[[Envelope], list[Laid]]:
-        """What cuts the even coat of the problem's mass from each envelope, in these columns."""
-        offset = None
+        """What cuts the coat of the problem's mass from each envelope.
+
+        It fills these ``columns``, or else is as even as the faces' bounds allow.
+        """
+        ratio, (low, high), offset = self.insulant_conductivity, self.bounds, None
+        volume, film = ratio * problem.mass, ratio * self.film
+        bounds = self._real_bounds(problem) if columns is None and problem.has_face_bounds else {}
 
         def coats(envelope: Envelope) -> list[Laid]:
             nonlocal offset
-            space = self.space(problem, envelope, offset, columns)
-            coat, offset = space.uniform(), space.offset
+            guess = offset or min(volume / layer_area(problem), envelope.extent)
+            space: CoatSpace | FaceCoats
+            if bounds:
+                space = FaceCoats(dict.fromkeys(bounds, 1.0), bounds, volume, guess, film, ratio)
+                coat = space.on(envelope, volume)
+            else:
+                space = CoatSpace(
+                    envelope, volume, (ratio * low, ratio * high), film, guess, columns
+                )
+                coat = space.uniform()
+            offset = space.offset
             return [(coat, space)]
 
         return coats
 
-    def space(
-        self,
-        problem: Problem,
-        envelope: Envelope,
-        offset: float | None = None,
-        columns: Columns | None = None,
-    ) -> CoatSpace:
-        """The coats with the problem's mass. ``offset`` is a guess at the uniform thickness."""
-        ratio, (low, high) = self.insulant_conductivity, self.bounds
-        guess = offset or min(ratio * problem.mass / layer_area(problem), envelope.extent)
-        bounds = ratio * low, ratio * high
-        return CoatSpace(envelope, ratio * problem.mass, bounds, ratio * self.film, guess, columns)
+    def _real_bounds(self, problem: Problem) -> dict[int, tuple[float, float]]:
+        """The `Problem.bounds_by_tag` as real lengths."""
+        ratio, bounds = self.insulant_conductivity, problem.bounds_by_tag()
+        return {tag: (ratio * low, ratio * high) for tag, (low, high) in bounds.items()}
 
     def around(self, problem: Problem, envelope: Envelope, thickness: np.ndarray) -> np.ndarray:
         """From the model's thickness on the body to the real one on the envelope."""
@@ -115,7 +123,7 @@ class ResolvedCoat(Insulation[Problem, Found]):
 
     def _as_thin_layer(self, problem: Problem) -> Problem:
         thin = ThinLayer(problem.mass, self.min_thickness, self.max_thickness, self.film)
-        return replace(problem, insulation=thin)
+        return replace(problem.without_limits(), insulation=thin)
 
     def _is_too_thin(self, problem: Problem, thickness: float) -> bool:
         return self.insulant_conductivity * thickness < _THINNEST * extent_of(problem.body)
@@ -142,10 +150,16 @@ class ResolvedCoat(Insulation[Problem, Found]):
                 return greatest_volume(envelope) / ratio
             return CutCoat(envelope, np.full(envelope.body.owned, ratio * thickness)).volume / ratio
 
-        return InsulantRange(mass(self.bounds[0]), mass(self.bounds[1]), area)
+        if not problem.has_face_bounds:
+            low, high = map(mass, self.bounds)
+            return InsulantRange(low, high, area, problem.confinement is not None)
+        bounds = self._real_bounds(problem)
+        ends = ({tag: each[end] for tag, each in bounds.items()} for end in (0, 1))
+        low, high = (max(each.values()) and laid(envelope, each).volume / ratio for each in ends)
+        return InsulantRange(low, high, area, is_limited=True)
 
     def require_insulant(self, allowed: InsulantRange) -> None:
-        if self.max_thickness is None and self.mass > allowed.high:
+        if self.max_thickness is None and self.mass > allowed.high and not allowed.is_limited:
             raise InputError(
                 f"there is no room for so much insulant: a coat fills at most the spaces that its "
                 f"faces look into, up to {THICKEST:g} times the body's size"
@@ -176,13 +190,15 @@ class ResolvedCoat(Insulation[Problem, Found]):
                 tilt = 1 + starts.TILT * starts.ramp(problem.body, settings.seed + turn)
                 yield space.even * self.around(problem, envelope, tilt / self.insulant_conductivity)
 
-        with self._search(problem, settings.tol) as search:
+        with self.search(problem, settings.tol) as search:
             best, uniform, history, is_converged = search.best(
                 self._of_volume(problem), first_coats, settings, checkpointer or Checkpointer()
             )
-            if goal.gain(best.value, uniform.value, search.warming) <= 0:
+            # A shaped coat keeps further from the faces' bounds, and may then not hold the volume.
+            is_short = problem.has_face_bounds and best.volume_error > OVERSTEP
+            if is_short or goal.gain(best.value, uniform.value, search.warming) <= 0:
                 best = uniform
-            found = self._solution(search, problem, best, uniform, settings.tol, began)
+            found = self.solution(search, problem, best, uniform, settings.tol, began)
         if not is_converged:
             found = replace(found, converged=False, failure=not_converged(settings))
         return replace(
@@ -215,11 +231,11 @@ class ResolvedCoat(Insulation[Problem, Found]):
             raise Unresolvable(
                 f"a coat cannot be over {THICKEST:g} times as thick as the body is large"
             )
-        with self._search(problem, tol) as search:
+        with self.search(problem, tol) as search:
             usual = columns = search.envelope.columns
             if layer is not None:
                 columns = given.columns_of(problem, usual, layer, ratio)
-            scaled = self._of_volume(problem, columns)
+            scaled = self._of_volume(problem, None if columns is usual else columns)
 
             def coats(envelope: Envelope) -> list[Laid]:
                 if by_volume:
@@ -229,16 +245,15 @@ class ResolvedCoat(Insulation[Problem, Found]):
                     found = [(CutCoat(envelope, even, columns), None)]
                 if columns is usual:
                     return found
-                return found + self._of_volume(problem.with_insulant(found[0][0].volume / ratio))(
-                    envelope
-                )
+                twin = problem.with_insulant(found[0][0].volume / ratio)
+                return found + self._of_volume(twin)(envelope)
 
             trials = search.given(coats)
             if not by_volume:
                 problem = problem.with_insulant(trials[0].curving.volume / ratio)
             if own is not None:
                 own *= greatest(comm, trials[0].coat.thickness) / thickest
-            return self._solution(search, problem, trials[0], trials[-1], tol, began, own)
+            return self.solution(search, problem, trials[0], trials[-1], tol, began, own)
 
     def _uncoated(self, problem: Problem, tol: float | None, began: float) -> Answer:
         """The body with no coat, where its laws or its layers are beyond the thin model."""
@@ -247,7 +262,7 @@ class ResolvedCoat(Insulation[Problem, Found]):
         def no_coat(envelope: Envelope) -> list[Laid]:
             return [(CutCoat(envelope, np.full(envelope.body.owned, envelope.extent)), None)]
 
-        with self._search(problem, tol, envelope) as search:
+        with self.search(problem, tol, envelope) as search:
             (trial,) = search.given(no_coat)
             found, coat = fields.of_trial(trial, with_air=True)
             none = np.zeros(body.owned)
@@ -259,7 +274,7 @@ class ResolvedCoat(Insulation[Problem, Found]):
                 **_outcome(search, [trial], tol, began),
             )
 
-    def _solution(
+    def solution(
         self,
         search: Search,
         problem: Problem,
@@ -271,17 +286,24 @@ class ResolvedCoat(Insulation[Problem, Found]):
     ) -> CoatSolution:
         """``thickness`` is that of a given coat, at the body's vertices."""
         ratio, body, key = self.insulant_conductivity, problem.body, problem.goal.quantity.key
-        offset = greatest(body.comm, uniform.coat.thickness)
+        bounds = self._real_bounds(problem)
+        steps, even_steps = (thicknesses(each.coat, bounds) for each in (own, uniform))
+        free = [each for tag, each in (even_steps or {}).items() if each not in bounds[tag]]
+        offset = max(free, default=greatest(body.comm, uniform.coat.thickness))
+        if thickness is None and steps is not None:
+            thickness = given.at_vertices(problem, GivenLayer(np.empty(0), by_tag=steps))
         if thickness is None:
             thickness = fields.thickness_on_body(problem, own.coat)
             is_bare = (thickness < _BARE * FLOOR * offset) & (not self.min_thickness)
         else:
             is_bare = thickness == 0
+        thickness = np.minimum(thickness, headroom := fields.headroom(problem, own.coat))
+        is_bare |= headroom == 0
         found, coat = fields.of_trial(own, with_air=True)
         twin, even = (found, coat) if own is uniform else fields.of_trial(uniform)
-        values = _with_twins(found["values"], twin["values"])
+        values = with_twins(found["values"], twin["values"])
         errors = found["errors"] | {
-            "values": _with_twins(found["errors"]["values"], twin["errors"]["values"]),
+            "values": with_twins(found["errors"]["values"], twin["errors"]["values"]),
             "mass": own.volume_error * problem.mass,
             "offset": uniform.volume_error * offset / ratio,
         }
@@ -295,6 +317,10 @@ class ResolvedCoat(Insulation[Problem, Found]):
             values.pop("initial_heat_loss", None)  # a gap with no resistance loses endless heat
             found.pop("heat_by_face", None)
         found.update(values=values, errors=errors, notes=[*body.traits.notes, *found["notes"]])
+        if problem.confinement and not count(body.comm, np.ones(len(own.coat.clipped_sides))):
+            found["notes"].append(_UNTOUCHED)
+        if steps is not None:
+            found["by_surface"] = faces.by_name(body, {tag: t / ratio for tag, t in steps.items()})
         return CoatSolution(
             problem,
             **found,
@@ -318,7 +344,7 @@ class ResolvedCoat(Insulation[Problem, Found]):
         """The values are those of a descent's cheap cells, on the first envelope."""
         area = layer_area(problem)
         with ExitStack() as stack:
-            search = stack.enter_context(self._search(problem, None))
+            search = stack.enter_context(self.search(problem, None))
 
             def resolved(mass: float) -> float:
                 thinnest = _THINNEST * search.envelope.extent * area / self.insulant_conductivity
@@ -401,7 +427,7 @@ def _outcome(
     }
 
 
-def _with_twins(own: dict[str, float], uniform: dict[str, float]) -> dict[str, float]:
+def with_twins(own: dict[str, float], uniform: dict[str, float]) -> dict[str, float]:
     """One coat's figures, with the ``uniform_`` ones taken from the uniform coat's."""
     return {key: value for key, value in own.items() if not key.startswith("uniform_")} | {
         key: value for key, value in uniform.items() if key.startswith("uniform_")

@@ -47,7 +47,7 @@ class CoatSpace(DesignSpace):
         self,
         envelope: Envelope,
         volume: float,
-        bounds: tuple[float, float],
+        bounds: tuple[np.ndarray | float, np.ndarray | float],
         surface_resistance: float,
         guess: float,
         columns: Columns | None = None,
@@ -60,9 +60,12 @@ class CoatSpace(DesignSpace):
         """
         self._columns = columns
         self.envelope, self.volume, self.offset = envelope, volume, guess
-        self._bounds = bounds[0], min(bounds[1], THICKEST * envelope.extent)
+        self._bounds = bounds[0], np.minimum(bounds[1], THICKEST * envelope.extent)
         super().__init__(
-            envelope.body.comm, surface_resistance, max(bounds[0], FLOOR * guess), self._bounds[1]
+            envelope.body.comm,
+            surface_resistance,
+            np.maximum(bounds[0], FLOOR * guess),
+            self._bounds[1],
         )
         self.even = np.full(envelope.body.owned, guess)
         """The uniform thickness."""
@@ -75,8 +78,12 @@ class CoatSpace(DesignSpace):
         rough.move(rough.thickness, exact=True)
         coat = self.cut(rough.thickness, 0.0, self._bounds[0])
         self.offset = greatest(self._comm, coat.thickness)
-        self._floor, self.even = max(self._bounds[0], FLOOR * self.offset), coat.thickness
+        self._floor, self.even = np.maximum(self._bounds[0], FLOOR * self.offset), coat.thickness
         return coat
+
+    def shaped(self) -> "CoatSpace":
+        """The space in which a descent from its uniform coat moves."""
+        return self
 
     def with_volume(self, coat: CutCoat, volume: float) -> CutCoat:
         """A coat of the same shape, whose flat cells hold another volume."""
@@ -117,7 +124,7 @@ class CoatSpace(DesignSpace):
                 abs(excess) < _ROUGH or above - below < _ROUGH or attempt > _ATTEMPTS
             ):
                 slides, below, above = True, -math.inf, math.inf
-            is_stuck = excess < 0 and least(self._comm, thickness) >= self._ceiling
+            is_stuck = excess < 0 and least(self._comm, thickness - self._ceiling) >= 0
             if is_stuck or (excess > 0 and greatest(self._comm, thickness - floor) <= 0):
                 break
             shift -= math.copysign(min(abs(excess) / max(slope, 1e-9), _LONGEST_SHIFT), excess)

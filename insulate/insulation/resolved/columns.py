@@ -10,7 +10,7 @@ Every rank holds the whole surface, and nothing here communicates.
 """
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
@@ -63,6 +63,8 @@ class Columns:
         self._square = 1 - max(_SQUAREST, noise / self._probe)
         self._on_surface = _ON_SURFACE * size + noise
         self._profile: Profile | None = None
+        self.by_tag: dict[int, float] | None = None
+        """The thickness on each tag, if the columns were given so."""
         self._stand_on(np.outer(covered, np.ones(skin.cells.shape[1])))
 
     def given(self, thickness: np.ndarray, profile: Profile | None = None) -> "Columns":
@@ -77,6 +79,18 @@ class Columns:
         other._stand_on(thickness * self.is_covered[:, None])
         if profile is not None:
             other.steepness = _STEEPEST
+        return other
+
+    def on_faces(self, by_tag: Mapping[int, float]) -> "Columns":
+        """Return columns with a thickness on each tag, of which the greatest counts as 1."""
+        tags, which = np.unique(self.skin.tags, return_inverse=True)
+        shares = np.array([by_tag.get(tag, 0.0) for tag in tags.tolist()])[which] * self.is_covered
+        shares /= shares.max()
+        if np.all(shares[self.is_covered] > 1 - 1e-12):
+            return self
+        other = self.given(np.outer(shares, np.ones(self.skin.cells.shape[1])))
+        covered = (each[self.is_covered].tolist() for each in (self.skin.tags, shares))
+        other.by_tag = dict(zip(*covered, strict=True))
         return other
 
     @cached_property
@@ -94,7 +108,7 @@ class Columns:
         self.is_even = bool(np.all(thickness[covered] == 1))
         self.steepness = min(1 / thickness[covered].min(initial=1.0), _STEEPEST)
         """The height changes by at most about this times the distance, unless it jumps."""
-        self.surface = self._part(covered)
+        self.surface = self.part(covered)
         """The covered facets."""
         rims = covered[ridges.own] & ~(covered | self.mirrors)[ridges.other]
         angles = self._overhangs
@@ -114,7 +128,8 @@ class Columns:
         """The body's whole surface."""
         return self._body.patch
 
-    def _part(self, chosen: np.ndarray) -> Surface:
+    def part(self, chosen: np.ndarray) -> Surface:
+        """Some of the facets of the `skin`."""
         skin = self.skin
         return Surface(Patch(skin.points, skin.cells[chosen], {}, skin.tags[chosen]))
 
@@ -162,7 +177,7 @@ class Columns:
             facets = np.flatnonzero(labels == label)
             corners = skin.points[skin.cells[facets].ravel()]
             box = np.array([corners.min(axis=0), corners.max(axis=0)])
-            found.append((self._part(facets), facets, box, self._thickness[facets].max()))
+            found.append((self.part(facets), facets, box, self._thickness[facets].max()))
         return found
 
     def _along(

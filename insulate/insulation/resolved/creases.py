@@ -7,19 +7,18 @@ that is equally far from both faces. The cut then has edges along the crease, on
 
 import numpy as np
 
-from insulate.fem.lagrange import LagrangeBody
 from insulate.insulation.resolved.columns import Columns
-from insulate.insulation.resolved.curving import unfolded
-from insulate.insulation.resolved.envelope import Envelope, among
+from insulate.insulation.resolved.envelope import Envelope
+from insulate.insulation.resolved.moving import snapped
 from insulate.mesh import simplex
+from insulate.mesh.geometry.surface import among
 from insulate.mesh.simplex import dot, unit
 from insulate.runtime.parallel import combine, count
 
 _TURN = 0.55  # how far apart the unit directions of two columns must be, for a crease between them
 _BISECTIONS = 12
 _ON_RIDGE = 5e-3  # of an edge's length: a ridge that rises less above its ends counts as none
-_NEAR = 0.25  # of an edge: a vertex so near to the ridge is moved onto it, as a cut leaves slivers
-_LEAST_SHARE, _LEAST_VOLUME = 0.02, 0.25  # of an edge that is cut, and of a cell that is squeezed
+_LEAST_SHARE = 0.02  # of an edge that is cut
 _FLATTEST = {2: 1e3, 3: 15}  # by dimension: a cell so many times longer than thick is left whole
 
 
@@ -48,13 +47,15 @@ def along_creases(
             found[rows] = _ridge_between(columns, *points[ends[rows].T])
         return found
 
-    moves = _onto_ridges(envelope, ends, shares_at(envelope.points))
-    points = envelope.points + unfolded(LagrangeBody(body, 1), moves, _LEAST_VOLUME)
+    is_free = ~(envelope.in_body | among(body, body.facets(body.boundary)))
+    points = snapped(
+        edges, envelope.points, ends, shares_at(envelope.points), lambda own, _: is_free[own]
+    )
     shares = shares_at(points)
     shares[np.minimum(shares, 1 - shares) < _LEAST_SHARE] = 0
     shares[edges.of(simplex.flatness(points, body.cells) > _FLATTEST[body.dim])] = 0
     shares = combine(edges.index_map, shares, "max")
-    moved = envelope.moved(points) if count(body.comm, moves) else envelope
+    moved = envelope.moved(points) if count(body.comm, points != envelope.points) else envelope
     return moved, np.where(is_turned & (shares > 0), 1 - shares, shares)
 
 
@@ -87,23 +88,3 @@ def _ridge_between(columns: Columns, start: np.ndarray, end: np.ndarray) -> np.n
     is_ridge = rises > _ON_RIDGE * np.linalg.norm(spans[rows], axis=1)
     shares[rows] = (low + width / 2) * (is_ridge & (np.linalg.norm(after - before, axis=1) > _TURN))
     return shares
-
-
-def _onto_ridges(envelope: Envelope, ends: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """For each vertex, its shortest move along an edge onto a ridge, if one is near."""
-    body, points, edges = envelope.body, envelope.points, envelope.edges
-    rows = np.flatnonzero((shares > 0) & (np.minimum(shares, 1 - shares) < _NEAR))
-    vertices = ends[rows, (shares[rows] > 0.5).astype(int)]
-    start, end = points[ends[rows].T]
-    steps = start + shares[rows, None] * (end - start) - points[vertices]
-    is_free = ~(envelope.in_body | among(body, body.facets(body.boundary)))[vertices]
-    vertices, steps = (each[is_free & (rows < edges.owned)] for each in (vertices, steps))
-    nearness = 1 / np.linalg.norm(steps, axis=1)
-    best = np.zeros(len(points))
-    np.maximum.at(best, vertices, nearness)
-    wins = nearness == combine(body.index_map, best, "max")[vertices]
-    sums = simplex.spread(
-        vertices[wins, None], np.pad(steps[wins], ((0, 0), (0, 1)), constant_values=1), len(points)
-    )
-    sums = combine(body.index_map, sums, "sum")
-    return sums[:, :-1] / np.maximum(sums[:, -1:], 1)

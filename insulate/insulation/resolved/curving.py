@@ -9,28 +9,23 @@ from dataclasses import dataclass
 
 import dolfinx
 import numpy as np
-from scipy.special import factorial
 
 from insulate.fem import petsc
 from insulate.fem.lagrange import LagrangeBody
-from insulate.insulation.resolved.envelope import among
 from insulate.insulation.resolved.level_set import CutCoat
+from insulate.insulation.resolved.moving import unfolded
 from insulate.mesh import simplex
-from insulate.mesh.curved.element import lattice
-from insulate.mesh.geometry.surface import sides_round
+from insulate.mesh.geometry.surface import among, sides_round
 from insulate.mesh.simplex import dot, unit
 from insulate.model.coat import Coat
 from insulate.runtime.jit import compile_form
-from insulate.runtime.parallel import combine, count, greatest
+from insulate.runtime.parallel import combine, greatest
 
 _LEAST_JACOBIAN = 0.1  # of the straight cell's: a cell below it counts as folded
 _CLEARANCE = 0.3  # of the height that a vertex's cut edges span, which it keeps from the jacket
 _LEAST_VOLUME = 0.3  # of its own, which a cell of the envelope is left with by that
 _BEYOND = 0.1  # of a move: how far outwards a vertex looks for a ridge
 _IN_PLANE = 1e-6  # the sine of the angle within which a move stays in a plane
-# Where a curved cell folds, its moves are first averaged, since they may all be far longer than
-# the cell. Then they are halved, and at last given up.
-_AVERAGINGS, _HALVINGS = 25, 4
 _ON_JACKET = 0.03  # of a vertex's longest edge: no cut lies further from the true jacket
 _SLACK = 0.06  # of its length: how far an edge of the jacket may bend in any case, as at a crease
 _ACROSS = 0.4  # of a node's height: how far along its column it looks for another face's columns
@@ -213,7 +208,12 @@ class _Slides:
         """A node on a face that the coat ends at, or on an axis, stays in that face."""
         nodes, both, walls = self._nodes, self._coat.mesh, self._sides[~self._is_jacket]
         tags = both.facet_tags[tuple(walls.T)]
-        walls = walls[~np.isin(tags, self._coat.envelope.naming.jacket)]
+        walls, clipped = (
+            walls[~np.isin(tags, self._coat.envelope.naming.jacket)],
+            self._coat.clipped_sides,
+        )
+        walls, is_clipped = np.vstack([walls, clipped]), among(nodes, nodes.facets(clipped))
+        moves = moves * (self._is_cut | ~is_clipped)[:, None]
         vectors = simplex.area_vectors(both.points, both.facets(walls))
         normals = simplex.spread(nodes.facets(walls), vectors, len(moves))
         normals = unit(combine(nodes.index_map, normals, "sum"))
@@ -267,35 +267,3 @@ class _Slides:
         depth = np.minimum(abs(self._gaps[corners] * ~on_top).max(axis=1), sizes)
         volumes = width * depth / (2 * sizes) * both.facet_shares(sides).sum(axis=1)
         return np.bincount(sides[:, 0], volumes, len(both.cells)).astype(float)
-
-
-def _bernstein(dim: int, degree: int) -> tuple[np.ndarray, np.ndarray]:
-    """Places in a cell, and the map from a polynomial's values there to its Bernstein coefficients.
-
-    The least of those bounds the polynomial, where samples alone could miss a fold.
-    """
-    places = lattice(dim, degree)
-    powers = np.round(degree * places)
-    basis = (places[:, None] ** powers).prod(axis=2) / factorial(powers).prod(axis=1)
-    return places, np.linalg.inv(factorial(degree) * basis).T
-
-
-def unfolded(nodes: LagrangeBody, moves: np.ndarray, least: float) -> np.ndarray:
-    """The moves, less what would shrink part of a cell below the ``least`` share of its size."""
-    places, to_bounds = _bernstein(nodes.dim, max(nodes.dim * (nodes.degree - 1), 1))
-    cells, attempt = nodes.cells[moves.any(axis=1)[nodes.cells].any(axis=1)], 0
-    on_axis = nodes.on_axis()
-    while True:
-        straight = nodes.jacobians(nodes.points[cells], places[:1])
-        ratios = nodes.jacobians((nodes.points + moves)[cells], places) / straight
-        folded = cells[(ratios.min(axis=1) < least) | ((ratios @ to_bounds).min(axis=1) <= 0)]
-        if not count(nodes.comm, np.ones(len(folded))):
-            return moves
-        means = np.pad(moves[folded].mean(axis=1), ((0, 0), (0, 1)), constant_values=1)
-        sums = combine(nodes.index_map, simplex.spread(folded, means, len(moves)), "sum")
-        is_cut_back = sums[:, -1] > 0
-        if attempt < _AVERAGINGS * (nodes.degree > 1):
-            moves[is_cut_back] += sums[is_cut_back, :-1] / sums[is_cut_back, -1:]
-        moves[is_cut_back] *= 0.5 if attempt < _AVERAGINGS * (nodes.degree > 1) + _HALVINGS else 0
-        moves[on_axis, 1 - (nodes.traits.axis or 0)] = 0
-        cells, attempt = nodes.cells[is_cut_back[nodes.cells].any(axis=1)], attempt + 1

@@ -8,7 +8,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from insulate.errors import InputError
+from insulate.insulation.resolved.clipping import clipped
 from insulate.insulation.resolved.columns import Columns
+from insulate.insulation.resolved.confines import Confines
 from insulate.insulation.resolved.heights import HeightField
 from insulate.insulation.resolved.naming import Naming
 from insulate.insulation.resolved.rims import FacetKinds
@@ -20,8 +22,8 @@ from insulate.mesh.cad.exterior import mesh_exterior
 from insulate.mesh.conversion.arrays import locate
 from insulate.mesh.geometry.distance import Surface
 from insulate.mesh.geometry.pieces import cavities, greatest_connected, shells_of
-from insulate.mesh.geometry.surface import Patch, gather_facets
-from insulate.mesh.refinement.cutting import Cut, Edges
+from insulate.mesh.geometry.surface import Patch, among, gather_facets
+from insulate.mesh.refinement.cutting import Edges
 from insulate.mesh.refinement.grading import PARTS
 from insulate.model.problem import Problem
 from insulate.runtime import progress
@@ -104,11 +106,12 @@ class Envelope:
     def open_air(self) -> np.ndarray:
         """The vertices at which a pocket of air is open to its surroundings, and so is no void.
 
-        They are those at the far end of the mesh, those on wetted faces, and all in a space that
-        the body itself encloses, such as a hole in a planar one. Collective.
+        They are those where the mesh ends, far away or at its confines, those on wetted faces, and
+        all in a space that the body itself encloses, such as a hole in a planar one. Collective.
         """
         body, sides = self.body, self.body.surface_sides
-        is_far = self.outside[sides[:, 0]] & (body.facet_tags[tuple(sides.T)] == 0)
+        is_far = np.isin(body.facet_tags[tuple(sides.T)], [0, self.naming.clipped_tag])
+        is_far &= self.outside[sides[:, 0]]
         far = among(body, body.facets(sides[is_far]))
         is_outer = greatest_connected(body, self.edges.ends[self.links], 1.0 * far) > 0
         wetted = np.argwhere(np.isin(body.facet_tags, self.naming.wetted) & ~self.outside[:, None])
@@ -151,28 +154,13 @@ class Envelope:
 
         It has a new vertex at this share of each edge whose share is not 0.
         """
-        chosen = np.flatnonzero(shares)
-        cut, known = (
-            Cut(self.edges, chosen),
-            np.column_stack([self.points, self.body.with_ghosts(values)]),
-        )
-        start, end = known[self.edges.ends[chosen].T]
-        known = np.vstack([known, start + shares[chosen, None] * (end - start)])
-        every = np.ones(len(cut.cells), dtype=bool)
-        body = cut.as_body(known[:, :-1], cut.is_whole, every, self.body.traits)[0]
-        values = body.take(known[self.edges.rows(chosen), -1])
-        return Envelope(body, self.naming, self.columns, self.faces, self.extent), values
+        known = np.column_stack([self.points, self.body.with_ghosts(values)])
+        body, found = self.edges.split(shares, known)
+        return Envelope(body, self.naming, self.columns, self.faces, self.extent), found[:, 0]
 
 
 def extent_of(body: Body) -> float:
     return float(np.linalg.norm(np.ptp(body.box, axis=0)))
-
-
-def among(body: Body, simplices: np.ndarray) -> np.ndarray:
-    """Whether each owned or ghost vertex is among these, on any rank. Collective."""
-    flags = np.zeros(body.owned + body.index_map.num_ghosts)
-    flags[simplices] = 1
-    return combine(body.index_map, flags, "max") > 0
 
 
 def _first_envelope(problem: Problem) -> Envelope:
@@ -192,6 +180,8 @@ def _first_envelope(problem: Problem) -> Envelope:
         faces = Surface(Patch(skin.points, skin.cells[mirrors], {}, skin.tags[mirrors]))
         tags = faces.tags(centres) + naming.to_coat
     whole.facet_tags[tuple(sides[flush].T)] = tags[flush]
+    if (confined := problem.confinement) is not None:
+        whole = clipped(whole, naming, Confines(confined), columns.surface, extent)
     return _without_chords(Envelope(whole, naming, columns, TrueFaces(body), extent))
 
 

@@ -221,13 +221,20 @@ class CoatEquation(HeatEquation):
     @cached_property
     def _shape_forms(self) -> Forms:
         """The derivatives of F(T; adjoint) by the vertices' places. Only the coat's terms move."""
-        mesh, own = self.body.mesh, self.residual
-        x = ufl.SpatialCoordinate(mesh)
-        move = ufl.TestFunction(dolfinx.fem.functionspace(mesh, ("Lagrange", 1, (self.body.dim,))))
+        own = self.residual
         terms = [self._storage, *self._conduction]
         terms += [term for exposure, term in self._exchange.items() if not exposure.supplies]
         terms = [ufl.replace(term, {own.frozen: own.temperature}) for term in terms]
-        return _compiled(ufl.derivative(ufl.action(term, self._factor), x, move) for term in terms)
+        return _compiled(self._moved(ufl.action(term, self._factor)) for term in terms)
+
+    def _moved(self, functional: ufl.Form) -> ufl.Form:
+        mesh = self.body.mesh
+        move = ufl.TestFunction(dolfinx.fem.functionspace(mesh, ("Lagrange", 1, (self.body.dim,))))
+        return ufl.derivative(functional, ufl.SpatialCoordinate(mesh), move)
+
+    def by_places(self, functional: ufl.Form) -> np.ndarray:
+        """The derivative of a functional by the place of each owned vertex."""
+        return petsc.vector(compile_form(self._moved(functional))).reshape(-1, self.body.dim)
 
     def shape_derivative(self, pairs: StateAdjointPairs) -> np.ndarray:
         """The derivative that the pairs stand for, by the place of each owned vertex."""

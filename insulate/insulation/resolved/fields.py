@@ -5,16 +5,14 @@ from typing import Any
 import numpy as np
 
 from insulate.fem.isothermal import vertices_of
-from insulate.insulation.resolved.envelope import among
 from insulate.insulation.resolved.level_set import CutCoat
 from insulate.insulation.resolved.naming import Naming
 from insulate.insulation.resolved.trial import Trial
 from insulate.mesh import simplex
 from insulate.mesh.geometry.distance import Surface
-from insulate.mesh.geometry.named_faces import surface_tags
 from insulate.mesh.geometry.sampling import at_common_vertices
-from insulate.mesh.geometry.surface import sides_round
-from insulate.mesh.simplex import dot
+from insulate.mesh.geometry.surface import among, sides_round
+from insulate.mesh.simplex import dot, unit
 from insulate.model.coat import Coat
 from insulate.model.problem import Problem
 from insulate.runtime.parallel import combine, count, total
@@ -29,7 +27,9 @@ def thickness_on_body(problem: Problem, coat: CutCoat) -> np.ndarray:
     A vertex that looks into a void has that at the void's wall, if this is nearer.
     """
     both, body, facets = coat.mesh, problem.body, problem.body.facets(problem.surface_parts()[0])
-    sides = both.surface_sides[np.isin(surface_tags(both), coat.envelope.naming.jacket)]
+    is_jacket = np.isin(both.facet_tags, coat.envelope.naming.jacket)
+    is_jacket[tuple(coat.clipped_sides.T)] = False
+    sides = both.surface_sides[is_jacket[tuple(both.surface_sides.T)]]
     if not count(body.comm, np.ones(len(sides))):  # the coat fills all the space over its faces
         sides = sides_round(both, both.cell_tags == coat.envelope.naming.coat_tag)
     on_mesh, covered = both.with_ghosts(coat.on_mesh(coat.thickness)), vertices_of(problem, facets)
@@ -37,10 +37,7 @@ def thickness_on_body(problem: Problem, coat: CutCoat) -> np.ndarray:
     found = jacket.values("t", points)
     if coat.voids:
         walls = Surface.of(both, sides_round(both, both.cell_tags < 0), t=on_mesh)
-        normals = simplex.spread(
-            facets, simplex.area_vectors(body.points, facets), len(body.points)
-        )
-        normals = combine(body.index_map, normals, "sum")[: body.owned][covered]
+        normals = _normals(problem)[covered]
         nearest = walls.nearest(points)
         is_inside = dot(nearest.feet - points, normals) > 0
         is_inside &= nearest.distance < jacket.distance(points)
@@ -48,6 +45,27 @@ def thickness_on_body(problem: Problem, coat: CutCoat) -> np.ndarray:
     thickness = np.zeros(body.owned)
     thickness[covered] = found
     return thickness
+
+
+def _normals(problem: Problem) -> np.ndarray:
+    """The unit normal of the covered surface, at each owned vertex."""
+    body, facets = problem.body, problem.body.facets(problem.surface_parts()[0])
+    vectors = simplex.spread(facets, simplex.area_vectors(body.points, facets), len(body.points))
+    return unit(combine(body.index_map, vectors, "sum")[: body.owned])
+
+
+def headroom(problem: Problem, coat: CutCoat) -> np.ndarray:
+    """How far the coat's confines are over each owned vertex, where it meets them. Collective."""
+    both, body = coat.mesh, problem.body
+    found, points = np.full(body.owned, np.inf), body.points[: body.owned]
+    if problem.confinement is None:
+        return found
+    covered = vertices_of(problem, body.facets(problem.surface_parts()[0]))
+    if len((confines := Surface.of(both, coat.clipped_sides)).patch.cells):
+        found[covered] = confines.first_hit(points[covered], _normals(problem)[covered])[0]
+    touched = among(both, both.cells[both.cell_tags == coat.envelope.naming.coat_tag])
+    own = among(both, both.cells[both.cell_tags != coat.envelope.naming.coat_tag])[: both.owned]
+    return np.where(at_common_vertices(both, own, 1.0 * touched, body) > 0, found, 0.0)
 
 
 def of_trial(trial: Trial, with_air: bool = False) -> tuple[dict[str, Any], Coat]:

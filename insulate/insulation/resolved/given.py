@@ -5,10 +5,9 @@ from scipy.spatial import KDTree
 
 from insulate.insulation.resolved.coat_space import FLOOR
 from insulate.insulation.resolved.columns import Columns
-from insulate.insulation.resolved.envelope import among
 from insulate.mesh import simplex
 from insulate.mesh.geometry.distance import Surface
-from insulate.mesh.geometry.surface import Patch, gather_facets, sides_round
+from insulate.mesh.geometry.surface import Patch, among, gather_facets, sides_round
 from insulate.mesh.simplex import unit
 from insulate.model.coat import Coat
 from insulate.model.insulation import GivenLayer, JacketPoints
@@ -45,16 +44,15 @@ def columns_of(
 
     A real length is the model's thickness times the insulant's ``conductivity``.
     """
-    body, skin, own = problem.body, uniform.skin, at_vertices(problem, layer)
+    body, own = problem.body, at_vertices(problem, layer)
     thickest = greatest(body.comm, own)
     if layer.jacket is not None:
         return _under_jacket(uniform, layer.jacket, conductivity, conductivity * thickest)
     if layer.by_tag is not None:
-        shares = _of_tags(layer.by_tag, skin.tags) * np.ones(skin.cells.shape) / thickest
-    else:
-        surface = Surface.of(body, body.surface_sides, t=body.with_ghosts(own)).patch
-        shares = surface.values["t"][surface.cells] / thickest
-        shares = np.maximum(shares, FLOOR * shares.any(axis=1, keepdims=True))
+        return uniform.on_faces(layer.by_tag)
+    surface = Surface.of(body, body.surface_sides, t=body.with_ghosts(own)).patch
+    shares = surface.values["t"][surface.cells] / thickest
+    shares = np.maximum(shares, FLOOR * shares.any(axis=1, keepdims=True))
     return uniform if np.all(shares[uniform.is_covered] > 1 - 1e-12) else uniform.given(shares)
 
 

@@ -14,6 +14,7 @@ from insulate.insulation.resolved.relief import Relief
 from insulate.mesh.body import Body
 from insulate.mesh.geometry.distance import Surface
 from insulate.mesh.geometry.named_faces import surface_tags
+from insulate.mesh.geometry.surface import among
 from insulate.runtime.parallel import combine, greatest, total
 
 _AVERAGINGS = 3  # each reaches one cell further
@@ -55,6 +56,8 @@ class Jacket:
         self.in_crevice = openness < 0
 
         uncovered = both.surface_sides[np.isin(tags, list(naming.faces)) & ~is_shut]
+        is_clipped = self.at_entries(among(both, both.facets(coat.clipped_sides)))
+        thickness = np.where(is_clipped, self.at_entries(coat.on_mesh(coat.thickness)), thickness)
         away = np.minimum(Surface.of(both, uncovered).distance(relief.points), 2 * thickness)
         away /= thickness
         away -= min(1 - _SLACK, _FARTHEST * greatest(both.comm, away[~self.in_crevice]))

@@ -99,7 +99,7 @@ class CutCoat:
         return combine(body.index_map, parts, "sum")[: body.owned]
 
     @cached_property
-    def _meshed(self) -> tuple[Body, np.ndarray]:
+    def _meshed(self) -> tuple[Body, np.ndarray, np.ndarray]:
         envelope, cut, naming = self.envelope, self.cut, self.envelope.naming
         whole, pieces = (self._of_cells != OPEN) & cut.is_whole, self._of_pieces != OPEN
         traits = naming.traits(envelope.body.traits, self.voids)
@@ -110,19 +110,22 @@ class CutCoat:
             both.cell_tags = np.where(own == COAT, both.cell_tags, -own - naming.old_voids).astype(
                 np.int32
             )
+        clipped = both.boundary[both.facet_tags[tuple(both.boundary.T)] == naming.clipped_tag]
         self._tag_outside(both)
-        return both, parents
+        return both, parents, clipped
 
     def _tag_outside(self, both: Body) -> None:
         """Tag each new facet as jacket, as the coat's free edge, or as flush with a face."""
         naming, columns = self.envelope.naming, self.heights.columns
-        sides = both.boundary[both.facet_tags[tuple(both.boundary.T)] == 0]
+        tags = both.facet_tags[tuple(both.boundary.T)]
+        sides = both.boundary[(tags == 0) | (tags == naming.clipped_tag)]
         both.facet_tags[tuple(sides[both.cell_tags[sides[:, 0]] < 0].T)] = naming.shut_tag
         sides = sides[both.cell_tags[sides[:, 0]] == naming.coat_tag]
         facets = both.facets(sides)
         is_edge = both.with_ghosts(self._taken(both, 1.0 * self._at_end))[facets].any(axis=1)
         centres = both.points[facets].mean(axis=1)
         tags = columns.surface.tags(centres) + np.where(is_edge, naming.to_edge, naming.to_coat)
+        is_edge &= both.facet_tags[tuple(sides.T)] == 0
         is_flush, faces = columns.flush_with(centres[is_edge])
         tags[np.flatnonzero(is_edge)[is_flush]] = faces[is_flush] + naming.to_coat
         both.facet_tags[tuple(sides.T)] = tags
@@ -160,6 +163,11 @@ class CutCoat:
     def mesh(self) -> Body:
         """The mesh of the body and the coat. It does not follow a later `move`."""
         return self._meshed[0]
+
+    @property
+    def clipped_sides(self) -> np.ndarray:
+        """The facets of the `mesh` at which the coat meets its confines."""
+        return self._meshed[2]
 
     def on_mesh(self, values: np.ndarray) -> np.ndarray:
         """From the envelope's owned vertices to the mesh's."""

@@ -83,6 +83,8 @@ class Naming:
         self._left_bare = unused(f"left bare by the {coat}", self.surfaces)
         self.shut_tag = 2 * self.to_coat
         """This tags a facet that has no face beneath it, and that no heat crosses."""
+        self.clipped_tag = self.shut_tag + 1
+        """This tags a facet at which an envelope ends, since no coat may go further."""
         self.flush = [self.shut_tag, *(tag + self.to_coat for tag in self.adiabatic)]
         """The tags of the coat's facets that no heat crosses, at planes and adiabatic faces."""
         shut = (tag + self.to_edge for tag in self.covered if tag not in edges)

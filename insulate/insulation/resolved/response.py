@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from insulate.errors import InputError, Key
+from insulate.fem import petsc
 from insulate.fem.boundary import Boundary
 from insulate.fem.heat_equation import StateAdjointPairs
 from insulate.fem.isothermal import IsothermalRegion, vertices_of
@@ -24,13 +25,17 @@ from insulate.insulation.response import (
     GoalEvaluator,
     refuse_sealed_pieces,
 )
+from insulate.mesh import simplex
 from insulate.mesh.geometry.surface import sides_round
 from insulate.model.coat import Coat
+from insulate.model.insulation import INSULANT_CONDUCTIVITY
 from insulate.model.response import GoalValue
-from insulate.runtime.parallel import count, greatest, least, total
+from insulate.runtime.jit import compile_form
+from insulate.runtime.parallel import combine, count, greatest, least, total
 from insulate.solvers.soft_minimum import SoftMinimum
 
 _NORM = 40  # the p-norm of the jacket's temperature that a descent lowers
+_AVERAGINGS = 4  # each reaches one cell further
 
 
 class CoatEvaluator(GoalEvaluator):
@@ -107,6 +112,34 @@ class CoatResponse(FieldResponse):
 
     def derivative(self, pairs: StateAdjointPairs) -> np.ndarray:
         return self._coat.gradient(self._equation.shape_derivative(pairs))
+
+    @cached_property
+    def outside(self) -> np.ndarray:
+        """The facets of the coat that meet the air."""
+        parts = self._boundary.facets.items()
+        sides = [own for each, own in parts if not (each.supplies or each.is_adiabatic)]
+        sides = np.vstack([self._body.boundary[:0], *sides])
+        return sides[self.evaluator.in_coat[sides[:, 0]]]
+
+    def insulant(self) -> tuple[float, float]:
+        measures = self._body.dx(self.evaluator.in_coat, 3), self._body.ds(self.outside, 3)
+        volume, area = (petsc.scalar(compile_form(1 * each)) for each in measures)
+        return volume / getattr(self._problem.insulation, INSULANT_CONDUCTIVITY.name), area
+
+    def _area_gradient(self) -> np.ndarray:
+        """It is the jacket's curvature, averaged over a few cells to even out its facets."""
+        coat, envelope = self._coat, self._coat.envelope
+        exact = coat.gradient(self._equation.by_places(1 * self._body.ds(self.outside, 3)))
+        weights, links = (
+            coat.volume_gradient(),
+            envelope.links[envelope.links < envelope.edges.owned],
+        )
+        sums, ends = np.column_stack([exact, weights]), envelope.edges.ends[links]
+        for _ in range(_AVERAGINGS):
+            full = envelope.body.with_ghosts(sums)
+            sums = simplex.spread(ends, full[ends].sum(axis=1), len(full))
+            sums = combine(envelope.body.index_map, sums, "sum")[: len(weights)]
+        return weights * sums[:, 0] / np.where(sums[:, 1] > 0, sums[:, 1], np.inf)
 
     def _dx(self, cells: np.ndarray) -> Weighted:
         return self._body.dx(cells, 2 * self._body.degree + 2)

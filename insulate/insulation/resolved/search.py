@@ -16,6 +16,7 @@ import numpy as np
 from insulate.checkpointer import Checkpointer
 from insulate.fem.indicators import worst_cells
 from insulate.insulation.resolved.box import tightest_box
+from insulate.insulation.resolved.by_faces import FaceCoats
 from insulate.insulation.resolved.coat_space import CoatSpace
 from insulate.insulation.resolved.columns import Columns
 from insulate.insulation.resolved.creases import along_creases
@@ -27,13 +28,14 @@ from insulate.insulation.resolved.descent import (
     descend,
     is_pointwise,
 )
-from insulate.insulation.resolved.envelope import Envelope, Unresolvable, among
+from insulate.insulation.resolved.envelope import Envelope, Unresolvable
 from insulate.insulation.resolved.features import hidden_features
 from insulate.insulation.resolved.fields import thickness_on_body
 from insulate.insulation.resolved.level_set import CutCoat
 from insulate.insulation.resolved.response import CoatEvaluator
 from insulate.insulation.resolved.trial import DEGREE, JACKET, TOLERANCES, Trial, evaluator_for
 from insulate.insulation.verdicts import refuse_futile_goal, unfinished
+from insulate.mesh.geometry.surface import among
 from insulate.mesh.memory import Budget
 from insulate.mesh.refinement.grading import halving
 from insulate.model.air import Air, Box
@@ -74,7 +76,7 @@ _SPLITS = {2: 6, 3: 2}  # the most rounds of new vertices at hidden features, a 
 _SAME_THICKNESS = {2: 1e-3, 3: 2e-2}  # within this share, a coat has the same features
 _SAME_VOLUME = 1e-6  # relative: a coat whose volume changes less by curving is not cut again
 
-Laid = tuple[CutCoat, CoatSpace | None]
+Laid = tuple[CutCoat, CoatSpace | FaceCoats | None]
 """A coat, with the space that it comes from if its volume is given."""
 
 
@@ -182,7 +184,7 @@ class Search:
             self._last = coat, found
         return self._last[1]
 
-    def _trial(self, coat: CutCoat, space: CoatSpace | None) -> Trial:
+    def _trial(self, coat: CutCoat, space: CoatSpace | FaceCoats | None) -> Trial:
         coat = without_slivers(coat)
         if not self.levels:  # later ones are begun only if they will fit
             self._require_memory(coat.mesh.num_vertices)
@@ -350,8 +352,9 @@ class Search:
             self._wanted.pop(JACKET, None)
         with checkpointer.track(CoatState()) as state:
             while True:
-                ((uniform, space),) = self._with_features(uniform_coat)
-                assert space is not None
+                ((uniform, even),) = self._with_features(uniform_coat)
+                assert even is not None
+                space = even.shaped()
                 is_first, vertices = not descents, uniform.mesh.num_vertices
                 if is_first:
                     refuse_futile_goal(self.evaluator(uniform))
@@ -374,7 +377,7 @@ class Search:
                         continue
                 own = self._trial(best, space)
                 self._own.push(self._trials.pop_all())
-                twin = self._trial(uniform, space)
+                twin = self._trial(uniform, even)
                 while not self._is_last_level([own, twin]) and is_converged:
                     if self._dim == 2 or own.excess > 1:
                         break

@@ -81,6 +81,11 @@ class ThinLayerResponse(FieldResponse):
         factors = np.sum(pairs.adjoints[:, at] * excess, axis=0)
         return -factors * conduction.conductance[layer] / conduction.resistance[layer]
 
+    def insulant(self) -> tuple[float, float]:
+        weights = self._boundary.weights[self._boundary.layer]
+        mass, area = total(self._comm, [weights @ self.layer, weights @ (self.layer > 0)]).tolist()
+        return mass, area
+
     def at_start(self) -> tuple[np.ndarray, np.ndarray | None]:
         conduction, start = self.conduction, self.evaluator.start
         leaving = None if count(self._comm, conduction.held) else conduction.conductance * start

@@ -12,9 +12,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from insulate.insulation.resolved.given import jacket_points
+from insulate.io.results.drawings import write_dxf, write_solid
 from insulate.io.results.msh import write_msh
 from insulate.io.results.stl import write_stl
-from insulate.mesh.body import Body
 from insulate.mesh.geometry.surface import Patch, gather_facets
 from insulate.model.answer import Answer
 from insulate.model.coat import Coat
@@ -51,7 +51,7 @@ def export_solution(solution: Answer, folder: Path) -> None:
     on_root(solution.body.comm, lambda: _export(solution, skin, jacket, folder))
     if solution.coat is not None:
         boundary = solution.coat.boundary()
-        on_root(body.comm, lambda: _export_coat(boundary, body, folder))
+        on_root(body.comm, lambda: _export_coat(solution, boundary, folder))
     if solution.shape is not None:
         write_msh(solution.coarse_body or solution.body, folder / "shape.msh")
 
@@ -101,11 +101,24 @@ def _export(solution: Answer, skin: Patch, jacket: JacketPoints | None, folder: 
         _export_shape(solution, folder)
 
 
-def _export_coat(boundary: Patch, body: Body, folder: Path) -> None:
+def _export_coat(solution: Answer, boundary: Patch, folder: Path) -> None:
+    body, scales = solution.body, solution.scales
     if body.dim == 2:
         _write_outline(folder / "coat_outline.csv", boundary)
+        drawn = replace(boundary, points=boundary.points * (1e3 * scales.length if scales else 1))
+        write_dxf(folder / "coat.dxf", drawn, is_in_millimetres=scales is not None)
+        length = 1e3 * (scales.depth or 1.0) if scales else 1.0
+        write_solid(folder / "coat.step", drawn, body.traits.axis, length)
     if body.physical_dim == 3:
         write_stl(folder / "coat.stl", boundary, body.traits.axis)
+    if solution.design and (zones := (solution.physical or {}).get("zones")):
+        columns = ("area_m2", "thickness_mm", "insulant_litres", "jacket_area_m2", "price")
+        rows = [
+            {"zone": name, **{key: zone.get(key, "") for key in columns}}
+            | {"faces": ", ".join(solution.design["zones"][name]["faces"])}
+            for name, zone in zones.items()
+        ]
+        write_rows(folder / "bill_of_materials.csv", rows)
 
 
 def _curves(solution: Answer) -> dict[str, Any]:

@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from insulate.mesh import simplex
 from insulate.mesh.body import Body
 from insulate.mesh.geometry.surface import Patch, gather_facets
 
 _SMALLEST_FACET = 1e-3  # a share of the extent: rays then find facets a thousand times smaller
+_RAYS = np.array([[0.53, 0.71, 0.37], [-0.83, 0.29, 0.47], [0.19, -0.61, -0.79]])  # all oblique
 
 
 class Nearest(NamedTuple):
@@ -51,6 +53,15 @@ class Surface:
     def distance(self, points: np.ndarray) -> np.ndarray:
         """Each point's distance from the surface, which is infinite if there are no facets."""
         return self.nearest(points).distance
+
+    def encloses(self, points: np.ndarray) -> np.ndarray:
+        """Whether each point lies inside this closed surface, which faces outwards."""
+        votes = np.zeros(len(points))
+        normals = simplex.area_vectors(self.patch.points, self.patch.cells)
+        for direction in simplex.unit(_RAYS[:, : points.shape[1]]):  # one ray may meet an edge
+            lengths, facets = self.first_hit(points, np.broadcast_to(direction, points.shape))
+            votes += np.isfinite(lengths) & (normals[facets] @ direction > 0)
+        return votes > len(_RAYS) / 2
 
     def tags(self, points: np.ndarray) -> np.ndarray:
         """The tag of each point's nearest facet."""

@@ -106,6 +106,13 @@ class Patch:
         return Patch(self.points[used], cells.reshape(self.cells.shape), values)
 
 
+def among(body: Body, simplices: np.ndarray) -> np.ndarray:
+    """Whether each owned or ghost vertex is among these, on any rank. Collective."""
+    flags = np.zeros(body.owned + body.index_map.num_ghosts)
+    flags[simplices] = 1
+    return combine(body.index_map, flags, "max") > 0
+
+
 def sides_round(body: Body, cells: np.ndarray) -> np.ndarray:
     """The facets that bound the flagged cells, as (cell, local facet). Collective."""
     facets, index_map = body.entities(body.dim - 1), body.mesh.topology.index_map(body.dim - 1)

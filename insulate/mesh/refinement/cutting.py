@@ -59,6 +59,19 @@ class Edges:
         of_edge = combine(self.index_map, of_edge, "sum")
         return np.append(of_vertex, of_edge[chosen]).astype(np.int64)
 
+    def split(self, shares: np.ndarray, known: np.ndarray) -> tuple[Body, np.ndarray]:
+        """The body with a new vertex at this share of each edge whose share is not 0.
+
+        ``known`` has a row for each vertex, with its place and then any values. Those values are
+        returned too, at the new body's owned vertices.
+        """
+        chosen, dim = np.flatnonzero(shares), self.body.dim
+        cut, (start, end) = Cut(self, chosen), known[self.ends[chosen].T]
+        known = np.vstack([known, start + shares[chosen, None] * (end - start)])
+        every = np.ones(len(cut.cells), dtype=bool)
+        body = cut.as_body(known[:, :dim], cut.is_whole, every, self.body.traits)[0]
+        return body, body.take(known[self.rows(chosen)])[:, dim:]
+
     def rows(self, chosen: np.ndarray) -> np.ndarray:
         """The rows that this rank owns, among the vertices and new points of `numbers`."""
         vertices = self.body.owned + self.body.index_map.num_ghosts

@@ -63,12 +63,17 @@ def cuts_along(edges: Edges, chosen: np.ndarray) -> np.ndarray:
 
 
 def halving(edges: Edges, marked: np.ndarray) -> np.ndarray:
-    """The cuts that halve the marked cells: 1/2 for each edge that is cut, and 0 for the rest.
+    """The cuts that halve the marked cells: 1/2 for each edge that is cut, and 0 for the rest."""
+    return halving_edges(edges, edges.of(marked))
+
+
+def halving_edges(edges: Edges, chosen: np.ndarray) -> np.ndarray:
+    """The cuts that halve the chosen edges, on which all ranks agree.
 
     A cell that is cut at all is also cut through its longest edge, which bounds its angles. Thin
     cells of a solid are exempt, since that would run all along their re-entrant edge.
     """
-    crossed, body = edges.of(marked), edges.body
+    crossed, body = chosen.copy(), edges.body
     start, end = body.points[edges.ends.T]
     lengths = np.linalg.norm(end - start, axis=1)
     lengths *= 1 + 1e-6 * np.sin((start + end) @ OBLIQUE[: body.dim] / lengths)  # breaks ties

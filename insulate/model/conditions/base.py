@@ -43,6 +43,8 @@ class Condition:
     """Whether it still holds while the body cools."""
     fits_quotient: ClassVar[bool] = True
     """Whether the Rayleigh quotient of a `QuotientGoal` takes account of it."""
+    limits_coat: ClassVar[bool] = False
+    """Whether it says where a resolved coat may lie, and has no part in the heat equation."""
 
     @classmethod
     def all_in(cls, value: Any) -> list[Self]:

@@ -12,7 +12,7 @@ __all__ = ["DECAY_RATE", "GOAL", "GOALS", "Goal", "QuotientGoal", "goals_in"]
 # The order in which results list them.
 _ORDER = (
     *("time_constant", "mean_temperature", "heat_loss", "worst_temperature"),
-    *("jacket_temperature", "holding_time", "cooling_time", "heat_flow"),
+    *("jacket_temperature", "holding_time", "cooling_time", "heat_flow", "annual_cost"),
 )
 GOALS: dict[str, Goal] = {
     kind.name: kind() for kind in classes_in(__name__, "name", lambda kind: kind.name, _ORDER)

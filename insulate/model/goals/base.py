@@ -41,6 +41,8 @@ class Goal(ABC):
     """Whether it is the time from the start temperature to the end temperature."""
     is_heat_supply: ClassVar[bool] = False
     """Whether it is the net heat that is supplied, which on a cold body is a gain."""
+    is_cost: ClassVar[bool] = False
+    """Whether it counts the price of the insulant, so that there is a best amount of it."""
     reads_jacket: ClassVar[bool] = False
     """Whether it is read on the insulant's outer face, and not in the body."""
     takes_insulant: ClassVar[bool] = True

@@ -8,11 +8,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from scipy.interpolate import PchipInterpolator
 
 from insulate.model.answer import Answer
 from insulate.model.solution import SweepTable, goal_of
 from insulate.report.figures import style
 from insulate.report.figures.layer import headline
+from insulate.report.layout import printable
 from insulate.report.readout import (
     TEMPERATURE,
     TIME,
@@ -71,7 +73,8 @@ def draw_sweep(axes: Axes, table: SweepTable) -> None:
         axes.set_xscale("log")
     if best.max() > 50 * best.min() > 0 and not read.is_absolute(read.goal):
         axes.set_yscale("log")
-    axes.set(xlabel=mass_label, ylabel=label)
+    axes.set_xlabel(mass_label)
+    axes.set_ylabel(label, parse_math=False)  # a currency is the user's text
     axes.legend(**_LEGEND)
     style.tidy(axes)
 
@@ -157,6 +160,49 @@ def cooling_figure(solution: Answer) -> Figure:
     figure.align_ylabels()
     facts = f"{'warming' if read.warming else 'cooling'} from an even temperature"
     style.add_title(figure, solution.body.traits.name, f"{headline(solution)}\n{facts}")
+    return figure
+
+
+def cost_figure(solution: Answer) -> Figure:
+    """The yearly cost of an even coat against its thickness, with its two parts."""
+    prices = solution.problem.prices
+    assert solution.design and solution.scales and prices
+    read, curve = (
+        Readout(solution),
+        {key: np.array(x) for key, x in solution.design["curve"].items()},
+    )
+    factor = read.units.convert(solution.scales.millimetres, "mm")
+    thickness, whole = factor * curve["thickness"], read.shown(read.goal, curve["annual_cost"])
+    heat = read.shown(read.goal, prices.heat * abs(curve["heat_loss"]))
+    figure = style.new_figure(6.8, 4.6)
+    axes, between = figure.add_subplot(), np.linspace(thickness[0], thickness[-1], 200)
+    parts = [heat, whole - heat]
+    if len(thickness) > 2 and thickness[0] > 0:  # the heat is nearly a power of the thickness
+        parts[0] = PchipInterpolator(np.log(thickness), np.log(heat + 1e-300))(np.log(between))
+        parts = [np.exp(parts[0]), PchipInterpolator(thickness, whole - heat)(between)]
+    else:
+        between = thickness
+    axes.plot(between, sum(parts), label="in all", **_BEST)
+    axes.plot(between, parts[0], label="heat", **_UNIFORM)
+    axes.plot(between, parts[1], label="insulation, as an annuity", **_UNIFORM | {"color": _WORST})
+    allowed = curve["is_allowed"]
+    axes.plot(thickness[allowed], whole[allowed], "o", label="solved", **_BEST)
+    if not allowed.all():
+        failing = thickness[~allowed], whole[~allowed]
+        axes.plot(*failing, "x", color=style.CRIMSON, label="beyond the target or the volume")
+    even = read.shown(read.goal, solution.values[read.goal.quantity.uniform_key])
+    best = f"the economic thickness, {style.short(factor * (solution.offset or 0))} {read.units.name('mm')}"
+    axes.plot(
+        factor * (solution.offset or 0), even, "*", color=style.INK, markersize=11, label=best
+    )
+    if not is_uniform(solution):
+        axes.axhline(read.shown(read.goal, solution.value), label=layer_name(solution), **_MARK)
+    axes.set(xlim=(0, None), ylim=(0, 1.45 * whole.max()))
+    axes.set_xlabel(f"even thickness ({read.units.name('mm')})")
+    axes.set_ylabel(printable(read.quantity(read.goal).axis_label), parse_math=False)
+    axes.legend(loc="upper center", ncols=2, **_LEGEND)
+    style.tidy(axes)
+    style.add_title(figure, solution.body.traits.name, printable(headline(solution)))
     return figure
 
 

@@ -52,6 +52,8 @@ class Model:
     title: str = "The layer in 3D"
     frame: np.ndarray | None = None
     """The side to see it from, if it is cut open towards one."""
+    colours: tuple[str, ...] = style.PART_COLOURS
+    """The colour of each part. The last is that of a cut."""
 
     @property
     def can_be_cut(self) -> bool:

@@ -67,7 +67,7 @@ def as_arrays(
         "parts": model.parts,
         "values": model.levels(),
         "ramp": model.scale.swatches(256),
-        "colours": style.PART_COLOURS,
+        "colours": model.colours,
         "shading": style.SHADING,
         "ink": style.INK,
         "line_width": max(1.0, _LINE_WIDTH * pixels),
@@ -93,7 +93,7 @@ def _render_with_matplotlib(model: Model, view: View, pixels: int) -> np.ndarray
     order = np.flatnonzero(depths < view.cut if view.cut < np.inf else front)
     order = order[np.argsort(depths[order])]
     cells, parts, normals = model.cells[order], model.parts[order], normals[order]
-    colours = to_rgba_array(style.PART_COLOURS)[parts]
+    colours = to_rgba_array(model.colours)[parts]
     colours[parts == LAYER] = model.scale.ramp(model.levels()[cells[parts == LAYER]].mean(axis=1))
     light = normals @ _LIGHT_DIRECTION / np.linalg.norm(normals, axis=1).clip(1e-300)
     colours[:, :3] *= 1 - style.SHADING * (1 - light.clip(0, 1)[:, None])
@@ -158,11 +158,15 @@ def draw_image(axes: Axes, rendered: RenderedView, *, annotated: bool = True) ->
     axes.text(ends.mean(), -0.095, words, va="bottom", **text)
 
 
+def place_in(rendered: RenderedView, point: np.ndarray) -> np.ndarray:
+    """Where a point lies on the image that `draw_image` has drawn."""
+    window = rendered.view.window
+    return (rendered.view.frame[:2] @ point - window[::2]) / (window[1::2] - window[::2]).max()
+
+
 def mark(axes: Axes, rendered: RenderedView, point: np.ndarray) -> None:
     """Mark the worst point on the image."""
-    window = rendered.view.window
-    x, y = (rendered.view.frame[:2] @ point - window[::2]) / (window[1::2] - window[::2]).max()
-    axes.plot(x, y, scalex=False, scaley=False, **style.WORST_POINT)
+    axes.plot(*place_in(rendered, point), scalex=False, scaley=False, **style.WORST_POINT)
 
 
 def legend_entries(models: Sequence[Model]) -> list[Artist]:
