@@ -23,6 +23,12 @@ def outdoor_valve() -> Record:
     return _demo("valve")
 
 
+def zoned_valve() -> Record:
+    """The valve by four zones, from stock and clear of its handwheel."""
+    case = _demo("valve_zones")
+    return case | {"space": {"keep_out": [str(_DEMOS / x) for x in case["space"]["keep_out"]]}}
+
+
 def coats() -> dict[str, Record]:
     """These have constant properties, so that the thin layer can answer them too."""
     valve = outdoor_valve()

@@ -1,6 +1,7 @@
 """The tables of a case that make its coat one to be built: its space, its zones and its prices."""
 
 import math
+from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
@@ -34,9 +35,17 @@ class Space(Section):
         return not (self.within or self.box or self.keep_out)
 
 
+def _named(given: Any) -> Any:
+    """Zones by their names. Those of a list have their places in it for keys."""
+    if isinstance(given, Mapping) and [str(key).lower() for key in given] != ["near"]:
+        return {str(name): surfaces for name, surfaces in given.items()}
+    given = values.listed(given)
+    return dict(enumerate(given)) if isinstance(given, list | tuple) else given
+
+
 class Zones(Section):
     names: (
-        Annotated[tuple[values.Surfaces, ...], BeforeValidator(values.listed), Field(min_length=1)]
+        Annotated[dict[str | int, values.Surfaces], BeforeValidator(_named), Field(min_length=1)]
         | None
     ) = None
     count: Annotated[values.Whole, Field(ge=1, le=20)] | None = None
@@ -44,7 +53,7 @@ class Zones(Section):
     @model_validator(mode="after")
     def _one_way(self) -> Self:
         self.require_one("names", "count")
-        if not all(self.names or ()):
+        if not all((self.names or {}).values()):
             raise InputError("names has an empty list")
         return self
 

@@ -82,7 +82,8 @@ class ScaledCase:
             else:
                 names[surface] = surface
         opened = list(names.values())
-        for surface in (each for zone in (case.zones and case.zones.names) or () for each in zone):
+        zones = (case.zones and case.zones.names) or {}
+        for surface in (each for zone in zones.values() for each in zone):
             if isinstance(surface, Near) and surface not in names:
                 names[surface], note = surfaces.pick(body, surface, metres)
                 notes.append(note)

@@ -186,15 +186,20 @@ def target_of(scaled: ScaledCase, target: schema.Target) -> Target:
 
 
 def brief_of(scaled: ScaledCase) -> Brief:
-    """What a case asks of a design. A zone of several surfaces has their names, joined."""
+    """What a case asks of a design. A zone with no name has those of its surfaces, joined."""
     case, zones = scaled.case, scaled.case.zones and scaled.case.zones.count
     stock = tuple(map(scaled.scales.thickness, case.insulant.stock))
     target = case.target and target_of(scaled, case.target)
     if not (case.zones and case.zones.names):
         return Brief(zones, stock, target)
-    named = [[scaled.names.get(each, str(each)) for each in own] for own in case.zones.names]
-    if len(by_name := {" + ".join(own): own for own in named}) < len(named):
-        raise InputError("zones.names has the same zone twice")
+    by_name: dict[str, list[str]] = {}
+    for key, surfaces in case.zones.names.items():
+        own = [scaled.names.get(each, str(each)) for each in surfaces]
+        if (
+            by_name.setdefault(name := key if isinstance(key, str) else " + ".join(own), own)
+            is not own
+        ):
+            raise InputError(f"zones.names has {name!r} twice")
     return Brief(by_name, stock, target)
 
 

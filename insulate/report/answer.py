@@ -161,8 +161,9 @@ def question(outcome: Answer | SweepTable) -> str:
     if isinstance(outcome, SweepTable):
         return f"What is the {_aim(read)} that each amount of insulant can give on {read.name}?"
     if outcome.design is not None:
-        kind = "thickness in each zone" if "zones" in outcome.design else "coat"
-        kind += " from stock" * bool(outcome.design["stock"])
+        kind = "thickness from stock" if outcome.design["stock"] else "coat"
+        if "zones" in outcome.design:
+            kind = "stock " * bool(outcome.design["stock"]) + "thickness in each zone"
         least = "the least insulant for " * (outcome.design["lowers"] == "mass")
         verb = "takes" if least else "gives"
         return f"Which {kind} on {read.name} {verb} {least}{_design_aim(outcome, read)}?"

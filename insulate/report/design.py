@@ -1,5 +1,6 @@
 """What is said of a coat that is to be built: its designs side by side, its zones and its money."""
 
+import math
 from typing import Any
 
 from insulate.model.answer import Answer
@@ -32,7 +33,11 @@ def _thickness(thickness: float, solution: Answer, read: Readout) -> str:
 
 
 def _value(goal: Goal, values: dict[str, float], read: Readout) -> str:
-    return read.texts(goal, values.get(goal.quantity.key, float("nan")), show_error=True)[0]
+    return read.texts(goal, values.get(goal.quantity.key, math.nan), show_error=True)[0]
+
+
+def _titled(label: str, unit: str, read: Readout) -> str:
+    return f"{label} ({read.units.name(unit)})".removesuffix(" ()")
 
 
 def answer(solution: Answer, read: Readout, aim: str) -> str:
@@ -85,10 +90,12 @@ def comparison(solution: Answer, read: Readout) -> Grid:
     asked = {read.goal, solution.sizing and GOALS[solution.sizing["of"]]}
     for goal in goals_in(values[0]):
         if goal in asked or goal.is_heat_supply or goal.is_cost or goal is JACKET:
-            label = "worst " * (goal is JACKET) + read.quantity(goal).label
-            lines.append([capitalised(label), *(_value(goal, each, read) for each in values)])
+            own = [each.get(goal.quantity.key, math.nan) for each in values]
+            numbers, quantity = read.numbers(goal, own, show_error=True)
+            lines.append([capitalised("worst " * (goal is JACKET) + quantity.axis_label), *numbers])
     if values[0].get("investment"):
-        lines.append(["Investment", *(read.units.text(x["investment"], MONEY) for x in values)])
+        sums = (rounded(read.units.convert(each["investment"], MONEY)) for each in values)
+        lines.append([_titled("Investment", MONEY, read), *sums])
     return lines
 
 
@@ -101,9 +108,7 @@ def bill(solution: Answer, read: Readout) -> Grid:
     columns |= {"jacket_area_m2": ("Jacket", "m²"), "price": ("Price", MONEY)}
     columns = {key: each for key, each in columns.items() if key in next(iter(zones.values()))}
     rows = zones | {None: {key: sum(zone[key] for zone in zones.values()) for key in columns}}
-    titles = [
-        f"{label} ({units.name(unit)})".removesuffix(" ()") for label, unit in columns.values()
-    ]
+    titles = [_titled(label, unit, read) for label, unit in columns.values()]
     lines = [["Zone", "Thickness", *titles]]
     for name, row in rows.items():
         own = name and _thickness(solution.design["zones"][name]["thickness"], solution, read)

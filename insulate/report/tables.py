@@ -161,7 +161,10 @@ def _by_name(title: str, rows: Mapping[str, Mapping[str, str]]) -> Grid:
 
 def inputs(outcome: Answer | SweepTable) -> Grid:
     """A case's keys as they were written, or else the keywords that pose the problem."""
-    given: Mapping[str, Any] = outcome.inputs or {}
+    in_title = [f"report.{key}" for key in outcome.title_block or ()]
+    given: Mapping[str, Any] = {
+        key: text for key, text in (outcome.inputs or {}).items() if key.lower() not in in_title
+    }
     if isinstance(outcome, Answer) and outcome.scales is None:
         keywords = {"mass": outcome.mass, **outcome.problem.conditions()}
         given = {

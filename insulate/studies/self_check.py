@@ -90,7 +90,8 @@ def _check_volume(solution: Answer, request: Request) -> None:
     if solution.coat is not None:
         problem, share = solution.problem, solution.problem.insulation.noise(solution.problem)
         jacket = np.isin(surface_tags(solution.coat.body), Naming(problem).jacket)
-        if not count(problem.body.comm, jacket):  # flat cells fall short of a bore that they fill
+        # Flat cells miss the volume of a bore, or of a space, that they fill.
+        if not count(problem.body.comm, jacket) or problem.confinement:
             share += TrueFaces(problem.body).volume / _insulant_conductivity(problem) / asked
         coats = filter(None, (solution.coat, solution.uniform_coat))
         laid += [(_mass(solution.problem, coat), share) for coat in coats]

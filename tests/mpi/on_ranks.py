@@ -198,6 +198,25 @@ def data_sheets_layers_and_air():
 
 
 @job
+def zones_within_a_space():
+    path = OUT / f"post-{WORLD.rank}.geo"
+    path.write_text('SetFactory("OpenCASCADE");\nDisk(1) = {1.6, 0, 0, 0.4};\n')
+    case = {
+        "body": {"builtin": "rectangle:2,1", "unit": "10 cm"},
+        "material": {"temperature": "90 °C"},
+        "insulant": {"conductivity": "0.04 W/(m K)", "stock": ["2 cm", "4 cm"]},
+        "surfaces": {"ambient": "20 °C", "film": "10 W/(m2 K)"},
+        "space": {"keep_out": WORLD.bcast(path), "box": [[-9, -0.7], [9, 9]]},
+        "zones": {"names": ["top"]},
+        "goal": {"kind": "annual_cost"},
+        "cost": {"energy_per_kWh": 0.05, "insulant_per_m3": 9000, "jacket_per_m2": 9, "years": 9},
+        "solver": {"size": "3 cm", "tol": 0.02},
+    }
+    found = insulate.run_case(case, out=OUT / "zones").physical
+    return [found["annual_cost"], *(x for zone in found["zones"].values() for x in zone.values())]
+
+
+@job
 def a_multigrid_lets_go_of_its_matrices():
     with System(make_problem(insulate.square(size=0.02), 1)) as system:
         matrix = system.multigrid.ksp.getOperators()[0]

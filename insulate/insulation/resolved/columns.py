@@ -196,7 +196,9 @@ class Columns:
         is_column &= dot(directions, self._ridges.normals[own]) > -_SQUARE
         rows = np.flatnonzero(is_column & (lengths > 0))
         is_column[rows] = ~self._is_stopped(found.feet[rows], points[rows], own[rows])
-        if not self.is_even:
+        if self.by_tag is not None:
+            lengths = lengths / self._thickness[own, 0]
+        elif not self.is_even:
             lengths = lengths / surface.interpolate(self._thickness[facets], found)
         return np.where(is_column | (lengths == 0), lengths, np.inf)
 

@@ -30,6 +30,7 @@ _ON_JACKET = 0.03  # of a vertex's longest edge: no cut lies further from the tr
 _SLACK = 0.06  # of its length: how far an edge of the jacket may bend in any case, as at a crease
 _ACROSS = 0.4  # of a node's height: how far along its column it looks for another face's columns
 _CREASE = 0.85  # the greatest cosine between two columns that meet in a crease
+_GRAZING = 0.1  # the squared sine of the angle below which confines run along a face
 _MEAN_GAP = 0.8  # over a facet, as a share of the gap where it is sampled
 _SAMPLES = {2: np.array([[3, 1], [1, 3]]) / 4, 3: np.full((1, 3), 1 / 3)}
 
@@ -92,7 +93,7 @@ def curve(coat: CutCoat) -> Curving:
     """How to bend the mesh of a coat. Collective."""
     nodes = LagrangeBody(coat.mesh, 2)
     slides = _Slides(coat, nodes)
-    shift = coat.envelope.faces.shift(nodes.points)
+    shift = _along_confines(coat, nodes, coat.envelope.faces.shift(nodes.points))
     moves = nodes.with_ghosts(shift + slides.onto_heights(shift))
     moves = unfolded(nodes, moves, _LEAST_JACOBIAN)
     displacement = dolfinx.fem.Function(nodes.vector_space)
@@ -107,6 +108,19 @@ def curve(coat: CutCoat) -> Curving:
     on_layers = nodes.facets(np.argwhere(np.isin(coat.mesh.facet_tags, tags)))
     strayed = max(greatest(nodes.comm, np.linalg.norm((moves - shift)[on_layers], axis=2)), 0.0)
     return Curving(displacement, slides.misfits(moves), slides.depths(moves), strayed, *volumes)
+
+
+def _along_confines(coat: CutCoat, nodes: LagrangeBody, shift: np.ndarray) -> np.ndarray:
+    """A node on the coat's confines reaches the body's true face without leaving them."""
+    sides = coat.clipped_sides
+    vectors = simplex.area_vectors(coat.mesh.points, coat.mesh.facets(sides))
+    normals = simplex.spread(nodes.facets(sides), vectors, len(shift))
+    normals = unit(combine(nodes.index_map, normals, "sum"))
+    along = shift - dot(shift, normals)[:, None] * normals
+    squared_sines = dot(along, along) / np.maximum(dot(shift, shift), 1e-300)
+    return np.where(
+        squared_sines[:, None] > _GRAZING, along / squared_sines[:, None].clip(_GRAZING), shift
+    )
 
 
 class _Slides:

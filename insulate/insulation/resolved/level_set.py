@@ -156,7 +156,7 @@ class CutCoat:
             slope = total(self._comm, self.volume_gradient() @ self.thickness)
             if abs(volume - self.volume) < 1e-13 * volume or slope <= 0:
                 break
-            self.move(self.thickness * (1 + (volume - self.volume) / slope))
+            self.move(self.thickness * np.clip(1 + (volume - self.volume) / slope, 0.5, 2))
         both.move_to(both.with_ghosts(self._taken(both, self._points)))
 
     @property

@@ -35,7 +35,7 @@ from insulate.runtime.parallel import combine, count, greatest, least, total
 from insulate.solvers.soft_minimum import SoftMinimum
 
 _NORM = 40  # the p-norm of the jacket's temperature that a descent lowers
-_AVERAGINGS = 4  # each reaches one cell further
+_AVERAGINGS = 40  # each reaches one facet further, and together they spread over about five
 
 
 class CoatEvaluator(GoalEvaluator):
@@ -127,19 +127,24 @@ class CoatResponse(FieldResponse):
         return volume / getattr(self._problem.insulation, INSULANT_CONDUCTIVITY.name), area
 
     def _area_gradient(self) -> np.ndarray:
-        """It is the jacket's curvature, averaged over a few cells to even out its facets."""
-        coat, envelope = self._coat, self._coat.envelope
-        exact = coat.gradient(self._equation.by_places(1 * self._body.ds(self.outside, 3)))
-        weights, links = (
-            coat.volume_gradient(),
-            envelope.links[envelope.links < envelope.edges.owned],
-        )
-        sums, ends = np.column_stack([exact, weights]), envelope.edges.ends[links]
+        """It is the jacket's curvature, averaged over a few facets, which are uneven."""
+        both, sides = self._body.linear, self.outside
+        facets, exact = both.facets(sides), self._equation.by_places(1 * self._body.ds(sides, 3))
+
+        def summed(by_facet: np.ndarray) -> np.ndarray:
+            return combine(
+                both.index_map, simplex.spread(facets, by_facet, len(both.points)), "sum"
+            )
+
+        normals = simplex.unit(simplex.area_vectors(both.points, facets))
+        areas = summed(normals * both.facet_shares(sides).mean(axis=1)[:, None])[: both.owned]
+        parts = [simplex.dot(exact, simplex.unit(areas)), np.linalg.norm(areas, axis=1)]
+        sums = both.with_ghosts(np.column_stack(parts))
+        neighbours = np.maximum(summed(np.ones((len(facets), 1))), 1)
         for _ in range(_AVERAGINGS):
-            full = envelope.body.with_ghosts(sums)
-            sums = simplex.spread(ends, full[ends].sum(axis=1), len(full))
-            sums = combine(envelope.body.index_map, sums, "sum")[: len(weights)]
-        return weights * sums[:, 0] / np.where(sums[:, 1] > 0, sums[:, 1], np.inf)
+            sums = summed((sums / neighbours)[facets].mean(axis=1))
+        turns, sizes = sums[: both.owned].T
+        return self._coat.gradient(areas * (turns / np.where(sizes > 0, sizes, np.inf))[:, None])
 
     def _dx(self, cells: np.ndarray) -> Weighted:
         return self._body.dx(cells, 2 * self._body.degree + 2)

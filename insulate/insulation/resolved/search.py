@@ -136,6 +136,11 @@ class Search:
         """The best thickness so far, which follows the envelope."""
         self._require_memory(problem.body.num_vertices)
 
+    def spare_jacket(self) -> None:
+        """Do not refine a solid for its jacket's worst point, which would take most of the time."""
+        if self._dim == 3:
+            self._wanted.pop(JACKET, None)
+
     def _require_memory(self, vertices: int) -> None:
         if not self._holds(vertices):
             raise Unresolvable(
@@ -169,15 +174,18 @@ class Search:
         if self.envelope.body.num_vertices > _LARGE:
             gc.collect()  # an evaluator and its responses hold each other, and so the last mesh
 
-    def evaluator(self, coat: CutCoat) -> CoatEvaluator:
-        """The evaluator of a coat on the cheap cells of a descent."""
+    def evaluator(self, coat: CutCoat, degree: int | None = None) -> CoatEvaluator:
+        """The evaluator of a coat on flat cells, which by default have a descent's degree."""
         if self._last is None or self._last[0] is not coat:
             self._last = None
             self._free(self._cheap)
             if self._box is None and self.problem.has_air:
                 self._box = tightest_box(coat)
             found = evaluator_for(
-                self._cheap, self._on_both(coat, self._box), coat, DESCENT_DEGREE[self._dim]
+                self._cheap,
+                self._on_both(coat, self._box),
+                coat,
+                degree or DESCENT_DEGREE[self._dim],
             )
             found.keep_to_vertices()
             self._prepare(found)
@@ -348,8 +356,8 @@ class Search:
         most = _DESCENT_VERTICES / (2 if goal.is_timed else 1)
         if goal.reads_jacket:
             self._wanted[JACKET] = self._tol or _SHAPED_JACKET_ERROR[self._dim]
-        elif self._dim == 3:
-            self._wanted.pop(JACKET, None)
+        else:
+            self.spare_jacket()
         with checkpointer.track(CoatState()) as state:
             while True:
                 ((uniform, even),) = self._with_features(uniform_coat)

@@ -2,16 +2,18 @@
 
 import math
 import time
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from insulate.insulation.resolved import ResolvedCoat
-from insulate.insulation.resolved.by_faces import Bounds, FaceCoats, thicknesses
+from insulate.insulation.resolved.by_faces import Bounds, FaceCoats, laid, thicknesses
 from insulate.insulation.resolved.columns import Columns
 from insulate.insulation.resolved.envelope import Envelope
 from insulate.insulation.resolved.level_set import CutCoat
+from insulate.insulation.resolved.response import CoatEvaluator
 from insulate.insulation.resolved.search import Laid
 from insulate.insulation.resolved.trial import JACKET, Trial
 from insulate.mesh.curved.element import lattice
@@ -43,71 +45,82 @@ class ZonedCoat:
     solution: CoatSolution | None = None
 
 
-def estimate(problem: Problem, by_tag: Mapping[int, float], goals: Iterable[Goal]) -> ZonedCoat:
-    """Solve quickly, on the first mesh that fits the coat. Collective."""
-    try:
-        return _solved(problem, by_tag, goals, _FIRST_MESH, is_final=False)
-    except NeverReached:
-        return ZonedCoat(dict(by_tag), math.nan, dict.fromkeys(goals, math.inf), False)
+def estimate(problem: Problem, by_tag: Mapping[int, float], goals: Sequence[Goal]) -> ZonedCoat:
+    """Solve quickly, with quadratic elements. Collective.
+
+    In the plane they lie on the first mesh that fits the coat. In space, fitting its steps would
+    take ten times as long as the solve, so the first envelope is cut as it is.
+    """
+    model, real = _in_real_lengths(problem, by_tag)
+    with model.search(problem, _FIRST_MESH) as search:
+        try:
+            if problem.body.dim == 2:
+                (trial,) = search.given(_as_given(search.envelope, real))
+                evaluator, volume = trial.evaluator, trial.curving.volume
+            else:
+                coat = laid(search.envelope, real)
+                evaluator, volume = search.evaluator(coat, degree=2), coat.volume
+        except NeverReached:
+            return ZonedCoat(dict(by_tag), math.nan, dict.fromkeys(goals, math.inf), False)
+        mass = volume / model.insulant_conductivity
+        return _read(evaluator, dict(by_tag), real, mass, goals)
 
 
 def evaluate(
     problem: Problem,
     by_tag: Mapping[int, float],
-    goals: Iterable[Goal],
+    goals: Sequence[Goal],
     tol: float | None,
     scaled: tuple[float, Bounds] | None = None,
 ) -> ZonedCoat:
     """Solve to the tolerance. The thicknesses may be ``scaled`` to a mass, in bounds. Collective."""
-    return _solved(problem, by_tag, goals, tol, is_final=True, scaled=scaled)
-
-
-def _solved(
-    problem: Problem,
-    by_tag: Mapping[int, float],
-    goals: Iterable[Goal],
-    tol: float | None,
-    is_final: bool,
-    scaled: tuple[float, Bounds] | None = None,
-) -> ZonedCoat:
-    mass, bounds = scaled or (0.0, {})
-    began, problem = time.perf_counter(), problem.with_insulant(mass)
-    model = problem.insulation
-    assert isinstance(model, ResolvedCoat)
+    began, (model, real) = time.perf_counter(), _in_real_lengths(problem, by_tag)
     ratio = model.insulant_conductivity
-    real = {tag: ratio * thickness for tag, thickness in by_tag.items()}
-    bounds = {tag: (ratio * low, ratio * high) for tag, (low, high) in bounds.items()}
-    family = FaceCoats(real, bounds, ratio * mass, 1.0, ratio * model.film, ratio)
     with model.search(problem, tol) as search:
-        columns = search.envelope.columns.on_faces(real)
-
-        def as_given(envelope: Envelope) -> list[Laid]:
-            thickest = np.full(envelope.body.owned, max(real.values()))
-            return [(CutCoat(envelope, thickest, columns), None)]
-
-        def of_mass(envelope: Envelope) -> list[Laid]:
-            return [(family.on(envelope, family.volume), family)]
-
-        (trial,) = search.given(of_mass if mass else as_given)
-        problem = problem.with_insulant(trial.curving.volume / ratio)
-        if mass:
+        if JACKET not in goals:
+            search.spare_jacket()
+        if scaled is None:
+            (trial,) = search.given(_as_given(search.envelope, real))
+        else:
+            bounds = {tag: (ratio * low, ratio * high) for tag, (low, high) in scaled[1].items()}
+            family = FaceCoats(real, bounds, ratio * scaled[0], 1.0, ratio * model.film, ratio)
+            (trial,) = search.given(lambda envelope: [(family.on(envelope, family.volume), family)])
             even = dict.fromkeys(real, greatest(problem.body.comm, trial.coat.thickness))
             real = thicknesses(trial.coat, bounds) or even
             by_tag = {tag: thickness / ratio for tag, thickness in real.items()}
-        values = {goal: _value(trial, goal) for goal in goals}
-        jackets = _jackets(trial, real, values[JACKET]) if JACKET in values else {}
-        if not is_final:
-            return ZonedCoat(dict(by_tag), problem.mass, values, search.warming, jackets)
+        problem = problem.with_insulant(trial.curving.volume / ratio)
+        found = _read(trial.evaluator, dict(by_tag), real, problem.mass, goals)
         parts = _parts(trial, real, problem.mass)
         solution = model.solution(search, problem, trial, trial, tol, began)
-    return ZonedCoat(dict(by_tag), problem.mass, values, search.warming, jackets, parts, solution)
+    return replace(found, parts=parts, solution=solution)
 
 
-def _value(trial: Trial, goal: Goal) -> float:
-    try:
-        return trial.evaluator.measure(trial.evaluator.uniform, goal).value
-    except NeverReached:
-        return math.inf
+def _in_real_lengths(
+    problem: Problem, by_tag: Mapping[int, float]
+) -> tuple[ResolvedCoat, dict[int, float]]:
+    model = problem.insulation
+    assert isinstance(model, ResolvedCoat)
+    return model, {tag: model.insulant_conductivity * each for tag, each in by_tag.items()}
+
+
+def _as_given(first: Envelope, real: Mapping[int, float]) -> Callable[[Envelope], list[Laid]]:
+    columns, thickest = first.columns.on_faces(real), max(real.values())
+    return lambda own: [(CutCoat(own, np.full(own.body.owned, thickest), columns), None)]
+
+
+def _read(
+    evaluator: CoatEvaluator,
+    by_tag: dict[int, float],
+    real: Mapping[int, float],
+    mass: float,
+    goals: Sequence[Goal],
+) -> ZonedCoat:
+    values = dict.fromkeys(goals, math.inf)
+    for goal in values:
+        with suppress(NeverReached):
+            values[goal] = evaluator.measure(evaluator.uniform, goal).value
+    jackets = _jackets(evaluator, real, values[JACKET]) if JACKET in values else {}
+    return ZonedCoat(by_tag, mass, values, evaluator.warming, jackets)
 
 
 def _owners(columns: Columns, by_tag: Mapping[int, float], points: np.ndarray) -> np.ndarray:
@@ -124,13 +137,14 @@ def _owners(columns: Columns, by_tag: Mapping[int, float], points: np.ndarray) -
     return tags
 
 
-def _jackets(trial: Trial, by_tag: Mapping[int, float], worst: float) -> dict[int, float]:
-    evaluator, both = trial.evaluator, trial.coat.mesh
-    jacket, side = evaluator.jacket, evaluator.steady_side
+def _jackets(
+    evaluator: CoatEvaluator, by_tag: Mapping[int, float], worst: float
+) -> dict[int, float]:
+    coat, jacket, side = evaluator.coat, evaluator.jacket, evaluator.steady_side
+    assert coat is not None
+    both = coat.mesh
     values = side * evaluator.uniform.outer_face(evaluator.uniform.steady)[jacket.counts]
-    tags = _owners(
-        trial.coat.envelope.columns, by_tag, jacket.at_entries(both.points)[jacket.counts]
-    )
+    tags = _owners(coat.envelope.columns, by_tag, jacket.at_entries(both.points)[jacket.counts])
     found = {tag: greatest(both.comm, values[tags == tag]) for tag in by_tag}
     found[max(found, key=found.__getitem__)] = side * worst  # which may lie between vertices
     return {tag: side * each for tag, each in found.items() if math.isfinite(each)}

@@ -1,17 +1,18 @@
 """A planar or axisymmetric coat for CAD: its outline as DXF, and its solid as STEP. On rank 0."""
 
-import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from scipy.interpolate import splprep
+from scipy.ndimage import maximum_filter1d
+from scipy.special import comb
 
 from insulate.errors import InputError
 from insulate.mesh import simplex
-from insulate.mesh.cad.sweeping import Outline, Spline, write_step
+from insulate.mesh.cad.sweeping import write_step
 from insulate.mesh.geometry.distance import Surface
-from insulate.mesh.geometry.outline import Arc, faces_within
+from insulate.mesh.geometry.outline import Arc, Loop, faces_within
 from insulate.mesh.geometry.surface import Patch
 from insulate.runtime import progress
 from insulate.runtime.isolation import isolated
@@ -20,6 +21,8 @@ from insulate.runtime.isolation import isolated
 # where the coat is thinner by the second share of that.
 _STRAY, _STRAY_WHERE_THIN = 2e-3, 0.15
 _SAMPLES, _MOST_SAMPLES = 6, 6000  # for each facet of an arc, and for an arc
+_DEGREE = 5
+_FACETS_IN_SAG = 7  # a curve may leave the facets by the greatest sag among so many neighbours
 _SAME_VOLUME = 3e-3
 _IN_LINE = 1e-9  # of a side's length
 
@@ -41,7 +44,7 @@ def write_dxf(path: Path, outline: Patch, is_in_millimetres: bool) -> None:
 
 
 def write_solid(path: Path, outline: Patch, axis: int | None, length: float) -> None:
-    """The solid that the outline sweeps, with a smooth face for each arc between two corners.
+    """The solid that the outline sweeps, with a few smooth faces between each two corners.
 
     The outline has the tag 1 on the coat's outside. A solid that fails its check is left out with a
     warning, so that the rest of the result is still saved.
@@ -53,13 +56,12 @@ def write_solid(path: Path, outline: Patch, axis: int | None, length: float) -> 
     perimeter = np.linalg.norm(simplex.area_vectors(outline.points, outline.cells), axis=1).sum()
     stray = _STRAY * 2 * areas.sum() / perimeter
     sides = [Surface(replace(outline, cells=outline.cells[outline.tags == tag])) for tag in (0, 1)]
-    faces: list[Outline] = [
-        [
-            [each for arc in loop for each in _splines(arc, sides[1 - arc.tag], stray)]
-            for loop in face
-        ]
-        for face in faces_within(outline)
-    ]
+
+    def fitted(loop: Loop, is_hole: bool) -> list[np.ndarray]:
+        arcs = [Arc(each.points[::-1], each.tag) for each in loop[::-1]] if is_hole else loop
+        return [each for arc in arcs for each in _curves(arc, sides[1 - arc.tag], stray)]
+
+    faces = [[fitted(loop, n > 0) for n, loop in enumerate(face)] for face in faces_within(outline)]
     try:
         found = isolated(write_step, path.absolute(), faces, axis, length)
         if not abs(found / volume - 1) < _SAME_VOLUME:
@@ -69,22 +71,45 @@ def write_solid(path: Path, outline: Patch, axis: int | None, length: float) -> 
         progress.logger.warning(f"{path.name} is left out, since {error}")
 
 
-def _splines(arc: Arc, opposite: Surface, stray: float) -> list[Spline]:
-    """Least-squares curves along an arc, which keep its ends and clear of the ``opposite`` side."""
-    points, lengths = arc.points, arc.arc_lengths()
-    if np.array_equal(points[0], points[-1]):  # a whole loop
-        halves = points[: len(points) // 2 + 1], points[len(points) // 2 :]
-        return [each for half in halves for each in _splines(Arc(half, arc.tag), opposite, stray)]
-    chord = (points[-1] - points[0]) @ np.array([1, 1j])
-    if abs(((points - points[0]) @ np.array([1, 1j]) / chord).imag).max() * abs(chord) < stray / 10:
-        return [Spline(points[[0, -1]], np.array([0.0, 0.0, 1.0, 1.0]), 1)]
-    at = np.linspace(0, lengths[-1], min(max(_SAMPLES * len(points), 60), _MOST_SAMPLES))
-    samples = np.array([np.interp(at, lengths, each) for each in points.T])
-    allowed = np.clip(_STRAY_WHERE_THIN * opposite.distance(samples.T), stray / 20, stray)
-    allowed[[0, -1]] /= 100
-    with warnings.catch_warnings():  # a fit that is only nearly so close will do
-        warnings.simplefilter("ignore", RuntimeWarning)
-        (knots, poles, degree), _ = splprep(samples, 1 / allowed, at / at[-1], s=len(at) / 4)
-    poles = np.transpose(poles)
-    poles[[0, -1]] = points[[0, -1]]
-    return [Spline(poles, knots, degree)]
+def _curves(arc: Arc, opposite: Surface, stray: float) -> Iterator[np.ndarray]:
+    """Lines and Bézier curves along an arc, each as long as it can be.
+
+    They follow the smooth curve that its facets stand for, and keep clear of the ``opposite`` side.
+    """
+    lengths, sides = arc.arc_lengths(), np.diff(arc.points @ np.array([1, 1j]))
+    at = np.linspace(0, lengths[-1], min(max(_SAMPLES * len(lengths), 60), _MOST_SAMPLES))
+    samples = np.column_stack([np.interp(at, lengths, each) for each in arc.points.T])
+    sags = abs(np.angle(sides[1:] / sides[:-1])) * np.maximum(abs(sides[1:]), abs(sides[:-1])) / 4
+    sags = maximum_filter1d(np.pad(sags, 1), _FACETS_IN_SAG)
+    allowed = np.maximum(np.interp(at, lengths, sags), stray)
+    allowed = np.minimum(allowed, _STRAY_WHERE_THIN * opposite.distance(samples) + stray / 2)
+
+    def longest(first: int, degree: int, allowed: np.ndarray) -> int:
+        """The last sample that one curve can reach, by bisection."""
+        low, high = first + 1, len(at) - 1 if first else len(at) - 1 - is_loop * (len(at) // 2)
+        end = high
+        while low < high:
+            misfits = _fitted(samples[first : end + 1], degree)[1]
+            low, high = (
+                (end, high) if np.all(misfits < allowed[first : end + 1]) else (low, end - 1)
+            )
+            end = (low + high + 1) // 2
+        return low
+
+    first, is_loop = 0, np.array_equal(arc.points[0], arc.points[-1])
+    while first < len(at) - 1:
+        curved, straight = longest(first, _DEGREE, allowed), longest(first, 1, 0 * at + stray / 10)
+        is_line = straight - first >= (curved - first) / 2
+        last = straight if is_line else curved
+        yield _fitted(samples[first : last + 1], 1 if is_line else _DEGREE)[0]
+        first = last
+
+
+def _fitted(samples: np.ndarray, degree: int) -> tuple[np.ndarray, np.ndarray]:
+    """The control points of the least-squares curve between the samples' ends, and its misfits."""
+    degree = min(degree, len(samples) - 1)
+    powers, shares = np.arange(degree + 1), np.linspace(0, 1, len(samples))[:, None]
+    basis = comb(degree, powers) * shares**powers * (1 - shares) ** (degree - powers)
+    poles = np.linspace(samples[0], samples[-1], degree + 1)
+    poles[1:-1] += np.linalg.lstsq(basis[:, 1:-1], samples - basis @ poles, rcond=None)[0]
+    return poles, np.linalg.norm(basis @ poles - samples, axis=1)

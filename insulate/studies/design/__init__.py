@@ -88,6 +88,10 @@ def design(problem: Problem, brief: Brief, settings: Settings) -> Answer:
         zones = zones or zoning.grouped(designs["free"], int(brief.zones))  # type: ignore[arg-type]
         designs["zoned"], more = _zoned(solves, criteria, zones, stock, designs)
         record |= more
+        # A zoned coat is one of the free shapes, and may beat the local optimum of their descent.
+        designs["free"] = min(designs["free"], designs["zoned"], key=criteria.rank)
+    elif designs.get("free") is uniform:
+        del designs["free"]
     for each in designs.values():
         if not each.converged:
             raise ConvergenceError(str(each.failure), each)
@@ -192,11 +196,7 @@ def _zoned(
     coat = family.best(
         np.maximum(zoning.areas_and_thicknesses(designs["free"], zones)[1], even / 8)
     )
-
-    def badness(found: Solution) -> float:
-        return found.mass if criteria.lowers_mass else criteria.badness(problem.goal, found.value)
-
-    if coat is None or (coat.solution and badness(coat.solution) > badness(uniform)):
+    if coat is None or (coat.solution and criteria.rank(coat.solution) > criteria.rank(uniform)):
         alike = tuple(np.clip(even, *family.ranges.T).tolist())
         if (
             family.search.is_allowed(family.search.solved(alike, True))

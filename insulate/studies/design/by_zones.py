@@ -18,7 +18,7 @@ from insulate.studies.design.search import Design, DesignSearch
 from insulate.studies.design.zones import Zones
 from insulate.studies.least_mass import Target
 
-_NOISE = {2: 3e-4, 3: 2e-3}  # by dimension, the relative scatter of quick solves
+_NOISE = {2: 3e-4, 3: 3e-3}  # by dimension, the relative scatter of quick solves
 _JACKET_NOISE = {2: 2e-3, 3: 2e-2}
 _LEAST_BUDGET, _BUDGET_PER_ZONE = 32, 8  # solves
 _THINNEST = 5e-4  # of the body's extent: the range of a thickness that is not from stock

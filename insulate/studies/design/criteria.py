@@ -8,6 +8,7 @@ import numpy as np
 from insulate.insulation.resolved.zoned import ZonedCoat
 from insulate.model.goals import GOALS, Goal
 from insulate.model.problem import Problem
+from insulate.model.solution import Solution
 from insulate.studies.design.surrogate import Figure
 from insulate.studies.design.zones import Zones
 from insulate.studies.least_mass import Target
@@ -41,6 +42,12 @@ class Criteria:
         if goal.is_timed:
             return 1 / max(value, 1e-30)
         return -goal.sense(self.warming) * value
+
+    def rank(self, solution: Solution) -> float:
+        """A number that is less for the better of two allowed designs."""
+        return (
+            solution.mass if self.lowers_mass else self.badness(self.problem.goal, solution.value)
+        )
 
     def is_met(self, value: float) -> bool:
         """Whether this value of the target's goal meets it."""

@@ -12,6 +12,7 @@ from insulate.studies.sweep import Continuation
 from insulate.studies.tolerance import optimum
 
 _FULL = 0.995  # of the greatest mass that fits, which leaves a descent something to move
+_NO_GAIN = 2e-4  # of the cost: a shape that saves no more is not worth making
 _SAME_MASS = 0.03  # a mass within this share of the economic one costs a few parts in 10,000 more
 
 
@@ -43,7 +44,7 @@ def free_design(
             if criteria.is_met(more.value):
                 found = min(found, more, key=lambda each: each.values[problem.goal.quantity.key])
         found = replace(found, problem=replace(found.problem, goal=problem.goal), sizing=None)
-    return min(uniform, found, key=lambda each: each.value)
+    return found if found.value < (1 - _NO_GAIN) * uniform.value else uniform
 
 
 def _economic(shaped: Solution, uniform: Solution, curve: dict[str, list]) -> float:

@@ -118,12 +118,15 @@ class DesignSearch:
         return keys[chosen], bool(is_tried[chosen])
 
     def _candidates(self, choices: Sequence[np.ndarray], surrogates: list[Surrogate]) -> np.ndarray:
-        """All designs, or those that differ in two zones from the one that is expected to win."""
+        """All designs, or those near the one that is expected to win.
+
+        Those differ from it in two zones by any amount, or in every zone by one size at most.
+        """
         if math.prod(map(len, choices)) <= _MOST_CANDIDATES:
             designs = np.array(list(product(*choices)))
             return designs[designs.any(axis=1)]
         tried = np.array([design for design, _ in self.known])
-        designs, visited = tried, set[Design]()
+        designs, visited, random = tried, set[Design](), np.random.default_rng(0)
         while True:
             means = np.array([each.mean(designs) for each in surrogates])
             excess = np.maximum(
@@ -139,7 +142,14 @@ class DesignSearch:
                 )
                 for pair in combinations(range(len(choices)), 2)
             ]
-            designs = np.unique([*tried, *(each for some in near for each in some)], axis=0)
+            steps = [
+                own[abs(np.arange(len(own)) - abs(own - each).argmin()) <= 1]
+                for own, each in zip(choices, centre, strict=True)
+            ]
+            drawn = [random.choice(own, _MOST_CANDIDATES // 2) for own in steps]
+            designs = np.unique(
+                [*tried, *np.transpose(drawn), *(each for some in near for each in some)], axis=0
+            )
             designs = designs[designs.any(axis=1)]
 
     def freely(self, ranges: np.ndarray, start: Sequence[float]) -> Design:

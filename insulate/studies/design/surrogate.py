@@ -14,7 +14,7 @@ from scipy.linalg import cho_factor, cho_solve
 
 _SMOOTH, _INTERPLAY = (0.02, 0.08, 0.3), (0.003, 0.02, 0.1)  # as shares of the figure
 _LENGTH = 1.0  # in the logarithm of a zone's resistance, over which such departures change
-_BIAS, _DRIFT = 5.0, 1.5  # times the noise: the common and the varying part of a quick solve's bias
+_BIAS, _DRIFT = 6.0, 2.5  # times the noise: the common and the varying part of a quick solve's bias
 _EXACT = 0.05  # times the noise: that of an accurate solve
 
 
