@@ -275,7 +275,7 @@ def _case(case: Record, **solver: Any) -> Record:
         "iterations": result.iterations,
         "model": result.physical["model"],
         "error_estimate": result.error_estimate,
-    }
+    } | ({"solves": result.design["solves"]} if result.design else {})
 
 
 def _compile_coat(case: Record) -> None:
@@ -295,7 +295,7 @@ def both_models(case: Record, repeats: int) -> Record:
 def coat(case: Record, solver: Record) -> Record:
     """A case with these keys of its solver."""
     _compile_coat(case)
-    return _case(case, **solver)
+    return _case(case, **solver) | {"peak": _peak()}
 
 
 def pipe_table(repeats: int) -> Record:

@@ -230,6 +230,12 @@ def air(bench: Bench) -> Record:
     return found
 
 
+def zones(bench: Bench) -> Record:
+    """The valve's four zones from stock, with the uniform and the free coat beside them."""
+    loose = {"tol": 0.2, "size": "30 mm", "max_iterations": 100}
+    return bench.run("coat", 2, case=cases.zoned_valve(), solver=bench.pick({}, loose))
+
+
 def hypre(bench: Bench) -> Record:
     """BoomerAMG against GAMG, where PETSc has hypre."""
     tuned = " ".join(f"-insulate_pc_hypre_boomeramg_{k} {v}" for k, v in _AGGRESSIVE.items())
@@ -259,6 +265,7 @@ PARTS: dict[str, Callable[[Bench], Record]] = {
         box,
         valve,
         air,
+        zones,
         hypre,
     )
 }

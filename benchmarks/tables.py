@@ -357,6 +357,13 @@ def _air(measured: Record) -> str:
     )
 
 
+def _zones(measured: Record) -> str:
+    return (
+        f"On two ranks the whole answer takes {_bold(measured['seconds'])} s. The search for the "
+        f"uniform and the zoned coat takes **{measured['solves']}** solves in all."
+    )
+
+
 def _hypre(measured: Record) -> str:
     rows = [(name, _figure(run["seconds"]), run["iterations"]) for name, run in measured.items()]
     return _table("One descent on the ball | Processor seconds | Iterations", rows)
@@ -380,6 +387,7 @@ def sections(results: Record) -> dict[str, str]:
         _box,
         _valve,
         _air,
+        _zones,
         _hypre,
     )
     measured = {name: results[name]["measured"] for name in PARTS if name in results}

@@ -44,6 +44,7 @@ _LIBRARIES = (
     "pydantic",
     "ht",
     "fluids",
+    "ezdxf",
 )
 
 

@@ -21,7 +21,7 @@ from insulate.runtime.parallel import count
 _TOUCHING = 0.01  # of a layer's thickness: by so much it may pass the confines
 
 
-def limits_of(scaled: ScaledCase) -> Iterator[Condition]:
+def coat_limits(scaled: ScaledCase) -> Iterator[Condition]:
     for name, boundary in scaled.case.boundary.items():
         if boundary.min_thickness is not None:
             yield LeastThickness(name, scaled.scales.thickness(boundary.min_thickness))

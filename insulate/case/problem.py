@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from insulate.case import schema, substances
 from insulate.case.condition_keys import LAW_KEYS, SURFACE_KEYS
-from insulate.case.limits import limits_of, require_room_for_layers
+from insulate.case.limits import coat_limits, require_room_for_layers
 from insulate.case.nondimensional import ScaledCase
 from insulate.case.surroundings import Surroundings
 from insulate.case.values import Amount
@@ -64,7 +64,7 @@ def problem_of(scaled: ScaledCase, model: str, with_inner: bool = True) -> Probl
     if not with_inner:
         return problem
     imposed = [_with_inner_layers(each, problem) for each in problem.imposed]
-    problem = replace(problem, imposed=(*imposed, *limits_of(scaled)))
+    problem = replace(problem, imposed=(*imposed, *coat_limits(scaled)))
     require_room_for_layers(problem, scaled)
     return problem
 

@@ -13,7 +13,9 @@ from insulate.studies.tolerance import optimum
 
 _FULL = 0.995  # of the greatest mass that fits, which leaves a descent something to move
 _NO_GAIN = 2e-4  # of the cost: a shape that saves no more is not worth making
-_SAME_MASS = 0.03  # a mass within this share of the economic one costs a few parts in 10,000 more
+_SAME_MASS = 0.03
+# By dimension, a mass within this share of the economic one costs more by less than the mesh's error.
+_WORTH_A_SOLVE = {2: 0.03, 3: 0.2}
 
 
 def free_design(
@@ -31,7 +33,7 @@ def free_design(
     solve = Continuation(problem, settings)
     found = solve(mass := float(np.clip(_economic(uniform, uniform, curve), allowed.low, most)))
     better = float(np.clip(_economic(found, uniform, curve), allowed.low, most))
-    if abs(better / mass - 1) > _SAME_MASS:
+    if abs(better / mass - 1) > _WORTH_A_SOLVE[problem.body.dim]:
         found = min(found, solve(better), key=lambda each: each.value)
     if target is not None and not criteria.is_met(
         found.values.get(target.goal.quantity.key, np.inf)
