@@ -110,6 +110,16 @@ class Switch(Kind):
         return bool(value)
 
 
+class Flag(Switch):
+    """Whether there is a condition that has no numbers."""
+
+    def split(self, value: Any) -> list[tuple]:
+        return [()] * value
+
+    def join(self, entries: list[tuple]) -> bool:
+        return bool(entries)
+
+
 class Name(Kind):
     """The name of one surface or region."""
 

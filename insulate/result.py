@@ -69,7 +69,8 @@ class Result(_Returned, Answer):
             ``worst`` temperature, each with its ``uniform_`` twin. It is kept as `cooling`,
             for `save`.
         """
-        self.problem.require_linear("a cooling curve")
+        if not self.problem.is_stepped:
+            self.problem.require_linear("a cooling curve with no limit")
         curves = self.problem.insulation.cooling_curves(self)
         self.cooling = curves  # type: ignore[misc]
         return curves

@@ -96,6 +96,8 @@ def _of_result(result: Result, scaled: ScaledCase) -> dict[str, Any]:
     }
     if (failing := parts_beyond_limit(result)) is not None:
         physical["limit_met_everywhere"] = not failing
+    if "leaves_above" in result.values:
+        physical["band_left"] = "above" if result.values["leaves_above"] else "below"
     if result.worst_point is not None:
         physical["worst_point_mm"] = [1e3 * scales.length * x for x in result.worst_point]
     if result.error_estimate is not None:
@@ -162,7 +164,9 @@ def _has_curve(solution: Answer, scaled: ScaledCase) -> bool:
     driven = any(
         each.drives and not isinstance(each, HeatSource) for each in solution.problem.imposed
     )
-    return bool(scaled.scales.capacity and (scaled.case.limits or not driven))
+    if solution.problem.has_real_cooling:
+        return any(solution.values.get(twin + "holding_time") for twin in ("", "uniform_"))
+    return bool(scaled.scales.capacity and (scaled.case.has_limit or not driven))
 
 
 def _by_region(problem: Problem, scaled: ScaledCase) -> dict[str, dict[str, Any]]:

@@ -2,16 +2,24 @@
 
 from collections.abc import Iterator
 
+from insulate.case.cooling import melts_upwards, weather_of
 from insulate.case.nondimensional import ScaledCase
 from insulate.model.air import ZERO_CELSIUS
 from insulate.model.answer import Answer
+from insulate.model.goals import GOALS
 from insulate.model.solution import SweepTable
 from insulate.report.layout import listed, some_names
 from insulate.report.readout import layer_word
 
 
 def assumptions(outcome: Answer | SweepTable, scaled: ScaledCase) -> list[str]:
-    parts = _of_body(scaled), _of_surfaces(scaled), _of_insulant(outcome, scaled), _of_money(scaled)
+    parts = (
+        _of_body(scaled),
+        _of_cooling(scaled),
+        _of_surfaces(scaled),
+        _of_insulant(outcome, scaled),
+        _of_money(scaled),
+    )
     return [sentence for part in parts for sentence in part]
 
 
@@ -37,12 +45,42 @@ def _of_body(scaled: ScaledCase) -> Iterator[str]:
             else "The body"
         )
         if material.temperature is not None:
-            yield f"{part} is held at {_temperature(material.temperature, scaled)} throughout."
+            yield f"{part} is held at {_temperature(material.temperature, scaled)}{' in service' * bool(material.during)}."
         elif material.stirred:
             yield f"{part} is stirred, so it has one temperature."
     yield "Heat moves through solids by conduction alone, and parts that touch are in perfect contact."
-    if case.limits:
-        yield f"When cooling begins, all of the body is at {_temperature(case.limits[0], scaled)}."
+
+
+def _of_cooling(scaled: ScaledCase) -> Iterator[str]:
+    case = scaled.case
+    if case.cooling is None or not case.has_limit:
+        return
+    own = {table: each.start for table, each in case.substances.items() if each.start}
+    parts = [f"{table} is at {_temperature(start, scaled)}" for table, start in own.items()]
+    if isinstance(start := case.cooling.start, float):
+        parts.append(
+            f"{'the rest' if own else 'all'} of the body is at {_temperature(start, scaled)}"
+        )
+    yield f"When cooling begins, {listed(parts or ['the body is in its steady state of service'])}."
+    if stopping := [key.removesuffix(".during") for key in case.keys_given("during")]:
+        yield f"Then the supply of {listed(stopping)} stops, and no heat crosses a face that was wetted."
+    for name, each in case.materials.items():
+        if each.melting and not each.is_held:
+            where = " and ".join(_temperature(end, scaled) for end in each.melting)
+            where = f"evenly between {where}"
+            if len(each.melting) == 1:
+                phase = "solid" if melts_upwards(case, each.melting[0]) else "liquid"
+                where = (
+                    f"at {_temperature(each.melting[0], scaled)}, at which it would start {phase}"
+                )
+            yield f"{f'The region {name!r}' if name else 'The body'} melts {where}. It neither flows, swells nor supercools."
+    for table, surroundings in case.surroundings.items():
+        if weather := weather_of(case, surroundings):
+            length = GOALS["holding_time"].physical.text(weather[0][-1][0], 4)
+            end = (
+                f"repeats every {length}" if weather[1] else f"stays at its last row after {length}"
+            )
+            yield f"The ambient of [{table}] is linear between its rows, and {end}. Steady figures take its first row."
 
 
 def _of_surfaces(scaled: ScaledCase) -> Iterator[str]:

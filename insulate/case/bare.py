@@ -27,7 +27,9 @@ def problem(scaled: ScaledCase, model: str | None = None) -> Problem:
     """
     is_thin = (model or scaled.case.solver.model) == THIN
     has_layers = any(each.surfaces for each in given_layers(scaled))
-    if is_thin or (not has_layers and unlayered(scaled, RESOLVED, is_bare=True).is_linear):
+    own = unlayered(scaled, RESOLVED, is_bare=True)
+    is_plain = own.is_linear and (model is not None or not own.has_real_cooling)
+    if is_thin or (is_plain and not has_layers):
         return unlayered(scaled, THIN, is_bare=True)
     return problem_of(scaled, RESOLVED, with_inner=False)
 

@@ -39,7 +39,7 @@ def first_model(scaled: ScaledCase, is_linear: bool) -> str:
     case = scaled.case
     if case.solver.model != AUTO or case.shape is not None:
         return THIN if case.solver.model == AUTO else case.solver.model
-    if not is_linear or case.needing_coat or case.cost:
+    if not is_linear or case.needing_coat or case.of_real_cooling or case.cost:
         return RESOLVED
     problem = problem_of(scaled, THIN)
     amounts = case.sweep.amounts() if case.sweep else [case.insulant.volume]

@@ -35,6 +35,7 @@ def performance(values: dict[str, Any], scaled: ScaledCase) -> dict[str, Any]:
     cubic_metres = scales.cubic_metres(scaled.dim)
     keys["enclosed_air"] = "enclosed_air_litres", lambda value: 1e3 * value * cubic_metres
     keys["boil_off"] = "boil_off_kg_per_day", lambda value: _DAY * value * (scales.watts or 0)
+    keys |= {"melted": ("melted_fraction", float), "energy_imbalance": ("energy_imbalance", float)}
     keys["investment"] = "investment", float
     keys["jacket_area"] = "jacket_area_m2", lambda value: value * scales.square_metres(scaled.dim)
     if values.get("bare_heat_loss"):

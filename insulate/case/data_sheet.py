@@ -14,25 +14,28 @@ from insulate.case import units
 from insulate.errors import InputError
 from insulate.model.conditions.conductivity_curve import Curve
 
-_ROOM = 293.15  # kelvins
+ROOM = 293.15  # kelvins
 _MOST_ROWS, _MOST_COEFFICIENTS = 100, 12
-_ROW = '["100 °C", "0.046 W/(m K)"]'
 _POLYNOMIAL = '{ polynomial = [0.22, 3e-4], temperature_unit = "°F", unit = "Btu in/(h ft2 °F)" }'
 
 
 class DataSheet(float):
     """A conductivity that depends on the temperature. As a number it is a typical one, in W/(m K).
 
-    It has ``rows`` of kelvins and W/(m K), or else is a ``polynomial`` in kelvins.
+    It has ``rows`` of kelvins and W/(m K), or else is a ``polynomial`` in kelvins. A table of heat
+    capacities has the same form.
     """
 
     rows: Sequence[tuple[float, float]] = ()
     polynomial: Polynomial | None = None
 
-    def factor(self, zero: float) -> Curve:
+    def factor(self, zero: float, is_level_beyond: bool = False) -> Curve:
         """The conductivity over the typical one, by the temperature above ``zero`` kelvins."""
         if self.polynomial is None:
-            return Curve.through([(kelvins - zero, k / self) for kelvins, k in self.rows]).padded()
+            rows = [(kelvins - zero, k / self) for kelvins, k in self.rows]
+            if is_level_beyond:
+                rows = [(rows[0][0] - 1, rows[0][1]), *rows, (rows[-1][0] + 1, rows[-1][1])]
+            return Curve.through(rows).padded()
         shifted = self.polynomial(Polynomial([zero, 1])) / float(self)
         return Curve(shifted.coef.tolist()).padded()
 
@@ -45,19 +48,18 @@ def _conductivity(given: Any) -> float:
     return units.to_si(given, units.CONDUCTIVITY)
 
 
-def _table(given: Sequence[Any]) -> DataSheet:
+def _table(given: Sequence[Any], kind: units.Kind = units.CONDUCTIVITY) -> DataSheet:
+    example = f'["100 °C", "{kind.example}"]'
     if not 2 <= len(given) <= _MOST_ROWS:
-        raise InputError(f"a table has from 2 to {_MOST_ROWS} rows, such as {_ROW}")
+        raise InputError(f"a table has from 2 to {_MOST_ROWS} rows, such as {example}")
     rows = []
     for number, row in enumerate(given, start=1):
         if not isinstance(row, list | tuple) or len(row) != 2:
             raise InputError(
-                f"row {number} must hold a temperature and a conductivity, as in {_ROW}"
+                f"row {number} must hold a temperature and {kind.name}, as in {example}"
             )
         try:
-            rows.append(
-                (units.to_si(row[0], units.TEMPERATURE), units.to_si(row[1], units.CONDUCTIVITY))
-            )
+            rows.append((units.to_si(row[0], units.TEMPERATURE), units.to_si(row[1], kind)))
         except InputError as error:
             raise InputError(f"in row {number}, {error}") from None
     for number, ((lower, _), (upper, _)) in enumerate(pairwise(rows), start=1):
@@ -67,7 +69,7 @@ def _table(given: Sequence[Any]) -> DataSheet:
                 f"{given[number][0]}, follows one at {given[number - 1][0]}"
             )
     kelvins, conductivities = np.transpose(rows)
-    found = DataSheet(np.interp(_ROOM, kelvins, conductivities))
+    found = DataSheet(np.interp(ROOM, kelvins, conductivities))
     found.rows = rows
     return found
 
@@ -99,9 +101,17 @@ def _polynomial(given: dict[str, Any]) -> DataSheet:
     greatest = in_kelvins(np.linspace(20, 1500, 75)).max()
     if not 0 < greatest < math.inf:
         raise InputError("the polynomial gives no positive conductivity")
-    found = DataSheet(at_room if (at_room := in_kelvins(_ROOM)) > 0 else greatest)
+    found = DataSheet(at_room if (at_room := in_kelvins(ROOM)) > 0 else greatest)
     found.polynomial = in_kelvins
     return found
 
 
+def _or_table(kind: units.Kind) -> PlainValidator:
+    return PlainValidator(
+        lambda x: _table(x, kind) if isinstance(x, list | tuple) else units.to_si(x, kind)
+    )
+
+
+SpecificHeat = Annotated[float, _or_table(units.SPECIFIC_HEAT)]
+Capacity = Annotated[float, _or_table(units.CAPACITY)]
 Conductivity = Annotated[float, PlainValidator(lambda given: _conductivity(given))]

@@ -61,6 +61,8 @@ class ScaledCase:
         source = given.file or given.builtin or given.mesh
         metres = 1e-3 if drawing else _unit_of_length(given, comm)
         size = case.solver.size and case.solver.size / metres
+        # Time steps are dear, so they begin on a coarse mesh, which is refined where it needs to be.
+        coarse |= (case.has_limit and case.has_laws) or bool(case.of_real_cooling)
         coarse |= (case.solver.tol if case.shape is None else case.shape.family) is not None
         try:
             if drawing:
@@ -192,7 +194,7 @@ def _scales(case: schema.Case, metres: float, dim: int) -> Scales:
     materials, insulant = case.materials.values(), case.insulant.conductivity
     conductivities = (each.conductivity for each in materials if each.conductivity)
     conductivity = float(next(conductivities, insulant or 1.0))
-    capacities = [each.capacity for each in materials if each.temperature is None]
+    capacities = [each.capacity for each in materials if not each.is_held]
     capacity = capacities[0] if capacities and all(capacities) else None
     insulant = float(
         insulant or conductivity
@@ -218,7 +220,10 @@ def _name_the_rest(case: schema.Case, body: Body) -> str:
         )
     name, own = unused("rest", regions), ("temperature", "power", "max_temperature", *LAW_KEYS)
     if case.material and (
-        case.material.stirred or case.material.sheet or case.material.given(*own)
+        case.material.stirred
+        or case.material.sheet
+        or case.material.given(*own)
+        or case.of_real_cooling
     ):
         body.traits = replace(body.traits, regions=regions | {name: tuple(left)})
     return name

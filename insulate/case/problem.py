@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from insulate.case import schema, substances
+from insulate.case import cooling, schema, substances
 from insulate.case.condition_keys import LAW_KEYS, SURFACE_KEYS
 from insulate.case.limits import coat_limits, require_room_for_layers
 from insulate.case.nondimensional import ScaledCase
@@ -23,10 +23,11 @@ from insulate.model.conditions import INSULANT, Condition
 from insulate.model.conditions.adiabatic import Adiabatic
 from insulate.model.conditions.boil_off import BoilOff
 from insulate.model.conditions.conductivity_curve import ConductivityCurve
+from insulate.model.conditions.cooling import RegionStart
 from insulate.model.conditions.heat_source import HeatSource
 from insulate.model.conditions.heaters import Heater, HeatingPad
 from insulate.model.conditions.held import HeldRegion, HeldSurface
-from insulate.model.conditions.judging import EndTemperature, JudgedRegion, StartTemperature
+from insulate.model.conditions.judging import JudgedRegion
 from insulate.model.conditions.materials import Capacity, Conductivity
 from insulate.model.conditions.open_air import CommonAir, KeepsDry, OwnAir
 from insulate.model.conditions.prices import Priced, Prices
@@ -121,7 +122,9 @@ def _with_layer(scaled: ScaledCase, problem: Problem, given: GivenLayer) -> Prob
             raise
         scaled.notes.append(f"Warning: {given.table} counts as a thin layer, since {error}.")
         return problem
-    laws = laws_of(scaled, {list(problem.body.traits.regions)[-1]: layer})
+    laws = list(laws_of(scaled, {(region := list(problem.body.traits.regions)[-1]): layer}))
+    if start := layer.start or (None if given.surfaces else scaled.case.insulant.start):
+        laws.append(RegionStart(region, scales.temperature(start)))
     return replace(problem, imposed=(*problem.imposed, *laws))
 
 
@@ -160,7 +163,7 @@ def _insulation(scaled: ScaledCase, model: str) -> Insulation:
 
 def _of_interest(problem: Problem, case: schema.Case) -> Goal:
     """The figure that answers a case with no insulant, and whose error is estimated."""
-    if case.limits and not case.heating:
+    if case.has_limit and not case.heating:
         return GOALS["cooling_time"]
     if problem.goal.is_heat_supply:
         is_passing = problem.two_temperatures() is None or len(problem.given_temperatures()) < 2
@@ -286,9 +289,7 @@ def _of_whole_body(scaled: ScaledCase, is_meshed: bool) -> Iterator[Condition]:
                 cost.annuity,
             )
         )
-    if case.limits:
-        start, end = map(scales.temperature, case.limits)
-        yield from (StartTemperature(start), EndTemperature(end))
+    yield from cooling.conditions_of(scaled)
 
 
 def _of_regions(scaled: ScaledCase) -> Iterator[Condition]:
@@ -301,7 +302,7 @@ def _of_regions(scaled: ScaledCase) -> Iterator[Condition]:
             yield Capacity(name, material.capacity / scales.capacity)
         if material.temperature is not None:
             yield HeldRegion(name, scales.temperature(material.temperature))
-        elif material.stirred:
+        if material.stirred and not material.is_held:
             yield Stirred(name)
         if material.power is not None:
             yield Heater(name, _power(scaled, material.power, schema.material_table(region)))
@@ -315,7 +316,9 @@ def laws_of(scaled: ScaledCase, tables: Mapping[str, substances.Substance]) -> I
     """The laws of conduction that these tables give, each to the region of its name."""
     for name, table in tables.items():
         if table.sheet is not None:
-            yield ConductivityCurve(name, table.sheet.factor(scaled.scales.absolute_ambient))
+            yield ConductivityCurve(
+                name, table.sheet.factor(scaled.scales.absolute_ambient, table.melts)
+            )
     for key, law in LAW_KEYS.items():
         given = {name: getattr(table, key) for name, table in tables.items() if table.given(key)}
         yield from _converted(scaled, law, given)

@@ -10,7 +10,7 @@ from insulate.errors import Conflict, InputError, Key
 from insulate.model.conditions import CONDITIONS, INSULANT, RegionCondition, RegionProperty
 from insulate.model.goals import GOALS
 from insulate.model.insulation import InsulantOutOfRange, NoRoom
-from insulate.model.response import Temperature
+from insulate.model.response import Temperature, Time
 from insulate.studies.design import OutOfStock
 from insulate.studies.least_mass import TargetMissed
 
@@ -35,6 +35,8 @@ def restated(error: InputError, scaled: ScaledCase) -> InputError:
 def _spelled(fact: Any, scaled: ScaledCase) -> str:
     if isinstance(fact, Temperature):
         return scaled.units.given(scaled.scales.celsius(fact), "°C")
+    if isinstance(fact, Time):
+        return scaled.in_units(GOALS["holding_time"], fact, 3)
     if not isinstance(fact, Key):
         return str(fact)
     if (kind := _KINDS.get(fact.option)) is None:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from insulate.case import library
+from insulate.case.cooling import weather_of
 from insulate.case.nondimensional import ScaledCase
 from insulate.case.problem import BARE_EMISSIVITY, dew_points, given_layers
 from insulate.case.service_limits import SLACK, limits_checked
@@ -59,10 +60,27 @@ def on_solution(
     if kept := [x for x in checked if x not in passed and x["key"].endswith("max_temperature")]:
         physical["limits_kept"] = kept
     notes = [limit_warning(each, scaled.units) for each in passed]
+    notes += _on_weather(solution, scaled)
     if solution.air is not None:
         physical["air"] = air = _air(solution, scaled, slope)
         notes += _on_air(air, solution, scaled)
     return physical, by_face, notes
+
+
+def _on_weather(solution: Answer, scaled: ScaledCase) -> Iterator[str]:
+    """The period that was taken for a table, or a warning that the answer lies beyond its end."""
+    goal = GOALS["holding_time"]
+    for table, surroundings in scaled.case.surroundings.items():
+        if weather := weather_of(scaled.case, surroundings):
+            (*_, (end, _)), repeats = weather
+            length = goal.physical.text(end, 4)
+            if repeats:
+                yield f"The ambient of [{table}] repeats every {length}."
+            elif solution.values.get(goal.quantity.key, 0) * scaled.scales.seconds > end:
+                yield (
+                    f"Warning: the ambient of [{table}] ends after {length}, and then stays at its "
+                    "last row. With repeat = true it would begin again."
+                )
 
 
 def on_row(found: Solution, scaled: ScaledCase) -> list[str]:

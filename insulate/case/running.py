@@ -13,7 +13,7 @@ from insulate.api import layers
 from insulate.api.meshing import announce, is_too_fine_for_a_coat
 from insulate.api.shape_optimisation import shape_problem, starting_body
 from insulate.case import answer, bare, choosing, remarks
-from insulate.case.in_time import with_constant_typical_values
+from insulate.case.constants import with_constant_typical_values
 from insulate.case.nondimensional import CaseWording, ScaledCase
 from insulate.case.problem import brief_of, given_layers, laws_of, problem_of, target_of, unlayered
 from insulate.case.reading import read_case
@@ -98,7 +98,9 @@ def run_case(
 
     try:
         with progress.worded_by(CaseWording(scaled)):
-            if not (is_linear := _has_linear_laws(scaled)):  # there is no cooling curve then
+            if not (
+                (is_linear := _has_linear_laws(scaled)) or checked.has_limit
+            ):  # it has no curve
                 scaled = replace(scaled, case=scaled.case.with_solver(cooling_curve=False))
             outcome, solved = _in_a_valid_model(scaled, is_linear, checkpoint)
     except ConvergenceError as error:
@@ -113,7 +115,10 @@ def run_case(
 
 def _scaled(case: Case, comm: Comm) -> ScaledCase:
     """A body with no insulant is always solved to a tolerance, and so from a coarse mesh."""
-    if case.has_insulant or case.solver.tol is not None:
+    is_stepped = case.of_real_cooling or (
+        case.has_limit and case.has_laws
+    )  # it has its own tolerance
+    if case.has_insulant or case.solver.tol is not None or is_stepped:
         return ScaledCase.of(case, comm)
     scaled = ScaledCase.of(case.with_solver(tol=bare.TOLERANCE[2]), comm)
     return replace(scaled, case=case.with_solver(tol=bare.TOLERANCE[scaled.body.dim]))
@@ -159,7 +164,7 @@ def _in_a_valid_model(
         found = _ask(eased, choosing.RESOLVED, checkpoint)
         return replace(found, notes=[*found.notes, *warnings]), replace(eased, case=scaled.case)
     except Unresolvable as error:
-        if not (is_auto and is_linear) or scaled.case.needing_coat:
+        if not (is_auto and is_linear) or scaled.case.needing_coat or scaled.case.of_real_cooling:
             raise
         thin = thin or _ask(scaled, choosing.THIN, checkpoint)
         warning = f"Warning: this is a thin layer's answer, since {error}."

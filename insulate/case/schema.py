@@ -8,18 +8,20 @@ from typing import Annotated, Any, Literal, Self, get_args
 import numpy as np
 from pydantic import (
     Field,
+    PlainValidator,
     PrivateAttr,
     field_validator,
     model_validator,
 )
 
-from insulate.case import values
+from insulate.case import units, values
 from insulate.case.building import Cost, Space, Text, Zones
-from insulate.case.condition_keys import SURFACE_KEYS, by_surface, quantities
+from insulate.case.condition_keys import LAW_KEYS, SURFACE_KEYS, by_surface, quantities
 from insulate.case.standard_bodies import CONTENTS, Dimensions, Drawing
-from insulate.case.substances import CAPACITY, Insulant, Layer, Material
+from insulate.case.substances import CAPACITY, Insulant, Layer, Material, Substance
 from insulate.case.surroundings import Boundary, Surfaces, Surroundings
 from insulate.case.values import Amount, Name, Near, Section
+from insulate.case.weather import Ambient, Record
 from insulate.errors import InputError
 from insulate.insulation import MODEL, MODELS
 from insulate.model import goals
@@ -28,7 +30,7 @@ from insulate.model.goals import DECAY_RATE, GOAL, GOALS
 from insulate.options import Choice
 from insulate.settings import CONVEX, CRACKS, FAMILY, MAX_ITERATIONS, SEED, STARTS, TOL
 
-AUTO = "auto"
+AUTO, STEADY = "auto", "steady"
 _MODEL = replace(MODEL, kind=Choice(ChainMap[str, Any](MODELS, {AUTO: None})), default=AUTO)
 
 
@@ -85,15 +87,25 @@ class Heating(Section):
         return self
 
 
+def _start(value: Any) -> float | str:
+    is_steady = isinstance(value, str) and values.word(value) == STEADY
+    return STEADY if is_steady else units.to_si(value, units.TEMPERATURE)
+
+
 class Cooling(Section):
-    start: values.Temperature | None = None
-    end: values.Temperature | None = None
-    ambient: values.Temperature | None = None
+    start: Annotated[float | str, PlainValidator(lambda value: _start(value))] | None = None
+    end: values.Range | None = None
+    frozen: values.Share | None = None
+    melted: values.Share | None = None
+    ambient: Ambient | None = None
+    repeat: bool = False
 
     @model_validator(mode="after")
-    def _a_range(self) -> Self:
-        if (self.start is None) != (self.end is None):
-            raise InputError(f"{'start' if self.start is None else 'end'} is missing")
+    def _a_limit(self) -> Self:
+        if self.given("end", "frozen", "melted"):
+            self.require_one("end", "frozen", "melted")
+        elif self.start is not None:
+            raise InputError("end is missing")
         return self
 
 
@@ -253,7 +265,11 @@ class Case(Section):
     @property
     def goal_name(self) -> str | None:
         """The name of the goal, or None if the conditions are to imply it."""
-        return self.goal.kind or (self.target.goal.name if self.target else None)
+        if named := self.goal.kind or (self.target and self.target.goal.name):
+            return named
+        is_driven = self.heating or self.keys_given("temperature", "fluid", "power")
+        is_stepped = self.has_limit and self.has_laws and not is_driven
+        return "holding_time" if self.of_real_cooling or is_stepped else None
 
     @property
     def ambient(self) -> float | None:
@@ -273,10 +289,42 @@ class Case(Section):
         return len({self.ambient, *(each.ambient for each in self.boundary.values())} - {None}) > 1
 
     @property
-    def limits(self) -> tuple[float, float] | None:
-        """The start and the end of the cooling."""
-        cooling = self.cooling
-        return (cooling.start, cooling.end) if cooling and cooling.start and cooling.end else None
+    def has_limit(self) -> bool:
+        """Whether the body cools or warms to a limit."""
+        return bool(self.cooling and self.cooling.given("end", "frozen", "melted"))
+
+    @property
+    def substances(self) -> dict[str, Substance]:
+        """Each material and each kind of insulant, by the name of its table."""
+        found: dict[str, Substance] = {material_table(x): own for x, own in self.materials.items()}
+        found |= {f"insulant.inner[{n}]": own for n, own in enumerate(self.inner_layers, start=1)}
+        found |= {f"surfaces.fixed.{at}": own for at, own in self.fixed_layers.items()}
+        return found | ({"insulant": self.insulant} if self.has_insulant else {})
+
+    @property
+    def has_laws(self) -> bool:
+        """Whether a conductivity or a heat transfer coefficient depends on the temperature."""
+        conducting = [x for x in self.substances.values() if not getattr(x, "is_isothermal", False)]
+        has_air = any(each.air_keys for each in self.surroundings.values())
+        return has_air or any(each.sheet or each.given(*LAW_KEYS) for each in conducting)
+
+    @property
+    def of_real_cooling(self) -> list[str]:
+        """The keys that make its cooling more than that from an even start to one temperature."""
+        found = self.keys_given("during")
+        found += [f"{table}.start" for table, own in self.substances.items() if own.start]
+        tables = self.surroundings | ({"cooling": self.cooling} if self.cooling else {})
+        found += [f"{x}.ambient" for x, own in tables.items() if isinstance(own.ambient, Record)]
+        if not (cooling := self.cooling) or not self.has_limit:
+            return found
+        found += [
+            f"{material_table(name)}.{'latent_heat' if own.melts else 'heat_capacity'}"
+            for name, own in self.materials.items()
+            if (own.melts or own.capacity_rows) and not own.is_held
+        ]
+        found += ["cooling.start"] * (cooling.start == STEADY)
+        found += ["cooling.end"] * (len(cooling.end or ()) == 2)
+        return found + [f"cooling.{key}" for key in cooling.given("frozen", "melted")]
 
     @property
     def is_design(self) -> bool:
@@ -336,11 +384,11 @@ class Case(Section):
             raise InputError(
                 '[shape] is for the thin layer, and cannot honour solver.model = "resolved"'
             )
-        if self.needing_coat and (self.shape is not None or self.solver.model == "thin"):
+        if (needing := self.needing_coat + self.of_real_cooling) and (
+            self.shape is not None or self.solver.model == "thin"
+        ):
             asking = "[shape]" if self.shape is not None else 'solver.model = "thin"'
-            raise InputError(
-                f"{self.needing_coat[0]} needs the resolved coat, and cannot go with {asking}"
-            )
+            raise InputError(f"{needing[0]} needs the resolved coat, and cannot go with {asking}")
         self._require_prices()
         given_layer = self.evaluate and self.evaluate.model_fields_set
         for key in self.keys_given("min_thickness", "max_thickness") if given_layer else ():
@@ -398,11 +446,18 @@ class Case(Section):
     def _require_temperatures(self) -> None:
         asked, ambient = self._asked_goals(), self.ambient
         for key, goal in asked.items():
-            if goal.is_timed and not self.limits:
+            if goal.is_timed and not self.has_limit:
                 raise InputError(f"{key} needs [cooling], with start, end and ambient")
-        if self.cooling and not math.isclose(self.cooling.ambient or ambient or 0, ambient or 0):
+        for key in () if self.has_limit else self.of_real_cooling:
+            raise InputError(
+                f"{key} is for cooling in time, and needs [cooling] with start and end"
+            )
+        other = (self.cooling and self.cooling.ambient) or ambient
+        if not math.isclose(other or 0, ambient or 0) or getattr(other, "rows", 0) != getattr(
+            ambient, "rows", 0
+        ):
             raise InputError("surfaces.ambient and cooling.ambient are the same thing, and differ")
-        needing = self.keys_given("temperature", "fluid") + ["[cooling]"] * bool(self.limits)
+        needing = self.keys_given("temperature", "fluid") + ["[cooling]"] * self.has_limit
         needing += [key for key, goal in asked.items() if goal.physical.unit == "°C"]
         # With no insulant, fluids and held parts may be all that the body meets.
         giving = ("ambient",) if self.has_insulant else ("ambient", "temperature", "fluid")
@@ -411,12 +466,24 @@ class Case(Section):
                 f"{'cooling' if self.cooling else 'surfaces'}.ambient is missing, and {needing[0]} "
                 "needs the temperature of the surroundings"
             )
-        if (
-            self.limits
-            and ambient
-            and not self.keys_given("temperature", "fluid", "ambient", "power")
-        ):
-            start, end = (each - ambient for each in self.limits)
+        if self.has_limit:
+            self._require_start()
+
+    def _require_start(self) -> None:
+        cooling, ambient = self.cooling, self.ambient
+        assert cooling is not None
+        own = [
+            key for key in self.of_real_cooling if key.endswith(".start") and key != "cooling.start"
+        ]
+        if cooling.start == STEADY and own:
+            raise InputError(f'{own[0]} and cooling.start = "steady" contradict each other')
+        if cooling.start is None and not all(x.start or x.is_held for x in self.materials.values()):
+            raise InputError("cooling: start is missing")
+        is_plain = not (
+            self.of_real_cooling or self.keys_given("temperature", "fluid", "ambient", "power")
+        )
+        if is_plain and ambient and cooling.end and isinstance(cooling.start, float):
+            start, end = cooling.start - ambient, cooling.end[0] - ambient
             if start == 0 or not 1e-9 < end / start < 1 - 1e-9:
                 raise InputError(
                     "cooling.end is never reached: it must lie between start and ambient, which "
@@ -451,11 +518,11 @@ class Case(Section):
         is_driven = is_driven or (self.has_several_ambients and not self.has_insulant)
         is_steady = all(goal.changes_sign_when_cold for goal in asked) if asked else is_driven
         for name, material in self.materials.items():
-            if material.temperature is not None:
+            if material.is_held or (material.temperature is not None and not self.has_limit):
                 continue
             if material.conductivity is None and not material.stirred:
                 raise InputError(f"{material_table(name)}.conductivity is missing")
-            if material.capacity is None and (self.limits or not is_steady):
+            if material.capacity is None and (self.has_limit or not is_steady):
                 raise InputError(f"{material_table(name)}: {CAPACITY}")
 
 

@@ -25,23 +25,29 @@ def limits_of(substance: Substance) -> Iterator[tuple[str, int, float]]:
     """Each limit's key, 1 for an upper limit or -1 for a lower one, and its kelvins."""
     if substance.max_temperature is not None:
         yield "max_temperature", 1, substance.max_temperature
-    if substance.sheet and (rows := substance.sheet.rows):
+    if substance.sheet and (rows := substance.sheet.rows) and not substance.melts:
         yield from (("conductivity", -1, rows[0][0]), ("conductivity", 1, rows[-1][0]))
 
 
 def limits_checked(solution: Answer, scaled: ScaledCase) -> list[dict[str, Any]]:
-    """A record for each limit, with how far it is passed, steadily or at the start. Collective."""
-    scales, start, found = scaled.scales, solution.problem.start_temperature, []
+    """A record for each limit, with how far it is passed, in any known state. Collective."""
+    scales, problem, found = scaled.scales, solution.problem, []
     body, states = solution.coat.body if solution.coat else solution.body, []
-    if solution.problem.is_driven and scales.ambient is not None:
+    if problem.is_driven and scales.ambient is not None:
         states.append(steady_state(solution)[1])
-    if start is not None and scales.ambient is not None:
-        states.append(np.full(len(body.points), start))
-    for table, substance, vertices in _parts(solution, body, scaled) if states else ():
+    if problem.has_real_cooling:  # the state at the limit
+        at_limit = (
+            solution.coat.actual(problem.goal) if solution.coat else solution.actual_temperature
+        )
+        states += [at_limit.x.array] if at_limit is not None else []
+    start = getattr(scaled.case.cooling, "start", None)
+    for table, substance, vertices in _parts(solution, body, scaled) if states or start else ():
+        first = [x for x in [substance.start or start] if isinstance(x, float)]
+        own = states + [np.full(len(body.points), scales.temperature(each)) for each in first]
         for key, side, kelvins in limits_of(substance):
             if key == "conductivity" and getattr(substance, "is_isothermal", False):
                 continue
-            values = np.max([side * each[vertices] for each in states], axis=0)
+            values = np.max([side * each[vertices] for each in own], axis=0)
             worst = greatest(body.comm, values)
             if np.isfinite(excess := worst - side * scales.temperature(kelvins)):
                 point = min(body.points[vertices[values == worst]].tolist(), default=[np.inf])

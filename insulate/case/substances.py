@@ -5,9 +5,9 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, PlainValidator, create_model, model_validator
 
-from insulate.case import library, values
+from insulate.case import library, units, values
 from insulate.case.condition_keys import LAW_KEYS, quantities_of
-from insulate.case.data_sheet import Conductivity, DataSheet
+from insulate.case.data_sheet import Capacity, Conductivity, DataSheet, SpecificHeat
 from insulate.case.values import Section
 from insulate.errors import InputError
 
@@ -25,6 +25,7 @@ class Substance(create_model("_Laws", __base__=Section, **_laws)):  # type: igno
     density: values.Density | None = None
     specific_heat: values.SpecificHeat | None = None
     heat_capacity: values.Capacity | None = None
+    start: values.Temperature | None = None
 
     @classmethod
     def completed(cls, table: dict[str, Any]) -> dict[str, Any]:
@@ -37,13 +38,18 @@ class Substance(create_model("_Laws", __base__=Section, **_laws)):  # type: igno
 
     @model_validator(mode="after")
     def _one_capacity(self) -> Self:
-        if self.heat_capacity and self.given("density", "specific_heat"):
+        is_for_latent_heat = getattr(self, "latent_heat", None) and not self.specific_heat
+        if self.heat_capacity and self.given("density", "specific_heat") and not is_for_latent_heat:
             raise InputError(CAPACITY)
         return self
 
     @property
     def capacity(self) -> float | None:
         return self.heat_capacity or (self.density or 0) * (self.specific_heat or 0) or None
+
+    @property
+    def melts(self) -> bool:
+        return False
 
     @property
     def sheet(self) -> DataSheet | None:
@@ -74,6 +80,14 @@ class Material(Substance):
     power: values.SignedPower | None = None
     stirred: bool = False
     boil_off: values.LatentHeat | None = None
+    during: values.During | None = None
+    specific_heat: SpecificHeat | None = None
+    heat_capacity: Capacity | None = None
+    latent_heat: (
+        Annotated[tuple[float, bool], PlainValidator(lambda x: units.latent_heat(x))] | None
+    ) = None
+    """It is for each unit of mass, or else of volume."""
+    melting: values.Range | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -83,11 +97,45 @@ class Material(Substance):
             )
         if self.boil_off and self.temperature is None:
             raise InputError("boil_off needs temperature, which is the liquid's boiling point")
+        if self.during and not self.given("temperature", "power"):
+            raise InputError("during needs a temperature or a power, which then stops")
+        if len(given := self.given("latent_heat", "melting")) == 1:
+            raise InputError(f"{given[0]} needs {'melting' if self.latent_heat else 'latent_heat'}")
+        if self.latent_heat and self.latent_heat[1] and self.density is None:
+            raise InputError(
+                'latent_heat is per mass, and needs density. Or give it as "160 MJ/m3"'
+            )
+        if self.is_held and (keys := self.given("start")):
+            raise InputError(f'{keys[0]} has no part while it is held. Add during = "service"')
         return self
 
     @property
+    def is_held(self) -> bool:
+        """Whether it stays at its temperature, even while the body cools."""
+        return self.temperature is not None and not self.during
+
+    @property
+    def capacity_rows(self) -> list[tuple[float, float]]:
+        """The kelvins and the heat capacity per volume, if that is given as a table."""
+        table = self.heat_capacity or self.specific_heat
+        factor = 1.0 if self.heat_capacity else self.density or 0.0
+        return [(kelvins, factor * each) for kelvins, each in getattr(table, "rows", ())]
+
+    @property
+    def melts(self) -> bool:
+        return self.latent_heat is not None
+
+    def within(self, rest: "Substance | None") -> Self:
+        found = super().within(rest)
+        if found is self or self.melts or not isinstance(rest, Material):
+            return found
+        return found.model_copy(
+            update={key: getattr(rest, key) for key in ("latent_heat", "melting")}
+        )
+
+    @property
     def is_isothermal(self) -> bool:
-        return self.stirred or self.temperature is not None
+        return self.stirred or self.is_held
 
 
 class _Insulating(Substance):

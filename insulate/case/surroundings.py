@@ -8,6 +8,7 @@ from insulate.case import values
 from insulate.case.condition_keys import SURFACE_KEYS, by_surface, surface_key
 from insulate.case.substances import FixedLayer
 from insulate.case.values import Section
+from insulate.case.weather import Ambient
 from insulate.errors import InputError, unknown
 from insulate.model.air import CORRELATIONS
 
@@ -23,7 +24,8 @@ def _orientation(name: str) -> str:
 class Surroundings(Section):
     """The air or other ambient, whose coefficient is given as ``film`` or comes from the air."""
 
-    ambient: values.Temperature | None = None
+    ambient: Ambient | None = None
+    repeat: bool = False
     film: values.Film | None = None
     emissivity: values.Emissivity | None = None
     wind: values.Speed | None = None
@@ -51,6 +53,7 @@ class Boundary(Surroundings):
     temperature: values.Temperature | None = None
     fluid: values.Temperature | None = None
     power: values.SignedPower | None = None
+    during: values.During | None = None
     near: values.Point | None = None
     min_thickness: values.Thickness | None = None
     max_thickness: values.Length | None = None
@@ -66,6 +69,8 @@ class Boundary(Surroundings):
             )
         if len(given) > 1 and (given[0] == "temperature" or (given[0] == "fluid" and of_air)):
             raise InputError(f"{given[0]} and {given[1]} contradict each other. Remove one of them")
+        if self.during and not self.given("temperature", "fluid", "power"):
+            raise InputError("during needs a temperature, a fluid or a power, which then stops")
         if self.fluid is not None and self.film is None:
             raise InputError('fluid needs film, the fluid\'s own, such as "500 W/(m2 K)"')
         return self

@@ -7,7 +7,7 @@ pint converts, but never parses a user's text: it would evaluate "9**9**9", and 
 import re
 import unicodedata
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from numbers import Real
 from typing import Any
@@ -169,6 +169,15 @@ def to_si_or_per_metre(value: Any, kind: Kind, *, signed: bool = False) -> tuple
     """The SI number of a quantity, and whether it is for each metre of length."""
     number, unit = _convert(value, kind, [kind.si, f"{kind.si}/m"], or_zero=False, signed=signed)
     return number, unit != kind.si
+
+
+def latent_heat(value: Any) -> tuple[float, bool]:
+    """The SI number of a heat per mass or per volume, and whether it is the former."""
+    kind = replace(
+        LATENT_HEAT, name="a heat per mass or per volume", choices="kJ/kg, MJ/m3, Btu/lb"
+    )
+    number, unit = _convert(value, kind, [kind.si, "J/m^3"], or_zero=False)
+    return number, unit == kind.si
 
 
 def difference(value: Any) -> float:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from numbers import Real
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import pint
 from pydantic import (
@@ -172,6 +172,15 @@ def by_surface(given: Any, first: str) -> dict[Any, Any]:
     return tables
 
 
+def _range(value: Any) -> tuple[float, ...]:
+    """One temperature, or two in rising order."""
+    if not isinstance(value, list | tuple):
+        return (units.to_si(value, units.TEMPERATURE),)
+    if len(value) not in (1, 2):
+        raise InputError('give one temperature, or a pair such as ["2 °C", "8 °C"]')
+    return tuple(sorted({units.to_si(each, units.TEMPERATURE) for each in value}))
+
+
 def listed(value: Any) -> Any:
     return [value] if isinstance(value, str | int | Mapping) else value
 
@@ -207,6 +216,7 @@ Unit = Annotated[float, _checked_by(units.unit_of_length)]
 Time = Annotated[float, _in_si(units.TIME)]
 Rate = Annotated[float, _in_si(units.RATE)]
 Temperature = Annotated[float, _in_si(units.TEMPERATURE)]
+Range = Annotated[tuple[float, ...], _checked_by(_range)]
 Difference = Annotated[float, _checked_by(units.difference)]
 Speed = Annotated[float, _in_si(units.SPEED, or_zero=True)]
 LatentHeat = Annotated[float, _in_si(units.LATENT_HEAT)]
@@ -224,6 +234,8 @@ Power = Annotated[Amount, _amount(units.POWER)]
 SignedPower = Annotated[Amount, _amount(units.POWER, signed=True)]
 File = Annotated[Path, PlainValidator(_file)]
 Word = Annotated[str, BeforeValidator(word)]
+During = Annotated[Literal["service"], BeforeValidator(word)]
+Share = Annotated[float, _checked_by(partial(_share, example='0.25 or "25%"', or_zero=False))]
 Name = Annotated[str, PlainValidator(_name)]
 Surface = Annotated[str | Near, PlainValidator(_surface)]
 Point = Annotated[Near, PlainValidator(lambda value: _surface({"near": value}))]

@@ -67,6 +67,11 @@ class HeatEquation(ABC):
     def multigrid_for(self, operator: PETSc.Mat) -> Multigrid:
         """A solver for this definite operator."""
 
+    @property
+    def in_cooling(self) -> "HeatEquation":
+        """The equation that holds while the body cools."""
+        return self
+
     def normalised(self, weights: np.ndarray, key: Key) -> np.ndarray:
         """Weights whose sum is 1, on the part of the body that the ``key`` names."""
         if not (whole := total(self.comm, weights.sum())):
@@ -130,6 +135,10 @@ class HeatEquation(ABC):
             fine = np.where(conduction.free, conduction.diagonal, _PENALTY * own)
             multigrid.set_diagonal(fine, np.minimum(fine, _COARSE_PENALTY * own))
         return multigrid
+
+    def forget_diagonals(self) -> None:
+        """Make each solver take the diagonal of its `Conduction` anew."""
+        self._diagonal_of.clear()
 
     def _destroy_shifted(self) -> None:
         if self._shifted is not None:
@@ -244,6 +253,15 @@ class Conduction(ABC):
     def adjoint(self, load: np.ndarray, guess: np.ndarray | None = None) -> np.ndarray:
         """The admissible adjoint of the figure load . u, in the steady state."""
         return self._lifted(load, np.zeros_like(load), guess)
+
+    def set_diagonal(self, diagonal: np.ndarray) -> None:
+        self.diagonal = diagonal
+        self._coarse.clear()
+        self.equation.forget_diagonals()
+
+    def hold_at(self, temperatures: np.ndarray) -> None:
+        """Give each node of the held regions a temperature of its own."""
+        self._region_temperature = temperatures * self.in_held_region
 
     def _refuse_short_circuits(self) -> None:
         equation, shorted, outside = self.equation, self.resistance == 0, self.boundary.outside

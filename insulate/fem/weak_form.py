@@ -32,6 +32,8 @@ class Residual:
         self.frozen = dolfinx.fem.Function(space, self.temperature.x)
         """The T in k(T). It has the same values, and a derivative by T alone leaves it out."""
         self.v = ufl.TestFunction(space)
+        self.outsides: dict[Exposure, dolfinx.fem.Constant] = {}
+        """The temperature that each exposure's term faces."""
 
     def storage(self, capacity: np.ndarray) -> ufl.Form:
         c = piecewise_constant(self._body, capacity)
@@ -60,7 +62,7 @@ class Residual:
 
     def exchange(self, exposure: Exposure, sides: np.ndarray) -> ufl.Form:
         """The term of the facets that face one ambient or one fluid."""
-        outside = self._body.constant(exposure.outside)
+        outside = self.outsides[exposure] = self._body.constant(exposure.outside)
         excess, resistance = (
             self.temperature - outside,
             self._body.constant(exposure.surface_resistance),

@@ -60,15 +60,24 @@ def readings(
     if problem.is_driven:
         fields["imbalance"] = layer.flows.imbalance
         notes += [SHORT_CIRCUIT] * _is_short_circuited(layer)
+    if "holding_time" in measures and all(map(math.isfinite, problem.band)):
+        values["leaves_above"] = float(
+            _side_reached(evaluator, measures["holding_time"].temperature) < 0
+        )
     fields["heat_by_face"] = layer.heat_by_face()
     fields["exposed"] = layer.exposed(layer.steady if problem.is_driven else layer.at_start()[0])
     order = ["worst_temperature"] if evaluator.is_steady else ["holding_time", "cooling_time"]
     if state := next((measures[name] for name in order if name in measures), None):
-        fields["worst_point"] = _worst_point(evaluator, state.temperature)
+        side = -1 if evaluator.warming else 1
+        if not evaluator.is_steady:
+            side = _side_reached(evaluator, state.temperature)
+            fields["warming"] = side < 0
+        fields["worst_point"] = _worst_point(evaluator, side * state.temperature)
         if (
             not evaluator.is_steady
             and "uniform_holding_time" in values
             and problem.body.degree == 1
+            and not problem.has_real_cooling
         ):
             times = state, evaluator.measure(evaluator.uniform, GOALS["holding_time"])
             notes += _unresolved(evaluator, min(times, key=lambda each: each.value))
@@ -88,7 +97,7 @@ def _measured(
     try:
         found = evaluator.measure(response, goal)
     except NeverReached:
-        if goal is problem.goal or not problem.is_driven:
+        if goal is problem.goal or not (problem.is_driven or problem.has_real_cooling):
             raise
         notes.append(f"There is no {goal.quantity.label}: the body settles short of the limit.")
         return None
@@ -132,10 +141,16 @@ def _boiled_off(evaluator: GoalEvaluator, response: FieldResponse) -> float:
     return found
 
 
+def _side_reached(evaluator: GoalEvaluator, u: np.ndarray) -> int:
+    """1 if the lower limit is the nearer to this temperature, and -1 if the upper one is."""
+    (low, high), comm, own = evaluator.band, evaluator.equation.comm, u[evaluator.vertices]
+    return 1 if least(comm, own) - low < high - greatest(comm, own) else -1
+
+
 def _worst_point(evaluator: GoalEvaluator, u: np.ndarray) -> list[float] | None:
-    """Locate the worst temperature, or return None if all the goal's region has the same."""
+    """Locate the least of these values, or return None if all the goal's region has the same."""
     body = evaluator.equation.problem.body
-    values = (-1 if evaluator.warming else 1) * u[evaluator.vertices]
+    values = u[evaluator.vertices]
     low, high = least(body.comm, values), greatest(body.comm, values)
     if high - low <= 1e-12 * abs(high):
         return None
@@ -151,10 +166,10 @@ def is_unresolved(notes: list[str]) -> bool:
 def crossing_time(evaluator: GoalEvaluator, reached: GoalValue) -> float:
     """The time that heat takes to cross the largest cell at the worst point. Collective."""
     problem = evaluator.equation.problem
-    body, values = problem.body, evaluator.timed_side * reached.temperature[evaluator.vertices]
+    body, values = problem.body, evaluator.margins(reached.temperature[evaluator.vertices])
     worst = vertices_of(problem, evaluator.vertices[values == least(body.comm, values)])
     near = body.with_ghosts(1.0 * worst)[body.cells].any(axis=1) & problem.cells_of(WHOLE_BODY)
-    for isothermal in evaluator.equation.isothermal_regions:
+    for isothermal in evaluator.equation.in_cooling.isothermal_regions:
         near &= ~isothermal.cells
     corners = body.linear.points[body.linear.cells[near]]
     sizes = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).mean(axis=1)

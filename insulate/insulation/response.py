@@ -23,7 +23,7 @@ from insulate.model.goals import Goal
 from insulate.model.problem import WHOLE_BODY, Problem
 from insulate.model.response import Functional, GoalValue, NeverReached, Response, Temperature
 from insulate.runtime.jit import compile_form
-from insulate.runtime.parallel import count, least, total
+from insulate.runtime.parallel import count, greatest, least, total
 from insulate.solvers.slowest_mode import slowest_mode
 from insulate.solvers.soft_minimum import SoftMinimum
 from insulate.solvers.transient import Transient
@@ -63,6 +63,7 @@ class GoalEvaluator:
         """Whether each owned cell is in the region where the goal is evaluated."""
         self.start = 1.0 if problem.start_temperature is None else problem.start_temperature
         self.end = problem.end_temperature or 0.0
+        self.band = problem.band
         self.two_temperatures = problem.two_temperatures() if problem.is_linear else None
         self.fields: dict[str, np.ndarray] = {}
         self.times: dict[bool, float] = {}
@@ -89,7 +90,7 @@ class GoalEvaluator:
     @cached_property
     def by_capacity(self) -> np.ndarray:
         """The weights of the mean in time. What is held stores no heat, and is left out."""
-        equation, cells = self.equation, self.cells
+        equation, cells = self.equation.in_cooling, self.cells
         for region in equation.isothermal_regions:
             cells = cells if region.temperature is None else cells & ~region.cells
         if not count(equation.comm, cells):
@@ -111,6 +112,14 @@ class GoalEvaluator:
     def timed_side(self) -> int:
         """1 for a body that cools, and -1 for one that warms."""
         return 1 if self.start > self.end else -1
+
+    def margins(self, u: np.ndarray) -> np.ndarray:
+        """How far these temperatures are inside the band, or short of the one limit."""
+        return np.minimum(u - self.band[0], self.band[1] - u)
+
+    def sides(self, u: np.ndarray) -> np.ndarray:
+        """The derivative of those margins: 1 where the lower limit is nearer, and otherwise -1."""
+        return np.where(u - self.band[0] < self.band[1] - u, 1.0, -1.0)
 
     @property
     def is_steady(self) -> bool:
@@ -200,13 +209,17 @@ class FieldResponse(Response):
         heating = self._equation.heaters + self._equation.source
         return self.conduction.heat_flows(self.steady, heating)
 
+    @property
+    def cooling(self) -> Conduction:
+        """The conduction while the body cools."""
+        return self.conduction
+
     @cached_property
     def transient(self) -> Transient:
-        heaters = self._equation.heaters
-        settled = self._solved("settled", lambda guess: self.conduction.steady(heaters, guess))
-        return Transient(
-            self.conduction, self.evaluator.start, settled, self._tolerance, self._first_profile()
-        )
+        cooling, heaters = self.cooling, self.cooling.equation.heaters
+        settled = self._solved("settled", lambda guess: cooling.steady(heaters, guess))
+        start = None if self._problem.starts_steady else self.evaluator.start
+        return Transient(cooling, start, settled, self._tolerance, self._first_profile())
 
     def _first_profile(self) -> np.ndarray | None:
         """The first temperature, if it is not the same in all that stores heat."""
@@ -215,6 +228,21 @@ class FieldResponse(Response):
     def _timed_gradient(self, load: np.ndarray, time: float) -> np.ndarray:
         """The gradient of load . u(time)."""
         return -self.derivative(self.transient.pairs(load, time)[0])
+
+    def _never_reached(self, worst: bool, settled: np.ndarray) -> NeverReached:
+        """The refusal of a limit, which the ``settled`` temperature stays short of."""
+        evaluator, (low, high) = self.evaluator, self.evaluator.band
+        ends = [float(total(self._comm, evaluator.by_capacity @ settled))]
+        if worst:
+            ends = [end(self._comm, settled[evaluator.vertices]) for end in (least, greatest)]
+        nearest = min(ends, key=lambda each: min(each - low, high - each))
+        return NeverReached(
+            f"the limit is never reached: the {'worst point' if worst else 'mean'} settles at "
+            "{}, short of {}, {}",
+            Temperature(nearest),
+            Key("end_temperature"),
+            Temperature(low if nearest - low < high - nearest else high),
+        )
 
     def _steady_value(self, value: float, load: np.ndarray, **more: Any) -> GoalValue:
         """A value whose derivative by the steady temperature is the ``load``."""
@@ -302,25 +330,19 @@ class FieldResponse(Response):
         evaluator, transient, side = self.evaluator, self.transient, self.evaluator.timed_side
 
         def margins(u: np.ndarray) -> np.ndarray:
-            return side * (u[evaluator.vertices] - evaluator.end)
+            return evaluator.margins(u[evaluator.vertices])
 
         def margin(u: np.ndarray) -> float:
             if worst:
                 return least(self._comm, margins(u))
-            return side * (float(total(self._comm, evaluator.by_capacity @ u)) - evaluator.end)
+            return float(evaluator.margins(total(self._comm, evaluator.by_capacity @ u)))
 
         is_monotone, settled, time = transient.is_monotone(side), margin(transient.steady), math.inf
         if settled < 0 or not is_monotone or margin(transient.at(0)) <= 0:
             guess = evaluator.times.get(worst) or self._guessed_time()
             time = transient.first_time(margin, guess, scan=not (is_monotone or self._is_near))
         if math.isinf(time):
-            raise NeverReached(
-                f"the limit is never reached: the {'worst point' if worst else 'mean'} settles at "
-                "{}, short of {}, {}",
-                Temperature(evaluator.end + side * settled),
-                Key("end_temperature"),
-                Temperature(evaluator.end),
-            )
+            raise self._never_reached(worst, transient.steady)
         evaluator.times[worst], temperature, smooth = time, transient.at(time), time
         soft = self._soft_at(evaluator.vertices) if worst else self._soft
         if worst and soft.width and time:
@@ -333,7 +355,11 @@ class FieldResponse(Response):
                 temperature,
             )
         weights = soft.weights(margins(transient.at(smooth))) if worst else None
-        load = evaluator.by_capacity if weights is None else self._at_judged(weights)
+        load = evaluator.by_capacity
+        if weights is not None:
+            load = self._at_judged(
+                weights * evaluator.sides(transient.at(smooth)[evaluator.vertices])
+            )
         slope = float(total(self._comm, load @ transient.slope(smooth)))
 
         def gradient() -> np.ndarray:
@@ -341,7 +367,7 @@ class FieldResponse(Response):
 
         def adjoint() -> np.ndarray:
             """Approximate the adjoint by spreading the load as far as heat travels in the time."""
-            return self.conduction.solve(load, _ROUGH, self._equation.shift)
+            return self.cooling.solve(load, _ROUGH, self.cooling.equation.shift)
 
         candidates = (evaluator.vertices, margins(temperature)) if worst else None
         per_kelvin = 1 / max(abs(slope), 1e-300)

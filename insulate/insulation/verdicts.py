@@ -32,6 +32,12 @@ def refuse_futile_goal(evaluator: GoalEvaluator) -> None:
     """Refuse a time of zero, which no layer can lengthen."""
     problem = evaluator.equation.problem
     if not problem.goal.changes_sign_when_cold and evaluator.measure(evaluator.uniform).value == 0:
+        if problem.has_real_cooling:
+            raise Conflict(
+                f"the {problem.goal.quantity.label} is zero: part of the body is beyond its limit "
+                "as soon as cooling begins. Judge another part with {}, or use more insulant",
+                Key("region"),
+            )
         held = [
             region.key
             for region in evaluator.equation.isothermal_regions

@@ -3,7 +3,7 @@
 import csv
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +16,10 @@ _LEVEL = 1e-9  # a share of the first column's range: above rounding, and below 
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+")
 
 
+Rows = dict[int, list[str]]
+"""The chosen cells of each line below the header, by the number of that line."""
+
+
 def read_columns(
     path: Path, names: list[str], level: str = "", optional: Sequence[str] = ()
 ) -> np.ndarray:
@@ -24,26 +28,44 @@ def read_columns(
     If the file has a column named ``level``, that must be constant. If it has all the
     ``optional`` ones, they follow the others.
     """
+
+    def chosen(cells: list[str]) -> list[int] | None:
+        header = [cell.lower() for cell in cells]
+        if not set(names) <= set(header):
+            return None
+        wanted = [*names, *optional] if set(optional) <= set(header) else names
+        return [
+            header.index(name) for name in [*wanted, *[level] * (level in header and bool(level))]
+        ]
+
     with naming(path):
-        lines = decode(load(path)).split("\n")
-        for first, line in enumerate(lines[:_ABOVE_HEADER]):
-            for delimiter in ",;\t|":
-                cells = next(csv.reader([line[: csv.field_size_limit()]], delimiter=delimiter), [])
-                header = [cell.strip().lower() for cell in cells]
-                if set(names) <= set(header):
-                    names = [*names, *optional] if set(optional) <= set(header) else names
-                    wanted = [*names, level] if level and level in header else names
-                    columns = [header.index(name) for name in wanted]
-                    rows = _rows(lines, first + 1, delimiter, columns, len(header))
-                    if np.any(np.ptp(rows[:, len(names) :], axis=0) > _LEVEL * np.ptp(rows[:, 0])):
-                        raise InputError(f"its {level} varies, and the body is planar")
-                    return rows[:, : len(names)]
-        raise InputError(f"no header line has the columns {', '.join(names)}")
+        if (found := read_cells(path, chosen)) is None:
+            raise InputError(f"no header line has the columns {', '.join(names)}")
+        header, rows, delimiter = found
+        table, width = as_numbers(rows, delimiter), len(header) - (header[-1].lower() == level)
+        if np.any(np.ptp(table[:, width:], axis=0) > _LEVEL * np.ptp(table[:, 0])):
+            raise InputError(f"its {level} varies, and the body is planar")
+        return table[:, :width]
 
 
-def _rows(
-    lines: list[str], first: int, delimiter: str, columns: list[int], width: int
-) -> np.ndarray:
+def read_cells(
+    path: Path, chosen: Callable[[list[str]], list[int] | None]
+) -> tuple[list[str], Rows, str] | None:
+    """The header's chosen cells, those below them, and the delimiter; or None with no header.
+
+    The header is the first line in whose cells some columns are ``chosen``.
+    """
+    lines = decode(load(path)).split("\n")
+    for first, line in enumerate(lines[:_ABOVE_HEADER]):
+        for delimiter in ",;\t|":
+            cells = next(csv.reader([line[: csv.field_size_limit()]], delimiter=delimiter), [])
+            if (columns := chosen(cells := [cell.strip() for cell in cells])) is not None:
+                rows = _rows(lines, first + 1, delimiter, columns, len(cells))
+                return [cells[column] for column in columns], rows, delimiter
+    return None
+
+
+def _rows(lines: list[str], first: int, delimiter: str, columns: list[int], width: int) -> Rows:
     rows = {}
     reader = csv.reader(lines[first:], delimiter=delimiter, skipinitialspace=True)
     try:
@@ -57,6 +79,11 @@ def _rows(
         raise InputError(f"line {first + reader.line_num}: {reason}") from None
     if not rows:
         raise InputError("there is no row below the header")
+    return rows
+
+
+def as_numbers(rows: Rows, delimiter: str) -> np.ndarray:
+    """The cells as numbers, with decimal points or with decimal commas."""
     commas = _has_decimal_commas([cell for row in rows.values() for cell in row], delimiter)
     return np.array([[_number(cell, commas, line) for cell in row] for line, row in rows.items()])
 

@@ -6,6 +6,11 @@ from typing import TYPE_CHECKING, Any
 from insulate.errors import Conflict, Key
 from insulate.mesh.body import Body
 from insulate.model.conditions import CONDITIONS, Condition
+from insulate.model.conditions.adiabatic import Adiabatic
+from insulate.model.conditions.boil_off import BoilOff
+from insulate.model.conditions.cooling import RegionInService, SurfaceInService
+from insulate.model.conditions.heaters import Heater, HeatingPad
+from insulate.model.conditions.held import HeldRegion
 from insulate.model.conditions.judging import EndTemperature, StartTemperature
 from insulate.model.conditions.space import Confined, GreatestThickness, LeastThickness
 from insulate.model.goals import Goal, QuotientGoal
@@ -58,9 +63,23 @@ class Problem(ThermalSetup):
     def only_steady(self) -> "Problem":
         """The same problem, with no start and end from which times would be found."""
         timed = StartTemperature, EndTemperature
-        return replace(
-            self, imposed=tuple(each for each in self.imposed if not isinstance(each, timed))
-        )
+        kept = (x for x in self.imposed if not (isinstance(x, timed) or x.is_of_cooling))
+        return replace(self, imposed=tuple(kept))
+
+    def in_cooling(self) -> "Problem":
+        """The problem once all has stopped that holds only in service."""
+        regions = {each.region for each in self.having(RegionInService)}
+        surfaces = {each.surface for each in self.having(SurfaceInService)}
+        shut = {x.surface for x in self.surface_conditions if x.supplies and x.surface in surfaces}
+
+        def stops(each: Condition) -> bool:
+            if isinstance(each, HeldRegion | Heater | BoilOff):
+                return each.region in regions
+            own = getattr(each, "surface", None)
+            return own in shut or (isinstance(each, HeatingPad) and own in surfaces)
+
+        kept = [each for each in self.imposed if not stops(each)]
+        return replace(self, imposed=(*kept, *map(Adiabatic, sorted(shut))))
 
     def without_limits(self) -> "Problem":
         """The same problem, with no space and no face that limits its coat."""

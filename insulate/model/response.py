@@ -27,6 +27,13 @@ class Temperature(float):
         return f"{self:.5g}"
 
 
+class Time(float):
+    """A time in the model's units that a `Conflict` quotes. A case gives it in its own."""
+
+    def __str__(self) -> str:
+        return f"t = {self:.3g}"
+
+
 @dataclass(frozen=True)
 class GoalValue:
     """A goal's value under one layer, and how it changes with the layer."""

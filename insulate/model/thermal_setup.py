@@ -1,5 +1,6 @@
 """A body with its conditions, and what can be asked about the two."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -24,6 +25,16 @@ from insulate.model.conditions import (
     SurfaceProperty,
 )
 from insulate.model.conditions.boil_off import BoilOff
+from insulate.model.conditions.cooling import (
+    CommonWeather,
+    OtherEnd,
+    OwnWeather,
+    RegionStart,
+    ShareLimit,
+    SteadyStart,
+    StoresHeat,
+    Weather,
+)
 from insulate.model.conditions.heat_source import HeatSource
 from insulate.model.conditions.heaters import Heater, HeatingPad
 from insulate.model.conditions.held import HeldRegion
@@ -52,6 +63,8 @@ class Exposure:
     surface_resistance: float
     """Where there is ``air``, it is only a typical value."""
     air: Air | None = None
+    weather: Weather | None = None
+    """How the ambient goes on while the body cools, if it changes."""
 
     @property
     def outside(self) -> float:
@@ -92,15 +105,13 @@ class ThermalSetup(ABC):
         self._refuse_overlapping_laws()
         for kind in dict.fromkeys(map(type, self.having(RegionProperty))):
             self.by_cell(kind)
-        for limit in (*self.having(EndTemperature), *self.having(StartTemperature)):
-            self.require_linear("cooling in time", "Remove {}", limit.key)
 
     def _check_region(self, condition: RegionCondition) -> None:
         if condition.region != INSULANT:
             self.cells_of(condition.region)
         elif INSULANT in self.body.traits.regions:
             raise InputError(f"the name {INSULANT!r} is reserved. Rename that region of the body")
-        elif not isinstance(condition, ConductivityLaw):
+        elif not isinstance(condition, ConductivityLaw | RegionStart):
             raise Conflict("{} is for a region of the body, and not the insulant", condition.key)
 
     def _refuse_overlapping_laws(self) -> None:
@@ -173,6 +184,43 @@ class ThermalSetup(ABC):
     @property
     def end_temperature(self) -> float | None:
         return next((each.value for each in self.having(EndTemperature)), None)
+
+    @property
+    def band(self) -> tuple[float, float]:
+        """The temperatures that the judged region is to stay between. One may be infinite."""
+        end = self.end_temperature or 0.0
+        start = 1.0 if self.start_temperature is None else self.start_temperature
+        other = next((each.value for each in self.having(OtherEnd)), (start - end) * math.inf)
+        return min(end, other), max(end, other)
+
+    @property
+    def share_limit(self) -> float | None:
+        """The share that may freeze or melt, if that is the limit."""
+        return next((each.share for each in self.having(ShareLimit)), None)
+
+    @property
+    def starts_steady(self) -> bool:
+        return bool(self.having(SteadyStart))
+
+    @property
+    def region_starts(self) -> list[RegionStart]:
+        return self.having(RegionStart)
+
+    @property
+    def storing_regions(self) -> list[StoresHeat]:
+        """The regions with latent heat, or with a heat capacity by temperature."""
+        return self.having(StoresHeat)
+
+    @property
+    def is_stepped(self) -> bool:
+        """Whether it cools in a way that takes time steps."""
+        takes_steps = not self.is_linear or any(each.needs_steps for each in self.imposed)
+        return takes_steps and self.end_temperature is not None
+
+    @property
+    def has_real_cooling(self) -> bool:
+        """Whether its cooling is more than a linear decay from an even start to one limit."""
+        return self.is_stepped or any(each.is_of_cooling for each in self.imposed)
 
     @property
     def boiling_regions(self) -> list[BoilOff]:
@@ -269,6 +317,13 @@ class ThermalSetup(ABC):
         resistances, airs = self._by_tag(SurfaceResistance), self._by_tag(OwnAir)
         common = next((each.value for each in self.having(CommonAir)), None)
 
+        weathers = {tag: each.weather for tag, each in self._by_tag(OwnWeather).items()}
+        weather = next((each.weather for each in self.having(CommonWeather)), None)
+
+        def in_time(tag: int) -> Exposure:
+            found, own = exposure(tag), weathers.get(tag) if tag in ambients else weather
+            return found if found.supplies or found.is_adiabatic else replace(found, weather=own)
+
         def exposure(tag: int) -> Exposure:
             condition, ambient = given.get(tag), ambients[tag].value if tag in ambients else 0.0
             air = airs[tag].value if tag in airs else common
@@ -280,7 +335,7 @@ class ThermalSetup(ABC):
                 air = air._replace(emissivity=air.bare_emissivity)
             return Exposure(condition, ambient, air.typical_resistance(ambient), air)
 
-        return {tag: exposure(tag) for tag in everywhere(self.body.comm, surface_tags(self.body))}
+        return {tag: in_time(tag) for tag in everywhere(self.body.comm, surface_tags(self.body))}
 
     def exposures(self) -> dict[Exposure, np.ndarray]:
         """The facets of each exposure, with those that take the layer first. Collective."""

@@ -1,5 +1,7 @@
 """The question and its answer, in one sentence."""
 
+import math
+
 from insulate.model.answer import Answer
 from insulate.model.goals import GOALS, Goal
 from insulate.model.quantity import Estimate, error_of, percent, rounded
@@ -41,10 +43,18 @@ def sentence(outcome: Answer | SweepTable) -> str:
     is_default = read.goal.is_eigenvalue and getattr(outcome, "sizing", None) is None
     parts.insert(0 if is_default else 1, _times(outcome, read))
     if isinstance(outcome, Answer):
-        parts.append(design.money_sentence(outcome, read))
+        parts += [_band_left(outcome, read), design.money_sentence(outcome, read)]
         parts += [limit_sentence(outcome, read), _dew(read), _service_limits(read)]
         parts += [_enclosed_air(outcome, read), _left_out(read)]
     return " ".join(filter(None, [*parts, _inaccuracy(outcome)]))
+
+
+def _band_left(solution: Answer, read: Readout) -> str:
+    if (side := read.physical.get("band_left")) is None:
+        return ""
+    point, end = ("warmest", 1) if side == "above" else ("coldest", 0)
+    limit = read.given(TEMPERATURE, solution.problem.band[end])
+    return f"The band is left when the {point} point goes {side} {limit}."
 
 
 def _dew(read: Readout) -> str:
@@ -109,6 +119,8 @@ def _times(outcome: Answer | SweepTable, read: Readout) -> str:
         "never gets there" if each.split()[:-1] == [NEVER] else f"takes {each}"
         for each in (worst, mean)
     )
+    if isinstance(outcome, Answer) and outcome.problem.share_limit is not None:
+        return f"{start} body {worst}."
     point = "warmest" if read.warming else "coldest"
     end = " to reach the limit" * (start == "The")
     return f"{start} mean temperature {mean}{end}, and the {point} point {worst}."
@@ -130,7 +142,18 @@ def temperature_range(solution: Answer, read: Readout) -> str:
     """The limits in words, such as "from 80 °C to 60 °C", or nothing if there are none."""
     if (limits := limits_of(solution)) is None:
         return ""
-    return "from {} to {}".format(*(read.given(TEMPERATURE, each) for each in limits))
+    problem, (start, end) = solution.problem, (read.given(TEMPERATURE, each) for each in limits)
+    if problem.starts_steady or problem.region_starts:
+        start = "service" if problem.starts_steady else "the start"
+    if (share := problem.share_limit) is not None:
+        return (
+            f"from {start} until {100 * share:g}% has {'melted' if solution.warming else 'frozen'}"
+        )
+    if all(map(math.isfinite, problem.band)):
+        return "from {} within {} to {}".format(
+            start, *(read.given(TEMPERATURE, x) for x in problem.band)
+        )
+    return f"from {start} to {end}"
 
 
 def _best(solution: Answer, read: Readout) -> str:

@@ -227,7 +227,11 @@ def _worst_point(solution: Answer, read: Readout) -> Rows:
     if limits := answer.temperature_range(solution, read):
         mean = read.quantity(MEAN_TIME).label
         text = f"{limits}; the holding time is the {worst}'s, and the {mean} the mean's"
+        if solution.problem.share_limit is not None:
+            text = limits
         found.append(("Warming" if solution.warming else "Cooling", text))
+    if (melted := read.physical.get("melted_fraction")) is not None:
+        found.append(("Melted by the holding time", f"{melted:z.0%} of what can melt"))
     if (region := solution.problem.region) is not None:
         found.append(("Judged in", region))
     if solution.worst_point is not None:

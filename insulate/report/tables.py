@@ -29,6 +29,11 @@ def figures(solution: Answer, read: Readout) -> Grid:
     when = ""
     if limits_of(solution) is not None:
         when = " once steady" if solution.problem.is_driven else " at the start"
+        when = (
+            " in service"
+            if solution.problem.in_cooling().imposed != solution.problem.imposed
+            else when
+        )
     for goal in _in_order(read, values):
         if not physical and goal.is_eigenvalue and goal is not read.goal:
             continue  # the eigenvalue has its own row

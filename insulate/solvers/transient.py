@@ -1,4 +1,4 @@
-"""A body on its way from an even temperature to its steady state, and when it passes a limit."""
+"""A body on its way from its first temperature to its steady state, and when it passes a limit."""
 
 import math
 from collections.abc import Callable
@@ -25,13 +25,17 @@ class Transient:
     def __init__(
         self,
         conduction: Conduction,
-        start: float,
+        start: float | None,
         steady: np.ndarray,
         tolerance: float,
         profile: np.ndarray | None = None,
     ) -> None:
-        """A ``profile`` is the first temperature where part of the mesh is not at ``start``."""
+        """A ``profile`` is the first temperature where part of the mesh is not at ``start``.
+
+        A body that has no even ``start`` begins with that profile alone.
+        """
         self._conduction, self._start, self.steady = conduction, start, steady
+        self._first = profile if start is None else start
         first = start if profile is None else profile
         self._load = conduction.equation.mass_matrix.apply(first - steady)
         self._tolerance = tolerance
@@ -48,12 +52,14 @@ class Transient:
 
     def at(self, time: float) -> np.ndarray:
         if time == 0:
-            return np.where(self._conduction.held, self.steady, self._start)
+            return np.where(self._conduction.held, self.steady, self._first)
         assert self._modes is not None
         return self.steady + self._modes.at(time)
 
     def is_monotone(self, side: float) -> bool:
         """Whether side u falls everywhere at first, and so always (the maximum principle)."""
+        if self._start is None:
+            return False
         conduction, boundary = self._conduction, self._conduction.boundary
         outside = np.isfinite(conduction.resistance) & (side * (boundary.outside - self._start) > 0)
         held = conduction.held & (side * (self.steady - self._start) > 0)

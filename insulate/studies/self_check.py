@@ -220,6 +220,9 @@ def _check_jacket(problem: Problem, coat: Coat, given: np.ndarray) -> None:
 
 def _check_balance(solution: Answer) -> None:
     """The faces give off what is supplied inside the body, or at the start what it loses."""
+    if not abs(lost := solution.values.get("energy_imbalance", 0.0)) <= _BALANCE:
+        fault = f"its time steps lose a share {lost:.1e} of the heat"
+        raise CheckFailed("heat balance", fault, lost, 0.0)
     if solution.heat_by_face is None:
         return
     problem, flows = solution.problem, list(solution.heat_by_face.values())

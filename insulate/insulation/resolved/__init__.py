@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,17 +16,19 @@ from insulate.errors import InputError
 from insulate.fem.system import layer_area
 from insulate.insulation import curves, faces
 from insulate.insulation.resolved import fields, given
+from insulate.insulation.resolved.box import tightest_box
 from insulate.insulation.resolved.by_faces import OVERSTEP, FaceCoats, laid, thicknesses
 from insulate.insulation.resolved.coat_space import FLOOR, CoatSpace
 from insulate.insulation.resolved.columns import Columns
 from insulate.insulation.resolved.envelope import THICKEST, Envelope, Unresolvable, extent_of
 from insulate.insulation.resolved.level_set import CutCoat, greatest_volume
 from insulate.insulation.resolved.naming import Naming
-from insulate.insulation.resolved.search import DEFAULT_ERROR, Laid, Search
-from insulate.insulation.resolved.trial import Trial, evaluator_for
+from insulate.insulation.resolved.search import Laid, Search, default_error
+from insulate.insulation.resolved.trial import Trial, evaluator_for, step_tolerance
 from insulate.insulation.thin_layer import ThinLayer, error
 from insulate.insulation.verdicts import not_converged
 from insulate.mesh.geometry.distance import Surface
+from insulate.model.air import Air
 from insulate.model.answer import Answer
 from insulate.model.insulation import (
     INSULANT_CAPACITY,
@@ -70,7 +73,7 @@ class ResolvedCoat(Insulation[Problem, Found]):
         return replace(self, time_limit=_TIME_LIMIT_OF_MANY)
 
     def noise(self, problem: Problem) -> float:
-        return DEFAULT_ERROR[problem.body.dim]
+        return default_error(problem)
 
     def uniform_thickness(self, solution: Found) -> float:
         return solution.offset or 0.0
@@ -366,18 +369,28 @@ class ResolvedCoat(Insulation[Problem, Found]):
             )
 
     def cooling_curves(self, solution: Found) -> dict[str, list[float]]:
-        naming, times = Naming(solution.problem), curves.times_for(solution)
-        found, insulant = [], (self.insulant_conductivity, self.insulant_capacity)
-        for coat in (solution.coat, solution.uniform_coat):
+        problem, found = solution.problem, list[curves.Curves]()
+        naming, times = Naming(problem), curves.times_for(solution)
+        insulant = self.insulant_conductivity, self.insulant_capacity
+        degree = 2 if problem.is_stepped else _CURVE_DEGREE[problem.body.dim]
+        for coat in [solution.coat, solution.uniform_coat][
+            : 1 + (solution.coat is not solution.uniform_coat)
+        ]:
             mesh = copy.copy(coat.body if coat else solution.body)
             mesh.traits = mesh.traits if coat else naming.traits(mesh.traits)
-            both = naming.on_both(solution.problem, mesh, *insulant)
+            both = naming.on_both(problem, mesh, *insulant)
+            if both.has_air:
+                box = tightest_box(mesh, Envelope.of_body(problem))
+                both = replace(both, imposed=both.changing_air(partial(Air.around, box=box)))
             with ExitStack() as stack:
-                evaluator = evaluator_for(
-                    stack, both, None, _CURVE_DEGREE[both.body.dim], tolerance=curves.TOLERANCE
-                )
-                found.append(curves.of_response(evaluator.uniform, times))
-        return curves.named(times, *found)
+                evaluator = evaluator_for(stack, both, None, degree, tolerance=curves.TOLERANCE)
+                if problem.is_stepped:
+                    evaluator.times[True] = times[-1]
+                    run = evaluator.uniform.stepped(step_tolerance(2 * default_error(problem)))
+                    found.append(run.curves(times))
+                else:
+                    found.append(curves.of_response(evaluator.uniform, times))
+        return curves.named(times, found[0], found[-1])
 
     def in_physical_units(
         self, solution: Found, scales: Scales
@@ -401,7 +414,7 @@ class ResolvedCoat(Insulation[Problem, Found]):
 
 def _suits_thin_layer(problem: Problem) -> bool:
     """Whether the thin model could take the coat's place. A meshed layer may store no heat."""
-    return problem.is_linear and not problem.body.traits.layers
+    return problem.is_linear and not (problem.body.traits.layers or problem.has_real_cooling)
 
 
 def _outcome(

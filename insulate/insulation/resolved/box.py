@@ -4,8 +4,9 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.spatial import ConvexHull
 
-from insulate.insulation.resolved.level_set import CutCoat
+from insulate.insulation.resolved.envelope import Envelope
 from insulate.mesh import simplex
+from insulate.mesh.body import Body
 from insulate.mesh.geometry.surface import sides_round
 from insulate.model.air import Box
 from insulate.runtime.parallel import count
@@ -15,13 +16,12 @@ _PARALLEL = 0.99  # the cosine from which a side of the box lies in a plane of s
 _AS_SHORT = 1.05
 
 
-def tightest_box(coat: CutCoat) -> Box:
+def tightest_box(both: Body, envelope: Envelope) -> Box:
     """The box round the coat, or round the body if it has none. Collective.
 
     A side between two planes of symmetry is cut. One that ends at a single plane is doubled, as in
     half of a pipe, unless another side is shorter: that plane is then a cut through a branch.
     """
-    both, envelope = coat.mesh, coat.envelope
     cells = both.cell_tags == envelope.naming.coat_tag
     sides = sides_round(both, cells) if count(both.comm, cells) else both.boundary
     points = np.vstack(both.comm.allgather(both.points[np.unique(both.facets(sides))]))

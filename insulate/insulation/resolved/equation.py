@@ -17,8 +17,10 @@ from insulate.fem.lagrange import LagrangeBody
 from insulate.fem.multigrid import Multigrid, TwoLevel, factorised
 from insulate.fem.operators import Matrix
 from insulate.fem.weak_form import Residual
+from insulate.model.coat import Coat
 from insulate.model.conditions import INSULANT
-from insulate.model.problem import Problem
+from insulate.model.forms import piecewise_constant
+from insulate.model.problem import Exposure, Problem
 from insulate.model.response import Temperature
 from insulate.runtime.jit import compile_form
 from insulate.runtime.parallel import count, greatest, least, total
@@ -49,8 +51,10 @@ class CoatEquation(HeatEquation):
     Jacobian if every law is linear.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, is_stepped: bool = False) -> None:
+        """One that ``is_stepped`` is solved with a new diagonal some hundred times."""
         super().__init__(problem)
+        self._is_stepped = is_stepped
         assert isinstance(problem.body, LagrangeBody)
         self.body, self.residual, self.is_linear = (
             problem.body,
@@ -70,6 +74,21 @@ class CoatEquation(HeatEquation):
         self._storage = self.residual.storage(capacity)
         self._terms = [*self._conduction, *self._exchange.values()]
         self._assembled_at: np.ndarray | None = None
+
+    @cached_property
+    def in_cooling(self) -> "CoatEquation":  # type: ignore[override]
+        """Time steps get an equation of their own, since they change its ambients and its state."""
+        problem = self.problem.in_cooling() if self.problem.has_real_cooling else self.problem
+        if problem.imposed == self.problem.imposed and not problem.is_stepped:
+            return self
+        found = CoatEquation(problem, problem.is_stepped)
+        found.tolerance, found.reduction = self.tolerance, self.reduction
+        return found
+
+    def set_ambient(self, exposure: Exposure, temperature: float) -> None:
+        self.boundary.outside[self.boundary.entries[exposure]] = temperature
+        if exposure in self.residual.outsides:
+            self.residual.outsides[exposure].value = temperature
 
     def _at(self, u: np.ndarray, forms: Forms) -> np.ndarray:
         """The sum of these linear forms at the temperature u."""
@@ -138,7 +157,8 @@ class CoatEquation(HeatEquation):
         size = greatest(self.comm, diagonal) * 1e-6
         petsc.set_diagonal(operator, np.where(is_coupled, diagonal, size))
         small, solver = _REGULARISATION * diagonal, None
-        if body.comm.allreduce(int(is_coupled.sum())) <= _MOST_FACTORISED[body.dim]:
+        most = _MOST_FACTORISED[body.dim] * (body.dim == 2 or not self._is_stepped)
+        if body.comm.allreduce(int(is_coupled.sum())) <= most:
             solver = factorised(operator)
         if solver is None and body.degree > 1:
             solver = TwoLevel(operator, small, body.from_linear())
@@ -169,15 +189,15 @@ class CoatEquation(HeatEquation):
             found[own] *= np.interp(values.mean(axis=1), samples, factors)
         return found
 
-    def linearise(self, u: np.ndarray) -> bool:
+    def linearise(self, u: np.ndarray, anew: bool = False) -> bool:
         """Take the products with the Jacobian at this temperature.
 
         The ``stiffness`` only preconditions those, and is assembled anew only if the temperature
-        has moved far since. Returns whether it was.
+        has moved far since, or if that is asked for. Returns whether it was.
         """
         self._state = u.copy()
         self._at(u, [])
-        if self._assembled_at is not None:
+        if self._assembled_at is not None and not anew:
             moved, size = (
                 total(self.comm, abs(each).sum()) for each in (u - self._assembled_at, u)
             )
@@ -250,14 +270,28 @@ class CoatEquation(HeatEquation):
             forces += sum(map(petsc.vector, self._shape_forms[int(rate == 0) :]))
         return forces.reshape(-1, linear.dim)
 
+    @cached_property
+    def _lumped_storage(self) -> tuple[dolfinx.fem.Function, dolfinx.fem.Form]:
+        density = piecewise_constant(self.body, np.zeros(len(self.body.cells)))
+        dx = self.body.dx(Coat(self.body.linear, {}).cells, 1)
+        return density, compile_form(self._moved(density * dx))
+
+    def storage_derivative(self, by_cell: np.ndarray) -> np.ndarray:
+        """The same derivative of the integral over the coat of a number in each cell."""
+        density, form = self._lumped_storage
+        density.x.array[density.function_space.dofmap.list[: len(by_cell), 0]] = by_cell
+        return petsc.vector(form).reshape(-1, self.body.dim)
+
     def _discard(self, *names: str) -> None:
-        self._diagonal_of.clear()
+        self.forget_diagonals()
         for name in names:
             if name in self.__dict__:
                 self.__dict__.pop(name).destroy()
 
     def destroy(self) -> None:
         super().destroy()
+        if (cooling := self.__dict__.pop("in_cooling", self)) is not self:
+            cooling.destroy()
         self._discard("multigrid", "stiffness", "mass_matrix")
 
 

@@ -22,7 +22,7 @@ from insulate.mesh.geometry.surface import Patch
 from insulate.mesh.raw import Projection
 from insulate.mesh.refinement.refine import move_unfolded, onto_geometry
 from insulate.mesh.simplex import unit
-from insulate.model.conditions import INSULANT, ConductivityLaw, SurfaceCondition
+from insulate.model.conditions import INSULANT, RegionCondition, SurfaceCondition
 from insulate.model.conditions.bare import Bare, Jacketed
 from insulate.model.problem import Problem, surface_tags_of
 from insulate.runtime.parallel import count
@@ -77,10 +77,8 @@ def with_layer(problem: Problem, layer: Layer) -> Problem:
 
 def _host_of(problem: Problem, surfaces: Sequence[str]) -> tuple[Problem, list]:
     """The problem whose coat is the layer, and the conditions that hold again once it is laid."""
-    laws = [each for each in problem.conductivity_laws if each.region == INSULANT]
-    imposed = [
-        each for each in problem.imposed if not (isinstance(each, ConductivityLaw) and each in laws)
-    ]
+    laws = [each for each in problem.having(RegionCondition) if each.region == INSULANT]
+    imposed = [each for each in problem.imposed if all(each is not law for law in laws)]
     if not surfaces:
         return replace(problem, imposed=tuple(imposed)), laws
     body, exposures = copy.copy(problem.body), problem.exposure_by_tag()

@@ -16,12 +16,13 @@ from insulate.model.coat import tag_offsets
 from insulate.model.conditions import (
     INSULANT,
     Condition,
-    ConductivityLaw,
+    RegionCondition,
     SurfaceCondition,
     SurfaceProperty,
 )
 from insulate.model.conditions.adiabatic import Adiabatic
 from insulate.model.conditions.bare import Bare, Jacketed
+from insulate.model.conditions.cooling import SurfaceInService
 from insulate.model.conditions.heaters import BuriedPad, HeatingPad
 from insulate.model.conditions.materials import Conductivity, InsulantCapacity
 from insulate.model.conditions.stirred import Stirred
@@ -127,7 +128,9 @@ class Naming:
         for each in (*problem.imposed, *(each for each in own if each.surface in names)):
             if isinstance(each, HeatingPad):
                 imposed.append(BuriedPad(self._pads[each.surface], each.value))
-            elif isinstance(each, ConductivityLaw) and each.region == INSULANT:
+            elif isinstance(each, SurfaceInService) and each.surface in self._pads:
+                imposed += [each, SurfaceInService(self._pads[each.surface])]
+            elif isinstance(each, RegionCondition) and each.region == INSULANT:
                 imposed.append(replace(each, region=self.coat))
             elif not isinstance(each, SurfaceCondition | SurfaceProperty) or present.intersection(
                 surface_tags_of(both, each.surface)  # the coat may have closed over a face

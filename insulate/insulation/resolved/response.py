@@ -3,6 +3,8 @@
 The derivative is the exact one of the discrete problem, as the cuts slide along their edges.
 """
 
+import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -11,6 +13,7 @@ import numpy as np
 from insulate.errors import InputError, Key
 from insulate.fem import petsc
 from insulate.fem.boundary import Boundary
+from insulate.fem.enthalpy import Enthalpy
 from insulate.fem.heat_equation import StateAdjointPairs
 from insulate.fem.isothermal import IsothermalRegion, vertices_of
 from insulate.fem.lagrange import Weighted
@@ -19,6 +22,7 @@ from insulate.insulation.resolved.equation import CoatConduction, CoatEquation
 from insulate.insulation.resolved.face_flows import heat_by_face
 from insulate.insulation.resolved.jacket import Jacket
 from insulate.insulation.resolved.level_set import CutCoat
+from insulate.insulation.resolved.stepped_cooling import SteppedCooling
 from insulate.insulation.response import (
     TOLERANCE,
     FieldResponse,
@@ -35,6 +39,8 @@ from insulate.runtime.parallel import combine, count, greatest, least, total
 from insulate.solvers.soft_minimum import SoftMinimum
 
 _NORM = 40  # the p-norm of the jacket's temperature that a descent lowers
+ROUGH_STEPS = 4e-3
+"""The tolerance of a descent's time steps."""
 _AVERAGINGS = 40  # each reaches one facet further, and together they spread over about five
 
 
@@ -61,6 +67,8 @@ class CoatEvaluator(GoalEvaluator):
         self.in_coat, self.in_body = parts.cells, parts.body_cells
         self.conduction = CoatConduction(equation)
         self.uniform = CoatResponse(self, tolerance=tolerance)
+        self.step_tolerance = ROUGH_STEPS
+        """That of each time step, if the body cools by steps."""
 
     def continue_from(self, other: "CoatEvaluator") -> None:
         """Take as guesses what another evaluator has found on the same cells, in any degree."""
@@ -76,9 +84,10 @@ class CoatEvaluator(GoalEvaluator):
         self.vertices = np.intersect1d(self.vertices, self.equation.body.vertex_nodes)
 
     def refuse_sealed_pieces(self) -> None:
-        body, conduction, boundary = self.equation.body, self.conduction, self.equation.boundary
+        conduction = self.uniform.cooling  # which has no more ways out than that in service
+        body, boundary = self.equation.body, conduction.boundary
         leaks = conduction.held | (boundary.summed(np.isfinite(conduction.resistance)) > 0)
-        linear = replace(self.equation.problem, body=body.linear)
+        linear = replace(conduction.equation.problem, body=body.linear)
         refuse_sealed_pieces(linear, np.flatnonzero(leaks[body.vertex_nodes]))
 
     @cached_property
@@ -151,9 +160,9 @@ class CoatResponse(FieldResponse):
 
     @cached_property
     def _with_held_body(self) -> tuple[CoatConduction, np.ndarray]:
-        """The coat starts from its steady profile over the body's first temperature."""
-        in_body, voids = self.evaluator.in_body, []
-        own = vertices_of(self._problem, self._body.cells[in_body])
+        """What has no first temperature of its own starts from its steady profile over the rest."""
+        in_body, voids, starts = self.evaluator.in_body, [], self._starts_by_cell()
+        own = vertices_of(self._problem, self._body.cells[in_body | ~np.isnan(starts)])
         held = IsothermalRegion(Key("start_temperature"), in_body, own, self.evaluator.start)
         for region in self._equation.isothermal_regions:
             if count(self._comm, region.vertices & own):
@@ -161,18 +170,44 @@ class CoatResponse(FieldResponse):
             else:
                 voids.append(region)
         conduction = CoatConduction(self._equation, [held, *voids])
+        if self._problem.region_starts:
+            cooling = self._equation.in_cooling
+            mixed = Enthalpy(cooling.problem, cooling.isothermal_regions).mixed(starts)
+            conduction.hold_at(np.where(np.isnan(mixed), self.evaluator.start, mixed))
         return conduction, self._solved("start", lambda guess: conduction.steady(0.0 * own, guess))
+
+    def _starts_by_cell(self) -> np.ndarray:
+        """The first temperature that is given for each cell, or NaN."""
+        found = np.where(self.evaluator.in_body, self.evaluator.start, np.nan)
+        for each in self._problem.region_starts:
+            found[self._problem.cells_of(each.region)] = each.temperature
+        return found
+
+    @cached_property
+    def cooling(self) -> CoatConduction:  # type: ignore[override]
+        equation = self._equation.in_cooling
+        return self.conduction if equation is self._equation else CoatConduction(equation)
 
     @cached_property
     def _stores_heat(self) -> bool:
         return bool(count(self._comm, self._problem.capacities()[~self.evaluator.in_body]))
 
     def _first_profile(self) -> np.ndarray | None:
+        if self._problem.starts_steady:
+            return self.steady
         return self._with_held_body[1] if self._stores_heat else None
+
+    def _gradient_by_start(self, load: np.ndarray) -> np.ndarray | float:
+        """The gradient of load . u(0), since the first profile changes with the coat too."""
+        if (profile := self._first_profile()) is None:
+            return 0.0
+        conduction = self.conduction if self._problem.starts_steady else self._with_held_body[0]
+        return -self.derivative(StateAdjointPairs.of(conduction.adjoint(load), profile))
 
     def at_start(self) -> tuple[np.ndarray, np.ndarray | None]:
         conduction, u = self._with_held_body
-        if count(self._comm, self.conduction.held & conduction.in_held_region):
+        is_uneven = bool(self._problem.region_starts)
+        if is_uneven or count(self._comm, self.conduction.held & conduction.in_held_region):
             return u, None
         return u, conduction.heat_flows(u, np.zeros(len(u))).leaving
 
@@ -185,18 +220,73 @@ class CoatResponse(FieldResponse):
         """The time constant of the body's heat, behind its coat and its own depth."""
         (conduction, u), both = self._with_held_body, self._body.linear
         lost = abs(conduction.heat_flows(u, np.zeros(len(u))).lost / (self.evaluator.start or 1))
-        sums = [self._equation.lumped_mass, both.cell_volumes(), self._boundary.weights]
+        stored = self._equation.lumped_mass
+        if self._problem.has_real_cooling:
+            stored = self._problem.capacities() * both.cell_volumes()
+        sums = [stored, both.cell_volumes(), self._boundary.weights]
         capacity, volume, surface = total(self._comm, [each.sum() for each in sums]).tolist()
         return (capacity or volume) * (volume / surface**2 + (1 / lost if lost else 0))
 
     def _timed_gradient(self, load: np.ndarray, time: float) -> np.ndarray:
         pairs, first = self.transient.pairs(load, time)
-        gradient = -self.derivative(pairs)
-        if self._stores_heat:  # the first profile changes with the coat too
-            conduction, profile = self._with_held_body
-            adjoint = conduction.adjoint(self._equation.mass_matrix.apply(first))
-            gradient -= self.derivative(StateAdjointPairs.of(adjoint, profile))
-        return gradient
+        equation = self._equation.in_cooling
+        gradient = -self._coat.gradient(equation.shape_derivative(pairs))
+        return gradient + self._gradient_by_start(equation.mass_matrix.apply(first))
+
+    def stepped(self, tolerance: float, times: Sequence[float] = ()) -> SteppedCooling:
+        """A new run by time steps, to this tolerance or else through these times."""
+        evaluator = self.evaluator
+        first = self.steady if self._problem.starts_steady else self._with_held_body[1]
+        guess = min(filter(None, evaluator.times.values()), default=None) or self._guessed_time()
+        return SteppedCooling(evaluator, self._equation.in_cooling, first, guess, tolerance, times)
+
+    @cached_property
+    def run(self) -> SteppedCooling:
+        """The run that its times are read from."""
+        return self.stepped(self.evaluator.step_tolerance)
+
+    def time_to_limit(self, worst: bool) -> GoalValue:
+        if not self._problem.is_stepped:
+            return super().time_to_limit(worst)
+        run, evaluator, judged = self.run, self.evaluator, self.evaluator.vertices
+        if (reached := run.limit(worst)) is None:
+            raise run.never_reached(worst) or self._never_reached(worst, run.at(math.inf))
+        evaluator.times[worst], temperature = reached.time, run.at(reached.time)
+        is_pointwise = worst and self._problem.share_limit is None
+        soft, smooth = self._soft_at(judged) if is_pointwise else self._soft, reached
+
+        def margins(number: int) -> np.ndarray:
+            return evaluator.margins(run.history[number].now.u[judged])
+
+        if is_pointwise and soft.width and reached.time:
+            smooth = run.crossing(lambda n: soft(margins(n)), reached.last)  # type: ignore[assignment]
+        if smooth is None or not smooth.time:
+            time = math.inf if smooth is None else 0.0
+            return GoalValue(reached.time, time, lambda: 0 * self._coat.thickness, temperature)
+
+        def load(number: int) -> np.ndarray:
+            """The derivative of the margin by the temperature of one level."""
+            u = run.history[number].now.u
+            if is_pointwise:
+                return self._at_judged(soft.weights(margins(number)) * evaluator.sides(u[judged]))
+            if self._problem.share_limit is not None:
+                return evaluator.timed_side * run.melted_gradient(u)
+            return evaluator.sides(np.array(run.readings[number].mean)) * evaluator.by_capacity
+
+        def gradient() -> np.ndarray:
+            numbered = enumerate(-smooth.weights / smooth.slope)
+            loads = {smooth.last - back: each * load(smooth.last - back) for back, each in numbered}
+            forces, by_first = run.backwards(loads)
+            return self._coat.gradient(forces) + self._gradient_by_start(by_first)
+
+        weights = (
+            soft.weights(evaluator.margins(run.at(smooth.time)[judged])) if is_pointwise else None
+        )
+        candidates = (judged, evaluator.margins(temperature[judged])) if is_pointwise else None
+        per_kelvin = 1 / abs(smooth.slope)
+        return GoalValue(
+            reached.time, smooth.time, gradient, temperature, per_kelvin, weights, candidates
+        )
 
     def heat_by_face(self) -> dict[str, float] | None:
         problem, naming, in_body = self._problem, self._coat.envelope.naming, self.evaluator.in_body

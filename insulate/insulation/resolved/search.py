@@ -49,12 +49,14 @@ from insulate.solvers.adjoint_descent import MAX_ITERATIONS
 # Each pair is by dimension.
 DEFAULT_ERROR = {2: 7e-4, 3: 8e-3}
 """The estimated error at which refinement stops without a tolerance."""
+_STEPPED_ERROR = {2: 5e-3, 3: 0.03}  # the same for a time that takes time steps
 # What is wanted of a time, and of the jacket's worst temperature, where they are not the goal.
 _TIME_ERROR, _JACKET_ERROR = 1e-2, {2: 7e-4, 3: 4e-3}
 _BENT_JACKET_ERROR = 4e-3  # under a conductivity by temperature, whose profile takes more cells
 _SHAPED_JACKET_ERROR = {2: 5e-3, 3: 0.03}  # of a best coat, whose dents move from mesh to mesh
 DESCENT_DEGREE = {2: 2, 3: 1}
 _DESCENT_ERROR = {2: 2.5e-3, 3: 1.2e-2}  # about that of a descent's cells, without a tolerance
+_STEPPED_DESCENT_ERROR = 0.02  # that of its linear cells and its long time steps
 _DESCENT_VERTICES = 60_000  # the coat keeps its shape beyond it, or half of it for a goal in time
 _BETWEEN_DESCENTS = {2: 2.0, 3: 3.0}  # the envelope grows so much before the next descent
 # An error that falls by no more than this factor in so many levels is taken to stay. A tolerance
@@ -78,6 +80,12 @@ _SAME_VOLUME = 1e-6  # relative: a coat whose volume changes less by curving is 
 
 Laid = tuple[CutCoat, CoatSpace | FaceCoats | None]
 """A coat, with the space that it comes from if its volume is given."""
+
+
+def default_error(problem: Problem) -> float:
+    """The estimated error of the goal at which refinement stops without a tolerance."""
+    is_stepped = problem.goal.is_timed and problem.is_stepped
+    return (_STEPPED_ERROR if is_stepped else DEFAULT_ERROR)[problem.body.dim]
 
 
 class Search:
@@ -104,16 +112,20 @@ class Search:
             time.perf_counter(),
         )
         self.envelope = self._first = envelope or Envelope.around(problem)
-        self.error = tol or DEFAULT_ERROR[self._dim]
+        self.error = tol or default_error(problem)
+        of_times = max(_TIME_ERROR, _STEPPED_ERROR[self._dim] * problem.is_stepped)
         of_jacket = _BENT_JACKET_ERROR if problem.conductivity_laws else _JACKET_ERROR[self._dim]
         self._wanted = {
-            goal: max(tol or 0, _TIME_ERROR if goal.is_timed else of_jacket)
+            goal: max(tol or 0, of_times if goal.is_timed else of_jacket)
             for goal in GOALS.values()
             if (goal.is_timed or (goal.reads_jacket and not envelope)) and goal.applies(problem)
         } | {problem.goal: self.error}
         """The relative errors that refinement aims at: the goal's, the jacket's and the times'."""
         if problem.goal.reads_jacket:
             self._wanted[JACKET] = tol or _JACKET_ERROR[self._dim]
+        self._is_stepped = problem.goal.is_timed and problem.is_stepped
+        if problem.goal.is_timed and problem.has_real_cooling:
+            self._wanted.pop(JACKET, None)  # each level would cost a run
         self.levels: list[dict[str, float]] = []
         self.warming = False
         self.notes: list[str] = []
@@ -158,7 +170,10 @@ class Search:
         if not both.has_air:
             return both
         return replace(
-            both, imposed=both.changing_air(partial(Air.around, box=box or tightest_box(coat)))
+            both,
+            imposed=both.changing_air(
+                partial(Air.around, box=box or tightest_box(coat.mesh, coat.envelope))
+            ),
         )
 
     def _prepare(self, evaluator: CoatEvaluator) -> None:
@@ -180,12 +195,12 @@ class Search:
             self._last = None
             self._free(self._cheap)
             if self._box is None and self.problem.has_air:
-                self._box = tightest_box(coat)
+                self._box = tightest_box(coat.mesh, coat.envelope)
             found = evaluator_for(
                 self._cheap,
                 self._on_both(coat, self._box),
                 coat,
-                degree or DESCENT_DEGREE[self._dim],
+                degree or (1 if self._is_stepped else DESCENT_DEGREE[self._dim]),
             )
             found.keep_to_vertices()
             self._prepare(found)
@@ -407,6 +422,8 @@ class Search:
             return thickness_on_body(self.problem, space.coat(layer)) / self._insulant[0]
 
         goal, error = self.problem.goal, self._tol or _DESCENT_ERROR[self._dim]
+        if self._is_stepped:
+            error = max(error, _STEPPED_DESCENT_ERROR)
         saving = Saving(checkpointer, state, self.problem.body, on_body)
         most, sense = settings.max_iterations or MAX_ITERATIONS, goal.sense(self.warming)
         outcome = descend(goal, sense, space, starts, self.evaluator, error, most, saving)

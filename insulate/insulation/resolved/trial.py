@@ -23,7 +23,8 @@ from insulate.insulation.resolved.curving import Curving
 from insulate.insulation.resolved.equation import CoatEquation
 from insulate.insulation.resolved.films import STRENGTHS, films
 from insulate.insulation.resolved.level_set import CutCoat
-from insulate.insulation.resolved.response import CoatEvaluator
+from insulate.insulation.resolved.response import ROUGH_STEPS, CoatEvaluator
+from insulate.insulation.resolved.stepped_cooling import SteppedCooling
 from insulate.insulation.response import TOLERANCE
 from insulate.mesh import simplex
 from insulate.model.air import Air
@@ -53,12 +54,21 @@ _DEEPEST_DENT = 0.1  # of its rise: the linear estimate of a misfit's effect is 
 # counts as off by the first of these times the fourth power of that ratio, up to the second.
 _UNCROSSED, _MOST_UNCROSSED = 1e-3, 0.5
 _TIED = 4.0  # a point that is within so many errors of the worst one may truly be the worst
+_STEPS = 1.0
+_LONGER_STEPS = 8.0  # times the tolerance, which doubles the steps and quadruples their error
+_MOMENTS = 6  # at which two runs by time steps are compared, to see where their cells differ
+_TIMES = [goal for goal in GOALS.values() if goal.is_timed]
 JACKET = next(goal for goal in GOALS.values() if goal.reads_jacket)
 
 
 def degree_for(tolerance: float) -> int:
     """The degree of the elements whose figures are reported."""
     return DEGREE - (tolerance >= _LOOSE)
+
+
+def step_tolerance(error: float) -> float:
+    """The tolerance of time steps that leave about a third of this relative error in a time."""
+    return min(_STEPS * error**1.5, ROUGH_STEPS)
 
 
 def evaluator_for(
@@ -101,6 +111,8 @@ class Trial:
         )
         self._lower.equation.tolerance = self.evaluator.equation.tolerance = tolerance / 100
         self.evaluator.equation.reduction, self._nodes = _REDUCTION, self.evaluator.equation.body
+        for each in (self._lower, self.evaluator):
+            each.step_tolerance = step_tolerance(min(wanted.get(x, 1) for x in _TIMES))
         prepare(self._lower)
         self.value = self._both(both.goal)[1].value
         self.values: dict[Goal, float] = {}
@@ -179,10 +191,22 @@ class Trial:
         error = self._estimate(abs(own - lower), abs(own)) / abs(own) + of_dents
         if goal.reads_jacket:
             error = max(error, self._ripple)
-        if goal.is_timed and goal.pointwise:
+        if goal.is_timed and self._problem.is_stepped and own:
+            error += self._error_of_steps(goal, lower)
+        elif goal.is_timed and goal.pointwise:
             cells = crossing_time(self.evaluator, self._both(goal)[1]) / own
             error = max(error, min(_UNCROSSED * cells**2, _MOST_UNCROSSED))
         return error
+
+    @cached_property
+    def _rough_run(self) -> SteppedCooling:
+        return self._lower.uniform.stepped(_LONGER_STEPS * self._lower.step_tolerance)
+
+    def _error_of_steps(self, goal: Goal, time: float) -> float:
+        """A time's relative error from its steps, by what steps of twice their length change."""
+        rough = self._rough_run.limit(goal.pointwise)
+        change = 1.0 if rough is None else abs(rough.time / time - 1)
+        return max(change / 2, (self._lower.step_tolerance / _STEPS) ** (2 / 3) / 3)
 
     def _estimate(self, change: float, size: float) -> float:
         """The absolute error of a figure of about this size, which the last degree changed so."""
@@ -190,11 +214,17 @@ class Trial:
         least_change = max(_LEAST_SHARE * of_cells, self._tolerance) * size
         return float(_LEFT[self._nodes.degree] * max(change, least_change) + of_geometry * size)
 
+    @property
+    def _equation(self) -> CoatEquation:
+        """The equation that the goal is read from."""
+        equation = self.evaluator.equation
+        return equation.in_cooling if self._goal.is_timed else equation
+
     @cached_property
     def _energy_form(self) -> tuple[dolfinx.fem.Function, dolfinx.fem.Form, np.ndarray]:
         nodes, u = self._nodes, dolfinx.fem.Function(self._nodes.space)
         by_cell = dolfinx.fem.functionspace(nodes.mesh, ("DG", 0))
-        dx = nodes.dx(self.evaluator.equation.conductivity != 0, 2 * nodes.degree - 2)
+        dx = nodes.dx(self._equation.conductivity != 0, 2 * nodes.degree - 2)
         form = compile_form(ufl.dot(nodes.grad(u), nodes.grad(u)) * ufl.TestFunction(by_cell) * dx)
         return u, form, by_cell.dofmap.list[: len(nodes.cells), 0]
 
@@ -202,17 +232,21 @@ class Trial:
         """The integral of k |grad u|^2 over each cell, for values at the cubic nodes."""
         u, form, cells = self._energy_form
         u.x.array[:] = self._nodes.with_ghosts(values)
-        return abs(petsc.vector(form)[cells]) * self.evaluator.equation.conductivity
+        return abs(petsc.vector(form)[cells]) * self._equation.conductivity
 
     @cached_property
     def _conduction_energies(self) -> np.ndarray:
-        u, equation = self._both(self._goal)[1].temperature, self.evaluator.equation
+        u, equation = self._both(self._goal)[1].temperature, self._equation
         nominal = np.where(equation.conductivity > 0, equation.conductivity, 1)
         return self._energies(u) * equation.conductivity_at(u) / nominal
 
     @cached_property
     def energy(self) -> float:
         """The energy of the goal's temperature: that of conduction, with the surface's."""
+        if (
+            self._goal.is_timed and self._problem.has_real_cooling
+        ):  # its surface is not the steady one
+            return float(total(self._comm, self._conduction_energies.sum()))
         conduction, u = self.evaluator.conduction, self._both(self._goal)[1].temperature
         excess, leaving = conduction.excess(u), conduction.exchanged(u)
         if not self._goal.has_temperature:  # a mode knows nothing of the ambients
@@ -298,13 +332,22 @@ class Trial:
 
     def _weighted(self, goal: Goal, error: float) -> np.ndarray:
         """In each cell, the product of the errors of the temperature and of the goal's adjoint."""
-        own, equation = self._both(goal)[1], self.evaluator.equation
+        (lower, own), response = self._both(goal), self.evaluator.uniform
+        if goal.is_timed and self._problem.is_stepped:  # a front errs wherever it has been
+            moments = (np.arange(_MOMENTS) + 1) / _MOMENTS
+            theirs = (self._lower.uniform.run.at(each * lower.value) for each in moments)
+            fields = (response.run.at(each * own.value) for each in moments)
+            return sum(
+                self._energies(u - self._raised(v)) for u, v in zip(fields, theirs, strict=True)
+            )
+        conduction = response.cooling if goal.is_timed else response.conduction
+        equation = conduction.equation
         equation.tolerance = _ROUGH  # this coat is about to be given up
         if own.candidates is not None:  # every point that may be the worst needs its cells
             (nodes, values), load = own.candidates, np.zeros(self._nodes.owned)
             margin = _TIED * error * abs(own.value) / own.per_kelvin
             load[nodes] = values <= least(self._comm, values) + margin
-            adjoint = self.evaluator.conduction.solve(load, _ROUGH, equation.shift * goal.is_timed)
+            adjoint = conduction.solve(load, _ROUGH, equation.shift * goal.is_timed)
         elif own.adjoint is not None:
             adjoint = own.adjoint()
         else:
@@ -411,8 +454,21 @@ class Trial:
             errors["values"][key] = max(errors["values"][key], doubt)
 
 
+def _of_steps(evaluator: CoatEvaluator, values: dict[str, float]) -> dict[str, float]:
+    """How well the heat balances over the run, and the share that has melted at the limit."""
+    run, problem = evaluator.uniform.run, evaluator.equation.problem
+    last = run.history[len(run.readings) - 1].now
+    found = {"energy_imbalance": run.stepper.imbalance(run.history[0].now, last)}
+    if "holding_time" in values and any(each.storage.melting for each in problem.storing_regions):
+        times, melted = zip(*((each.time, each.melted) for each in run.readings), strict=True)
+        found["melted"] = float(np.interp(values["holding_time"], times, melted))
+    return found
+
+
 def _readings(evaluator: CoatEvaluator) -> dict[str, Any]:
     found = readings(evaluator, evaluator.uniform)
+    if evaluator.equation.problem.is_stepped:
+        found["values"] |= _of_steps(evaluator, found["values"])
     if evaluator.equation.problem.states_temperatures:
         found["temperature_by_face"] = evaluator.uniform.temperature_by_face()
         if evaluator.equation.body.traits.layers:

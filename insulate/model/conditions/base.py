@@ -43,6 +43,10 @@ class Condition:
     """Whether it still holds while the body cools."""
     fits_quotient: ClassVar[bool] = True
     """Whether the Rayleigh quotient of a `QuotientGoal` takes account of it."""
+    is_of_cooling: ClassVar[bool] = False
+    """Whether it describes cooling in time beyond an even start, an even ambient and one limit."""
+    needs_steps: ClassVar[bool] = False
+    """Whether cooling under it takes time steps, even where every law is linear."""
     limits_coat: ClassVar[bool] = False
     """Whether it says where a resolved coat may lie, and has no part in the heat equation."""
 

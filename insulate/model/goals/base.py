@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from insulate.errors import Conflict, InputError, Key
 from insulate.model.conditions import Condition
+from insulate.model.conditions.cooling import SteadyStart
 from insulate.model.quantity import Quantity
 from insulate.model.response import GoalValue, Response
 from insulate.model.scales import Scales
@@ -153,13 +154,14 @@ class SteadyGoal(Goal):
 class TimedGoal(Goal):
     """The time that a body takes from its start temperature to its end temperature."""
 
-    maximise = is_timed = needs_linearity = True
+    maximise = is_timed = True
     extremes = ("shortest", "longest")
 
     def check(self, conditions: Sequence[Condition]) -> None:
         if (end := Key("end_temperature")) not in (each.key for each in conditions):
             raise Conflict(f"the {self.quantity.label} needs {{}}", end)
-        if switched_off := [each.key for each in conditions if not each.stays_on]:
+        starts_steady = any(isinstance(each, SteadyStart) for each in conditions)
+        if switched_off := [x.key for x in conditions if not (x.stays_on or starts_steady)]:
             raise Conflict(
                 f"{{}} is switched off while the body cools, and has no part in the "
                 f"{self.quantity.label}. Remove it, or give a heater that stays on as {{}}",
@@ -168,4 +170,4 @@ class TimedGoal(Goal):
             )
 
     def applies(self, problem: ThermalSetup) -> bool:
-        return problem.end_temperature is not None and problem.is_linear
+        return problem.end_temperature is not None

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from insulate.errors import InputError
+from insulate.errors import Conflict, InputError
 from insulate.model.conditions import Condition
 from insulate.model.goals.base import QuotientGoal
 from insulate.model.quantity import Quantity
@@ -35,9 +35,11 @@ class DecayRate(QuotientGoal):
     def check(self, conditions: Sequence[Condition]) -> None:
         if not all(condition.stays_on for condition in conditions):
             raise InputError("the time constant as a goal cannot be combined with a source")
+        if unfit := [condition.key for condition in conditions if condition.is_of_cooling]:
+            raise Conflict("the time constant cannot honour {}. Ask for the holding time", unfit)
 
     def applies(self, problem: ThermalSetup) -> bool:
-        return problem.is_linear
+        return problem.is_linear and not problem.has_real_cooling
 
     def measure(self, response: Response) -> GoalValue:
         return response.decay_rate()

@@ -113,6 +113,8 @@ def _from_zero(axes: Axes, values: np.ndarray) -> None:
 def cooling_figure(solution: Answer) -> Figure:
     """The curves of both layers in time. They often coincide, so their difference has a panel."""
     assert solution.cooling is not None
+    if "coldest" in solution.cooling:
+        return _real_cooling_figure(solution)
     read, curves = Readout(solution), {key: np.array(x) for key, x in solution.cooling.items()}
     time, in_time = read.series(TIME, curves["time"])
     limits = limits_of(solution) if "mean" in curves else None
@@ -160,6 +162,62 @@ def cooling_figure(solution: Answer) -> Figure:
     figure.align_ylabels()
     facts = f"{'warming' if read.warming else 'cooling'} from an even temperature"
     style.add_title(figure, solution.body.traits.name, f"{headline(solution)}\n{facts}")
+    return figure
+
+
+def _real_cooling_figure(solution: Answer) -> Figure:
+    """The coldest and the warmest point with the limits, under the ambient and over any melting.
+
+    The ambient has a panel of its own, since it may be far outside a narrow band.
+    """
+    assert solution.cooling is not None
+    read, curves = Readout(solution), {key: np.array(x) for key, x in solution.cooling.items()}
+    (time, in_time), problem = read.series(TIME, curves["time"]), solution.problem
+    heights = [1, 2.6, 1][: 2 + ("melted" in curves)]
+    figure = style.new_figure(6.8, 1.6 + 1.15 * sum(heights))
+    above, middle, *below = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+    unit = read.units.name("°C")
+    above.plot(time, read.shown(TEMPERATURE, curves["ambient"]), color=style.MUTED, linewidth=1.2)
+    above.set_ylabel(f"ambient ({unit})")
+    coats = {"": layer_name(solution)} | (
+        {} if is_uniform(solution) else {"uniform_": "uniform coat"}
+    )
+    is_even = np.allclose(curves["coldest"], curves["warmest"])
+    points = (
+        {"mean": ("", style.BLUE)}
+        if is_even
+        else {"warmest": ("warmest point, ", _WORST), "coldest": ("coldest point, ", style.BLUE)}
+    )
+    for twin, coat in coats.items():
+        line = _UNIFORM if twin else _BEST
+        for key, (label, colour) in points.items():
+            shown = read.shown(TEMPERATURE, curves[twin + key])
+            middle.plot(time, shown, label=label + coat, **line | {"color": colour})
+        for axes in below:
+            axes.plot(time, 100 * curves[twin + "melted"], **line | {"color": style.INK})
+    limit: dict[str, Any] = {"color": style.CRIMSON, "linewidth": 1}
+    if (share := problem.share_limit) is not None:
+        below[0].axhline(100 * (share if solution.warming else 1 - share), **limit)
+    else:
+        ends = [each for each in problem.band if np.isfinite(each)]
+        label = " to ".join(read.given(TEMPERATURE, each) for each in ends)
+        for each, name in zip(
+            ends, [f"{'band' if len(ends) == 2 else 'limit'}, {label}", ""], strict=False
+        ):
+            middle.axhline(read.shown(TEMPERATURE, each), label=name, **limit)
+        if len(ends) == 2:
+            middle.axhspan(
+                *read.shown(TEMPERATURE, np.array(ends)), color=style.CRIMSON, alpha=0.05
+            )
+    middle.set(ylabel=f"temperature ({unit})", xlim=(0, time[-1]))
+    for axes in below:
+        axes.set(ylabel="melted (%)", ylim=(-5, 105))
+    figure.axes[-1].set_xlabel(replace(in_time, label="time").axis_label)
+    for axes in figure.axes:
+        style.tidy(axes)
+    figure.align_ylabels()
+    style.add_legend(figure, middle.get_legend_handles_labels()[0])
+    style.add_title(figure, solution.body.traits.name, headline(solution))
     return figure
 
 

@@ -9,6 +9,7 @@ from insulate.errors import InputError
 from insulate.insulation.resolved import zoned
 from insulate.insulation.resolved.by_faces import Bounds
 from insulate.insulation.resolved.envelope import THICKEST, extent_of
+from insulate.insulation.resolved.search import default_error
 from insulate.insulation.resolved.zoned import ZonedCoat
 from insulate.model.insulation import INSULANT_CONDUCTIVITY
 from insulate.model.problem import Problem
@@ -30,6 +31,8 @@ class Solves:
 
     def __init__(self, problem: Problem, target: Target | None, tol: float | None) -> None:
         self.problem, self._tol = problem, tol
+        self.tie = (tol or default_error(problem)) * (problem.body.dim == 3 or problem.is_stepped)
+        """Where solves are dear, no gain is sought that is within their relative error."""
         goals = [problem.goal, target and target.goal, HEAT if problem.goal.is_cost else None]
         self._goals = list(dict.fromkeys(filter(None, goals)))
         self.coats: dict[tuple[tuple[tuple[int, float], ...], bool], ZonedCoat] = {}
@@ -96,6 +99,7 @@ class ZoneFamily:
             problem.surface_resistance + 0.1 * typical,
             noise[problem.body.dim],
             max(_LEAST_BUDGET, _BUDGET_PER_ZONE * len(zones)),
+            self._solves.tie,
         )
         for (items, is_accurate), coat in solves.coats.items():
             design = tuple(dict(items)[tags[0]] for tags in zones.values())

@@ -36,14 +36,16 @@ class DesignSearch:
         resistance: float,
         noise: float,
         budget: int,
+        tie: float = 0.0,
     ) -> None:
         """``solve`` gives the figures of a design: quickly, or accurately if it is told to.
 
         ``resistance`` and ``noise`` are as for a `Surrogate`. A search ends after the ``budget`` of
-        solves, once it has an answer.
+        solves, once it has an answer. It seeks no gain below the noise, or below the share ``tie``.
         """
         self._comm, self._solve, self._figures = comm, solve, figures
         self._resistance, self._noise, self._budget = resistance, noise, budget
+        self._tie = max(noise, tie)
         self._limits = np.array([each.limit for each in figures[1:]])
         self.known: dict[tuple[Design, bool], np.ndarray] = {}
         """The figures of each solve, by its design and whether it was accurate."""
@@ -107,7 +109,7 @@ class DesignSearch:
         to_beat = means[0, is_tried & (margins > 0).all(axis=0)].min(initial=np.inf)
         if best is not None:
             to_beat = self.known[best, True][0]
-            is_open &= means[0] - _SURE * deviations[0] < to_beat - self._noise * abs(to_beat)
+            is_open &= means[0] - _SURE * deviations[0] < to_beat - self._tie * abs(to_beat)
         if not is_open.any():
             return None
         gains = np.ones(len(designs))

@@ -1,15 +1,15 @@
-"""The library's materials in a question that needs constant properties, such as cooling in time."""
+"""The library's materials in a question that needs constant properties, such as a shape's."""
 
 from typing import TypeVar
 
 import numpy as np
 
+from insulate.case.data_sheet import ROOM
 from insulate.case.schema import Case
 from insulate.case.substances import Substance
 from insulate.model.goals import GOALS
 
 S = TypeVar("S", bound=Substance)
-_ROOM = 293.15  # kelvins
 
 
 def with_constant_typical_values(case: Case) -> tuple[Case, list[str]]:
@@ -18,12 +18,14 @@ def with_constant_typical_values(case: Case) -> tuple[Case, list[str]]:
     A table that the user has given stays, and is refused later.
     """
     is_driven = case.heating or case.keys_given("temperature", "fluid", "power")
-    is_steady = not GOALS[case.goal_name].needs_linearity if case.goal_name else is_driven
-    if is_steady and not (case.limits or case.shape or case.solver.model == "thin"):
+    takes_laws = not GOALS[case.goal_name].needs_linearity if case.goal_name else is_driven
+    if takes_laws and not (case.shape or case.solver.model == "thin"):
         return case, []
     tables = [*case.materials.values(), *case.boundary.values()]
     given = [getattr(each, key, None) for each in tables for key in ("temperature", "fluid")]
-    known = list(filter(None, [case.zero, *(case.limits or ()), *given])) or [_ROOM]
+    if case.cooling is not None:
+        given += [case.cooling.start, *(case.cooling.end or ())]
+    known = [each for each in [case.zero, *given] if isinstance(each, float)] or [ROOM]
     kelvins, units, notes = np.linspace(min(known), max(known), 101), case.units, list[str]()
 
     def constant(substance: S) -> S:
