@@ -29,6 +29,17 @@ def zoned_valve() -> Record:
     return case | {"space": {"keep_out": [str(_DEMOS / x) for x in case["space"]["keep_out"]]}}
 
 
+def shippers() -> dict[str, Record]:
+    """A round shipper and a box, with cold packs and a daily cycle of heat."""
+    case = _demo("shipper")
+    case["surfaces"]["ambient"] = str(_DEMOS / case["surfaces"]["ambient"])
+    box = {
+        "body": {"file": str(Path(__file__).with_name("shipping_box.geo")), "unit": "mm"},
+        "insulant": case["insulant"] | {"volume": "16 L"},
+    }
+    return {"round": case, "box": case | box}
+
+
 def coats() -> dict[str, Record]:
     """These have constant properties, so that the thin layer can answer them too."""
     valve = outdoor_valve()

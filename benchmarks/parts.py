@@ -236,6 +236,15 @@ def zones(bench: Bench) -> Record:
     return bench.run("coat", 2, case=cases.zoned_valve(), solver=bench.pick({}, loose))
 
 
+def latent(bench: Bench) -> Record:
+    """The best coats of two shippers with cold packs."""
+    loose = {"tol": 0.2, "size": "60 mm"}
+    return {
+        name: bench.run("coat", 2, case=case, solver=bench.pick({}, loose))
+        for name, case in cases.shippers().items()
+    }
+
+
 def hypre(bench: Bench) -> Record:
     """BoomerAMG against GAMG, where PETSc has hypre."""
     tuned = " ".join(f"-insulate_pc_hypre_boomeramg_{k} {v}" for k, v in _AGGRESSIVE.items())
@@ -266,6 +275,7 @@ PARTS: dict[str, Callable[[Bench], Record]] = {
         valve,
         air,
         zones,
+        latent,
         hypre,
     )
 }

@@ -364,6 +364,21 @@ def _zones(measured: Record) -> str:
     )
 
 
+def _latent(measured: Record) -> str:
+    names = {"round": "Round, as a body of revolution", "box": "A box, in 3D"}
+    rows = [
+        (
+            names[key],
+            run["iterations"],
+            f"{run['error_estimate']:.2%}",
+            _bold(run["seconds"]),
+            _figure(sum(run["peak"]) / 1e9),
+        )
+        for key, run in measured.items()
+    ]
+    return _table("Shipper | Iterations | Error estimate | Seconds | GB", rows)
+
+
 def _hypre(measured: Record) -> str:
     rows = [(name, _figure(run["seconds"]), run["iterations"]) for name, run in measured.items()]
     return _table("One descent on the ball | Processor seconds | Iterations", rows)
@@ -388,6 +403,7 @@ def sections(results: Record) -> dict[str, str]:
         _valve,
         _air,
         _zones,
+        _latent,
         _hypre,
     )
     measured = {name: results[name]["measured"] for name in PARTS if name in results}

@@ -25,6 +25,8 @@ from insulate.runtime.parallel import least
 from insulate.solvers import multistart
 from insulate.studies import self_check, tolerance
 
+from tests.support.cooling import material
+
 WORLD = MPI.COMM_WORLD
 MESHES = Path(__file__).resolve().parents[2] / "meshes"
 L_SHAPE = MESHES / "l-shape.geo"
@@ -214,6 +216,21 @@ def zones_within_a_space():
     }
     found = insulate.run_case(case, out=OUT / "zones").physical
     return [found["annual_cost"], *(x for zone in found["zones"].values() for x in zone.values())]
+
+
+@job
+def freezing_from_service_in_weather():
+    water = {"temperature": "9 °C", "during": "service", "latent_heat": "30 MJ/m3"}
+    case = {
+        "body": {"builtin": "rectangle:2,1", "unit": "2 cm"},
+        "material": material(0.6, 4.2, melting=["-1 °C", "0 °C"], **water),
+        "insulant": material(0.04, 0.1),
+        "evaluate": {"thickness": "5 mm"},
+        "surfaces": {"ambient": [["0 h", "-5 °C"], ["1 h", "-20 °C"]], "film": "10 W/(m2 K)"},
+        "cooling": {"start": "steady", "frozen": 0.3},
+        "solver": {"size": "8 mm", "tol": 0.05},
+    }
+    return [insulate.run_case(case).physical["holding_time_s"]]
 
 
 @job

@@ -14,6 +14,7 @@ LOOSER = {
     "a_callers_mesh_with_ghost_cells": 2e-4,
     "conditions_of_every_kind": 2e-4,
     "data_sheets_layers_and_air": 5e-4,
+    "freezing_from_service_in_weather": 2e-3,
     "zones_within_a_space": 2e-3,
     "worst_points": 1e-3,
 }

@@ -9,7 +9,7 @@ from insulate.runtime import environment
 from tests.support.processes import ROOT, python
 
 DEMOS = ROOT / "demos"
-LONG = {"tank", "thick_coat"}
+LONG = {"tank", "thick_coat", "real_cooling"}
 CHECKS = {
     "symmetry_breaking": [
         "plenty.proven_global and not plenty.has_gap",
@@ -39,6 +39,10 @@ CHECKS = {
         "coats[0.3].value > coats[0.1].value > coats[0.03].value > coats[0.005].value > PAPER",
         "coats[0.005].eigenvalue < 1.001 * PAPER",
     ],
+    "real_cooling": [
+        "abs(leg.physical['uniform_holding_time_s'] / 3600 - 10.439) < 0.01 and leg.gain > 0.05",
+        "shipper.physical['band_left'] == 'above' and shipper.gain > 0.05",
+    ],
     "tank": [
         "water.physical['model'] == 'resolved'",
         "0 <= water.physical['holding_time_s'] / (48 * 3600) - 1 < 0.01",
@@ -67,7 +71,7 @@ def test_notebook_runs_and_shows_a_summary_and_a_picture(name):
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     shown = [output.get("data", {}) for output in outputs]
     assert any("image/png" in data for data in shown)
-    assert any("Eigenvalue" in data.get("text/html", "") for data in shown)
+    assert any("<table" in data.get("text/html", "") for data in shown)
     assert not [output.text for output in outputs if output.get("name") == "stderr"]
 
 

@@ -20,11 +20,10 @@ def drawn(folder, name, text, **body):
 
 def nested(folder, names, radii, **body):
     """A disk and a ring round it, or the halves of those for a body of revolution."""
-    angle = ", Pi" if body else ""
     lines = [
         f"Disk(1) = {{0, 0, 0, {radii[0]}}}; Disk(2) = {{0, 0, 0, {radii[1]}}};",
-        "Rectangle(3) = {-1e3, -1e3, 0, 2e3, 1e3};" * bool(angle),
-        "BooleanDifference{Surface{1, 2}; Delete;}{Surface{3}; Delete;}" * bool(angle),
+        "Rectangle(3) = {-1e3, -1e3, 0, 2e3, 1e3};" * bool(body),
+        "BooleanDifference{Surface{1, 2}; Delete;}{Surface{3}; Delete;}" * bool(body),
         "BooleanDifference(4) = {Surface{2}; Delete;}{Surface{1};};",
         "BooleanFragments{Surface{1, 4}; Delete;}{}",
         f'Physical Surface("{names[0]}") = {{1}}; Physical Surface("{names[1]}") = {{4}};',
@@ -79,11 +78,19 @@ def dead_leg(**tables):
     return changed(case, **tables)
 
 
-def freezing_slab(folder, depth=400, **tables):
-    """Neumann's problem: a strip of water, whose end is held below freezing."""
-    text = f"""Rectangle(1) = {{0, 0, 0, {depth}, 20}}; Physical Surface("water") = {{1}};
-    Physical Curve("face") = {{4}}; Physical Curve("sides") = {{1, 3}};
-    Physical Curve("far") = {{2}};"""
+def freezing_slab(folder, probe=None, **tables):
+    """Neumann's problem: a strip of water 400 mm long, whose end is held below freezing.
+
+    The limit is a front at 64.40 mm, or else -6.869 °C at the depth of the ``probe``.
+    """
+    near = probe or 200
+    text = f"""Rectangle(1) = {{0, 0, 0, {near}, 20}};
+    Rectangle(2) = {{{near}, 0, 0, {400 - near}, 20}};
+    BooleanFragments{{Surface{{1, 2}}; Delete;}}{{}}
+    Physical Surface("near") = {{1}}; Physical Surface("deep") = {{2}};
+    Physical Curve("face") = Curve In BoundingBox{{-1, -1, -1, 1, 21, 1}};
+    Physical Curve("sides") = {{Curve In BoundingBox{{-1, -1, -1, 401, 1, 1}},
+        Curve In BoundingBox{{-1, 19, -1, 401, 21, 1}}}};"""
     water = {
         "conductivity": [["-0.001 °C", "2.2 W/(m K)"], ["0 °C", "0.6 W/(m K)"]],
         "heat_capacity": [["-0.001 °C", "2.1 MJ/(m3 K)"], ["0 °C", "4.19 MJ/(m3 K)"]],
@@ -97,6 +104,9 @@ def freezing_slab(folder, depth=400, **tables):
         "evaluate": {"thickness": "10 mm"},
         "surfaces": {"film": "10 W/(m2 K)", "ambient": "5 °C", "adiabatic": ["sides"]},
         "boundary": {"face": {"temperature": "-10 °C"}},
-        "cooling": {"start": "5 °C", "frozen": 64.40 / depth},
+        "cooling": {"start": "5 °C", "frozen": 64.40 / 400},
     }
+    if probe:
+        case["cooling"] = {"start": "5 °C", "end": "-6.869 °C"}
+        case["goal"] = {"kind": "holding_time", "region": "deep"}
     return changed(case, **tables)

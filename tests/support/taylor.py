@@ -19,14 +19,22 @@ def taylor_rates(case, steps=(4e-4, 2e-4, 1e-4)):
     """The orders at which the goal's remainder falls, as an uneven coat is moved less and less."""
     scaled = ScaledCase.of(read_case(case, MPI.COMM_WORLD), MPI.COMM_WORLD)
     problem = problem_of(scaled, "resolved").with_insulant(1.0)
-    with Search(problem, scaled.scales.thinning, 0.0, None) as search:
+    insulant, runs = (scaled.scales.thinning, problem.insulation.insulant_capacity), []
+    with Search(problem, *insulant, None) as search:
         x, y = search.envelope.points[: search.envelope.body.owned, :2].T
         thickness, change = 0.2 * (1 + 0.3 * np.sin(3 * x + y)), 0.2 * (1 + np.cos(2 * y - x))
 
         def measure(step):
             coat = CutCoat(search.envelope, thickness)
             coat.move(thickness + step * change)
-            return problem.goal.measure(CoatResponse(search.evaluator(coat)))
+            response = CoatResponse(search.evaluator(coat))
+            if problem.is_stepped:  # every coat takes the time steps of the first
+                if not runs:
+                    problem.goal.measure(response)
+                    runs.append(response.run)
+                    response.run.advance()
+                response.run = response.stepped(1e-10, runs[0])
+            return problem.goal.measure(response)
 
         here = measure(0)
         slope = MPI.COMM_WORLD.allreduce(here.gradient() @ change)

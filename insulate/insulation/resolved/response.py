@@ -4,7 +4,6 @@ The derivative is the exact one of the discrete problem, as the cuts slide along
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -69,6 +68,7 @@ class CoatEvaluator(GoalEvaluator):
         self.uniform = CoatResponse(self, tolerance=tolerance)
         self.step_tolerance = ROUGH_STEPS
         """That of each time step, if the body cools by steps."""
+        self.steps_like: SteppedCooling | None = None
 
     def continue_from(self, other: "CoatEvaluator") -> None:
         """Take as guesses what another evaluator has found on the same cells, in any degree."""
@@ -76,6 +76,7 @@ class CoatEvaluator(GoalEvaluator):
             nodes, theirs = self.equation.body, other.equation.body
             self.fields[name] = nodes.interpolated(theirs, other.fields[name])
         self.times, self.steady_side = other.times | self.times, other.steady_side
+        self.steps_like = vars(other.uniform).get("run")  # so that only the cells differ
         if "jacket" in vars(other):
             self.jacket = other.jacket
 
@@ -233,17 +234,20 @@ class CoatResponse(FieldResponse):
         gradient = -self._coat.gradient(equation.shape_derivative(pairs))
         return gradient + self._gradient_by_start(equation.mass_matrix.apply(first))
 
-    def stepped(self, tolerance: float, times: Sequence[float] = ()) -> SteppedCooling:
-        """A new run by time steps, to this tolerance or else through these times."""
+    def stepped(
+        self, tolerance: float, like: SteppedCooling | None = None, stride: int = 1
+    ) -> SteppedCooling:
+        """A new run by time steps, with the arguments of `SteppedCooling`."""
         evaluator = self.evaluator
         first = self.steady if self._problem.starts_steady else self._with_held_body[1]
         guess = min(filter(None, evaluator.times.values()), default=None) or self._guessed_time()
-        return SteppedCooling(evaluator, self._equation.in_cooling, first, guess, tolerance, times)
+        equation = self._equation.in_cooling
+        return SteppedCooling(evaluator, equation, first, guess, tolerance, like, stride)
 
     @cached_property
     def run(self) -> SteppedCooling:
         """The run that its times are read from."""
-        return self.stepped(self.evaluator.step_tolerance)
+        return self.stepped(self.evaluator.step_tolerance, self.evaluator.steps_like)
 
     def time_to_limit(self, worst: bool) -> GoalValue:
         if not self._problem.is_stepped:

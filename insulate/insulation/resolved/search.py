@@ -49,7 +49,7 @@ from insulate.solvers.adjoint_descent import MAX_ITERATIONS
 # Each pair is by dimension.
 DEFAULT_ERROR = {2: 7e-4, 3: 8e-3}
 """The estimated error at which refinement stops without a tolerance."""
-_STEPPED_ERROR = {2: 5e-3, 3: 0.03}  # the same for a time that takes time steps
+_STEPPED_ERROR = {2: 8e-3, 3: 0.03}  # the same for a time that takes time steps
 # What is wanted of a time, and of the jacket's worst temperature, where they are not the goal.
 _TIME_ERROR, _JACKET_ERROR = 1e-2, {2: 7e-4, 3: 4e-3}
 _BENT_JACKET_ERROR = 4e-3  # under a conductivity by temperature, whose profile takes more cells
@@ -66,6 +66,7 @@ _SMALL, _MOST_LEVELS = 3000, 30  # on fewer vertices, an error may yet have to s
 _BESIDE_GOAL = 120.0  # seconds, up to which other figures are refined once the goal's error is met
 _SCATTERED = 2  # how many earlier levels count in an error that could not be met
 _LARGE = 20_000  # vertices: the time of a garbage collection is then nothing beside a solve's
+_KEPT_RUNS = 6  # between garbage collections, since each run by time steps holds many states
 _BULK = 0.7  # of the error, which a round refines; or in space no more than is needed
 # The power of the errors that is taken. Without it, the few cells at a worst point would hold most.
 _MARKING_POWER = {2: 0.5, 3: 0.8}
@@ -135,6 +136,7 @@ class Search:
         self._own = ExitStack()
         """The solvers of the best coat's trial, which may outlast those of its uniform twin."""
         self._last: tuple[CutCoat, CoatEvaluator] | None = None
+        self._freed = 0
         self._excesses: list[float] = []
         self._values: list[list[dict[Goal, float]]] = []
         self._level_began = self._began
@@ -186,7 +188,9 @@ class Search:
 
     def _free(self, stack: ExitStack) -> None:
         stack.close()
-        if self.envelope.body.num_vertices > _LARGE:
+        self._freed += 1
+        is_due = self.problem.is_stepped and self._freed % _KEPT_RUNS == 0
+        if self.envelope.body.num_vertices > _LARGE or is_due:
             gc.collect()  # an evaluator and its responses hold each other, and so the last mesh
 
     def evaluator(self, coat: CutCoat, degree: int | None = None) -> CoatEvaluator:

@@ -5,6 +5,7 @@ The run goes on only as far as it is asked about. All of it is collective.
 """
 
 import math
+from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from itertools import count
 from typing import NamedTuple
@@ -25,8 +26,9 @@ from insulate.solvers.history import History
 
 _GROWTH, _SHRINKING, _SAFETY = 2.0, 0.2, 0.85  # a step is at most and at least this times the last
 _REJECTED = 2.5  # times the tolerance: a step with a greater error is taken again
-_FIRST_STEP = 0.3  # times the root of the tolerance, of the expected time
-_FEWEST_STEPS = 6  # a limit that is passed sooner is sought again with shorter ones
+_FIRST_STEP = 2.0  # times the tolerance, of the expected time. A front lags by half of it
+_FEWEST_STEPS = 8  # a limit that is passed sooner is sought again with shorter ones
+_SHARP = 0.1  # of the scale: a narrower range of melting makes a front
 _LEAST_SCALE = 0.05  # of the range of the given temperatures
 _SHARE = 0.5  # an error of the melted share counts as this share of the scale of temperature
 MOST_STEPS = 5000
@@ -68,16 +70,18 @@ class SteppedCooling:
         first: np.ndarray,
         guess: float,
         tolerance: float,
-        times: Sequence[float] = (),
+        like: "SteppedCooling | None" = None,
+        stride: int = 1,
     ) -> None:
         """It starts from the ``first`` temperature, and is expected to take the time ``guess``.
 
-        Any given ``times`` take the place of the first steps' own.
+        As far as a run to be ``like`` has gone, each step spans ``stride`` of that run's steps.
         """
         self._evaluator, self._comm, self._problem = evaluator, equation.comm, equation.problem
         self.stepper = stepper = Stepper(equation, tolerance, 1.0)
         enthalpy, is_share = stepper.enthalpy, self._problem.share_limit is not None
-        self._melting = enthalpy.melting(evaluator.cells | (not is_share))
+        self._all_melting = enthalpy.melting(np.ones_like(evaluator.cells))
+        self._melting = enthalpy.melting(evaluator.cells) if is_share else self._all_melting
         if is_share and not self._melting:
             raise Conflict("the limit is a share, and nothing in {} has latent heat", Key("region"))
         is_free = ~stepper.conduction.held
@@ -86,7 +90,7 @@ class SteppedCooling:
             for each in (enthalpy.capacities, enthalpy.lumped(evaluator.cells))
         ]
         """Those of the error: by heat capacity, and by the volume of the judged region."""
-        self._first, self._given = stepper.first(first), list(times)
+        self._first, self._like, self._stride = stepper.first(first), like, stride
         stepper.scale = self._scale()
         self._begin(guess)
 
@@ -107,7 +111,8 @@ class SteppedCooling:
         self.readings = [self._read(self._first.now)]
         self._recent = [self._first.now]
         """The last three levels, with the latest first."""
-        self._step = _FIRST_STEP * self.stepper.tolerance**0.5 * guess
+        self._step = _FIRST_STEP * self.stepper.tolerance * guess
+        self._guess, self.has_had_front = guess, False
         self._periods: list[tuple[np.ndarray, float]] = []
         self._period_began = 0
         self.has_settled = False
@@ -134,17 +139,21 @@ class SteppedCooling:
         """Take one more step."""
         number, now = len(self.readings), self._recent[0]
         state = State(now, self._recent[min(1, len(self._recent) - 1)])
+        shortest = self._shortest_step(now)
+        self._step = max(self._step, min(shortest, _GROWTH * (now.time - state.before.time)))
         for attempt in count():
             step = self._step
             for ambient in self.stepper.ambients.values():
                 step = ambient.shortened(now.time, step)
-            time = self._given[number] if number < len(self._given) else now.time + step
+            planned = None if attempt else self._planned(now.time)
+            time = planned or now.time + step
             found, has_converged = self.stepper.step(state, time)
             reading = self._read(found.now)
             excess = self._excess(found.now, reading) if has_converged else math.inf
             factor = min(max(_SAFETY / max(excess, 1e-9) ** (1 / 3), _SHRINKING), _GROWTH)
             self._step = (time - now.time) * factor
-            if excess <= _REJECTED or number < len(self._given) or (attempt > 3 and has_converged):
+            is_short = attempt > 3 or step <= _REJECTED * shortest
+            if excess <= _REJECTED or (has_converged and (planned or is_short)):
                 break
             if attempt > 20:
                 raise ConvergenceError("a time step failed, however short. Try another mesh size")
@@ -153,6 +162,29 @@ class SteppedCooling:
         self._recent = [found.now, *self._recent[:2]]
         self.has_settled = self.has_settled or self._is_settled()
         progress.tick(self._comm, f"time step {number}")
+
+    def _planned(self, now: float) -> float | None:
+        theirs = self._like.readings if self._like else []
+        number = bisect_right(theirs, now, key=lambda each: each.time) + self._stride - 1
+        return theirs[number].time if number < len(theirs) else None
+
+    def _shortest_step(self, now: Level) -> float:
+        """The step below which nothing is gained while there is a front, or else 0.
+
+        A front halts at each node, and shorter steps would only follow those jerks.
+        """
+        stepper = self.stepper
+        in_front = sum(
+            np.count_nonzero(weights[(low < now.u) & (now.u < high)])
+            for weights, low, high in self._all_melting
+            if high - low < _SHARP * stepper.scale
+        )
+        if not total(self._comm, in_front):
+            return 0.0
+        self.has_had_front = True
+        periods = [each.period for each in stepper.ambients.values() if each.period]
+        span = min([(now.time * max(now.time, self._guess)) ** 0.5, *periods])
+        return span * stepper.tolerance**0.5
 
     def _excess(self, level: Level, reading: Reading) -> float:
         """The step's estimated error, over what is allowed."""
@@ -251,7 +283,10 @@ class SteppedCooling:
         """When the worst point, or else the mean, reaches the limit."""
         for _ in range(3):
             found = self.crossing(lambda number: self.margin(self.readings[number], worst))
-            if found is None or not 0 < found.last < _FEWEST_STEPS or self._given:
+            if found is None or not found.last or self._like:
+                break
+            is_early = self.has_had_front and found.time < self._guess / 4
+            if found.last >= _FEWEST_STEPS and not is_early:
                 break
             self._begin(found.time)
         return found

@@ -54,8 +54,11 @@ _DEEPEST_DENT = 0.1  # of its rise: the linear estimate of a misfit's effect is 
 # counts as off by the first of these times the fourth power of that ratio, up to the second.
 _UNCROSSED, _MOST_UNCROSSED = 1e-3, 0.5
 _TIED = 4.0  # a point that is within so many errors of the worst one may truly be the worst
-_STEPS = 1.0
+_STEPS = 0.5  # the tolerance of a step, over the power 3/2 of the error that is wanted of a time
 _LONGER_STEPS = 8.0  # times the tolerance, which doubles the steps and quadruples their error
+# The steps' error, over what doubling them changes. It would be a third on many smooth steps.
+_OF_DOUBLING = 0.8
+_AT_A_FRONT = 1.5  # times the least error of the steps, since a front lowers their order
 _MOMENTS = 6  # at which two runs by time steps are compared, to see where their cells differ
 _TIMES = [goal for goal in GOALS.values() if goal.is_timed]
 JACKET = next(goal for goal in GOALS.values() if goal.reads_jacket)
@@ -191,6 +194,8 @@ class Trial:
         error = self._estimate(abs(own - lower), abs(own)) / abs(own) + of_dents
         if goal.reads_jacket:
             error = max(error, self._ripple)
+        if goal.is_timed and self._problem.starts_steady and own:
+            error += self._error_of_start(goal) / own
         if goal.is_timed and self._problem.is_stepped and own:
             error += self._error_of_steps(goal, lower)
         elif goal.is_timed and goal.pointwise:
@@ -200,13 +205,22 @@ class Trial:
 
     @cached_property
     def _rough_run(self) -> SteppedCooling:
-        return self._lower.uniform.stepped(_LONGER_STEPS * self._lower.step_tolerance)
+        lower = self._lower
+        return lower.uniform.stepped(_LONGER_STEPS * lower.step_tolerance, lower.uniform.run, 2)
 
     def _error_of_steps(self, goal: Goal, time: float) -> float:
         """A time's relative error from its steps, by what steps of twice their length change."""
         rough = self._rough_run.limit(goal.pointwise)
         change = 1.0 if rough is None else abs(rough.time / time - 1)
-        return max(change / 2, (self._lower.step_tolerance / _STEPS) ** (2 / 3) / 3)
+        nominal = (self._lower.step_tolerance / _STEPS) ** (2 / 3) / 3
+        has_front = self._lower.uniform.run.has_had_front
+        return max(_OF_DOUBLING * change, nominal * (_AT_A_FRONT if has_front else 1))
+
+    def _error_of_start(self, goal: Goal) -> float:
+        """A time's error from its steady start, which may cancel that of the cooling by chance."""
+        own, lower = self.evaluator.uniform.steady, self._raised(self._lower.uniform.steady)
+        change = abs(total(self._comm, self.evaluator.by_capacity @ (own - lower)))
+        return float(_LEFT[self._nodes.degree] * change * self._both(goal)[1].per_kelvin)
 
     def _estimate(self, change: float, size: float) -> float:
         """The absolute error of a figure of about this size, which the last degree changed so."""
