@@ -51,7 +51,7 @@ shipper.plot()
 
 # %% [markdown]
 # `cooling` holds the curves in time, and `save` draws them all. The even coat lets the payload get
-# too warm while most of the wax is still solid.
+# too warm while much of the wax is still solid.
 
 # %%
 hours = np.array(shipper.cooling["time"]) * shipper.scales.seconds / 3600

@@ -61,8 +61,7 @@ class ScaledCase:
         source = given.file or given.builtin or given.mesh
         metres = 1e-3 if drawing else _unit_of_length(given, comm)
         size = case.solver.size and case.solver.size / metres
-        # Time steps are dear, so they begin on a coarse mesh, which is refined where it needs to be.
-        coarse |= (case.has_limit and case.has_laws) or bool(case.of_real_cooling)
+        coarse |= case.may_take_steps  # which are dear, so refinement says where cells are needed
         coarse |= (case.solver.tol if case.shape is None else case.shape.family) is not None
         try:
             if drawing:

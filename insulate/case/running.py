@@ -115,10 +115,7 @@ def run_case(
 
 def _scaled(case: Case, comm: Comm) -> ScaledCase:
     """A body with no insulant is always solved to a tolerance, and so from a coarse mesh."""
-    is_stepped = case.of_real_cooling or (
-        case.has_limit and case.has_laws
-    )  # it has its own tolerance
-    if case.has_insulant or case.solver.tol is not None or is_stepped:
+    if case.has_insulant or case.solver.tol is not None or case.may_take_steps:
         return ScaledCase.of(case, comm)
     scaled = ScaledCase.of(case.with_solver(tol=bare.TOLERANCE[2]), comm)
     return replace(scaled, case=case.with_solver(tol=bare.TOLERANCE[scaled.body.dim]))

@@ -309,6 +309,11 @@ class Case(Section):
         return has_air or any(each.sheet or each.given(*LAW_KEYS) for each in conducting)
 
     @property
+    def may_take_steps(self) -> bool:
+        """Whether its cooling is more than the Krylov method follows from an even start."""
+        return bool(self.of_real_cooling) or (self.has_limit and self.has_laws)
+
+    @property
     def of_real_cooling(self) -> list[str]:
         """The keys that make its cooling more than that from an even start to one temperature."""
         found = self.keys_given("during")

@@ -15,14 +15,19 @@ from insulate.insulation.resolved.response import CoatResponse
 from insulate.insulation.resolved.search import Search
 
 
-def taylor_rates(case, steps=(4e-4, 2e-4, 1e-4)):
-    """The orders at which the goal's remainder falls, as an uneven coat is moved less and less."""
+def taylor_rates(case, steps=(4e-4, 2e-4, 1e-4), size=1.0):
+    """The orders at which the goal's remainder falls, as an uneven coat is moved less and less.
+
+    The coat is about a fifth as thick as this ``size``, in the body's unit.
+    """
     scaled = ScaledCase.of(read_case(case, MPI.COMM_WORLD), MPI.COMM_WORLD)
     problem = problem_of(scaled, "resolved").with_insulant(1.0)
     insulant, runs = (scaled.scales.thinning, problem.insulation.insulant_capacity), []
     with Search(problem, *insulant, None) as search:
-        x, y = search.envelope.points[: search.envelope.body.owned, :2].T
+        x, y = search.envelope.points[: search.envelope.body.owned, :2].T / size
         thickness, change = 0.2 * (1 + 0.3 * np.sin(3 * x + y)), 0.2 * (1 + np.cos(2 * y - x))
+
+        thickness, change = size * thickness, size * change
 
         def measure(step):
             coat = CutCoat(search.envelope, thickness)

@@ -80,7 +80,10 @@ def test_a_stirred_pipe_follows_random_weather_out_of_its_band(seed):
     hours = np.append(0, np.cumsum(random.uniform(0.2, 1.5, 12)))
     degrees = 10 + (-1) ** seed * np.linspace(0, 25, 13) + random.uniform(-8, 8, 13)
     rows = [[f"{time} h", f"{each} °C"] for time, each in zip(hours, degrees, strict=True)]
-    tables = {"surfaces": {"ambient": rows}, "cooling": {"start": "10 °C", "end": ["3 °C", "17 °C"]}}
+    tables = {
+        "surfaces": {"ambient": rows},
+        "cooling": {"start": "10 °C", "end": ["3 °C", "17 °C"]},
+    }
     found = insulate.run_case(water_pipe(**tables)).physical
     (true,) = solve_ivp(
         lambda time, u: (np.interp(time / HOUR, hours, degrees) - u) / LAG,
@@ -121,10 +124,12 @@ def test_a_limit_that_a_daily_cycle_never_reaches_is_said_to_be_so():
 def test_the_gradient_of_a_time_passes_a_taylor_test(tmp_path, start, kind):
     solver = {"size": "25 mm"}
     if start == "steady":
-        case = cooling.dead_leg(solver=solver, cooling={"end": "8 °C"}, goal={"kind": kind})
+        case = cooling.dead_leg(solver=solver, cooling={"end": "10 °C"}, goal={"kind": kind})
+        steps = (8e-3, 4e-3, 2e-3)
     else:
         case = cooling.shipper(tmp_path, solver=solver, goal={"kind": kind})
-    assert min(rates := taylor_rates(case)) > 1.8, rates
+        steps = (1e-4, 5e-5, 2.5e-5)  # so small that no node passes an end of the melting range
+    assert min(rates := taylor_rates(case, steps, size=200)) > 1.8, rates
 
 
 def test_the_dead_legs_best_coat_holds_longer_on_a_mesh_of_its_export(tmp_path):

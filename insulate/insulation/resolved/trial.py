@@ -36,13 +36,15 @@ from insulate.runtime.jit import compile_form
 from insulate.runtime.parallel import combine, greatest, least, total
 
 DEGREE = 3
-_LOOSE = 0.03  # a tolerance from which one degree less will do
+# The tolerance from which one degree less will do, and that where each time step is a solve.
+_LOOSE, _LOOSE_IN_STEPS = 0.03, 5e-3
 # By degree: the error that is left, over what that degree changed. For cubic elements at a sharp
 # edge it is about a half for a heat flow, and about 1 for the temperature. Elsewhere it is less.
 _LEFT = {2: 0.4, 3: 0.8}
 # Two degrees may agree on a figure by chance. So none counts as more exact than this share of the
 # energy's error, unless both give the very same number.
 _LEAST_SHARE, _SAME = 0.3, 1e-10
+_SHARE_IN_MELTING = 0.05  # for a time, since the kink at a front errs in energy and little in that
 _UNCANCELLED = 0.3  # misfits of both signs mostly cancel, but are too few to rely on that
 _REDUCTION = 3e-3  # of the error of its guess, by a steady solve with cubic elements
 TOLERANCES = {2: TOLERANCE, 3: 1e-5}
@@ -58,15 +60,15 @@ _STEPS = 0.5  # the tolerance of a step, over the power 3/2 of the error that is
 _LONGER_STEPS = 8.0  # times the tolerance, which doubles the steps and quadruples their error
 # The steps' error, over what doubling them changes. It would be a third on many smooth steps.
 _OF_DOUBLING = 0.8
-_AT_A_FRONT = 1.5  # times the least error of the steps, since a front lowers their order
+_AT_A_FRONT = 2.0  # times the least error of the steps, since a front lowers their order
 _MOMENTS = 6  # at which two runs by time steps are compared, to see where their cells differ
 _TIMES = [goal for goal in GOALS.values() if goal.is_timed]
 JACKET = next(goal for goal in GOALS.values() if goal.reads_jacket)
 
 
-def degree_for(tolerance: float) -> int:
+def degree_for(tolerance: float, is_stepped: bool) -> int:
     """The degree of the elements whose figures are reported."""
-    return DEGREE - (tolerance >= _LOOSE)
+    return DEGREE - (tolerance >= (_LOOSE_IN_STEPS if is_stepped else _LOOSE))
 
 
 def step_tolerance(error: float) -> float:
@@ -107,7 +109,7 @@ class Trial:
         self.coat, self.curving, self._wanted = coat, curving, wanted
         self._comm, self._goal, self._problem = both.body.comm, both.goal, both
         self._tolerance = tolerance = TOLERANCES[both.body.dim]
-        degree = degree_for(wanted[both.goal])
+        degree = degree_for(wanted[both.goal], both.goal.is_timed and both.is_stepped)
         self._lower, self.evaluator = (
             evaluator_for(stack, both, coat, each, curving, tolerance)
             for each in (degree - 1, degree)
@@ -191,7 +193,8 @@ class Trial:
             return float(len(found) == 1)
         (lower, own), of_dents = found, self._of_dents if goal.reads_jacket else 0.0
         self.values[goal] = own
-        error = self._estimate(abs(own - lower), abs(own)) / abs(own) + of_dents
+        share = _SHARE_IN_MELTING if goal.is_timed and self._problem.storing_regions else None
+        error = self._estimate(abs(own - lower), abs(own), share) / abs(own) + of_dents
         if goal.reads_jacket:
             error = max(error, self._ripple)
         if goal.is_timed and self._problem.starts_steady and own:
@@ -222,10 +225,10 @@ class Trial:
         change = abs(total(self._comm, self.evaluator.by_capacity @ (own - lower)))
         return float(_LEFT[self._nodes.degree] * change * self._both(goal)[1].per_kelvin)
 
-    def _estimate(self, change: float, size: float) -> float:
+    def _estimate(self, change: float, size: float, share: float | None = None) -> float:
         """The absolute error of a figure of about this size, which the last degree changed so."""
         of_cells, of_geometry = self._energy_errors
-        least_change = max(_LEAST_SHARE * of_cells, self._tolerance) * size
+        least_change = max((share or _LEAST_SHARE) * of_cells, self._tolerance) * size
         return float(_LEFT[self._nodes.degree] * max(change, least_change) + of_geometry * size)
 
     @property
