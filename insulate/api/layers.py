@@ -170,7 +170,7 @@ def size_problem(
 
 
 def design_problem(problem: Problem, brief: Brief, settings: Settings) -> Result:
-    """The coat from stock, by zones or of the least cost. Only a case can ask for it. Collective."""
+    """A case's coat from stock, by zones or of the least cost. Collective."""
     try:
         solution = design(problem, brief, settings)
     except ConvergenceError as error:  # in one of the designs

@@ -45,10 +45,11 @@ def _of_body(scaled: ScaledCase) -> Iterator[str]:
             else "The body"
         )
         if material.temperature is not None:
-            yield f"{part} is held at {_temperature(material.temperature, scaled)}{' in service' * bool(material.during)}."
+            when = " in service" if material.during else ""
+            yield f"{part} is held at {_temperature(material.temperature, scaled)}{when}."
         elif material.stirred:
             yield f"{part} is stirred, so it has one temperature."
-    yield "Heat moves through solids by conduction alone, and parts that touch are in perfect contact."
+    yield "Heat moves through solids by conduction alone, and its parts are in perfect contact."
 
 
 def _of_cooling(scaled: ScaledCase) -> Iterator[str]:
@@ -63,7 +64,7 @@ def _of_cooling(scaled: ScaledCase) -> Iterator[str]:
         )
     yield f"When cooling begins, {listed(parts or ['the body is in its steady state of service'])}."
     if stopping := [key.removesuffix(".during") for key in case.keys_given("during")]:
-        yield f"Then the supply of {listed(stopping)} stops, and no heat crosses a face that was wetted."
+        yield f"Then the supply of {listed(stopping)} stops, and a wetted face passes no heat."
     for name, each in case.materials.items():
         if each.melting and not each.is_held:
             where = " and ".join(_temperature(end, scaled) for end in each.melting)
@@ -73,14 +74,18 @@ def _of_cooling(scaled: ScaledCase) -> Iterator[str]:
                 where = (
                     f"at {_temperature(each.melting[0], scaled)}, at which it would start {phase}"
                 )
-            yield f"{f'The region {name!r}' if name else 'The body'} melts {where}. It neither flows, swells nor supercools."
+            part = f"The region {name!r}" if name else "The body"
+            yield f"{part} melts {where}. It neither flows, swells nor supercools."
     for table, surroundings in case.surroundings.items():
         if weather := weather_of(case, surroundings):
             length = GOALS["holding_time"].physical.text(weather[0][-1][0], 4)
             end = (
                 f"repeats every {length}" if weather[1] else f"stays at its last row after {length}"
             )
-            yield f"The ambient of [{table}] is linear between its rows, and {end}. Steady figures take its first row."
+            yield (
+                f"The ambient of [{table}] is linear between its rows, and {end}. Steady figures "
+                "take its first row."
+            )
 
 
 def _of_surfaces(scaled: ScaledCase) -> Iterator[str]:
@@ -90,18 +95,19 @@ def _of_surfaces(scaled: ScaledCase) -> Iterator[str]:
     )
     if surfaces.film:
         film = units.given(surfaces.film, "W/(m² K)", 4)
-        yield f"{around} take heat with a coefficient of {film}, for convection and radiation together."
+        yield f"{around} take heat with a coefficient of {film}, which includes radiation."
     elif surfaces.air_keys:
         wind = f"a wind of {units.given(surfaces.wind, 'm/s', 3)}" if surfaces.wind else "still air"
         yield f"{around} take heat by radiation and by convection in {wind}, after ASTM C680."
     elif case.has_insulant:
-        yield f"{around} hold the outer surface at their own temperature, which overstates the loss."
+        yield f"{around} hold the outer surface at their temperature, which overstates the loss."
     for name, own in case.boundary.items():
         if own.temperature is not None:
             yield f"The face {name!r} is held at {_temperature(own.temperature, scaled)}."
         elif own.fluid is not None and own.film is not None:
             film = units.given(own.film, "W/(m² K)", 4)
-            yield f"A fluid at {_temperature(own.fluid, scaled)} wets {name!r}, with a coefficient of {film}."
+            fluid = _temperature(own.fluid, scaled)
+            yield f"A fluid at {fluid} wets {name!r}, with a coefficient of {film}."
         elif own.opens_cavity:
             yield f"The face {name!r} has surroundings of its own, as the inputs give them."
     shut = [
@@ -141,11 +147,13 @@ def _of_money(scaled: ScaledCase) -> Iterator[str]:
     currency = f" {cost.currency}".rstrip()
     yield (
         f"The plant runs {cost.hours_per_year:g} hours a year at this state. Energy costs "
-        f"{cost.energy_per_kwh:g}{currency} a kWh, and is used with an efficiency of {cost.efficiency:g}."
+        f"{cost.energy_per_kwh:g}{currency} a kWh, and is used with an efficiency of "
+        f"{cost.efficiency:g}."
     )
     if cost.has_investment:
         yield (
             f"Insulant costs {cost.insulant_per_m3:g}{currency} a m³, and jacket "
             f"{cost.jacket_per_m2:g}{currency} a m². That is paid off in {cost.years:g} years at "
-            f"{100 * cost.interest:g}% interest. The payback leaves out interest, and prices stay level."
+            f"{100 * cost.interest:g}% interest. The payback leaves out interest, and prices "
+            "stay level."
         )

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from insulate.case.nondimensional import ScaledCase
 from insulate.case.schema import STEADY, Case
 from insulate.case.substances import Material
-from insulate.case.surroundings import Surroundings
+from insulate.case.surroundings import Boundary, Surroundings
 from insulate.case.weather import Record
 from insulate.errors import InputError
 from insulate.model.conditions import INSULANT, Condition
@@ -127,7 +127,8 @@ def _start_and_limits(case: Case) -> list[float]:
                 f"the judged region is all {'frozen' if side > 0 else 'melted'} at the start"
             )
         return [start, *ends]
-    stopping = [each for each in (*case.materials.values(), *case.boundary.values()) if each.during]
+    parts: list[Material | Boundary] = [*case.materials.values(), *case.boundary.values()]
+    stopping = [each for each in parts if each.during]
     if not (stopping or case.heating or any("ambient" in key for key in case.of_real_cooling)):
         raise InputError(
             'from cooling.start = "steady" nothing would ever change. Give during = "service" to '
@@ -136,14 +137,14 @@ def _start_and_limits(case: Case) -> list[float]:
     if len(ends) == 2:
         return [sum(ends) / 2, *ends]
     supplies = [each.temperature or getattr(each, "fluid", None) for each in stopping]
-    start = max(
+    supply = max(
         filter(None, supplies), key=lambda each: abs(each - _surroundings(case)), default=None
     )
-    if start is None or side * (start - ends[0]) < 0:  # only the way is known
+    if supply is None or side * (supply - ends[0]) < 0:  # only the way is known
         powers = [each.power.value for each in stopping if each.power] + [1.0] * bool(case.heating)
         is_warm = powers[0] > 0 if powers else (case.zero or 0.0) > ends[0]
-        start = ends[0] + (side or (1 if is_warm else -1))
-    return [start, *ends]
+        supply = ends[0] + (side or (1 if is_warm else -1))
+    return [supply, *ends]
 
 
 def melts_upwards(case: Case, point: float) -> bool:

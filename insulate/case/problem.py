@@ -190,18 +190,16 @@ def target_of(scaled: ScaledCase, target: schema.Target) -> Target:
 
 def brief_of(scaled: ScaledCase) -> Brief:
     """What a case asks of a design. A zone with no name has those of its surfaces, joined."""
-    case, zones = scaled.case, scaled.case.zones and scaled.case.zones.count
+    case, zones = scaled.case, scaled.case.zones.count if scaled.case.zones else None
     stock = tuple(map(scaled.scales.thickness, case.insulant.stock))
-    target = case.target and target_of(scaled, case.target)
+    target = target_of(scaled, case.target) if case.target else None
     if not (case.zones and case.zones.names):
         return Brief(zones, stock, target)
     by_name: dict[str, list[str]] = {}
     for key, surfaces in case.zones.names.items():
         own = [scaled.names.get(each, str(each)) for each in surfaces]
-        if (
-            by_name.setdefault(name := key if isinstance(key, str) else " + ".join(own), own)
-            is not own
-        ):
+        name = key if isinstance(key, str) else " + ".join(own)
+        if by_name.setdefault(name, own) is not own:
             raise InputError(f"zones.names has {name!r} twice")
     return Brief(by_name, stock, target)
 

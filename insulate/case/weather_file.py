@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Callable
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -120,10 +121,7 @@ def _seconds(rows: Rows, titles: list[str], delimiter: str) -> np.ndarray:
     if all(re.match(r"\d{4}\D", each) for each in texts.values()):
         return _dates(texts, lambda text: parser.parse(text, yearfirst=True, dayfirst=False))
     # Of day first and month first, the one holds under which the record has no great gaps.
-    one, other = (
-        _dates(texts, lambda x, first=first: parser.parse(x, dayfirst=first))
-        for first in (True, False)
-    )  # type: ignore[misc]
+    one, other = (_dates(texts, partial(parser.parse, dayfirst=each)) for each in (True, False))
     return min(one, other, key=lambda seconds: abs(np.diff(seconds)).sum())
 
 

@@ -27,7 +27,7 @@ _PIECES = 6  # between two rows of a table, where the heat is a parabola
 
 @cache
 def _shares(dim: int, degree: int) -> np.ndarray:
-    """Each node's share of a cell: its row of the mass matrix, or its diagonal if a row is empty."""
+    """Each node's share of a cell: by the mass matrix's rows, or its diagonal if one sums to 0."""
     kind = basix.CellType.triangle if dim == 2 else basix.CellType.tetrahedron
     element = basix.create_element(
         basix.ElementFamily.P, kind, degree, basix.LagrangeVariant.equispaced
@@ -39,7 +39,7 @@ def _shares(dim: int, degree: int) -> np.ndarray:
 
 
 class Enthalpy:
-    """Arrays are by owned node. A node that stores no heat keeps whatever temperature it is given."""
+    """Arrays are by owned node. A node that stores no heat keeps the temperature it is given."""
 
     def __init__(self, problem: Problem, regions: list[IsothermalRegion]) -> None:
         """The nodes of each of the isothermal ``regions`` share their heat evenly."""
@@ -74,7 +74,7 @@ class Enthalpy:
         return body.summed(body.cells, shares)
 
     def by_cell(self, values: np.ndarray) -> np.ndarray:
-        """The derivative of sum(capacities * values) by each cell's volume, but for latent cells."""
+        """The derivative of sum(capacities * values) by the volume of each plain cell."""
         body = self._body
         return self._plain * (body.with_ghosts(values)[body.cells] @ _shares(body.dim, body.degree))
 
@@ -125,9 +125,9 @@ class Enthalpy:
 
     def melting(self, cells: np.ndarray) -> list[tuple[np.ndarray, float, float]]:
         """For each material that melts in these cells: its share at each node, and its range."""
-        found = [(self.lumped(own & cells), *x.melting) for own, x in self._materials if x.melting]
+        found = [(self.lumped(own & cells), x.melting) for own, x in self._materials if x.melting]
         whole = total(self._body.comm, sum(each[0].sum() for each in found))
-        return [(weights / whole, low, high) for weights, low, high in found] if whole else []
+        return [(weights / whole, low, high) for weights, (low, high) in found] if whole else []
 
 
 def _knots(storage: Storage) -> list[float]:

@@ -93,7 +93,7 @@ class InsulantOutOfRange(InputError):
 
 
 class NoRoom(InputError):
-    """The space and the faces' bounds cannot hold ``mass``. The nearest that they do is ``limit``."""
+    """The space and the faces' bounds cannot hold ``mass``. The nearest they do is ``limit``."""
 
     def __init__(self, mass: float, limit: float) -> None:
         self.mass, self.limit = mass, limit

@@ -218,6 +218,12 @@ class ThermalSetup(ABC):
         return takes_steps and self.end_temperature is not None
 
     @property
+    def melts_sharply(self) -> bool:
+        """Whether a material melts within a tenth of a kelvin."""
+        ranges = [each.storage.melting for each in self.storing_regions]
+        return any(each[1] - each[0] <= 0.1 for each in ranges if each)
+
+    @property
     def has_real_cooling(self) -> bool:
         """Whether its cooling is more than a linear decay from an even start to one limit."""
         return self.is_stepped or any(each.is_of_cooling for each in self.imposed)

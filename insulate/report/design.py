@@ -53,8 +53,8 @@ def answer(solution: Answer, read: Readout, aim: str) -> str:
         )
     elif solution.method != "given":
         laid = f"a shaped coat of {read.thicknesses(read.physical['thickness_mm'])}"
-    target = solution.sizing and GOALS[solution.sizing["of"]]
-    goals = dict.fromkeys(filter(None, [design["lowers"] != "mass" and read.goal, target]))
+    targets = [GOALS[solution.sizing["of"]]] if solution.sizing else []
+    goals = dict.fromkeys([read.goal] * (design["lowers"] != "mass") + targets)
     gives = [f"the {read.quantity(g).label} is {_value(g, read.values, read)}" for g in goals]
     amount = read.amount(designs[design["answer"]]["mass"])
     parts = [
@@ -73,8 +73,8 @@ def answer(solution: Answer, read: Readout, aim: str) -> str:
             parts.append(f"The zones keep {percent(kept)} of the free shape's gain")
     elif solution.method != "given":
         parts.append(f"The economic even coat, of {even[8:]}, {figure('uniform')}")
-    if target and (thinner := design.get("thinner")):
-        failing = read.texts(target, Estimate(thinner["value"], thinner["error"]))[0]
+    if targets and (thinner := design.get("thinner")):
+        failing = read.texts(targets[0], Estimate(thinner["value"], thinner["error"]))[0]
         size = _thickness(thinner["thickness"], solution, read)
         parts.append(f"The next thinner even coat, of {size}, fails at {failing}")
     return ". ".join(parts)

@@ -32,14 +32,12 @@ def limits(solution: Answer, read: Readout) -> Grid:
     for key in ("limits_passed", "limits_kept"):
         for each in physical.get(key, []):
             table, _, kind = each["key"].rpartition(".")
-            limit, value = (
-                units.given(each["limit_C"], "°C", 4),
-                units.text(each["temperature_C"], "°C"),
-            )
+            limit = units.given(each["limit_C"], "°C", 4)
+            reached = units.text(each["temperature_C"], "°C")
             what = f"Service limit of {table}, {limit}"
             if kind != "max_temperature":
                 what = f"Conductivity data of {table}, which end at {limit}"
-            found.append((what, value, key == "limits_kept"))
+            found.append((what, reached, key == "limits_kept"))
     if (wet := physical.get("wet_by_surface_m2")) is not None:
         point = units.text(physical["dew_point_C"], "°C", 4)
         text = f"water forms at {some_names(wet)}" if wet else "dry"
@@ -70,9 +68,9 @@ def errors(solution: Answer, read: Readout) -> Grid:
         value = read.texts(goal, read.values[goal.quantity.key])[0]
         lines.append([capitalised(quantity.label), value, _error(shown, unit)])
     for label, key, unit in (("Insulant", "insulant_litres", "L"), ("Body", "body_litres", "L")):
-        if value := read.physical.get(key):
-            error = _error(read.units.convert(value, unit), read.units.name(unit))
-            lines.append([label, read.units.text(value, unit, 4), error])
+        if litres := read.physical.get(key):
+            error = _error(read.units.convert(litres, unit), read.units.name(unit))
+            lines.append([label, read.units.text(litres, unit, 4), error])
     return lines
 
 

@@ -35,8 +35,9 @@ class Transient:
         A body that has no even ``start`` begins with that profile alone.
         """
         self._conduction, self._start, self.steady = conduction, start, steady
-        self._first = profile if start is None else start
         first = start if profile is None else profile
+        assert first is not None
+        self._first = first if start is None else start
         self._load = conduction.equation.mass_matrix.apply(first - steady)
         self._tolerance = tolerance
         self._modes: krylov.Modes | None = None

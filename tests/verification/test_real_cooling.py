@@ -109,13 +109,22 @@ def test_a_conductivity_table_is_carried_through_time():
     assert_holds(insulate.run_case(water_pipe(**tables)).physical, true)
 
 
+def test_an_earlier_peak_that_all_but_reaches_the_limit_is_warned_of():
+    """A warm spell of one time constant leaves the water at 1 - 1/e of its rise."""
+    rows = [(0, 10), (1, 10), (1, 0), (3, 0), (3, 20), (9, 20)]
+    surfaces = {"ambient": [[f"{time * LAG} s", f"{each} °C"] for time, each in rows]}
+    for end, is_warned in (("6.35 °C", True), ("7 °C", False)):
+        case = water_pipe(surfaces=surfaces, cooling={"start": "0 °C", "end": end})
+        assert any("all but reached" in x for x in insulate.run_case(case).notes) == is_warned
+
+
 def test_a_limit_that_a_daily_cycle_never_reaches_is_said_to_be_so():
     day = [["0 h", "4 °C"], ["12 h", "6 °C"], ["24 h", "4 °C"]]
     case = water_pipe(
         surfaces={"ambient": day, "repeat": True},
         cooling={"start": "7 °C", "end": ["2 °C", "8 °C"]},
     )
-    with pytest.raises(insulate.InputError, match="never reached.* settled into its ambient's"):
+    with pytest.raises(insulate.InputError, match=r"never reached.* settled into its ambient's"):
         insulate.run_case(case)
 
 

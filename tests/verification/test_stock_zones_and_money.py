@@ -1,4 +1,4 @@
-"""Coats from stock, by zones and of the least cost, against closed forms and against all designs."""
+"""Coats from stock, by zones and of the least cost, against closed forms and all designs."""
 
 import csv
 import math

@@ -57,7 +57,7 @@ class FaceCoats:
         surface_resistance: float,
         conductivity: float,
     ) -> None:
-        """The ``scale`` is a guess. A real volume is the insulant's ``conductivity`` times a mass."""
+        """The ``scale`` is a guess. A volume is the insulant's ``conductivity`` times a mass."""
         self._weights, self._bounds, self.volume, self.offset = weights, bounds, volume, scale
         self._surface_resistance, self._conductivity = surface_resistance, conductivity
 

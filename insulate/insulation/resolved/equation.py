@@ -76,7 +76,7 @@ class CoatEquation(HeatEquation):
         self._assembled_at: np.ndarray | None = None
 
     @cached_property
-    def in_cooling(self) -> "CoatEquation":  # type: ignore[override]
+    def in_cooling(self) -> "CoatEquation":
         """Time steps get an equation of their own, since they change its ambients and its state."""
         problem = self.problem.in_cooling() if self.problem.has_real_cooling else self.problem
         if problem.imposed == self.problem.imposed and not problem.is_stepped:

@@ -127,8 +127,8 @@ class CoatResponse(FieldResponse):
     def outside(self) -> np.ndarray:
         """The facets of the coat that meet the air."""
         parts = self._boundary.facets.items()
-        sides = [own for each, own in parts if not (each.supplies or each.is_adiabatic)]
-        sides = np.vstack([self._body.boundary[:0], *sides])
+        exposed = [own for each, own in parts if not (each.supplies or each.is_adiabatic)]
+        sides = np.vstack([self._body.boundary[:0], *exposed])
         return sides[self.evaluator.in_coat[sides[:, 0]]]
 
     def insulant(self) -> tuple[float, float]:
@@ -185,7 +185,7 @@ class CoatResponse(FieldResponse):
         return found
 
     @cached_property
-    def cooling(self) -> CoatConduction:  # type: ignore[override]
+    def cooling(self) -> CoatConduction:
         equation = self._equation.in_cooling
         return self.conduction if equation is self._equation else CoatConduction(equation)
 

@@ -29,6 +29,7 @@ _REJECTED = 2.5  # times the tolerance: a step with a greater error is taken aga
 _FIRST_STEP = 2.0  # times the tolerance, of the expected time. A front lags by half of it
 _FEWEST_STEPS = 8  # a limit that is passed sooner is sought again with shorter ones
 _SHARP = 0.1  # of the scale: a narrower range of melting makes a front
+_NEAR = 0.01  # of the scale: a limit that is missed by less may truly have been reached
 _LEAST_SCALE = 0.05  # of the range of the given temperatures
 _SHARE = 0.5  # an error of the melted share counts as this share of the scale of temperature
 MOST_STEPS = 5000
@@ -95,7 +96,7 @@ class SteppedCooling:
         self._begin(guess)
 
     def _scale(self) -> float:
-        """The change of temperature that matters: the way to the limit, unless that is next to none."""
+        """The change of temperature that matters: the way to the limit, unless that is tiny."""
         u, start = self._first.now.u, self._read(self._first.now)
         given = [least(self._comm, u), greatest(self._comm, u), *self._problem.given_temperatures()]
         given += [end for each in self.stepper.ambients.values() for end in each.range]
@@ -126,7 +127,8 @@ class SteppedCooling:
         return float(total(self._comm, own))
 
     def melted_gradient(self, u: np.ndarray) -> np.ndarray:
-        return sum(w * ((low < u) & (u <= high)) / (high - low) for w, low, high in self._melting)
+        each = [w * ((low < u) & (u <= high)) / (high - low) for w, low, high in self._melting]
+        return np.sum(each, axis=0)
 
     def _read(self, level: Level) -> Reading:
         judged, comm = level.u[self._evaluator.vertices], self._comm
@@ -226,7 +228,7 @@ class SteppedCooling:
             (now.heat, drift(self._periods[-1][0]) if self._periods else math.inf),
         ]
         cycle, self._period_began = self.readings[self._period_began :], len(self.readings) - 1
-        # The drift from one period to the next falls geometrically, which gives all that is to come.
+        # The drift in each period falls geometrically, which gives all that is to come.
         first, second, third = [math.inf] * (3 - len(self._periods)) + [x for _, x in self._periods]
         if math.isinf(first):
             return False
@@ -259,7 +261,7 @@ class SteppedCooling:
             yield number
 
     def crossing(self, margin: Callable[[int], float], first: int = 0) -> Crossing | None:
-        """When a margin of the numbered levels first falls to zero, if it does, from this level on."""
+        """When a margin of the numbered levels falls to zero, if it does, from this level on."""
         last = next((number for number in self.numbers(first) if margin(number) <= 0), None)
         if last is None:
             return None
@@ -291,6 +293,15 @@ class SteppedCooling:
             self._begin(found.time)
         return found
 
+    def near_miss(self, before: float) -> float | None:
+        """When the worst point all but reached the limit and drew back, well before this time."""
+        times = np.array([each.time for each in self.readings])
+        margins = np.array([self.margin(each, True) for each in self.readings])
+        near = _NEAR * (self.stepper.scale if self._problem.share_limit is None else 1)
+        is_dip = (margins[1:-1] < margins[:-2]) & (margins[1:-1] < margins[2:])
+        found = times[1:-1][is_dip & (margins[1:-1] < near) & (times[1:-1] < 0.9 * before)]
+        return float(found[0]) if len(found) else None
+
     def never_reached(self, worst: bool) -> NeverReached | None:
         """The refusal of a limit that the run has not reached, unless it has simply settled."""
         start, last = "the limit is never reached: ", self.readings[-1]
@@ -312,7 +323,7 @@ class SteppedCooling:
         high = max(each.warmest if worst else each.mean for each in cycle)
         return NeverReached(
             start
-            + "after {} the body has settled into its ambient's cycle, between {} and {}, inside {}",
+            + "after {} it has settled into its ambient's cycle, between {} and {}, inside {}",
             Time(last.time),
             Temperature(low),
             Temperature(high),

@@ -68,7 +68,7 @@ class Stepper:
         return State(level, level)
 
     def _face(self, times: tuple[float, float, float]) -> np.ndarray:
-        """Set the ambients of a step, as the derivatives of their integrals. Returns its weights."""
+        """Set a step's ambients, as the derivatives of their integrals. Returns its weights."""
         weights = coefficients(*times)
         for exposure, ambient in self.ambients.items():
             sums = ambient.integral(np.array(times[::-1]))

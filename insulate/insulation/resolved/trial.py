@@ -60,15 +60,16 @@ _STEPS = 0.5  # the tolerance of a step, over the power 3/2 of the error that is
 _LONGER_STEPS = 8.0  # times the tolerance, which doubles the steps and quadruples their error
 # The steps' error, over what doubling them changes. It would be a third on many smooth steps.
 _OF_DOUBLING = 0.8
-_AT_A_FRONT = 2.0  # times the least error of the steps, since a front lowers their order
+_AT_A_FRONT = 1.5  # times the least error of the steps, since a front lowers their order
 _MOMENTS = 6  # at which two runs by time steps are compared, to see where their cells differ
 _TIMES = [goal for goal in GOALS.values() if goal.is_timed]
 JACKET = next(goal for goal in GOALS.values() if goal.reads_jacket)
 
 
-def degree_for(tolerance: float, is_stepped: bool) -> int:
-    """The degree of the elements whose figures are reported."""
-    return DEGREE - (tolerance >= (_LOOSE_IN_STEPS if is_stepped else _LOOSE))
+def degree_for(tolerance: float, problem: Problem) -> int:
+    """The degree of the reported figures. Linear elements are no check of it at a front."""
+    is_dear = problem.goal.is_timed and problem.is_stepped and not problem.melts_sharply
+    return DEGREE - (tolerance >= (_LOOSE_IN_STEPS if is_dear else _LOOSE))
 
 
 def step_tolerance(error: float) -> float:
@@ -109,7 +110,7 @@ class Trial:
         self.coat, self.curving, self._wanted = coat, curving, wanted
         self._comm, self._goal, self._problem = both.body.comm, both.goal, both
         self._tolerance = tolerance = TOLERANCES[both.body.dim]
-        degree = degree_for(wanted[both.goal], both.goal.is_timed and both.is_stepped)
+        degree = degree_for(wanted[both.goal], both)
         self._lower, self.evaluator = (
             evaluator_for(stack, both, coat, each, curving, tolerance)
             for each in (degree - 1, degree)
@@ -260,9 +261,7 @@ class Trial:
     @cached_property
     def energy(self) -> float:
         """The energy of the goal's temperature: that of conduction, with the surface's."""
-        if (
-            self._goal.is_timed and self._problem.has_real_cooling
-        ):  # its surface is not the steady one
+        if self._goal.is_timed and self._problem.has_real_cooling:  # its surface is not steady
             return float(total(self._comm, self._conduction_energies.sum()))
         conduction, u = self.evaluator.conduction, self._both(self._goal)[1].temperature
         excess, leaving = conduction.excess(u), conduction.exchanged(u)
@@ -323,9 +322,8 @@ class Trial:
         change, energy = float(total(self._comm, self._change(self._goal).sum())), abs(self.energy)
         if energy <= change:  # next to no heat flows
             return 0.0, 0.0
-        return change / energy, self._summed(
-            self._misfit_energies
-        ) / energy + self.coat.envelope.faces.error
+        of_misfits = self._summed(self._misfit_energies) / energy
+        return change / energy, of_misfits + self.coat.envelope.faces.error
 
     def errors_by_cell(self) -> np.ndarray:
         """For each cell of the envelope, its part of those errors that exceed what is wanted."""
@@ -354,9 +352,8 @@ class Trial:
             moments = (np.arange(_MOMENTS) + 1) / _MOMENTS
             theirs = (self._lower.uniform.run.at(each * lower.value) for each in moments)
             fields = (response.run.at(each * own.value) for each in moments)
-            return sum(
-                self._energies(u - self._raised(v)) for u, v in zip(fields, theirs, strict=True)
-            )
+            pairs = zip(fields, theirs, strict=True)
+            return np.sum([self._energies(u - self._raised(v)) for u, v in pairs], axis=0)
         conduction = response.cooling if goal.is_timed else response.conduction
         equation = conduction.equation
         equation.tolerance = _ROUGH  # this coat is about to be given up
@@ -486,6 +483,12 @@ def _readings(evaluator: CoatEvaluator) -> dict[str, Any]:
     found = readings(evaluator, evaluator.uniform)
     if evaluator.equation.problem.is_stepped:
         found["values"] |= _of_steps(evaluator, found["values"])
+        time = found["values"].get("holding_time")
+        if time and (earlier := evaluator.uniform.run.near_miss(time)):
+            found["notes"].append(
+                f"Warning: the limit is all but reached after {earlier / time:.0%} of the holding "
+                "time. The slightest change, or the error of the solve, could end it there."
+            )
     if evaluator.equation.problem.states_temperatures:
         found["temperature_by_face"] = evaluator.uniform.temperature_by_face()
         if evaluator.equation.body.traits.layers:

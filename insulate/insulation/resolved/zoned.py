@@ -73,7 +73,7 @@ def evaluate(
     tol: float | None,
     scaled: tuple[float, Bounds] | None = None,
 ) -> ZonedCoat:
-    """Solve to the tolerance. The thicknesses may be ``scaled`` to a mass, in bounds. Collective."""
+    """Solve accurately. The thicknesses may be ``scaled`` to a mass, in bounds. Collective."""
     began, (model, real) = time.perf_counter(), _in_real_lengths(problem, by_tag)
     ratio = model.insulant_conductivity
     with model.search(problem, tol) as search:

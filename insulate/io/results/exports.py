@@ -125,8 +125,8 @@ def _curves(solution: Answer) -> dict[str, Any]:
     """A case has its temperatures in °C, or none if it does not say where they start."""
     assert solution.cooling is not None
     scales, curves = solution.scales, {key: np.array(x) for key, x in solution.cooling.items()}
-    found = {key: curves.pop(key) for key in ("time", "layer", "uniform") if key in curves}
-    found |= {key: curves.pop(key) for key in ("melted", "uniform_melted") if key in curves}
+    unscaled = ["time", "layer", "uniform", "melted", "uniform_melted"]
+    found = {key: curves.pop(key) for key in unscaled if key in curves}
     if scales is None:
         return found | curves
     found = {"time_s": found.pop("time") * scales.seconds, **found}

@@ -13,7 +13,7 @@ of each of its Bézier curves, of which two make a line."""
 
 
 def write_step(path: Path, faces: list[Outline], axis: int | None, length: float) -> float:
-    """Sweep the faces about the ``axis``, or else along z. Lengths are in mm. Returns the volume."""
+    """Sweep the faces about the ``axis``, or else along z, in mm. Returns the volume."""
     with gmsh_model("the solid cannot be made") as gmsh:
         occ = gmsh.model.occ
         made = [(2, occ.addPlaneSurface([_wire(gmsh, loop) for loop in face])) for face in faces]

@@ -46,7 +46,7 @@ class RegionInService(RegionCondition, _OfCooling):
 
 @dataclass(frozen=True)
 class SurfaceInService(_OfCooling):
-    """Once cooling begins, the surface's heating pad is off, and if held or wetted it is adiabatic."""
+    """Once cooling begins, a heating pad is off, and a held or wetted surface is adiabatic."""
 
     surface: str
 

@@ -242,17 +242,17 @@ def cost_figure(solution: Answer) -> Figure:
         between = thickness
     axes.plot(between, sum(parts), label="in all", **_BEST)
     axes.plot(between, parts[0], label="heat", **_UNIFORM)
-    axes.plot(between, parts[1], label="insulation, as an annuity", **_UNIFORM | {"color": _WORST})
+    (line,) = axes.plot(between, parts[1], label="insulation, as an annuity", **_UNIFORM)
+    line.set_color(_WORST)
     allowed = curve["is_allowed"]
     axes.plot(thickness[allowed], whole[allowed], "o", label="solved", **_BEST)
     if not allowed.all():
         failing = thickness[~allowed], whole[~allowed]
         axes.plot(*failing, "x", color=style.CRIMSON, label="beyond the target or the volume")
     even = read.shown(read.goal, solution.values[read.goal.quantity.uniform_key])
-    best = f"the economic thickness, {style.short(factor * (solution.offset or 0))} {read.units.name('mm')}"
-    axes.plot(
-        factor * (solution.offset or 0), even, "*", color=style.INK, markersize=11, label=best
-    )
+    economic = factor * (solution.offset or 0)
+    best = f"the economic thickness, {style.short(economic)} {read.units.name('mm')}"
+    axes.plot(economic, even, "*", color=style.INK, markersize=11, label=best)
     if not is_uniform(solution):
         axes.axhline(read.shown(read.goal, solution.value), label=layer_name(solution), **_MARK)
     axes.set(xlim=(0, None), ylim=(0, 1.45 * whole.max()))

@@ -25,7 +25,8 @@ _LONGEST_LABEL = 56  # letters: two such stand side by side
 
 def _number(axes: Axes, place: np.ndarray, number: int) -> None:
     box = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "edgecolor": style.INK, "lw": 0.6}
-    axes.text(*place, str(number + 1), ha="center", va="center", fontsize=7, bbox=box, zorder=8)
+    x, y = place
+    axes.text(x, y, str(number + 1), ha="center", va="center", fontsize=7, bbox=box, zorder=8)
 
 
 def _legend(figure: Figure, labels: list[str], numbered: bool) -> None:

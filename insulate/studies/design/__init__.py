@@ -137,7 +137,8 @@ def _uniform(
     coat = family.best(start) if stock or problem.goal.is_cost else family.of_mass(start)
     if coat is None:
         end = family.coat((float(sold[-1 if target else 0]),), is_accurate=bool(target))
-        raise OutOfStock(max(end.by_tag.values()), end.mass, target and end.values[target.goal])
+        reached = end.values[target.goal] if target else None
+        raise OutOfStock(max(end.by_tag.values()), end.mass, reached)
     assert coat.solution is not None
     found = coat.solution
     if target is not None and not criteria.is_met(coat.values[target.goal]):

@@ -33,7 +33,11 @@ class Solves:
         self.problem, self._tol = problem, tol
         self.tie = (tol or default_error(problem)) * (problem.body.dim == 3 or problem.is_stepped)
         """Where solves are dear, no gain is sought that is within their relative error."""
-        goals = [problem.goal, target and target.goal, HEAT if problem.goal.is_cost else None]
+        goals = [
+            problem.goal,
+            target.goal if target else None,
+            HEAT if problem.goal.is_cost else None,
+        ]
         self._goals = list(dict.fromkeys(filter(None, goals)))
         self.coats: dict[tuple[tuple[tuple[int, float], ...], bool], ZonedCoat] = {}
         """Each coat, by its thickness on each tag and whether the solve was accurate."""

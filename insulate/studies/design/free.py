@@ -14,7 +14,7 @@ from insulate.studies.tolerance import optimum
 _FULL = 0.995  # of the greatest mass that fits, which leaves a descent something to move
 _NO_GAIN = 2e-4  # of the cost: a shape that saves no more is not worth making
 _SAME_MASS = 0.03
-# By dimension, a mass within this share of the economic one costs more by less than the mesh's error.
+# By dimension, a mass within this share of the economic one costs the same, as far as is known.
 _WORTH_A_SOLVE = {2: 0.03, 3: 0.2}
 
 

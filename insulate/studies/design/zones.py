@@ -83,7 +83,7 @@ def _breaks(values: np.ndarray, weights: np.ndarray, number: int) -> list[int]:
 
 def with_zone_names(problem: Problem, zones: Zones) -> Problem:
     """The problem on a body whose every named face lies in one zone, so that tables can list it."""
-    faces, added = face_by_tag(problem.body), {}
+    faces, added = face_by_tag(problem.body), dict[str, tuple[int, ...]]()
     for face in dict.fromkeys(faces.values()):
         parts = {
             name: own
