@@ -23,10 +23,15 @@ def outdoor_valve() -> Record:
     return _demo("valve")
 
 
-def zoned_valve() -> Record:
-    """The valve by four zones, from stock and clear of its handwheel."""
-    case = _demo("valve_zones")
-    return case | {"space": {"keep_out": [str(_DEMOS / x) for x in case["space"]["keep_out"]]}}
+def zoned_valves() -> dict[str, Record]:
+    """The valve by four zones from stock: with constant properties, and as its demo has it."""
+    demo = _demo("valve_zones")
+    demo["space"]["keep_out"] = [str(_DEMOS / each) for each in demo["space"]["keep_out"]]
+    plain = {table: dict(keys) for table, keys in demo.items() if table != "space"}
+    plain["insulant"]["conductivity"] = "0.045 W/(m K)"
+    del plain["surfaces"]["emissivity"]
+    plain["surfaces"]["film"] = "10 W/(m2 K)"
+    return {"constants": plain, "demo": demo}
 
 
 def shippers() -> dict[str, Record]:

@@ -233,7 +233,10 @@ def air(bench: Bench) -> Record:
 def zones(bench: Bench) -> Record:
     """The valve's four zones from stock, with the uniform and the free coat beside them."""
     loose = {"tol": 0.2, "size": "30 mm", "max_iterations": 100}
-    return bench.run("coat", 2, case=cases.zoned_valve(), solver=bench.pick({}, loose))
+    return {
+        name: bench.run("coat", 2, case=case, solver=bench.pick({}, loose))
+        for name, case in cases.zoned_valves().items()
+    }
 
 
 def latent(bench: Bench) -> Record:

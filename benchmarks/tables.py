@@ -358,10 +358,9 @@ def _air(measured: Record) -> str:
 
 
 def _zones(measured: Record) -> str:
-    return (
-        f"On two ranks the whole answer takes {_bold(measured['seconds'])} s. The search for the "
-        f"uniform and the zoned coat takes **{measured['solves']}** solves in all."
-    )
+    names = {"constants": "Constant k and film", "demo": "Data sheet, air and handwheel"}
+    rows = [(names[key], run["solves"], _bold(run["seconds"])) for key, run in measured.items()]
+    return _table("The valve by four zones | Solves | Seconds", rows)
 
 
 def _latent(measured: Record) -> str:

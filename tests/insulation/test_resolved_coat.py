@@ -88,7 +88,7 @@ def test_a_ray_meets_a_facet_in_any_unit_of_length(size):
     assert lengths == approx([size], rel=1e-6)
 
 
-AIMS = [name for name, goal in GOALS.items() if goal.takes_insulant]
+AIMS = [name for name, goal in GOALS.items() if goal.takes_insulant and not goal.is_cost]
 
 
 @pytest.mark.parametrize("kind", ["planar", "profile", "solid"])
@@ -125,7 +125,9 @@ def test_the_gradient_matches_differences(square, kind, name):
     assert slopes[1] == approx((more.volume - less.volume) / 2e-5, rel=1e-5)
 
 
-@pytest.mark.parametrize("name", AIMS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(x, marks=[pytest.mark.slow] * (x == "holding_time")) for x in AIMS]
+)
 def test_the_best_coat_is_admissible_balanced_and_no_worse(name):
     body, ratio, low, high = insulate.square(size=0.2), 0.1, 0.06, 0.14
     result = insulate.solve(
@@ -176,6 +178,7 @@ def test_a_length_of_pipe_loses_what_its_section_does():
     assert found.mass == approx(2 * 3 * math.pi, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_answer_scales_with_the_body():
     def loss(side):
         keywords = {"size": side / 5, "model": "resolved", "film": 0.1 * side, **HELD}
@@ -263,6 +266,7 @@ def test_with_no_film_the_edge_of_a_coat_is_no_short_circuit(square):
     assert not any("without limit" in note for note in result.notes)
 
 
+@pytest.mark.slow
 def test_refinement_ends_at_a_short_circuit(square):
     result = insulate.evaluate(
         square, thickness=0.2, held={"left": 1}, bare=["top"], model="resolved"

@@ -166,7 +166,7 @@ def test_cases_with_laws(extended):
         (changed(hot, material=slope, solver={"model": "thin"}), "cannot honour material.sloped"),
         (changed(glowing, shape={}), "[shape] needs laws"),
         (changed(hot, insulant=slope, goal={"kind": "time_constant"}), "honour insulant.sloped"),
-        (changed(glowing, cooling={"start": "80 °C", "end": "50 °C"}), "Remove cooling.end"),
+        (changed(glowing, cooling={"start": "80 °C", "end": "50 °C"}), "resolved [('top', 0.5,"),
         (changed(hot, surfaces={"glowing": {"top": 1.5}}), "surfaces.glowing.top.emissivity"),
         (changed(material=slope, heating={"power": "1 W/m"}), "surfaces.ambient is missing"),
     ]

@@ -9,7 +9,7 @@ from insulate.runtime import environment
 from tests.support.processes import ROOT, python
 
 DEMOS = ROOT / "demos"
-LONG = {"tank", "thick_coat", "real_cooling"}
+QUICK = {"ball", "two_methods"}
 CHECKS = {
     "symmetry_breaking": [
         "plenty.proven_global and not plenty.has_gap",
@@ -58,7 +58,7 @@ def test_every_demo_is_checked():
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in LONG)) for name in CHECKS]
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name not in QUICK)) for name in CHECKS]
 )
 def test_notebook_runs_and_shows_a_summary_and_a_picture(name):
     jupytext, nbclient = pytest.importorskip("jupytext"), pytest.importorskip("nbclient")
@@ -75,6 +75,7 @@ def test_notebook_runs_and_shows_a_summary_and_a_picture(name):
     assert not [output.text for output in outputs if output.get("name") == "stderr"]
 
 
+@pytest.mark.slow
 def test_script_runs_on_two_ranks():
     run = python(DEMOS / "parallel.py", ranks=2)
     assert run.returncode == 0, run.stderr

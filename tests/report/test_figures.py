@@ -334,7 +334,8 @@ def test_a_shape_has_its_pictures_and_an_animation(name, request, tmp_path):
     gallery.draw_solution(result, tmp_path)
 
     written = {path.name for path in tmp_path.iterdir()}
-    assert written == set(gallery.PICTURES) - {"cooling.png", "dew.png", "sweep.png"}
+    of_others = {f"{each}.png" for each in ("cooling", "cost", "dew", "faces", "regions", "sweep")}
+    assert written == set(gallery.PICTURES) - of_others
     assert set(gallery.PICTURES) <= set(OURS)
     with Image.open(tmp_path / "shape.gif") as animation:
         assert animation.n_frames == 3

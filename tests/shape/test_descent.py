@@ -179,11 +179,12 @@ def test_the_limit_on_steps_is_no_convergence():
     "arguments",
     [
         ["square", "--mass", 0.2, "--size", 0.04],
-        pytest.param(["disk", "--mass", 1.9, "--size", 0.07], marks=pytest.mark.slow),
-        pytest.param(["ball", "--mass", 5, "--axisymmetric", "--convex"], marks=pytest.mark.slow),
-        pytest.param(["cube", "--mass", 1, "--size", 0.09, "--convex"], marks=pytest.mark.slow),
+        ["disk", "--mass", 1.9, "--size", 0.07],
+        ["ball", "--mass", 5, "--axisymmetric", "--convex"],
+        ["cube", "--mass", 1, "--size", 0.09, "--convex"],
     ],
 )
+@pytest.mark.slow
 def test_a_killed_run_resumes_on_two_ranks(arguments, tmp_path):
     command = ["shape", *arguments, "--tol", 1e-3, "--json"]
     whole = json.loads(cli(*command).stdout)

@@ -105,6 +105,7 @@ def stepped_plate():
     return Section({"plate": Piece([outline], conductivity=50)}, faces)
 
 
+@pytest.mark.slow
 def test_thicknesses_by_face_meet_in_a_step(run):
     result = run(stepped_plate(), solver=None)
     found = result.physical
@@ -123,7 +124,7 @@ def bracket():
 @pytest.mark.parametrize(
     ("section", "litres"),
     [
-        (stepped_plate(), None),
+        pytest.param(stepped_plate(), None, marks=pytest.mark.slow),
         (lipped_channel(10), None),
         pytest.param(bracket(), 4, marks=pytest.mark.slow),
     ],

@@ -36,13 +36,15 @@ def assert_holds(found, seconds, known_to=0.0):
     assert miss < found["errors"]["holding_time_s"] + known_to
 
 
-def test_a_subsea_pipe_cools_from_its_steady_state(tmp_path):
-    case = cooling.subsea_pipe(tmp_path, solver={"size": "20 mm"})
+@pytest.mark.parametrize("size", ["20 mm", pytest.param(None, marks=pytest.mark.slow)])
+def test_a_subsea_pipe_cools_from_its_steady_state(tmp_path, size):
+    case = cooling.subsea_pipe(tmp_path, solver={"size": size})
     assert_holds(insulate.run_case(case).physical, 15.76 * HOUR, 0.005 * HOUR)
 
 
-def test_a_dead_leg_starts_with_a_cool_tip():
-    found = insulate.run_case(cooling.dead_leg()).physical
+@pytest.mark.parametrize("solver", [{"size": "20 mm"}, pytest.param({}, marks=pytest.mark.slow)])
+def test_a_dead_leg_starts_with_a_cool_tip(solver):
+    found = insulate.run_case(cooling.dead_leg(solver=solver)).physical
     assert found["worst_temperature_C"] == pytest.approx(28.53, abs=0.01)
     assert_holds(found, 10.439 * HOUR, 0.0005 * HOUR)
 
@@ -141,13 +143,16 @@ def test_the_gradient_of_a_time_passes_a_taylor_test(tmp_path, start, kind):
     assert min(rates := taylor_rates(case, steps, size=200)) > 1.8, rates
 
 
-def test_the_dead_legs_best_coat_holds_longer_on_a_mesh_of_its_export(tmp_path):
-    case = cooling.dead_leg(evaluate=None, insulant={"volume": "60.743 L"})
+@pytest.mark.parametrize(
+    "solver", [{"size": "20 mm", "tol": 5e-3}, pytest.param({}, marks=pytest.mark.slow)]
+)
+def test_the_dead_legs_best_coat_holds_longer_on_a_mesh_of_its_export(tmp_path, solver):
+    case = cooling.dead_leg(evaluate=None, insulant={"volume": "60.743 L"}, solver=solver)
     found = insulate.run_case(case, out=tmp_path).physical
     assert found["holding_time_s"] > 1.05 * found["uniform_holding_time_s"]
-    assert HOUR * holding_hours(tmp_path / "coat.dxf") == pytest.approx(
-        found["holding_time_s"], rel=0.01
-    )
+    fitted = HOUR * holding_hours(tmp_path / "coat.dxf")
+    print(f"{found['holding_time_s'] / HOUR:.4f} h, and {fitted / HOUR:.4f} h on the fitted mesh")
+    assert fitted == pytest.approx(found["holding_time_s"], rel=0.01)
 
 
 def test_a_coat_is_sized_against_freezing():
@@ -159,6 +164,18 @@ def test_a_coat_is_sized_against_freezing():
         target={"holding_time": f"{0.25 * 334e6 * VOLUME / (15 * CONDUCTANCE)} s", "uniform": True},
     )
     assert insulate.run_case(case).physical["uniform_thickness_mm"] == pytest.approx(20, rel=0.03)
+
+
+@pytest.mark.slow
+def test_sweeps_and_zones_take_a_shipper(tmp_path):
+    """A ball has no use for shaping, so each answer is that of the even coat."""
+    case = cooling.shipper(tmp_path, evaluate=None, solver={"size": "15 mm"})
+    rows = insulate.run_case(changed(case, sweep={"volumes": ["5 L", "9.919 L"]})).rows
+    hours = [row["physical"]["holding_time_s"] / HOUR for row in rows]
+    assert hours[0] < hours[1] == pytest.approx(37.04, rel=0.01)
+    stock = {"volume": "11 L", "stock": ["30 mm", "40 mm", "50 mm"]}
+    found = insulate.run_case(changed(case, insulant=stock, zones={"count": 1})).physical
+    assert_holds(found, 37.04 * HOUR, 0.005 * HOUR)
 
 
 @pytest.mark.parametrize(

@@ -101,9 +101,8 @@ def test_a_sphere_of_liquid_nitrogen(tol, within):
     assert result.physical["heat_loss_W"] == approx(loss, rel=within)
 
 
-@pytest.mark.parametrize(
-    ("tol", "within"), [ACCURACIES[0], pytest.param(*ACCURACIES[1], marks=slow)]
-)
+@slow
+@pytest.mark.parametrize(("tol", "within"), ACCURACIES)
 def test_water_is_sized_against_frost(tol, within):
     found = run(WATER, tol, target={"holding_time": "8 h"}).physical
     thickness = found["least_uniform_thickness_mm"]
@@ -113,6 +112,7 @@ def test_water_is_sized_against_frost(tol, within):
     assert found["least_shaped_litres"] == approx(found["least_uniform_litres"], rel=5e-3)
 
 
+@pytest.mark.slow
 def test_two_pipes_share_their_insulant(tmp_path):
     result = run(
         PIPE,

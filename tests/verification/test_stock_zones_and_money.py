@@ -37,6 +37,7 @@ from tests.support.building import (
 )
 from tests.support.cases import changed
 from tests.support.fitted import gmsh_session
+from tests.support.taylor import taylor_rates
 
 pytestmark = pytest.mark.usefixtures("no_pictures")
 SIZES = [12, pytest.param(None, marks=pytest.mark.slow)]
@@ -266,3 +267,8 @@ def test_the_search_finds_the_best_of_all_125_coats(tmp_path, seed):
 def test_a_design_that_cannot_be_had_is_explained(tables, words):
     with pytest.raises(insulate.InputError, match=words):
         insulate.run_case(changed(pipe(60, 120, insulant={"volume": "9 L/m"}), **tables))
+
+
+def test_the_gradient_of_the_annual_cost_passes_a_taylor_test():
+    case = pipe(60, 150, cost=PRICES, goal={"kind": "annual_cost"})
+    assert min(taylor_rates(case, size=100)) > 1.8

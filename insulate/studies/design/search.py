@@ -45,7 +45,7 @@ class DesignSearch:
         """
         self._comm, self._solve, self._figures = comm, solve, figures
         self._resistance, self._noise, self._budget = resistance, noise, budget
-        self._tie = max(noise, tie)
+        self._tie, self._is_dear = max(noise, tie), tie > 0
         self._limits = np.array([each.limit for each in figures[1:]])
         self.known: dict[tuple[Design, bool], np.ndarray] = {}
         """The figures of each solve, by its design and whether it was accurate."""
@@ -110,6 +110,9 @@ class DesignSearch:
         if best is not None:
             to_beat = self.known[best, True][0]
             is_open &= means[0] - _SURE * deviations[0] < to_beat - self._tie * abs(to_beat)
+        if self._is_dear and (rival := self.known.get((best or (), False))) is not None:
+            to_confirm = rival[0] - self._tie * abs(rival[0])  # a clear win between quick solves
+            is_open &= [self.known.get((key, False), [-np.inf])[0] < to_confirm for key in keys]
         if not is_open.any():
             return None
         gains = np.ones(len(designs))
