@@ -26,6 +26,7 @@ from benchmarks.timing import Record, medians
 from benchmarks.unit import poisson
 from insulate.cli.pipe import pipe
 from insulate.fem.lagrange import LagrangeBody
+from insulate.insulation.resolved.search import default_error
 from insulate.insulation.resolved.trial import degree_for
 from insulate.io.results.msh import write_msh
 from insulate.mesh.body import Body
@@ -266,11 +267,10 @@ def _case(case: Record, **solver: Any) -> Record:
     result = insulate.run_case(case | {"solver": case.get("solver", {}) | solver})
     assert isinstance(result, insulate.Result) and result.physical is not None
     meshed = result.coat.body if result.coat else result.body
+    degree = degree_for(result.tolerance or default_error(result.problem), result.problem)
     return {
         "seconds": time.perf_counter() - began,
-        "unknowns": LagrangeBody(
-            meshed, degree_for(result.tolerance or 0) if result.coat else 1
-        ).num_nodes,
+        "unknowns": LagrangeBody(meshed, degree if result.coat else 1).num_nodes,
         "vertices": meshed.num_vertices,
         "iterations": result.iterations,
         "model": result.physical["model"],
