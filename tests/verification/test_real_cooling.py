@@ -61,6 +61,18 @@ def test_a_shipper_with_ice_packs_leaves_its_band_at_the_top(tmp_path, size):
 
 
 @pytest.mark.slow
+def test_the_shipper_in_full_3d(tmp_path):
+    text = """Sphere(1) = {0, 0, 0, 100}; Sphere(2) = {0, 0, 0, 120};
+    BooleanDifference(3) = {Volume{2}; Delete;}{Volume{1};};
+    BooleanFragments{Volume{1, 3}; Delete;}{}
+    Physical Volume("payload") = {1}; Physical Volume("packs") = {3};"""
+    case = cooling.shipper(tmp_path) | {"body": cooling.drawn(tmp_path, "ball", text)}
+    found = insulate.run_case(case).physical
+    print(f"{found['holding_time_s'] / HOUR:.3f} h, estimated {found['error_estimate']:.1e}")
+    assert abs(found["holding_time_s"] - 37.04 * HOUR) < found["errors"]["holding_time_s"]
+
+
+@pytest.mark.slow
 def test_water_freezes_as_in_neumanns_solution(tmp_path):
     found = insulate.run_case(cooling.freezing_slab(tmp_path)).physical
     assert_holds(found, 10 * HOUR, 6)
@@ -171,7 +183,7 @@ def test_sweeps_and_zones_take_a_shipper(tmp_path):
     """A ball has no use for shaping, so each answer is that of the even coat."""
     case = cooling.shipper(tmp_path, evaluate=None, solver={"size": "15 mm"})
     rows = insulate.run_case(changed(case, sweep={"volumes": ["5 L", "9.919 L"]})).rows
-    hours = [row["physical"]["holding_time_s"] / HOUR for row in rows]
+    hours = [row["holding_time_s"] / HOUR for row in rows]
     assert hours[0] < hours[1] == pytest.approx(37.04, rel=0.01)
     stock = {"volume": "11 L", "stock": ["30 mm", "40 mm", "50 mm"]}
     found = insulate.run_case(changed(case, insulant=stock, zones={"count": 1})).physical

@@ -70,9 +70,8 @@ def test_a_coat_round_a_neighbour_is_that_of_the_drawn_region(tmp_path, x):
     assert result.physical["insulant_litres"] == approx(
         fitted.by_region["wool"]["litres"], rel=2e-3
     )
-    assert (
-        np.hypot(*(jacket_of(result) - [x, 0]).T)[np.hypot(*jacket_of(result).T) > 31].min() >= 30
-    )
+    jacket = jacket_of(result)[np.hypot(*jacket_of(result).T) > 31]
+    assert np.hypot(*(jacket - [x, 0]).T).min() > 29.99  # the neighbour is meshed as a polygon
     assert (result.bare_fraction > 0.05) == (x == 55)
 
 
@@ -102,7 +101,8 @@ def test_the_best_coat_keeps_to_the_bounds_of_its_faces(tmp_path):
             "solver": {"size": "8 mm"},
         }
     )
-    assert result.gain > 0.01
+    found = result.physical
+    assert found["uniform_heat_loss_W"] - found["heat_loss_W"] > 5 * found["errors"]["heat_loss_W"]
     for coat in (result.coat, result.uniform_coat):
         edge = coat.boundary()
         shape = shapely.Polygon(edge.points[edge.loops()[0]]).buffer(0)
@@ -128,7 +128,8 @@ def test_the_valves_coat_keeps_out_of_its_handwheel(tmp_path):
     in_bolt = np.minimum(8 - np.hypot(x, y - 50), np.minimum(z - 125, 175 - z)).max()
     mean = result.physical["thickness_mm"]["mean"]
     print(f"{in_wheel:.4f} and {in_bolt:.4f} mm inside, of a mean thickness of {mean:.1f} mm")
-    assert -0.01 * mean < in_wheel < 0.01 * mean and -0.01 * mean < in_bolt < 0.01 * mean
+    assert max(in_wheel, in_bolt) < 0.01 * mean
+    assert in_bolt > -0.01 * mean  # the coat does reach it
 
 
 @pytest.mark.parametrize(

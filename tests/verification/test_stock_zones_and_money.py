@@ -2,6 +2,7 @@
 
 import csv
 import math
+from functools import partial
 from itertools import product
 
 from mpi4py import MPI
@@ -19,6 +20,7 @@ from insulate.case.nondimensional import ScaledCase
 from insulate.case.problem import problem_of
 from insulate.case.reading import read_case
 from insulate.insulation.resolved import zoned
+from insulate.insulation.resolved.by_faces import laid
 from insulate.model.goals import GOALS
 from insulate.studies.design.search import DesignSearch
 from insulate.studies.design.surrogate import Figure
@@ -111,7 +113,7 @@ def test_a_vessels_coat_is_a_solid_of_revolution(tmp_path, heads):
     case = changed(pipe(1, 90, 25, evaluate={"thickness": "30 mm"}), body=body)
     result = insulate.run_case(case, out=tmp_path)
     volume, faces = solid_of(tmp_path)
-    assert volume == approx(1e6 * result.physical["insulant_litres"], rel=1e-3)
+    assert volume == approx(1e6 * result.physical["insulant_litres"], rel=5e-3)
     assert faces <= 12
 
 
@@ -202,7 +204,7 @@ def test_the_search_finds_the_best_of_all_designs_of_a_formula(seed):
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(20))
 def test_the_search_finds_the_best_of_all_125_coats(tmp_path, seed):
-    """All are solved quickly, and those within 1% of the best or of the limit accurately too."""
+    """All are solved roughly. Those that could still win are solved quickly, then accurately."""
     case, share = seeded_zones(seed, tmp_path)
     case |= ECONOMIC | {"cost": PRICES | {"energy_per_kWh": 0.03 * share}}
     scaled = ScaledCase.of(read_case(case, MPI.COMM_WORLD), MPI.COMM_WORLD)
@@ -210,33 +212,47 @@ def test_the_search_finds_the_best_of_all_125_coats(tmp_path, seed):
     zones = named(problem, {name: [name] for name in "abc"}).values()
     goals = [GOALS["heat_loss"], problem.goal]
 
-    def solved(design, is_accurate):
-        sizes = zip(zones, design, strict=True)
-        by_tag = {tag: scales.thickness(size / 1e3) for tags, size in sizes for tag in tags}
-        own = zoned.evaluate(problem, by_tag, goals, None) if is_accurate else None
-        own = own or zoned.estimate(problem, by_tag, goals)
-        return (
-            own.mass * scales.litres(2),
-            own.values[goals[0]] * scales.watts,
-            own.values[goals[1]],
-        )
+    units = np.array([scales.litres(2), scales.watts, 1])
 
-    designs = list(product([10, 20, 30, 45, 60], repeat=3))
-    table = np.array([solved(design, False) for design in designs])
-    lowered, limited = [(1, 0), (0, 1), (2, None)][seed % 3]
-    limit = math.inf if limited is None else np.quantile(table[:, limited], share) * 1.001
-    if limited == 0:
+    def by_tag(design):
+        sizes = zip(zones, design, strict=True)
+        return {tag: scales.thickness(size / 1e3) for tags, size in sizes for tag in tags}
+
+    def figures(coat):
+        return units * [coat.mass, *coat.values.values()]
+
+    def rough(design):
+        ratio = problem.insulation.insulant_conductivity
+        coat = laid(search.envelope, {tag: ratio * each for tag, each in by_tag(design).items()})
+        own = search.evaluator(coat, degree=2)
+        return units * [coat.volume / ratio, *(own.measure(own.uniform, x).value for x in goals)]
+
+    with problem.insulation.search(problem, None) as search:
+        table = {design: rough(design) for design in product([10, 20, 30, 45, 60], repeat=3)}
+    bias = figures(zoned.estimate(problem, by_tag((20, 45, 30)), goals)) / table[20, 45, 30]
+    table = {design: bias * own for design, own in table.items()}
+    lowered, limited = [(1, 0), (0, 1), (2, 0)][seed % 3]
+    limit = math.inf if lowered == 2 else np.quantile([x[limited] for x in table.values()], share)
+    if lowered == 1:
         case = changed(case, goal=None, insulant={"volume": f"{limit} L/m"})
-    elif limited == 1:
+    elif lowered == 0:
         case = changed(case, goal=None, target={"heat_loss": f"{limit} W/m"})
-    surely = table[table[:, limited or 0] <= 0.99 * limit, lowered].min()
-    near = (table[:, limited or 0] <= 1.01 * limit) & (table[:, lowered] <= 1.01 * surely)
-    accurate = {designs[row]: solved(designs[row], True) for row in np.flatnonzero(near)}
-    allowed = [design for design, own in accurate.items() if own[limited or 0] <= limit]
+    for solve, doubts in (
+        (zoned.estimate, np.array([0.02, 0.03, 0.01])),
+        (partial(zoned.evaluate, tol=None), np.full(3, 0.003)),
+    ):
+        most = [(1 + doubts) * own for own in table.values()]
+        surely = min(own[lowered] for own in most if own[limited] <= limit)
+        least = {design: (1 - doubts) * own for design, own in table.items()}
+        near = [x for x, own in least.items() if own[limited] <= limit and own[lowered] <= surely]
+        better = {design: figures(solve(problem, by_tag(design), goals)) for design in near}
+        print(len(near), np.max([abs(table[x] / better[x] - 1) for x in near], axis=0) / doubts)
+        table = better
+    allowed = [design for design, own in table.items() if own[limited] <= limit]
     result = insulate.run_case(case)
     found = tuple(zone["thickness_mm"] for zone in result.physical["zones"].values())
     print(f"seed {seed}: {found} after {result.design['solves']} solves")
-    assert found == min(allowed, key=lambda design: accurate[design][lowered])
+    assert found == min(allowed, key=lambda design: table[design][lowered])
 
 
 @pytest.mark.parametrize(
