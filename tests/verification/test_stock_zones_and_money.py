@@ -229,23 +229,26 @@ def test_the_search_finds_the_best_of_all_125_coats(tmp_path, seed):
 
     with problem.insulation.search(problem, None) as search:
         table = {design: rough(design) for design in product([10, 20, 30, 45, 60], repeat=3)}
-    bias = figures(zoned.estimate(problem, by_tag((20, 45, 30)), goals)) / table[20, 45, 30]
-    table = {design: bias * own for design, own in table.items()}
+    # Most of a cheap solve's error is the same for all designs, and one accurate solve shows it.
+    middle, accurate = (20, 45, 30), partial(zoned.evaluate, tol=None)
+    true = figures(accurate(problem, by_tag(middle), goals))
+    quick = figures(zoned.estimate(problem, by_tag(middle), goals))
+    table = {design: own * true / table[middle] for design, own in table.items()}
     lowered, limited = [(1, 0), (0, 1), (2, 0)][seed % 3]
     limit = math.inf if lowered == 2 else np.quantile([x[limited] for x in table.values()], share)
     if lowered == 1:
         case = changed(case, goal=None, insulant={"volume": f"{limit} L/m"})
     elif lowered == 0:
         case = changed(case, goal=None, target={"heat_loss": f"{limit} W/m"})
-    for solve, doubts in (
-        (zoned.estimate, np.array([0.02, 0.03, 0.01])),
-        (partial(zoned.evaluate, tol=None), np.full(3, 0.003)),
+    for solve, bias, doubts in (
+        (zoned.estimate, true / quick, np.array([0.02, 0.025, 0.02])),
+        (accurate, 1, np.array([0.002, 0.01, 0.005])),
     ):
         most = [(1 + doubts) * own for own in table.values()]
         surely = min(own[lowered] for own in most if own[limited] <= limit)
         least = {design: (1 - doubts) * own for design, own in table.items()}
         near = [x for x, own in least.items() if own[limited] <= limit and own[lowered] <= surely]
-        better = {design: figures(solve(problem, by_tag(design), goals)) for design in near}
+        better = {x: bias * figures(solve(problem, by_tag(x), goals)) for x in near}
         print(len(near), np.max([abs(table[x] / better[x] - 1) for x in near], axis=0) / doubts)
         table = better
     allowed = [design for design, own in table.items() if own[limited] <= limit]
