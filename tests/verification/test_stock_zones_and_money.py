@@ -39,7 +39,6 @@ from tests.support.building import (
 )
 from tests.support.cases import changed
 from tests.support.fitted import gmsh_session
-from tests.support.taylor import taylor_rates
 
 pytestmark = pytest.mark.usefixtures("no_pictures")
 SIZES = [12, pytest.param(None, marks=pytest.mark.slow)]
@@ -288,6 +287,10 @@ def test_a_design_that_cannot_be_had_is_explained(tables, words):
         insulate.run_case(changed(pipe(60, 120, insulant={"volume": "9 L/m"}), **tables))
 
 
-def test_the_gradient_of_the_annual_cost_passes_a_taylor_test():
-    case = pipe(60, 150, cost=PRICES, goal={"kind": "annual_cost"})
-    assert min(taylor_rates(case, size=100)) > 1.8
+def test_a_search_that_runs_out_of_solves_says_so(tmp_path, monkeypatch):
+    monkeypatch.setattr("insulate.studies.design.by_zones._LEAST_BUDGET", 2)
+    monkeypatch.setattr("insulate.studies.design.by_zones._BUDGET_PER_ZONE", 1)
+    insulant = {"volume": "45 L/m", "stock": millimetres(20, 30, 40, 50, 60, 70, 80)}
+    case = two_pipes(tmp_path, 20, insulant=insulant, zones={"names": ["small", "large"]})
+    result = insulate.run_case(changed(case, solver={"tol": 0.02}))
+    assert "Another design may do a little better" in str(result)

@@ -97,7 +97,8 @@ class DesignSearch:
         surrogates, best = self._surrogates(), self.best()
         designs = self._candidates(choices, surrogates)
         if len(self.known) >= self._budget - 1:  # there is only time to confirm one
-            quick = [design for design, _ in self.known if (design, True) not in self.known]
+            allowed = [key[0] for key, own in self.known.items() if self.is_allowed(own)]
+            quick = [design for design in allowed if (design, True) not in self.known]
             designs = np.array(quick) if quick and best is None else designs
         means = np.array([each.mean(designs) for each in surrogates])
         deviations = np.array([each.deviation(designs) for each in surrogates])
