@@ -55,6 +55,7 @@ def test_an_insulant_that_stores_much_heat_is_resolved():
     assert heavy["time_constant_s"] > 1.4 * light["time_constant_s"]
 
 
+@pytest.mark.slow
 def test_a_sweep_has_one_model_and_a_shape_stays_thin():
     sweep = insulate.run_case(changed(BAR, sweep={"volumes": ["8 L/m", "400 L/m"]}))
     assert sweep.model == "resolved"

@@ -62,6 +62,7 @@ def test_a_variant_has_the_same_answer(plain, variant):
     assert figures(insulate.run_case(path).physical) == pytest.approx(figures(expected), rel=1e-9)
 
 
+@pytest.mark.slow
 def test_the_command_on_two_ranks(plain):
     path, expected = plain
     done = cli("run", path, "--json", ranks=2)

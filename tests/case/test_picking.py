@@ -96,6 +96,7 @@ def test_distances_are_those_to_the_faces_of_a_cube():
             assert found[name] == pytest.approx(np.linalg.norm(foot - point))
 
 
+@pytest.mark.slow
 def test_ranks_pick_and_seal_alike(tmp_path):
     write_stl(tmp_path / "box.stl", hollow_cube(core=True))
     (tmp_path / "case.toml").write_text(

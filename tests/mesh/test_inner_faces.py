@@ -387,6 +387,7 @@ def test_a_files_own_axis(tmp_path, monkeypatch):
     assert "profile" in insulate.make_body(path).traits.notes[0]
 
 
+@pytest.mark.slow
 def test_on_several_ranks(tmp_path):
     raw = together(cube(n=6), cube(1, n=5))
     mesh = meshio.Mesh(raw.points, [("tetra", raw.cells)], cell_data={"part": [raw.cell_tags]})

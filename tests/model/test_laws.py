@@ -183,6 +183,7 @@ def test_cases_with_laws(extended):
         assert words in line
 
 
+@pytest.mark.slow
 def test_several_numbers_on_the_command_line_and_in_a_saved_result(extended):
     words = ["evaluate", "square", "--mass", "1", "--size", "0.5", "--held", "left=1", "--glowing"]
     assert "NAME=NUMBER,NUMBER" in cli(*words, "top=1", **extended).stderr

@@ -57,6 +57,7 @@ def test_a_volume_that_closes_a_mouth_is_laid_in_full(run):
     assert "air" in str(result).split("\n\n")[0]
 
 
+@pytest.mark.slow
 def test_the_best_coat_of_a_closed_mouth_is_no_worse_than_the_uniform_one(run):
     section = lipped_channel(9)
     reference = fitted.solve(section)
