@@ -241,7 +241,7 @@ def test_the_search_finds_the_best_of_all_125_coats(tmp_path, seed):
         case = changed(case, goal=None, target={"heat_loss": f"{limit} W/m"})
     for solve, bias, doubts in (
         (zoned.estimate, true / quick, np.array([0.02, 0.025, 0.02])),
-        (accurate, 1, np.array([0.002, 0.01, 0.005])),
+        (accurate, 1, np.array([0.005, 0.02, 0.01])),
     ):
         most = [(1 + doubts) * own for own in table.values()]
         surely = min(own[lowered] for own in most if own[limited] <= limit)

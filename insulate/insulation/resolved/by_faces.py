@@ -20,6 +20,7 @@ Bounds = Mapping[int, tuple[float, float]]
 _NEARLY = {2: 2e-4, 3: 2e-3}
 OVERSTEP = 0.02
 """A volume at the very end of its range may pass the bounds by this share, as flat cells err."""
+_PAST_BOUND = 1.005  # columns stop so far out, which leaves a coat that is on its bound smooth
 _ATTEMPTS, _LEAST_SLOPE = 20, 0.05
 
 
@@ -98,15 +99,27 @@ class FaceCoats:
         return self.on(coat.envelope, volume)
 
     def shaped(self) -> CoatSpace:
-        """The coats of any shape that have its volume and its bounds, on its last envelope."""
-        bounds = _bounds_at_vertices(self._envelope, self._bounds)
-        return CoatSpace(self._envelope, self.volume, bounds, self._surface_resistance, self.offset)
+        """The coats of any shape that have its volume and its bounds, on its last envelope.
+
+        Where one face's least thickness exceeds another's greatest, the coat needs a step, which no
+        continuous thickness has. There the columns themselves stop at the greatest thickness.
+        """
+        envelope, (lows, highs) = self._envelope, zip(*self._bounds.values(), strict=True)
+        columns = envelope.columns
+        if max(lows) > min(highs):
+            longest = {tag: _PAST_BOUND * high for tag, (_, high) in self._bounds.items()}
+            columns = columns.no_longer_than(longest)
+        bounds = _bounds_at_vertices(envelope, self._bounds)
+        return CoatSpace(
+            envelope, self.volume, bounds, self._surface_resistance, self.offset, columns
+        )
 
 
 def _bounds_at_vertices(envelope: Envelope, bounds: Bounds) -> tuple[np.ndarray, np.ndarray]:
     """The bounds of the nearest face, at each owned vertex. A convex edge takes the greater ones.
 
-    The thickness is linear in a cell, so a vertex also keeps to its neighbours' bounds if it can.
+    The thickness is linear in a cell, so a vertex also keeps to its neighbours' bounds. Where those
+    conflict, it takes the least thickness.
     """
     columns, body, kinds = envelope.columns, envelope.body, sorted(set(bounds.values()))
     parts = ([tag for tag in bounds if bounds[tag] == kind] for kind in kinds)
@@ -118,6 +131,5 @@ def _bounds_at_vertices(envelope: Envelope, bounds: Bounds) -> tuple[np.ndarray,
     own = np.max(is_nearest[..., None] * ends[:, None], axis=0) * [1, -1]
     near, links = own.copy(), envelope.edges.ends[envelope.links]
     np.maximum.at(near, links, own[links[:, ::-1]])
-    near = combine(body.index_map, near, "max")
-    low, high = np.where(near.sum(axis=1, keepdims=True) <= 0, near, own)[: body.owned].T
-    return low, -high
+    low, high = (combine(body.index_map, near, "max")[: body.owned] * [1, -1]).T
+    return low, np.maximum(low, high)

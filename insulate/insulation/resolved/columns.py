@@ -63,6 +63,7 @@ class Columns:
         self._square = 1 - max(_SQUAREST, noise / self._probe)
         self._on_surface = _ON_SURFACE * size + noise
         self._profile: Profile | None = None
+        self._longest = np.full(len(skin.cells), np.inf)
         self.by_tag: dict[int, float] | None = None
         """The thickness on each tag, if the columns were given so."""
         self._stand_on(np.outer(covered, np.ones(skin.cells.shape[1])))
@@ -72,9 +73,7 @@ class Columns:
 
         A facet with none is left bare. A ``profile`` takes the place of the others' thickness.
         """
-        other = copy.copy(self)
-        for name in ("_patches", "nearest_only"):
-            other.__dict__.pop(name, None)
+        other = self._copy()
         other._profile = profile
         other._stand_on(thickness * self.is_covered[:, None])
         if profile is not None:
@@ -83,8 +82,7 @@ class Columns:
 
     def on_faces(self, by_tag: Mapping[int, float]) -> "Columns":
         """Return columns with a thickness on each tag, of which the greatest counts as 1."""
-        tags, which = np.unique(self.skin.tags, return_inverse=True)
-        shares = np.array([by_tag.get(tag, 0.0) for tag in tags.tolist()])[which] * self.is_covered
+        shares = self._on_facets(by_tag) * self.is_covered
         shares /= shares.max()
         if np.all(shares[self.is_covered] > 1 - 1e-12):
             return self
@@ -92,6 +90,23 @@ class Columns:
         covered = (each[self.is_covered].tolist() for each in (self.skin.tags, shares))
         other.by_tag = dict(zip(*covered, strict=True))
         return other
+
+    def no_longer_than(self, by_tag: Mapping[int, float]) -> "Columns":
+        """Return columns that stop at a length on each tag, so that any coat has a step there."""
+        other = self._copy()
+        other._longest = self._on_facets(by_tag)
+        other._stand_on(self._thickness)
+        return other
+
+    def _copy(self) -> "Columns":
+        other = copy.copy(self)
+        for name in ("_patches", "nearest_only"):
+            other.__dict__.pop(name, None)
+        return other
+
+    def _on_facets(self, by_tag: Mapping[int, float]) -> np.ndarray:
+        tags, which = np.unique(self.skin.tags, return_inverse=True)
+        return np.array([by_tag.get(tag, 0.0) for tag in tags.tolist()])[which]
 
     @cached_property
     def nearest_only(self) -> "Columns":
@@ -118,9 +133,12 @@ class Columns:
         self._with_ledges = Surface(Patch(points, cells, {}))
         is_even = np.ptp(thickness, axis=1) == 0
         self._steps = is_even[ridges.own] & is_even[ridges.other] & covered[ridges.own]
-        self._steps &= thickness[ridges.own, 0] < thickness[ridges.other, 0]
+        self._steps &= (thickness[ridges.own, 0] < thickness[ridges.other, 0]) | (
+            self._longest[ridges.own] < self._longest[ridges.other]
+        )
         self._breaks = Surface(ridges.ledges(rims | self._steps, self._probe, angles))
-        self.has_walls = bool((self._obstacles & ~covered).any() or self._steps.any())
+        ends = np.where(covered, np.isfinite(self._longest), self._obstacles)
+        self.has_walls = bool(ends.any() or self._steps.any())
         """Whether the height jumps anywhere."""
 
     @property
@@ -136,8 +154,9 @@ class Columns:
     def heights(self, points: np.ndarray, reach: float) -> Heights:
         """Find each point's height. One above ``reach`` may be too high, which saves a search."""
         nearest = self.surface.nearest(points)
-        values = self._along(points, self.surface, np.flatnonzero(self.is_covered), nearest)
-        is_beside = np.isinf(values)
+        facets = np.flatnonzero(self.is_covered)
+        values = self._along(points, self.surface, facets, nearest)
+        is_beside = np.isinf(values) & (nearest.distance <= self._longest[facets[nearest.facets]])
         # No column is shorter than the distance, so the others matter only to these points.
         rows = np.flatnonzero(nearest.distance < np.minimum(values, reach))
         if len(rows):
@@ -194,6 +213,7 @@ class Columns:
         is_column = self._with_ledges.distance(probes) > self._square * self._probe
         own = facets[found.facets]
         is_column &= dot(directions, self._ridges.normals[own]) > -_SQUARE
+        is_column &= lengths <= self._longest[own]
         rows = np.flatnonzero(is_column & (lengths > 0))
         is_column[rows] = ~self._is_stopped(found.feet[rows], points[rows], own[rows])
         if self.by_tag is not None:
