@@ -8,7 +8,7 @@ from insulate.io.results.checkpoint import CURVED, Checkpoint, saved_job
 from insulate.mesh.body import Body
 from insulate.mesh.curved.curving import can_be_curved
 from insulate.mesh.geometry.named_faces import name_faces
-from insulate.mesh.memory import COARSE, COARSEST
+from insulate.mesh.memory import COARSE, COARSEST, FOR_A_COAT
 from insulate.model.terms import Terms
 from insulate.runtime import progress
 
@@ -56,7 +56,7 @@ def body_for(
         and not terms.goal.reads_jacket
         and is_too_fine_for_a_coat(source, body, checkpoint)
     ):
-        body, more = timed_body(source, size, axisymmetric, COARSE, cracks)
+        body, more = timed_body(source, size, axisymmetric, FOR_A_COAT, cracks)
         seconds += more
     return body, seconds
 

@@ -9,6 +9,7 @@ from insulate.case.nondimensional import ScaledCase
 from insulate.case.problem import insulant_capacity, problem_of, target_of
 from insulate.case.schema import AUTO
 from insulate.errors import InputError
+from insulate.fem.system import layer_area
 from insulate.insulation.resolved import ResolvedCoat
 from insulate.insulation.resolved.envelope import Unresolvable
 from insulate.insulation.thin_layer import ThinLayer, bound, error
@@ -64,6 +65,18 @@ def first_model(scaled: ScaledCase, is_linear: bool) -> str:
             thickest = optimum(problem.with_insulant(mass), Settings.of(starts=1))
             return RESOLVED if is_too_thick(Answer.of(thickest), scaled) else THIN
     return THIN
+
+
+def needs_a_coat(scaled: ScaledCase, is_linear: bool) -> bool:
+    """Whether the thin layer is ruled out before it has been asked. Collective."""
+    given = scaled.case.evaluate
+    if first_model(scaled, is_linear) == RESOLVED:
+        return True
+    if given is None or not given.thickness or scaled.case.insulant.volume:
+        return False
+    problem = problem_of(scaled, THIN)
+    problem = problem.with_insulant(scaled.scales.thickness(given.thickness) * layer_area(problem))
+    return error.under_uniform(problem, scaled.scales, insulant_capacity(scaled)) > TOLERATED
 
 
 def is_too_thick(solution: Answer, scaled: ScaledCase, given: Thickness | None = None) -> bool:

@@ -13,6 +13,7 @@ from insulate.io.results.folder import INSPECTION, check_folder, staged
 from insulate.mesh.geometry.named_faces import face_by_tag, name_faces
 from insulate.mesh.geometry.surface import gather_cells, gather_facets
 from insulate.mesh.geometry.survey import Survey, survey
+from insulate.mesh.memory import LEAN
 from insulate.options import documenting
 from insulate.report import survey as words
 from insulate.runtime import progress
@@ -71,7 +72,7 @@ def inspect(
     """
     if out is not None:
         check_folder(Path(out), getattr(body, "comm", MPI.COMM_WORLD), overwrite, INSPECTION)
-    made, _ = timed_body(body, size, axisymmetric, cracks=cracks, coarse=False)
+    made, _ = timed_body(body, size, axisymmetric, cracks=cracks, coarse=LEAN)
     found = Inspection(**vars(survey(name_faces(made))))
     if out is not None:
         _write(found, body, size, cracks, Path(out))

@@ -17,6 +17,7 @@ from insulate.io.bodies import first_mesh, parse_name, units_of
 from insulate.io.files import private_copy
 from insulate.mesh.body import Body
 from insulate.mesh.geometry.named_faces import everywhere, name_faces, unused
+from insulate.mesh.memory import COARSE
 from insulate.model.conditions.space import Solid
 from insulate.model.display import Units
 from insulate.model.goals import Goal
@@ -51,7 +52,7 @@ class ScaledCase:
     """Those of its ``[space]``, as far as they have been read."""
 
     @classmethod
-    def of(cls, case: schema.Case, comm: Comm, coarse: bool = False) -> "ScaledCase":
+    def of(cls, case: schema.Case, comm: Comm, coarse: int = 0) -> "ScaledCase":
         """Settle the unit of length, and make the body, which may be ``coarse``. Collective."""
         began = time.perf_counter()
         given = case.body
@@ -61,8 +62,9 @@ class ScaledCase:
         source = given.file or given.builtin or given.mesh
         metres = 1e-3 if drawing else _unit_of_length(given, comm)
         size = case.solver.size and case.solver.size / metres
-        coarse |= case.may_take_steps  # which are dear, so refinement says where cells are needed
-        coarse |= (case.solver.tol if case.shape is None else case.shape.family) is not None
+        # Time steps are dear, so refinement says where their cells are needed.
+        tol = case.solver.tol if case.shape is None else case.shape.family
+        coarse = coarse or COARSE * (case.may_take_steps or tol is not None)
         try:
             if drawing:
                 body = _drawn(drawing, size, coarse, comm)
@@ -178,7 +180,7 @@ def _is_no_name(builtin: str) -> bool:
         raise InputError(f"{error} A case also takes: {', '.join(STANDARD_BODIES)}.") from None
 
 
-def _drawn(drawing: Drawing, size: float | None, coarse: bool, comm: Comm) -> Body:
+def _drawn(drawing: Drawing, size: float | None, coarse: int, comm: Comm) -> Body:
     """Mesh a standard body from its script, which rank 0 alone reads. Collective."""
     with ExitStack() as stack:
         script = drawing.script.encode()

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -21,8 +22,12 @@ from insulate.case.refusals import restated
 from insulate.case.schema import AUTO, Case, Evaluate, Shape
 from insulate.errors import ConvergenceError, InputError
 from insulate.insulation.resolved.envelope import Unresolvable
+from insulate.io.files import suffix_of
+from insulate.io.formats import cad_headers
 from insulate.io.results.checkpoint import Checkpoint
 from insulate.io.results.folder import check_folder
+from insulate.mesh.memory import FOR_A_COAT
+from insulate.model.goals import GOALS
 from insulate.model.problem import Problem
 from insulate.result import Result, Sweep
 from insulate.runtime import progress
@@ -80,7 +85,7 @@ def run_case(
     comm = getattr(checked.body.mesh, "comm", MPI.COMM_WORLD)
     if out is not None:
         check_folder(Path(out), comm, overwrite)
-    scaled = _scaled(checked, comm)
+    scaled, model = _scaled(checked, comm, resume)
     announce(scaled.body)
     checkpoint = None if out is None else Checkpoint(out, every, resume, keep=True)
     if checkpoint is not None and overwrite and not resume:
@@ -102,7 +107,7 @@ def run_case(
                 (is_linear := _has_linear_laws(scaled)) or checked.has_limit
             ):  # it has no curve
                 scaled = replace(scaled, case=scaled.case.with_solver(cooling_curve=False))
-            outcome, solved = _in_a_valid_model(scaled, is_linear, checkpoint)
+            outcome, solved = _in_a_valid_model(scaled, is_linear, checkpoint, model)
     except ConvergenceError as error:
         if error.result is not None:
             found = error.result
@@ -113,12 +118,39 @@ def run_case(
     return finish(outcome, solved)
 
 
-def _scaled(case: Case, comm: Comm) -> ScaledCase:
-    """A body with no insulant is always solved to a tolerance, and so from a coarse mesh."""
+def _scaled(case: Case, comm: Comm, resume: bool) -> tuple[ScaledCase, str | None]:
+    """The case on its first mesh, and its model if that is already clear.
+
+    A body with no insulant is always solved to a tolerance, and so from a coarse mesh.
+    """
+    if case.has_insulant and not resume and (scaled := _on_cad_for_a_coat(case, comm)):
+        return scaled, choosing.RESOLVED
     if case.has_insulant or case.solver.tol is not None or case.may_take_steps:
-        return ScaledCase.of(case, comm)
+        return ScaledCase.of(case, comm), None
     scaled = ScaledCase.of(case.with_solver(tol=bare.TOLERANCE[2]), comm)
-    return replace(scaled, case=case.with_solver(tol=bare.TOLERANCE[scaled.body.dim]))
+    return replace(scaled, case=case.with_solver(tol=bare.TOLERANCE[scaled.body.dim])), None
+
+
+def _on_cad_for_a_coat(case: Case, comm: Comm) -> ScaledCase | None:
+    """The case on the mesh for a coat, if that already shows that the thin layer will not do.
+
+    This spares a CAD part its default mesh, which can take longer than the whole answer.
+    """
+    file, solver = case.body.file, case.solver
+    is_cad = file is not None and suffix_of(file) in cad_headers.FORMATS
+    is_open = solver.model != choosing.THIN and solver.size is None and case.shape is None
+    if not (is_cad and is_open) or _is_of_jacket(case):
+        return None
+    scaled = ScaledCase.of(case, comm, FOR_A_COAT)
+    with suppress(InputError):  # which the solve itself will explain
+        if scaled.body.dim == 3 and choosing.needs_a_coat(scaled, _has_linear_laws(scaled)):
+            return scaled
+    return None
+
+
+def _is_of_jacket(case: Case) -> bool:
+    goals = (GOALS.get(case.goal_name or ""), case.target and case.target.goal)
+    return any(goal and goal.reads_jacket for goal in goals)
 
 
 def _has_linear_laws(scaled: ScaledCase) -> bool:
@@ -131,7 +163,7 @@ def _has_linear_laws(scaled: ScaledCase) -> bool:
 
 
 def _in_a_valid_model(
-    scaled: ScaledCase, is_linear: bool, checkpoint: Checkpoint | None
+    scaled: ScaledCase, is_linear: bool, checkpoint: Checkpoint | None, model: str | None
 ) -> tuple[Result | Sweep, ScaledCase]:
     """The outcome, and the case on the mesh that it was found from."""
     if not scaled.case.has_insulant:
@@ -141,7 +173,7 @@ def _in_a_valid_model(
     saved = checkpoint.model(comm) if is_auto and checkpoint and checkpoint.resume else None
     thin = None
     try:
-        model = saved or choosing.first_model(scaled, is_linear)
+        model = model or saved or choosing.first_model(scaled, is_linear)
         if model != choosing.RESOLVED:
             thin = _ask(scaled, model, checkpoint)
             if isinstance(thin, Sweep) or not is_auto:
@@ -152,12 +184,10 @@ def _in_a_valid_model(
             if checkpoint is not None:
                 checkpoint.discard(comm)
         eased, warnings = choosing.within_reach(scaled)
-        target, goal = eased.case.target, unlayered(eased, choosing.RESOLVED).goal
-        is_of_jacket = goal.reads_jacket or (target is not None and target.goal.reads_jacket)
-        if not is_of_jacket and is_too_fine_for_a_coat(
+        if not _is_of_jacket(eased.case) and is_too_fine_for_a_coat(
             eased.case.body.file, eased.body, checkpoint
         ):
-            eased = ScaledCase.of(eased.case, comm, coarse=True)
+            eased = ScaledCase.of(eased.case, comm, FOR_A_COAT)
         found = _ask(eased, choosing.RESOLVED, checkpoint)
         return replace(found, notes=[*found.notes, *warnings]), replace(eased, case=scaled.case)
     except Unresolvable as error:

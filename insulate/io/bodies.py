@@ -22,7 +22,7 @@ from insulate.mesh.body import Body, Traits
 from insulate.mesh.build import from_mesh, from_serial, from_shares, revolved
 from insulate.mesh.cad.projection import OntoModel
 from insulate.mesh.joining.repair import joined
-from insulate.mesh.memory import COARSE, Budget
+from insulate.mesh.memory import COARSE, LEAN, Budget
 from insulate.mesh.refinement.refine import OFF_GEOMETRY, refine
 from insulate.mesh.shapes import builtin
 from insulate.runtime.isolation import Crashed, isolated
@@ -108,19 +108,21 @@ def first_mesh(
 ) -> Body:
     """Make the body for a study that will refine it. The arguments are `make_body`'s. Collective.
 
-    With ``coarse``, which is `COARSE` or `COARSEST`, and no size, geometry is meshed as coarsely as
-    its shape allows, to be refined. Whether the coarsest mesh can be curved is not checked.
+    With ``coarse``, which is a `Budget.coarse`, and no size, geometry is meshed as coarsely as its
+    shape allows, to be refined. Whether the coarsest mesh can be curved is not checked.
     """
-    if size is not None or not coarse:
+    is_file = isinstance(source, str | os.PathLike) and parse_name(source) is None
+    if size is not None or not coarse or (coarse == LEAN and not is_file):
         body = make_body(source, size=size, axisymmetric=axisymmetric, cracks=cracks)
         if size is None and isinstance(source, str | os.PathLike):
             body.traits = replace(body.traits, has_default_size=True)
         return body
-    if isinstance(source, str | os.PathLike) and parse_name(source) is None:
+    if isinstance(source, str | os.PathLike) and is_file:
         body, axis = _read(Path(source), None, axisymmetric, cracks, MPI.COMM_WORLD, coarse)
         is_checked = coarse == COARSE and body.traits.projection
         if is_checked and OFF_GEOMETRY in refine(body)[0].traits.notes:
             return make_body(source, axisymmetric=axisymmetric, cracks=cracks)
+        body.traits = replace(body.traits, has_default_size=coarse == LEAN)
         source, axisymmetric = body, axis
     return make_body(source, size=_coarse_size(source), axisymmetric=axisymmetric, cracks=cracks)
 

@@ -18,8 +18,6 @@ _FEWEST_TO_PARTITION = 200
 # Cells stay on their ranks if none has a tenth more than the mean, which is then all the time that
 # partitioning could save, and if they are so many that partitioning takes a noticeable time.
 _IMBALANCE, _FEWEST_TO_STAY = 1.1, 20_000
-DEGENERATE = 1e-12
-"""The quality below which a cell's volume has only a few digits that are not rounding."""
 
 
 @dataclass(frozen=True)
@@ -272,7 +270,7 @@ def check_cells(body: Body) -> None:
     points = body.points
     if count(body.comm, ~np.isfinite(points)):
         raise InputError(f"{body.traits.name}: a coordinate is not a finite number")
-    flat = np.abs(simplex.quality(points, body.cells)) < DEGENERATE
+    flat = np.abs(simplex.quality(points, body.cells)) < simplex.DEGENERATE
     if number := count(body.comm, flat):
         centres = body.comm.allgather(points[body.cells[flat][:1]].mean(axis=1))
         where = ", ".join(f"{x:.6g}" for x in np.concatenate(centres)[0])

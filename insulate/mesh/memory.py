@@ -11,8 +11,11 @@ from insulate.runtime.resources import largest_index, memory_limits, require_ind
 if TYPE_CHECKING:  # readers take a budget, in a process without MPI
     from insulate.runtime.parallel import Comm
 
+# The values of `Budget.coarse`, which say what a first mesh is for.
 COARSE, COARSEST = 1, 2
-"""Values of `Budget.coarse`: the first of a series of linear meshes, and of curved ones."""
+"""The first of a series of linear meshes, and of curved ones."""
+LEAN, FOR_A_COAT = 3, 4
+"""The default mesh and the `COARSE` one, with a limit on the vertices that small features take."""
 
 # Peak memory of meshing and solving, rounded up from benchmarks/: by dimension, and then degree.
 _BYTES_PER_VERTEX = {2: (2_200, 2_200, 2_200, 2_500), 3: (6_000, 4_000, 5_000, 6_500)}
@@ -28,7 +31,7 @@ class Budget:
 
     memory: float
     coarse: int = 0
-    """`COARSE` or `COARSEST` if the mesh is only the first of several, and is to be small."""
+    """0 for the default mesh, or else the kind of smaller mesh that will do."""
     serial_vertices: int = 200_000
     """The most that gmsh makes, on one rank. Refinement is faster, and makes the rest on all."""
     ranks: int = 1

@@ -13,6 +13,8 @@ FACETS = {
 EDGES = {2: FACETS[2], 3: np.array([[2, 3], [1, 3], [1, 2], [0, 3], [0, 2], [0, 1]])}
 """The vertices of each edge of a cell."""
 
+DEGENERATE = 1e-12
+"""The quality below which a cell's volume has only a few digits that are not rounding."""
 _BLOCK = 200_000  # cells at a time, which keeps each temporary array to about 5 MB
 
 

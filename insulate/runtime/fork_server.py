@@ -24,13 +24,15 @@ _LONGEST_TIMER = 1e8  # seconds: the most that setitimer takes on every system
 job_limit: float | None = None
 """The time limit of the job that this process runs: 0 in the server, and None in the caller."""
 _caller: Connection | None = None
+_listener: Connection | None = None
 _imported_by_jobs: list[str] = []
 
 
 def serve(descriptor: int) -> None:
     """Run the caller's jobs until its connection closes, as it does however the caller ends."""
-    global _caller, job_limit
+    global _caller, _listener, job_limit
     _caller, job_limit = Connection(descriptor), 0.0
+    _listener = _caller
     os.set_inheritable(descriptor, False)
     # A scheduler signals every process. The caller decides whether to stop.
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -83,6 +85,12 @@ def _import(names: Iterable[str]) -> None:
             import_module(name)
 
 
+def tell(message: str) -> None:
+    """Pass a line of progress from a job up to the caller, which logs it."""
+    if _listener is not None:
+        _listener.send(message)
+
+
 def forked(job: Callable[[], Any], limit: float) -> tuple[int, bytes]:
     """Run the job in a fork. Returns its exit status, and its pickled value and error, if any."""
     ours, theirs = Pipe(duplex=False)
@@ -94,22 +102,32 @@ def forked(job: Callable[[], Any], limit: float) -> tuple[int, bytes]:
         finally:
             os._exit(0)
     theirs.close()
-    if _caller is not None and _caller in wait([ours, _caller]):
-        raise EOFError  # the caller says nothing during a job, so it has gone
     answer = b""
-    with ours, suppress(EOFError, OSError):
-        _imported_by_jobs.extend(ours.recv())
-        answer = ours.recv_bytes()
+    with ours:
+        while not isinstance(said := _next_from(ours), list):
+            tell(said)
+        _imported_by_jobs.extend(said)
+        with suppress(EOFError, OSError):
+            answer = ours.recv_bytes()
     status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
     signal.setitimer(signal.ITIMER_REAL, remaining)
     return status, answer
 
 
+def _next_from(job: Connection) -> str | list[str]:
+    """A line of progress, or else the modules that the job has imported by its end."""
+    if _caller is not None and _caller in wait([job, _caller]):
+        raise EOFError  # the caller says nothing during a job, so it has gone
+    with suppress(EOFError, OSError):
+        return job.recv()
+    return []
+
+
 def _run(job: Callable[[], Any], limit: float, parent: Connection) -> None:
-    global _caller, job_limit
+    global _caller, _listener, job_limit
     if _caller is not None:
         _caller.close()
-    _caller, job_limit = None, limit
+    _caller, _listener, job_limit = None, parent, limit
     gc.freeze()  # a collection would copy every page that holds an inherited object
     with suppress(OSError):  # where memory runs out, Linux is to kill the job and not the caller
         Path("/proc/self/oom_score_adj").write_text("1000")

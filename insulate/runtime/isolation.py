@@ -6,6 +6,7 @@ returns all its memory. A job isolates its own steps by forking again.
 """
 
 import atexit
+import logging
 import math
 import os
 import pickle
@@ -55,20 +56,25 @@ class Crashed(InputError):
 
 
 def isolated(
-    function: Callable[..., T], *arguments: Any, who: str = "gmsh", extra_seconds: float = 0.0
+    function: Callable[..., T],
+    *arguments: Any,
+    who: str = "gmsh",
+    extra_seconds: float = 0.0,
+    seconds: float | None = None,
 ) -> T:
     """The value or the error of ``function(*arguments)``, or else `Crashed`, which blames ``who``.
 
     The function is found by its name, in a module that does not import DOLFINx. What it prints is
-    discarded. A step within a job has a time limit of its own, at least as long as the job's.
+    discarded. A step within a job sees the job's state, and leaves it as it was. It has a time
+    limit of its own, which is at least as long as the job's unless ``seconds`` gives it.
     """
     job = partial(function, *arguments)
     if fork_server.job_limit is not None:
-        limit = _time_limit(fork_server.job_limit + extra_seconds)
+        limit = _time_limit(seconds or fork_server.job_limit + extra_seconds)
         status, answer = fork_server.forked(job, limit)
     else:
         request = pickle.dumps(job, pickle.HIGHEST_PROTOCOL)
-        limit = _time_limit(_SECONDS + SECONDS_PER_BYTE * len(request) + extra_seconds)
+        limit = _time_limit(seconds or _SECONDS + SECONDS_PER_BYTE * len(request) + extra_seconds)
         status, answer = _server.run(request, limit)
     if not answer:
         raise Crashed(who, status, limit)
@@ -110,7 +116,9 @@ class _Server:
             self.start()
             try:
                 self._connection.send((request, limit, folder, outside_job()))
-                return self._connection.recv(), self._connection.recv_bytes()
+                while isinstance(said := self._connection.recv(), str):
+                    logging.getLogger("insulate").info(said)
+                return said, self._connection.recv_bytes()
             except (EOFError, OSError):
                 status, complaint = self.stop()
                 if status < 0:

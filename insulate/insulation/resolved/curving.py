@@ -107,7 +107,18 @@ def curve(coat: CutCoat) -> Curving:
     tags = [tag for each in coat.mesh.traits.layers.values() for tag in each]
     on_layers = nodes.facets(np.argwhere(np.isin(coat.mesh.facet_tags, tags)))
     strayed = max(greatest(nodes.comm, np.linalg.norm((moves - shift)[on_layers], axis=2)), 0.0)
-    return Curving(displacement, slides.misfits(moves), slides.depths(moves), strayed, *volumes)
+    misfits = slides.misfits(moves) + _off_faces(coat, nodes, shift - moves)
+    return Curving(displacement, misfits, slides.depths(moves), strayed, *volumes)
+
+
+def _off_faces(coat: CutCoat, nodes: LagrangeBody, lacking: np.ndarray) -> np.ndarray:
+    """For each cell of a solid's coat, the volume by which it could not follow the body's faces."""
+    both, naming = coat.mesh, coat.envelope.naming
+    in_coat = (both.cell_tags == naming.coat_tag) & (both.dim == 3)
+    sides = np.argwhere(np.isin(both.facet_tags, naming.covered) & in_coat[:, None])
+    areas = simplex.area_vectors(both.points, both.facets(sides))
+    volumes = dot(lacking[nodes.facets(sides)[:, both.dim :]].mean(axis=1), areas)
+    return np.bincount(sides[:, 0], volumes, len(both.cells))
 
 
 def _along_confines(coat: CutCoat, nodes: LagrangeBody, shift: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """STEP, IGES and BREP files."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -8,13 +9,15 @@ from insulate.errors import InputError, damaged
 from insulate.io.files import decode, load, private_copy, suffix_of
 from insulate.io.formats import cad_headers
 from insulate.mesh.cad import meshing
+from insulate.mesh.cad.attempts import Mesher
 from insulate.mesh.cad.gmsh_model import Labels
-from insulate.mesh.cad.gmsh_session import Gmsh, gmsh_model
+from insulate.mesh.cad.gmsh_session import Gmsh, gmsh_model, reported
 from insulate.mesh.cad.healing import Remedy, heal, needs_imprinting
 from insulate.mesh.cad.models import Loaded, MeshingFailed, fuse
 from insulate.mesh.conversion.arrays import multiplicity, sides
 from insulate.mesh.memory import Budget
 from insulate.mesh.raw import RawMesh, Reading
+from insulate.runtime.fork_server import tell
 from insulate.runtime.isolation import Crashed, isolated
 
 _UNNAMED = re.compile(r"Open CASCADE STEP translator.*|Shapes|SOLID|COMPOUND|SHELL|FACE|NONE|=>.*|")
@@ -22,18 +25,23 @@ _SEWN_IN_DOUBT = (
     "More than two faces meet at some edges, and sewing chose among them. Check the volume, or "
     "export the part as solids."
 )
-# Each remedy, with the ways of meshing that are tried on it. Those that change least come first.
+# Each remedy, with the way of meshing that is tried on it. Those that change least come first.
 _ATTEMPTS = (
-    (Remedy(), slice(0, 2)),
-    (Remedy(refill=True), slice(None)),
-    (Remedy(), slice(2, None)),
-    (Remedy(sew=False), slice(0, 1)),
-    (Remedy(imprint=1e-6), slice(0, 2)),
-    (Remedy(drop_pairs=True), slice(0, 2)),
-    (Remedy(imprint=1e-4), slice(0, 2)),
-    (Remedy(tolerance=1e-5), slice(1, 3)),
-    (Remedy(tolerance=1e-3), slice(1, 3)),
+    (Remedy(), Mesher.usual),
+    (Remedy(refill=True), Mesher.in_any_way),
+    (Remedy(), Mesher.finer),
+    (Remedy(sew=False), Mesher.usual),
+    (Remedy(), Mesher.without_knife_edges),
+    (Remedy(imprint=1e-6), Mesher.usual),
+    (Remedy(drop_pairs=True), Mesher.usual),
+    (Remedy(imprint=1e-4), Mesher.usual),
+    (Remedy(tolerance=1e-5), Mesher.in_any_way),
+    (Remedy(tolerance=1e-3), Mesher.in_any_way),
+    (Remedy(), Mesher.remeshed),
+    (Remedy(fuse=False), Mesher.remeshed),
 )
+# The time limit for healing and fusing. Where no remedy is applied, it is so many times longer.
+_SECONDS, _SECONDS_PER_FACE, _UNHEALED = 10.0, 0.1, 12
 
 
 @dataclass(frozen=True)
@@ -52,10 +60,17 @@ class CadFile:
 
     def load(self, gmsh: Gmsh) -> Loaded:
         self.import_shapes(gmsh)
+        return self.repair(gmsh)
+
+    def repair(self, gmsh: Gmsh) -> Loaded:
+        """Heal and fuse the shapes that were imported."""
         healed = heal(gmsh, self.remedy, _labels(gmsh))
         dim = gmsh.model.getDimension()
-        fused = fuse(gmsh, _numbers(gmsh, dim) | healed.labels)
-        return Loaded(_numbers(gmsh, dim - 1) | fused.labels, healed.notes + fused.notes)
+        fused = Loaded(_numbers(gmsh, dim) | healed.labels, [])
+        if self.remedy.fuse:
+            fused = fuse(gmsh, fused.labels)
+        labels = _numbers(gmsh, dim - 1) | fused.labels
+        return Loaded(labels, healed.notes + fused.notes, not self.remedy.fuse)
 
 
 def read(path: Path, size: float | None, budget: Budget) -> Reading:
@@ -64,7 +79,9 @@ def read(path: Path, size: float | None, budget: Budget) -> Reading:
     text, unit = inspect(text)
     # IGES counts columns, so each character has to stay one byte.
     data = text.encode("latin-1" if suffix == ".iges" else "utf-8", "replace")
-    reading = _mesh(CadFile(data, suffix, Remedy()), size, budget)
+    # No remedy helps against a crash in the import itself. Each attempt has a process of its own.
+    model = CadFile(data, suffix, Remedy())
+    reading = isolated(_import_and_mesh, model, size, budget, who="while reading it, OpenCASCADE")
     if unit is not None:
         reading.raw.unit = "mm"
         if unit != "millimetre":
@@ -72,22 +89,33 @@ def read(path: Path, size: float | None, budget: Budget) -> Reading:
     return reading
 
 
-def _mesh(model: CadFile, size: float | None, budget: Budget) -> Reading:
+def _import_and_mesh(model: CadFile, size: float | None, budget: Budget) -> Reading:
+    with gmsh_model() as gmsh:
+        model.import_shapes(gmsh)
+        return _mesh(gmsh, model, size, budget)
+
+
+def _mesh(gmsh: Gmsh, model: CadFile, size: float | None, budget: Budget) -> Reading:
     failures: list[InputError] = []
     unclosed: Reading | None = None
-    attempts = list(_ATTEMPTS)
-    # No remedy helps against a crash here, in the import itself.
-    if touching := isolated(_needs_imprinting, model, who="while reading it, OpenCASCADE"):
+    attempts, hopeless = list(_ATTEMPTS), set[Remedy]()
+    seconds = _SECONDS + _SECONDS_PER_FACE * len(gmsh.model.getEntities(2))
+    if touching := needs_imprinting(gmsh):
         # Meshed unsewn, faces that coincide can vanish, and a solid with them.
         attempts = [attempt for attempt in attempts if attempt[0].sew]
         attempts.sort(key=lambda attempt: not attempt[0].joins_solids)
-    for remedy, ways in attempts:
-        if unclosed and not remedy.joins_solids:
+    for remedy, way in attempts:
+        if remedy in hopeless or (unclosed and not remedy.joins_solids):
             continue
-        healed = replace(model, remedy=remedy)
+        limit = seconds * (_UNHEALED if remedy == Remedy() else 1)
+        given = gmsh, replace(model, remedy=remedy), way, size, budget
         try:
-            reading = meshing.mesh_model(healed, isolated(_measures, healed), size, budget, ways)
+            reading = isolated(_attempt, *given, who="OpenCASCADE", seconds=limit)
         except (MeshingFailed, Crashed) as failure:
+            if not failures:
+                tell(f"meshing failed, so other ways and repairs are tried: {failure}")
+            if isinstance(failure, Crashed):  # in healing or fusing, which would do so again
+                hopeless.add(remedy)
             failures.append(failure)
         except InputError:
             if remedy == Remedy():  # any other may just not apply
@@ -111,16 +139,12 @@ def _is_unclosed(raw: RawMesh) -> bool:
     return raw.cells.shape[1] == raw.points.shape[1] and any(multiplicity(sides(raw.cells)) != 2)
 
 
-def _needs_imprinting(model: CadFile) -> bool:
-    with gmsh_model() as gmsh:
-        model.import_shapes(gmsh)
-        return needs_imprinting(gmsh)
-
-
-def _measures(model: CadFile) -> meshing.Measures:
-    with gmsh_model() as gmsh:
-        model.load(gmsh)
-        return meshing.exact_measures(gmsh)
+@reported()
+def _attempt(
+    gmsh: Gmsh, model: CadFile, way: Callable[[Mesher], Reading], size: float | None, budget: Budget
+) -> Reading:
+    loaded = model.repair(gmsh)
+    return way(Mesher(gmsh, model, loaded, meshing.exact_measures(gmsh), size, budget))
 
 
 def _numbers(gmsh: Gmsh, dim: int) -> Labels:

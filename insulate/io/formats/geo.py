@@ -9,6 +9,7 @@ import numpy as np
 from insulate.errors import InputError, damaged
 from insulate.io.files import decode, load, private_copy
 from insulate.mesh.cad import meshing, sizing
+from insulate.mesh.cad.attempts import Mesher
 from insulate.mesh.cad.gmsh_model import elements_of, physical_names
 from insulate.mesh.cad.gmsh_session import Gmsh, gmsh_model
 from insulate.mesh.cad.meshing import Measures
@@ -61,10 +62,18 @@ def read(path: Path, size: float | None, budget: Budget) -> Reading:
             measures = measures or _estimate(geometry, dim)
             sizing.plan(measures.volume, measures.surface, dim, own, budget)
         return isolated(_as_written, script, geometry, dim, extra_seconds=_SECONDS_AS_WRITTEN)
-    try:
-        return meshing.mesh_model(geometry, measures or _estimate(geometry, dim), size, budget)
-    except MeshingFailed as failure:
-        raise InputError(f"gmsh cannot mesh it: {failure}. Try another size") from None
+    return isolated(_meshed, geometry, measures or _estimate(geometry, dim), size, budget)
+
+
+def _meshed(geometry: Script, measures: Measures, size: float | None, budget: Budget) -> Reading:
+    with gmsh_model() as gmsh:
+        mesher, failures = Mesher(gmsh, geometry, geometry.load(gmsh), measures, size, budget), []
+        for way in (mesher.in_any_way, mesher.without_knife_edges, mesher.remeshed):
+            try:
+                return way()
+            except MeshingFailed as failure:
+                failures.append(failure)
+    raise InputError(f"gmsh cannot mesh it: {failures[0]}. Try another size")
 
 
 def _survey(script: Script, geometry: Script) -> tuple[int, Measures | None, float | None, bool]:

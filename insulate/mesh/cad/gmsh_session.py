@@ -50,17 +50,28 @@ def gmsh_model(subject: str = "gmsh reports") -> Iterator[Gmsh]:
     gmsh.set("General.NumThreads", 1)  # more would make the mesh differ from run to run
     module.model.add("insulate")
     try:
-        yield gmsh
-    except Exception as error:
-        if type(error) is not Exception:  # gmsh raises the bare class, and nothing else does
-            raise
-        raise InputError(f"{subject}: {error}") from None
+        with reported(subject):
+            yield gmsh
     finally:
         module.finalize()
 
 
-def simplices(gmsh: Gmsh, dim: int) -> RawMesh:
-    """The model's linear simplices. Cells and facets carry the tags of their gmsh entities."""
+@contextmanager
+def reported(subject: str = "gmsh reports") -> Iterator[None]:
+    """Turn an error of gmsh's into an `InputError` that starts with ``subject``."""
+    try:
+        yield
+    except Exception as error:
+        if type(error) is not Exception:  # gmsh raises the bare class, and nothing else does
+            raise
+        raise InputError(f"{subject}: {error}") from None
+
+
+def simplices(gmsh: Gmsh, dim: int, in_space: bool = False) -> RawMesh:
+    """The model's linear simplices. Cells and facets carry the tags of their gmsh entities.
+
+    The points of triangles have two coordinates, unless they are asked for ``in_space``.
+    """
     tags, coordinates, _ = gmsh.model.mesh.getNodes()
     number = np.zeros(int(tags.max(initial=0)) + 1, dtype=np.int64)
     number[tags] = np.arange(len(tags))
@@ -75,4 +86,5 @@ def simplices(gmsh: Gmsh, dim: int) -> RawMesh:
     cells, cell_tags = elements(dim)
     if not len(cells):
         raise InputError("gmsh made no cells")
-    return RawMesh(coordinates.reshape(-1, 3)[:, :dim], cells, cell_tags, *elements(dim - 1))
+    points = coordinates.reshape(-1, 3)[:, : 3 if in_space else dim]
+    return RawMesh(points, cells, cell_tags, *elements(dim - 1))

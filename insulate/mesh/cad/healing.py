@@ -30,6 +30,8 @@ class Remedy:
     """Leave out loose faces that coincide. OpenCASCADE often cannot imprint curved ones."""
     tolerance: float = 0.0
     """Remove features, and close gaps between solids, up to this fraction of the extent."""
+    fuse: bool = True
+    """Whether solids that touch or overlap are to share their faces."""
 
     @property
     def joins_solids(self) -> bool:
@@ -80,8 +82,10 @@ def heal(gmsh: Gmsh, remedy: Remedy, labels: Labels) -> Loaded:
         occ.healShapes(tolerance=tolerance, sewFaces=False, makeSolids=False)
         gmsh.set("Geometry.ToleranceBoolean", tolerance)
         notes.append(f"OpenCASCADE removed edges, faces and gaps smaller than {tolerance:.1g}.")
-    if abs(_volume(gmsh) - volume) > _CHANGE * volume:
+    if abs(change := _volume(gmsh) - volume) > _CHANGE * volume:
         raise InputError("healing changes the body")
+    if volume and (rebuilt or remedy.refill or remedy.tolerance):
+        notes[-1] += f" That moved the volume by {change / volume:+.2%}."
     return Loaded(_relabelled(gmsh, labels, centres) | rebuilt if notes else labels, notes)
 
 

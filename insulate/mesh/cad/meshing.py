@@ -1,33 +1,19 @@
-"""Meshing a model: sizes, other algorithms when one fails, and a check against exact measures."""
+"""The steps of meshing a model with gmsh: measuring it, generating cells, and taking them out."""
 
 from collections import defaultdict
-from contextlib import suppress
-from dataclasses import dataclass, replace
-
-import numpy as np
+from dataclasses import dataclass
 
 from insulate.errors import InputError
-from insulate.mesh.cad import sizing
+from insulate.mesh import simplex
 from insulate.mesh.cad.gmsh_model import Labels, elements_of
-from insulate.mesh.cad.gmsh_session import Gmsh, gmsh_model
+from insulate.mesh.cad.gmsh_session import Gmsh
 from insulate.mesh.cad.models import Loaded, MeshingFailed, Model
 from insulate.mesh.cad.projection import OntoModel, coplanar_faces, is_curved
-from insulate.mesh.conversion.arrays import volume_and_surface
 from insulate.mesh.conversion.plane import Plane, lay_flat
 from insulate.mesh.conversion.to_simplices import assemble, present
-from insulate.mesh.memory import COARSE, COARSEST, Budget
 from insulate.mesh.raw import Names, RawMesh, Reading
-from insulate.runtime.isolation import Crashed, isolated
 
 _SEAM = 1e-6  # the gap between faces that were never sewn, as a share of the extent
-_ACCURACY = 0.015  # the relative error of volume and surface that the default size aims at
-_NOTED_ERROR = 0.02  # a mesh that stays further off than this gets a note
-# Edges round a circle. A polygon of n sides lacks about 6.6 / n^2 of the circle's area: 0.3% with
-# 48, 1.6% with 20, and 4.5% with 12. A solid gets fewer than a planar body, since they cost more.
-_PER_CIRCLE = {2: 48, 3: 20}
-_FEWEST_PER_CIRCLE = 12  # where the user gives the size
-# The shortest edge over the size, so that a tiny fillet does not take most of the vertices.
-_SMALLEST, _SMALLEST_OF_GIVEN = 1 / 8, 1 / 4
 
 
 @dataclass(frozen=True)
@@ -36,88 +22,6 @@ class Measures:
     volume: float
     surface: float
     exact: bool
-
-
-@dataclass(frozen=True)
-class _Settings:
-    per_circle: int
-    smallest: float
-    """The shortest edge, as a fraction of the size."""
-    surfaces: int = sizing.FRONTAL
-    volumes: int = sizing.HXT
-
-
-@dataclass(frozen=True)
-class _FirstMesh:
-    size: float
-    """The edge length, as a multiple of the default one."""
-    per_circle: dict[int, int]
-    smallest: float
-    error: float
-    """The relative error that volume and surface may have, since polygons stand for circles."""
-
-
-_FIRST_MESHES = {
-    COARSE: _FirstMesh(2, {2: 24, 3: 12}, _SMALLEST, 0.06),
-    COARSEST: _FirstMesh(5, {2: 12, 3: 7}, 1 / 6, 0.2),
-}
-
-
-def mesh_model(
-    model: Model, measures: Measures, size: float | None, budget: Budget, ways: slice = slice(None)
-) -> Reading:
-    """Mesh in the first of the ``ways`` that works. Edges are shorter on tight curves."""
-    plan = sizing.plan(measures.volume, measures.surface, measures.dim, size, budget)
-    usual = _Settings(_PER_CIRCLE[measures.dim], _SMALLEST)
-    if size:
-        usual = _Settings(_FEWEST_PER_CIRCLE, _SMALLEST_OF_GIVEN)
-    for coarse in range(budget.coarse if size is None and not ways.start else 0, 0, -1):
-        with suppress(MeshingFailed):
-            first = _FIRST_MESHES[coarse]
-            settings = _Settings(first.per_circle[measures.dim], first.smallest)
-            reading = _attempt(model, measures.dim, sizing.Plan(first.size * plan.size), settings)
-            filled = reading.raw.points.shape[1] == measures.dim
-            if filled and not (measures.exact and _error(reading.raw, measures) > first.error):
-                return reading
-    finer = _Settings(usual.per_circle * 3 // 2, usual.smallest / 4)
-    attempts = [
-        (usual, None),
-        (replace(usual, volumes=sizing.DELAUNAY), "gmsh's Delaunay algorithm"),
-        (finer, "smaller cells on curved faces"),
-        (
-            replace(finer, surfaces=sizing.ADAPT, volumes=sizing.DELAUNAY),
-            "gmsh's MeshAdapt algorithm",
-        ),
-    ]
-    failures: list[MeshingFailed] = []
-    for settings, remedy in attempts[ways]:
-        try:
-            reading = _attempt(model, measures.dim, plan, settings)
-        except MeshingFailed as failure:
-            failures.append(failure)
-            continue
-        if remedy:
-            reading.raw.notes.append(f"The usual meshing failed, so {remedy} had to be used.")
-        if not measures.exact or reading.raw.points.shape[1] != measures.dim:
-            return reading
-        # Half as many edges again round a circle about halve the error.
-        for _ in range(2 if size is None else 0):
-            if _error(reading.raw, measures) <= _ACCURACY:
-                break
-            settings = replace(
-                settings, per_circle=settings.per_circle * 3 // 2, smallest=settings.smallest / 2
-            )
-            try:
-                better = _attempt(model, measures.dim, plan, settings)
-            except MeshingFailed:
-                break
-            better.raw.notes, reading = reading.raw.notes, better
-        if (error := _error(reading.raw, measures)) > _NOTED_ERROR:
-            reading.raw.notes.append(
-                f"The volume or surface of gmsh's mesh is {error:.0%} off that of the geometry."
-            )
-        return reading
-    raise failures[min(1, len(failures) - 1)]  # Delaunay's message names the faces
 
 
 def dimension(gmsh: Gmsh) -> int:
@@ -170,32 +74,30 @@ def extract_mesh(gmsh: Gmsh, model: Model, loaded: Loaded) -> Reading:
     if gmsh.model.getDimension() == 2 and Plane.through(elements.points) is None:
         elements = elements.welded(_SEAM)
     raw = assemble(elements)
+    if count_flat_cells(raw):  # CAD programs leave edges and faces of next to no size
+        raw, slivers = assemble(elements.welded(_SEAM)), raw
+        if merged := len(slivers.points) - len(raw.points):
+            raw.notes = [f"{merged} edges under {_SEAM:g} of the body's extent were closed up."]
     dim = raw.cells.shape[1] - 1
-    raw.regions = present(_names(loaded.labels, dim), raw.cell_tags) or raw.regions
-    raw.surfaces = present(_names(loaded.labels, dim - 1), raw.facet_tags) or raw.surfaces
-    raw.notes[:0] = loaded.notes
+    name_parts(raw, loaded)
     curved = frozenset(e[1] for e in gmsh.model.getEntities(dim - 1) if is_curved(gmsh, e))
     coplanar = coplanar_faces(gmsh) if dim == 3 else frozenset()
     return Reading(raw, projection=OntoModel(model, lay_flat(raw), curved, coplanar))
 
 
-def _attempt(model: Model, dim: int, plan: sizing.Plan, settings: _Settings) -> Reading:
-    try:
-        return isolated(_mesh, model, dim, plan, settings)
-    except Crashed as crash:
-        raise MeshingFailed(str(crash)) from None
+def count_flat_cells(raw: RawMesh) -> int:
+    """How many cells have no volume. The triangles of a surface in space do not count."""
+    if raw.cells.shape[1] == raw.points.shape[1]:
+        return 0
+    return int((abs(simplex.quality(raw.points, raw.cells)) < simplex.DEGENERATE).sum())
 
 
-def _mesh(model: Model, dim: int, plan: sizing.Plan, settings: _Settings) -> Reading:
-    with gmsh_model() as gmsh:
-        loaded = model.load(gmsh)
-        clear_mesh_settings(gmsh)
-        gmsh.set("Mesh.Algorithm", settings.surfaces)
-        gmsh.set("Mesh.Algorithm3D", settings.volumes)
-        sizing.set_sizes(gmsh, plan.size, settings.per_circle, plan.size * settings.smallest)
-        generate(gmsh, dim)
-        reading = extract_mesh(gmsh, model, loaded)
-    return replace(reading, size=plan.final_size, refinements=plan.refinements)
+def name_parts(raw: RawMesh, loaded: Loaded) -> None:
+    """Give a mesh that is tagged with the model's entities their names, and the model's notes."""
+    dim = raw.cells.shape[1] - 1
+    raw.regions = present(_names(loaded.labels, dim), raw.cell_tags) or raw.regions
+    raw.surfaces = present(_names(loaded.labels, dim - 1), raw.facet_tags) or raw.surfaces
+    raw.notes[:0] = loaded.notes
 
 
 def _names(labels: Labels, dim: int) -> Names:
@@ -204,11 +106,6 @@ def _names(labels: Labels, dim: int) -> Names:
         for name in names if own == dim else ():
             tags[name].add(tag)
     return {name: tuple(sorted(each)) for name, each in tags.items()}
-
-
-def _error(raw: RawMesh, measures: Measures) -> float:
-    found = volume_and_surface(raw.points, raw.cells)
-    return float(np.abs(np.divide(found, (measures.volume, measures.surface)) - 1).max())
 
 
 def _failed_entities(gmsh: Gmsh) -> str:

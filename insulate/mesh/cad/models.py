@@ -19,6 +19,8 @@ class MeshingFailed(InputError):
 class Loaded:
     labels: Labels
     notes: list[str]
+    may_overlap: bool = False
+    """Whether its solids were left as they came, and not fused."""
 
 
 class Model(Protocol):

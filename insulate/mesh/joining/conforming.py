@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from insulate.mesh import simplex
-from insulate.mesh.body import DEGENERATE
+from insulate.mesh.simplex import DEGENERATE
 from insulate.mesh.conversion import arrays
 from insulate.mesh.conversion.arrays import distinct, locate, measures, multiplicity, repeats_vertex
 from insulate.mesh.conversion.elements import numbered

@@ -7,7 +7,7 @@ import numpy as np
 
 from insulate.errors import InputError
 from insulate.mesh import simplex
-from insulate.mesh.body import DEGENERATE, Body, distribute
+from insulate.mesh.body import Body, distribute
 from insulate.mesh.conversion.to_simplices import present, tags_by_cell
 from insulate.mesh.geometry.pieces import count_pieces
 from insulate.mesh.joining.cells import Cells
@@ -192,7 +192,7 @@ def _united(body: Body, tolerance: float) -> Body | None:
     if raw is not None:
         assert raw.cell_tags is not None
         made = Cells(raw.points, raw.cells, raw.cell_tags, tags_by_cell(raw))
-    if count(comm, np.abs(simplex.quality(made.points, made.cells)) < DEGENERATE):
+    if count(comm, np.abs(simplex.quality(made.points, made.cells)) < simplex.DEGENERATE):
         return None
     regions = comm.bcast(present(body.traits.regions, made.cell_tags))
     surfaces = comm.bcast(present(body.traits.surfaces, made.facet_tags))
