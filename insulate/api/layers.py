@@ -90,7 +90,7 @@ def solve(
         >>> result = insulate.solve("disk", 0.4, tol=1e-6)
         >>> result.eigenvalue, result.bare_fraction
     """
-    mass, terms = MASS.require(mass), terms_of(conditions)
+    mass, terms = MASS.require(mass), terms_of(conditions, solve)
     settings = Settings.of(method, tol, starts, seed, max_iterations, prove)
     made, meshing = body_for(terms, body, size, tol, axisymmetric, cracks, checkpoint)
     return solve_problem(terms.on(made, mass), settings, checkpoint, meshing)
@@ -141,7 +141,7 @@ def least_mass(
         InputError: No mass reaches that, the bare body already does, or an option is wrong.
         ConvergenceError: A solver stopped short at one of the masses, which its ``result`` holds.
     """
-    terms = terms_of(conditions)
+    terms = terms_of(conditions, least_mass)
     if (rate is None) == (target is None):
         raise InputError("give either a decay rate or a target")
     if rate is not None and not terms.goal.is_eigenvalue:
@@ -218,7 +218,7 @@ def evaluate(
     """
     if mass is None and thickness is None:
         raise InputError("give the layer's mass, or its thickness")
-    mass, terms = MASS.check(mass), terms_of(conditions)
+    mass, terms = MASS.check(mass), terms_of(conditions, evaluate)
     if terms.insulation.min_thickness or terms.insulation.max_thickness:
         raise InputError("bounds on the thickness cannot be honoured for a layer that is given")
     settings = Settings.of(tol=tol)
@@ -273,7 +273,7 @@ def sweep(
     masses = list(masses) if isinstance(masses, Iterable) else []
     if not masses:
         raise InputError("a sweep needs a list with at least one mass")
-    masses, terms = [MASS.require(mass) for mass in masses], terms_of(conditions)
+    masses, terms = [MASS.require(mass) for mass in masses], terms_of(conditions, sweep)
     settings = Settings.of(method, tol, starts, seed, max_iterations)
     made, meshing = body_for(terms, body, size, tol, axisymmetric, cracks, checkpoint)
     return sweep_problem(terms.on(made), masses, settings, checkpoint, meshing)

@@ -1,6 +1,6 @@
 """Questions about the body."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, Unpack
 
@@ -82,7 +82,7 @@ def optimise_shape(
     Example:
         >>> insulate.optimise_shape("disk", 0.9).shape["gain"]
     """
-    mass, terms = MASS.require(mass), _under_a_thin_layer(conditions)
+    mass, terms = MASS.require(mass), _under_a_thin_layer(conditions, optimise_shape)
     final = Settings.of(tol=tol, starts=starts, seed=seed)
     family, descent = FAMILY.check(family), DESCENT.check(descent)
     max_steps = MAX_STEPS.check(max_steps)
@@ -159,13 +159,17 @@ def taylor_test(
     Raises:
         InputError: The body or an option cannot be used.
     """
-    mass, terms, seed = MASS.require(mass), _under_a_thin_layer(conditions), SEED.check(seed)
+    mass, terms, seed = (
+        MASS.require(mass),
+        _under_a_thin_layer(conditions, taylor_test),
+        SEED.check(seed),
+    )
     made = make_body(body, size=size, axisymmetric=axisymmetric, cracks=cracks)
     return run_test(terms.on(made, mass), seed, deform)
 
 
-def _under_a_thin_layer(conditions: Mapping[str, Any]) -> Terms:
-    terms = terms_of(conditions)
+def _under_a_thin_layer(conditions: Mapping[str, Any], caller: Callable[..., Any]) -> Terms:
+    terms = terms_of(conditions, caller)
     if terms.insulation.is_meshed:
         model = terms.insulation.name
         raise InputError(f"a shape is optimised under a thin layer, and not in the model {model!r}")

@@ -32,7 +32,7 @@ _SIDEWAYS = TOLERATED / 10  # the bound is on the energy, and a worst point may 
 _TIMES = [goal for goal in GOALS.values() if goal.is_timed]
 _COARSE = 0.5  # a tolerance that the first mesh meets
 _SAME_MASS = 1.1  # an even layer within this factor of the shaped one's mass is checked with it
-_TIGHTEST = {2: 5e-4, 3: 1e-2}  # by dimension: what a resolved coat reaches in seconds, or minutes
+_TIGHTEST = {2: 5e-4, 3: 2e-3}  # by dimension: what a resolved coat reaches in seconds, or minutes
 
 
 def first_model(scaled: ScaledCase, is_linear: bool) -> str:

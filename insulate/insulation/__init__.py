@@ -3,7 +3,8 @@
 A new model is a file here and an entry in `MODELS`.
 """
 
-from collections.abc import Mapping
+import inspect
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from insulate.errors import InputError, unknown
@@ -16,21 +17,25 @@ from insulate.model.keywords import problem_options
 from insulate.model.problem import Problem
 from insulate.model.terms import Terms
 from insulate.options import Choice, Option
-from insulate.settings import SOLVE_OPTIONS
 
 MODELS: dict[str, type[Insulation]] = {ThinLayer.name: ThinLayer, ResolvedCoat.name: ResolvedCoat}
 
 MODEL = Option("model", Choice(MODELS), "The model of the insulation.", ThinLayer.name)
 
 
-def terms_of(keywords: Mapping[str, Any]) -> Terms:
-    """Check the library's keywords. That needs no body, so a slip costs no meshing."""
+def terms_of(keywords: Mapping[str, Any], caller: Callable[..., Any] | None = None) -> Terms:
+    """Check the library's keywords. That needs no body, so a slip costs no meshing.
+
+    The ``caller``'s own arguments are among those that a misspelt one is compared with.
+    """
     model = MODELS[MODEL.pick(keywords)]
     options = [MODEL, *model.options, *problem_options()]
     known = list(dict.fromkeys(name for option in options for name in option.names))
     options += [kind.option for kind in CONDITIONS if not kind.option.is_public]
     for key in keywords.keys() - known - {option.name for option in options}:
-        raise unknown("option", key, [*known, *(option.name for option in SOLVE_OPTIONS)])
+        own = inspect.signature(caller).parameters.values() if caller else ()
+        named = [each.name for each in own if each.kind != each.VAR_KEYWORD]
+        raise unknown("option", key, [*known, *named])
     values = {option.name: option.pick(keywords) for option in options}
     low, high = values["min_thickness"], values["max_thickness"]
     if high is not None and high < low:

@@ -191,7 +191,7 @@ def _read(
         if share is not None and (raw := mesh_of(comm, share)) is not None:
             return _refined_to(joined(from_shares(comm, raw, traits), cracks), size), axisymmetric
     budget = replace(Budget.of(comm), coarse=coarse)
-    reading = on_root(comm, lambda: read_file(path, size, budget))
+    reading = on_root(comm, lambda: read_file(path, size, budget, cracks))
     meshed_at, refinements, projection, axis = comm.bcast(
         reading and (reading.size, reading.refinements, reading.projection, reading.raw.axis)
     )

@@ -131,6 +131,14 @@ class Body:
         """The row of each vertex in the arrays that the mesh was made from."""
         return np.asarray(self.mesh.geometry.input_global_indices)[self._nodes]
 
+    def oriented(self, by_corner: np.ndarray) -> np.ndarray:
+        """The ``cells`` or the ``facet_tags``, in an order that gives each cell a positive volume.
+
+        DOLFINx takes either orientation, but other programs do not.
+        """
+        is_inverted = simplex.signed_volumes(self.points, self.cells) < 0
+        return np.where(is_inverted[:, None], by_corner[:, [1, 0, 2, 3][: self.dim + 1]], by_corner)
+
     def facets(self, sides: np.ndarray) -> np.ndarray:
         """The vertices of facets given as (cell, local facet), ordered to face out of the cell."""
         cells, local = self.cells[sides[:, 0]], sides[:, 1]

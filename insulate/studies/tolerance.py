@@ -22,7 +22,8 @@ from insulate.studies.extrapolation import RefinementState, by_halving
 from insulate.studies.high_order import on_curved_cells
 from insulate.studies.levels import Solver
 
-_SHARE_OF_FACES = 0.2  # of the tolerance, which the body's faces may take under a resolved coat
+# By dimension, the share of the tolerance that the body's faces may take under a resolved coat.
+_SHARE_OF_FACES = {2: 0.2, 3: 0.6}
 _WITH_COAT = 6  # the memory of a body with its coat and its envelope, over that of the body alone
 
 
@@ -94,7 +95,7 @@ def true_to(body: Body, tol: float, budget: Budget) -> Body:
     """The body, refined until quadratic patches fit its faces well within the tolerance."""
     if body.curved:  # a caller's cells, whose true geometry is unknown
         body = refine(body)[0]
-    excess = TrueFaces(body).error / (_SHARE_OF_FACES * tol)
+    excess = TrueFaces(body).error / (_SHARE_OF_FACES[body.dim] * tol)
     halvings = math.ceil(math.log(excess, 16)) if excess > 1 else 0
     if not budget.holds(
         _WITH_COAT * (needed := body.num_vertices * 2 ** (body.dim * halvings)), body.dim

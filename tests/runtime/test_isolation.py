@@ -69,15 +69,27 @@ def test_an_endless_script_is_stopped(tmp_path, monkeypatch):
     assert caught.value.timed_out
 
 
-@pytest.mark.parametrize("fault", ["kill -SEGV $PPID", "sleep 30"])
-def test_a_crash_or_a_hang_leads_to_the_next_way_of_meshing(tmp_path, monkeypatch, fault):
-    """The script fails on its second run, which is the first attempt at meshing."""
-    monkeypatch.setenv("INSULATE_TIME_LIMIT", "3")
-    monkeypatch.chdir(tmp_path)
-    command = f"echo >> runs; if [ $(wc -l < runs) = 2 ]; then {fault}; fi"
-    raw = read(write(tmp_path / "once.geo", f'SystemCall "{command}";\n{SQUARE}'), 0.5)
-    assert measures(raw) == approx((1, 4))
-    assert "The usual meshing failed" in raw.notes[0]
+FAULTY_HXT = """
+import os, pathlib, sys, time
+from insulate.io.reading import read_file
+from insulate.mesh.cad import attempts, sizing
+from insulate.mesh.memory import Budget
+from insulate.runtime import fork_server
+
+def generate(gmsh, dim, usual=attempts.generate):
+    if gmsh.option.getNumber("Mesh.Algorithm3D") == sizing.HXT:
+        os.abort() if sys.argv[2] == "crash" else time.sleep(60)
+    usual(gmsh, dim)
+
+attempts.generate, attempts._SECONDS, fork_server.job_limit = generate, 2.0, 60.0
+print(*read_file(pathlib.Path(sys.argv[1]), 0.5, Budget(1e9)).raw.notes)
+"""
+
+
+@pytest.mark.parametrize("fault", ["crash", "hang"])
+def test_a_crash_or_a_hang_leads_to_the_next_way_of_meshing(tmp_path, fault):
+    path = write(tmp_path / "a.geo", 'SetFactory("OpenCASCADE");\nBox(1) = {0, 0, 0, 1, 1, 1};\n')
+    assert "so gmsh's Delaunay algorithm had" in python("-c", FAULTY_HXT, path, fault).stdout
 
 
 @pytest.mark.parametrize("value", ["soon", "-1", "nan"])

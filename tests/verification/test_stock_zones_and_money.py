@@ -180,7 +180,10 @@ def test_zones_of_any_thickness_keep_all_the_gain_of_two_pipes(tmp_path):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_the_search_finds_the_best_of_all_designs_of_a_formula(seed):
-    """Lagged pipes that warm each other a little. The last has too many designs to weigh."""
+    """Lagged pipes that warm each other a little. The last has too many designs to weigh.
+
+    For every third seed, a quick solve is 5% too high, as it is where the heat flux is singular.
+    """
     random, zones = np.random.default_rng(seed), 6 if seed == 11 else 3 + seed % 2
     radii, rises = random.uniform(10, 120, zones), random.uniform(30, 300, zones)
     stock = np.array([10.0, 20, 30, 45, 60])
@@ -188,7 +191,7 @@ def test_the_search_finds_the_best_of_all_designs_of_a_formula(seed):
     def figures(design, is_accurate=True):
         t = np.array(design)
         loss = sum(map(pipe_loss, radii, t, rises)) * (1 + 0.01 * np.tanh((t[0] - t[1]) / 30))
-        scatter = 0 if is_accurate else 1e-3 + 2e-4 * np.sin(t @ radii)
+        scatter = 0 if is_accurate else (1e-3 if seed % 3 else 0.05) + 2e-4 * np.sin(t @ radii)
         return (1 + scatter) * np.array([loss, np.sum(t * (t + 2 * radii))])
 
     most = figures(np.full(zones, random.uniform(18, 50)))[1]

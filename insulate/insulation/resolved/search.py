@@ -64,6 +64,9 @@ _BETWEEN_DESCENTS = {2: 2.0, 3: 3.0}  # the envelope grows so much before the ne
 _STALLED_LEVELS, _LEAST_FALL = 3, 0.8
 _SMALL, _MOST_LEVELS = 3000, 30  # on fewer vertices, an error may yet have to start falling
 _BESIDE_GOAL = 120.0  # seconds, up to which other figures are refined once the goal's error is met
+# For a solid they are also left once all its meshes would have more vertices than this together.
+# A tighter tolerance raises that in proportion.
+_BESIDE_SOLIDS_GOAL, _USUAL_GROWTH = 30_000, 1.5
 _SCATTERED = 2  # how many earlier levels count in an error that could not be met
 _LARGE = 20_000  # vertices: the time of a garbage collection is then nothing beside a solve's
 _KEPT_RUNS = 6  # between garbage collections, since each run by time steps holds many states
@@ -136,7 +139,7 @@ class Search:
         self._own = ExitStack()
         """The solvers of the best coat's trial, which may outlast those of its uniform twin."""
         self._last: tuple[CutCoat, CoatEvaluator] | None = None
-        self._freed = 0
+        self._freed, self._spent = 0, 0
         self._excesses: list[float] = []
         self._values: list[list[dict[Goal, float]]] = []
         self._level_began = self._began
@@ -330,13 +333,17 @@ class Search:
             self._comm, np.array([now + growth * (now - self._level_began)]) - self._began
         )
         self._level_began = now
-        is_met = not self._tol and all(each.goal_excess <= 1 for each in trials)
+        is_met = all(each.goal_excess <= 1 for each in trials)
+        self._spent += vertices
+        allowed = _BESIDE_SOLIDS_GOAL * max(DEFAULT_ERROR[3] / self.error, 1)
+        time_limit = min(self._time_limit, _BESIDE_GOAL if is_met and not self._tol else math.inf)
         is_last = (
             excess <= 1
             or (self.error <= TOLERANCES[self._dim] and first.error <= DEFAULT_ERROR[self._dim])
             or (vertices > _SMALL and min(self._excesses[-levels:]) > _LEAST_FALL * earlier)
             or len(self._excesses) > _MOST_LEVELS
-            or end > (min(self._time_limit, _BESIDE_GOAL) if is_met else self._time_limit)
+            or end > time_limit
+            or (is_met and self._dim == 3 and self._spent + _USUAL_GROWTH * vertices > allowed)
             or not self._holds(growth * vertices)
         )
         for number, trial in enumerate(trials if is_last else []):

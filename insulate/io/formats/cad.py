@@ -101,8 +101,8 @@ def _mesh(gmsh: Gmsh, model: CadFile, size: float | None, budget: Budget) -> Rea
     attempts, hopeless = list(_ATTEMPTS), set[Remedy]()
     seconds = _SECONDS + _SECONDS_PER_FACE * len(gmsh.model.getEntities(2))
     if touching := needs_imprinting(gmsh):
-        # Meshed unsewn, faces that coincide can vanish, and a solid with them.
-        attempts = [attempt for attempt in attempts if attempt[0].sew]
+        # Meshed unsewn or from triangles, faces that coincide can vanish, and a solid with them.
+        attempts = [each for each in attempts if each[0].sew and each[1] is not Mesher.remeshed]
         attempts.sort(key=lambda attempt: not attempt[0].joins_solids)
     for remedy, way in attempts:
         if remedy in hopeless or (unclosed and not remedy.joins_solids):

@@ -91,6 +91,24 @@ def elements_of(grids: list[Any], in_pieces: bool = False) -> Elements:
     return elements.welded() if in_pieces or soup or _cells_apart(elements) else elements
 
 
+def polygons(points: np.ndarray, widths: np.ndarray, corners: np.ndarray) -> Elements:
+    """The triangles of polygons, which may be concave. Each has so many of the ``corners``."""
+    with listening():
+        from vtkmodules.util.numpy_support import numpy_to_vtk, numpy_to_vtkIdTypeArray
+        from vtkmodules.vtkCommonCore import vtkPoints
+        from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkPolyData
+
+        surface, places, cells = vtkPolyData(), vtkPoints(), vtkCellArray()
+        places.SetData(numpy_to_vtk(points, deep=True))
+        lists = np.append(0, np.cumsum(widths)), corners
+        cells.SetData(
+            *(numpy_to_vtkIdTypeArray(each.astype(np.int64), deep=True) for each in lists)
+        )
+        surface.SetPoints(places)
+        surface.SetPolys(cells)
+    return elements_of([surface])
+
+
 def _cells_apart(elements: Elements) -> bool:
     """Whether no point serves two cells, as in the output of a discontinuous field."""
     return bool(elements.used().sum() == sum(block.nodes.size for block in elements.blocks))

@@ -77,14 +77,15 @@ def write_archive(
     comm, corners = body.comm, body.dim + 1
     vertices_before, cells_before = (comm.exscan(n) or 0 for n in (body.owned, len(body.cells)))
     ends = corners * (cells_before + 1 + np.arange(len(body.cells)))
+    cells, facet_tags = body.oriented(body.cells), body.oriented(body.facet_tags)
     sections: dict[str, dict[str, tuple[str, np.ndarray]]] = {
         "PointData": {name: ("Float64", value[: body.owned]) for name, value in values.items()},
-        "CellData": {"region": ("Int32", body.cell_tags), "facet_tags": ("Int32", body.facet_tags)},
+        "CellData": {"region": ("Int32", body.cell_tags), "facet_tags": ("Int32", facet_tags)},
         "Points": {
             "points": ("Float64", np.pad(body.points[: body.owned], ((0, 0), (0, 3 - body.dim))))
         },
         "Cells": {
-            "connectivity": ("Int64", body.global_numbers()[body.cells]),
+            "connectivity": ("Int64", body.global_numbers()[cells]),
             "offsets": ("Int64", ends),
             "types": ("UInt8", np.full(len(ends), 5 if body.dim == 2 else 10)),
         },

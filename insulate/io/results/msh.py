@@ -26,7 +26,7 @@ def write_msh(body: Body, path: Path) -> None:
     elements = 0
     for level, corners, tags, names, unnamed in (
         (dim - 1, body.facets(sides), body.facet_tags[tuple(sides.T)], traits.surfaces, "surface"),
-        (dim, body.cells, body.cell_tags, traits.regions, "body"),
+        (dim, body.oriented(body.cells), body.cell_tags, traits.regions, "body"),
     ):
         present = sorted(comm.allreduce(set(np.unique(tags).tolist()), op=set.union))
         memberships: dict[int, list[int]] = {tag: [] for tag in present}

@@ -14,7 +14,13 @@ from insulate.mesh.cad import sizing
 from insulate.mesh.cad.crossing import FacesCross, mesh_surface
 from insulate.mesh.cad.gmsh_session import Gmsh, reported
 from insulate.mesh.cad.knife_edges import Merger
-from insulate.mesh.cad.meshing import Measures, clear_mesh_settings, count_flat_cells, extract_mesh, generate
+from insulate.mesh.cad.meshing import (
+    Measures,
+    clear_mesh_settings,
+    count_flat_cells,
+    extract_mesh,
+    generate,
+)
 from insulate.mesh.cad.models import Loaded, MeshingFailed, Model
 from insulate.mesh.cad.remeshing import from_triangles
 from insulate.mesh.conversion.arrays import volume_and_surface

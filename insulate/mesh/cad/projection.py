@@ -7,6 +7,7 @@ import numpy as np
 from insulate.mesh.cad.gmsh_model import Entity
 from insulate.mesh.cad.gmsh_session import Gmsh, gmsh_model
 from insulate.mesh.cad.models import Model
+from insulate.mesh.cad.splines import on_spline
 from insulate.mesh.conversion.arrays import distinct
 from insulate.mesh.conversion.elements import numbered
 from insulate.mesh.conversion.plane import Plane
@@ -86,7 +87,9 @@ def _nearest(gmsh: Gmsh, targets: list[Entity], points: np.ndarray) -> np.ndarra
     """The closest point on any target. A point stays where gmsh finds none."""
     best, least = points.copy(), np.full(len(points), np.inf)
     for target in targets:
-        found = _closest(gmsh, target, points)
+        found = on_spline(gmsh, target, points)
+        if (left := np.isnan(found[:, 0])).any():
+            found[left] = _closest(gmsh, target, points[left])
         distance = np.linalg.norm(found - points, axis=1)
         nearer = distance < least
         best[nearer], least[nearer] = found[nearer], distance[nearer]

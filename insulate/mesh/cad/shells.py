@@ -9,6 +9,7 @@ import numpy as np
 from insulate.errors import InputError
 from insulate.mesh.conversion.arrays import components, distinct, measures
 from insulate.mesh.conversion.elements import numbered
+from insulate.mesh.raw import RawMesh
 
 _ROUNDING = 1e-5  # single precision's relative error in an angle, an area or a volume
 
@@ -32,11 +33,13 @@ class Shells:
     notes: list[str]
 
 
-def find_shells(points: np.ndarray, triangles: np.ndarray, tags: np.ndarray) -> Shells:
+def find_shells(surface: RawMesh) -> Shells:
     """Refuse a surface that is not closed. The triangles may come in either orientation.
 
     Where the surface branches, each compartment gets a shell, so an inner wall belongs to two.
     """
+    points, triangles, tags = surface.points, surface.cells, surface.cell_tags
+    tags = np.zeros(len(triangles), np.int32) if tags is None else tags
     count, halves = len(triangles), facing_halves(points, triangles)
     both = np.vstack([triangles, triangles[:, ::-1]])
     side = components(halves // 3, 2 * count)
@@ -139,6 +142,13 @@ def as_solid(points: np.ndarray, triangles: np.ndarray, ids: np.ndarray) -> Any:
         return manifold3d.Manifold(mesh)
     except manifold3d.ManifoldError as error:
         raise InputError(f"its surface does not bound a solid ({error})") from None
+
+
+def arrays_of(solid: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The points, the triangles and the IDs of a solid of manifold3d."""
+    mesh = solid.to_mesh64()
+    ids = np.repeat(mesh.run_original_id, np.diff(mesh.run_index).astype(int) // 3)
+    return np.array(mesh.vert_properties), np.array(mesh.tri_verts, dtype=np.int64), ids
 
 
 def _nest(

@@ -47,9 +47,7 @@ def fill(
     ``exact``, the shape is kept however many they are, and with ``as_it_is`` the triangles too.
     Solids that touch or overlap are meshed each on its own.
     """
-    untagged = np.zeros(len(surface.cells), np.int32)
-    tags = untagged if surface.cell_tags is None else surface.cell_tags
-    shells = find_shells(surface.points, surface.cells, tags)
+    shells = find_shells(surface)
     plan = sizing.plan(shells.volume, shells.area, 3, size, budget)
     ways: list[tuple[Callable[[Gmsh, Shells], Faces], float, str]] = [
         (_flat_faces, _SAME_SHAPE, ""),

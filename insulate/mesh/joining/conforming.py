@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 
 from insulate.mesh import simplex
-from insulate.mesh.simplex import DEGENERATE
 from insulate.mesh.conversion import arrays
 from insulate.mesh.conversion.arrays import distinct, locate, measures, multiplicity, repeats_vertex
 from insulate.mesh.conversion.elements import numbered
@@ -18,6 +17,7 @@ from insulate.mesh.joining.contact import altitudes, find_contact, unit_normals
 from insulate.mesh.joining.overlay import Overlay
 from insulate.mesh.joining.polygons import triangulate
 from insulate.mesh.joining.untangling import untangled
+from insulate.mesh.simplex import DEGENERATE
 from insulate.runtime.routing import ranges
 
 _SQUEEZE = 0.1  # a cell may shrink to this share of its volume to let a neighbour unfold

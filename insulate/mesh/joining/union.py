@@ -9,7 +9,7 @@ from insulate.mesh import simplex
 from insulate.mesh.cad import sizing
 from insulate.mesh.cad.gmsh_session import gmsh_model, simplices
 from insulate.mesh.cad.meshing import generate
-from insulate.mesh.cad.shells import as_manifold_surface, as_solid, facing_halves
+from insulate.mesh.cad.shells import arrays_of, as_manifold_surface, as_solid, facing_halves
 from insulate.mesh.cad.tetrahedralise import fill
 from insulate.mesh.conversion.arrays import components, distinct, locate, measures, multiplicity
 from insulate.mesh.conversion.elements import numbered
@@ -70,21 +70,14 @@ def _solid(
             part = RawMesh(mesh.points, cells, None, facets, mesh.facet_tags[rows].ravel())
         elif left.volume() > tolerance * own.surface_area():
             # Taken in again, so that faces of different operands merge where they are coplanar.
-            left = as_solid(*_arrays(left)).with_precision(tolerance / np.abs(mesh.points).max())
-            points, triangles, ids = _arrays(left.remove_degenerates().simplify(tolerance))
+            left = as_solid(*arrays_of(left)).with_precision(tolerance / np.abs(mesh.points).max())
+            points, triangles, ids = arrays_of(left.remove_degenerates().simplify(tolerance))
             surface = RawMesh(points, triangles, tags[ids - first_id])
             part = fill(surface, size, budget, exact=len(regions) > 1).raw
         else:
             continue
         parts.append(replace(part, cell_tags=np.full(len(part.cells), mesh.cell_tags[rows[0]])))
     return _side_by_side(parts)
-
-
-def _arrays(solid: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The points, the triangles and the IDs of a solid of manifold3d."""
-    mesh = solid.to_mesh64()
-    ids = np.repeat(mesh.run_original_id, np.diff(mesh.run_index).astype(int) // 3)
-    return np.array(mesh.vert_properties), np.array(mesh.tri_verts, dtype=np.int64), ids
 
 
 def _side_by_side(parts: list[RawMesh]) -> RawMesh:

@@ -15,6 +15,8 @@ from scipy.linalg import cho_factor, cho_solve
 _SMOOTH, _INTERPLAY = (0.02, 0.08, 0.3), (0.003, 0.02, 0.1)  # as shares of the figure
 _LENGTH = 1.0  # in the logarithm of a zone's resistance, over which such departures change
 _BIAS, _DRIFT = 6.0, 2.5  # times the noise: the common and the varying part of a quick solve's bias
+# Where the heat flux is singular, that bias is many times greater. It is taken to be under a tenth.
+_BIAS_FACTORS, _MOST_BIAS = (6.0, 36.0), 0.1
 _EXACT = 0.05  # times the noise: that of an accurate solve
 
 
@@ -56,8 +58,10 @@ class Surrogate:
         biases = np.outer(errors * is_quick, errors * is_quick) * (_BIAS**2 + _DRIFT**2 * parts[2])
         scatter = np.diag((errors * np.where(is_quick, 1, _EXACT)) ** 2 + 1e-11)
         self._models, evidence = [], []
-        for sizes in product([1.0], _SMOOTH, _INTERPLAY):
-            factor = cho_factor(np.tensordot(np.square(sizes), parts, 1) + biases + scatter)
+        times = [1.0, *(each for each in _BIAS_FACTORS if each * _BIAS * noise < _MOST_BIAS)]
+        for *sizes, bias in product([1.0], _SMOOTH, _INTERPLAY, times):
+            expected = np.tensordot(np.square(sizes), parts, 1)
+            factor = cho_factor(expected + bias**2 * biases + scatter)
             self._models.append((np.square(sizes), factor, weights := cho_solve(factor, values)))
             evidence.append(-values @ weights / 2 - np.log(np.diag(factor[0])).sum())
         self._shares = np.exp(np.array(evidence) - max(evidence))

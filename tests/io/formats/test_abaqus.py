@@ -146,3 +146,13 @@ def test_includes(tmp_path, body):
 def test_sets_that_list_themselves_stay_small(body):
     raw = body(QUADS + "*Elset, elset=A\n1\n" + "*Elset, elset=A\nA, A, A\n" * 100)
     assert regions(raw) == approx({"A": 1})
+
+
+@pytest.mark.parametrize(
+    ("kind", "face", "length"),
+    [("S4", "S3", 4), ("S4", "S4", 2**0.5), ("S4R", "S6", 1), ("S4", "E1", 4), ("CPS4", "S3", 3)],
+)
+def test_calculix_numbers_the_edges_of_a_shell_from_three(tmp_path, kind, face, length):
+    text = f"*NODE\n1,0,0\n2,4,0\n3,3,1\n4,0,1\n*ELEMENT,TYPE={kind}\n1,1,2,3,4\n"
+    text += f"*SURFACE,NAME=rim\n1,{face}\n" + "*SURFACE,NAME=top\n1,S2\n" * (kind != "CPS4")
+    assert surfaces(read(write(tmp_path / "a.inp", text))) == approx({"rim": length})

@@ -1,16 +1,19 @@
 """Nastran, I-DEAS universal, MED, Exodus, OBJ and PLY files, and their names."""
 
 import re
+import struct
 
 import gmsh
 import h5py
 import meshio
+import netCDF4
 import numpy as np
 import pytest
 from pytest import approx
 
 from insulate.errors import InputError
 from insulate.io.formats.nastran import reader as nastran
+from insulate.mesh.conversion.reference_cells import digits
 
 from tests.support.meshes import (
     HAS_MED,
@@ -62,13 +65,17 @@ def card(layout, name, *fields):
         "marked": lambda head, row: f"{head or '+A':8}{''.join(f'{w:8}' for w in row):64}+A",
         "large": lambda head, row: f"{head + '*':8}" + "".join(f"{word:>16}" for word in row),
         "tabs": lambda head, row: "\t".join([head.lower(), *row]) + "\n$ a remark, with a comma",
+        "wide": lambda head, row: f"{head:8}{''.join(f'{w:8}' for w in row):72}steel, grade 2",
+        "hashes": lambda head, row: ",".join([head, *row]) + " # one, two\n# GRID,1\n// three",
         "free": lambda head, row: ", ".join([head, *row]),
         "long": lambda head, row: ",".join([head, *row]) + " $ a remark",
     }[layout]
     return "".join(lines(name * (n == 0), row) + "\n" for n, row in enumerate(rows))
 
 
-@pytest.mark.parametrize("layout", ["small", "marked", "large", "tabs", "free", "long"])
+@pytest.mark.parametrize(
+    "layout", ["small", "marked", "large", "tabs", "free", "long", "wide", "hashes"]
+)
 def test_the_layouts_of_nastran_cards(tmp_path, layout):
     corners = np.vstack([np.zeros(3), np.eye(3)]) * 20
     edges = [(0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3)]
@@ -128,6 +135,24 @@ def test_a_universal_file_as_salome_writes_it(tmp_path):
         )
 
 
+@pytest.mark.parametrize(("order", "quadrilaterals"), [(1, 0), (2, 0), (1, 1), (2, 1)])
+def test_axisymmetric_elements_and_old_groups_of_a_universal_file(tmp_path, order, quadrilaterals):
+    options = {"ElementOrder": order, "RecombineAll": quadrilaterals, "SecondOrderIncomplete": 1}
+    with model(tmp_path / "a.unv", 2, MeshSizeMin=1, **options) as occ:
+        occ.addRectangle(1, 0, 0, 3, 2)
+    text, labels = (tmp_path / "a.unv").read_text(), []
+
+    def axisymmetric(match):
+        labels.append(match[1])
+        return f"{match[1]}{int(match[2]) - 10:10}{match[3]}"
+
+    text = re.sub(r"(?m)^(.{10}) +(9[1245])(.{20} +7 +[3468])$", axisymmetric, text)
+    members = [f"{8:10}{label}" + "\n" * (n % 4 == 3) for n, label in enumerate(labels)]
+    group = f"{1:10}{f'{0:10}' * 6}{len(labels):10}\nthe ring\n{''.join(members).rstrip()}\n"
+    raw = read(write(tmp_path / "a.unv", f"{text}    -1\n  2430\n{group}    -1\n"))
+    assert (regions(raw), raw.axis) == (approx({"the ring": 6}), "y")
+
+
 def test_med_families_fields_and_further_meshes(tmp_path):
     path, (points, cells) = tmp_path / "a.med", tetrahedra(1)
     families = {"cell_tags": [np.array([-1, -1, -2, 0, 0, 0]), np.array([-1])]}
@@ -159,6 +184,45 @@ def test_exodus_blocks_and_sets(tmp_path, suffix):
     assert surfaces(raw) == approx({"hot": 1, "nodeset:1": 1, "floor": 2})
 
 
+# The corners of each cell, and those between which its other nodes lie, in the order of Exodus.
+SQUARE, WEDGE = "000 100 110 010", "000 100 010 001 101 011"
+CUBE, BOX_EDGES = SQUARE + " 001 101 111 011", "01 12 23 30 04 15 26 37 45 56 67 74"
+WEDGE_EDGES = "01 12 20 03 14 25 34 45 53"
+EXODUS_CELLS = {
+    "TRI6": ("000 100 010", "01 12 20", 2, 1 / 2, 2**0.5),
+    "QUAD9": (SQUARE, "01 12 23 30 0123", 2, 1, 1),
+    "SHELL8": (SQUARE, "01 12 23 30", 6, 1, 1),
+    "TETRA14": ("000 100 010 001", "01 12 20 03 13 23 012 123 023 013", 2, 1 / 6, 3**0.5 / 2),
+    "PYRAMID14": (SQUARE + " 001", "01 12 23 30 04 14 24 34 0123", 2, 1 / 3, 0.5**0.5),
+    "WEDGE15": (WEDGE, WEDGE_EDGES, 4, 1 / 2, 1 / 2),
+    "WEDGE20": (WEDGE, WEDGE_EDGES + " 012 345 1254 0352 0143", 2, 1 / 2, 2**0.5),
+    "WEDGE21": (WEDGE, WEDGE_EDGES + " 012345 012 345 1254 0352 0143", 1, 1 / 2, 1),
+    "HEX9": (CUBE, "01234567", 5, 1, 1),
+    "HEX20": (CUBE, BOX_EDGES, 5, 1, 1),
+    "HEX27": (CUBE, BOX_EDGES + " 01234567 0123 4567 0374 1265 0154 3267", 6, 1, 1),
+}
+
+
+@pytest.mark.parametrize("kind", EXODUS_CELLS)
+def test_the_nodes_and_the_sides_of_exodus_elements(tmp_path, kind):
+    corners, between, side, volume, area = EXODUS_CELLS[kind]
+    corners = np.array(digits(corners), dtype=float)
+    points = np.vstack([corners, *(corners[list(own)].mean(axis=0) for own in digits(between))])
+    container = ["NETCDF4", "NETCDF3_64BIT_DATA", "NETCDF3_CLASSIC"][len(kind) % 3]
+    with netCDF4.Dataset(tmp_path / "a.exo", "w", format=container) as file:
+        for name, size in {"dim": 2 if kind[0] in "Q" or kind == "TRI6" else 3, "one": 1}.items():
+            file.createDimension(name, size)
+        file.createDimension("nodes", len(points))
+        coordinates = file.createVariable("coord", "f8", ("dim", "nodes"))
+        coordinates[:] = points.T[: len(coordinates)]
+        cells = file.createVariable("connect1", "i4", ("one", "nodes"))
+        cells[:], cells.elem_type = 1 + np.arange(len(points)), kind
+        for name, value in {"eb_prop1": 7, "ss_prop1": 9, "elem_ss1": 1, "side_ss1": side}.items():
+            file.createVariable(name, "i4", ("one",))[:] = value
+    raw = read(tmp_path / "a.exo")
+    assert (regions(raw), surfaces(raw)) == (approx({"7": volume}), approx({"9": area}))
+
+
 def test_an_obj_file_with_groups_textures_and_loose_faces(tmp_path):
     points = hexahedra(1)[0] * [1, 2, 3]
     lines = ["mtllib absent.mtl", "o box", "vt 0 0", "vn 0 0 1"]
@@ -188,3 +252,24 @@ def test_a_ply_file_of_loose_quadrilaterals(tmp_path, binary):
     meshio.write(tmp_path / "cloud.ply", meshio.Mesh(points, []), binary=binary)
     with pytest.raises(InputError, match="no faces"):
         read(tmp_path / "cloud.ply")
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "binary_little_endian", "binary_big_endian"])
+def test_a_ply_file_with_long_faces_before_its_vertices(tmp_path, encoding):
+    count = 300
+    angles = np.arange(count) * 2 * np.pi / count
+    points = [(np.cos(angle), np.sin(angle), z) for z in (0, 1) for angle in angles]
+    faces = [[*range(count)][::-1], [*range(count, 2 * count)]]
+    faces[1:1] = [[n, (n + 1) % count, (n + 1) % count + count, n + count] for n in range(count)]
+    rows = [("B", [7])] + [(f"H{len(face)}iB", [len(face), *face, 1]) for face in faces]
+    rows += [("3d", [z, x, y]) for x, y, z in points]
+    head = f"ply\nformat {encoding} 1.0\nelement material 1\nproperty uchar red\n"
+    head += f"element face {len(faces)}\nproperty list ushort int vertex_index\nproperty uint8 a\n"
+    head += f"element vertex {len(points)}\n" + "".join(f"property double {x}\n" for x in "zxy")
+    order = ">" if "big" in encoding else "<"
+    body = b"".join(struct.pack(order + layout, *row) for layout, row in rows)
+    if encoding == "ascii":
+        body = "".join(" ".join(map(str, row)) + "\n" for _, row in rows).encode()
+    (tmp_path / "a.ply").write_bytes(f"{head}end_header\n".encode() + body)
+    volume = measures(read(tmp_path / "a.ply", 1))[0]
+    assert volume == approx(count / 2 * np.sin(2 * np.pi / count))

@@ -54,6 +54,11 @@ class ElementType:
         return "AX" in self.name
 
     @property
+    def broad_sides(self) -> int:
+        """CalculiX calls the two sides of a shell or a membrane S1 and S2, and its edges S3 on."""
+        return 2 * bool(re.match(r"D?S\d|STRI|M3D", self.name))
+
+    @property
     def interface(self) -> bool:
         """Cohesive and gasket elements lie between two faces, and may have no thickness."""
         return self.name.startswith(("COH", "GK"))

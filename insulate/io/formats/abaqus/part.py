@@ -18,6 +18,7 @@ from insulate.mesh.conversion.reference_cells import QUADRILATERAL
 Members = list[np.ndarray | range]
 """Labels of nodes or elements. A generated range stays a range, since it may be very wide."""
 FREE, NODES = 0, -1  # in place of a face's number: any free face, and any face within some nodes
+EDGE = 10  # added to the number of an edge that is given as E1, E2 and so on
 GAP = 1e-6  # a share of the extent: Abaqus/CAE writes coordinates in single precision
 # The determinant of three edges over their mean length cubed is 0.71 for a regular tetrahedron,
 # and 0 for a flat quadrilateral. This lies between, and allows for poor cells of both kinds.
@@ -98,11 +99,12 @@ class Part:
             node_set = np.zeros(len(kept), dtype=bool)
             node_set[number[_among(node_labels, members if face == NODES else [])]] = True
             for side in sides:
+                own = side.number + self.cells[side.block].kind.broad_sides, side.number + EDGE
                 if face == NODES:
                     chosen = side.within(node_set)
-                elif face in (side.number, FREE):
+                elif face in (*own, FREE):
                     chosen = _among(block_labels[side.block], members)
-                    chosen &= side.exterior | (face == side.number)
+                    chosen &= side.exterior | (face != FREE)
                 else:
                     continue
                 elements.blocks.append(side.named(name, chosen))
@@ -110,9 +112,9 @@ class Part:
 
 
 def face_number(identifier: str) -> int | None:
-    """S3, or a shell's E3, as 3. None stands for the broad sides of a shell."""
-    match = re.fullmatch(r"[SE]([1-6])|EDGE|", identifier.upper())
-    return int(match[1] or FREE) if match else None
+    """The number of S3, of a shell's E3, or of any free face. None is a broad side of a shell."""
+    match = re.fullmatch(r"([SE])([1-6])|EDGE|", identifier.upper())
+    return int(match[2] or FREE) + EDGE * (match[1] == "E") if match else None
 
 
 def _merge_coincident(points: np.ndarray, among: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -13,6 +13,9 @@ Card = tuple[str, list[str]]
 
 _BULK = re.compile(r"^[ \t]*BEGIN +BULK.*", re.I | re.M)
 _INCLUDE = re.compile(r"^[ \t]*INCLUDE[ \t]*(?:'([^']*)'|\"?([^\s\"]+)).*", re.I | re.M)
+# OptiStruct and others also take # and //. A # may be part of a continuation's mark, as in +A#1.
+_COMMENT = re.compile(r"(?:\$|(?<![^\s,.\d])#|^\s*//).*")
+_DATA_COLUMNS = 72  # of fixed fields. A continuation's mark follows, and then any remark
 _LABEL = re.compile(r"\+?0*[1-9]\d{0,7}", re.ASCII)
 _NUMBER = re.compile(r" *-?[\d.]")  # as opposed to the mark of a continuation
 _REAL = re.compile(r"\+?(-?(?:\d+\.?\d*|\.\d+))(?:[ED]([-+]?\d+)|([-+]\d+))?", re.ASCII)
@@ -39,13 +42,13 @@ def bulk_cards(text: str) -> Iterator[Card]:
     name = ""
     fields: list[str] = []
     for written in text[start.end() if start else 0 :].upper().split("\n"):
-        line = written.partition("$")[0].expandtabs(8).rstrip()
+        line = _COMMENT.sub("", written).expandtabs(8).rstrip()
         if not line:
             continue
-        head, *words = line.split(",") if "," in line else [line[:8]]
+        head, *words = line.split(",") if "," in line[:_DATA_COLUMNS] else [line[:8]]
         count, width = (4, 16) if "*" in head else (8, 8)
         if not words:
-            words = [line[column : column + width] for column in range(8, 72, width)]
+            words = [line[column : column + width] for column in range(8, _DATA_COLUMNS, width)]
         elif len(words) > count + 1 or (len(words) > count and _NUMBER.match(words[-1])):
             count = len(words)  # a whole card on one line
         if head.strip() and head.strip()[0] not in "+*":
