@@ -20,7 +20,7 @@ from insulate.io.results.msh import write_msh
 from insulate.mesh.refinement.refine import refine
 from insulate.runtime.isolation import Crashed, isolated
 
-from tests.support.meshes import measures, model, read, write
+from tests.support.meshes import model, read, write
 from tests.support.processes import cli, launch, python
 
 SQUARE = 'SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 1, 1};\n'

@@ -14,8 +14,9 @@ from insulate.mesh.cad.gmsh_model import Labels
 from insulate.mesh.cad.gmsh_session import Gmsh, gmsh_model, reported
 from insulate.mesh.cad.healing import Remedy, heal, needs_imprinting
 from insulate.mesh.cad.models import Loaded, MeshingFailed, fuse
+from insulate.mesh.cad.slivers import sliver_faces
 from insulate.mesh.conversion.arrays import multiplicity, sides
-from insulate.mesh.memory import Budget
+from insulate.mesh.memory import FOR_A_COAT, LEAN, Budget
 from insulate.mesh.raw import RawMesh, Reading
 from insulate.runtime.fork_server import tell
 from insulate.runtime.isolation import Crashed, isolated
@@ -32,6 +33,8 @@ _ATTEMPTS = (
     (Remedy(), Mesher.finer),
     (Remedy(sew=False), Mesher.usual),
     (Remedy(), Mesher.without_knife_edges),
+    (Remedy(), Mesher.without_slivers),
+    (Remedy(), Mesher.at_the_default_size),
     (Remedy(imprint=1e-6), Mesher.usual),
     (Remedy(drop_pairs=True), Mesher.usual),
     (Remedy(imprint=1e-4), Mesher.usual),
@@ -104,6 +107,8 @@ def _mesh(gmsh: Gmsh, model: CadFile, size: float | None, budget: Budget) -> Rea
         # Meshed unsewn or from triangles, faces that coincide can vanish, and a solid with them.
         attempts = [each for each in attempts if each[0].sew and each[1] is not Mesher.remeshed]
         attempts.sort(key=lambda attempt: not attempt[0].joins_solids)
+    if budget.coarse in (LEAN, FOR_A_COAT) and sliver_faces(gmsh):  # which may well hang gmsh
+        attempts.sort(key=lambda attempt: attempt[1] is not Mesher.without_slivers)
     for remedy, way in attempts:
         if remedy in hopeless or (unclosed and not remedy.joins_solids):
             continue

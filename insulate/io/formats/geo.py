@@ -68,7 +68,8 @@ def read(path: Path, size: float | None, budget: Budget) -> Reading:
 def _meshed(geometry: Script, measures: Measures, size: float | None, budget: Budget) -> Reading:
     with gmsh_model() as gmsh:
         mesher, failures = Mesher(gmsh, geometry, geometry.load(gmsh), measures, size, budget), []
-        for way in (mesher.in_any_way, mesher.without_knife_edges, mesher.remeshed):
+        ways = [mesher.in_any_way, mesher.without_knife_edges, mesher.without_slivers]
+        for way in (*ways, mesher.at_the_default_size, mesher.remeshed):
             try:
                 return way()
             except MeshingFailed as failure:

@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from insulate.mesh.cad import sizing
-from insulate.mesh.cad.crossing import FacesCross, mesh_surface
+from insulate.mesh.cad.crossing import BadSurface, mesh_surface
 from insulate.mesh.cad.gmsh_session import Gmsh, reported
-from insulate.mesh.cad.knife_edges import Merger
+from insulate.mesh.cad.knife_edges import without_knife_edges
 from insulate.mesh.cad.meshing import (
     Measures,
     clear_mesh_settings,
@@ -22,7 +22,9 @@ from insulate.mesh.cad.meshing import (
     generate,
 )
 from insulate.mesh.cad.models import Loaded, MeshingFailed, Model
+from insulate.mesh.cad.rebuilding import Rebuilding
 from insulate.mesh.cad.remeshing import from_triangles
+from insulate.mesh.cad.slivers import without_slivers
 from insulate.mesh.conversion.arrays import volume_and_surface
 from insulate.mesh.memory import COARSE, COARSEST, FOR_A_COAT, LEAN, Budget
 from insulate.mesh.raw import RawMesh, Reading
@@ -93,7 +95,7 @@ class Mesher:
         self._gmsh, self._model, self._loaded, self._measures = gmsh, model, loaded, measures
         self._size, self._coarse, dim = size, 0 if size else budget.coarse, measures.dim
         self._plan = sizing.plan(measures.volume, measures.surface, dim, size, budget)
-        self._features, self._merger = sizing.Features(gmsh), Merger()
+        self._features, self._rebuilding = sizing.Features(gmsh), Rebuilding()
         self._usual = _Settings(_PER_CIRCLE[dim], _SMALLEST)
         if size:
             self._usual = _Settings(_FEWEST_PER_CIRCLE, _SMALLEST_OF_GIVEN)
@@ -109,6 +111,11 @@ class Mesher:
     def finer(self) -> Reading:
         """Mesh with smaller cells on curved faces, whose facets then cross each other less."""
         adapting = replace(self._finer, surfaces=sizing.ADAPT, volumes=sizing.DELAUNAY)
+        if self._coarse in (LEAN, FOR_A_COAT):  # whose cells were made smaller where they crossed
+            size, settings, _ = next(self._first_settings(), (self._plan.size, self._usual, 0))
+            return self._attempt(
+                sizing.Plan(size), replace(settings, surfaces=sizing.ADAPT, uncrossed=False)
+            )
         return self._first_of(
             (self._finer, "smaller cells on curved faces"), (adapting, "gmsh's MeshAdapt algorithm")
         )
@@ -123,11 +130,24 @@ class Mesher:
             except MeshingFailed:
                 raise failure from None
 
+    def at_the_default_size(self) -> Reading:
+        """Try the mesh that a leaner one was to stand for."""
+        if self._coarse not in (LEAN, FOR_A_COAT):
+            raise MeshingFailed("it has been tried")
+        self._coarse, self._rebuilding = 0, Rebuilding()
+        return self.in_any_way()
+
     def without_knife_edges(self) -> Reading:
         """Mesh as one the solids that meet in a knife edge, where no cell fits."""
-        self._merger = Merger.of(self._gmsh, self._loaded.labels)
+        self._rebuilding = without_knife_edges(self._gmsh, self._loaded.labels)
         tell("meshing again, with the solids that meet in knife edges as one")
         return self.in_any_way()
+
+    def without_slivers(self) -> Reading:
+        """Patch over the faces that have no area."""
+        self._rebuilding = without_slivers(self._gmsh)
+        tell(f"meshing without {len(self._rebuilding.slivers)} faces that have no area")
+        return self.usual()
 
     def remeshed(self) -> Reading:
         """The last resort, which is slow and keeps no curved face."""
@@ -146,7 +166,9 @@ class Mesher:
         for size, settings, error in dict.fromkeys(self._first_settings()):
             try:
                 reading = self._attempt(sizing.Plan(size), settings)
-            except FacesCross:
+            except BadSurface:
+                if self._coarse in (LEAN, FOR_A_COAT):  # the default mesh would only take longer
+                    raise
                 break
             except MeshingFailed:
                 continue
@@ -163,7 +185,7 @@ class Mesher:
                 if self._features.vertices(size, own.per_circle, size * own.smallest) > first.most:
                     own = replace(own, smallest=smallest)
             is_slender = first.most < math.inf and self._features.narrowest < _SLENDER * size
-            if own != settings or is_slender or self._merger:
+            if own != settings or is_slender or self._rebuilding:
                 yield size, replace(own, volumes=sizing.DELAUNAY, uncrossed=True), first.error
             elif first is _LEAN:  # the default mesh is lean enough
                 return
@@ -227,18 +249,24 @@ class Mesher:
     def _mesh(self, plan: sizing.Plan, settings: _Settings) -> Reading:
         gmsh = self._gmsh
         clear_mesh_settings(gmsh)
-        self._merger.apply(gmsh)
+        self._rebuilding.apply(gmsh)
         gmsh.set("Mesh.Algorithm", settings.surfaces)
         gmsh.set("Mesh.Algorithm3D", settings.volumes)
         sizing.set_sizes(gmsh, plan.size, settings.per_circle, plan.size * settings.smallest)
-        if settings.uncrossed and self._measures.dim == 3:
+        if (settings.uncrossed or self._rebuilding) and self._measures.dim == 3:
             gmsh.set("Mesh.LcIntegrationPrecision", 1e-3)  # its default takes seconds on splines
-            mesh_surface(gmsh)
+            mesh_surface(gmsh, self._rebuilding.slivers)
         generate(gmsh, self._measures.dim)
         reading = extract_mesh(gmsh, self._model, self._loaded)
         if flat := count_flat_cells(reading.raw):
             raise MeshingFailed(f"{flat} of its cells are flat")
-        reading.raw.notes += self._merger.notes
+        reading.raw.notes += self._rebuilding.notes
+        if self._rebuilding.slivers:
+            moved = (
+                volume_and_surface(reading.raw.points, reading.raw.cells)[0] / self._measures.volume
+                - 1
+            )
+            reading.raw.notes[-1] += f" The mesh's volume is {moved:+.2%} off that in the file."
         return replace(reading, size=plan.final_size, refinements=plan.refinements)
 
     def _is_filled(self, raw: RawMesh) -> bool:

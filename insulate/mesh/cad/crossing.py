@@ -13,6 +13,7 @@ from insulate.mesh.cad.gmsh_model import Entity
 from insulate.mesh.cad.gmsh_session import Gmsh, simplices
 from insulate.mesh.cad.meshing import generate
 from insulate.mesh.cad.models import MeshingFailed
+from insulate.mesh.cad.slivers import patch
 from insulate.mesh.conversion.arrays import distinct, multiplicity
 from insulate.mesh.joining.search import balls, points_in_balls
 from insulate.mesh.simplex import dot
@@ -22,11 +23,11 @@ _MOST_GROWTH = 1.5  # in a round, of the facets that cross. It is 2 where faces 
 _INSIDE = 1e-9  # an edge crosses a facet if it passes so far within it, as a share of either
 
 
-class FacesCross(MeshingFailed):
-    """Some facets cross, however small they are made."""
+class BadSurface(MeshingFailed):
+    """A face cannot be meshed, or its facets cross others however small they are made."""
 
 
-def mesh_surface(gmsh: Gmsh) -> None:
+def mesh_surface(gmsh: Gmsh, slivers: list[int]) -> None:
     """Mesh the faces with the sizes that are set, and again more finely those that cross."""
     model, smallest = gmsh.model, gmsh.option.getNumber("Mesh.MeshSizeMin")
     largest, factors = gmsh.option.getNumber("Mesh.MeshSizeMax"), dict[Entity, float]()
@@ -36,7 +37,12 @@ def mesh_surface(gmsh: Gmsh) -> None:
 
     rounds, before = defaultdict[Entity, int](int), np.inf
     for _ in range(_ROUNDS + 1):
-        generate(gmsh, 2)
+        try:
+            generate(gmsh, 2)
+        except MeshingFailed as failure:
+            raise BadSurface(str(failure)) from None
+        if slivers:
+            patch(gmsh, slivers)
         raw = simplices(gmsh, 2, in_space=True)
         assert raw.cell_tags is not None
         crossing = raw.cell_tags[crossing_facets(raw.points, raw.cells)]
@@ -55,7 +61,7 @@ def mesh_surface(gmsh: Gmsh) -> None:
         model.mesh.clear()
         gmsh.set("Mesh.MeshSizeMin", 0)
         model.mesh.setSizeCallback(size)
-    raise FacesCross(f"the facets of the faces {', '.join(map(str, faces[:5]))} cross")
+    raise BadSurface(f"the facets of the faces {', '.join(map(str, faces[:5]))} cross")
 
 
 def crossing_facets(points: np.ndarray, facets: np.ndarray) -> np.ndarray:

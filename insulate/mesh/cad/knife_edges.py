@@ -6,7 +6,6 @@ faces lies between two solids, those are meshed as one, and the body keeps its o
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from itertools import combinations
 
 import numpy as np
@@ -14,6 +13,7 @@ import numpy as np
 from insulate.mesh.cad.gmsh_model import Labels
 from insulate.mesh.cad.gmsh_session import Gmsh
 from insulate.mesh.cad.models import MeshingFailed
+from insulate.mesh.cad.rebuilding import Rebuilding
 from insulate.mesh.simplex import unit
 
 _SHARPEST = np.cos(np.radians(3))  # two faces that leave an edge within this angle are a knife edge
@@ -21,63 +21,39 @@ _STEP = 1e-4  # of a curve's length: how far beside it a point is tested for lyi
 _SAMPLES = (0.02, 0.27, 0.5, 0.73, 0.98)  # along a curve, since faces may be tangent at one place
 
 
-@dataclass(frozen=True)
-class Merger:
-    """Which solids are meshed as part of others. It is false if there are none."""
+def without_knife_edges(gmsh: Gmsh, labels: Labels) -> Rebuilding:
+    """Remove each knife edge by joining the least solid that will do to its neighbour."""
+    model = gmsh.model
+    volumes = {tag: abs(model.occ.getMass(3, tag)) for _, tag in model.occ.getEntities(3)}
+    keeper = {tag: tag for tag in volumes}
 
-    members: dict[int, list[int]] = field(default_factory=dict)
-    """By the solid that keeps its tag and its name, all that it stands for."""
-    notes: list[str] = field(default_factory=list)
+    def neighbours(face: int) -> list[int]:
+        solids = {keeper[tag] for tag in model.getAdjacencies(2, face)[0].tolist()}
+        return sorted(solids, key=lambda tag: volumes[tag])
 
-    def __bool__(self) -> bool:
-        return bool(self.members)
+    def is_gone(face: int) -> bool:
+        return len(neighbours(face)) < len(model.getAdjacencies(2, face)[0])
 
-    @classmethod
-    def of(cls, gmsh: Gmsh, labels: Labels) -> "Merger":
-        """Remove each knife edge by joining the least solid that will do to its neighbour."""
-        model = gmsh.model
-        volumes = {tag: abs(model.occ.getMass(3, tag)) for _, tag in model.occ.getEntities(3)}
-        keeper = {tag: tag for tag in volumes}
-
-        def neighbours(face: int) -> list[int]:
-            solids = {keeper[tag] for tag in model.getAdjacencies(2, face)[0].tolist()}
-            return sorted(solids, key=lambda tag: volumes[tag])
-
-        def is_gone(face: int) -> bool:
-            return len(neighbours(face)) < len(model.getAdjacencies(2, face)[0])
-
-        for faces in _knife_edges(gmsh) if len(volumes) > 1 else ():
-            pairs = [own for own in map(neighbours, faces) if len(own) == 2]
-            if pairs and not any(map(is_gone, faces)):
-                small, large = min(pairs, key=lambda own: volumes[own[0]])
-                keeper = {tag: large if own == small else own for tag, own in keeper.items()}
-        members, lost = defaultdict(list), defaultdict[str, float](float)
-        for tag, own in keeper.items():
-            members[own].append(tag)
-            for name in set(labels.get((3, tag)) or [str(tag)]) - set(labels.get((3, own), [])):
-                lost[name] += volumes[tag] / sum(volumes.values()) * (tag != own)
-        if len(members) == len(volumes):
-            raise MeshingFailed("no solids meet in a knife edge")
-        changes = [f"{name!r} ({100 * share:.2g}%)" for name, share in lost.items() if share]
-        note = (
-            "Warning: some solids touch tangentially, and no cell fits into that knife edge. They "
-            "were meshed as one, which keeps the body's shape, and matters only if their materials "
-            "differ. These regions gave so much of the body's volume to a neighbour: "
-            f"{', '.join(changes)}."
-        )
-        return cls({k: v for k, v in members.items() if len(v) > 1}, [note] * bool(changes))
-
-    def apply(self, gmsh: Gmsh) -> None:
-        """Bound new solids by the old faces. A Boolean operation would stumble over the edge."""
-        model = gmsh.model
-        for keeper, solids in self.members.items():
-            own = np.concatenate([model.getAdjacencies(3, tag)[1] for tag in solids])
-            faces, counts = np.unique(own, return_counts=True)
-            model.removeEntities([(3, tag) for tag in solids])
-            model.removeEntities([(2, tag) for tag in faces[counts > 1]], recursive=True)
-            model.geo.addVolume([model.geo.addSurfaceLoop(faces[counts == 1])], keeper)
-        if self.members:
-            model.geo.synchronize()
+    for faces in _knife_edges(gmsh) if len(volumes) > 1 else ():
+        pairs = [own for own in map(neighbours, faces) if len(own) == 2]
+        if pairs and not any(map(is_gone, faces)):
+            small, large = min(pairs, key=lambda own: volumes[own[0]])
+            keeper = {tag: large if own == small else own for tag, own in keeper.items()}
+    members, lost = defaultdict(list), defaultdict[str, float](float)
+    for tag, own in keeper.items():
+        members[own].append(tag)
+        for name in set(labels.get((3, tag)) or [str(tag)]) - set(labels.get((3, own), [])):
+            lost[name] += volumes[tag] / sum(volumes.values()) * (tag != own)
+    if len(members) == len(volumes):
+        raise MeshingFailed("no solids meet in a knife edge")
+    changes = [f"{name!r} ({100 * share:.2g}%)" for name, share in lost.items() if share]
+    note = (
+        "Warning: some solids touch tangentially, and no cell fits into that knife edge. They "
+        "were meshed as one, which keeps the body's shape, and matters only if their materials "
+        "differ. These regions gave so much of the body's volume to a neighbour: "
+        f"{', '.join(changes)}."
+    )
+    return Rebuilding({k: v for k, v in members.items() if len(v) > 1}, [note] * bool(changes))
 
 
 def _knife_edges(gmsh: Gmsh) -> Iterator[tuple[int, int]]:

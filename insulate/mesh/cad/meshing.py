@@ -64,7 +64,8 @@ def generate(gmsh: Gmsh, dim: int) -> None:
     except Exception as error:  # gmsh raises the bare class
         raise MeshingFailed(str(error).strip() + _failed_entities(gmsh)) from None
     for _, tag in gmsh.model.getEntities(dim):
-        if not len(gmsh.model.mesh.getElementTypes(dim, tag)):
+        is_given = gmsh.model.getType(dim, tag) == "Discrete surface"
+        if not (is_given or len(gmsh.model.mesh.getElementTypes(dim, tag))):
             raise MeshingFailed(f"{('face', 'solid')[dim - 2]} {tag} got no cells")
 
 
