@@ -8,17 +8,23 @@ from insulate.io.results.checkpoint import CURVED, Checkpoint, saved_job
 from insulate.mesh.body import Body
 from insulate.mesh.curved.curving import can_be_curved
 from insulate.mesh.geometry.named_faces import name_faces
-from insulate.mesh.memory import COARSE, COARSEST, FOR_A_COAT
+from insulate.mesh.memory import COARSE, COARSEST, FOR_A_COAT, ROUNDER
 from insulate.model.terms import Terms
 from insulate.runtime import progress
 
 
 def timed_body(
-    source: Source, size: float | None, axisymmetric: bool | str, coarse: int, cracks: bool = False
+    source: Source,
+    size: float | None,
+    axisymmetric: bool | str,
+    coarse: int,
+    cracks: bool = False,
+    vertices: int | None = None,
 ) -> tuple[Body, float]:
     """The body, and the seconds that it took. On the way to a tolerance it starts ``coarse``.
 
-    The faces of a file have the names that `insulate.inspect` shows.
+    The faces of a file have the names that `insulate.inspect` shows. A saved run gives the number
+    of ``vertices`` that it began with.
     """
     began = time.perf_counter()
     body = first_mesh(source, size, axisymmetric, coarse, cracks=cracks)
@@ -26,7 +32,9 @@ def timed_body(
         body = name_faces(body)
         may_fold = coarse == COARSEST and size is None and body.traits.projection
         if may_fold and not can_be_curved(body):
-            body = name_faces(first_mesh(source, size, axisymmetric, COARSE, cracks=cracks))
+            body = name_faces(first_mesh(source, size, axisymmetric, ROUNDER, cracks=cracks))
+            if vertices not in (None, body.num_vertices) or not can_be_curved(body):
+                body = name_faces(first_mesh(source, size, axisymmetric, COARSE, cracks=cracks))
     announce(body)
     return body, time.perf_counter() - began
 
@@ -50,7 +58,7 @@ def body_for(
     job, is_meshed = saved_job(checkpoint), terms.insulation.is_meshed
     halves = job and CURVED not in job  # a saved run that halves linear cells goes on as it began
     coarse = 0 if tol is None else COARSE if is_meshed or halves else COARSEST
-    body, seconds = timed_body(source, size, axisymmetric, coarse, cracks)
+    body, seconds = timed_body(source, size, axisymmetric, coarse, cracks, job.get("vertices"))
     if (
         is_meshed
         and not terms.goal.reads_jacket

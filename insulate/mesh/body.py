@@ -40,6 +40,8 @@ class Traits:
     notes: tuple[str, ...] = ()
     has_default_size: bool = False
     """Whether a study made it from a name or a file with no size given, and so may refine it."""
+    straightened: float = 0.0
+    """The relative error of its volume or its surface, if it was cut from curved cells."""
     layers: Names = field(default_factory=dict)
     """The regions that are insulant on the body, from the first that was laid, each with the tags
     of its outer face."""

@@ -44,6 +44,7 @@ def from_shares(comm: Comm, raw: RawMesh, traits: Traits) -> Body:
         regions=raw.regions,
         surfaces=raw.surfaces,
         unit=raw.unit,
+        straightened=raw.straightened,
         notes=(*traits.notes, *raw.notes),
     )
     cell_tags = np.zeros(len(raw.cells)) if raw.cell_tags is None else raw.cell_tags

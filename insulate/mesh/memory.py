@@ -14,6 +14,8 @@ if TYPE_CHECKING:  # readers take a budget, in a process without MPI
 # The values of `Budget.coarse`, which say what a first mesh is for.
 COARSE, COARSEST = 1, 2
 """The first of a series of linear meshes, and of curved ones."""
+ROUNDER = 5
+"""A little finer than the `COARSEST` mesh, for a body on which that folds when it is curved."""
 LEAN, FOR_A_COAT = 3, 4
 """The default mesh and the `COARSE` one, with a limit on the vertices that small features take."""
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+_ROUND_OFF = 1e-7  # of a volume whose points are in single precision
+
 Names = dict[str, tuple[int, ...]]
 """The tags that make up each named group. Groups may overlap."""
 
@@ -14,6 +16,20 @@ Projection = Callable[[np.ndarray, np.ndarray], np.ndarray]
 The second argument, shape (n, 2), holds the least and the greatest tag of the facets that meet at
 each point. They differ on the edge between two faces. It runs on any rank, without communication.
 """
+
+
+def as_given(points: np.ndarray, tags: np.ndarray) -> np.ndarray:
+    """The `Projection` of a body whose true geometry is that of its own curved cells."""
+    return points
+
+
+def left_by_halving(coarse: tuple[float, float], fine: tuple[float, float]) -> float:
+    """The `RawMesh.straightened`, from the volume and the surface before and after halving.
+
+    A chord's error falls fourfold, and so a third of the change is left.
+    """
+    left = float(abs(np.divide(coarse, fine) - 1).max()) / 3
+    return left if left > _ROUND_OFF else 0.0
 
 
 @dataclass
@@ -36,6 +52,8 @@ class RawMesh:
     """What the user should know about how the file was read."""
     axis: str | None = None
     """``"x"`` or ``"y"``, if the file says that it is a profile that turns about that axis."""
+    straightened: float = 0.0
+    """The relative error of its volume or its surface, if it was cut from curved cells."""
 
 
 @dataclass

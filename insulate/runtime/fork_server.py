@@ -132,6 +132,7 @@ def _run(job: Callable[[], Any], limit: float, parent: Connection) -> None:
     with suppress(OSError):  # where memory runs out, Linux is to kill the job and not the caller
         Path("/proc/self/oom_score_adj").write_text("1000")
     known = set(sys.modules)
+    _imported_by_jobs.clear()  # its parent knows those already
     # SIGALRM has no handler, so it ends the process even within compiled code.
     signal.setitimer(signal.ITIMER_REAL, min(limit, _LONGEST_TIMER))
     try:

@@ -53,7 +53,8 @@ class Level:
         problem, body = solution.problem, solution.body
         assert isinstance(body, CurvedBody)
         self._comm, self.edges = body.comm, Edges(body.linear)
-        angles = dihedral_angles(self.edges)
+        is_curved = body.dim == 3 and body.traits.projection is not None
+        angles = dihedral_angles(self.edges, body.piecewise(body.points) if is_curved else None)
         self._reentrant = reentrant_edges(angles)
         self._is_singular = touched_by(self.edges, self._reentrant)[body.linear.cells].any(axis=1)
         rims = _rims(solution)
@@ -69,7 +70,10 @@ class Level:
         levels.append(record(solution) | {"indicator": indicator})
         kinks = bool(count(body.comm, self._reentrant)), is_faceted(body.linear, angles)
         key = problem.goal.quantity.key
-        self._spread = estimated_error(levels, key, "indicator", problem.is_least_energy, *kinks)
+        is_plain = body.dim == 3 and not problem.imposed  # only its edges can then be singular
+        self._spread = estimated_error(
+            levels, key, "indicator", problem.is_least_energy, *kinks, is_plain
+        )
         """The error, less that of a worst point's place and of the descent on it."""
         self.error = (
             self._spread + greatest(body.comm, self._dips) + (solution.error_estimate or least)
@@ -140,6 +144,7 @@ def estimated_error(
     is_least_energy: bool = False,
     has_edges: bool = False,
     has_facets: bool = False,
+    is_plain: bool = False,
 ) -> float:
     """The relative error of the last level's value ``key``, whose sum E is under ``indicator``.
 
@@ -160,7 +165,8 @@ def estimated_error(
     if not is_least_energy:
         return max(own, change * share**0.5 / (1 - share**0.5))
     if last["degree"] < DEGREES[-1]:  # which hardly tells a singularity from a smooth function
-        return max(own, change * _SLOWEST / (1 - _SLOWEST))
+        error = max(own, change * _SLOWEST / (1 - _SLOWEST))
+        return min(error, _MOST_MISJUDGED * own) if is_plain and not has_facets else error
     error = min(max(own, change * share / (1 - share)), _MOST_MISJUDGED * own)
     at_edges = has_edges and before["degree"] == last["degree"]
     at_facets = has_facets and before["degree"] >= DEGREES[-2]  # too weak for the indicators

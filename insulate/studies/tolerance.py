@@ -12,6 +12,7 @@ from insulate.insulation.resolved.envelope import Unresolvable
 from insulate.insulation.resolved.true_faces import TrueFaces
 from insulate.mesh.body import Body
 from insulate.mesh.curved.body import NotCurvable
+from insulate.mesh.curved.curving import with_own_curving
 from insulate.mesh.memory import Budget
 from insulate.mesh.refinement.refine import refine
 from insulate.model.problem import Problem
@@ -24,6 +25,7 @@ from insulate.studies.levels import Solver
 
 # By dimension, the share of the tolerance that the body's faces may take under a resolved coat.
 _SHARE_OF_FACES = {2: 0.2, 3: 0.6}
+_PER_LOST_SHAPE = 1.5  # a figure's relative error, over that of the volume or the surface
 _WITH_COAT = 6  # the memory of a body with its coat and its envelope, over that of the body alone
 
 
@@ -78,17 +80,33 @@ def converge(
     if problem.insulation.is_meshed:  # it refines its own mesh, but keeps the body's facets
         body = checkpointer.saved_body or true_to(problem.body, settings.tol, Budget.of(comm))
         warm = warm if body is problem.body else None
-        return solver(replace(problem, body=body), settings, checkpointer, warm)
-    if problem.body.curved:  # a caller's cells, whose true geometry is unknown
-        problem, warm = replace(problem, body=refine(problem.body)[0]), None
-    found = None
+        coated = solver(replace(problem, body=body), settings, checkpointer, warm)
+        return _allowing_for_chords(coated, body, settings.tol)
+    found, given = None, problem.body
+    if given.curved:  # a caller's cells, which are taken as the true geometry
+        problem, warm = replace(problem, body=with_own_curving(given)), None
     if not checkpointer.resumes(RefinementState):
         try:
             found = on_curved_cells(solver, problem, settings, checkpointer, warm)
         except NotCurvable as reason:
             progress.stage(comm, f"going on with linear cells, which are slower, since {reason}")
-    found = found or by_halving(solver, problem, settings, checkpointer, warm)
-    return replace(found, seconds={"solve": time.perf_counter() - began})
+    if found is None:
+        problem = replace(problem, body=refine(given)[0]) if given.curved else problem
+        found = by_halving(solver, problem, settings, checkpointer, warm)
+    found = replace(found, seconds={"solve": time.perf_counter() - began})
+    return _allowing_for_chords(found, problem.body, settings.tol)
+
+
+def _allowing_for_chords(found: Solution, body: Body, tol: float) -> Solution:
+    """No refinement brings back the shape that was lost when curved cells were made straight."""
+    if not (lost := _PER_LOST_SHAPE * body.traits.straightened):
+        return found
+    warning = (
+        f"Warning: the mesh's curved cells were cut into straight ones, which adds about {lost:.1g} "
+        f"to the relative error, whatever the tolerance. To reach {tol:g}, give the geometry itself."
+    )
+    error = (found.error_estimate or 0.0) + lost
+    return replace(found, error_estimate=error, notes=found.notes + [warning] * (lost > tol))
 
 
 def true_to(body: Body, tol: float, budget: Budget) -> Body:

@@ -28,7 +28,7 @@ from insulate.io.formats.nastran import reader as nastran
 from insulate.io.formats.xdmf import reader as xdmf
 from insulate.mesh.conversion.elements import Elements
 from insulate.mesh.conversion.plane import lay_flat
-from insulate.mesh.conversion.to_simplices import assemble
+from insulate.mesh.conversion.to_simplices import assemble, straightened
 from insulate.mesh.memory import Budget
 from insulate.mesh.raw import Reading
 
@@ -46,9 +46,10 @@ class Format:
 
 def _mesh(read_elements: Callable[[Path], Elements]) -> Reader:
     def read_mesh(path: Path, size: float | None, budget: Budget) -> Reading:
-        reading = Reading(assemble(read_elements(path)))
+        reading = Reading(assemble(elements := read_elements(path)))
         if not len(reading.raw.cells):
             raise InputError("all its cells are degenerate: each has one point twice")
+        reading.raw.straightened = straightened(elements, reading.raw)
         lay_flat(reading.raw)
         return reading
 

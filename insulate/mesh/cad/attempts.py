@@ -26,7 +26,7 @@ from insulate.mesh.cad.rebuilding import Rebuilding
 from insulate.mesh.cad.remeshing import from_triangles
 from insulate.mesh.cad.slivers import without_slivers
 from insulate.mesh.conversion.arrays import volume_and_surface
-from insulate.mesh.memory import COARSE, COARSEST, FOR_A_COAT, LEAN, Budget
+from insulate.mesh.memory import COARSE, COARSEST, FOR_A_COAT, LEAN, ROUNDER, Budget
 from insulate.mesh.raw import RawMesh, Reading
 from insulate.runtime.fork_server import tell
 from insulate.runtime.isolation import Crashed, isolated
@@ -75,6 +75,7 @@ _LEAN = _FirstMesh(1, _PER_CIRCLE, _SMALLEST, 0.03, 12_000)
 _FIRST_MESHES = {
     COARSE: [_COARSE],
     COARSEST: [_FirstMesh(5, {2: 12, 3: 7}, 1 / 6, 0.2), _COARSE],
+    ROUNDER: [_FirstMesh(4, {2: 16, 3: 9}, 1 / 6, 0.12, 4_000), _COARSE],
     LEAN: [_LEAN, _COARSE],
     FOR_A_COAT: [replace(_COARSE, most=3_000), replace(_COARSE, most=9_000), _COARSE, _LEAN],
 }

@@ -42,7 +42,8 @@ def heal(gmsh: Gmsh, remedy: Remedy, labels: Labels) -> Loaded:
     """Apply the remedy, and sew the faces of a curved model that has no solid."""
     occ = gmsh.model.occ
     notes: list[str] = []
-    if gmsh.model.getDimension() < 2:
+    is_sound = remedy == Remedy() and gmsh.model.getDimension() == 3 and not _loose_faces(gmsh)
+    if is_sound or gmsh.model.getDimension() < 2:
         return Loaded(labels, notes)
     centres = {entity: occ.getCenterOfMass(*entity) for entity in labels if entity[0] > 1}
     scale = _extent(gmsh)

@@ -6,12 +6,12 @@ import numpy as np
 
 from insulate.errors import InputError
 from insulate.mesh import simplex
-from insulate.mesh.conversion.arrays import distinct, locate, sides
+from insulate.mesh.conversion.arrays import distinct, locate, sides, volume_and_surface
 from insulate.mesh.conversion.elements import Block, Elements, in_space
 from insulate.mesh.conversion.high_order import Points, linear_cells
 from insulate.mesh.conversion.shell_order import separated
 from insulate.mesh.conversion.splitting import Tagged, split
-from insulate.mesh.raw import Names, RawMesh
+from insulate.mesh.raw import Names, RawMesh, left_by_halving
 
 
 def assemble(elements: Elements) -> RawMesh:
@@ -48,6 +48,18 @@ def assemble(elements: Elements) -> RawMesh:
         raw.facets, raw.facet_tags = number[facets[on_body]], facet_tags[on_body]
         raw.surfaces = present(surfaces, raw.facet_tags)
     return raw
+
+
+def straightened(elements: Elements, raw: RawMesh) -> float:
+    """How far the simplices that were cut from these elements are from their curved shape."""
+    blocks = [block for block in elements.blocks if block.shape.dim == raw.cells.shape[1] - 1]
+    if all(block.nodes.shape[1] == block.shape.size for block in blocks):
+        return 0.0
+    linear = [Block(block.shape, block.nodes[:, : block.shape.size]) for block in blocks]
+    coarse = assemble(Elements(elements.points, linear))
+    if not len(coarse.cells):
+        return 0.0
+    return left_by_halving(*(volume_and_surface(each.points, each.cells) for each in (coarse, raw)))
 
 
 def present(names: Names, tags: np.ndarray | None) -> Names:

@@ -6,11 +6,13 @@ import numpy as np
 
 from insulate.mesh.body import Body
 from insulate.mesh.curved.body import CurvedBody, NotCurvable
-from insulate.mesh.curved.element import DEGREES, Piecewise
+from insulate.mesh.curved.element import DEGREES, Piecewise, richest
 from insulate.mesh.curved.unfolding import unfold
+from insulate.mesh.raw import as_given
 from insulate.mesh.refinement.cutting import Cut, Edges
 from insulate.mesh.refinement.grading import PARTS
 from insulate.mesh.refinement.refine import OFF_GEOMETRY, corners_in, move_unfolded, refine
+from insulate.runtime import compat
 from insulate.runtime.parallel import count, fetch
 
 _FOLDED = 0.02  # a Jacobian below this share of the straight cell's
@@ -21,6 +23,10 @@ def curve(body: Body, degree: int, vertices: np.ndarray | None = None) -> Curved
     """The body with curved cells, between its vertices or these. It may raise `NotCurvable`."""
     if body.curving is not None and body.curving.element.degree == degree:
         return CurvedBody(body, degree, body.curving)
+    if body.traits.projection is as_given:
+        if body.curving is None:
+            raise NotCurvable("the curved cells that they came from are gone")
+        return CurvedBody(body, degree, body.curving)
     if OFF_GEOMETRY in body.traits.notes:
         raise NotCurvable("some vertices are off the geometry")
     curved = CurvedBody(body, degree, vertices=vertices)
@@ -28,6 +34,18 @@ def curve(body: Body, degree: int, vertices: np.ndarray | None = None) -> Curved
     if is_folded(curved):
         raise NotCurvable("curving would fold some cells")
     return curved
+
+
+def with_own_curving(body: Body) -> Body:
+    """A caller's curved mesh as linear cells, which `curve` bends back into their own shape."""
+    rich, mesh = richest(body.dim, DEGREES[-1]), body.mesh
+    scalar = mesh.ufl_domain().ufl_coordinate_element().sub_elements[0]
+    basis = scalar.tabulate(0, np.ascontiguousarray(rich.nodes[:, 1:]))[0]
+    nodes = mesh.geometry.x[compat.cell_nodes(mesh)[: len(body.cells)], : body.dim]
+    linear = body.copy(projection=as_given)
+    rows = np.asarray(linear.mesh.topology.original_cell_index)
+    linear.curving = Piecewise(rich, fetch(body.comm, np.einsum("cnx,sn->cxs", nodes, basis), rows))
+    return linear
 
 
 def is_folded(body: CurvedBody) -> bool:
@@ -64,6 +82,8 @@ def cut_curved(
         linear, body.degree, replace(functions, values=shape) if traits.projection else None
     )
     fine.settle()
+    if traits.projection is as_given:
+        linear.curving = fine.piecewise(fine.points)
     return fine, fine.interpolate(replace(functions, values=carried))[: fine.owned, 0]
 
 
@@ -109,5 +129,6 @@ def subdivide(body: CurvedBody, columns: np.ndarray, vertices: float) -> tuple[B
     found = fine.from_any_rank(found, known)
     if coarse.traits.projection is not None:
         move_unfolded(fine, (found[:, :dim] - fine.points) * ~fine.on_axis()[:, None])
-    fine.traits = replace(fine.traits, projection=coarse.traits.projection)
+    if coarse.traits.projection is not as_given:
+        fine.traits = replace(fine.traits, projection=coarse.traits.projection)
     return fine, found[: fine.owned, dim:]

@@ -9,6 +9,8 @@ import numpy as np
 
 from insulate.mesh import simplex
 from insulate.mesh.body import Body
+from insulate.mesh.curved.element import Piecewise
+from insulate.mesh.raw import as_given
 from insulate.mesh.refinement.cutting import OBLIQUE, Edges
 from insulate.runtime.parallel import combine, count
 
@@ -16,6 +18,7 @@ PARTS = 4
 """Every cut lies a whole number of such parts along its edge."""
 _THIN = 2.0  # a `flatness` that few of a mesher's cells have, and most of those cut at a quarter
 _REENTRANT = np.radians(200)  # inside the body; a weaker singularity needs no thin cells
+_SMALL_COPY = 1e-4
 _SHALLOW = np.radians([0.5, 45])  # bends from flat; a smaller one is a file's round-off
 
 
@@ -26,23 +29,35 @@ def reentrant_edges(angles: np.ndarray) -> np.ndarray:
 
 def is_faceted(body: Body, angles: np.ndarray) -> bool:
     """Whether it is a polyhedron with shallow edges, each of which is weakly singular."""
-    if body.traits.projection is not None:
+    if body.traits.projection not in (None, as_given):
         return False
     bends = np.abs(angles - np.pi)
     return bool(count(body.comm, (_SHALLOW[0] < bends) & (bends < _SHALLOW[1])))
 
 
-def dihedral_angles(edges: Edges) -> np.ndarray:
-    """The angle inside a solid at each sharp edge. Edges within a curved face count as flat."""
+def dihedral_angles(edges: Edges, shape: Piecewise | None = None) -> np.ndarray:
+    """The angle inside a solid at each sharp edge. Edges within a curved face count as flat.
+
+    With the ``shape`` of its curved cells, so do those where a fillet runs into its neighbour.
+    """
     if edges.body.dim == 2:
         return np.full(len(edges.ends), np.pi)
     body, (one, other) = edges.body, simplex.EDGES[3][::-1].T  # the two facets at each edge
-    normals = simplex.hat_gradients(body.points, body.cells)
-    normals /= np.linalg.norm(normals, axis=2, keepdims=True)
-    angles = np.arccos(np.clip(-(normals[:, one] * normals[:, other]).sum(axis=2), -1, 1))
-    sums = np.bincount(edges.of_cells.ravel(), angles.ravel(), len(edges.ends))
     on_surface, between_faces = edges.tags_at(body.boundary)
-    is_sharp = on_surface if body.traits.projection is None else between_faces
+    is_sharp = on_surface if body.traits.projection in (None, as_given) else between_faces
+    angles = np.zeros(edges.of_cells.shape)
+    for edge, ends in enumerate(simplex.EDGES[3]):
+        cells = np.flatnonzero(is_sharp[edges.of_cells[:, edge]])
+        corners = body.points[body.cells[cells]]
+        if shape is not None:  # a small copy of the cell, at the middle of the edge
+            places = (1 - _SMALL_COPY) * np.eye(4)[ends].mean(axis=0) + _SMALL_COPY * np.eye(4)
+            corners = shape.at(places, cells).swapaxes(1, 2)
+        normals = simplex.hat_gradients(
+            corners.reshape(-1, 3), np.arange(4 * len(cells)).reshape(-1, 4)
+        )
+        cosines = -simplex.dot(*(simplex.unit(normals[:, side[edge]]) for side in (one, other)))
+        angles[cells, edge] = np.arccos(cosines.clip(-1, 1))
+    sums = np.bincount(edges.of_cells.ravel(), angles.ravel(), len(edges.ends))
     return np.where(is_sharp, combine(edges.index_map, sums, "sum"), np.pi)
 
 

@@ -10,9 +10,10 @@ import numpy as np
 
 from insulate.mesh import simplex
 from insulate.mesh.body import Body, distribute
+from insulate.mesh.raw import left_by_halving
 from insulate.mesh.refinement.cutting import OBLIQUE, Edges
 from insulate.runtime import compat
-from insulate.runtime.parallel import combine, count, shared_errors
+from insulate.runtime.parallel import combine, count, shared_errors, total
 
 OFF_GEOMETRY = (
     "The mesh is too coarse for a curved face: some new vertices could not be put on it without "
@@ -106,9 +107,18 @@ def refine(body: Body, values: np.ndarray | None = None) -> tuple[Body, np.ndarr
         np.repeat(body.cell_tags, 2**dim),
         facet_tags.reshape(-1, dim + 1),
     )
+    if body.curved:
+        fine.traits = replace(
+            fine.traits, straightened=left_by_halving(*map(_measures, (body, fine)))
+        )
     is_new = np.arange(body.owned + len(ends)) >= body.owned
     _project(fine, fine.with_ghosts(fine.take(is_new.astype(float))) > 0)
     return fine, np.empty(0) if values is None else fine.take(extend(body.with_ghosts(values)))
+
+
+def _measures(body: Body) -> tuple[float, float]:
+    """The volume and the surface of the straight cells between the vertices. Collective."""
+    return body.volume, float(total(body.comm, body.facet_shares(body.surface_sides).sum()))
 
 
 def _shortest_diagonal(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
