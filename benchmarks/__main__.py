@@ -40,16 +40,26 @@ _LIST = "\n".join(f"{name}: {part.__doc__}" for name, part in PARTS.items())
     metavar="FILE MASS",
     help="A body for the part `proof`, beside the paper's and the L-shape.",
 )
+@click.option(
+    "--coat",
+    multiple=True,
+    type=(_FILE, float),
+    metavar="FILE MM",
+    help="A CAD file for the part `piping`, and the thickness of its coat.",
+)
 def main(
     names: tuple[str, ...],
     quick: bool,
     report: bool,
     cad: tuple[Path, ...],
     prove: tuple[tuple[Path, float], ...],
+    coat: tuple[tuple[Path, float], ...],
 ) -> None:
     """Run these parts, or all, on an idle machine. Other parts keep their last results."""
     results = {} if quick or not RESULTS.exists() else json.loads(RESULTS.read_text())
-    failed = [] if report else _measure(names or tuple(PARTS), quick, cad, prove, results)
+    with tempfile.TemporaryDirectory() as scratch:
+        bench = Bench(Path(scratch), quick, cad, prove, coat)
+        failed = [] if report else _measure(names or tuple(PARTS), bench, results)
     sections = tables.sections(results)
     click.echo("\n\n".join(sections.values()))
     if not quick:
@@ -59,41 +69,32 @@ def main(
         raise click.ClickException(f"these parts failed: {', '.join(failed)}")
 
 
-def _measure(
-    names: tuple[str, ...],
-    quick: bool,
-    cad: tuple[Path, ...],
-    prove: tuple[tuple[Path, float], ...],
-    results: Record,
-) -> list[str]:
+def _measure(names: tuple[str, ...], bench: Bench, results: Record) -> list[str]:
     """Add each part to the results as it ends. Returns those that failed."""
-    failed = []
-    with tempfile.TemporaryDirectory() as scratch:
-        bench = Bench(Path(scratch), quick, cad, prove)
-        libraries = bench.libraries
-        for name in names:
-            if name == "hypre" and not libraries["hypre"]:
-                click.echo("hypre: skipped, since this PETSc has none", err=True)
-                continue
-            if name in ("cad", "box") and not find_spec("ngsolve"):
-                click.echo(f"{name}: skipped, since the `ngsolve` extra is not installed", err=True)
-                continue
-            click.echo(f"{name}: {PARTS[name].__doc__}", err=True)
-            # Background services stay below 30%, and one busy core of two does not.
-            busy = "; the machine was busy" if psutil.cpu_percent(interval=1) > 30 else ""
-            began = time.perf_counter()
-            try:
-                measured = PARTS[name](bench)
-            except subprocess.CalledProcessError:
-                failed.append(name)
-                continue
-            results[name] = {
-                "machine": f"{_hardware()}; {libraries['versions']}{busy}",
-                "seconds": time.perf_counter() - began,
-                "measured": measured,
-            }
-            if not quick:
-                RESULTS.write_text(json.dumps(results, indent=1) + "\n")
+    failed, libraries = [], bench.libraries
+    for name in names:
+        if name == "hypre" and not libraries["hypre"]:
+            click.echo("hypre: skipped, since this PETSc has none", err=True)
+            continue
+        if name in ("cad", "box") and not find_spec("ngsolve"):
+            click.echo(f"{name}: skipped, since the `ngsolve` extra is not installed", err=True)
+            continue
+        click.echo(f"{name}: {PARTS[name].__doc__}", err=True)
+        # Background services stay below 30%, and one busy core of two does not.
+        busy = "; the machine was busy" if psutil.cpu_percent(interval=1) > 30 else ""
+        began = time.perf_counter()
+        try:
+            measured = PARTS[name](bench)
+        except subprocess.CalledProcessError:
+            failed.append(name)
+            continue
+        results[name] = {
+            "machine": f"{_hardware()}; {libraries['versions']}{busy}",
+            "seconds": time.perf_counter() - began,
+            "measured": measured,
+        }
+        if not bench.quick:
+            RESULTS.write_text(json.dumps(results, indent=1) + "\n")
     return failed
 
 

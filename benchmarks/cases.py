@@ -18,6 +18,23 @@ def _demo(name: str) -> Record:
     return case
 
 
+def held_under_a_coat(path: str | Path, thickness: float) -> Record:
+    """A part that is held at 150 °C, under an even coat of so many millimetres."""
+    return {
+        "body": {"file": str(path)},
+        "material": {"temperature": "150 °C"},
+        "insulant": {"conductivity": "0.04 W/(m K)"},
+        "surfaces": {"ambient": "20 °C", "film": "10 W/(m2 K)"},
+        "evaluate": {"thickness": f"{thickness} mm"},
+    }
+
+
+def with_best_coat(case: Record, litres: float) -> Record:
+    """The case of a given coat, asking instead for the best coat of this volume."""
+    asked = {table: keys for table, keys in case.items() if table != "evaluate"}
+    return asked | {"insulant": case["insulant"] | {"volume": f"{litres} L"}}
+
+
 def outdoor_valve() -> Record:
     """The valve with its data sheet and its wind."""
     return _demo("valve")

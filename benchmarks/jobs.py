@@ -274,6 +274,8 @@ def _case(case: Record, **solver: Any) -> Record:
         "vertices": meshed.num_vertices,
         "iterations": result.iterations,
         "model": result.physical["model"],
+        "litres": result.physical["insulant_litres"],
+        "watts": result.physical.get("heat_loss_W"),
         "error_estimate": result.error_estimate,
     } | ({"solves": result.design["solves"]} if result.design else {})
 

@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -31,6 +32,8 @@ class Bench:
     """Parts for `cad`, beside the tank."""
     to_prove: tuple[tuple[Path, float], ...] = ()
     """Bodies for `proof`, with their masses, beside the paper's and the L-shape."""
+    to_coat: tuple[tuple[Path, float], ...] = ()
+    """Parts for `piping`, with their coats' thicknesses in mm. Without any, it takes the tank."""
 
     def pick(self, full: Any, quick: Any) -> Any:
         return quick if self.quick else full
@@ -239,6 +242,21 @@ def zones(bench: Bench) -> Record:
     }
 
 
+def piping(bench: Bench) -> Record:
+    """CAD parts that are held hot: `inspect`, and an even and the best coat on two ranks."""
+    found, solver = {}, bench.pick({}, {"tol": 0.2})
+    for path, thickness in bench.to_coat or [(ROOT / "meshes" / "tank.step", 50.0)]:
+        began = time.perf_counter()
+        inspect = [sys.executable, "-m", "insulate", "inspect", path]
+        subprocess.run(inspect, cwd=ROOT, stdout=subprocess.DEVNULL, check=True)
+        runs = {"thickness": thickness, "inspect": time.perf_counter() - began}
+        case = cases.held_under_a_coat(path, thickness)
+        runs["even"] = even = bench.run("coat", 2, case=case, solver=solver)
+        best = cases.with_best_coat(case, even["litres"])
+        found[path.name] = runs | {"best": bench.run("coat", 2, case=best, solver=solver)}
+    return found
+
+
 def latent(bench: Bench) -> Record:
     """The best coats of two shippers with cold packs."""
     loose = {"tol": 0.2, "size": "60 mm"}
@@ -278,6 +296,7 @@ PARTS: dict[str, Callable[[Bench], Record]] = {
         valve,
         air,
         zones,
+        piping,
         latent,
         hypre,
     )

@@ -363,6 +363,26 @@ def _zones(measured: Record) -> str:
     return _table("The valve by four zones | Solves | Seconds", rows)
 
 
+def _piping(measured: Record) -> str:
+    def figures(run: Record) -> tuple[str, ...]:
+        heat = f"{run['watts']:#.4g} ± {run['error_estimate']:.2%}"
+        return heat, _bold(run["seconds"]), _figure(sum(run["peak"]) / 1e9)
+
+    rows = [
+        (
+            f"`{name}`, {part['thickness']:g} mm",
+            _bold(part["inspect"]),
+            *figures(part["even"]),
+            *figures(part["best"]),
+        )
+        for name, part in measured.items()
+    ]
+    head = (
+        "Part, coat | `inspect` (s) | Even coat (W) | Seconds | GB | Best coat (W) | Seconds | GB"
+    )
+    return _table(head, rows)
+
+
 def _latent(measured: Record) -> str:
     names = {"round": "Round, as a body of revolution", "box": "A box, in 3D"}
     rows = [
@@ -402,6 +422,7 @@ def sections(results: Record) -> dict[str, str]:
         _valve,
         _air,
         _zones,
+        _piping,
         _latent,
         _hypre,
     )

@@ -102,8 +102,9 @@ def _allowing_for_chords(found: Solution, body: Body, tol: float) -> Solution:
     if not (lost := _PER_LOST_SHAPE * body.traits.straightened):
         return found
     warning = (
-        f"Warning: the mesh's curved cells were cut into straight ones, which adds about {lost:.1g} "
-        f"to the relative error, whatever the tolerance. To reach {tol:g}, give the geometry itself."
+        "Warning: the mesh's curved cells were cut into straight ones, which adds about "
+        f"{lost:.1g} to the relative error, whatever the tolerance. To reach {tol:g}, give the "
+        "geometry itself."
     )
     error = (found.error_estimate or 0.0) + lost
     return replace(found, error_estimate=error, notes=found.notes + [warning] * (lost > tol))

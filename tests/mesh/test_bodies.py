@@ -12,6 +12,7 @@ import insulate
 from insulate.mesh import simplex
 from insulate.mesh.refinement.refine import bisect, refine
 
+from tests.support.meshes import model
 from tests.support.processes import ROOT
 from tests.truth import round_body, slab
 
@@ -144,10 +145,18 @@ def test_curved_cells():
     points[rim] /= np.linalg.norm(points[rim], axis=1, keepdims=True)
     mesh = triangles(points, space.dofmap.list.astype(np.int64), degree=2)
     assert insulate.solve(mesh, 3).volume == pytest.approx(np.pi, rel=1e-5)
-    refined = insulate.solve(mesh, 3, tol=1e-4)
-    assert np.pi - refined.volume == pytest.approx((np.pi - disk.volume) / 4, rel=0.01)
-    assert refined.eigenvalue == pytest.approx(round_body(2, 3 / (2 * np.pi)), rel=2e-3)
-    assert "curved cells" in refined.notes[0]
+    refined = insulate.solve(mesh, 3, tol=1e-6)
+    assert refined.volume == pytest.approx(np.pi, rel=1e-5)
+    assert refined.eigenvalue == pytest.approx(round_body(2, 3 / (2 * np.pi)), rel=1e-5)
+
+
+def test_a_file_of_quadratic_cells_counts_their_straightening_in_its_error(tmp_path):
+    with model(path := tmp_path / "disk.msh", 2, ElementOrder=2, MeshSizeMax=0.3) as occ:
+        occ.addDisk(0, 0, 0, 1, 1)
+    found = insulate.solve(path, 3, tol=1e-6)
+    error = abs(found.eigenvalue / round_body(2, 3 / (2 * np.pi)) - 1)
+    assert 1e-4 < error < found.error_estimate < 5 * error
+    assert "cut into straight ones" in found.notes[-1]
 
 
 def test_quadrilaterals_are_refused_with_a_remedy():

@@ -58,6 +58,14 @@ def test_a_slip_is_refused_before_the_body_is_read(keywords, words):
         insulate.solve("absent.msh", 1, **keywords)
 
 
+def test_a_suggested_option_is_one_that_the_function_takes():
+    with pytest.raises(insulate.InputError, match="Did you mean 'max_iterations'"):
+        insulate.solve("disk", 1, max_iteration=5)
+    with pytest.raises(insulate.InputError) as refusal:
+        insulate.evaluate("disk", 1, max_iteration=5)
+    assert "max_iterations" not in str(refusal.value)
+
+
 def test_an_error_keeps_its_facts(square):
     with pytest.raises(InsulantOutOfRange) as caught:
         insulate.solve(square, 1, max_thickness=0.1)

@@ -125,14 +125,3 @@ def _is_sharp(curve):
     middle = [np.mean(model.getParametrizationBounds(1, curve))]
     normals = [model.getNormal(f, model.reparametrizeOnSurface(1, curve, middle, f)) for f in faces]
     return len(faces) == 2 and abs(np.dot(*normals)) < 0.995
-
-
-def held_under_a_coat(path, thickness, **tables):
-    """The case of a part that is held at 150 °C, under an even coat of so many millimetres."""
-    return {
-        "body": {"file": path},
-        "material": {"temperature": "150 °C"},
-        "insulant": {"conductivity": "0.04 W/(m K)"},
-        "surfaces": {"ambient": "20 °C", "film": "10 W/(m2 K)"},
-        "evaluate": {"thickness": f"{thickness} mm"},
-    } | tables

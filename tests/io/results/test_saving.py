@@ -75,7 +75,7 @@ def test_vtk_opens_the_files(which, request, tmp_path):
     grid, skin = (pyvista.read(tmp_path / name) for name in ("result.vtu", "surface.vtu"))
     solid = result.body.dim == 3
     volumes = grid.compute_cell_sizes()["Volume" if solid else "Area"]
-    assert np.abs(volumes).sum() == pytest.approx(result.volume)
+    assert volumes.min() > 0 and volumes.sum() == pytest.approx(result.volume)
     assert skin.compute_cell_sizes()["Area" if solid else "Length"].sum() == pytest.approx(
         result.surface
     )
@@ -228,6 +228,15 @@ def test_the_table_of_thicknesses(plate, tmp_path):
 def test_names_stay_text_in_csv(name, written, tmp_path):
     exports.write_columns(tmp_path / "a.csv", {"x": np.array([-1.5]), "surface": [name]})
     assert rows(tmp_path / "a.csv") == [{"x": "-1.5", "surface": written}]
+
+
+@pytest.mark.parametrize("which", ["plate", "ball"])
+def test_the_cells_written_for_gmsh_are_not_inverted(which, request, tmp_path):
+    body = request.getfixturevalue(which).body
+    write_msh(body, tmp_path / "body.msh")
+    mesh = meshio.read(tmp_path / "body.msh", "gmsh")
+    corners = mesh.points[mesh.get_cells_type(("triangle", "tetra")[body.dim - 2]), : body.dim]
+    assert np.linalg.det(corners[:, 1:] - corners[:, :1]).min() > 0
 
 
 def test_a_body_written_for_gmsh_keeps_its_names(plate, tmp_path):
