@@ -26,6 +26,7 @@ notebooks = [
 ]
 include_patterns = ["README.md", "CONTRIBUTING.md", "docs/*.md", "docs/*.rst", *notebooks]
 exclude_patterns = [".*", "build", "results"]  # large, so not searched
+myst_enable_extensions = ["dollarmath"]  # $...$ and $$...$$, which GitHub typesets too
 myst_heading_anchors = 4
 highlight_language = "text"
 
