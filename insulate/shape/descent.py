@@ -70,6 +70,8 @@ class History:
     remeshed: list[float] = field(default_factory=list)
     pushed: list[float] = field(default_factory=list)
     """1 for the egg that perturbs a symmetric body."""
+    step: list[float] = field(default_factory=list)
+    """The steps so far. A new mesh, a better layer or the egg adds a row and no step."""
 
 
 @dataclass
@@ -97,11 +99,18 @@ class ShapeState(State):
     """The minimiser on the present mesh, once there is one."""
     history: History = field(default_factory=History)
     steps: int = 0
+    """The steps that led to the present body, without those of a descent that was discarded."""
     solves: int = 0
     basins: int = 0
     perturbed: bool = False
     symmetric: SymmetricBody | None = None
     stop: Stop | None = None
+
+    def __post_init__(self) -> None:
+        history = self.history
+        if history.quotient and not history.step:  # an older checkpoint: each row counts as a step
+            history.step = [float(row) for row in range(len(history.quotient))]
+            self.steps = len(history.step) - 1
 
 
 class ShapeDescent:
@@ -240,11 +249,14 @@ class ShapeDescent:
         wasted = len(state.history.quotient) - symmetric.rows
         for column in (*vars(state.history).values(), self.frames):
             del column[-wasted:]
+        state.steps = int(state.history.step[-1])
         state.temperature, state.symmetric = moving.minimum.temperature, None
+        progress.stage(moving.body.comm, f"the egg was no better: back to step {state.steps}")
 
     def _record(self, moving: MovingBody, remeshed: bool = False, pushed: bool = False) -> None:
         state, body, value = self._state, moving.body, moving.minimum.value
-        row = (value, body.volume, moving.system.surface, least_quality(body), remeshed, pushed)
+        measures = body.volume, moving.system.surface, least_quality(body)
+        row = (value, *measures, remeshed, pushed, state.steps)
         for column, entry in zip(vars(state.history).values(), row, strict=True):
             column.append(float(entry))
         self.frames.append(moving.frame())

@@ -4,12 +4,16 @@ import json
 import math
 import signal
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import insulate
 from insulate.mesh import simplex
+from insulate.report.figures.charts import draw_history
+from insulate.report.figures.shape_history import frame_caption
 from insulate.shape.convex import is_convex
 from insulate.shape.mesh_quality import overlaps
 
@@ -62,6 +66,29 @@ def test_a_round_body_stays_where_it_is_best():
     result = insulate.optimise_shape("disk", 4.0, **QUICK)
     assert np.ptp(result.body.box, axis=0) == pytest.approx(2, abs=0.01)
     assert any("No better body" in note for note in result.notes)
+
+
+def plotted_steps(answer):
+    axes = Figure().add_subplot()
+    draw_history(axes, answer)
+    return axes.lines[0].get_xdata().tolist()
+
+
+@pytest.mark.parametrize(
+    ("body", "mass", "extra_row"),
+    [("disk", 4.0, None), ("disk", 1.9, "pushed"), ("rectangle:3,1", 0.9, "remeshed")],
+    ids=["the egg is discarded", "the egg is kept", "the body is remeshed"],
+)
+def test_the_summary_and_the_pictures_count_the_same_steps(body, mass, extra_row):
+    result = insulate.optimise_shape(body, mass, size=0.08, tol=1e-2, starts=1)
+    steps = result.shape["steps"]
+    assert any(result.history[extra_row]) if extra_row else not any(result.history["pushed"])
+    assert result.iterations == steps
+    assert sorted(set(plotted_steps(result))) == list(range(steps + 1))
+    assert frame_caption(result, len(result.frames) - 1) == f"step {steps} of {steps}"
+
+    older = replace(result, history={"eigenvalue": result.history["eigenvalue"]})
+    assert plotted_steps(older) == list(range(len(result.history["eigenvalue"])))
 
 
 def test_heated_body_becomes_a_disk():

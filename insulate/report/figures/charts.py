@@ -267,7 +267,8 @@ def cost_figure(solution: Answer) -> Figure:
 def draw_history(axes: Axes, solution: Answer) -> None:
     """A shape's performance at each step of its descent."""
     values, label = _performance(solution, solution.history[solution.problem.goal.quantity.key])
-    axes.plot(values, "o-", **_BEST)
+    steps = solution.history.get("step", range(len(values)))  # older results lack the column
+    axes.plot(steps, values, "o-", **_BEST)
     axes.set(xlabel="step, on the mesh of the descent", ylabel=label)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     style.tidy(axes)

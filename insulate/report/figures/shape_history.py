@@ -72,8 +72,17 @@ def shape_pictures(solution: Answer) -> tuple[Figure, bytes]:
     count = len(solution.frames)
     chosen = np.unique(np.linspace(0, count - 1, _MAX_FRAMES).round().astype(int)).tolist()
     bodies = _bodies(solution, chosen)
-    captions = [f"shape {number + 1} of {count}" for number in chosen]
+    captions = [frame_caption(solution, number) for number in chosen]
     return _before_and_after(solution, bodies, len(chosen) - 1), _animation(bodies, captions)
+
+
+def frame_caption(solution: Answer, number: int) -> str:
+    """The step of the descent that a frame shows, or else its place among the frames."""
+    count, steps = len(solution.frames), solution.history.get("step")
+    if not steps:
+        return f"shape {number + 1} of {count}"
+    # A resumed run has the starting body and the last frames only, so these count from the end.
+    return f"step {steps[number - count] if number else 0:.0f} of {steps[-1]:.0f}"
 
 
 def _bodies(solution: Answer, chosen: list[int]) -> _Outlines | _Solids:
