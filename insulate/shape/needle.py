@@ -1,4 +1,7 @@
-"""The limit of ever thinner rods of one volume, which are convex. docs/shapes.md derives it."""
+"""The limit of ever thinner rods of one volume, which are convex. docs/shapes.md derives it.
+
+No body attains it: the rods approach it only as their length grows without bound.
+"""
 
 import math
 

@@ -33,7 +33,8 @@ _NO_OPTIMUM = (
 )
 _NEEDLE = (
     "This is not the best convex body. A thin rod of the same volume, with all the insulation at "
-    "one end, does better: by up to {} as it is drawn out into a needle."
+    "one end, does better. Its gain tends to {} as it is drawn out into a needle, which needs a "
+    "body of unbounded length."
 )
 _HELD = "Surfaces with a condition of their own were held in place."
 _HULL = "The starting body is not convex, so the descent began at its hull, scaled to its volume."
