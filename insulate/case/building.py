@@ -27,8 +27,12 @@ def _corners(given: Any) -> Any:
 
 class Space(Section):
     within: values.File | None = None
+    """The file of a solid that the coat must stay inside."""
     box: Annotated[tuple[values.Point, values.Point], BeforeValidator(_corners)] | None = None
+    """Two opposite corners of a box that the coat must stay inside. Plain numbers are in the body's
+    unit."""
     keep_out: Annotated[tuple[values.File, ...], BeforeValidator(_files)] = ()
+    """The files of solids that the coat must stay out of."""
 
     @property
     def is_empty(self) -> bool:
@@ -48,7 +52,10 @@ class Zones(Section):
         Annotated[dict[str | int, values.Surfaces], BeforeValidator(_named), Field(min_length=1)]
         | None
     ) = None
+    """The face, or the list of faces, of each zone. Written as a table, `[zones.names]`, it also
+    names the zones. Any other faces make one more zone, `rest`."""
     count: Annotated[values.Whole, Field(ge=1, le=20)] | None = None
+    """The number of zones to form automatically, from 1 to 20."""
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
@@ -81,14 +88,26 @@ _Share = Annotated[values.Number, BeforeValidator(_or_percentage)]
 
 class Cost(Section):
     energy_per_kwh: _Price
+    """The price of a kilowatt-hour of fuel or electricity."""
     hours_per_year: Annotated[values.Number, Field(gt=0, le=_HOURS_IN_LEAP_YEAR)] = _HOURS_IN_YEAR
+    """The hours in a year for which the steady state holds."""
     efficiency: _Share = 1.0
+    """The heat that each unit of bought energy gives, such as `0.85` or `"85%"`. For a chiller,
+    give its coefficient of performance."""
     insulant_per_m3: _Price = 0.0
+    """The installed price of a cubic metre of insulant. Inner layers count as insulant."""
     jacket_per_m2: _Price = 0.0
+    """The installed price of a square metre of jacket. Here that is all of the coat's outside that
+    meets the air, with its steps and edges."""
     years: Annotated[values.Number, Field(gt=0, le=1000)] | None = None
+    """The life over which the insulation is paid for. It is needed if the insulation has a
+    price."""
     interest: _Share = 0.0
+    """The yearly rate of interest on that payment, such as `0.08` or `"8%"`."""
     co2_kg_per_kwh: _Price | None = None
+    """The kilograms of CO₂ that each kilowatt-hour of bought energy emits."""
     currency: Text = ""
+    """The word to show after each sum of money, such as `"EUR"`."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -1,4 +1,7 @@
-"""The tables and keys of a case. Once validated, every quantity is an SI number."""
+"""The tables and keys of a case. Once validated, every quantity is an SI number.
+
+The docstring under each key, here and in the other tables, is its entry in docs/case-keys.md.
+"""
 
 import math
 from collections import ChainMap
@@ -31,15 +34,28 @@ from insulate.options import Choice
 from insulate.settings import CONVEX, CRACKS, FAMILY, MAX_ITERATIONS, SEED, STARTS, TOL
 
 AUTO, STEADY = "auto", "steady"
-_MODEL = replace(MODEL, kind=Choice(ChainMap[str, Any](MODELS, {AUTO: None})), default=AUTO)
+_MODEL = replace(
+    MODEL,
+    kind=Choice(ChainMap[str, Any](MODELS, {AUTO: None})),
+    help="The model of the insulation. The default keeps the thin layer only where it is accurate.",
+    default=AUTO,
+)
 
 
 class Body(Dimensions, values.option_keys(CRACKS)):  # type: ignore[misc]
     file: values.File | None = None
+    """A CAD file, a mesh file or a saved `result.vtu`. The path is relative to the case file."""
     mesh: Any = None
+    """In Python only: a `Body` or a DOLFINx mesh, in place of `file`."""
     unit: values.Unit | None = None
+    """The length that a coordinate of 1 stands for, such as `"mm"` or `"0.3 m"`. It is needed
+    unless the file states its unit or the body is given by its dimensions."""
     length: values.Length | None = None
+    """The length of a planar body, whose two ends lose no heat. Without it, volumes and powers are
+    for each metre."""
     axisymmetric: bool | Literal["x", "y"] = False
+    """With `true`, `"x"` or `"y"`, a planar body is the profile of a body of revolution. A letter
+    names the axis."""
 
     @field_validator("axisymmetric", mode="before")
     @classmethod
@@ -62,10 +78,15 @@ class Body(Dimensions, values.option_keys(CRACKS)):  # type: ignore[misc]
 
 class Report(Section):
     imperial: bool = False
+    """Show inches, °F and Btu in the text, the report and the pictures."""
     project: Text | None = None
+    """The name of the project, for the head of the report."""
     client: Text | None = None
+    """The name of the client, for the head of the report."""
     author: Text | None = None
+    """The name of the author, for the head of the report."""
     reference: Text | None = None
+    """A drawing or job number, for the head of the report."""
 
     @property
     def title_block(self) -> dict[str, str] | None:
@@ -74,12 +95,17 @@ class Report(Section):
 
 class Goal(Section):
     kind: values.checked_as(GOAL) = None  # type: ignore[valid-type]
+    """The name of the goal, such as `"heat_loss"` or `"holding_time"`. Without it, the target or
+    the conditions imply one."""
     region: Name | None = None
+    """The region in which temperatures and times are judged. By default it is the whole body."""
 
 
 class Heating(Section):
     power: values.Power | None = None
+    """The total power, such as `"100 W"`."""
     power_density: values.PowerDensity | None = None
+    """The power for each unit of volume, such as `"1 kW/m3"`, in place of `power`."""
 
     @model_validator(mode="after")
     def _one_power(self) -> Self:
@@ -94,11 +120,18 @@ def _start(value: Any) -> float | str:
 
 class Cooling(Section):
     start: Annotated[float | str, PlainValidator(lambda value: _start(value))] | None = None
+    """The temperature of the whole body when cooling begins, or `"steady"` to begin from the steady
+    state in service."""
     end: values.Range | None = None
+    """The limit: one temperature to reach, or a band to stay within, such as `["2 °C", "8 °C"]`."""
     frozen: values.Share | None = None
+    """A limit in place of `end`: the share of the material that may freeze, such as `"25%"`."""
     melted: values.Share | None = None
+    """A limit in place of `end`: the share of the material that may melt."""
     ambient: Ambient | None = None
+    """Another place to give `surfaces.ambient`. If both are given, they must agree."""
     repeat: bool = False
+    """Repeat the table of ambient temperatures once it ends."""
 
     @model_validator(mode="after")
     def _a_limit(self) -> Self:
@@ -113,15 +146,30 @@ class Target(Section):
     """Each key but the last two names a goal, the decay rate, or a margin for the jacket."""
 
     time_constant: values.Time | None = None
+    """The time constant must be at least this long, such as `"36 h"`."""
     decay_rate: values.Rate | None = None
+    """The decay rate, which is 1 over the time constant, must be at most this, such as
+    `"0.05/h"`."""
     cooling_time: values.Time | None = None
+    """The mean temperature must take at least this long to reach the limit of `[cooling]`."""
     holding_time: values.Time | None = None
+    """Every point must take at least this long to reach the limit of `[cooling]`."""
     heat_loss: values.SignedPower | None = None
+    """The steady heat loss must be at most this. On a cold body it bounds the heat gain, and may
+    have either sign."""
     worst_temperature: values.Temperature | None = None
+    """In the steady state, all of a warm body must be at least this warm, and all of a cold body at
+    least this cold."""
     jacket_temperature: values.Temperature | None = None
+    """The outer face of the insulant must be no hotter than this on a warm body, and no colder than
+    this on a cold one."""
     dew_margin: values.Difference | None = None
+    """The outer face of the insulant must stay this far above the dew point, such as `"1 K"`. It
+    needs `humidity`."""
     uniform: bool = False
+    """Report and draw the least even layer, and not the least shaped one."""
     shaped: bool = True
+    """With `false`, skip the search for the least shaped layer, which takes most of the time."""
 
     @model_validator(mode="after")
     def _one_target(self) -> Self:
@@ -153,8 +201,12 @@ _THICKNESSES = by_surface(quantities({"thickness": "Thickness"}, []), "thickness
 
 class Evaluate(Section):
     thickness: values.Thickness | None = None
+    """One thickness for all the faces that take insulant."""
     by_surface: _THICKNESSES | None = None  # type: ignore[valid-type]
+    """A thickness for each face, such as `{ top = "20 mm", left = "5 mm" }`. Outer faces that are
+    left out are bare."""
     table: values.File | None = None
+    """A CSV file of thicknesses by position, such as the `thickness.csv` of a result."""
 
     @model_validator(mode="after")
     def _one_layer(self) -> Self:
@@ -165,9 +217,13 @@ class Evaluate(Section):
 
 class Sweep(Section):
     volumes: Annotated[list[values.Volume], Field(min_length=1)] | None = None
+    """A list of volumes of insulant, in place of the other three keys."""
     start: values.Volume | None = None
+    """The first volume of an evenly spaced series."""
     end: values.Volume | None = None
+    """The last volume of the series."""
     count: Annotated[values.Whole, Field(ge=2, le=10_000)] = 10
+    """The number of volumes in the series."""
 
     @model_validator(mode="after")
     def _one_series(self) -> Self:
@@ -190,7 +246,9 @@ class Shape(values.option_keys(CONVEX, FAMILY)):  # type: ignore[misc]
 
 class Solver(values.option_keys(TOL, STARTS, SEED, MAX_ITERATIONS, _MODEL)):  # type: ignore[misc]
     size: values.Length | None = None
+    """The edge length of the cells of the mesh, such as `"20 mm"`."""
     cooling_curve: bool = True
+    """With `false`, skip the curves of the temperature against time."""
 
 
 class Case(Section):
@@ -200,23 +258,43 @@ class Case(Section):
     """
 
     body: Body
+    """The geometry. Give one of `file`, `builtin` and `mesh`."""
     material: Material | None = None
+    """The material of the body, apart from any regions that have their own."""
     regions: dict[Name, Material] = Field(default_factory=dict)
+    """The material of one named region. A region that gives no property of its own has those of
+    `[material]`."""
     insulant: Insulant = Insulant.model_construct(conductivity=None)
+    """The insulating material that is to be placed. Without this table, the case asks how the body
+    performs as it is."""
     surfaces: Surfaces = Surfaces()
+    """The surroundings of the body, and the faces that take no new insulant."""
     boundary: dict[Name, Boundary] = Field(default_factory=dict)
+    """What one named face meets, where that differs from `[surfaces]`."""
     goal: Goal = Goal()
+    """What the best layer is to be best at."""
     heating: Heating | None = None
+    """A heat source that is spread evenly over the whole body. It is off while the body cools."""
     cooling: Cooling | None = None
+    """The state from which the body cools or warms, and the limit that it must stay within."""
     target: Target | None = None
+    """Asks for the least insulant that meets a requirement. Give exactly one requirement."""
     evaluate: Evaluate | None = None
+    """Asks how a given layer performs. Give one key, or none to spread `insulant.volume` evenly."""
     sweep: Sweep | None = None
+    """Asks for the best layer at each of several volumes."""
     shape: Shape | None = None
+    """Asks for the best shape of the body, at the same volume and under a thin layer."""
     space: Space = Space()
+    """The room that the coat must fit in."""
     zones: Zones | None = None
+    """Divides the faces into zones, each of which takes one thickness. Give one of the keys."""
     cost: Cost | None = None
+    """The prices of energy and of insulation."""
     solver: Solver = Solver()
+    """The choice of model, the mesh and the accuracy."""
     report: Report = Report()
+    """The units and the heading of the report."""
     _written: dict[str, str] = PrivateAttr(default_factory=dict)
 
     @property

@@ -66,14 +66,23 @@ class Dimensions(Section):
     """The keys of ``[body]`` that give a standard body's sizes. ``diameter`` is the outer one."""
 
     builtin: values.Word | None = None
+    """A built-in body such as `"ball"` or `"rectangle:2,1"`, or one that is given by its
+    dimensions: `"pipe"`, `"wall"`, `"vessel"` or `"sphere"`."""
     nominal_size: Annotated[str, BeforeValidator(str)] | None = None
+    """The nominal size of a pipe, such as `4` or `"DN100"`, in place of `diameter`."""
     schedule: Annotated[str, BeforeValidator(lambda name: str(name).strip())] | None = None
+    """The schedule of that pipe, such as `40` or `"XS"`, which sets the thickness of its wall."""
     diameter: values.Length | None = None
+    """The outer diameter of a pipe, a vessel or a sphere."""
     thickness: values.Length | None = None
+    """The thickness of a wall, or of the wall of a pipe, a vessel or a sphere. Without it, those
+    three are solid."""
     height: values.Length | None = None
+    """The height of a vessel's cylinder, or of a wall. A wall is 1 m high by default."""
     heads: Annotated[
         Literal["flat", "ellipsoidal", "hemispherical"], BeforeValidator(values.word)
     ] = "ellipsoidal"
+    """The shape of a vessel's ends: `"ellipsoidal"` (2:1), `"hemispherical"` or `"flat"`."""
 
     def drawing(self, is_filled: bool) -> Drawing | None:
         """The standard body, if it is one. With a wall, it may be filled with `CONTENTS`."""

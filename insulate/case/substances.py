@@ -20,12 +20,22 @@ class Substance(create_model("_Laws", __base__=Section, **_laws)):  # type: igno
     """What all materials share. Keys that are left out come from the library's ``made_of``."""
 
     made_of: Annotated[str, PlainValidator(lambda name: library.name_of(name))] | None = None
+    """A name that `insulate materials` lists, such as `"rock wool"`. It supplies the properties
+    that are not given."""
     conductivity: Conductivity | None = None
+    """The thermal conductivity: a constant such as `"0.04 W/(m K)"`, a table by temperature, or a
+    polynomial."""
     max_temperature: values.Temperature | None = None
+    """The service limit. The answer warns if the material gets hotter than this."""
     density: values.Density | None = None
+    """The density, such as `"1000 kg/m3"`."""
     specific_heat: values.SpecificHeat | None = None
+    """The heat capacity for each unit of mass, such as `"4186 J/(kg K)"`. It needs `density`."""
     heat_capacity: values.Capacity | None = None
+    """The heat capacity for each unit of volume, such as `"4.2 MJ/(m3 K)"`, in place of `density`
+    and `specific_heat`."""
     start: values.Temperature | None = None
+    """The temperature of this material when cooling begins, where it has its own."""
 
     @classmethod
     def completed(cls, table: dict[str, Any]) -> dict[str, Any]:
@@ -77,17 +87,26 @@ class Material(Substance):
     """Which properties it needs depends on the question, so `Case` checks that."""
 
     temperature: values.Temperature | None = None
+    """Holds the whole region at this temperature."""
     power: values.SignedPower | None = None
+    """The total power of a heater that is spread over the region. A cooler's is negative."""
     stirred: bool = False
+    """Gives the region one temperature throughout, like a well-mixed liquid."""
     boil_off: values.LatentHeat | None = None
+    """The latent heat of a liquid that boils at `temperature`, such as `"199 kJ/kg"`. The answer
+    then gives the mass that boils off each day."""
     during: values.During | None = None
+    """With `"service"`, the region's `temperature` or `power` stops when cooling begins."""
     specific_heat: SpecificHeat | None = None
+    """As for every material, but here it may also be a table by temperature."""
     heat_capacity: Capacity | None = None
+    """As for every material, but here it may also be a table by temperature."""
     latent_heat: (
         Annotated[tuple[float, bool], PlainValidator(lambda x: units.latent_heat(x))] | None
-    ) = None
-    """It is for each unit of mass, or else of volume."""
+    ) = None  # the value, and whether it is for each unit of mass and not of volume
+    """The heat of melting, such as `"334 MJ/m3"`, or `"334 kJ/kg"` with a `density`."""
     melting: values.Range | None = None
+    """The melting temperature, or two temperatures between which the material melts evenly."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -150,6 +169,7 @@ class Layer(_Insulating):
     """Insulant of a given thickness. With no property of its own, it is of the sized one's."""
 
     thickness: values.Thickness
+    """The thickness of the layer."""
 
     @model_validator(mode="after")
     def _conducts(self) -> Self:
@@ -165,11 +185,18 @@ FixedLayer = Annotated[
 
 class Insulant(_Insulating):
     conductivity: Conductivity
+    """As for every material. It may come from `made_of`."""
     volume: values.Volume | None = None
+    """The amount to place, such as `"8 L"`. For a thin layer, this is the area of the surface times
+    the mean thickness."""
     min_thickness: values.Thickness = 0.0
+    """The least thickness allowed, measured from the body."""
     max_thickness: values.Length | None = None
+    """The greatest thickness allowed, measured from the body."""
     inner: Annotated[tuple[Layer, ...], BeforeValidator(values.listed)] = ()
+    """A list of layers of given thickness that lie under the insulant, from the body outwards."""
     stock: Annotated[tuple[values.Thickness, ...], BeforeValidator(values.listed)] = ()
+    """The thicknesses that are sold, such as `["20 mm", "40 mm"]`. The answer uses only these."""
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:

@@ -14,7 +14,7 @@ from insulate.settings import AXISYMMETRIC, CRACKS, SIZE
 @click.argument("body")
 @options.of(SIZE)
 @options.of(AXISYMMETRIC, help="Take a planar body as the profile of a body of revolution.")
-@click.option("--axis", type=click.Choice(["x", "y"]), help="The axis of that profile.")
+@click.option("--axis", type=click.Choice(["x", "y"]), help="The axis of a body of revolution.")
 @options.of(CRACKS)
 @options.output
 def inspect(**given: Any) -> None:

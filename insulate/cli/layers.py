@@ -55,13 +55,13 @@ def _thickness(_: Any, __: Any, items: tuple[str, ...]) -> Any:
 
 
 @click.command(epilog=options.BODIES)
-@options.of(MASS, help="The mass of a uniform layer, or that to scale the given one to.")
+@options.of(MASS, help="The mass of a uniform layer, or the mass to scale a given layer to.")
 @click.option(
     "--thickness",
     multiple=True,
     metavar="[SURFACE=]L",
     callback=_thickness,
-    help="One thickness, or one for each surface that is not bare.",
+    help="One thickness for the whole surface, or one for each surface that is not bare.",
 )
 @click.option("--layer", metavar="CSV", help="A file with columns x, y, (z) and thickness.")
 @options.together(options.body, options.conditions, options.extras, options.output)

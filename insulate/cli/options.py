@@ -98,7 +98,7 @@ def all_of(*options: Option) -> Decorator:
 body = together(
     click.argument("body"),
     all_of(SIZE, TOL, AXISYMMETRIC),
-    click.option("--axis", type=click.Choice(["x", "y"]), help="The axis of that profile."),
+    click.option("--axis", type=click.Choice(["x", "y"]), help="The axis of a body of revolution."),
     of(CRACKS),
 )
 conditions = all_of(*problem_options())
@@ -106,8 +106,8 @@ search = all_of(STARTS, SEED)
 method = all_of(METHOD, MAX_ITERATIONS, *FLOW_OPTIONS)
 
 extras = together(
-    flag("--cooling", "Also solve in time, for this layer and the uniform one."),
-    flag("--check-3d", "Check an axisymmetric answer by a solve in full 3D."),
+    flag("--cooling", "Add the cooling curves under this layer and under the uniform one."),
+    flag("--check-3d", "Check an axisymmetric answer by solving again in full 3D."),
 )
 
 imperial = flag("--imperial", "Print inches, °F and Btu. JSON and other data stay metric.")
@@ -122,7 +122,9 @@ output = together(
     flag("--overwrite", "Replace what an earlier run saved there."),
     click.option("--json", "as_json", is_flag=True, help="Print one JSON object, and no summary."),
     flag("--quiet", "Show no progress."),
-    click.option("--petsc", metavar="OPTIONS", help="Such as '-insulate_ksp_view'."),
+    click.option(
+        "--petsc", metavar="OPTIONS", help="Options for PETSc, such as '-insulate_ksp_view'."
+    ),
 )
 
 

@@ -17,26 +17,47 @@ from insulate.report.layout import aligned
 _MILLIMETRES, _INCHES = (20, 25, 30, 40, 50, 60, 80, 100, 120, 150), range(1, 11)
 _KEYS = {
     "size": ("body.nominal_size", 'The nominal size, such as 4, "1 1/2" or DN100.'),
-    "diameter": ("body.diameter", 'In its place, the outer diameter, such as "114.3 mm".'),
-    "schedule": ("body.schedule", "With --size, such as 40 or XS. The wall then conducts too."),
-    "wall": ("material.made_of", "That wall's material.  [default: carbon steel]"),
-    "temperature": ("material.temperature", "That of the pipe, or with --schedule of its bore."),
-    "insulant": ("insulant.made_of", "A name that `insulate materials` lists."),
+    "diameter": ("body.diameter", 'The outer diameter, such as "114.3 mm", in place of --size.'),
+    "schedule": (
+        "body.schedule",
+        "The schedule for --size, such as 40 or XS. It adds the pipe's wall.",
+    ),
+    "wall": ("material.made_of", "The material of the pipe's wall.  [default: carbon steel]"),
+    "temperature": (
+        "material.temperature",
+        "The temperature of the pipe, or with --schedule of its bore.",
+    ),
+    "insulant": ("insulant.made_of", "The insulant, by a name that `insulate materials` lists."),
     "max_temperature": ("insulant.max_temperature", "The insulant's service limit."),
     "ambient": ("surfaces.ambient", 'The air\'s temperature, such as "20 °C".'),
-    "emissivity": ("surfaces.emissivity", "The jacket's: about 0.1 if bright, and 0.9 if painted."),
-    "wind": ("surfaces.wind", 'Such as "5 m/s" or "8 mph".  [default: still air]'),
-    "bare_emissivity": ("surfaces.bare_emissivity", "The bare pipe's.  [default: 0.8]"),
+    "emissivity": (
+        "surfaces.emissivity",
+        "The jacket's emissivity: about 0.1 if it is bright, and 0.9 if it is painted.",
+    ),
+    "wind": ("surfaces.wind", 'The wind speed, such as "5 m/s" or "8 mph".  [default: still air]'),
+    "bare_emissivity": (
+        "surfaces.bare_emissivity",
+        "The emissivity of the bare pipe.  [default: 0.8]",
+    ),
     "orientation": (
         "surfaces.orientation",
-        f"One of {', '.join(CORRELATIONS)}.  [default: horizontal]",
+        f"The correlation for convection: {', '.join(CORRELATIONS)}.  [default: horizontal]",
     ),
     "air_length": ("surfaces.air_length", "The correlation's length, such as a riser's height."),
     "film": ("surfaces.film", "A heat transfer coefficient, in place of the five options above."),
     "humidity": ("surfaces.humidity", "The air's relative humidity, such as 80%."),
-    "jacket_temperature": ("target.jacket_temperature", "Find the least thickness for this."),
-    "dew_margin": ("target.dew_margin", 'Or for a jacket so far above the dew point, as in "1 K".'),
-    "heat_loss": ("target.heat_loss", 'Or for this loss or gain, such as "50 W/m".'),
+    "jacket_temperature": (
+        "target.jacket_temperature",
+        "Find the least thickness that keeps the jacket within this temperature.",
+    ),
+    "dew_margin": (
+        "target.dew_margin",
+        'Find the least thickness that keeps the jacket this far above the dew point, as in "1 K".',
+    ),
+    "heat_loss": (
+        "target.heat_loss",
+        'Find the least thickness for this heat loss or gain, such as "50 W/m".',
+    ),
 }
 _FLAGS = {key: "--" + name.replace("_", "-") for name, (key, _) in _KEYS.items()}
 _FLAGS |= {"insulant.conductivity": "--conductivity", "insulant.inner": "--inner"}
@@ -53,20 +74,22 @@ _FLAGS |= {"insulant.conductivity": "--conductivity", "insulant.inner": "--inner
     "--conductivity",
     multiple=True,
     metavar="[T=]K",
-    help='The insulant\'s, such as "0.04 W/(m K)". For a table, give it for each row, as in '
-    '"100 °C=0.046 W/(m K)".',
+    help='The conductivity of the insulant, such as "0.04 W/(m K)". For a table, give it once for '
+    'each row, as in "100 °C=0.046 W/(m K)".',
 )
 @click.option(
     "--inner",
     multiple=True,
     metavar="L=MATERIAL",
-    help='A layer under the insulant, such as "50 mm=calcium silicate", or with a conductivity.',
+    help='A layer under the insulant, such as "50 mm=calcium silicate". A conductivity may stand '
+    "in place of the name.",
 )
 @click.option(
     "--thickness",
     multiple=True,
     metavar="L",
-    help='Such as "50 mm", or several with commas between them.  [default: ten usual ones]',
+    help='A thickness to tabulate, such as "50 mm", or several with commas between them.  '
+    "[default: ten usual ones]",
 )
 @options.imperial
 @options.flag("--json", "Print one JSON object, and no table.")
