@@ -8,12 +8,37 @@ import shutil
 from pathlib import Path
 
 from sphinx import addnodes
+from sphinx.errors import ConfigError
 
 import insulate
 
 ROOT = Path(__file__).resolve().parents[1]
 # The rest of a body serves the solvers.
 MEMBERS = {"Body": "mesh, space, comm, dim, num_vertices, num_cells, volume, box, traits"}
+
+# The pages of each part of the manual, in reading order.
+PARTS = {
+    "Getting started": "install",
+    "For engineers": "first-case inspect cases conditions materials building cooling",
+    "For researchers": "tutorial python coefficients gradients extending shapes",
+    "Theory and evidence": "model methods verification performance",
+    "Reference": "command-line options case-keys answers api inputs surfaces cad outputs clusters "
+    "troubleshooting glossary",
+    "Development": "architecture CONTRIBUTING",
+}
+# The public names that serve each task.
+API_GROUPS = {
+    "Answer a question in physical units": "run_case inspect Inspection",
+    "Find or evaluate a layer": "solve evaluate least_mass sweep Flow",
+    "Optimise the shape of the body": "optimise_shape",
+    "Read, save and resume results": "Result Sweep load Checkpoint",
+    "Make a body from a file or a mesh": "make_body from_mesh Body",
+    "Make a built-in body": "disk ellipse square rectangle ball ellipsoid egg cube paper_disk "
+    "paper_square",
+    "Use and check gradients": "Problem taylor_test",
+    "Add your own physics": "FunctionalGoal ConductivityLaw SurfaceCondition",
+    "Handle errors": "InsulateError InputError SetupError ConvergenceError CheckFailed Interrupted",
+}
 
 project = "insulate"
 release = insulate.__version__
@@ -26,7 +51,8 @@ notebooks = [
 ]
 include_patterns = ["README.md", "CONTRIBUTING.md", "docs/*.md", "docs/*.rst", *notebooks]
 exclude_patterns = [".*", "build", "results"]  # large, so not searched
-myst_enable_extensions = ["dollarmath"]  # $...$ and $$...$$, which GitHub typesets too
+# GitHub understands both too: $...$ and $$...$$ for mathematics, and <img> for a sized picture.
+myst_enable_extensions = ["dollarmath", "html_image"]
 myst_heading_anchors = 4
 highlight_language = "text"
 
@@ -39,7 +65,6 @@ nb_merge_streams = True
 default_role = "py:obj"
 napoleon_use_ivar = True  # else a field under "Attributes:" would be entered twice
 autodoc_member_order = "groupwise"
-autodoc_preserve_defaults = True
 autodoc_typehints = "description"
 autodoc_typehints_description_target = "documented"
 python_use_unqualified_type_names = True
@@ -66,37 +91,38 @@ def _toctree(caption, paths):
 
 
 def add_contents(app, docname, source):
-    """Append the tables of contents here, since GitHub would show them as code."""
+    """Append the tables of contents here, since GitHub would show them as code.
+
+    Sphinx itself warns of a page that is in no part.
+    """
     if docname == root_doc:
-        pages = {f"docs/{path.name}" for path in ROOT.glob("docs/*.md")} - {"docs/tutorial.md"}
-        table = source[0].rpartition("\n## Manual")[2]
-        source[0] += (
-            _toctree(None, ["docs/tutorial.md"])
-            + _toctree("Manual", _in_order_of_links(sorted(pages), table))
-            + _toctree("Reference", ["docs/api.rst", "CONTRIBUTING.md"])
-        )
+        pages = {Path(page).name: page for page in app.env.found_docs if "demos/" not in page}
+        for caption, names in PARTS.items():
+            source[0] += _toctree(caption, [pages[x] for x in names.split() if x in pages])
     elif docname == "docs/tutorial":
         source[0] += _toctree(None, _in_order_of_links(notebooks, source[0]))
 
 
+def _directive(name):
+    member = getattr(insulate, name)
+    if not isinstance(member, type):
+        return f".. autofunction:: {name}"
+    if issubclass(member, BaseException):
+        return f".. autoexception:: {name}\n   :members:"
+    if name in MEMBERS:
+        return f".. autoclass:: {name}\n   :members: {MEMBERS[name]}"
+    return f".. autoclass:: {name}\n   :members:\n   :undoc-members:\n   :inherited-members:"
+
+
 def add_reference(app, docname, source):
-    """Append an autodoc directive for each public name, grouped by its kind."""
+    """Append an autodoc directive for each public name, grouped by task."""
     if docname != "docs/api":
         return
-    sections = {"Functions": [], "Classes": [], "Errors": []}
-    for name in insulate.__all__:
-        member = getattr(insulate, name)
-        if not isinstance(member, type):
-            sections["Functions"].append(f".. autofunction:: {name}")
-        elif issubclass(member, BaseException):
-            sections["Errors"].append(f".. autoexception:: {name}\n   :members:")
-        else:
-            options = f"\n   :members: {MEMBERS.get(name, '')}".rstrip()
-            if name not in MEMBERS:
-                options += "\n   :undoc-members:\n   :inherited-members:"
-            sections["Classes"].append(f".. autoclass:: {name}{options}")
-    for title, entries in sections.items():
-        source[0] += f"\n\n{title}\n{'-' * len(title)}\n\n" + "\n\n".join(entries)
+    if left_out := set(insulate.__all__) - set(" ".join(API_GROUPS.values()).split()):
+        raise ConfigError(f"add {', '.join(sorted(left_out))} to API_GROUPS in docs/conf.py")
+    for title, names in API_GROUPS.items():
+        if entries := [_directive(name) for name in names.split() if name in insulate.__all__]:
+            source[0] += f"\n\n{title}\n{'-' * len(title)}\n\n" + "\n\n".join(entries)
 
 
 def link_to_source_files(app, doctree):
@@ -118,6 +144,11 @@ def hide_constructors(app, what, name, member, options, signature, returns):
     )
 
 
+def name_the_communicator(app, what, name, member, options, signature, returns):
+    """A default is shown by its repr, which for MPI.COMM_WORLD is an address."""
+    return signature and re.sub(r"<mpi4py\.MPI\.[^>]*>", "MPI.COMM_WORLD", signature), returns
+
+
 def write_index(app, error):
     front = Path(app.outdir, f"{root_doc}.html")
     if error is None and front.exists():
@@ -129,4 +160,5 @@ def setup(app):
     app.connect("source-read", add_reference)
     app.connect("doctree-read", link_to_source_files, priority=400)  # before Sphinx collects files
     app.connect("autodoc-process-signature", hide_constructors)
+    app.connect("autodoc-process-signature", name_the_communicator)
     app.connect("build-finished", write_index)
