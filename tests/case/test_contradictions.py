@@ -92,6 +92,7 @@ def test_regions_that_touch_cannot_be_held_apart(tmp_path):
         insulate.run_case(changed(body=body, regions=regions, surfaces=AIR, solver={"size": None}))
 
 
+@pytest.mark.slow
 def test_a_heated_piece_with_no_way_out_ends_with_status_2_on_two_ranks(tmp_path):
     (tmp_path / "two.geo").write_text(
         """SetFactory("OpenCASCADE"); Disk(1) = {0, 0, 0, 1}; Disk(2) = {3, 0, 0, 1};

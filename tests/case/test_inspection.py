@@ -109,6 +109,7 @@ def test_an_edited_case_is_replaced_only_when_asked(tmp_path):
     assert case.read_text() != edited and (tmp_path / "result.vtu").exists()
 
 
+@pytest.mark.slow
 def test_the_command_agrees_on_several_ranks(tmp_path):
     path = write_stl(tmp_path / "box.stl", hollow_cube(core=True), "skin")
     alone = insulate.inspect(path, size=1, out=tmp_path / "one")

@@ -91,7 +91,7 @@ def test_bad_input_gets_one_message(run, line, cause):
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
-        item if number in (6, 7, 9) else pytest.param(*item, marks=pytest.mark.slow)
+        item if number in (6, 9) else pytest.param(*item, marks=pytest.mark.slow)
         for number, item in enumerate(BAD_INPUT)
     ],
 )
@@ -102,6 +102,7 @@ def test_bad_input_on_three_ranks(folder, line, cause):
     assert "Traceback" not in done.stderr
 
 
+@pytest.mark.slow
 def test_json_is_one_object_even_when_petsc_prints(folder):
     options = ("--tol", 1e-3, "--source", 1, "--petsc", "-log_view")
     done = cli("solve", "disk", "--mass", 1, *options, "--json", ranks=2)

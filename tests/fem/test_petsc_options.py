@@ -80,6 +80,7 @@ def test_the_database_is_left_as_it_was(options, disk):
     assert options.getAll() == before
 
 
+@pytest.mark.slow
 def test_the_command_line_passes_them_on_to_two_ranks():
     arguments = ["solve", "disk", "--mass", "3", "--size", "0.2", "--method", "flow", "--json"]
     run = cli(*arguments, "--petsc", "-insulate_pc_type jacobi -insulate_ksp_view", ranks=2)

@@ -48,6 +48,7 @@ def test_cavities_are_those_of_a_flood_fill(solid, axis):
     assert len(check(solid, axis)) > 2
 
 
+@pytest.mark.slow
 def test_ranks_number_the_cavities_alike():
     run = python("-m", "tests.mesh.test_cavities", ranks=3, cwd=ROOT)
     assert run.returncode == 0, run.stderr

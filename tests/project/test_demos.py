@@ -9,7 +9,7 @@ from insulate.runtime import environment
 from tests.support.processes import ROOT, python
 
 DEMOS = ROOT / "demos"
-QUICK = {"ball", "two_methods"}
+QUICK = {"ball"}
 CHECKS = {
     "symmetry_breaking": [
         "plenty.proven_global and not plenty.has_gap",

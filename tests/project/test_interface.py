@@ -22,6 +22,7 @@ y: float = insulate.solve("disk", 0.4, adiabatic=["top"]).gain
 """
 
 
+@pytest.mark.slow
 def test_mypy_finds_a_users_mistakes(tmp_path):
     pytest.importorskip("mypy")
     (tmp_path / "user.py").write_text(USER)

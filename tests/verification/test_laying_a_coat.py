@@ -67,6 +67,7 @@ def test_the_best_coat_of_a_closed_mouth_is_no_worse_than_the_uniform_one(run):
     assert found.physical["thickness_mm"]["least"] < 1  # on the walls of the void
 
 
+@pytest.mark.slow
 def test_only_the_void_makes_a_jump_as_a_mouth_closes(run):
     """The inner jacket stops losing heat at 8 mm. The volume does not notice."""
     thicknesses = [7.6, 7.95, 8.05, 8.4]
@@ -122,13 +123,10 @@ def bracket():
     return Section({"steel": Piece([polygon(corners, ["foot", *["skin"] * 5])], None, 1)}, faces)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("section", "litres"),
-    [
-        pytest.param(stepped_plate(), None, marks=pytest.mark.slow),
-        (lipped_channel(10), None),
-        pytest.param(bracket(), 4, marks=pytest.mark.slow),
-    ],
+    [(stepped_plate(), None), (lipped_channel(10), None), (bracket(), 4)],
 )
 def test_a_saved_table_of_thicknesses_gives_the_same_coat(run, tmp_path, section, litres):
     first = run(section, litres, **{"evaluate": None} if litres else {})
@@ -138,6 +136,7 @@ def test_a_saved_table_of_thicknesses_gives_the_same_coat(run, tmp_path, section
         assert again[key] == approx(first.physical[key], rel=HEAT)
 
 
+@pytest.mark.slow
 def test_heat_that_passes_between_two_pipes_counts_on_both(run):
     pieces = {
         "steam": Piece([circle(0, 0, 20, "steam_wall")], 140),
@@ -178,7 +177,8 @@ def cold_block(thickness, leg):
     return Section({"block": Piece([outline], 4)}, faces, ambient=28)
 
 
-@pytest.mark.parametrize("leg", [BARE, pytest.param(None, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("leg", [BARE, None])
 def test_a_limit_covers_all_that_the_air_touches(run, leg):
     target = {"jacket_temperature": "24 °C", "shaped": False}
     result = run(cold_block(1, leg), evaluate=None, target=target)

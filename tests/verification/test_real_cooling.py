@@ -155,9 +155,8 @@ def test_the_gradient_of_a_time_passes_a_taylor_test(tmp_path, start, kind):
     assert min(rates := taylor_rates(case, steps, size=200)) > 1.8, rates
 
 
-@pytest.mark.parametrize(
-    "solver", [{"size": "20 mm", "tol": 5e-3}, pytest.param({}, marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("solver", [{"size": "20 mm", "tol": 5e-3}, {}])
 def test_the_dead_legs_best_coat_holds_longer_on_a_mesh_of_its_export(tmp_path, solver):
     case = cooling.dead_leg(evaluate=None, insulant={"volume": "60.743 L"}, solver=solver)
     found = insulate.run_case(case, out=tmp_path).physical

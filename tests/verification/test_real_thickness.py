@@ -53,9 +53,8 @@ def test_a_hot_pipe(tol, within):
     assert rises == approx([loss / (2 * math.pi * 0.8)] * 2, rel=2 * within)
 
 
-@pytest.mark.parametrize(
-    ("tol", "within"), [ACCURACIES[0], pytest.param(*ACCURACIES[1], marks=slow)]
-)
+@slow
+@pytest.mark.parametrize(("tol", "within"), ACCURACIES[:2])
 def test_it_is_sized_to_be_touched(tol, within):
     found = run(PIPE, tol, target={"jacket_temperature": "40 °C", "uniform": True}).physical
     assert found["least_uniform_thickness_mm"] == approx(21.61, rel=within)

@@ -122,6 +122,7 @@ def test_a_cavity_that_touches_the_outside_along_a_circle(tmp_path):
     assert regions(raw)[name] == approx(12 * pi, rel=0.01)
 
 
+@pytest.mark.slow
 def test_solids_that_share_a_face_in_a_file_without_solids_on_two_ranks(tmp_path):
     with model(tmp_path / "rods.iges") as occ:
         rods(occ)

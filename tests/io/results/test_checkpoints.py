@@ -89,7 +89,7 @@ def test_stopping_again_and_again_changes_nothing(job, tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("job", "stop", "before", "after"),
     [
-        ("solve ellipse:2,1 --mass 0.4 --size 0.05", signal.SIGTERM, 1, 2),
+        pytest.param("solve ellipse:2,1 --mass 0.4 --size 0.05", signal.SIGTERM, 1, 2, marks=slow),
         ("solve disk --mass 0.4 --size 0.05 --method flow", signal.SIGKILL, 2, 1),
         pytest.param(
             "solve disk --mass 0.4 --size 0.05 --tol 1e-6", signal.SIGKILL, 1, 3, marks=slow

@@ -115,6 +115,7 @@ for folder in map(Path, sys.argv[1:]):
 """
 
 
+@pytest.mark.slow
 def test_three_ranks_reopen_save_and_cut_what_one_wrote(tmp_path):
     results = {tmp_path / "cube": coats.cube(), tmp_path / "square": coats.square()}
     for folder, result in results.items():
