@@ -6,8 +6,9 @@ set -eu
 copy=$(mktemp -d)
 cp -r /src/insulate /src/pyproject.toml /src/README.md /src/LICENSE "$copy"
 pip install --no-cache-dir --disable-pip-version-check ${OFFLINE:+--no-index} \
-    --find-links /src/docker/wheels --constraint /src/constraints.txt "$copy[$1]"
+    --find-links /src/docker/wheels --constraint /src/constraints.txt "${copy}[$1]"
 rm -rf "$copy"
+python -m insulate.runtime.wheels
 
 case $1 in *notebooks*)
     install -D -m 644 /src/docker/jupyterlab.json \
