@@ -10,19 +10,24 @@ import shutil
 import signal
 import subprocess
 import sys
+import tomllib
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 from typing import Any, Literal
 
+from packaging.requirements import Requirement
+
 import insulate
 from insulate.errors import SetupError
-from insulate.runtime import environment
+from insulate.runtime import environment, wheels
 
 _TIMEOUT = 120  # seconds for one check; a cluster's file system can be this slow
 _INSTALL = (
     "Activate your FEniCSx environment, and install insulate into it.\n"
-    "If you have none, use Python 3.12 or newer, and in the checkout: pip install '.[wheels]'"
+    "If you have none, ./run in the checkout makes one, from conda-forge if it finds conda.\n"
+    "Without conda, use Python 3.12 or newer, and in the checkout: pip install '.[wheels]'"
 )
 _REAL = (
     "Use a real, double-precision PETSc:\n"
@@ -33,19 +38,8 @@ _REAL = (
     "  wheels:  pip install '.[wheels]' in a new environment"
 )
 _PACKAGES = ("hypre", "mumps", "superlu_dist", "suitesparse")
-_LIBRARIES = (
-    "numpy",
-    "scipy",
-    "h5py",
-    "meshio",
-    "matplotlib",
-    "pyvista",
-    "pint",
-    "pydantic",
-    "ht",
-    "fluids",
-    "ezdxf",
-)
+# The packages whose module has another name than theirs.
+_MODULES = {"libigl": "igl", "pillow": "PIL.Image", "python-dateutil": "dateutil"}
 
 
 @dataclass(frozen=True)
@@ -72,6 +66,8 @@ def examine() -> list[Finding]:
         findings.append(_petsc())
     findings.append(dolfinx := _dolfinx())
     if dolfinx.status == "ok":
+        if wheels.library_folder():
+            findings.append(_wheels())
         findings.append(_compiler())
     return [*findings, _gmsh(), _libraries(), _rendering()]
 
@@ -189,6 +185,18 @@ def _dolfinx() -> Finding:
     return Finding("dolfinx", "problem", f"{detail}: too old", remedy)
 
 
+def _wheels() -> Finding:
+    """Whose build the wheels are, and whether a script may import DOLFINx first."""
+    detail = "this DOLFINx is dolfinx-solver's, which the FEniCS project did not build"
+    try:
+        _ask("import dolfinx; answer = None")
+    except _Failure as error:
+        detail += f". It fails in a script that imports it before mpi4py: {error}"
+        remedy = "python -m insulate.runtime.wheels\nOr begin scripts with: from mpi4py import MPI"
+        return Finding("wheels", "warning", detail, remedy)
+    return Finding("wheels", "ok", detail)
+
+
 def _compiler() -> Finding:
     """Compile a form that is in no cache, and integrate it."""
     if missing := environment.missing_build_tools():
@@ -225,13 +233,56 @@ def _gmsh() -> Finding:
     return Finding("gmsh", "ok", f"{version}, with OpenCASCADE")
 
 
+def _requirements() -> list[Requirement]:
+    """What insulate needs on this platform, without its extras."""
+    # A checkout's own list is newer than the one recorded when it was installed.
+    source = Path(insulate.__file__).parents[1] / "pyproject.toml"
+    project = tomllib.loads(source.read_text()).get("project", {}) if source.exists() else {}
+    is_checkout = project.get("name") == "insulate"
+    lines = project["dependencies"] if is_checkout else metadata.requires("insulate") or []
+    listed = map(Requirement, lines)
+    return [each for each in listed if not each.marker or each.marker.evaluate({"extra": ""})]
+
+
+def _versions(requirements: list[Requirement]) -> list[str]:
+    """Import these packages in one child. A package that has no record of its version gives ""."""
+    modules = [_MODULES.get(each.name, each.name.replace("-", "_")) for each in requirements]
+    versions = _ask(
+        "from importlib import import_module\n"
+        f"answer = [str(getattr(import_module(name), '__version__', '')) for name in {modules}]"
+    )
+    for number, each in enumerate(requirements):
+        with suppress(metadata.PackageNotFoundError):
+            versions[number] = metadata.version(each.name)
+    return versions
+
+
 def _libraries() -> Finding:
+    """Whether each dependency loads, and is new enough. gmsh has a check of its own."""
     try:
-        versions = [f"{name} {metadata.version(name)}" for name in _LIBRARIES]
-    except metadata.PackageNotFoundError as error:
-        detail = f"{error.name} is not installed"
-        return Finding("libraries", "problem", detail, f"pip install {error.name}")
-    return Finding("libraries", "ok", ", ".join(versions))
+        requirements = [each for each in _requirements() if each.name != "gmsh"]
+    except metadata.PackageNotFoundError:
+        detail = "insulate is not installed, so its dependencies are unknown"
+        return Finding("libraries", "warning", detail, "In the checkout: pip install .")
+    found: dict[Requirement, str] = {}
+    faults: dict[Requirement, str] = {}
+    try:
+        found.update(zip(requirements, _versions(requirements), strict=True))
+    except _Failure:  # a child for each then tells which are at fault, even if they crash
+        for each in requirements:
+            try:
+                (found[each],) = _versions([each])
+            except _Failure as error:
+                faults[each] = f"{each.name} does not load: {error}"
+    for each, version in found.items():
+        if version and not each.specifier.contains(version, prereleases=True):
+            faults[each] = f"{each.name} {version} is too old"
+    if faults:
+        wanted = " ".join(f"'{each.name}{each.specifier}'" for each in faults)
+        remedy = f"pip install {wanted}\nReinstall a package that is there but does not load."
+        return Finding("libraries", "problem", "; ".join(faults.values()), remedy)
+    detail = ", ".join(f"{each.name} {version}".strip() for each, version in found.items())
+    return Finding("libraries", "ok", detail)
 
 
 def _rendering() -> Finding:
