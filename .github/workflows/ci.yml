@@ -21,14 +21,8 @@ jobs:
       - uses: actions/checkout@v5
         with:
           persist-credentials: false
-      - uses: actions/setup-python@v6
+      # This puts micromamba on PATH, with which ./run makes the environment of environment.yml.
+      - uses: mamba-org/setup-micromamba@v2
         with:
-          python-version: "3.12"
-          cache: pip
-          cache-dependency-path: constraints.txt
-      # ./run installs the other system packages itself, through sudo.
-      - name: Install Mesa, which renders without a display
-        run: |
-          sudo apt-get update
-          sudo apt-get install -y --no-install-recommends libegl1 libegl-mesa0 libgl1-mesa-dri
+          init-shell: none
       - run: .ci/run
