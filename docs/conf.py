@@ -24,12 +24,12 @@ PARTS = {
     "Theory and evidence": "model methods verification performance",
     "Reference": "command-line options case-keys answers api inputs surfaces cad outputs clusters "
     "troubleshooting glossary",
-    "Development": "architecture CONTRIBUTING",
+    "Development": "architecture adding CONTRIBUTING",
 }
 # The public names that serve each task.
 API_GROUPS = {
     "Answer a question in physical units": "run_case inspect Inspection",
-    "Find or evaluate a layer": "solve evaluate least_mass sweep Flow",
+    "Find or evaluate a layer": "solve evaluate least_mass sweep Flow Iteration",
     "Optimise the shape of the body": "optimise_shape",
     "Read, save and resume results": "Result Sweep load Checkpoint",
     "Make a body from a file or a mesh": "make_body from_mesh Body",

@@ -2,6 +2,7 @@ from .api.layers import evaluate as evaluate
 from .api.layers import least_mass as least_mass
 from .api.layers import solve as solve
 from .api.layers import sweep as sweep
+from .api.problem import Problem as Problem
 from .api.shape_optimisation import optimise_shape as optimise_shape
 from .api.shape_optimisation import taylor_test as taylor_test
 from .case.inspection import Inspection as Inspection
@@ -27,9 +28,13 @@ from .mesh.shapes.builtin import rectangle as rectangle
 from .mesh.shapes.builtin import square as square
 from .mesh.shapes.paper_meshes import paper_disk as paper_disk
 from .mesh.shapes.paper_meshes import paper_square as paper_square
+from .model.conditions.base import ConductivityLaw as ConductivityLaw
+from .model.conditions.base import SurfaceCondition as SurfaceCondition
+from .model.goals.functional import FunctionalGoal as FunctionalGoal
 from .result import Result as Result
 from .result import Sweep as Sweep
 from .result import load as load
 from .settings import Flow as Flow
+from .solvers.watching import Iteration as Iteration
 
 __version__: str

@@ -51,11 +51,32 @@ class Number(Kind):
         return float(value)
 
 
-class NumberOrFunction(Kind):
-    """A number above zero or, in Python, a function of the place."""
+@dataclass(frozen=True)
+class Coefficient(Number):
+    """A number or, in Python, a ``Constant``, a ``Function``, a UFL expression or a function."""
 
-    def check(self, value: Any, option: "Option") -> Any:
-        return value if callable(value) else Number().check(value, option)
+    takes_matrix: bool = False
+
+    def checked(self, value: Any, called: str) -> Any:
+        """A constant matrix becomes a tuple of its rows."""
+        if hasattr(value, "ufl_shape") and hasattr(value, "value"):  # a DOLFINx Constant
+            value = value.value.tolist()
+        if callable(value):  # as every UFL expression is
+            return value
+        if not (self.takes_matrix and hasattr(value, "__len__") and not isinstance(value, str)):
+            return super().checked(value, called)
+        try:
+            rows = tuple(tuple(map(float, row)) for row in value)
+        except (TypeError, ValueError):
+            rows = ()
+        if {len(rows), *map(len, rows)} not in ({2}, {3}):
+            raise InputError(f"{called} must be a number or a square matrix, not {value!r}")
+        return rows
+
+
+def varies(value: Any) -> bool:
+    """Whether a checked `Coefficient` is more than one number."""
+    return callable(value) or isinstance(value, tuple)
 
 
 @dataclass(frozen=True)
@@ -176,6 +197,21 @@ class ByName(Kind):
 
 
 @dataclass(frozen=True)
+class ByRegion(ByName):
+    """A `Coefficient` for each of some regions, or one alone for the whole body."""
+
+    takes_matrix: bool = False
+
+    def check(self, value: Any, option: "Option") -> dict[str, Any]:
+        kind = Coefficient(takes_matrix=self.takes_matrix)
+        if not isinstance(value, Mapping):
+            return {"all": kind.check(value, option)}
+        return {
+            name: kind.checked(each, f"{option.called} of {name!r}") for name, each in value.items()
+        }
+
+
+@dataclass(frozen=True)
 class Record(Kind):
     """A named tuple, which a saved result holds as a list."""
 
@@ -252,6 +288,8 @@ def documenting(*options: Option) -> Callable[[F], F]:
         text = option.help
         if isinstance(option.kind, Choice):
             text += f" One of {', '.join(f'``{name!r}``' for name in option.kind.names)}."
+        elif isinstance(option.kind, ByRegion):
+            text += " Give a dict, or one value for the whole body. A value may vary in space."
         elif isinstance(option.kind, Names | ByName):
             text += " Give a list of names." if isinstance(option.kind, Names) else " Give a dict."
         if option.alias:

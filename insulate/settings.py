@@ -32,40 +32,56 @@ BODY_OPTIONS = (SIZE, AXISYMMETRIC, CRACKS)
 RATE = Option(
     "rate",
     Number(),
-    "In place of a mass: find the least that reaches this decay rate.",
+    "Find the least mass whose best layer has this decay rate. Give it in place of a mass.",
     metavar="LAMBDA",
     noun="the decay rate",
 )
 TARGET = Option(
     "target",
     Number(signed=True),
-    "In place of a mass: find the least with which the goal reaches this value.",
+    "Find the least mass with which the goal reaches this value. Give it in place of a mass.",
     metavar="VALUE",
     noun="the target",
 )
 UNIFORM = Option(
-    "uniform", Switch(), "For a rate or a target: answer with the least even layer.", default=False
+    "uniform",
+    Switch(),
+    "Meet a rate or a target with a uniform layer, and not the best one.",
+    default=False,
 )
 
 METHOD = Option(
-    "method", Choice(("active-set", "flow")), "The flow is the paper's.", default="active-set"
+    "method",
+    Choice(("active-set", "flow")),
+    "Find the best thin layer by the fast active-set method, or by the paper's gradient flow.",
+    default="active-set",
 )
 STARTS = Option(
     "starts",
     Whole(1, most=1000),  # each is a whole descent, and a few dozen already meet every basin
-    "How many starts the multistart takes; 1 is one descent.",
+    "The number of starting layers from which the search descends. The best result is kept.",
     metavar="N",
 )
-SEED = Option("seed", Whole(0), "Chooses the starts.", default=0, metavar="N", noun="the seed")
+SEED = Option(
+    "seed",
+    Whole(0),
+    "The seed of the random starting layers.",
+    default=0,
+    metavar="N",
+    noun="the seed",
+)
 MAX_ITERATIONS = Option(
-    "max_iterations", Whole(1), "The limit for each descent or flow.", metavar="N"
+    "max_iterations",
+    Whole(1),
+    "The most iterations that one descent or flow may take.",
+    metavar="N",
 )
 SOLVE_OPTIONS = (*BODY_OPTIONS, TOL, METHOD, STARTS, SEED, MAX_ITERATIONS)
 PROVE = Option(
     "prove",
     FractionOrSwitch(least=1e-7, usual=1e-3),  # the least is a hundred times a descent's error
-    "Bound the eigenvalue of every layer on this mesh from below, within this relative gap; "
-    "1e-3 if none is given.",
+    "Prove that no layer on this mesh has an eigenvalue that is lower by more than this share, "
+    "which is 1e-3 if none is given.",
     metavar="[GAP]",
     noun="the gap to prove",
 )
@@ -102,9 +118,12 @@ FAMILY = Option(
 DESCENT = Option(
     "descent",
     Choice(("quasi-newton", "gradient")),
-    "The rule for the shape's steps; by default quasi-newton. The paper's is gradient.",
+    "How the shape optimiser chooses each step. The default is quasi-newton, and the paper uses "
+    "gradient.",
 )
-MAX_STEPS = Option("max_steps", Whole(1), "The limit for the shape descent.", metavar="N")
+MAX_STEPS = Option(
+    "max_steps", Whole(1), "The most steps that the shape optimiser may take.", metavar="N"
+)
 
 EVERY = Option(
     "checkpoint_every",

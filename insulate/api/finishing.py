@@ -7,6 +7,7 @@ import numpy as np
 from insulate.errors import ConvergenceError
 from insulate.mesh.geometry.named_faces import everywhere, face_by_tag, surface_tags
 from insulate.mesh.geometry.pieces import cavities
+from insulate.model.own_physics import note_on
 from insulate.model.problem import Problem
 from insulate.model.solution import Solution, SweepTable
 from insulate.result import Result, Sweep
@@ -48,6 +49,7 @@ def as_result(
         check(solution, request)
     seconds = {"mesh": meshing, **solution.seconds}
     notes = solution.notes + _cavity_notes(solution.problem, solution.thickness.x.array)
+    notes += note_on(solution.problem.goal, solution.problem.imposed)
     tolerance = solution.problem.tolerance(tol)
     result = Result.of(solution, seconds=seconds, notes=notes, tolerance=tolerance)
     if not result.converged:
@@ -58,6 +60,7 @@ def as_result(
 def as_sweep(table: SweepTable, problem: Problem, meshing: float, tol: float | None) -> Sweep:
     """A table with its public methods and its time to mesh. Raised if a row has not converged."""
     seconds, notes = {"mesh": meshing, **table.seconds}, table.notes + _cavity_notes(problem)
+    notes += note_on(problem.goal, problem.imposed)
     table = replace(table, seconds=seconds, notes=notes, tolerance=problem.tolerance(tol))
     result = Sweep(**vars(table))
     if failed := [f"{row['mass']:g}" for row in table.rows if not row["converged"]]:

@@ -4,10 +4,12 @@ Each public function checks its keywords and makes the problem. The function aft
 problem, and is what a case calls.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Unpack
+
+import dolfinx
 
 from insulate.api.finishing import as_result, as_sweep
 from insulate.api.meshing import body_for
@@ -22,6 +24,7 @@ from insulate.model.problem import Problem
 from insulate.options import documenting
 from insulate.result import Result, Sweep
 from insulate.runtime.environment import entry_point
+from insulate.runtime.parallel import Comm
 from insulate.settings import (
     AXISYMMETRIC,
     BODY_OPTIONS,
@@ -40,11 +43,12 @@ from insulate.settings import (
     Flow,
     Settings,
 )
+from insulate.solvers.watching import Iteration, watched_by
 from insulate.studies import least_mass as sizing
 from insulate.studies.design import Brief, design
-from insulate.studies.given_layer import Thickness, performance
+from insulate.studies.given_layer import Thickness, performance, warm_start_from
 from insulate.studies.self_check import Request
-from insulate.studies.short_times import is_on_one_mesh, resolving_times
+from insulate.studies.short_times import resolving_times
 from insulate.studies.sweep import Remarks, sweep_masses
 from insulate.studies.tolerance import optimum
 
@@ -64,7 +68,10 @@ def solve(
     seed: int = SEED.default,
     max_iterations: int | None = MAX_ITERATIONS.default,
     prove: bool | float | None = PROVE.default,
+    initial: Result | Thickness | None = None,
+    callback: Callable[[Iteration], object] | None = None,
     checkpoint: Checkpoint | None = None,
+    comm: Comm | None = None,
     **conditions: Unpack[Conditions],
 ) -> Result:
     """The best layer of this mass: by default, that under which the body cools most slowly.
@@ -73,9 +80,15 @@ def solve(
     takes ``"x"`` or ``"y"`` for the axis, and ``method`` takes a `Flow` with its parameters.
 
     Args:
-        body: A `Body`, a DOLFINx mesh, a file, or a name such as ``"ellipse:2,1"``.
+        body: A `Body`, a DOLFINx mesh, the ``MeshData`` of a gmsh model, a file, or a name such as
+            ``"ellipse:2,1"``.
         mass: The layer's thickness, integrated over the surface.
+        initial: The layer that the first descent starts from: a `Result`, or a thickness in any
+            form that `evaluate` takes. It is scaled to the mass. With ``starts=1`` it is the only
+            start.
+        callback: It is called on every rank with each `Iteration`. To stop, raise an exception.
         checkpoint: Where to save progress, and whether to resume.
+        comm: The ranks that share the work, which by default are all. A mesh keeps its own.
 
     Returns:
         The layer, with its ``eigenvalue`` and its ``gain`` over a uniform one. With ``prove``,
@@ -92,16 +105,24 @@ def solve(
     """
     mass, terms = MASS.require(mass), terms_of(conditions, solve)
     settings = Settings.of(method, tol, starts, seed, max_iterations, prove)
-    made, meshing = body_for(terms, body, size, tol, axisymmetric, cracks, checkpoint)
-    return solve_problem(terms.on(made, mass), settings, checkpoint, meshing)
+    made, meshing = body_for(terms, body, size, tol, axisymmetric, cracks, checkpoint, comm)
+    start = initial.thickness if isinstance(initial, Result) else initial
+    with watched_by(callback):
+        return solve_problem(terms.on(made, mass), settings, checkpoint, meshing, start)
 
 
 def solve_problem(
-    problem: Problem, settings: Settings, checkpoint: Checkpoint | None, meshing: float = 0.0
+    problem: Problem,
+    settings: Settings,
+    checkpoint: Checkpoint | None,
+    meshing: float = 0.0,
+    initial: Thickness | None = None,
 ) -> Result:
     """The best layer of the problem's mass. Its body took ``meshing`` seconds. Collective."""
     with checkpointer_for(checkpoint, "solve", problem, settings) as checkpointer:
-        solution = optimum(_on_saved_mesh(problem, settings, checkpointer), settings, checkpointer)
+        here = _on_saved_mesh(problem, settings, checkpointer)
+        warm = None if initial is None else warm_start_from(here, initial)
+        solution = optimum(here, settings, checkpointer, warm)
     solution = resolving_times(solution, problem, settings.tol, partial(optimum, settings=settings))
     return as_result(solution, Request.of(problem), meshing, settings.tol)
 
@@ -126,12 +147,14 @@ def least_mass(
     starts: int | None = STARTS.default,
     seed: int = SEED.default,
     max_iterations: int | None = MAX_ITERATIONS.default,
+    comm: Comm | None = None,
     **conditions: Unpack[Conditions],
 ) -> Result:
     """The best layer of the least mass that reaches a decay ``rate``, or a ``target``. Collective.
 
     Args:
         body: As for `solve`.
+        comm: As for `solve`.
         rate: The eigenvalue to reach.
 
     Returns:
@@ -150,7 +173,7 @@ def least_mass(
     if not terms.goal.changes_sign_when_cold:
         require_positive(TARGET.called, value)
     settings = Settings.of(tol=tol, starts=starts, seed=seed, max_iterations=max_iterations)
-    made, meshing = body_for(terms, body, size, tol, axisymmetric, cracks)
+    made, meshing = body_for(terms, body, size, tol, axisymmetric, cracks, comm=comm)
     wanted = sizing.Target(terms.goal, value, UNIFORM.check(uniform))
     return size_problem(terms.on(made), wanted, settings, meshing)
 
@@ -195,16 +218,18 @@ def evaluate(
     tol: float | None = TOL.default,
     axisymmetric: bool | str = AXISYMMETRIC.default,
     cracks: bool = CRACKS.default,
+    comm: Comm | None = None,
     **conditions: Unpack[Conditions],
 ) -> Result:
     """The performance of a layer that is given. Collective.
 
     Args:
         body: As for `solve`.
+        comm: As for `solve`.
         mass: Alone, that of a uniform layer. With ``thickness``, the mass to scale that to.
         thickness: A number; a mapping from surfaces to numbers, where the others are bare; a
-            function of points of shape (dim, n); a DOLFINx function on the body's mesh; or the
-            path of a CSV file with the columns x, y, (z) and thickness.
+            ``Constant``, a ``Function``, a UFL expression or a function of points of shape
+            (dim, n); or the path of a CSV file with the columns x, y, (z) and thickness.
 
     Returns:
         The layer, with its ``eigenvalue`` beside that of a uniform layer of the same mass.
@@ -219,10 +244,12 @@ def evaluate(
     if mass is None and thickness is None:
         raise InputError("give the layer's mass, or its thickness")
     mass, terms = MASS.check(mass), terms_of(conditions, evaluate)
+    if isinstance(thickness, dolfinx.fem.Constant):
+        thickness = thickness.value.tolist()
     if terms.insulation.min_thickness or terms.insulation.max_thickness:
         raise InputError("bounds on the thickness cannot be honoured for a layer that is given")
     settings = Settings.of(tol=tol)
-    made, meshing = body_for(terms, body, size, tol, axisymmetric, cracks)
+    made, meshing = body_for(terms, body, size, tol, axisymmetric, cracks, comm=comm)
     return evaluate_problem(terms.on(made, mass or 0), thickness, settings, meshing)
 
 
@@ -232,9 +259,7 @@ def evaluate_problem(
     """The performance of this layer or the uniform one, scaled to any mass. Collective."""
     mass = problem.mass or None
     study = partial(performance, thickness=thickness, mass=mass, settings=settings)
-    solution = study(problem)
-    if not is_on_one_mesh(thickness):
-        solution = resolving_times(solution, problem, settings.tol, study)
+    solution = resolving_times(study(problem), problem, settings.tol, study)
     return as_result(solution, Request(mass, thickness), meshing, settings.tol)
 
 
@@ -253,12 +278,14 @@ def sweep(
     seed: int = SEED.default,
     max_iterations: int | None = MAX_ITERATIONS.default,
     checkpoint: Checkpoint | None = None,
+    comm: Comm | None = None,
     **conditions: Unpack[Conditions],
 ) -> Sweep:
     """`solve` at each mass, each from the last, and find the mass at which a gap opens. Collective.
 
     Args:
         body: As for `solve`.
+        comm: As for `solve`.
         masses: In any order.
         checkpoint: Where to save progress, and whether to resume.
 
@@ -275,7 +302,7 @@ def sweep(
         raise InputError("a sweep needs a list with at least one mass")
     masses, terms = [MASS.require(mass) for mass in masses], terms_of(conditions, sweep)
     settings = Settings.of(method, tol, starts, seed, max_iterations)
-    made, meshing = body_for(terms, body, size, tol, axisymmetric, cracks, checkpoint)
+    made, meshing = body_for(terms, body, size, tol, axisymmetric, cracks, checkpoint, comm)
     return sweep_problem(terms.on(made), masses, settings, checkpoint, meshing)
 
 

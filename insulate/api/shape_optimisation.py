@@ -6,7 +6,7 @@ from typing import Any, Unpack
 
 from insulate.api.finishing import as_result
 from insulate.api.meshing import timed_body
-from insulate.errors import InputError
+from insulate.errors import Conflict, InputError
 from insulate.insulation import terms_of
 from insulate.io.bodies import Source, make_body, parse_name
 from insulate.io.results.checkpoint import Checkpoint, checkpointer_for
@@ -15,7 +15,7 @@ from insulate.model.insulation import MASS
 from insulate.model.keywords import Conditions, problem_options
 from insulate.model.problem import Problem
 from insulate.model.terms import Terms
-from insulate.options import documenting
+from insulate.options import documenting, varies
 from insulate.result import Result
 from insulate.runtime.environment import entry_point
 from insulate.settings import (
@@ -170,6 +170,12 @@ def taylor_test(
 
 def _under_a_thin_layer(conditions: Mapping[str, Any], caller: Callable[..., Any]) -> Terms:
     terms = terms_of(conditions, caller)
+    if uneven := [each.key for each in terms.imposed if any(map(callable, each.entry))]:
+        raise Conflict(
+            "a shape moves its body, and cannot honour a function of the place: {}", uneven
+        )
+    if uneven := [each.key for each in terms.imposed if any(map(varies, each.entry))]:
+        raise Conflict("a shape is optimised for an isotropic body, and cannot honour {}", uneven)
     if terms.insulation.is_meshed:
         model = terms.insulation.name
         raise InputError(f"a shape is optimised under a thin layer, and not in the model {model!r}")

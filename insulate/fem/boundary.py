@@ -40,7 +40,19 @@ class Boundary:
         self.supplies = by_entry([each.supplies for each in self.facets])
         """Whether each entry exchanges heat with a held face or a fluid, and not an ambient."""
         self._resistance = by_entry([_resistance(each) for each in self.facets])
+        self._varying = problem.nodal_resistance if any(e.is_varying for e in self.facets) else None
+        for each, own in self.entries.items():
+            self._resistance[own] = self._resistance_at(each, self.vertices[own])
         self.surface_resistance = self._resistance[self.layer]
+
+    def _resistance_at(self, exposure: Exposure, nodes: np.ndarray) -> np.ndarray | float:
+        """An exposure's resistance with no layer, at these nodes."""
+        if self._varying is None or not (exposure.is_varying and self.has_flux(exposure)):
+            return _resistance(exposure)
+        own, condition = self._varying[nodes], exposure.condition
+        if condition is None:
+            return own
+        return 1 / condition.heat_flux(1.0, own) if condition.is_linear else 1.0
 
     def resistance(self, layer: np.ndarray | float) -> np.ndarray:
         """Return the resistance between each entry and its outside.
@@ -66,7 +78,8 @@ class Boundary:
         for each, sides in self.facets.items():
             resistance = _resistance(each)
             if each.condition is not None and not each.supplies and resistance < np.inf:
-                in_layer = each.condition.coat_thickness() / (resistance or 1)
+                whole = self._resistance_at(each, body.facets(sides)) if resistance else 1
+                in_layer = each.condition.coat_thickness() / whole
                 chosen.append(sides)
                 values.append((1 - in_layer) * full[body.facets(sides)] + in_layer * each.outside)
         return np.vstack(chosen), np.vstack(values)

@@ -14,6 +14,7 @@ import numpy as np
 from insulate.fem.petsc import require_indices, symmetric
 from insulate.mesh.curved.body import CurvedBody, adjugate_of
 from insulate.mesh.curved.element import Element, element
+from insulate.model.variation import Variation
 from insulate.runtime.parallel import combine
 
 
@@ -34,6 +35,16 @@ def _stiffness_table(own: Element) -> np.ndarray:
         product = gradients[a][:, :, None] * gradients[b][:, None]
         rows.append(product if a == b else product + product.transpose(0, 2, 1))
     return np.concatenate(rows).reshape(-1, len(own.used) ** 2)
+
+
+def _at_rule(body: CurvedBody, variation: Variation | None) -> np.ndarray:
+    """A variation at the quadrature points of each cell, or 1 if there is none. Collective."""
+    if variation is None:
+        return np.ones((len(body.cells), 1))
+    points = np.empty((*body.measures.shape, body.dim))
+    for own, cells in body.blocks():
+        points[cells] = own.rule[1] @ body.points[body.cells[cells]]
+    return variation.at(points)
 
 
 class CurvedAssembler:
@@ -71,22 +82,26 @@ class CurvedAssembler:
             self._columns[places] = numbers[nodes][:, None]
             self._places.append(places.ravel())
 
-    def stiffness(self, conductivity: np.ndarray) -> PETSc.Mat:
+    def stiffness(self, conductivity: np.ndarray, variation: Variation | None = None) -> PETSc.Mat:
         """Assemble the stiffness matrix, given the conductivity of each owned cell."""
-        body = self._body
+        body, factors = self._body, _at_rule(self._body, variation)
 
         def local(own: Element, cells: np.ndarray) -> np.ndarray:
             adjugate, determinant = adjugate_of(body.tangents(own, cells))
             scale = conductivity[cells, None] * body.measures[cells] / determinant**2
+            if factors.ndim == 2:
+                scale, fluxes = scale * factors[cells], adjugate
+            else:
+                fluxes = np.einsum("cqxy,Xycq->Xxcq", factors[cells], adjugate)
             pairs = zip(*np.triu_indices(body.dim), strict=True)
-            metric = [np.einsum("xcq,xcq->cq", adjugate[a], adjugate[b]) * scale for a, b in pairs]
+            metric = [np.einsum("xcq,xcq->cq", adjugate[a], fluxes[b]) * scale for a, b in pairs]
             return np.hstack(metric) @ _stiffness_table(own)
 
         return self._matrix(local)
 
-    def mass(self, capacity: np.ndarray) -> PETSc.Mat:
+    def mass(self, capacity: np.ndarray, variation: Variation | None = None) -> PETSc.Mat:
         """Assemble the mass matrix, given the heat capacity of each owned cell."""
-        measures = capacity[:, None] * self._body.measures
+        measures = capacity[:, None] * _at_rule(self._body, variation) * self._body.measures
         return self._matrix(lambda own, cells: measures[cells] @ _mass_table(own))
 
     def _matrix(self, local: Callable[[Element, np.ndarray], np.ndarray]) -> PETSc.Mat:
@@ -112,14 +127,12 @@ class CurvedAssembler:
         return symmetric(result)
 
 
-def load(body: CurvedBody, by_cell: np.ndarray, density: np.ndarray | None = None) -> np.ndarray:
-    """The integral of each basis function, times a coefficient and any nodal one. Collective."""
-    sums = np.zeros(len(body.points))
+def load(body: CurvedBody, by_cell: np.ndarray, density: Variation | None = None) -> np.ndarray:
+    """The integral of each basis function, times a coefficient and any variation. Collective."""
+    sums, factors = np.zeros(len(body.points)), by_cell[:, None] * _at_rule(body, density)
     for own, cells in body.blocks():
         nodes, basis = body.cells[cells], own.rule[1]
-        weights = by_cell[cells, None] * body.measures[cells]
-        if density is not None:
-            weights *= density[nodes] @ basis.T
+        weights = factors[cells] * body.measures[cells]
         np.add.at(sums, nodes.ravel(), (weights @ basis).ravel())
     return combine(body.index_map, sums, "sum")[: body.owned]
 

@@ -11,16 +11,15 @@ from typing import Self
 
 from petsc4py import PETSc
 
-import dolfinx
 import numpy as np
 
-from insulate.errors import Conflict, InputError, InsulateError, Key
+from insulate.errors import Conflict, InsulateError, Key
 from insulate.fem.boundary import Boundary
 from insulate.fem.isothermal import IsothermalRegion, find_isothermal_regions, vertices_of
 from insulate.fem.multigrid import Multigrid
 from insulate.fem.operators import Matrix
-from insulate.mesh.geometry.sampling import at_vertices
 from insulate.model.problem import WHOLE_BODY, Problem, surface_tags_of
+from insulate.model.variation import Variation
 from insulate.runtime.parallel import count, total
 
 # The penalties that hold a node, over its diagonal: what leaks past the first is round-off.
@@ -54,9 +53,7 @@ class HeatEquation(ABC):
         self._diagonal_of: dict[Multigrid, object] = {}
 
     @abstractmethod
-    def volumes(
-        self, by_cell: np.ndarray, density: dolfinx.fem.Function | None = None
-    ) -> np.ndarray:
+    def volumes(self, by_cell: np.ndarray, density: Variation | None = None) -> np.ndarray:
         """The integral of each basis function, times a number in each cell and any density."""
 
     @abstractmethod
@@ -95,18 +92,12 @@ class HeatEquation(ABC):
     @cached_property
     def source(self) -> np.ndarray:
         """The load of the source, which is off while the body cools."""
-        body = self.problem.body
-        density = self.problem.source
-        own = self.problem.cells_of(WHOLE_BODY)
-        if not callable(density):
-            return density * self.volumes(own) if density else np.zeros(body.owned)
-        values = at_vertices(body, density, "the source")
-        is_inside = body.with_ghosts(1.0 * vertices_of(self.problem, body.cells[own])) > 0
-        values = np.where(is_inside, values, 0)  # it may have no meaning in a coat
-        if count(self.comm, ~np.isfinite(values)):
-            raise InputError("the source must be finite all over the body")
-        is_discrete = isinstance(density, dolfinx.fem.Function)
-        return self.volumes(own, density if is_discrete else body.function(values, "source"))
+        problem, own = self.problem, self.problem.cells_of(WHOLE_BODY)
+        if callable(problem.source):
+            return self.volumes(own, problem.varying_source)
+        return (
+            problem.source * self.volumes(own) if problem.source else np.zeros(problem.body.owned)
+        )
 
     @cached_property
     def on_isothermal_regions(self) -> list[np.ndarray]:

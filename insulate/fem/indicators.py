@@ -31,16 +31,19 @@ def indicators(problem: Problem, temperature: np.ndarray) -> np.ndarray:
     gradients = np.linalg.solve(edges, rises[..., None])[..., 0]
     volumes = body.cell_volumes()
     conductivity = problem.conductivities()
-    conductivity[problem.isothermal_cells()] = np.inf
+    materials = conductivity.copy()
+    if problem.varying_conductivity is not None:
+        materials[problem.varying_conductivity.cells] = 1.0
+    materials[problem.isothermal_cells()] = np.inf
     errors = np.zeros(len(volumes))
-    for k in problem.given_conductivities():
-        inside = conductivity == k
+    for material in problem.given_conductivities():
+        inside = materials == material
         cells, own = body.cells[inside], gradients[inside]
         sums = simplex.spread(cells, np.column_stack([own, np.ones(len(own))]), len(points))
         sums = combine(body.index_map, sums, "sum")
         average = sums[:, :-1] / np.maximum(sums[:, -1:], 1)
         difference = ((average[cells] - own[:, None]) ** 2).sum(axis=2).mean(axis=1)
-        errors[inside] = k * volumes[inside] * difference
+        errors[inside] = conductivity[inside] * volumes[inside] * difference
     return errors
 
 

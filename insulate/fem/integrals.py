@@ -14,6 +14,7 @@ from insulate.mesh.body import Body
 from insulate.mesh.curved.body import CurvedBody, NotCurvable
 from insulate.model import forms
 from insulate.model.problem import Problem
+from insulate.model.variation import Variation
 from insulate.runtime.jit import compile_form
 from insulate.runtime.parallel import combine
 
@@ -55,7 +56,7 @@ class Integrals(ABC):
         """Assemble the stiffness matrix K and the mass matrix M."""
 
     @abstractmethod
-    def load(self, by_cell: np.ndarray, density: dolfinx.fem.Function | None = None) -> np.ndarray:
+    def load(self, by_cell: np.ndarray, density: Variation | None = None) -> np.ndarray:
         """The integral of each basis function, times a coefficient in each owned cell."""
 
     @abstractmethod
@@ -89,9 +90,8 @@ class _Linear(Integrals):
         stiffness, mass = map(self._assembler, self._matrix_forms)
         return stiffness, mass
 
-    def load(self, by_cell: np.ndarray, density: dolfinx.fem.Function | None = None) -> np.ndarray:
-        coefficient = forms.piecewise_constant(self.problem.body, by_cell)
-        coefficient = coefficient if density is None else density * coefficient
+    def load(self, by_cell: np.ndarray, density: Variation | None = None) -> np.ndarray:
+        coefficient = forms.piecewise_constant(self.problem.body, by_cell) * forms.factor(density)
         return self.assembled(self.forms.volume_integral(coefficient * self.arguments[1]))
 
     def assembled(self, form: ufl.Form) -> np.ndarray | PETSc.Mat:
@@ -110,10 +110,13 @@ class _Curved(Integrals):
 
     def matrices(self) -> tuple[PETSc.Mat, PETSc.Mat]:
         assembler, problem = curved_assembly.CurvedAssembler(self._body), self.problem
-        return assembler.stiffness(problem.conductivities()), assembler.mass(problem.capacities())
+        return (
+            assembler.stiffness(problem.conductivities(), problem.varying_conductivity),
+            assembler.mass(problem.capacities(), problem.varying_capacity),
+        )
 
-    def load(self, by_cell: np.ndarray, density: dolfinx.fem.Function | None = None) -> np.ndarray:
-        return curved_assembly.load(self._body, by_cell, density and density.x.array)
+    def load(self, by_cell: np.ndarray, density: Variation | None = None) -> np.ndarray:
+        return curved_assembly.load(self._body, by_cell, density)
 
     def assembled(self, form: ufl.Form) -> np.ndarray:
         if not form.equals(self.forms.volume_integral(self.arguments[1])):

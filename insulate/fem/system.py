@@ -80,7 +80,7 @@ class System:
         self._denominators: dict[str, Operator] = {}
         self.lumped_mass = volumes = self.mass_matrix.apply(np.ones(self.body.owned))
         """The row sums of M."""
-        if count(self.comm, self.problem.capacities() != 1):
+        if count(self.comm, self.problem.capacities() != 1) or self.problem.varying_capacity:
             volumes = self.integrals.load(np.ones(len(self.body.cells)))
         sums = total(self.comm, [volumes.sum(), self.lumped_mass.sum()])
         self.volume, self.capacity = sums.tolist()

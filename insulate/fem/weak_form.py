@@ -15,7 +15,7 @@ import numpy as np
 import ufl
 
 from insulate.fem.lagrange import LagrangeBody, Weighted
-from insulate.model.forms import piecewise_constant
+from insulate.model.forms import factor, piecewise_constant
 from insulate.model.problem import Exposure, Problem
 
 _LEAST = 1e-3  # of its constant k: a law is held above it, while Newton's method is far off
@@ -36,20 +36,22 @@ class Residual:
         """The temperature that each exposure's term faces."""
 
     def storage(self, capacity: np.ndarray) -> ufl.Form:
-        c = piecewise_constant(self._body, capacity)
+        c = piecewise_constant(self._body, capacity) * factor(self._problem.varying_capacity)
         return c * self.rate * self.v * self._dx(capacity != 0)
 
     def conduction(self, conductivity: np.ndarray, cells: np.ndarray) -> list[ufl.Form]:
         """The term of constant k, which spans the ``cells``, and then that of each law."""
         grad, terms = self._body.grad, []
-        flux = ufl.dot(grad(self.temperature), grad(self.v))
+        variation = ufl.as_ufl(factor(self._problem.varying_conductivity))
+        scale, matrix = (1, variation) if variation.ufl_shape else (variation, 1)
+        flux = ufl.dot(matrix * grad(self.temperature), grad(self.v))
         for law in self._problem.conductivity_laws:
             own = self._problem.cells_of(law.region) & (conductivity != 0)
-            k = piecewise_constant(self._body, conductivity)
+            k = piecewise_constant(self._body, conductivity) * scale
             k = ufl.max_value(self._with_constants(law).conductivity(k, self.frozen), _LEAST * k)
             terms.append(k * flux * self._dx(own))
             conductivity = conductivity * ~own
-        k = piecewise_constant(self._body, conductivity)
+        k = piecewise_constant(self._body, conductivity) * scale
         return [k * flux * self._dx(cells, derivatives=2), *terms]
 
     def heating(self, by_cell: np.ndarray, density: Any = 1) -> ufl.Form:
@@ -67,6 +69,8 @@ class Residual:
             self.temperature - outside,
             self._body.constant(exposure.surface_resistance),
         )
+        if exposure.is_varying:
+            resistance = self._body.function(self._problem.nodal_resistance, "resistance")
         if exposure.air is not None:
             resistance = self._with_constants(exposure.air).resistance(excess, outside)
         if exposure.condition is None:

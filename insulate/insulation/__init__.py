@@ -12,9 +12,12 @@ from insulate.insulation.resolved import ResolvedCoat
 from insulate.insulation.thin_layer import ThinLayer
 from insulate.mesh.body import Body
 from insulate.model.conditions import CONDITIONS
-from insulate.model.insulation import Insulation
+from insulate.model.conditions.surroundings import VaryingResistance
+from insulate.model.goals import GOAL
+from insulate.model.insulation import FILM, Insulation
 from insulate.model.keywords import problem_options
-from insulate.model.problem import Problem
+from insulate.model.own_physics import checked_conditions, checked_goal
+from insulate.model.problem import OWN_CONDITIONS, Problem
 from insulate.model.terms import Terms
 from insulate.options import Choice, Option
 
@@ -30,13 +33,17 @@ def terms_of(keywords: Mapping[str, Any], caller: Callable[..., Any] | None = No
     """
     model = MODELS[MODEL.pick(keywords)]
     options = [MODEL, *model.options, *problem_options()]
-    known = list(dict.fromkeys(name for option in options for name in option.names))
+    known = [*dict.fromkeys(name for option in options for name in option.names), OWN_CONDITIONS]
     options += [kind.option for kind in CONDITIONS if not kind.option.is_public]
     for key in keywords.keys() - known - {option.name for option in options}:
         own = inspect.signature(caller).parameters.values() if caller else ()
         named = [each.name for each in own if each.kind != each.VAR_KEYWORD]
         raise unknown("option", key, [*known, *named])
-    values = {option.name: option.pick(keywords) for option in options}
+    goal = keywords.get(GOAL.name)
+    goal = GOAL.check(goal) if isinstance(goal, str | None) else checked_goal(goal)
+    values = {option.name: option.pick(keywords) for option in options if option is not GOAL}
+    if callable(values[FILM.name]):
+        values[VaryingResistance.option.name], values[FILM.name] = values[FILM.name], 1.0
     low, high = values["min_thickness"], values["max_thickness"]
     if high is not None and high < low:
         raise InputError(f"the least thickness, {low:g}, exceeds the greatest, {high:g}")
@@ -44,7 +51,8 @@ def terms_of(keywords: Mapping[str, Any], caller: Callable[..., Any] | None = No
         values["start_temperature"] = 1.0
     insulation = model(0.0, **{option.name: values[option.name] for option in model.options})
     conditions = [each for kind in CONDITIONS for each in kind.all_in(values[kind.option.name])]
-    return Terms.of(insulation, values["goal"], conditions)
+    conditions += checked_conditions(keywords.get(OWN_CONDITIONS, ()))
+    return Terms.of(insulation, goal, conditions)
 
 
 def make_problem(body: Body, mass: float, **keywords: Any) -> Problem:

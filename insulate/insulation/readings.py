@@ -11,7 +11,7 @@ import numpy as np
 from insulate.errors import InputError
 from insulate.fem.isothermal import vertices_of
 from insulate.insulation.response import FieldResponse, GoalEvaluator
-from insulate.model.goals import GOALS, Goal
+from insulate.model.goals import GOALS, Goal, goals_with
 from insulate.model.problem import WHOLE_BODY
 from insulate.model.response import GoalValue, NeverReached
 from insulate.model.solution import STATE, STEADY
@@ -38,7 +38,7 @@ def readings(
     """Compute a solution's fields for this layer, skipping the ``known`` values. Collective."""
     problem = evaluator.equation.problem
     values, measures, notes = dict[str, float](), dict[str, GoalValue](), list[str]()
-    for goal in GOALS.values():
+    for goal in goals_with(problem.goal):
         if goal.quantity.key not in known and (goal is problem.goal or goal.applies(problem)):
             if (own := _measured(evaluator, layer, goal, notes)) is None:
                 continue

@@ -13,11 +13,12 @@ from typing import Any
 import numpy as np
 import ufl
 
-from insulate.errors import Conflict, Key
+from insulate.errors import Conflict, InputError, Key
 from insulate.fem import petsc
 from insulate.fem.heat_equation import Conduction, HeatEquation, HeatFlows, StateAdjointPairs
 from insulate.fem.isothermal import vertices_of
 from insulate.fem.lagrange import Weighted
+from insulate.fem.own_measure import OwnMeasure
 from insulate.mesh.geometry.pieces import pieces
 from insulate.model.goals import Goal
 from insulate.model.problem import WHOLE_BODY, Problem
@@ -95,7 +96,9 @@ class GoalEvaluator:
             cells = cells if region.temperature is None else cells & ~region.cells
         if not count(equation.comm, cells):
             return self.by_volume
-        capacities = equation.volumes(equation.problem.capacities() * cells)
+        capacities = equation.volumes(
+            equation.problem.capacities() * cells, equation.problem.varying_capacity
+        )
         return equation.normalised(capacities, Key("region"))
 
     @cached_property
@@ -301,7 +304,9 @@ class FieldResponse(Response):
         body, dx = self._problem.body, self._dx(self.evaluator.cells)
         volume = petsc.scalar(compile_form(1 * dx))
         u = body.function(self.steady, "temperature")
-        form = functional(u, dx)
+        form = functional(u, OwnMeasure(dx, u, body, self.evaluator.cells))
+        if not isinstance(form, ufl.Form):
+            raise InputError("a goal's functional must return a form, such as u**2 * dx")
         load = petsc.vector(compile_form(ufl.derivative(form, u)))
         return self._steady_value(petsc.scalar(compile_form(form)) / volume, load / volume)
 

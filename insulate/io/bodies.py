@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TypeAlias
 
@@ -19,7 +20,14 @@ from insulate.io.formats.xdmf.distributed import Share, mesh_of
 from insulate.io.reading import read_file
 from insulate.io.results.archive import is_archive, read_archive, read_traits
 from insulate.mesh.body import Body, Traits
-from insulate.mesh.build import from_mesh, from_serial, from_shares, revolved
+from insulate.mesh.build import (
+    from_mesh,
+    from_mesh_data,
+    from_serial,
+    from_shares,
+    is_mesh_data,
+    revolved,
+)
 from insulate.mesh.cad.projection import OntoModel
 from insulate.mesh.joining.repair import joined
 from insulate.mesh.memory import COARSE, LEAN, Budget
@@ -28,7 +36,8 @@ from insulate.mesh.shapes import builtin
 from insulate.runtime.isolation import Crashed, isolated
 from insulate.runtime.parallel import Comm, from_root, on_root, shared_errors
 
-Source: TypeAlias = Body | dolfinx.mesh.Mesh | str | os.PathLike
+Source: TypeAlias = Body | dolfinx.mesh.Mesh | tuple | str | os.PathLike
+"""The tuple is the ``MeshData`` that DOLFINx makes of a gmsh model."""
 
 _BUILT_IN: dict[str, tuple[Callable[..., Body], str]] = {
     "disk": (builtin.disk, ""),
@@ -58,7 +67,8 @@ def make_body(
     saved ``result.vtu`` brings its names, its unit and its axis.
 
     Args:
-        source: A path, a built-in body's name, a DOLFINx mesh, or a `Body`.
+        source: A path, a built-in body's name, a DOLFINx mesh, the ``MeshData`` of a gmsh model,
+            or a `Body`.
         size: The edge length that geometry is meshed at. A mesh is kept as it is, or refined until
             its edges are this short.
         axisymmetric: Take a planar body as the profile of a body of revolution. ``"x"`` or ``"y"``
@@ -79,6 +89,8 @@ def make_body(
         body = _refined_to(source, size)
     elif isinstance(source, dolfinx.mesh.Mesh):
         body = _refined_to(from_mesh(source, cracks=cracks), size)
+    elif is_mesh_data(source):
+        body = _refined_to(from_mesh_data(source, cracks), size)
     elif not isinstance(source, str | os.PathLike):
         raise InputError(f"a body is a name, a file or a DOLFINx mesh, not {type(source).__name__}")
     elif (named := parse_name(source)) is None:
@@ -105,26 +117,28 @@ def first_mesh(
     coarse: int,
     *,
     cracks: bool = False,
+    comm: Comm = MPI.COMM_WORLD,
 ) -> Body:
     """Make the body for a study that will refine it. The arguments are `make_body`'s. Collective.
 
     With ``coarse``, which is a `Budget.coarse`, and no size, geometry is meshed as coarsely as its
     shape allows, to be refined. Whether the coarsest mesh can be curved is not checked.
     """
+    make = partial(make_body, cracks=cracks, comm=comm)
     is_file = isinstance(source, str | os.PathLike) and parse_name(source) is None
     if size is not None or not coarse or (coarse == LEAN and not is_file):
-        body = make_body(source, size=size, axisymmetric=axisymmetric, cracks=cracks)
+        body = make(source, size=size, axisymmetric=axisymmetric)
         if size is None and isinstance(source, str | os.PathLike):
             body.traits = replace(body.traits, has_default_size=True)
         return body
     if isinstance(source, str | os.PathLike) and is_file:
-        body, axis = _read(Path(source), None, axisymmetric, cracks, MPI.COMM_WORLD, coarse)
+        body, axis = _read(Path(source), None, axisymmetric, cracks, comm, coarse)
         is_checked = coarse == COARSE and body.traits.projection
         if is_checked and OFF_GEOMETRY in refine(body)[0].traits.notes:
-            return make_body(source, axisymmetric=axisymmetric, cracks=cracks)
+            return make(source, axisymmetric=axisymmetric)
         body.traits = replace(body.traits, has_default_size=coarse == LEAN)
         source, axisymmetric = body, axis
-    return make_body(source, size=_coarse_size(source), axisymmetric=axisymmetric, cracks=cracks)
+    return make(source, size=_coarse_size(source), axisymmetric=axisymmetric)
 
 
 def _coarse_size(source: Source) -> float | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import dolfinx
 import numpy as np
@@ -12,7 +13,8 @@ from insulate.mesh.conversion.arrays import repeats_vertex
 from insulate.mesh.conversion.to_simplices import tags_by_cell
 from insulate.mesh.joining.repair import joined
 from insulate.mesh.raw import Names, RawMesh
-from insulate.runtime.parallel import Comm, count, shared_errors
+from insulate.mesh.split_mesh import into_simplices
+from insulate.runtime.parallel import Comm, greatest, least, shared_errors
 
 # Both are shares of the body's extent, far above the rounding of double precision, and far below
 # any feature that can be meshed.
@@ -75,9 +77,10 @@ def from_mesh(
     surfaces: Mapping[str, int | Sequence[int]] | None = None,
     cracks: bool = False,
 ) -> Body:
-    """A body on a DOLFINx mesh of triangles or tetrahedra, which is not changed. Collective.
+    """A body on a DOLFINx mesh with named parts. The mesh is not changed. Collective.
 
-    Where parts of the mesh touch or overlap, the body is a joined copy of it.
+    Quadrilaterals and hexahedra are split into simplices, and parts that touch or overlap are
+    joined. The body then lives on a mesh of its own.
 
     Args:
         mesh: The body keeps its communicator.
@@ -94,42 +97,64 @@ def from_mesh(
     Raises:
         InputError: The cells are of another kind, are degenerate, or form a shell in space.
     """
-    kind = mesh.topology.cell_type.name
-    if kind not in ("triangle", "tetrahedron"):
+    kind, dim, comm = mesh.topology.cell_type.name, mesh.topology.dim, mesh.comm
+    if kind not in ("triangle", "tetrahedron", "quadrilateral", "hexahedron"):
         raise InputError(
-            f"the mesh has {kind} cells; pass one of triangles or tetrahedra, or pass its file, "
-            "whose cells are then split"
+            f"the mesh has {kind} cells; pass one of triangles, quadrilaterals, tetrahedra or "
+            "hexahedra, or pass its file, whose cells are then split"
         )
-    body = Body(mesh, Traits())
-    for tags, dim in ((cell_tags, body.dim), (facet_tags, body.dim - 1)):
-        if tags is not None and tags.dim != dim:
-            raise InputError(f"tags of dimension {tags.dim} were given where {dim} is needed")
-    if body.dim < mesh.geometry.dim:
-        height = mesh.geometry.x[:, 2]
-        level = max(body.comm.allgather(np.max(height, initial=-np.inf)))
-        if count(body.comm, np.abs(height - level) > _LEVEL * np.ptp(body.box, axis=0).max()):
+    for tags, wanted in ((cell_tags, dim), (facet_tags, dim - 1)):
+        if tags is not None and tags.dim != wanted:
+            raise InputError(f"tags of dimension {tags.dim} were given where {wanted} is needed")
+    if dim < mesh.geometry.dim:
+        *spans, height = (greatest(comm, x) - least(comm, x) for x in mesh.geometry.x.T)
+        if height > _LEVEL * max(spans):
             raise InputError(
                 "the mesh is a shell in space; pass a solid, or a mesh in the x-y plane"
             )
-    if cell_tags is not None:
-        body.cell_tags = _dense(body, cell_tags)[: len(body.cells)]
-    if facet_tags is not None:
-        body.facet_tags = _dense(body, facet_tags)[body.entities(body.dim - 1)]
-    body.traits = Traits(
-        regions=_names(body.comm, body.cell_tags, regions),
-        surfaces=_names(body.comm, body.facet_tags, surfaces),
+    of_cells, of_facets = _dense(mesh, dim, cell_tags), _dense(mesh, dim - 1, facet_tags)
+    if kind in ("triangle", "tetrahedron"):
+        body = Body(mesh, Traits())
+        body.cell_tags = of_cells[: len(body.cells)]
+        body.facet_tags = of_facets[body.entities(dim - 1)]
+    else:
+        body = into_simplices(mesh, of_cells, of_facets)
+    body.traits = replace(
+        body.traits,
+        regions=_names(comm, body.cell_tags, regions),
+        surfaces=_names(comm, body.facet_tags, surfaces),
     )
     check_cells(body)
-    if body.dim < mesh.geometry.dim or mesh.geometry.x.dtype != np.float64:
+    if body.mesh is mesh and (dim < mesh.geometry.dim or mesh.geometry.x.dtype != np.float64):
         body = body.copy()
     return joined(body, cracks)
 
 
-def _dense(body: Body, tags: dolfinx.mesh.MeshTags) -> np.ndarray:
+def is_mesh_data(source: object) -> bool:
+    """Whether it is what DOLFINx makes of a gmsh model: a mesh, and then its tags."""
+    return (
+        isinstance(source, tuple) and len(source) > 2 and isinstance(source[0], dolfinx.mesh.Mesh)
+    )
+
+
+def from_mesh_data(data: Any, cracks: bool) -> Body:
+    """A body whose regions and surfaces have the names of gmsh's physical groups. Collective."""
+    mesh, groups = data[0], getattr(data, "physical_groups", {})
+    regions, surfaces = (
+        {name: tag for name, (own, tag) in groups.items() if own == dim}
+        for dim in (mesh.topology.dim, mesh.topology.dim - 1)
+    )
+    tags = {"cell_tags": data[1], "facet_tags": data[2]}
+    return from_mesh(mesh, **tags, regions=regions, surfaces=surfaces, cracks=cracks)
+
+
+def _dense(mesh: dolfinx.mesh.Mesh, dim: int, tags: dolfinx.mesh.MeshTags | None) -> np.ndarray:
     """One tag for each entity, and 0 for the untagged."""
-    index_map = body.mesh.topology.index_map(tags.dim)
+    mesh.topology.create_entities(dim)
+    index_map = mesh.topology.index_map(dim)
     values = np.zeros(index_map.size_local + index_map.num_ghosts, dtype=np.int32)
-    values[tags.indices] = _shifted(tags.values)
+    if tags is not None:
+        values[tags.indices] = _shifted(tags.values)
     return values
 
 

@@ -11,6 +11,7 @@ import ufl
 
 from insulate.mesh.body import Body
 from insulate.model.problem import Problem
+from insulate.model.variation import Variation
 from insulate.runtime.parallel import count
 
 
@@ -44,6 +45,11 @@ def piecewise_constant(body: Body, by_cell: np.ndarray) -> dolfinx.fem.Function:
     return function
 
 
+def factor(variation: Variation | None) -> Any:
+    """What a coefficient's typical value in each cell is multiplied by, in a form. Collective."""
+    return 1 if variation is None else variation.function
+
+
 class Forms:
     """The forms of one problem, with its materials. Collective."""
 
@@ -51,7 +57,7 @@ class Forms:
         self.problem = problem
         self.x = ufl.SpatialCoordinate(problem.body.mesh)
         self.conductivity = self.coefficient(problem.conductivities())
-        self.capacity = self.coefficient(problem.capacities())
+        self.capacity = self.coefficient(problem.capacities()) * factor(problem.varying_capacity)
 
     def coefficient(self, by_cell: np.ndarray) -> Any:
         """A property of the regions, as a DG0 function; or 1 if it is that everywhere."""
@@ -62,7 +68,8 @@ class Forms:
         return volume_integral(self.problem.body, integrand)
 
     def stiffness(self, u: Any, v: Any) -> ufl.Form:
-        return self.volume_integral(self.conductivity * ufl.inner(ufl.grad(u), ufl.grad(v)))
+        flux = factor(self.problem.varying_conductivity) * ufl.grad(u)
+        return self.volume_integral(self.conductivity * ufl.inner(flux, ufl.grad(v)))
 
     def mass(self, u: Any, v: Any) -> ufl.Form:
         """The form of the mass matrix. It has nothing to do with the mass of the insulation."""

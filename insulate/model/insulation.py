@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Literal, TypeVar
 
 from insulate.errors import InputError
-from insulate.options import Number, Option
+from insulate.options import Coefficient, Number, Option
 
 if TYPE_CHECKING:
     import numpy as np
@@ -48,7 +48,7 @@ MAX_THICKNESS = Option(
 )
 FILM = Option(
     "film",
-    Number(or_zero=True),
+    Coefficient(or_zero=True),
     "The surface resistance outside, which is 1 over the heat transfer coefficient.",
     0.0,
     "R",

@@ -1,28 +1,33 @@
 """The keywords that describe a problem, beside its body and its mass."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, TypedDict
+from typing import Any, TypeAlias, TypedDict
 
-from insulate.model.conditions import CONDITIONS
-from insulate.model.goals import GOAL
+from insulate.model.conditions import CONDITIONS, Condition
+from insulate.model.goals import GOAL, Goal
 from insulate.model.insulation import INSULATION_OPTIONS
 from insulate.options import Option
+
+Varying: TypeAlias = float | Callable[..., Any]
+"""Constants, functions and expressions of DOLFINx and UFL are all callable."""
+Matrix: TypeAlias = Iterable[Iterable[float]]
 
 
 class Conditions(TypedDict, total=False):
     """The types of `problem_options`, for editors and type checkers."""
 
-    goal: str | None
+    goal: str | Goal | None
+    conditions: Iterable[Condition]
     model: str
     min_thickness: float
     max_thickness: float | None
-    film: float
+    film: Varying
     insulant_conductivity: float
     insulant_capacity: float
     held: Mapping[str, float]
     held_region: Mapping[str, float]
     fluid: Mapping[str, float]
-    source: float | Callable[..., Any] | None
+    source: Varying | None
     power: Mapping[str, float]
     surface_power: Mapping[str, float]
     ambient: Mapping[str, float]
@@ -31,8 +36,8 @@ class Conditions(TypedDict, total=False):
     adiabatic: Iterable[str]
     insulated: Iterable[str]
     fixed: Mapping[str, float]
-    conductivity: Mapping[str, float]
-    capacity: Mapping[str, float]
+    conductivity: Varying | Matrix | Mapping[str, Varying | Matrix]
+    capacity: Varying | Mapping[str, Varying]
     stirred: Iterable[str]
     region: str | None
     start_temperature: float | None

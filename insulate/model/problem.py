@@ -13,8 +13,9 @@ from insulate.model.conditions.heaters import Heater, HeatingPad
 from insulate.model.conditions.held import HeldRegion
 from insulate.model.conditions.judging import EndTemperature, StartTemperature
 from insulate.model.conditions.space import Confined, GreatestThickness, LeastThickness
-from insulate.model.goals import Goal, QuotientGoal
-from insulate.model.insulation import INSULANT_CONDUCTIVITY, Insulation
+from insulate.model.conditions.surroundings import VaryingResistance
+from insulate.model.goals import GOALS, Goal, QuotientGoal
+from insulate.model.insulation import FILM, INSULANT_CONDUCTIVITY, Insulation
 from insulate.model.keywords import problem_options
 from insulate.model.thermal_setup import (
     WHOLE_BODY,
@@ -26,6 +27,9 @@ from insulate.model.thermal_setup import (
 )
 
 __all__ = ["WHOLE_BODY", "Exposure", "Problem", "name_in", "surface_tags_of", "tags_of"]
+
+OWN_CONDITIONS = "conditions"
+"""The keyword for the conditions and the laws that a user passes in."""
 
 
 @dataclass(frozen=True)
@@ -143,13 +147,18 @@ class Problem(ThermalSetup):
 
     def conditions(self) -> dict[str, Any]:
         """The keywords that pose this problem, with its body and its mass."""
-        keywords: dict[str, Any] = {"goal": self.goal.name, "model": self.insulation.name}
+        goal = self.goal.name if self.goal.name in GOALS else self.goal
+        keywords: dict[str, Any] = {"goal": goal, "model": self.insulation.name}
         for option in self.insulation.options:
             keywords[option.name] = getattr(self.insulation, option.name)
         for kind in CONDITIONS:
             entries = [condition.entry for condition in self.imposed if type(condition) is kind]
             if entries or kind.option.is_public:
                 keywords[kind.option.name] = kind.option.kind.join(entries)
+        if self.varying_resistance is not None:
+            keywords[FILM.name] = keywords.pop(VaryingResistance.option.name)
+        if own := tuple(condition for condition in self.imposed if condition.is_own):
+            keywords[OWN_CONDITIONS] = own
         return keywords
 
     if not TYPE_CHECKING:

@@ -11,6 +11,7 @@ from insulate.mesh.body import Body
 from insulate.mesh.geometry.surface import Patch, gather_facets
 from insulate.model.coat import Coat
 from insulate.model.goals import GOALS, Goal
+from insulate.model.own_physics import stand_ins
 from insulate.model.problem import Problem
 from insulate.model.scales import Scales
 from insulate.runtime.parallel import Comm
@@ -268,6 +269,8 @@ class SweepTable:
     """The factors between the model's units and physical ones, for a case."""
     goal: str = field(kw_only=True)
     """The name of what was optimised."""
+    own_goal: dict[str, Any] | None = field(default=None, kw_only=True)
+    """What is kept of that goal, if it is the caller's own."""
     model: str = "thin"
     """The name of the insulation's model."""
     inputs: dict[str, str] | None = None
@@ -298,4 +301,6 @@ class SweepTable:
 
 
 def goal_of(outcome: Solution | SweepTable) -> Goal:
-    return outcome.problem.goal if isinstance(outcome, Solution) else GOALS[outcome.goal]
+    if isinstance(outcome, Solution):
+        return outcome.problem.goal
+    return stand_ins(outcome.own_goal, "goal") if outcome.own_goal else GOALS[outcome.goal]

@@ -22,21 +22,32 @@ class Terms:
 
     @classmethod
     def of(
-        cls, insulation: Insulation[Problem, Any], goal: str | None, given: Iterable[Condition]
+        cls,
+        insulation: Insulation[Problem, Any],
+        goal: str | Goal | None,
+        given: Iterable[Condition],
     ) -> Self:
         """Check that the goal has a meaning. If none is named, the conditions imply one."""
-        imposed = tuple(sorted(given, key=lambda condition: CONDITIONS.index(type(condition))))
-        entries = {condition.option.name: condition.entry for condition in imposed}
+        imposed = tuple(sorted(given, key=_place_of))
+        entries = {condition.key.option: condition.entry for condition in imposed}
         start, end = Key("start_temperature"), Key("end_temperature")
         if end.option in entries and entries[end.option] == entries[start.option]:
             raise Conflict("{} must differ from {}", end, start)
         name = goal or next((each.default_goal for each in imposed if each.default_goal), None)
-        chosen = GOALS[name] if name else DECAY_RATE
+        chosen = GOALS[name] if isinstance(name, str) else name or DECAY_RATE
         chosen.check(imposed)
         return cls(insulation, chosen, imposed)
 
     def on(self, body: Body, mass: float = 0.0) -> Problem:
         """The problem on this body, if the model of the insulation can honour it. Collective."""
         problem = Problem(body, replace(self.insulation, mass=float(mass)), self.goal, self.imposed)
+        if problem.varying_resistance is not None:
+            insulation = replace(problem.insulation, film=problem.mean_resistance())
+            problem = replace(problem, insulation=insulation)
         problem.insulation.check(problem)
         return problem
+
+
+def _place_of(condition: Condition) -> int:
+    """A user's own conditions come last."""
+    return len(CONDITIONS) if condition.is_own else CONDITIONS.index(type(condition))

@@ -13,6 +13,7 @@ import numpy as np
 from insulate.errors import Conflict, InputError, Key, unknown
 from insulate.mesh.body import Body
 from insulate.mesh.geometry.named_faces import everywhere, face_by_tag, outer_names, surface_tags
+from insulate.mesh.geometry.sampling import on_surface
 from insulate.mesh.raw import Names
 from insulate.model.air import Air
 from insulate.model.conditions import (
@@ -43,8 +44,10 @@ from insulate.model.conditions.materials import Capacity, Conductivity
 from insulate.model.conditions.open_air import CommonAir, KeepsDry, OwnAir
 from insulate.model.conditions.prices import Priced, Prices
 from insulate.model.conditions.stirred import Stirred
-from insulate.model.conditions.surroundings import Ambient, SurfaceResistance
+from insulate.model.conditions.surroundings import Ambient, SurfaceResistance, VaryingResistance
 from insulate.model.conditions.wetted import Wetted
+from insulate.model.variation import Variation
+from insulate.options import varies
 from insulate.runtime.parallel import count, total
 
 C = TypeVar("C", bound=Condition)
@@ -65,6 +68,8 @@ class Exposure:
     air: Air | None = None
     weather: Weather | None = None
     """How the ambient goes on while the body cools, if it changes."""
+    is_varying: bool = False
+    """Whether its surface resistance is a function of the place, and the number only its mean."""
 
     @property
     def outside(self) -> float:
@@ -104,7 +109,7 @@ class ThermalSetup(ABC):
         self._refuse_contradictions()
         self._refuse_overlapping_laws()
         for kind in dict.fromkeys(map(type, self.having(RegionProperty))):
-            self.by_cell(kind)
+            self._materials(kind)
 
     def _check_region(self, condition: RegionCondition) -> None:
         if condition.region != INSULANT:
@@ -154,6 +159,37 @@ class ThermalSetup(ABC):
     def source(self) -> Any:
         """The heat supplied to each unit of volume: a number, a function or None."""
         return next((each.density for each in self.having(HeatSource)), None)
+
+    @property
+    def varying_source(self) -> Variation | None:
+        if not callable(self.source):
+            return None
+        return Variation(self.body, [(self.cells_of(WHOLE_BODY), self.source)], "the source", False)
+
+    @property
+    def varying_resistance(self) -> Any:
+        """The common surface resistance, if it is a function of the place."""
+        return next((each.resistance for each in self.having(VaryingResistance)), None)
+
+    @cached_property
+    def nodal_resistance(self) -> np.ndarray:
+        """That function at the owned and ghost nodes of the surface, and 1 inside. Collective."""
+        body = self.body
+        found = on_surface(body, self.varying_resistance, "the film's surface resistance", 1.0)
+        if count(body.comm, ~(np.isfinite(found) & (found > 0))):
+            raise InputError(
+                "a surface resistance (film) that varies must be finite and above zero all over "
+                "the surface"
+            )
+        return found
+
+    def mean_resistance(self) -> float:
+        """The mean of that function over the surface. Collective."""
+        body = self.body
+        areas = body.facet_shares(body.surface_sides)
+        values = self.nodal_resistance[body.facets(body.surface_sides)]
+        integral, area = total(body.comm, [np.vdot(areas, values), areas.sum()]).tolist()
+        return integral / area
 
     @property
     def heaters(self) -> list[Heater]:
@@ -336,7 +372,8 @@ class ThermalSetup(ABC):
             if tag in resistances:
                 return Exposure(condition, ambient, resistances[tag].value)
             if air is None or (condition and (condition.supplies or condition.is_adiabatic)):
-                return Exposure(condition, ambient, self.surface_resistance)
+                is_varying = self.varying_resistance is not None
+                return Exposure(condition, ambient, self.surface_resistance, is_varying=is_varying)
             if condition and condition.is_bare:
                 air = air._replace(emissivity=air.bare_emissivity)
             return Exposure(condition, ambient, air.typical_resistance(ambient), air)
@@ -414,28 +451,62 @@ class ThermalSetup(ABC):
         }
         return sides[~np.isin(tags, list(given))], parts
 
-    def by_cell(self, kind: type[RegionProperty]) -> np.ndarray:
-        """A material's value in each owned cell."""
-        result = np.ones(len(self.body.cells))
-        for tag, material in _by_tag("region", self.body.traits.regions, self.having(kind)).items():
-            result[self.body.cell_tags == tag] = material.value
+    def _materials(self, kind: type[RegionProperty]) -> list[tuple[np.ndarray, Any]]:
+        """The cells that have each value. A named region's prevails over the whole body's."""
+        given = self.having(kind)
+        whole = [each for each in given if each.region == WHOLE_BODY]
+        named = (each for each in given if each.region != WHOLE_BODY)
+        by_tag, found = _by_tag("region", self.body.traits.regions, named), []
+        for material in {id(each): each for each in by_tag.values()}.values():
+            tags = [tag for tag, each in by_tag.items() if each is material]
+            found.append((np.isin(self.body.cell_tags, tags), material.value))
+        rest = self.cells_of(WHOLE_BODY) & ~np.isin(self.body.cell_tags, list(by_tag))
+        return found + [(rest, each.value) for each in whole]
+
+    def _variation(self, kind: type[RegionProperty]) -> Variation | None:
+        parts = [(cells, value) for cells, value in self._materials(kind) if varies(value)]
+        called, takes_matrix = kind.option.called, kind is Conductivity
+        return Variation(self.body, parts, called, takes_matrix=takes_matrix) if parts else None
+
+    @cached_property
+    def varying_conductivity(self) -> Variation | None:
+        return self._variation(Conductivity)
+
+    @cached_property
+    def varying_capacity(self) -> Variation | None:
+        return self._variation(Capacity)
+
+    def missed_by_quadrature(self) -> np.ndarray:
+        """Each cell's relative error from coefficients that vary too fast for it. Collective."""
+        varying = filter(
+            None, (self.varying_conductivity, self.varying_capacity, self.varying_source)
+        )
+        return sum((each.missed() for each in varying), np.zeros(len(self.body.cells)))
+
+    def _by_cell(self, kind: type[RegionProperty], variation: Variation | None) -> np.ndarray:
+        """A material's value in each owned cell, or a typical one. Collective if it varies."""
+        result = np.ones(len(self.body.cells)) if variation is None else variation.typical.copy()
+        for cells, value in self._materials(kind):
+            if not varies(value):
+                result[cells] = value
         return result
 
     def conductivities(self) -> np.ndarray:
         """The conductivity of each owned cell, before any `ConductivityLaw`."""
-        return self.by_cell(Conductivity)
+        return self._by_cell(Conductivity, self.varying_conductivity)
 
     def capacities(self) -> np.ndarray:
         """The heat capacity per volume of each owned cell."""
-        return self.by_cell(Capacity)
+        return self._by_cell(Capacity, self.varying_capacity)
 
     def total_capacity(self) -> float:
         """The heat capacity of the whole body. Collective."""
         return float(total(self.body.comm, self.capacities() @ self.body.cell_volumes()))
 
     def given_conductivities(self) -> list[float]:
-        """The conductivities that any cell can have, in rising order."""
-        return sorted({1.0, *(each.value for each in self.having(Conductivity))})
+        """The conductivities that are given as numbers, and 1, in rising order."""
+        given = (each.value for each in self.having(Conductivity))
+        return sorted({1.0, *(each for each in given if not varies(each))})
 
     def isothermal_cells(self) -> np.ndarray:
         """Whether each owned cell is held or stirred."""

@@ -105,7 +105,7 @@ def _times(outcome: Answer | SweepTable, read: Readout) -> str:
     if isinstance(outcome, Answer):
         if not (limits := temperature_range(outcome, read)):
             return ""
-        answered = GOALS[outcome.sizing["of"]] if outcome.sizing else answered
+        answered = GOALS.get(outcome.sizing["of"], answered) if outcome.sizing else answered
         start = f"{capitalised(limits)}, the"
     elif not any(goal.quantity.key in row for row in rows for goal in (holding, cooling)):
         return ""
@@ -215,7 +215,7 @@ def _design_aim(solution: Answer, read: Readout) -> str:
 def _wanted(solution: Answer, read: Readout) -> str:
     """The target, as in "a heat loss of at most 40 W"."""
     assert solution.sizing is not None
-    goal = GOALS[solution.sizing["of"]]
+    goal = GOALS.get(solution.sizing["of"], read.goal)
     bound, label = "at least" if read.more_is_better(goal) else "at most", read.quantity(goal).label
     return (
         f"{'an' if label[0] in 'aeiou' else 'a'} {label} of {bound} "

@@ -58,7 +58,7 @@ def summarise(outcome: Answer | SweepTable) -> Summary:
     model_values = _model_values(outcome, read)
     if outcome.scales is None and outcome.problem.is_quotient:  # the model's values are the answer
         found += model_values
-        if all(isinstance(goal, QuotientGoal) for goal in goals_in(outcome.values)):
+        if all(isinstance(goal, QuotientGoal) for goal in goals_in(outcome.values, read.goal)):
             comparisons.pop()
     else:
         details = model_values + details

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from insulate.model.answer import Answer
+from insulate.model.conditions import Condition
 from insulate.model.goals import Goal, goals_in
 from insulate.model.quantity import Estimate, error_of, rounded, times
 from insulate.model.solution import SweepTable
@@ -71,7 +72,8 @@ def figures(solution: Answer, read: Readout) -> Grid:
 
 def _in_order(read: Readout, values: Mapping[str, Any]) -> list[Goal]:
     """The goal that was pursued, the others, and last the decay rate."""
-    return sorted(goals_in(values), key=lambda goal: (goal is not read.goal, goal.is_eigenvalue))
+    goals = goals_in(values, read.goal)
+    return sorted(goals, key=lambda goal: (goal is not read.goal, goal.is_eigenvalue))
 
 
 def sizes(solution: Answer, read: Readout) -> Grid:
@@ -173,11 +175,20 @@ def inputs(outcome: Answer | SweepTable) -> Grid:
     if isinstance(outcome, Answer) and outcome.scales is None:
         keywords = {"mass": outcome.mass, **outcome.problem.conditions()}
         given = {
-            key: "a function" if callable(value) else value
+            key: _in_words(value)
             for key, value in keywords.items()
             if callable(value) or value or (value == 0 and key.endswith("temperature"))
         }
     return _by_name("Key", {key: {"Value": str(value)} for key, value in given.items()})
+
+
+def _in_words(value: Any) -> Any:
+    """A keyword's value, with a name in place of any code."""
+    if isinstance(value, Mapping):
+        return {key: _in_words(each) for key, each in value.items()}
+    if isinstance(value, tuple) and any(isinstance(each, Condition) for each in value):
+        return ", ".join(str(each.key) for each in value)
+    return value.name if isinstance(value, Goal) else "a function" if callable(value) else value
 
 
 def sweep(table: SweepTable, read: Readout) -> Grid:

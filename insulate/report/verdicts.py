@@ -15,7 +15,7 @@ def limits(solution: Answer, read: Readout) -> Grid:
     """A line for each limit, with what was found and the verdict."""
     physical, units, found = read.physical, read.units, list[tuple[str, str, bool]]()
     if (sizing := solution.sizing) is not None:
-        goal, wanted = GOALS[sizing["of"]], sizing["target"]
+        goal, wanted = GOALS.get(sizing["of"], read.goal), sizing["target"]
         bound = f"at {'least' if read.more_is_better(goal) else 'most'} {read.given(goal, wanted)}"
         value = read.values.get(goal.quantity.key)  # a time that is never reached has none
         shortfall = 0.0 if value is None else goal.sense(solution.warming) * (wanted - value)
@@ -62,7 +62,7 @@ def errors(solution: Answer, read: Readout) -> Grid:
     if not read.errors:
         return []
     lines = [["Figure", "Value", "Estimated error"]]
-    for goal in goals_in(read.values):
+    for goal in goals_in(read.values, read.goal):
         (shown,), quantity = read.estimates(goal, [read.values[goal.quantity.key]])
         unit = read.units.name("K") if read.is_absolute(goal) else quantity.unit
         value = read.texts(goal, read.values[goal.quantity.key])[0]

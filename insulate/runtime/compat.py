@@ -19,6 +19,18 @@ def cell_nodes(mesh: dolfinx.mesh.Mesh) -> np.ndarray:
     return mesh.geometry.dofmaps[0] if VERSION >= (0, 11) else mesh.geometry.dofmap
 
 
+def places_in_cells(mesh: dolfinx.mesh.Mesh, reference: np.ndarray) -> np.ndarray:
+    """Where these points of the reference cell lie in each cell, with three coordinates."""
+    scalar = mesh.ufl_domain().ufl_coordinate_element().sub_elements[0]
+    basis = scalar.tabulate(0, np.ascontiguousarray(reference, dtype=mesh.geometry.x.dtype))[0]
+    return basis @ mesh.geometry.x[cell_nodes(mesh)]
+
+
+def interpolation_points(space: dolfinx.fem.FunctionSpace) -> np.ndarray:
+    points = space.element.interpolation_points
+    return points if VERSION >= (0, 10) else points()
+
+
 def create_mesh(
     comm: MPI.Intracomm, points: np.ndarray, cells: np.ndarray, owners: np.ndarray | None
 ) -> dolfinx.mesh.Mesh:

@@ -21,7 +21,7 @@ _TIGHT = 1e-15  # of the descents, which so go on until round-off stops them
 
 @dataclass(frozen=True)
 class TaylorTest:
-    """The remainders |lambda(s) - lambda(0) - s lambda'| of moves along a smooth random field."""
+    """The remainders |J(s) - J(0) - s J'| of a value J, for steps s along a random direction."""
 
     steps: list[float]
     remainders: list[float]
@@ -30,6 +30,13 @@ class TaylorTest:
     derivative: float
     boundary_formula: float | None
     """The paper's formula for it, which agrees up to the mesh's error. None with conditions."""
+
+    @classmethod
+    def of(
+        cls, steps: np.ndarray, remainders: list[float], slope: float, formula: float | None = None
+    ) -> "TaylorTest":
+        rate = float(np.polyfit(np.log(steps), np.log(np.maximum(remainders, 1e-300)), 1)[0])
+        return cls(steps.tolist(), list(map(float, remainders)), rate, slope, formula)
 
 
 def _waves(body: Body, generator: np.random.Generator) -> np.ndarray:
@@ -64,5 +71,4 @@ def run_test(problem: Problem, seed: int, deform: bool) -> TaylorTest:
             system.reassemble()
             value = nearest_minimum(system, minimum.temperature, _TIGHT).value
             remainders.append(float(abs(value - minimum.value - step * slope)))
-    rate = float(np.polyfit(np.log(_STEPS), np.log(remainders), 1)[0])
-    return TaylorTest(_STEPS.tolist(), remainders, rate, slope, formula)
+    return TaylorTest.of(_STEPS, remainders, slope, formula)

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from insulate.model.response import GoalValue
 from insulate.runtime import progress
 from insulate.solvers.layer_space import DesignSpace, Slope
 from insulate.solvers.soft_minimum import SoftMinimum
+from insulate.solvers.watching import report
 
 MAX_ITERATIONS = 1000
 """A safeguard: a mean takes about ten, and a worst point about a hundred."""
@@ -167,6 +169,8 @@ class AdjointDescent:
             state.running = self._space.as_fields(self._layer)
             state.history.append(self._here.value)
             self._checkpointer.save_if_due(self._body)
+            thickness = partial(self._space.on_body, self._layer)
+            report(self._body, self._iterations, self._here.value, thickness)
             found = self._plan.in_words(self._here.value)
             progress.tick(self._body.comm, f"iteration {self._iterations}: {found}")
             if math.isinf(self._here.smooth):

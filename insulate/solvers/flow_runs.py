@@ -13,6 +13,7 @@ from insulate.runtime.parallel import total
 from insulate.settings import Settings
 from insulate.solvers.gradient_flow import GradientFlow
 from insulate.solvers.saddle_escape import SaddleEscape
+from insulate.solvers.watching import report_mode
 
 MAX_STEPS = 5000
 """A safeguard: with the paper's parameters, the flow takes some tens or hundreds."""
@@ -78,6 +79,7 @@ def run_flow(
             run.energy.append(flow.energy(run.iterate))
             run.norm.append(flow.norm(run.iterate))
             run.speed.append(speed)
+            report_mode(system, len(run.speed), run.eigenvalue, np.abs(u))
             progress.tick(
                 system.comm, f"step {len(run.speed)}: {run.eigenvalue:.7g}, speed {speed:.1e}"
             )

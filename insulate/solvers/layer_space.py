@@ -74,6 +74,10 @@ class DesignSpace(ABC):
     def from_fields(self, fields: list[np.ndarray]) -> np.ndarray:
         return fields[0]
 
+    def on_body(self, layer: np.ndarray) -> np.ndarray | None:
+        """The layer as one thickness at each of the body's owned vertices, if it is a thin one."""
+        return None
+
     def fitted(self, layer: np.ndarray, step: np.ndarray | float = 0.0) -> np.ndarray:
         """The layer after a step in x, and then the shift of x that restores the mass."""
         resistance = self._surface_resistance + np.maximum(layer, self._floor)
@@ -154,6 +158,9 @@ class LayerSpace(DesignSpace):
 
     def from_fields(self, fields: list[np.ndarray]) -> np.ndarray:
         return self._boundary.layer_of(fields)
+
+    def on_body(self, layer: np.ndarray) -> np.ndarray:
+        return self._boundary.averaged(layer)
 
     def bared(self, layer: np.ndarray) -> np.ndarray | None:
         """Move the insulant on the floor to the rest. None if there is none, or no space for it."""

@@ -29,6 +29,7 @@ from insulate.solvers.active_set import (
 from insulate.solvers.certificate import Certificate, prove
 from insulate.solvers.rayleigh_quotient import Quotient
 from insulate.solvers.thickness_law import BestLayer
+from insulate.solvers.watching import report_mode
 
 # The bumps of a default multistart: five wide, five narrow and five wide again. Several pieces
 # share them, and each gets enough for one of each kind.
@@ -256,6 +257,7 @@ class _Descents:
                 f"residual {descent.error:.1e}",
             )
             u = descent.temperature
+            report_mode(system, state.running.iterations, descent.value, u)
             if self.localised_only and participation_ratio(system, u) > _DELOCALISED:
                 return descent.value > to_beat
             return descent.lowest_reachable(_COARSE_SAFETY if state.is_coarse else SAFETY) > to_beat

@@ -42,8 +42,9 @@ def compare_in_3d(solution: Solution, tol: float) -> dict[str, Any]:
         margin = max(tol, 2 * ((full.error_estimate or 0) + (flat.error_estimate or 0)))
         if abs(difference) > 2 * margin or (full.error_estimate or 0) <= tol:
             break
+    keys = (goal.quantity.key for goal in goals_in(full.values, problem.goal))
     return {
-        **{goal.quantity.key: full.values[goal.quantity.key] for goal in goals_in(full.values)},
+        **{key: full.values[key] for key in keys},
         "error_estimate": full.error_estimate,
         "vertices": full.body.num_vertices,
         "difference": difference,

@@ -62,7 +62,7 @@ class Level:
         self._errors = modal_indicators(
             problem, solution.temperature.x.array, solution.energy, known
         )
-        self._errors += _AT_A_KINK * rims**3
+        self._errors += _AT_A_KINK * rims**3 + problem.missed_by_quadrature()
         self._dips = np.zeros(len(body.cells))
         if MARGIN in solution.more_fields:
             self._dips = unseen_dips(body, solution.more_fields[MARGIN].x.array)

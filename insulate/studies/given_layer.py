@@ -15,7 +15,7 @@ from insulate.errors import InputError, require_positive
 from insulate.io.csv_table import read_columns
 from insulate.io.results.exports import jacket_columns
 from insulate.mesh.body import Body
-from insulate.mesh.geometry.sampling import at_vertices
+from insulate.mesh.geometry.sampling import on_surface
 from insulate.model.conditions.fixed_layer import FixedLayer
 from insulate.model.insulation import GivenLayer, JacketPoints, scale_to
 from insulate.model.problem import Problem
@@ -23,6 +23,8 @@ from insulate.model.solution import Solution
 from insulate.runtime.parallel import combine, count, from_root, greatest, total
 from insulate.settings import Settings
 from insulate.studies.tolerance import converge
+
+_ROUND_OFF = 1e-9  # of the greatest thickness: what reading a function may leave on a gap
 
 Formula = Callable[[np.ndarray], np.ndarray]
 Thickness: TypeAlias = (
@@ -37,16 +39,8 @@ def performance(
     if isinstance(thickness, str | os.PathLike):
         thickness = from_table(problem.body, Path(thickness), "thickness")
 
-    if settings.tol is not None and isinstance(thickness, dolfinx.fem.Function):
-        raise InputError("a DOLFINx function belongs to one mesh, and cannot honour a tolerance")
-
     def layer_on(here: Problem) -> GivenLayer | None:
-        if thickness is None:
-            return None
-        if isinstance(thickness, Mapping):
-            return _by_surface(here, thickness, mass)
-        jacket = thickness.jacket if isinstance(thickness, Table) else None
-        return GivenLayer(_at_vertices(here.body, thickness), jacket=jacket)
+        return None if thickness is None else layer_from(here, thickness, mass)
 
     def on_mesh(here: Problem, _: Settings, __: Checkpointer, warm: np.ndarray | None) -> Solution:
         # A thin layer by surfaces has its mass already. A coat's depends on its corners.
@@ -63,6 +57,26 @@ def performance(
         found = converge(on_mesh, problem, settings, Checkpointer())
     laid = _as_laid(found, thickness, mass) if isinstance(thickness, Mapping) else found.by_surface
     return replace(found, notes=found.notes + notes, by_surface=laid)
+
+
+def layer_from(problem: Problem, thickness: Thickness, mass: float | None) -> GivenLayer:
+    """A thickness on the problem's mesh. One by surfaces is scaled to any ``mass``. Collective."""
+    if isinstance(thickness, str | os.PathLike):
+        thickness = from_table(problem.body, Path(thickness), "thickness")
+    if isinstance(thickness, Mapping):
+        return _by_surface(problem, thickness, mass)
+    jacket = thickness.jacket if isinstance(thickness, Table) else None
+    return GivenLayer(_at_vertices(problem.body, thickness), jacket=jacket)
+
+
+def warm_start_from(problem: Problem, thickness: Thickness) -> np.ndarray:
+    """What the search for the best layer starts from, to start from this one. Collective."""
+    layer = layer_from(problem, thickness, problem.mass)
+    if problem.is_quotient and not problem.insulation.is_meshed:
+        return problem.insulation.evaluate(problem, layer, rescale=True).warm_start
+    nodal = np.atleast_2d(layer.thickness).max(axis=0)
+    scale_to(problem.mass, greatest(problem.body.comm, nodal))  # refuses one that is all bare
+    return nodal
 
 
 def _as_laid(
@@ -110,14 +124,16 @@ def from_table(body: Body, path: Path, column: str, factor: float = 1.0) -> Tabl
 
 def _at_vertices(body: Body, thickness: Thickness) -> np.ndarray:
     if callable(thickness):
-        values = at_vertices(body, thickness, "the thickness")
+        values = on_surface(body, thickness, "the thickness")
     else:
         require_positive("the thickness", thickness, or_zero=True)
         values = np.full(len(body.points), thickness, dtype=float)
-    on_surface = values[body.facets(body.surface_sides)]
-    if count(body.comm, ~(np.isfinite(on_surface) & (on_surface >= 0))):
+    outer = values[body.facets(body.surface_sides)]
+    if count(
+        body.comm, ~(np.isfinite(outer) & (outer >= -_ROUND_OFF * greatest(body.comm, outer)))
+    ):
         raise InputError("the thickness must be finite, and zero or more, all over the surface")
-    return values[: body.owned]
+    return np.maximum(values[: body.owned], 0)
 
 
 def _by_surface(problem: Problem, thickness: Mapping[str, float], mass: float | None) -> GivenLayer:

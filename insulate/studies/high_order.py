@@ -105,7 +105,9 @@ class _Ladder:
         while True:
             level = self._level(body, warm, tol)
             solution = with_error_of_times(level.solution, level.error_of_times, tol)
-            if best is None or level.error <= max(least, tol):
+            # An estimate that the value has since far exceeded is no mark to beat.
+            is_refuted = best and abs(solution.value - best.value) > 3 * least * abs(best.value)
+            if best is None or is_refuted or level.error <= max(least, tol):
                 best, least, in_vain = solution, level.error, 0
             elif (in_vain := in_vain + 1) > _MOST_IN_VAIN:
                 raise NotCurvable("the estimate has stopped falling")

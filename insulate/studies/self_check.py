@@ -22,7 +22,7 @@ from insulate.insulation.resolved.true_faces import TrueFaces
 from insulate.mesh import simplex
 from insulate.mesh.geometry.distance import Surface
 from insulate.mesh.geometry.named_faces import surface_tags
-from insulate.mesh.geometry.sampling import at_vertices
+from insulate.mesh.geometry.sampling import on_surface
 from insulate.mesh.geometry.surface import sides_round
 from insulate.mesh.simplex import unit
 from insulate.model.answer import Answer
@@ -185,7 +185,7 @@ def _given(solution: Answer, thickness: Thickness) -> np.ndarray | None:
     if isinstance(thickness, Table) and thickness.jacket is not None:
         return None
     if callable(thickness):
-        return at_vertices(body, thickness, "the thickness")[facets]
+        return on_surface(body, thickness, "the thickness")[facets]
     return np.full(facets.shape, thickness, dtype=float)
 
 

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-import dolfinx
 import numpy as np
 
 from insulate.insulation.readings import is_unresolved
@@ -55,7 +54,7 @@ def resolving_times(
     A mesh that the user has chosen is kept, and so is one whose refinement would be too large. The
     solution's warning then stands. A run with a tolerance, or a coat, has refined itself.
     """
-    is_free = asked.body.traits.has_default_size and not (tol or is_on_one_mesh(asked.source))
+    is_free = asked.body.traits.has_default_size and not tol
     for _ in range(_ROUNDS * is_free):
         if not (solution.converged and is_unresolved(solution.notes)):
             break
@@ -66,11 +65,6 @@ def resolving_times(
         progress.stage(body.comm, f"{body.num_vertices:,} vertices, to resolve the holding time")
         solution = study(asked := replace(asked, body=body))
     return solution
-
-
-def is_on_one_mesh(given: object) -> bool:
-    """Whether a source or a thickness cannot follow a refinement."""
-    return isinstance(given, dolfinx.fem.Function)
 
 
 def _graded(problem: Problem, time: float) -> Body | None:

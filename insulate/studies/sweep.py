@@ -11,6 +11,8 @@ import numpy as np
 
 from insulate.checkpointer import Checkpointer, State
 from insulate.insulation.readings import is_unresolved
+from insulate.model.goals import GOALS
+from insulate.model.own_physics import described
 from insulate.model.problem import Problem
 from insulate.model.solution import Solution, SweepTable
 from insulate.runtime import progress
@@ -115,6 +117,7 @@ def sweep_masses(
         {"solve": time.perf_counter() - began},
         notes,
         goal=problem.goal.name,
+        own_goal=None if problem.goal.name in GOALS else described(problem.goal),
         model=problem.insulation.name,
         comm=body.comm,
     )

@@ -54,7 +54,7 @@ def optimum(
 
 
 def _require_provable(problem: Problem) -> None:
-    unfit = [each.option.name for each in problem.imposed if not each.fits_quotient]
+    unfit = [each.key.option for each in problem.imposed if not each.fits_quotient]
     if not problem.goal.is_eigenvalue:
         unfit = [f"the goal {problem.goal.name}"]
     if problem.insulation.is_meshed:

@@ -28,7 +28,7 @@ from tests.support.processes import ROOT, cli, python
 from tests.support.taylor import taylor_rates
 from tests.truth import first_root, slab
 
-MANUAL = (ROOT / "docs" / "extending.md").read_text(encoding="utf-8")
+MANUAL = (ROOT / "docs" / "adding.md").read_text(encoding="utf-8")
 EXAMPLES = dict(re.findall(r"```python\n# insulate/(\S+)\n(.*?)```", MANUAL, re.DOTALL))
 WOOL, GLOW = map(tomllib.loads, re.findall(r"```toml\n(.*?)```", MANUAL, re.DOTALL))
 COOLED = """

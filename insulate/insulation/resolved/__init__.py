@@ -45,6 +45,7 @@ from insulate.model.solution import CoatSolution
 from insulate.runtime.parallel import count, greatest
 from insulate.settings import Settings
 from insulate.solvers import starts
+from insulate.solvers.watching import watched_by
 
 _THINNEST = 1e-5  # of the body's extent: the thin layer is then right to about that
 _CURVE_DEGREE = {2: 2, 3: 1}  # by dimension, of the elements that a plot in time needs
@@ -186,7 +187,8 @@ class ResolvedCoat(Insulation[Problem, Found]):
             envelope, start = space.envelope, warm if saved is None else saved
             # For the decay rate, the uniform coat may be a saddle.
             if goal.is_eigenvalue and saved is None and _suits_thin_layer(problem):
-                layer = thin.insulation.optimise(thin, replace(settings, tol=None))
+                with watched_by(None):  # its values are not the coat's
+                    layer = thin.insulation.optimise(thin, replace(settings, tol=None))
                 start = layer.thickness.x.array
             yield space.even if start is None else self.around(problem, envelope, start)
             for turn in range(1, number):

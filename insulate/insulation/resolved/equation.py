@@ -19,9 +19,10 @@ from insulate.fem.operators import Matrix
 from insulate.fem.weak_form import Residual
 from insulate.model.coat import Coat
 from insulate.model.conditions import INSULANT
-from insulate.model.forms import piecewise_constant
+from insulate.model.forms import factor, piecewise_constant
 from insulate.model.problem import Exposure, Problem
 from insulate.model.response import Temperature
+from insulate.model.variation import Variation
 from insulate.runtime.jit import compile_form
 from insulate.runtime.parallel import count, greatest, least, total
 from insulate.solvers.newton import linear_solve, newton
@@ -95,10 +96,8 @@ class CoatEquation(HeatEquation):
         self.residual.temperature.x.array[:] = self.body.with_ghosts(u)
         return sum(map(petsc.vector, forms), np.zeros(len(u)))
 
-    def volumes(
-        self, by_cell: np.ndarray, density: dolfinx.fem.Function | None = None
-    ) -> np.ndarray:
-        term = self.residual.heating(by_cell, 1 if density is None else density)
+    def volumes(self, by_cell: np.ndarray, density: Variation | None = None) -> np.ndarray:
+        term = self.residual.heating(by_cell, factor(density))
         return -petsc.vector(compile_form(term))
 
     def areas(self, sides: np.ndarray) -> np.ndarray:
@@ -183,7 +182,7 @@ class CoatEquation(HeatEquation):
             if not factors.min() > 0:
                 raise Conflict(
                     "{} gives a conductivity that is not positive at {}",
-                    Key(law.option.name, INSULANT if law.region == coat else law.region),
+                    Key(law.key.option, INSULANT if law.region == coat else law.region),
                     Temperature(samples[factors.argmin()]),
                 )
             found[own] *= np.interp(values.mean(axis=1), samples, factors)

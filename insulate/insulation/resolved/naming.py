@@ -11,7 +11,9 @@ from dataclasses import replace
 import numpy as np
 
 from insulate.mesh.body import Body, Traits
+from insulate.mesh.geometry.distance import Surface
 from insulate.mesh.geometry.named_faces import everywhere, face_by_tag, surface_tags, unused
+from insulate.mesh.geometry.point_values import FromSurface
 from insulate.model.coat import tag_offsets
 from insulate.model.conditions import (
     INSULANT,
@@ -26,6 +28,7 @@ from insulate.model.conditions.cooling import SurfaceInService
 from insulate.model.conditions.heaters import BuriedPad, HeatingPad
 from insulate.model.conditions.materials import Conductivity, InsulantCapacity
 from insulate.model.conditions.stirred import Stirred
+from insulate.model.conditions.surroundings import VaryingResistance
 from insulate.model.problem import WHOLE_BODY, Problem, surface_tags_of
 
 
@@ -92,6 +95,10 @@ class Naming:
         self.surfaces[self.edge] = tuple(edges.values())
         self.surfaces[self._shut] = (*shut, self.shut_tag)
         self.surfaces[self._left_bare] = tuple(self.covered)
+        self._film = None
+        if problem.varying_resistance is not None:  # the jacket takes that of the face beneath it
+            surface = Surface.of(body, body.surface_sides)
+            self._film = FromSurface(problem.varying_resistance, surface)
         self._pads = {}
         for pad in problem.pads:
             self._pads[pad.surface] = name = unused(f"{pad.surface}, under the coat", self.surfaces)
@@ -130,6 +137,8 @@ class Naming:
                 imposed.append(BuriedPad(self._pads[each.surface], each.value))
             elif isinstance(each, SurfaceInService) and each.surface in self._pads:
                 imposed += [each, SurfaceInService(self._pads[each.surface])]
+            elif isinstance(each, VaryingResistance):
+                imposed.append(VaryingResistance(self._film))
             elif isinstance(each, RegionCondition) and each.region == INSULANT:
                 imposed.append(replace(each, region=self.coat))
             elif not isinstance(each, SurfaceCondition | SurfaceProperty) or present.intersection(

@@ -323,7 +323,12 @@ class Trial:
         if energy <= change:  # next to no heat flows
             return 0.0, 0.0
         of_misfits = self._summed(self._misfit_energies) / energy
-        return change / energy, of_misfits + self.coat.envelope.faces.error
+        of_coefficients = float(total(self._comm, self._missed.sum()))
+        return change / energy, of_misfits + self.coat.envelope.faces.error + of_coefficients
+
+    @cached_property
+    def _missed(self) -> np.ndarray:
+        return self.evaluator.equation.problem.missed_by_quadrature()
 
     def errors_by_cell(self) -> np.ndarray:
         """For each cell of the envelope, its part of those errors that exceed what is wanted."""
@@ -336,6 +341,7 @@ class Trial:
                     found += self._dents / allowed
                     if self._ripple > allowed:
                         found += self._ripple / allowed * self._shares(self._change(goal))
+                found += self._missed / allowed
                 of_geometry = min(self._energy_errors[1], error)
                 of_cells = max(error - of_geometry - (goal.reads_jacket and self._of_dents), 0)
                 found += of_geometry / allowed * self._shares(abs(self._misfit_energies))

@@ -2,13 +2,13 @@
 
 from petsc4py import PETSc
 
-import dolfinx
 import numpy as np
 
 from insulate.fem.heat_equation import Conduction, HeatEquation
 from insulate.fem.integrals import surface_weights
 from insulate.fem.multigrid import Multigrid
 from insulate.fem.system import System
+from insulate.model.variation import Variation
 
 
 class LayerEquation(HeatEquation):
@@ -26,9 +26,7 @@ class LayerEquation(HeatEquation):
     def multigrid_for(self, operator: PETSc.Mat) -> Multigrid:
         return self.system.multigrid_for(operator, np.zeros(self.system.body.owned))
 
-    def volumes(
-        self, by_cell: np.ndarray, density: dolfinx.fem.Function | None = None
-    ) -> np.ndarray:
+    def volumes(self, by_cell: np.ndarray, density: Variation | None = None) -> np.ndarray:
         return self.system.integrals.load(by_cell, density)
 
     def areas(self, sides: np.ndarray) -> np.ndarray:

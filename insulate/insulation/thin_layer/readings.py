@@ -8,7 +8,7 @@ import numpy as np
 
 from insulate.insulation import readings as shared
 from insulate.insulation.thin_layer.response import LayerEvaluator, ThinLayerResponse
-from insulate.model.goals import GOALS
+from insulate.model.goals import goals_in
 from insulate.model.problem import Problem
 from insulate.model.response import GoalValue
 from insulate.model.solution import MARGIN
@@ -26,7 +26,7 @@ def readings(
     problem, fields = evaluator.equation.problem, shared.readings(evaluator, layer, known)
     if problem.body.degree == 1 or not problem.states_temperatures:
         return fields
-    found = [goal for goal in GOALS.values() if goal.quantity.key in fields["values"]]
+    found = goals_in(fields["values"], problem.goal)
     measures = {goal.name: evaluator.measure(layer, goal) for goal in found}
     if (own := measures.get(problem.goal.name)) and own.candidates:
         fields["more_fields"][MARGIN] = problem.body.function(_margins(problem, own), MARGIN)

@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -40,7 +40,7 @@ def read(path: Path) -> Elements:
     counts = dict(zip(parts[::3], map(int, parts[1::3]), strict=True))
     if not counts.get("face"):
         raise InputError("it has no faces. A cloud of points encloses no volume")
-    order = ">" if re.search(r"format\s+binary_big", head) else "<"
+    order: Literal["<", ">"] = ">" if re.search(r"format\s+binary_big", head) else "<"
     if is_text := re.search(r"format\s+ascii", head):  # it is read as binary, with doubles only
         lines = [line for line in decode(body).split("\n") if line.strip()][: sum(counts.values())]
         body = numbers(" ".join(lines), "a vertex or a face").astype("<f8").tobytes()
@@ -50,7 +50,7 @@ def read(path: Path) -> Elements:
             raise damaged(f"'{name}' is not a type of number")
         return np.dtype("<f8" if is_text else _TYPES.get(name, name)).newbyteorder(order)
 
-    tables, start = {}, 0
+    tables, start = dict[str, Any](), 0
     for element, count, text in zip(parts[::3], parts[1::3], parts[2::3], strict=True):
         properties = [
             _Property(name, dtype(value), dtype(length) if length else None)

@@ -21,6 +21,7 @@ from insulate.io.results.migrations import upgraded
 from insulate.io.results.states import decoded, encoded
 from insulate.mesh.body import Body
 from insulate.mesh.geometry.sampling import at_vertices, noise
+from insulate.model.own_physics import described
 from insulate.model.problem import Problem
 from insulate.runtime import progress, termination
 from insulate.runtime.parallel import Comm, from_root, on_root, total
@@ -157,12 +158,22 @@ class _FileCheckpointer(Checkpointer):
 
 def _job(problem: Problem, settings: Settings) -> dict[str, Any]:
     """What a checkpoint must agree on with the run that resumes it."""
-    body, conditions, choices = problem.body, problem.conditions(), asdict(settings)
+    body, given, choices = problem.body, problem.conditions(), asdict(settings)
     del choices["max_iterations"], choices["prove"]
-    if callable(problem.source):  # it is known by a sample of its values
-        values = at_vertices(body, problem.source, "the source")[: body.owned]
-        sample = total(body.comm, values @ (2 + noise(body, 0)))
-        conditions["source"] = f"a function with the checksum {sample:.6g}"
+    conditions, samples = described(given), {}
+    # A function is known by a sample of its values.
+    if callable(problem.source):
+        samples["source"] = at_vertices(body, problem.source, "the source")
+    if problem.varying_resistance is not None:
+        samples["film"] = problem.nodal_resistance
+    for key, values in samples.items():
+        sample = total(body.comm, values[: body.owned] @ (2 + noise(body, 0)))
+        conditions[key] = f"a function with the checksum {sample:.6g}"
+    materials = {"conductivity": problem.varying_conductivity, "capacity": problem.varying_capacity}
+    for key, variation in materials.items():
+        if variation is not None:
+            integral = total(body.comm, variation.typical @ body.cell_volumes())
+            conditions[f"integral of the {key}"] = f"{integral:.6g}"
     size = {"vertices": body.num_vertices, "cells": body.num_cells, "volume": f"{body.volume:.6e}"}
     return {CURVED: True, "mass": problem.mass, **conditions, **choices, **size}
 

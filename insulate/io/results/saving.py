@@ -35,12 +35,13 @@ from insulate.mesh.geometry.sampling import at_vertices
 from insulate.mesh.geometry.surface import Patch
 from insulate.model.answer import Answer
 from insulate.model.coat import Coat
+from insulate.model.own_physics import described, stand_ins
 from insulate.model.scales import Scales
 from insulate.model.solution import FIELDS, SweepTable
 from insulate.runtime import termination
 from insulate.runtime.parallel import Comm, from_root, on_root
 
-_SOURCE = "source"  # a function is saved as a field, by its values at the vertices
+_AS_FIELDS = ("source", "film")  # a function is saved by its values at the vertices
 
 
 def as_json(outcome: Answer | SweepTable, **more: Any) -> str:
@@ -55,9 +56,11 @@ def save_solution(solution: Answer, folder: Path, overwrite: bool) -> None:
         functions = {name: getattr(solution, name) for name in FIELDS} | solution.more_fields
         values = {name: function.x.array for name, function in functions.items()}
         values |= exports.fields_in_celsius(solution)
-        conditions = solution.problem.conditions()
-        if callable(source := conditions[_SOURCE]):
-            values[_SOURCE], conditions[_SOURCE] = at_vertices(body, source, "the source"), None
+        problem, conditions = solution.problem, described(solution.problem.conditions())
+        if callable(problem.source):
+            values["source"] = at_vertices(body, problem.source, "the source")
+        if problem.varying_resistance is not None:
+            values["film"] = problem.nodal_resistance
         record = {
             "kind": "result",
             "mass": solution.mass,
@@ -177,9 +180,10 @@ def load(path: Path, comm: Comm) -> tuple[type, dict[str, Any]]:
         frames = file.with_name(FRAMES), record["frames_crc32"]
         archive.fields.pop(exports.CELSIUS, None)  # it is there for ParaView alone
         functions = {name: body.function(each, name) for name, each in archive.fields.items()}
-        source = {_SOURCE: functions.pop(_SOURCE)} if _SOURCE in functions else {}
+        keywords = {key: stand_ins(each, key) for key, each in record["conditions"].items()}
+        keywords |= {key: functions.pop(key) for key in _AS_FIELDS if key in functions}
         return Answer, {
-            "problem": make_problem(body, record["mass"], **record["conditions"] | source),
+            "problem": make_problem(body, record["mass"], **keywords),
             **{name: functions.pop(name) for name in FIELDS},
             "more_fields": functions,
             **_read_coats(file, record, comm),

@@ -38,13 +38,11 @@ def curve(body: Body, degree: int, vertices: np.ndarray | None = None) -> Curved
 
 def with_own_curving(body: Body) -> Body:
     """A caller's curved mesh as linear cells, which `curve` bends back into their own shape."""
-    rich, mesh = richest(body.dim, DEGREES[-1]), body.mesh
-    scalar = mesh.ufl_domain().ufl_coordinate_element().sub_elements[0]
-    basis = scalar.tabulate(0, np.ascontiguousarray(rich.nodes[:, 1:]))[0]
-    nodes = mesh.geometry.x[compat.cell_nodes(mesh)[: len(body.cells)], : body.dim]
+    rich = richest(body.dim, DEGREES[-1])
+    nodes = compat.places_in_cells(body.mesh, rich.nodes[:, 1:])[: len(body.cells), :, : body.dim]
     linear = body.copy(projection=as_given)
     rows = np.asarray(linear.mesh.topology.original_cell_index)
-    linear.curving = Piecewise(rich, fetch(body.comm, np.einsum("cnx,sn->cxs", nodes, basis), rows))
+    linear.curving = Piecewise(rich, fetch(body.comm, nodes.swapaxes(1, 2), rows))
     return linear
 
 

@@ -2,38 +2,31 @@
 
 from typing import Any
 
-import dolfinx
 import numpy as np
 
-from insulate.errors import InputError
 from insulate.mesh.body import Body
 from insulate.mesh.conversion.arrays import distinct
-from insulate.runtime.parallel import shared_errors
+from insulate.mesh.geometry.point_values import scalars, surface_values, values_at
+from insulate.runtime.parallel import combine
 from insulate.runtime.routing import deliver
 
 
 def at_vertices(body: Body, function: Any, called: str) -> np.ndarray:
-    """A function's values at the owned and ghost vertices. Collective.
+    """A coefficient's values at the owned and ghost vertices, as `values_at` has them. Collective.
 
-    The function takes points of shape (dim, n), or is a DOLFINx function. Errors name it as
-    ``called``.
+    Errors name it as ``called``.
     """
-    if isinstance(function, dolfinx.fem.Function):
-        if function.function_space.mesh is not body.mesh or body.degree > 1:
-            raise InputError(
-                f"{called} lives on another mesh than the body. A function of the points serves "
-                "on any mesh"
-            )
-        nodal = dolfinx.fem.Function(body.space)
-        nodal.interpolate(function)
-        return nodal.x.array
-    values = np.zeros(len(body.points))
-    with shared_errors(body.comm):
-        given = np.asarray(function(body.points.T))
-        if given.shape not in ((), values.shape):
-            raise InputError(f"{called} function must return one number for each point")
-        values[:] = given
-    return values
+    return scalars(values_at(body.comm, function, body.points, called), called).copy()
+
+
+def on_surface(body: Body, function: Any, called: str, elsewhere: float = 0.0) -> np.ndarray:
+    """The same for a coefficient of the surface, which other vertices do not read. Collective."""
+    flags = np.zeros(len(body.points))
+    flags[body.facets(body.surface_sides)] = 1
+    own = np.flatnonzero(combine(body.index_map, flags, "max")[: body.owned])
+    values = np.full(body.owned, elsewhere)
+    values[own] = surface_values(body.comm, function, body.points[own], called)
+    return body.with_ghosts(values)
 
 
 def noise(body: Body, seed: int) -> np.ndarray:

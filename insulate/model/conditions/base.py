@@ -65,15 +65,23 @@ class Condition:
         return tuple(getattr(self, item.name) for item in fields(self))
 
     @property
+    def is_own(self) -> bool:
+        """Whether a user has passed it in, so that no option sets it."""
+        return not hasattr(self, "option")
+
+    @property
     def key(self) -> Key:
         """What a message calls it."""
         name = getattr(self, "surface", getattr(self, "region", None))
-        return Key(self.option.name, name)
+        return Key(type(self).__name__ if self.is_own else self.option.name, name)
 
 
 @dataclass(frozen=True)
 class SurfaceCondition(Condition, ABC):
     """A boundary condition on a named surface, which then takes none of the layer.
+
+    To add your own, derive a frozen dataclass whose fields are its numbers, give it a `heat_flux`,
+    and pass an instance in ``conditions=[...]``. Its first argument is the surface's name.
 
     Conditions that differ only in their surface are equal, and are assembled together.
     """
@@ -170,7 +178,12 @@ class RegionCondition(Condition):
 
 @dataclass(frozen=True)
 class ConductivityLaw(RegionCondition, ABC):
-    """A conductivity that depends on the temperature, in a region, ``"all"`` or `INSULANT`."""
+    """A conductivity that depends on the temperature.
+
+    To add your own, derive a frozen dataclass whose fields are its numbers, give it a
+    `conductivity`, and pass an instance in ``conditions=[...]``. Its first argument is the name of
+    a region, ``"all"`` for the whole body, or ``"@insulant"`` for the coat.
+    """
 
     @property
     def is_linear(self) -> bool:
@@ -189,4 +202,5 @@ class RegionProperty(Condition):
     """A coefficient of the heat equation in a named region. It is 1 where none is given."""
 
     region: str
-    value: float
+    value: Any
+    """A number, or what a `Coefficient` may be."""

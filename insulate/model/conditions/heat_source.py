@@ -5,7 +5,7 @@ from typing import Any
 
 from insulate.model.conditions.base import Condition
 from insulate.model.scales import Scales
-from insulate.options import NumberOrFunction, Option
+from insulate.options import Coefficient, Option
 
 
 @dataclass(frozen=True)
@@ -13,11 +13,11 @@ class HeatSource(Condition):
     """f, the heat supplied to each unit of volume."""
 
     density: Any
-    """A number, a function of points of shape (dim, n), or a DOLFINx function."""
+    """A number, or a function of the place in any form that a `Coefficient` has."""
 
     option = Option(
         "source",
-        NumberOrFunction(),
+        Coefficient(),
         "The heat supplied to each unit of volume. In Python it may be a function of the place.",
         metavar="F",
         noun="the source",

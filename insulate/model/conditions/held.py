@@ -47,7 +47,7 @@ class HeldRegion(RegionCondition):
     option = Option(
         "held_region",
         ByName(signed=True),
-        "A region that is held at a temperature throughout. The whole body is all.",
+        "A region that is held at a temperature throughout. The name all means the whole body.",
         {},
         "REGION=T",
         noun="the held temperature",

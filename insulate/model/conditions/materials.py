@@ -1,7 +1,7 @@
 """The materials of regions, relative to that of the rest of the body."""
 
 from insulate.model.conditions.base import RegionProperty
-from insulate.options import ByName, Option, of_cases
+from insulate.options import ByName, ByRegion, Option, of_cases
 
 
 class Conductivity(RegionProperty):
@@ -9,7 +9,7 @@ class Conductivity(RegionProperty):
 
     option = Option(
         "conductivity",
-        ByName(),
+        ByRegion(takes_matrix=True),
         "The conductivity of a region, where it is not 1.",
         {},
         "REGION=K",
@@ -22,7 +22,7 @@ class Capacity(RegionProperty):
 
     option = Option(
         "capacity",
-        ByName(),
+        ByRegion(),
         "The heat capacity of a region, where it is not 1.",
         {},
         "REGION=C",

@@ -1,7 +1,11 @@
 """Surfaces with surroundings of their own, such as soil or wind."""
 
-from insulate.model.conditions.base import SurfaceProperty
-from insulate.options import ByName, Option
+from dataclasses import dataclass
+from typing import Any
+
+from insulate.errors import Key
+from insulate.model.conditions.base import Condition, SurfaceProperty
+from insulate.options import ByName, Coefficient, Option, of_cases
 
 
 class Ambient(SurfaceProperty):
@@ -30,3 +34,17 @@ class SurfaceResistance(SurfaceProperty):
         noun="the film's surface resistance",
     )
     case_key = "{}.film"
+
+
+@dataclass(frozen=True)
+class VaryingResistance(Condition):
+    """The keyword ``film``, where it is a function of the place. The insulation holds its mean."""
+
+    resistance: Any
+
+    option = of_cases("varying_film", Coefficient())
+    fits_quotient = False
+
+    @property
+    def key(self) -> Key:
+        return Key("film")

@@ -7,7 +7,7 @@ from insulate.model.discovery import classes_in
 from insulate.model.goals.base import Goal, QuotientGoal
 from insulate.options import Choice, Option
 
-__all__ = ["DECAY_RATE", "GOAL", "GOALS", "Goal", "QuotientGoal", "goals_in"]
+__all__ = ["DECAY_RATE", "GOAL", "GOALS", "Goal", "QuotientGoal", "goals_in", "goals_with"]
 
 # The order in which results list them.
 _ORDER = (
@@ -28,6 +28,11 @@ GOAL = Option(
 )
 
 
-def goals_in(values: Mapping[str, object]) -> list[Goal]:
-    """The goals whose values a result, or a row of a sweep, holds."""
-    return [goal for goal in GOALS.values() if goal.quantity.key in values]
+def goals_with(own: Goal | None) -> list[Goal]:
+    """The package's goals, and then this one if it is a user's."""
+    return [*GOALS.values(), *([own] if own and own.name not in GOALS else [])]
+
+
+def goals_in(values: Mapping[str, object], own: Goal | None = None) -> list[Goal]:
+    """The goals whose values a result, or a row of a sweep, holds. ``own`` may be a user's."""
+    return [goal for goal in goals_with(own) if goal.quantity.key in values]

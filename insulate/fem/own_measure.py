@@ -1,0 +1,56 @@
+"""The measure that a goal's own functional is written with."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import dolfinx
+import numpy as np
+import ufl
+from ufl import classes
+from ufl.algorithms import expand_derivatives
+from ufl.algorithms.analysis import extract_coefficients
+from ufl.corealg.traversal import unique_pre_traversal
+
+from insulate.fem.lagrange import LagrangeBody, Weighted
+from insulate.mesh.body import Body
+from insulate.model.variation import Variation
+
+
+@dataclass(frozen=True)
+class OwnMeasure:
+    """It carries an integrand over to the cells that are solved on, as in ``integrand * dx``.
+
+    The user's coordinates, constants and functions may belong to the mesh that they gave, which has
+    since been refined or coated. Gradients become those of the displaced body.
+    """
+
+    dx: Weighted
+    temperature: dolfinx.fem.Function
+    body: Body
+    cells: np.ndarray
+    """The flags of the cells that ``dx`` covers."""
+
+    def __rmul__(self, integrand: Any) -> ufl.Form:
+        integrand = expand_derivatives(ufl.as_ufl(integrand))
+        own = {node: self._on_body(node) for node in unique_pre_traversal(integrand)}
+        return ufl.replace(integrand, {k: v for k, v in own.items() if v is not None}) * self.dx
+
+    def _on_body(self, node: Any) -> Any:
+        body = self.body
+        if isinstance(node, classes.SpatialCoordinate):
+            x = ufl.SpatialCoordinate(body.mesh)
+            displacement = getattr(body, "displacement", None)
+            return x if displacement is None else x + displacement
+        if isinstance(node, dolfinx.fem.Constant):
+            return dolfinx.fem.Constant(body.mesh, np.array(node.value, dtype=float))
+        if not isinstance(node, dolfinx.fem.Function | classes.Grad):
+            return None
+        if extract_coefficients(node)[0] is self.temperature:
+            if isinstance(node, classes.Grad) and isinstance(body, LagrangeBody):
+                return body.grad(node.ufl_operands[0])
+            return None
+        entries = np.empty(node.ufl_shape, dtype=object)
+        for index in np.ndindex(node.ufl_shape):
+            parts = [(self.cells, node[index] if index else node)]
+            entries[index] = Variation(body, parts, "a function in the goal", False).function
+        return ufl.as_tensor(entries.tolist())
