@@ -3,7 +3,6 @@
 name: insulate
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python=3.12
   - pip=26.2
