@@ -112,7 +112,7 @@ class _Ladder:
             elif (in_vain := in_vain + 1) > _MOST_IN_VAIN:
                 raise NotCurvable("the estimate has stopped falling")
             is_met = level.error <= tol and not count(self._comm, level.blurred)
-            is_met &= body.degree >= self._top.degree
+            is_met &= body.degree >= self._least_degree
             if (is_met and level.error_of_times <= tol) or not solution.converged:
                 return solution
             if (following := self._next(body, level, _AIM * tol)) is None:
@@ -147,7 +147,10 @@ class _Ladder:
             raise NotCurvable("curved ones would not fit in memory")
         degree = max(state.degree, DEGREES[0])
         vertices = linear.with_ghosts(np.column_stack(state.places)) if state.places else None
-        self._top = body = curve(linear, DEGREES[-1] if is_small else degree, vertices)
+        # Cells that have been unfolded at the top degree might fold if they were curved anew.
+        is_top = is_small or linear.curving is not None
+        self._top = body = curve(linear, DEGREES[-1] if is_top else degree, vertices)
+        self._least_degree = DEGREES[-1] if is_small else degree
         if not (is_small or state.levels) and self._holds_mass(linear):
             solution = self._solved(linear, state.warm, self._checkpointer)
             state.warm = solution.warm_start

@@ -4,6 +4,8 @@ The edges inside the body bend too, and so do those within flat faces, by a quad
 that raises the least Jacobians. The geometry stays as it is.
 """
 
+from itertools import combinations_with_replacement
+
 import numpy as np
 
 from insulate.mesh import simplex
@@ -36,11 +38,10 @@ def unfold(body: CurvedBody) -> None:
     straight = body.straight_jacobians()[near, None]
 
     def penalty(bends: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        adjugate, determinant = adjugate_of(
-            tangents + np.einsum("cex,Xqe->Xxcq", bends[own], slopes, optimize=True)
-        )
+        moved = np.moveaxis(bends[own], 2, 0) @ slopes.swapaxes(1, 2)[:, None]
+        adjugate, determinant = adjugate_of(np.add(moved, tangents, out=moved))
         lack = np.maximum(_WANTED - determinant / straight, 0)
-        return float(total(comm, np.sum(lack**2))), lack, adjugate / straight
+        return float(total(comm, np.sum(lack**2))), lack, adjugate
 
     def by_edge(values: np.ndarray) -> np.ndarray:
         sums = np.zeros((len(edges.ends), *values.shape[2:]))
@@ -48,12 +49,19 @@ def unfold(body: CurvedBody) -> None:
         return combine(edges.index_map, sums, "sum")
 
     bends = np.zeros((len(edges.ends), body.dim))
-    value, lack, rates = penalty(bends)
+    value, lack, adjugate = penalty(bends)
     for _ in range(_STEPS):
-        by_bend = np.einsum("Xxcq,Xqe->ceqx", rates, slopes, optimize=True)
-        force = by_edge(np.einsum("ceqx,cq->cex", by_bend, lack))
-        weights = _ABOVE + (lack > 0)
-        stiffness = by_edge(np.einsum("ceqx,ceqx,cq->ce", by_bend, by_bend, weights))[:, None]
+        if not count(comm, lack > _WANTED - _POOR):
+            break
+        # A bend changes a Jacobian by the adjugate times the slope of the edge's bubble.
+        pulls = ((adjugate * (lack / straight)) @ slopes[:, None]).sum(axis=0)
+        force, weights = by_edge(np.moveaxis(pulls, 0, 2)), (_ABOVE + (lack > 0)) / straight**2
+        squares = sum(
+            (1 + (a != b)) * (np.einsum("xcq,xcq->cq", adjugate[a], adjugate[b]) * weights)
+            @ (slopes[a] * slopes[b])
+            for a, b in combinations_with_replacement(range(body.dim), 2)
+        )
+        stiffness = by_edge(squares)[:, None]
         step = np.einsum("exy,ey->ex", freedom, force) / np.where(stiffness > 0, stiffness, 1)
         for halvings in range(_HALVINGS):
             trial = penalty(moved := bends + step / 2**halvings)
@@ -61,7 +69,7 @@ def unfold(body: CurvedBody) -> None:
                 break
         gain = value - trial[0]
         if gain > 0:
-            bends, (value, lack, rates) = moved, trial
+            bends, (value, lack, adjugate) = moved, trial
         if gain <= _LEAST_GAIN * value:
             break
     body.bend_edges(bends[edges.of_cells])
