@@ -31,7 +31,7 @@ _LIST = "\n".join(f"{name}: {part.__doc__}" for name, part in PARTS.items())
     "--cad",
     multiple=True,
     type=_FILE,
-    help="A STEP file for the part `cad`, beside the tank.",
+    help="A STEP file for the part `cad`, beside our own.",
 )
 @click.option(
     "--prove",

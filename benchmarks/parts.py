@@ -12,7 +12,7 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-from benchmarks import cases
+from benchmarks import cases, filleted
 from benchmarks.timing import Record, medians, middle
 from insulate.runtime import environment
 
@@ -29,7 +29,7 @@ class Bench:
     scratch: Path
     quick: bool
     cad_files: tuple[Path, ...] = ()
-    """Parts for `cad`, beside the tank."""
+    """Parts for `cad`, beside our own."""
     to_prove: tuple[tuple[Path, float], ...] = ()
     """Bodies for `proof`, with their masses, beside the paper's and the L-shape."""
     to_coat: tuple[tuple[Path, float], ...] = ()
@@ -117,7 +117,8 @@ def digits(bench: Bench) -> Record:
 def cad(bench: Bench) -> Record:
     """CAD parts to a tolerance, against NGSolve at its quickest."""
     found, tol = {}, bench.pick(1e-5, 1e-3)
-    for path in (ROOT / "meshes" / "tank.step", *bench.cad_files):
+    drawn = [] if bench.quick else filleted.write_parts(bench.scratch)
+    for path in (ROOT / "meshes" / "tank.step", *drawn, *bench.cad_files):
         truth = bench.run("part_truth", path=str(path), tol=tol / 20)
         part = {"path": str(path), "thickness": truth["thickness"]}
         best = bench.run(_NGSOLVE + "quickest", tol=tol, truth=truth["eigenvalue"], **part)

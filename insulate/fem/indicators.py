@@ -14,6 +14,7 @@ _SMOOTH, _ROUGH = {2: 8.0, 3: 1.5}, 15.0
 _FLATNESS = (
     1.4  # its power in the error of a thin cell: 2 for what varies across it, 0 for along it
 )
+_OVER_TWO_DEGREES = 2.0  # q is at most so many times the mean rate of the last two degrees
 _SAMPLES = 3  # between two nodes
 _DOUBT = 0.25  # at a convex corner, about the error of one degree over that of the last
 
@@ -60,7 +61,7 @@ def modal_indicators(
     body = problem.body
     assert isinstance(body, CurvedBody)
     columns = np.column_stack([temperature, body.points])
-    a, b = energies = np.empty((2, 2, len(body.cells)))
+    a, b, c = energies = np.empty((3, 2, len(body.cells)))
     for own, cells in body.blocks():
         values = columns[body.cells[cells]]
         values -= values[:, :1]
@@ -69,6 +70,8 @@ def modal_indicators(
             found[:, cells] = squares[:, 0], squares[:, 1:].sum(axis=1)
     points, cells = body.linear.points, body.linear.cells
     (q, of_outline), sizes = a / np.where(b > 0, b, 1), simplex.edge_lengths(points, cells)
+    if body.dim == 3 and body.degree > 3:  # across a wall, every other degree adds next to nothing
+        q = np.minimum(q, _OVER_TWO_DEGREES * np.sqrt(a[0] / np.where(c[0] > 0, c[0], 1)))
     inside, outline = a / np.mean(sizes**2, axis=1)
     left = np.maximum(q * (_SMOOTH[body.dim] + _ROUGH * q), least)
     energies = inside * simplex.flatness(points, cells) ** _FLATNESS * body.cell_volumes()

@@ -50,7 +50,9 @@ def shot(k, c, thickness, step=1.0):
         def slope(x, y):
             return y[1] / k([x]), -rate * c([x]) * y[0]
 
-        u, flux = solve_ivp(slope, (0, 1), [thickness, 1], rtol=1e-11, atol=1e-12, max_step=step).y[:, -1]
+        u, flux = solve_ivp(slope, (0, 1), [thickness, 1], rtol=1e-11, atol=1e-12, max_step=step).y[
+            :, -1
+        ]
         return u + thickness * flux
 
     return brentq(misfit, 0.1, 8)

@@ -17,6 +17,7 @@ SCRIPTS = {
     code.split()[1]: code for blocks in PAGES.values() for code in blocks if code.startswith("# ")
 }
 WITH_TAO = """
+from mpi4py import MPI
 from petsc4py import PETSc
 import insulate
 problem = insulate.Problem("square", size=0.1, film=0.1, source=1)

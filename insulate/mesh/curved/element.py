@@ -178,7 +178,7 @@ class Element:
 
     @cached_property
     def remainders(self) -> list[np.ndarray]:
-        """Two matrices R, for what polynomials of degree p - 1 and p - 2 cannot fit of a function.
+        """Matrices R, for what polynomials of degree p - 1, p - 2 and p - 3 cannot fit.
 
         |R u|^2 is the mean square of that remainder's gradient, on a regular cell with edges of 1.
         """
@@ -192,7 +192,7 @@ class Element:
             return scaled.reshape(-1, gradients.shape[2])
 
         own, found = weighted(self.gradients(points)), []
-        for degree in (self.degree - 1, self.degree - 2):
+        for degree in (max(self.degree - lower, 0) for lower in (1, 2, 3)):
             fit = weighted(_monomial_gradients(_powers(self.dim + 1, degree), points))
             rest = own - fit @ np.linalg.lstsq(fit, own, rcond=1e-10)[0]
             found.append(np.linalg.qr(rest, mode="r"))

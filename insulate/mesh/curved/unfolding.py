@@ -57,7 +57,8 @@ def unfold(body: CurvedBody) -> None:
         pulls = ((adjugate * (lack / straight)) @ slopes[:, None]).sum(axis=0)
         force, weights = by_edge(np.moveaxis(pulls, 0, 2)), (_ABOVE + (lack > 0)) / straight**2
         squares = sum(
-            (1 + (a != b)) * (np.einsum("xcq,xcq->cq", adjugate[a], adjugate[b]) * weights)
+            (1 + (a != b))
+            * (np.einsum("xcq,xcq->cq", adjugate[a], adjugate[b]) * weights)
             @ (slopes[a] * slopes[b])
             for a, b in combinations_with_replacement(range(body.dim), 2)
         )

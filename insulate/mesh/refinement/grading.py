@@ -91,6 +91,7 @@ def halving_edges(edges: Edges, chosen: np.ndarray) -> np.ndarray:
     crossed, body = chosen.copy(), edges.body
     start, end = body.points[edges.ends.T]
     lengths = np.linalg.norm(end - start, axis=1)
+    lengths[lengths == 0] = 1  # the edges of ghost cells have no ends here
     lengths *= 1 + 1e-6 * np.sin((start + end) @ OBLIQUE[: body.dim] / lengths)  # breaks ties
     own = edges.of_cells
     if body.dim == 3:

@@ -10,7 +10,7 @@ from itertools import combinations, product
 
 import numpy as np
 import scipy.optimize
-from scipy.stats import norm
+from scipy.special import ndtr
 
 from insulate.runtime.parallel import Comm, from_root
 from insulate.studies.design.surrogate import Figure, Surrogate
@@ -119,8 +119,8 @@ class DesignSearch:
         gains = np.ones(len(designs))
         if math.isfinite(to_beat):
             z = (to_beat - means[0]) / deviations[0]
-            gains = deviations[0] * (z * norm.cdf(z) + norm.pdf(z))
-        chosen = np.where(is_open, gains * norm.cdf(margins).prod(axis=0), -1).argmax()
+            gains = deviations[0] * (z * ndtr(z) + np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi))
+        chosen = np.where(is_open, gains * ndtr(margins).prod(axis=0), -1).argmax()
         return keys[chosen], bool(is_tried[chosen])
 
     def _candidates(self, choices: Sequence[np.ndarray], surrogates: list[Surrogate]) -> np.ndarray:
