@@ -17,6 +17,12 @@ from insulate.errors import InputError, require_finite, require_positive, requir
 F = TypeVar("F")
 
 
+def unwrapped(value: Any) -> Any:
+    """The plain numbers of a DOLFINx ``Constant`` or a NumPy array. Anything else stays."""
+    inner = getattr(value, "value", None) if hasattr(value, "ufl_shape") else value
+    return inner.tolist() if inner is not None and hasattr(inner, "tolist") else value
+
+
 class Kind:
     """The values that an option takes."""
 
@@ -44,6 +50,7 @@ class Number(Kind):
         return self.checked(value, option.called)
 
     def checked(self, value: Any, called: str) -> float:
+        value = unwrapped(value)
         if self.signed:
             require_finite(called, value)
         else:
@@ -59,9 +66,7 @@ class Coefficient(Number):
 
     def checked(self, value: Any, called: str) -> Any:
         """A constant matrix becomes a tuple of its rows."""
-        if hasattr(value, "ufl_shape") and hasattr(value, "value"):  # a DOLFINx Constant
-            value = value.value.tolist()
-        if callable(value):  # as every UFL expression is
+        if callable(value := unwrapped(value)):  # as every UFL expression is
             return value
         if not (self.takes_matrix and hasattr(value, "__len__") and not isinstance(value, str)):
             return super().checked(value, called)

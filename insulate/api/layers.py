@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Unpack
 
-import dolfinx
+import numpy as np
 
 from insulate.api.finishing import as_result, as_sweep
 from insulate.api.meshing import body_for
@@ -21,7 +21,7 @@ from insulate.io.results.checkpoint import Checkpoint, checkpointer_for
 from insulate.model.insulation import MASS, MAX_THICKNESS, MIN_THICKNESS
 from insulate.model.keywords import Conditions, problem_options
 from insulate.model.problem import Problem
-from insulate.options import documenting
+from insulate.options import documenting, unwrapped
 from insulate.result import Result, Sweep
 from insulate.runtime.environment import entry_point
 from insulate.runtime.parallel import Comm
@@ -106,7 +106,7 @@ def solve(
     mass, terms = MASS.require(mass), terms_of(conditions, solve)
     settings = Settings.of(method, tol, starts, seed, max_iterations, prove)
     made, meshing = body_for(terms, body, size, tol, axisymmetric, cracks, checkpoint, comm)
-    start = initial.thickness if isinstance(initial, Result) else initial
+    start = initial.thickness if isinstance(initial, Result) else _checked_thickness(initial)
     with watched_by(callback):
         return solve_problem(terms.on(made, mass), settings, checkpoint, meshing, start)
 
@@ -244,8 +244,7 @@ def evaluate(
     if mass is None and thickness is None:
         raise InputError("give the layer's mass, or its thickness")
     mass, terms = MASS.check(mass), terms_of(conditions, evaluate)
-    if isinstance(thickness, dolfinx.fem.Constant):
-        thickness = thickness.value.tolist()
+    thickness = _checked_thickness(thickness)
     if terms.insulation.min_thickness or terms.insulation.max_thickness:
         raise InputError("bounds on the thickness cannot be honoured for a layer that is given")
     settings = Settings.of(tol=tol)
@@ -321,6 +320,14 @@ def sweep_problem(
         problem = _on_saved_mesh(problem, settings, checkpointer)
         table = sweep_masses(problem, masses, settings, checkpointer, remarks)
     return as_sweep(table, problem, meshing, settings.tol)
+
+
+def _checked_thickness(given: Thickness | None) -> Thickness | None:
+    if isinstance(given, np.ndarray) and given.ndim:
+        raise InputError(
+            "an array of thicknesses belongs to one Problem. Pass `problem.function(layer)`"
+        )
+    return unwrapped(given)
 
 
 def _on_saved_mesh(problem: Problem, settings: Settings, checkpointer: Checkpointer) -> Problem:

@@ -22,7 +22,7 @@ from insulate.model.response import GoalValue
 from insulate.options import documenting
 from insulate.result import Result
 from insulate.runtime.environment import entry_point
-from insulate.runtime.parallel import Comm, count, shared_errors, total
+from insulate.runtime.parallel import Comm, shared_errors, total
 from insulate.settings import AXISYMMETRIC, BODY_OPTIONS, CRACKS, SEED, SIZE
 from insulate.shape.taylor import TaylorTest
 from insulate.studies.given_layer import Thickness, layer_from
@@ -89,7 +89,6 @@ class Problem:
         self.maximise: bool = terms.goal.sense(self._evaluator.warming) > 0
         """Whether a greater value is the better one."""
         self._floor = _LEAST_RESISTANCE * system.volume / system.surface
-        self._last: tuple[np.ndarray, GoalValue] | None = None
         self._is_open = True
 
     def uniform(self, mass: float) -> np.ndarray:
@@ -124,9 +123,11 @@ class Problem:
         """
         return self._measured(layer).gradient()
 
+    @entry_point
     def value_and_gradient(self, layer: np.ndarray) -> tuple[float, np.ndarray]:
-        """Both at once, as ``scipy.optimize.minimize`` takes them with ``jac=True``."""
-        return self.value(layer), self.gradient(layer)
+        """Both from one solve, as ``scipy.optimize.minimize`` takes them with ``jac=True``."""
+        found = self._measured(layer)
+        return found.value, found.gradient()
 
     @entry_point
     def result(self, layer: np.ndarray) -> Result:
@@ -187,7 +188,4 @@ class Problem:
         if not self._is_open:
             raise InputError("this Problem has been closed. Use it inside its `with` block")
         layer = np.maximum(self._checked(layer), self._floor - self._boundary.surface_resistance)
-        if self._last is None or count(self.comm, layer != self._last[0]):
-            response = ThinLayerResponse(self._evaluator, layer)
-            self._last = layer, self._problem.goal.measure(response)
-        return self._last[1]
+        return self._problem.goal.measure(ThinLayerResponse(self._evaluator, layer))

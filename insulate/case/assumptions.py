@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from insulate.case.cooling import melts_upwards, weather_of
 from insulate.case.nondimensional import ScaledCase
+from insulate.case.problem import BARE_EMISSIVITY
 from insulate.model.air import ZERO_CELSIUS
 from insulate.model.answer import Answer
 from insulate.model.goals import GOALS
@@ -99,6 +100,14 @@ def _of_surfaces(scaled: ScaledCase) -> Iterator[str]:
     elif surfaces.air_keys:
         wind = f"a wind of {units.given(surfaces.wind, 'm/s', 3)}" if surfaces.wind else "still air"
         yield f"{around} take heat by radiation and by convection in {wind}, after ASTM C680."
+        bare = BARE_EMISSIVITY if surfaces.bare_emissivity is None else surfaces.bare_emissivity
+        jacket = bare if surfaces.emissivity is None else surfaces.emissivity
+        yield (
+            f"The emissivity is {jacket:g} on the jacket, and {bare:g} on faces with no insulant. "
+            "The latter also sets the loss of the bare body, and so any saving."
+            if case.has_insulant
+            else f"The emissivity of the surface is {bare:g}."
+        )
     elif case.has_insulant:
         yield f"{around} hold the outer surface at their temperature, which overstates the loss."
     for name, own in case.boundary.items():

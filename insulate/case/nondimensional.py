@@ -75,7 +75,8 @@ class ScaledCase:
         if given.length is not None and body.physical_dim == 3:
             raise InputError(f"body.length is for a planar body, and {body.traits.name} is solid")
         body = name_faces(body)  # a copy, so the caller's stays as it is
-        body.traits = replace(body.traits, unit=unit_name(metres))
+        name = given.name or body.traits.name
+        body.traits = replace(body.traits, name=name, unit=unit_name(metres))
         names: dict[str | Near, str] = {}
         notes = []
         for surface in case.named_surfaces():

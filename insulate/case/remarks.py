@@ -191,6 +191,6 @@ def _on_air(air: dict[str, Any], solution: Answer, scaled: ScaledCase) -> Iterat
         )
         changes.append(f"the target needs about {' or '.join(litres)}")
     yield (
-        "On any but its own simple shape, the air's correlation is an approximation that outweighs "
-        f"the mesh's error. If convection is 25% weaker or stronger, {'; '.join(changes)}."
+        "The air's correlation is made for a simple shape. On any other, its error outweighs "
+        f"the mesh's. If convection is 25% weaker or stronger, {'; '.join(changes)}."
     )

@@ -47,6 +47,8 @@ class Body(Dimensions, values.option_keys(CRACKS)):  # type: ignore[misc]
     """A CAD file, a mesh file or a saved `result.vtu`. The path is relative to the case file."""
     mesh: Any = None
     """In Python only: a `Body` or a DOLFINx mesh, in place of `file`."""
+    name: Annotated[str, Field(min_length=1, max_length=200)] | None = None
+    """What the answer and the report call the body, in place of its file's name."""
     unit: values.Unit | None = None
     """The length that a coordinate of 1 stands for, such as `"mm"` or `"0.3 m"`. It is needed
     unless the file states its unit or the body is given by its dimensions."""

@@ -115,5 +115,5 @@ def _resistance(exposure: Exposure) -> float:
         return 0.0
     if not condition.is_linear:  # it has no one resistance, and only a resolved coat takes it
         return 1.0
-    flux = condition.heat_flux(1.0, surface_resistance)
+    flux = float(condition.heat_flux(1.0, surface_resistance))
     return 1 / flux if flux else np.inf

@@ -1,7 +1,7 @@
 """The measure that a goal's own functional is written with."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NoReturn
 
 import dolfinx
 import numpy as np
@@ -11,9 +11,16 @@ from ufl.algorithms import expand_derivatives
 from ufl.algorithms.analysis import extract_coefficients
 from ufl.corealg.traversal import unique_pre_traversal
 
+from insulate.errors import InputError
 from insulate.fem.lagrange import LagrangeBody, Weighted
 from insulate.mesh.body import Body
+from insulate.model.response import Functional
 from insulate.model.variation import Variation
+
+_ONLY_DX = (
+    "a goal integrates only by the dx that its functional is given, as it is. For a part of the "
+    "body, pass region= to the call, or multiply by a Function that is 0 elsewhere"
+)
 
 
 @dataclass(frozen=True)
@@ -29,6 +36,21 @@ class OwnMeasure:
     body: Body
     cells: np.ndarray
     """The flags of the cells that ``dx`` covers."""
+
+    def form_of(self, functional: Functional) -> ufl.Form:
+        """The functional's form, unless that has an integral by any other measure."""
+        form, own = functional(self.temperature, self), self.dx.measure.subdomain_data()
+        integrals = form.integrals() if isinstance(form, ufl.Form) else ()
+        if all(isinstance(each.integrand(), classes.Zero) for each in integrals):
+            raise InputError(
+                "a goal's functional must return a form that is not 0, as u**2 * dx is"
+            )
+        if any(each.subdomain_data() is not own for each in integrals):
+            raise InputError(_ONLY_DX)
+        return form
+
+    def __call__(self, *parts: Any, **options: Any) -> NoReturn:
+        raise InputError(_ONLY_DX)
 
     def __rmul__(self, integrand: Any) -> ufl.Form:
         integrand = expand_derivatives(ufl.as_ufl(integrand))

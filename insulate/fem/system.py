@@ -116,7 +116,7 @@ class System:
             if condition.is_dirichlet(surface_resistance):
                 self.dirichlet |= b > 0
             else:
-                self.conductance += b * condition.heat_flux(1.0, surface_resistance)
+                self.conductance += b * float(condition.heat_flux(1.0, surface_resistance))
             if condition.is_bare:
                 self.kept_bare |= b > 0
                 self.kept_bare_area += float(area)

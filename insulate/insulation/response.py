@@ -304,11 +304,11 @@ class FieldResponse(Response):
         body, dx = self._problem.body, self._dx(self.evaluator.cells)
         volume = petsc.scalar(compile_form(1 * dx))
         u = body.function(self.steady, "temperature")
-        form = functional(u, OwnMeasure(dx, u, body, self.evaluator.cells))
-        if not isinstance(form, ufl.Form):
-            raise InputError("a goal's functional must return a form, such as u**2 * dx")
+        form = OwnMeasure(dx, u, body, self.evaluator.cells).form_of(functional)
+        if not math.isfinite(value := petsc.scalar(compile_form(form)) / volume):
+            raise InputError("the goal's functional is not a finite number at this temperature")
         load = petsc.vector(compile_form(ufl.derivative(form, u)))
-        return self._steady_value(petsc.scalar(compile_form(form)) / volume, load / volume)
+        return self._steady_value(value, load / volume)
 
     def steady_temperature(self, worst: bool) -> GoalValue:
         u, evaluator = self.steady, self.evaluator

@@ -8,6 +8,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any, NoReturn
 
+import ufl
+from ufl.classes import ConstantValue, MultiIndex
+from ufl.corealg.traversal import traverse_unique_terminals
+
 from insulate.errors import InputError
 from insulate.model.conditions import Condition, ConductivityLaw, SurfaceCondition
 from insulate.model.goals import GOALS, Goal
@@ -29,6 +33,10 @@ def checked_goal(goal: Any) -> Goal:
         raise InputError(f"a result has a figure called {name!r} already. Rename the goal {kind}")
     if not isinstance(getattr(goal, "maximise", None), bool):
         raise InputError(f"the goal {kind} needs `maximise = True` or `maximise = False`")
+    if hasattr(goal, "region"):
+        raise InputError(
+            f"the goal {kind} has a region of its own. Pass region= to the call instead"
+        )
     return goal
 
 
@@ -53,6 +61,35 @@ def checked_conditions(given: Any) -> list[Condition]:
                 f"the fields of {type(each).__name__} must be numbers or tuples of numbers"
             ) from None
     return found
+
+
+def check_expression(condition: Condition, surface_resistance: float) -> None:
+    """Refuse a user's flux or law that the solvers would misread. It is tried at u = 1."""
+    if isinstance(condition, _AbsentCondition | _AbsentLaw):
+        return
+    if isinstance(condition, ConductivityLaw):
+        value = condition.conductivity(1.0, 1.0)
+    elif isinstance(condition, SurfaceCondition) and not condition.is_dirichlet(surface_resistance):
+        try:
+            value = condition.heat_flux(1.0, surface_resistance)
+        except ZeroDivisionError:
+            raise InputError(
+                f"{condition.key} divides by zero. If that is its surface resistance, give a film "
+                "above zero"
+            ) from None
+    else:
+        return
+    terminals = traverse_unique_terminals(ufl.as_ufl(value))
+    if not all(isinstance(each, ConstantValue | MultiIndex) for each in terminals):
+        raise InputError(
+            f"{condition.key} may hold u and plain numbers, but no coordinate, Constant or "
+            "Function. For what varies in space, give a conductivity, or a film on a bare surface"
+        )
+    if condition.is_linear and float(value) < 0:
+        raise InputError(
+            f"the heat flux of {condition.key} falls as the temperature rises. It is the flux out "
+            "of the body, so check its sign"
+        )
 
 
 def note_on(goal: Goal, imposed: Iterable[Condition]) -> list[str]:

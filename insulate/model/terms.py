@@ -9,6 +9,7 @@ from insulate.mesh.body import Body
 from insulate.model.conditions import CONDITIONS, Condition
 from insulate.model.goals import DECAY_RATE, GOALS, Goal
 from insulate.model.insulation import Insulation
+from insulate.model.own_physics import check_expression
 from insulate.model.problem import Problem
 
 
@@ -34,6 +35,8 @@ class Terms:
         if end.option in entries and entries[end.option] == entries[start.option]:
             raise Conflict("{} must differ from {}", end, start)
         name = goal or next((each.default_goal for each in imposed if each.default_goal), None)
+        if name is None and any(each.is_own and each.drives for each in imposed):
+            name = "mean_temperature"
         chosen = GOALS[name] if isinstance(name, str) else name or DECAY_RATE
         chosen.check(imposed)
         return cls(insulation, chosen, imposed)
@@ -44,6 +47,16 @@ class Terms:
         if problem.varying_resistance is not None:
             insulation = replace(problem.insulation, film=problem.mean_resistance())
             problem = replace(problem, insulation=insulation)
+        if any(each.is_own for each in self.imposed):
+            faces = [
+                (e.condition, e.surface_resistance) for e in problem.exposure_by_tag().values()
+            ]
+            for condition, resistance in (
+                *faces,
+                *((law, 0.0) for law in problem.conductivity_laws),
+            ):
+                if condition is not None and condition.is_own:
+                    check_expression(condition, resistance)
         problem.insulation.check(problem)
         return problem
 

@@ -130,7 +130,8 @@ def money_sentence(solution: Answer, read: Readout) -> str:
     physical = read.physical
     if not solution.mass or physical.get("annual_saving", 0) <= 0:
         return ""
-    saving = f"Beside the bare body, it saves {read.units.text(physical['annual_saving'], YEARLY)}"
+    amount = read.units.text(physical["annual_saving"], YEARLY)
+    saving = f"Compared with the bare body, it saves {amount} after its own cost"
     years = physical.get("payback_years")
     return saving + (f", and pays back in {_payback(years)}." if years else ".")
 

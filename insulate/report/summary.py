@@ -266,7 +266,7 @@ def _accuracy(solution: Answer, read: Readout) -> Rows:
             *model,
             ("Estimated error", f"about {percent(error)}, from the mesh and that model"),
         ]
-    return [*model, ("Mesh error", f"about {error:.0e}")]
+    return [*model, ("Mesh error", f"about {error:.0e}" if error else "none")]
 
 
 def _shape(solution: Answer, read: Readout) -> Rows:
@@ -295,7 +295,8 @@ def _solver(solution: Answer) -> Rows:
     elif solution.proven_global:
         verdict = f"{solution.method}, proven global"
     else:
-        verdict = f"{solution.method}, best of {solution.starts} start{'s' * (solution.starts > 1)}"
+        starts = f"best of {solution.starts} starts" if solution.starts > 1 else "from one start"
+        verdict = f"{solution.method}, {starts}"
     where = (
         " on the finest mesh" if solution.levels and not (solution.shape or solution.coat) else ""
     )

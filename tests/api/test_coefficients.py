@@ -1,7 +1,8 @@
-"""Coefficients that vary in space, in each form that a script may give them, against closed forms."""
+"""Coefficients that vary in space, in each form that a script may give, against closed forms."""
 
 from mpi4py import MPI
 
+import basix.ufl
 import dolfinx
 import gmsh
 import numpy as np
@@ -81,6 +82,7 @@ def test_the_estimate_sees_a_peak_between_the_quadrature_points():
     assert found.eigenvalue == approx(shot(lambda x: 1, peak, 0.3, 0.01), rel=found.error_estimate)
 
 
+@pytest.mark.slow
 def test_linear_cells_converge_at_second_order():
     given = {"thickness": 0.3, "conductivity": conductivity, "capacity": capacity, **SLAB}
     coarse, fine = (
@@ -91,6 +93,7 @@ def test_linear_cells_converge_at_second_order():
     assert coarse / fine == approx(4, rel=0.25)
 
 
+@pytest.mark.slow
 def test_a_coat_on_a_graded_slab(square):
     """Heat from a source that varies leaves through the right face alone."""
     x = ufl.SpatialCoordinate(square.mesh)
@@ -122,6 +125,7 @@ def test_a_matrix_is_a_stretch_of_the_body(square, form):
 
 
 @pytest.mark.parametrize("options", [{"tol": 1e-5}, {"size": 0.05}, {"model": "resolved"}])
+@pytest.mark.slow
 def test_a_matrix_turns_with_a_round_body(options):
     cos, sin = np.cos(0.6), np.sin(0.6)
     turn, k = np.array([[cos, -sin], [sin, cos]]), np.diag([5.0, 1.0])
@@ -182,6 +186,15 @@ def test_expressions_agree_with_dolfinx_at_the_vertices(square):
     assert values_at(WORLD, expression, square.points, "it") == approx(theirs.x.array)
 
 
+def test_parts_of_mixed_functions_and_ufls_own_numbers(square):
+    scalar = square.space.ufl_element()
+    both = dolfinx.fem.functionspace(square.mesh, basix.ufl.mixed_element([scalar, scalar]))
+    (w := dolfinx.fem.Function(both)).sub(1).interpolate(lambda x: 2 + 0 * x[0])
+    plain = insulate.evaluate(square, 1, conductivity=2).eigenvalue
+    for k in (ufl.split(w)[1], w.sub(1), ufl.as_ufl(2), np.array(2.0)):
+        assert insulate.evaluate(square, 1, conductivity=k).eigenvalue == approx(plain)
+
+
 def test_bad_coefficients_are_refused_by_name(square):
     x = ufl.SpatialCoordinate(square.mesh)
     small = dolfinx.mesh.create_rectangle(WORLD, [[0, 0], [0.3, 0.3]], [5, 5])
@@ -214,7 +227,9 @@ def test_a_result_reopens_and_does_not_pretend_to_have_the_function(square, tmp_
         again.cool()
 
 
-@pytest.mark.parametrize("kind", [CELLS.quadrilateral, CELLS.hexahedron])
+@pytest.mark.parametrize(
+    "kind", [CELLS.quadrilateral, pytest.param(CELLS.hexahedron, marks=pytest.mark.slow)]
+)
 def test_a_mesh_of_boxes_keeps_its_tags_and_its_functions(kind):
     dim = 2 if kind == CELLS.quadrilateral else 3
     create = dolfinx.mesh.create_unit_square if dim == 2 else dolfinx.mesh.create_unit_cube

@@ -71,6 +71,7 @@ def test_a_goal_to_a_tolerance():
 
 
 @pytest.mark.parametrize("options", [{"tol": 1e-4}, {"model": "resolved", "size": 0.15}])
+@pytest.mark.slow
 def test_a_goal_may_hold_gradients_and_the_functions_of_the_first_mesh(options):
     """The temperature is 4 (R / 2 + (1 - r^2) / 4), and the wanted one is 1 - 2 r^2."""
     body = insulate.disk(size=0.3)
@@ -92,6 +93,7 @@ def test_a_linear_condition_under_a_thin_layer():
     assert found.eigenvalue == approx(slab(0.3, 0.1), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_law_and_a_radiating_face():
     def flux(u):
         return 0.02 * ((u + 3) ** 4 - 81)
@@ -120,7 +122,7 @@ def test_a_law_for_the_insulant():
 @pytest.mark.parametrize(
     "make",
     [
-        wall,
+        pytest.param(wall, marks=pytest.mark.slow),
         lambda: insulate.solve(
             "square", 1, size=0.2, source=9, goal=ReactionRate(), conditions=[Cooled("top", 1)]
         ),
@@ -149,11 +151,22 @@ def test_slips_are_named():
     def goal(**attributes):
         return type("Mine", (ReactionRate,), attributes)()
 
+    x = ufl.SpatialCoordinate(insulate.square(size=0.5).mesh)
     for given, words in [
         ({"goal": ReactionRate}, "an instance"),
         ({"goal": goal(name="heat_loss")}, "already"),
         ({"goal": goal(maximise=None)}, "maximise"),
         ({"goal": goal(functional=lambda self, u, dx: u**2)}, "must return a form"),
+        ({"goal": goal(functional=lambda self, u, dx: u * ufl.dx)}, "only by the dx"),
+        ({"goal": goal(functional=lambda self, u, dx: u * dx + u * ufl.ds)}, "only by the dx"),
+        ({"goal": goal(functional=lambda self, u, dx: u * dx(1))}, "only by the dx"),
+        ({"goal": goal(functional=lambda self, u, dx: 0 * u * dx)}, "not 0"),
+        ({"goal": goal(functional=lambda self, u, dx: ufl.ln(-u) * dx)}, "not a finite number"),
+        ({"goal": goal(region="core")}, "region="),
+        ({"conditions": [Cooled("top", -1)]}, "check its sign"),
+        ({"conditions": [Cooled("top", 0)]}, "divides by zero"),
+        ({"conditions": [Cooled("top", 1 + x[0])]}, "no coordinate"),
+        ({"initial": np.ones(5)}, "problem.function"),
         ({"conditions": [Cooled]}, "instances"),
         ({"conditions": [Plain("top", 1)]}, "dataclass"),
         ({"conditions": [Cooled("tpo", 1)]}, "Did you mean 'top'"),

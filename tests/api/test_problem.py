@@ -44,8 +44,8 @@ def test_the_gradient_passes_its_taylor_test_and_the_value_is_evaluates(square, 
 
 def test_the_taylor_test_finds_a_wrong_gradient(square, monkeypatch):
     with insulate.Problem(square) as problem:
-        right = problem.gradient
-        monkeypatch.setattr(problem, "gradient", lambda layer: 1.2 * right(layer))
+        value, gradient = problem.value_and_gradient(problem.uniform(1))
+        monkeypatch.setattr(problem, "value_and_gradient", lambda _: (value, 1.2 * gradient))
         assert problem.taylor_test(problem.uniform(1)).rate == approx(1, abs=0.2)
 
 

@@ -111,3 +111,21 @@ def test_a_heated_piece_with_no_way_out_ends_with_status_2_on_two_ranks(tmp_path
     assert run.returncode == 2
     assert "no heat can ever leave: surfaces.adiabatic ('shut')" in run.stderr
     assert "Traceback" not in run.stderr
+
+
+def test_a_thickness_with_no_face_to_lie_on_is_refused():
+    case = {
+        "body": {"builtin": "pipe", "diameter": "1 m"},
+        "material": {"temperature": "85 °C"},
+        "insulant": {"conductivity": "0.04 W/(m K)"},
+        "surfaces": {"ambient": "15 °C", "emissivity": 0.1, "adiabatic": ["outside"]},
+        "evaluate": {"thickness": "50 mm"},
+    }
+    with pytest.raises(insulate.InputError, match="no surface is left"):
+        insulate.run_case(case)
+    del case["surfaces"]["adiabatic"]
+    case["body"]["name"] = "the main"
+    case["solver"] = {"tol": 0.05}
+    found = insulate.run_case(case)
+    assert "the main" in repr(found).splitlines()[0]
+    assert "0.1 on the jacket, and 0.8 on faces" in " ".join(found.assumptions)

@@ -11,7 +11,7 @@ from benchmarks.cases import held_under_a_coat
 
 from tests.support.piping import piping_part
 
-QUICK_SEEDS = (3, 7)
+QUICK_SEEDS = (0, 6)
 
 
 def answer(path, thickness, **solver):

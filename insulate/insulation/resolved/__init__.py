@@ -224,6 +224,8 @@ class ResolvedCoat(Insulation[Problem, Found]):
         warm: np.ndarray | None = None,
     ) -> Found:
         began, comm = time.perf_counter(), problem.body.comm
+        if layer is not None and count(comm, layer.thickness):
+            layer_area(problem)  # refuses a coat that has nowhere to go
         own = None if layer is None else given.at_vertices(problem, layer)
         if not (problem.mass or (own is not None and count(comm, own))):
             return self._uncoated(problem, tol, began)

@@ -174,6 +174,9 @@ def _of_function(
     function: dolfinx.fem.Function, points: np.ndarray, within: Within | None
 ) -> np.ndarray:
     """A row of components for each point. It is collective on the function's mesh."""
+    if function.ufl_element().is_mixed:
+        parts = map(function.sub, range(function.function_space.num_sub_spaces))
+        return np.hstack([_of_function(part, points, within) for part in parts])
     mesh, width = function.function_space.mesh, int(np.prod(function.ufl_shape))
     comm, dim, points = mesh.comm, mesh.topology.dim, in_space(points).astype(mesh.geometry.x.dtype)
 

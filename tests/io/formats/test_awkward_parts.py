@@ -66,6 +66,7 @@ def test_a_flange_that_touches_the_lagging_of_a_bend_tangentially(tmp_path):
     assert "knife edge" in found["notes"][-1]
 
 
+@pytest.mark.slow
 def test_faces_with_no_area_are_patched_over(tmp_path):
     volume, surface, _ = piping_part(2, path := tmp_path / "reducer.step")
     found = insulate.inspect(path).summary()
