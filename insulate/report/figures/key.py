@@ -35,7 +35,8 @@ def _legend(figure: Figure, labels: list[str], numbered: bool) -> None:
         if len(label) > _LONGEST_LABEL:
             label = f"{label[: _LONGEST_LABEL // 2]}…{label[-_LONGEST_LABEL // 2 :]}"
         # A dollar would start a formula, and a label that begins with an underscore is left out.
-        label = (f"{number + 1}  " if numbered else " ") + label.replace("$", r"\$")
+        adds_number = numbered and not label.startswith(f"{number + 1}:")
+        label = (f"{number + 1}  " if adds_number else " ") + label.replace("$", r"\$")
         entries.append(Swatch(facecolor=faces.colour(number), edgecolor=style.MUTED, label=label))
     style.add_legend(figure, entries)
 

@@ -19,6 +19,7 @@ from insulate.insulation.resolved.envelope import extent_of
 from insulate.insulation.resolved.zoned import ZonedCoat
 from insulate.mesh.memory import Budget
 from insulate.model.answer import Answer
+from insulate.model.goals import Goal
 from insulate.model.insulation import INSULANT_CONDUCTIVITY
 from insulate.model.problem import Problem
 from insulate.model.solution import Solution
@@ -170,11 +171,25 @@ def _curve(
     coats = {design[0]: family.coat(design, is_accurate) for design, is_accurate in keys}
     coats = {each: coat for each, coat in coats.items() if each >= _CURVE[0] * economic / 2}
     target, most = criteria.target, criteria.problem.mass * (1 + 1e-6) or math.inf
+
+    def values(goal: Goal) -> list[float]:
+        """Quick solves are corrected by their error at the economic thickness, if that is known."""
+        ratio, known = 1.0, family.search.known
+        if all(((economic,), each) in known for each in (True, False)):
+            accurate, quick = (
+                family.coat((economic,), each).values[goal] for each in (True, False)
+            )
+            ratio = accurate / quick if quick else 1.0
+        return [
+            coat.values[goal] * (1.0 if ((each,), True) in known else ratio)
+            for each, coat in coats.items()
+        ]
+
     return {
         "thickness": list(coats),
         "mass": [coat.mass for coat in coats.values()],
-        "annual_cost": [coat.values[criteria.problem.goal] for coat in coats.values()],
-        "heat_loss": [coat.values[HEAT] for coat in coats.values()],
+        "annual_cost": values(criteria.problem.goal),
+        "heat_loss": values(HEAT),
         "is_allowed": [
             coat.mass <= most and (target is None or criteria.is_met(coat.values[target.goal]))
             for coat in coats.values()

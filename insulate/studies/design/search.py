@@ -114,6 +114,10 @@ class DesignSearch:
         if self._is_dear and (rival := self.known.get((best or (), False))) is not None:
             to_confirm = rival[0] - self._tie * abs(rival[0])  # a clear win between quick solves
             is_open &= [self.known.get((key, False), [-np.inf])[0] < to_confirm for key in keys]
+        if self._is_dear and best is None and len(choices) == 1:
+            # The sizes that may win are all tried quickly, so that only the best one is confirmed.
+            may_win = is_open & ~is_tried & (means[0] - deviations[0] < to_beat)
+            is_open = may_win if may_win.any() else is_open
         if not is_open.any():
             return None
         gains = np.ones(len(designs))
