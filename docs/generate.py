@@ -195,7 +195,8 @@ def options_page() -> str:
     parts += [
         "## Only in Python",
         "These keywords choose [the model of the insulation](model.md), and have no flag. The "
-        "[API reference](api.rst) describes the arguments that take Python objects.",
+        "[API reference](api.rst) describes the arguments that take Python objects, such as "
+        "`conditions`, `initial`, `callback` and `comm`.",
         table(["Keyword", "Meaning"], ([f"`{x.name}`", help_of(x)] for x in unflagged)),
     ]
     return "\n\n".join(parts) + "\n"

@@ -147,7 +147,7 @@ def described(value: Any) -> Any:
         }
     if isinstance(value, Mapping):
         return {key: described(each) for key, each in value.items()}
-    if isinstance(value, tuple) and any(isinstance(each, Condition) for each in value):
+    if isinstance(value, tuple):  # which may be a record that is callable, as a data sheet is
         return [described(each) for each in value]
     return {_ABSENT: "function"} if callable(value) else value
 

@@ -159,8 +159,8 @@ def test_a_file_of_quadratic_cells_counts_their_straightening_in_its_error(tmp_p
     assert "cut into straight ones" in found.notes[-1]
 
 
-def test_quadrilaterals_are_refused_with_a_remedy():
-    mesh = dolfinx.mesh.create_unit_square(WORLD, 2, 2, dolfinx.mesh.CellType.quadrilateral)
+def test_other_cells_are_refused_with_a_remedy():
+    mesh = dolfinx.mesh.create_unit_interval(WORLD, 2)
     with pytest.raises(insulate.InputError, match="pass its file"):
         insulate.solve(mesh, 1)
 

@@ -44,7 +44,7 @@ def test_every_argument_is_documented(name):
 def test_the_typed_keywords_are_the_options():
     of_models = [option for model in MODELS.values() for option in model.options]
     names = {name for option in (MODEL, *of_models, *problem_options()) for name in option.names}
-    assert Conditions.__annotations__.keys() == names
+    assert Conditions.__annotations__.keys() == names | {"conditions"}
 
 
 def test_the_shapes_choices_are_those_that_are_built():

@@ -118,8 +118,8 @@ def test_a_table_in_another_unit_is_refused(tmp_path):
         insulate.evaluate("square", size=0.5, thickness=tmp_path / "layer.csv")
 
 
-def test_a_function_belongs_to_its_mesh(best):
-    with pytest.raises(insulate.InputError, match="another mesh"):
-        insulate.evaluate("disk", size=0.5, thickness=best.thickness)
-    with pytest.raises(insulate.InputError, match="tolerance"):
-        insulate.evaluate(best.body, thickness=best.thickness, tol=1e-3)
+def test_a_function_serves_on_another_mesh_that_it_covers(best):
+    other = insulate.evaluate("disk", best.mass, size=0.08, thickness=best.thickness)
+    assert other.eigenvalue == pytest.approx(best.eigenvalue, rel=0.02)
+    with pytest.raises(insulate.InputError, match="finite"):
+        insulate.evaluate("ellipse:3,1", thickness=best.thickness, tol=1e-3)

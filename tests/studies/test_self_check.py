@@ -79,7 +79,7 @@ def test_another_thickness_than_was_given(body, other):
 @pytest.mark.parametrize("claimed", [0.18, 0.22])
 def test_a_jacket_that_is_not_where_the_answer_says(coated, claimed):
     found = failure(scaled(coated, "thickness", claimed / 0.2), Request(thickness=claimed))
-    assert found == ("thickness", pytest.approx(0.2, rel=0.02), claimed)
+    assert found == ("thickness", pytest.approx(0.2, rel=0.02), pytest.approx(claimed))
 
 
 def test_a_board_that_butts_against_a_bare_face_passes(tmp_path):

@@ -28,7 +28,8 @@ def launch(*arguments, ranks=1, **options):
     env = environment.outside_job() | dict(
         item.split("=") for item in environment.OPEN_MPI_LENIENCE
     )
-    env["MPIR_CVAR_ENABLE_HEAVY_YIELD"] = "1"  # MPICH, with more ranks than cores
+    if ranks * int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1)) > (os.cpu_count() or 1):
+        env["MPIR_CVAR_ENABLE_HEAVY_YIELD"] = "1"  # MPICH then sleeps while it waits
     return subprocess.Popen(
         command,
         stdin=subprocess.DEVNULL,

@@ -62,7 +62,7 @@ def unfold(body: CurvedBody) -> None:
             @ (slopes[a] * slopes[b])
             for a, b in combinations_with_replacement(range(body.dim), 2)
         )
-        stiffness = by_edge(squares)[:, None]
+        stiffness = by_edge(np.asarray(squares))[:, None]
         step = np.einsum("exy,ey->ex", freedom, force) / np.where(stiffness > 0, stiffness, 1)
         for halvings in range(_HALVINGS):
             trial = penalty(moved := bends + step / 2**halvings)
