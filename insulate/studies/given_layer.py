@@ -24,7 +24,7 @@ from insulate.runtime.parallel import combine, count, from_root, greatest, total
 from insulate.settings import Settings
 from insulate.studies.tolerance import converge
 
-_ROUND_OFF = 1e-9  # of the greatest thickness: what reading a function may leave on a gap
+_ROUND_OFF = 1e-11  # of the greatest thickness: what reading a function may leave on a gap
 
 Formula = Callable[[np.ndarray], np.ndarray]
 Thickness: TypeAlias = (
@@ -129,11 +129,10 @@ def _at_vertices(body: Body, thickness: Thickness) -> np.ndarray:
         require_positive("the thickness", thickness, or_zero=True)
         values = np.full(len(body.points), thickness, dtype=float)
     outer = values[body.facets(body.surface_sides)]
-    if count(
-        body.comm, ~(np.isfinite(outer) & (outer >= -_ROUND_OFF * greatest(body.comm, outer)))
-    ):
+    noise = _ROUND_OFF * greatest(body.comm, outer)
+    if count(body.comm, ~(np.isfinite(outer) & (outer >= -noise))):
         raise InputError("the thickness must be finite, and zero or more, all over the surface")
-    return np.maximum(values[: body.owned], 0)
+    return np.where(values > noise, values, 0.0)[: body.owned]
 
 
 def _by_surface(problem: Problem, thickness: Mapping[str, float], mass: float | None) -> GivenLayer:

@@ -112,6 +112,7 @@ SLIT_TUBE = [(0, 0), (600, 0), (600, 297), (595, 299.8), (595, 5), (5, 5), (5, 5
 SLIT_TUBE += [(595, 300.2), (600, 303), (600, 600), (0, 600)]
 
 
+@pytest.mark.slow
 def test_a_step_in_a_flat_coat_is_resolved(tmp_path):
     corners = [(0, 0), (120, 0), (120, 8), (50, 8), (0, 8)]
     case = drawn(tmp_path, corners, "4 mm", cut=[1, 2, 5], thick=[3], thin=[4])

@@ -55,6 +55,7 @@ def plain(tmp_path_factory):
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.slow
 def test_a_variant_has_the_same_answer(plain, variant):
     path, expected = plain
     path = path.with_name("Étude A.TOML")

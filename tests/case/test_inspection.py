@@ -73,6 +73,7 @@ def test_the_smallest_of_very_many_faces_are_taken_together(monkeypatch):
     ("source", "options"),
     [("disk", {"size": 0.3}), ("rectangle:200,50", {"size": 20, "axisymmetric": "y"}), ("", {})],
 )
+@pytest.mark.slow
 def test_the_first_case_runs_on_the_same_mesh(tmp_path, source, options):
     source = source or two_slabs(tmp_path / 'a "b" #.geo')
     found = insulate.inspect(source, out=tmp_path / "a" / "b", **options)

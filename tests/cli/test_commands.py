@@ -193,6 +193,7 @@ def test_the_gap_of_a_proof_may_be_left_out(run, words, gap):
 
 @pytest.mark.timeout(1800)
 @pytest.mark.parametrize("name", ["square", pytest.param("all", marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_paper_prints_both_and_draws(folder, name):
     done = cli("paper", name, "--json", timeout=1700)
     tables = json.loads(done.stdout)

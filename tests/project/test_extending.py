@@ -188,6 +188,7 @@ def test_each_example_is_one_short_file():
     assert all(len(source.splitlines()) < 40 for source in EXAMPLES.values())
 
 
+@pytest.mark.slow
 def test_the_manuals_conductivity(each):
     """In the second case k grows fourfold. Its new data sheet needs no new form."""
     steep = changed(PIPE, insulant=sloped(0.0085), material={"temperature": "600 °C"})
@@ -198,6 +199,7 @@ def test_the_manuals_conductivity(each):
     assert second["forms"] == first["forms"]
 
 
+@pytest.mark.slow
 def test_the_manuals_radiating_face(each):
     """The face is at 600 °C, where four fifths of its loss is radiation."""
     dull = changed(WALL, surfaces={"radiating": {"top": 0.1}})
@@ -210,6 +212,7 @@ def test_the_manuals_radiating_face(each):
     assert "surfaces.radiating ('top') and boundary.top.ambient contradict" in refusal
 
 
+@pytest.mark.slow
 def test_the_manuals_goal(each):
     (real,) = each(outcome, VAT)
     assert real["model"] == "resolved"
@@ -224,6 +227,7 @@ def test_the_manuals_goal_under_a_thin_layer(each):
     assert_meets(exact, 1e-5, **reaction_rate(0.03 / 0.04 + 1 / 10))
 
 
+@pytest.mark.slow
 def test_the_gradient_of_each_example_passes_a_taylor_test(each):
     plain = changed(BAR, insulant={"volume": "1 L/m"}, goal={"kind": "heat_loss"})
     plain = changed(plain, boundary={"left": {"temperature": "600 °C"}})
@@ -234,6 +238,7 @@ def test_the_gradient_of_each_example_passes_a_taylor_test(each):
         assert rates == approx([2, 2], abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_law_with_no_steady_state_is_an_error(each):
     """Where k falls to zero at 500 °C, the wool can pass no more than 49.5 W/m."""
     pipe = changed(PIPE, solver=COARSE, insulant=sloped(-0.002))

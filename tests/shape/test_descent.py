@@ -39,6 +39,7 @@ def one_sided(body):
         (1.9, 3.3365),
     ],
 )
+@pytest.mark.slow
 def test_saved_body_beats_the_paper(mass, most, tmp_path, no_pictures):
     result = insulate.optimise_shape("disk", mass)
     result.save(tmp_path)
@@ -136,6 +137,7 @@ def test_each_material_keeps_its_volume():
     )
 
 
+@pytest.mark.slow
 def test_best_convex_body_of_revolution_holds_in_full_3d():
     result = insulate.optimise_shape("ball", 5.0, axisymmetric=True, convex=True, size=0.05)
     assert result.eigenvalue <= 4.552

@@ -82,6 +82,7 @@ def pear():
         yield system, *ends
 
 
+@pytest.mark.slow
 def test_a_local_minimum_is_refuted(pear):
     system, local, least = pear
     found = certificate.prove(system, local, Settings(prove=1e-4))

@@ -119,7 +119,7 @@ def test_a_table_in_another_unit_is_refused(tmp_path):
 
 
 def test_a_function_serves_on_another_mesh_that_it_covers(best):
-    other = insulate.evaluate("disk", best.mass, size=0.08, thickness=best.thickness)
+    other = insulate.evaluate("ellipse:1.3,1", size=0.08, thickness=best.thickness)
     assert other.eigenvalue == pytest.approx(best.eigenvalue, rel=0.02)
     with pytest.raises(insulate.InputError, match="finite"):
         insulate.evaluate("ellipse:3,1", thickness=best.thickness, tol=1e-3)

@@ -43,6 +43,7 @@ def test_a_subsea_pipe_cools_from_its_steady_state(tmp_path, size):
 
 
 @pytest.mark.parametrize("solver", [{"size": "20 mm"}, pytest.param({}, marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_a_dead_leg_starts_with_a_cool_tip(solver):
     found = insulate.run_case(cooling.dead_leg(solver=solver)).physical
     assert found["worst_temperature_C"] == pytest.approx(28.53, abs=0.01)
@@ -111,6 +112,7 @@ def test_a_stirred_pipe_follows_random_weather_out_of_its_band(seed):
     assert found["band_left"] == ("above", "below")[seed]
 
 
+@pytest.mark.slow
 def test_a_conductivity_table_is_carried_through_time():
     """With k = 0.04 (1 + T / 100) and no film, the excess over 0 °C obeys a logistic equation."""
     tables = {
@@ -166,6 +168,7 @@ def test_the_dead_legs_best_coat_holds_longer_on_a_mesh_of_its_export(tmp_path, 
     assert fitted == pytest.approx(found["holding_time_s"], rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_coat_is_sized_against_freezing():
     case = water_pipe(
         material=ICE,

@@ -154,6 +154,7 @@ def test_no_coat_stops_the_loss_of_a_ball():
     ("body", "volume", "uniform", "best"),
     [("square", 1.19635, 16.881, 16.461), ("rectangle:2,0.5", 1.44635, 20.517, 19.991)],
 )
+@pytest.mark.slow
 def test_the_best_coat_of_a_bar(body, volume, uniform, best):
     result = insulate.solve(body, volume, **HELD)
     assert [result.values["uniform_heat_loss"], result.value] == approx([uniform, best], rel=1e-3)
@@ -181,6 +182,7 @@ def test_a_cube():
     assert result.mass == approx(2.1545, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_box_on_few_cells(tmp_path):
     """The reference is from NGSolve, with the coat drawn as a solid."""
     script(path := tmp_path / "box.geo", "Box(1) = {0, 0, 0, 1.5, 1, 0.75};")

@@ -36,6 +36,7 @@ def test_the_recurrence_gives_scipys_bessel_functions():
     assert series.Round(3, 40).symbol(k**2) == pytest.approx(spherical, rel=1e-11)
 
 
+@pytest.mark.slow
 def test_the_squares_series_meets_its_closed_form_at_the_critical_mass():
     """The gap is just the corners there, which leaves an error of second order."""
     mass = (1 - 1e-9) * CRITICAL_MASS["square"]

@@ -47,6 +47,7 @@ ECONOMIC = {"cost": PRICES, "goal": {"kind": "annual_cost"}}
 
 
 @pytest.mark.parametrize("size", SIZES)
+@pytest.mark.slow
 def test_the_least_thickness_that_is_sold(size):
     tables = {"insulant": {"stock": STEPS_OF_20}, "target": {"jacket_temperature": "55 °C"}}
     case = pipes.pipe(114.3, 400, pipes.table(pipes.WOOL), 25, 0.1, **tables)

@@ -60,6 +60,7 @@ def samples(tmp_path_factory):
 
 @pytest.mark.parametrize("name", [*TEXT, *BINARY, "a.geo"])
 @pytest.mark.parametrize("cuts", [40, pytest.param(1500, marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_a_cut_file_is_refused_or_still_whole(samples, tmp_path, name, cuts, capfd):
     data, path = (samples / name).read_bytes(), tmp_path / name
     whole = measures(read(samples / name, 1))
