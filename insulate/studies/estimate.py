@@ -29,6 +29,7 @@ from insulate.studies.short_times import times_beside_goal
 _AT_AN_EDGE, _AT_A_RIM = 2.0, 1.0
 _AT_A_KINK = 1e-3  # the error of the surface's rule there, over the cube of the facet's share
 _GAIN = 0.6  # of the error at a re-entrant edge: what bisection removes, or one more degree
+_SMOOTH_GAIN = 0.95  # the same, where the temperature is smooth
 _BULK = 0.55, 0.95  # the least and the greatest share of the error whose cells are refined
 _WORTH_THIN_CELLS = 0.4  # the least share of the error that lies along re-entrant edges
 _RIM = 0.03  # of the surface: the longest facet of a planar mesh in which a gap may end
@@ -71,6 +72,7 @@ class Level:
         kinks = bool(count(body.comm, self._reentrant)), is_faceted(body.linear, angles)
         key = problem.goal.quantity.key
         is_plain = body.dim == 3 and not problem.imposed  # only its edges can then be singular
+        self._is_smooth_energy = is_plain and problem.is_least_energy and not kinks[1]
         self._spread = estimated_error(
             levels, key, "indicator", problem.is_least_energy, *kinks, is_plain
         )
@@ -93,6 +95,7 @@ class Level:
             self.error_of_times = spread + greatest(body.comm, dips)
             if self.error <= tol < self.error_of_times:
                 self._errors, self._dips, self._spread = errors, dips, spread
+                self._is_smooth_energy = False
 
     def thin_cuts(self, aim: float, degree_rises: bool) -> np.ndarray | None:
         """The cuts that line the worst re-entrant edges, if that is the way to this error."""
@@ -109,10 +112,18 @@ class Level:
         """The cuts that halve about as many cells as it takes to reach this error."""
         marked = self.blurred | (self._dips > max(aim / 2, greatest(self._comm, self._dips) / 10))
         if self._spread > aim / 2 or not count(self._comm, marked):
-            bulk = np.clip((1 - aim / max(self._spread, aim)) / _GAIN, *_BULK)
+            bulk = np.clip(self._bulk(aim), *_BULK)
             is_exact = not greatest(self._comm, self._errors)
             marked |= is_exact or worst_cells(self._comm, self._errors, bulk)
         return halving(self.edges, marked)
+
+    def _bulk(self, aim: float) -> float:
+        """The share of the error whose cells have to be halved, to reach this error."""
+        sums = [self._errors.sum(), self._errors @ self._is_singular]
+        whole, singular = total(self._comm, sums).tolist()
+        if self._is_smooth_energy and singular < _WORTH_THIN_CELLS * whole:
+            return (1 - aim / max(whole, aim)) / _SMOOTH_GAIN
+        return (1 - aim / max(self._spread, aim)) / _GAIN
 
 
 def _errors_in_time(solution: Solution, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
