@@ -44,7 +44,7 @@ def serve(descriptor: int) -> None:
     with suppress(ImportError):
         import_module("mpi4py").rc(initialize=False)  # a parallel h5py imports its MPI
     os.dup2(1, 2)  # the caller reads errors only of a start that fails
-    _import(["numpy", "gmsh"])
+    _import(["numpy", "gmsh", "scipy.spatial", "scipy.sparse.csgraph"])
     try:
         while True:
             _answer(_caller)

@@ -13,6 +13,7 @@ from insulate.mesh.geometry import named_faces
 
 from tests.mesh.grids import body_of, voxels
 from tests.support.cases import hollow_ball, hollow_cube, shared_input, two_slabs, write_stl
+from tests.support.meshes import model
 from tests.support.processes import cli
 
 NAME = 'a "b" \\n\n[c] # \x1b\u00a0<i>é'
@@ -147,3 +148,14 @@ def test_a_round_patch_on_a_flat_face_is_refined_onto_its_circle(tmp_path):
     )
     areas = [face["measure"] for face in insulate.inspect(script, size=0.2).surfaces.values()]
     assert min(areas) == pytest.approx(math.pi * 0.3**2, rel=1e-3)
+
+
+def test_a_groove_that_one_facet_spans_has_its_true_area(tmp_path):
+    ring, tube = 20, 0.05
+    with model(tmp_path / "grooved.step") as occ:
+        plate = occ.addBox(-30, -30, -20, 60, 60, 20)
+        occ.cut([(3, plate)], [(3, occ.addTorus(0, 0, 0, ring, tube))])
+    found = insulate.inspect(tmp_path / "grooved.step", size=6)
+    groove, mouth = 2 * math.pi**2 * ring * tube, 4 * math.pi * ring * tube
+    assert found.surface == pytest.approx(12_000 + groove - mouth, rel=2e-5)
+    assert any(face["measure"] == pytest.approx(groove) for face in found.surfaces.values())

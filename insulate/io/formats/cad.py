@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import groupby
 from pathlib import Path
 
 from insulate.errors import InputError, damaged
@@ -10,10 +11,12 @@ from insulate.io.files import decode, load, private_copy, suffix_of
 from insulate.io.formats import cad_headers
 from insulate.mesh.cad import meshing
 from insulate.mesh.cad.attempts import Mesher
+from insulate.mesh.cad.crossing import FacesMeet
 from insulate.mesh.cad.gmsh_model import Labels
 from insulate.mesh.cad.gmsh_session import Gmsh, gmsh_model, reported
 from insulate.mesh.cad.healing import Remedy, heal, needs_imprinting
 from insulate.mesh.cad.models import Loaded, MeshingFailed, fuse
+from insulate.mesh.cad.projection import OntoModel
 from insulate.mesh.cad.slivers import sliver_faces
 from insulate.mesh.conversion.arrays import multiplicity, sides
 from insulate.mesh.memory import FOR_A_COAT, LEAN, Budget
@@ -26,13 +29,14 @@ _SEWN_IN_DOUBT = (
     "More than two faces meet at some edges, and sewing chose among them. Check the volume, or "
     "export the part as solids."
 )
+_Way = Callable[[Mesher], Reading]
 # Each remedy, with the way of meshing that is tried on it. Those that change least come first.
 _ATTEMPTS = (
     (Remedy(), Mesher.usual),
     (Remedy(refill=True), Mesher.in_any_way),
     (Remedy(), Mesher.finer),
-    (Remedy(sew=False), Mesher.usual),
     (Remedy(), Mesher.without_knife_edges),
+    (Remedy(sew=False), Mesher.usual),
     (Remedy(), Mesher.without_slivers),
     (Remedy(), Mesher.at_the_default_size),
     (Remedy(imprint=1e-6), Mesher.usual),
@@ -109,11 +113,14 @@ def _mesh(gmsh: Gmsh, model: CadFile, size: float | None, budget: Budget) -> Rea
         attempts.sort(key=lambda attempt: not attempt[0].joins_solids)
     if budget.coarse in (LEAN, FOR_A_COAT) and sliver_faces(gmsh):  # which may well hang gmsh
         attempts.sort(key=lambda attempt: attempt[1] is not Mesher.without_slivers)
-    for remedy, way in attempts:
+    for remedy, alike in groupby(attempts, key=lambda attempt: attempt[0]):  # one repair for all
         if remedy in hopeless or (unclosed and not remedy.joins_solids):
             continue
         limit = seconds * (_UNHEALED if remedy == Remedy() else 1)
-        given = gmsh, replace(model, remedy=remedy), way, size, budget
+        ways = [way for _, way in alike]
+        if any(isinstance(failure, FacesMeet) for failure in failures):  # at any size of cell
+            ways.sort(key=lambda way: way is not Mesher.without_knife_edges)
+        given = gmsh, replace(model, remedy=remedy), ways, size, budget
         try:
             reading = isolated(_attempt, *given, who="OpenCASCADE", seconds=limit)
         except (MeshingFailed, Crashed) as failure:
@@ -146,10 +153,24 @@ def _is_unclosed(raw: RawMesh) -> bool:
 
 @reported()
 def _attempt(
-    gmsh: Gmsh, model: CadFile, way: Callable[[Mesher], Reading], size: float | None, budget: Budget
+    gmsh: Gmsh, model: CadFile, ways: list[_Way], size: float | None, budget: Budget
 ) -> Reading:
-    loaded = model.repair(gmsh)
-    return way(Mesher(gmsh, model, loaded, meshing.exact_measures(gmsh), size, budget))
+    """Repair the model, and mesh it in the first way that works. The error is the first one's."""
+    loaded, failures = model.repair(gmsh), []
+    for way in ways:
+        try:
+            mesher = Mesher(gmsh, model, loaded, meshing.exact_measures(gmsh), size, budget)
+            return _with_areas(gmsh, way(mesher))
+        except MeshingFailed as failure:
+            failures.append(failure)
+    raise failures[0]
+
+
+def _with_areas(gmsh: Gmsh, reading: Reading) -> Reading:
+    if isinstance(onto := reading.projection, OntoModel) and gmsh.model.getDimension() == 3:
+        curved = [tag for _, tag in gmsh.model.occ.getEntities(2) if tag in onto.curved]
+        onto.areas.update({tag: abs(gmsh.model.occ.getMass(2, tag)) for tag in curved})
+    return reading
 
 
 def _numbers(gmsh: Gmsh, dim: int) -> Labels:

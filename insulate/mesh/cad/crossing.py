@@ -27,6 +27,10 @@ class BadSurface(MeshingFailed):
     """A face cannot be meshed, or its facets cross others however small they are made."""
 
 
+class FacesMeet(BadSurface):
+    """More facets cross as they get smaller, as they do where two faces touch tangentially."""
+
+
 def mesh_surface(gmsh: Gmsh, slivers: list[int]) -> None:
     """Mesh the faces with the sizes that are set, and again more finely those that cross."""
     model, smallest = gmsh.model, gmsh.option.getNumber("Mesh.MeshSizeMin")
@@ -51,8 +55,9 @@ def mesh_surface(gmsh: Gmsh, slivers: list[int]) -> None:
             model.mesh.removeSizeCallback()
             gmsh.set("Mesh.MeshSizeMin", smallest)
             return
+        problem = f"the facets of the faces {', '.join(map(str, faces[:5]))} cross"
         if len(crossing) > _MOST_GROWTH * before:
-            break
+            raise FacesMeet(problem)
         before = len(crossing)
         for face in faces:
             rounds[2, face] += 1
@@ -61,7 +66,7 @@ def mesh_surface(gmsh: Gmsh, slivers: list[int]) -> None:
         model.mesh.clear()
         gmsh.set("Mesh.MeshSizeMin", 0)
         model.mesh.setSizeCallback(size)
-    raise BadSurface(f"the facets of the faces {', '.join(map(str, faces[:5]))} cross")
+    raise BadSurface(problem)
 
 
 def crossing_facets(points: np.ndarray, facets: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Moving new boundary points onto the geometry that a mesh was made from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -27,6 +27,8 @@ class OntoModel:
     """The tags of the facets that can move."""
     coplanar: frozenset[int]
     """The tags of flat faces with a curved edge between them, which can move too."""
+    areas: dict[int, float] = field(default_factory=dict, compare=False)
+    """The exact area of each curved face, where the mesh is known to cover those faces whole."""
 
     def __call__(self, points: np.ndarray, tags: np.ndarray) -> np.ndarray:
         result = np.array(points, dtype=np.float64)

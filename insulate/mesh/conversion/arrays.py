@@ -1,12 +1,13 @@
 """Vectorised helpers on rows of vertex numbers, and measures of simplices."""
 
-import math
 from itertools import combinations
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
+
+from insulate.mesh.simplex import signed_volumes
 
 
 def distinct(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -73,10 +74,10 @@ def extent(points: np.ndarray) -> float:
 
 def measures(points: np.ndarray, simplices: np.ndarray) -> np.ndarray:
     """The length, area or volume of each simplex."""
+    dim = simplices.shape[1] - 1
+    if dim == points.shape[1] > 1:
+        return np.abs(signed_volumes(points, simplices))
     edges = points[simplices[:, 1:]] - points[simplices[:, :1]]
-    dim = edges.shape[1]
-    if dim == points.shape[1]:
-        return np.abs(np.linalg.det(edges)) / math.factorial(dim)
     spanned = edges[:, 0] if dim == 1 else np.cross(edges[:, 0], edges[:, 1])
     return np.linalg.norm(spanned, axis=1) / dim
 

@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from insulate.mesh import simplex
 from insulate.mesh.body import Body
+from insulate.mesh.conversion.arrays import measures
 from insulate.mesh.geometry.named_faces import everywhere, space_name, surface_tags
 from insulate.mesh.geometry.pieces import cavities, pieces
-from insulate.mesh.memory import Budget
-from insulate.mesh.refinement.refine import OFF_GEOMETRY, refine
-from insulate.runtime.parallel import total
+from insulate.mesh.refinement.refine import OFF_GEOMETRY, Halves
+from insulate.runtime.parallel import greatest, least, total
 
 INSIDE, AXIS = "inside", "axis"
 # A larger mesh is measured as it is: it is close to its geometry, and slow to refine.
@@ -72,8 +71,8 @@ class _Integrals:
 
     regions: np.ndarray
     surfaces: np.ndarray
-    surface: np.ndarray
-    """The area of the body's whole surface."""
+    exposed: np.ndarray
+    """The area of the body's surface that has no tag, and then of that which has each."""
 
 
 def survey(body: Body) -> Survey:
@@ -86,12 +85,13 @@ def survey(body: Body) -> Survey:
     cell_tags = everywhere(comm, body.cell_tags)
     facet_tags = everywhere(comm, body.facet_tags[body.facet_tags != 0])
     found, box, extrapolated = _integrate(body, cell_tags, facet_tags), body.box, False
-    affordable = Budget.of(comm).holds(body.num_vertices * 2**body.dim, body.dim)
-    if traits.projection is not None and body.num_cells <= _MOST_CELLS_TO_REFINE and affordable:
-        fine = refine(body)[0]
-        coarse, better = asdict(found), asdict(_integrate(fine, cell_tags, facet_tags))
+    if traits.projection is not None and body.num_cells <= _MOST_CELLS_TO_REFINE:
+        halves = Halves(body)
+        coarse, better = asdict(found), asdict(_integrate(body, cell_tags, facet_tags, halves))
         found = _Integrals(**{key: (4 * better[key] - coarse[key]) / 3 for key in coarse})
-        box, extrapolated = fine.box, OFF_GEOMETRY not in fine.traits.notes
+        found = _with_exact_areas(found, facet_tags, getattr(traits.projection, "areas", {}))
+        box = np.array([[end(comm, x) for x in halves.points.T] for end in (least, greatest)])
+        extrapolated = OFF_GEOMETRY not in traits.notes
     size = np.abs(box).max()
 
     def part(by_tag: dict[int, np.ndarray], tags: tuple[int, ...]) -> dict[str, Any]:
@@ -106,7 +106,7 @@ def survey(body: Body) -> Survey:
     return Survey(
         body,
         volume=float(found.regions[:, 0].sum()),
-        surface=float(found.surface),
+        surface=float(found.exposed.sum()),
         extent=box.tolist(),
         pieces=pieces(body, np.zeros(body.owned))[1],
         cavities=number,
@@ -133,25 +133,42 @@ def _inner_sides(body: Body) -> np.ndarray:
     return np.argwhere(tagged)
 
 
-def _integrate(body: Body, cell_tags: list[int], facet_tags: list[int]) -> _Integrals:
-    points, inner = body.points, _inner_sides(body)
+def _integrate(
+    body: Body, cell_tags: list[int], facet_tags: list[int], halves: Halves | None = None
+) -> _Integrals:
+    """Integrate over the body's cells and facets, or over their halves."""
+    mesh = halves or body
+    points = mesh.points
 
     def by_tag(tags: list[int], own: np.ndarray, corners: np.ndarray, size: np.ndarray) -> Any:
         centres = sum(points[column] for column in corners.T) / corners.shape[1]
         columns = [size * body.weight(centres), size, *(size * centres.T)]
-        rows = np.searchsorted(tags, own)
+        rows = np.searchsorted(tags, own).repeat(2 ** (corners.shape[1] - 1) if halves else 1)
         return total(body.comm, [np.bincount(rows, each, len(tags)) for each in columns]).T
 
-    sides = np.vstack([body.boundary[body.facet_tags[tuple(body.boundary.T)] != 0], inner])
-    facets = body.facets(sides)
-    areas = np.linalg.norm(simplex.area_vectors(points, facets), axis=1)
-    areas[len(sides) - len(inner) :] /= 2
-    volumes = np.abs(simplex.signed_volumes(points, body.cells))
-    return _Integrals(
-        by_tag(cell_tags, body.cell_tags, body.cells, volumes),
-        by_tag(facet_tags, body.facet_tags[tuple(sides.T)], facets, areas),
-        total(body.comm, body.facet_shares(body.surface_sides).sum()),
+    def over(sides: np.ndarray, tags: list[int], own: np.ndarray) -> Any:
+        facets = mesh.facets(sides)
+        return by_tag(tags, own, facets, measures(points, facets))
+
+    outer, inner = body.boundary[body.facet_tags[tuple(body.boundary.T)] != 0], _inner_sides(body)
+    on_outer, on_inner = (
+        over(sides, facet_tags, body.facet_tags[tuple(sides.T)]) for sides in (outer, inner)
     )
+    volumes = halves.volumes if halves else measures(points, body.cells)
+    return _Integrals(
+        by_tag(cell_tags, body.cell_tags, mesh.cells, volumes),
+        on_outer + on_inner / 2,
+        over(body.surface_sides, [0, *facet_tags], surface_tags(body))[:, 0],
+    )
+
+
+def _with_exact_areas(found: _Integrals, tags: list[int], areas: dict[int, float]) -> _Integrals:
+    """Take the areas that a CAD file knows, since a facet may span the whole of a narrow groove."""
+    measured = zip(tags, found.surfaces[:, 0].tolist(), strict=True)
+    scales = [areas[tag] / own if own and tag in areas else 1.0 for tag, own in measured]
+    surfaces = found.surfaces.copy()
+    surfaces[:, 0] *= scales
+    return _Integrals(found.regions, surfaces, found.exposed * [1, *scales])
 
 
 def _places(body: Body, faced: np.ndarray) -> dict[str, set[int]]:

@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import Any
 
 import dolfinx
 import numpy as np
@@ -116,6 +117,36 @@ def refine(body: Body, values: np.ndarray | None = None) -> tuple[Body, np.ndarr
     return fine, np.empty(0) if values is None else fine.take(extend(body.with_ghosts(values)))
 
 
+class Halves:
+    """This rank's cells with every edge halved, as plain arrays, which are quick to measure.
+
+    The middles of the edges are on the geometry even where that folds a cell, which then has a
+    negative volume. It is collective.
+    """
+
+    def __init__(self, body: Body) -> None:
+        edges, dim = Edges(body), body.dim
+        flat = np.vstack([body.points, body.points[edges.ends].mean(axis=1)])
+        self._nodes = np.hstack([body.cells, len(body.points) + edges.of_cells])
+        sides = np.argwhere(body.facet_tags)
+        on_sides, middles = edges.of_sides(sides), flat[len(body.points) :]
+        shift = _moves(body, edges.index_map, middles, sides, on_sides, body.weight(middles) > 0)
+        self.points = np.vstack([body.points, middles + shift])
+        children, under = (patterns[0] for patterns in _red_patterns(dim))
+        self._facets = np.array(
+            [children[:, simplex.FACETS[dim]][under == side] for side in range(dim + 1)]
+        )
+        self.cells = self._nodes[:, children].reshape(-1, dim + 1)
+        """The children of each cell, in consecutive rows."""
+        self.volumes = simplex.signed_volumes(self.points, self.cells)
+        self.volumes *= np.sign(simplex.signed_volumes(flat, self.cells))
+
+    def facets(self, sides: np.ndarray) -> np.ndarray:
+        """The children of facets that are given as (cell, local facet), in consecutive rows."""
+        children = self._nodes[sides[:, :1, None], self._facets[sides[:, 1]]]
+        return children.reshape(-1, self._facets.shape[2])
+
+
 def _measures(body: Body) -> tuple[float, float]:
     """The volume and the surface of the straight cells between the vertices. Collective."""
     return body.volume, float(total(body.comm, body.facet_shares(body.surface_sides).sum()))
@@ -175,23 +206,33 @@ def corners_in(parents: np.ndarray, fine: Body, divisions: int) -> np.ndarray:
 
 def onto_geometry(body: Body, chosen: np.ndarray) -> np.ndarray:
     """The move that puts each chosen vertex of a tagged facet on the geometry. Collective."""
-    assert body.traits.projection is not None
     sides = np.argwhere(body.facet_tags)
-    points = body.points
+    chosen = chosen & ~body.on_axis()
+    return _moves(body, body.index_map, body.points, sides, body.facets(sides), chosen)
+
+
+def _moves(
+    body: Body,
+    index_map: Any,
+    points: np.ndarray,
+    sides: np.ndarray,
+    on_sides: np.ndarray,
+    chosen: np.ndarray,
+) -> np.ndarray:
+    """As `onto_geometry`, for any points. ``on_sides`` has a row of them for each tagged facet."""
+    assert body.traits.projection is not None
     tags = body.facet_tags[tuple(sides.T)].astype(float)
     extremes = np.full((len(points), 2), -np.inf)
-    for column in body.facets(sides).T:
+    for column in on_sides.T:
         np.maximum.at(extremes, column, np.column_stack([-tags, tags]))
-    extremes = combine(body.index_map, extremes, "max")
-    moving = np.flatnonzero((chosen & np.isfinite(extremes[:, 1]))[: body.owned])
+    extremes = combine(index_map, extremes, "max")
+    moving = np.flatnonzero((chosen & np.isfinite(extremes[:, 1]))[: index_map.size_local])
     shift = np.zeros_like(points)
     with shared_errors(body.comm):
         if len(moving):
             pairs = np.abs(extremes[moving]).astype(np.int32)
             shift[moving] = body.traits.projection(points[moving], pairs) - points[moving]
-    shift = body.with_ghosts(shift)
-    shift[body.on_axis()] = 0
-    return shift
+    return combine(index_map, shift, "sum")
 
 
 def _project(body: Body, is_new: np.ndarray) -> None:
