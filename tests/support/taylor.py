@@ -16,7 +16,14 @@ from insulate.insulation.resolved.search import Search
 
 
 def taylor_rates(case, steps=(4e-4, 2e-4, 1e-4), size=1.0):
-    """The orders at which the goal's remainder falls, as an uneven coat is moved less and less.
+    """The orders at which the goal's remainder falls, as an uneven coat is moved less and less."""
+    slope, rises = slope_and_rises(case, steps, size)
+    left = [abs(rise - step * slope) for rise, step in zip(rises, steps, strict=True)]
+    return [math.log2(more / less) for more, less in pairwise(left)]
+
+
+def slope_and_rises(case, steps, size=1.0, even=False):
+    """The goal's derivative along a move of the coat, and its change over each step.
 
     The coat is about a fifth as thick as this ``size``, in the body's unit.
     """
@@ -26,7 +33,8 @@ def taylor_rates(case, steps=(4e-4, 2e-4, 1e-4), size=1.0):
     with Search(problem, *insulant, None) as search:
         x, y = search.envelope.points[: search.envelope.body.owned, :2].T / size
         thickness, change = 0.2 * (1 + 0.3 * np.sin(3 * x + y)), 0.2 * (1 + np.cos(2 * y - x))
-
+        if even:
+            thickness = change = np.full_like(x, 0.2)
         thickness, change = size * thickness, size * change
 
         def measure(step):
@@ -43,5 +51,4 @@ def taylor_rates(case, steps=(4e-4, 2e-4, 1e-4), size=1.0):
 
         here = measure(0)
         slope = MPI.COMM_WORLD.allreduce(here.gradient() @ change)
-        left = [abs(measure(step).value - here.value - step * slope) for step in steps]
-    return [math.log2(more / less) for more, less in pairwise(left)]
+        return slope, [measure(step).value - here.value for step in steps]

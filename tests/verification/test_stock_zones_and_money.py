@@ -39,11 +39,36 @@ from tests.support.building import (
 )
 from tests.support.cases import changed
 from tests.support.fitted import gmsh_session
+from tests.support.taylor import slope_and_rises, taylor_rates
 
 pytestmark = pytest.mark.usefixtures("no_pictures")
 SIZES = [12, pytest.param(None, marks=pytest.mark.slow)]
 STEPS_OF_20 = millimetres(*range(20, 220, 20))
 ECONOMIC = {"cost": PRICES, "goal": {"kind": "annual_cost"}}
+
+
+def priced_ellipse(size, **prices):
+    """A descent keeps the volume, so the cost's gradient leaves out the price of the insulant."""
+    prices = PRICES | {"insulant_per_m3": 1e-9} | prices
+    body = {"builtin": "ellipse:2,1", "unit": "50 mm"}
+    return pipe(100, 150, size, **ECONOMIC | {"cost": prices}) | {"body": body}
+
+
+def test_the_gradient_of_the_cost_of_heat_passes_a_taylor_test():
+    rates = taylor_rates(priced_ellipse(12, jacket_per_m2=0), (4e-4, 2e-4, 1e-4))
+    assert rates == approx([2, 2], abs=0.1)
+
+
+def test_the_jacket_of_a_convex_body_grows_by_two_pi_for_each_unit_of_thickness():
+    """This gradient is smoothed, since the area of the facets themselves is rough."""
+    true = ANNUITY * PRICES["jacket_per_m2"] * 2 * math.pi * 0.01  # for a move of 10 mm
+    coarse, fine = (
+        abs(
+            slope_and_rises(priced_ellipse(size, energy_per_kWh=1e-12), (), even=True)[0] / true - 1
+        )
+        for size in (12, 3)
+    )
+    assert fine < min(coarse / 3, 0.03)
 
 
 @pytest.mark.parametrize("size", SIZES)
