@@ -12,10 +12,13 @@ from ufl.algorithms.analysis import extract_coefficients
 from ufl.corealg.traversal import unique_pre_traversal
 
 from insulate.errors import InputError
+from insulate.fem import petsc
 from insulate.fem.lagrange import LagrangeBody, Weighted
 from insulate.mesh.body import Body
+from insulate.mesh.geometry.sampling import noise
 from insulate.model.response import Functional
 from insulate.model.variation import Variation
+from insulate.runtime.jit import compile_form
 
 _ONLY_DX = (
     "a goal integrates only by the dx that its functional is given, as it is. For a part of the "
@@ -76,3 +79,11 @@ class OwnMeasure:
             parts = [(self.cells, node[index] if index else node)]
             entries[index] = Variation(body, parts, "a function in the goal", False).function
         return ufl.as_tensor(entries.tolist())
+
+
+def checksum(functional: Functional, body: Body, cells: np.ndarray) -> float:
+    """The functional of one rough temperature, which tells it from another. Collective."""
+    lagrange = LagrangeBody(body, 1)
+    u = lagrange.function(2 + noise(lagrange, 0), "temperature")
+    form = OwnMeasure(lagrange.dx(cells, 2), u, lagrange, cells).form_of(functional)
+    return petsc.scalar(compile_form(form))

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pytest
@@ -30,6 +31,11 @@ class Misfit(insulate.FunctionalGoal):
 
     def functional(self, u, dx):
         return ((u - self.wanted) ** 2 + ufl.grad(u - self.wanted) ** 2) * dx
+
+
+class Distance(Misfit):
+    def functional(self, u, dx):
+        return (u - self.wanted) ** 2 * dx
 
 
 @dataclass(frozen=True)
@@ -174,3 +180,12 @@ def test_slips_are_named():
     ]:
         with pytest.raises(insulate.InputError, match=words):
             insulate.solve("square", 1, size=0.3, source=1, **given)
+
+
+def test_a_checkpoint_is_not_resumed_for_a_goal_that_has_changed(tmp_path):
+    saved = insulate.Checkpoint(tmp_path, every=0, resume=True, keep=True)
+    solve = partial(insulate.solve, "square", 1, source=1, size=0.3, checkpoint=saved)
+    first = solve(goal=Distance(0.2))
+    assert solve(goal=Distance(0.2)).value == approx(first.value, rel=1e-4)
+    with pytest.raises(insulate.InputError, match="another run: its goal's functional"):
+        solve(goal=Distance(0.21))

@@ -15,14 +15,17 @@ import numpy as np
 
 from insulate.checkpointer import Checkpointer, S, State
 from insulate.errors import InputError
+from insulate.fem.own_measure import checksum
 from insulate.io.results.archive import plain, read_archive, read_record, write_archive
 from insulate.io.results.folder import CHECKPOINT, check_folder, remove_leftovers, staged
 from insulate.io.results.migrations import upgraded
 from insulate.io.results.states import decoded, encoded
 from insulate.mesh.body import Body
 from insulate.mesh.geometry.sampling import at_vertices, noise
+from insulate.model.goals import GOALS
+from insulate.model.goals.functional import FunctionalGoal
 from insulate.model.own_physics import described
-from insulate.model.problem import Problem
+from insulate.model.problem import WHOLE_BODY, Problem
 from insulate.runtime import progress, termination
 from insulate.runtime.parallel import Comm, from_root, on_root, total
 from insulate.settings import EVERY, Settings
@@ -174,6 +177,9 @@ def _job(problem: Problem, settings: Settings) -> dict[str, Any]:
         if variation is not None:
             integral = total(body.comm, variation.typical @ body.cell_volumes())
             conditions[f"integral of the {key}"] = f"{integral:.6g}"
+    if isinstance(goal := problem.goal, FunctionalGoal) and goal.name not in GOALS:
+        sample = checksum(goal.functional, body, problem.cells_of(problem.region or WHOLE_BODY))
+        conditions["goal's functional"] = f"one with the checksum {sample:.6g}"
     size = {"vertices": body.num_vertices, "cells": body.num_cells, "volume": f"{body.volume:.6e}"}
     return {CURVED: True, "mass": problem.mass, **conditions, **choices, **size}
 
