@@ -178,8 +178,8 @@ def _job(problem: Problem, settings: Settings) -> dict[str, Any]:
             integral = total(body.comm, variation.typical @ body.cell_volumes())
             conditions[f"integral of the {key}"] = f"{integral:.6g}"
     if isinstance(goal := problem.goal, FunctionalGoal) and goal.name not in GOALS:
-        sample = checksum(goal.functional, body, problem.cells_of(problem.region or WHOLE_BODY))
-        conditions["goal's functional"] = f"one with the checksum {sample:.6g}"
+        value = checksum(goal.functional, body, problem.cells_of(problem.region or WHOLE_BODY))
+        conditions["goal's functional"] = f"one with the checksum {value:.6g}"
     size = {"vertices": body.num_vertices, "cells": body.num_cells, "volume": f"{body.volume:.6e}"}
     return {CURVED: True, "mass": problem.mass, **conditions, **choices, **size}
 
